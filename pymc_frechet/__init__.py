@@ -1,0 +1,148 @@
+"""Fréchet generalisations and their rivals: PyMC distributions, classical fits, and comparison.
+
+Importing the package loads neither PyMC nor Matplotlib; the names that need them load on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pymc_frechet import generators
+from pymc_frechet.classical.fitting import fit
+from pymc_frechet.classical.nested import likelihood_ratio_test
+from pymc_frechet.classical.result import Fit
+from pymc_frechet.data.bundled import list_datasets, load_dataset
+from pymc_frechet.data.curves import kaplan_meier, total_time_on_test, turnbull
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.reading import read_lifetimes
+from pymc_frechet.errors import DataError
+from pymc_frechet.families.catalogue import family, list_families
+from pymc_frechet.families.custom import define_baseline, define_generator
+from pymc_frechet.families.family import Family
+from pymc_frechet.families.law import Law
+from pymc_frechet.families.relations import stochastic_order, stress_strength
+from pymc_frechet.studies.comparing import compare
+from pymc_frechet.studies.comparison import Comparison
+from pymc_frechet.studies.fleet import Fleet
+from pymc_frechet.studies.simulation import simulate
+from pymc_frechet.studies.study import Study
+from pymc_frechet.version import __version__
+
+if TYPE_CHECKING:
+    from pymc_frechet import plots
+    from pymc_frechet.bayes.bambi_support import bambi_family
+    from pymc_frechet.bayes.distributions import (
+        AlphaLogFrechet,
+        BetaExponentiatedFrechet,
+        BetaFrechet,
+        ExponentiatedFrechet,
+        ExtendedOddFrechetInvertedExponential,
+        ExtendedWeightedInvertedRayleigh,
+        Frechet,
+        GeneralizedInvertedExponential,
+        GeneralizedMarshallOlkinFrechet,
+        GompertzExponential,
+        GompertzInvertedExponential,
+        GompertzLomax,
+        InverseGompertz,
+        InversePowerFrechet,
+        InversePowerLindley,
+        InverseXgamma,
+        InvertedExponential,
+        InvertedRayleigh,
+        KumaraswamyFrechet,
+        KumaraswamyMarshallOlkinFrechet,
+        LogLogistic,
+        MarshallOlkinFrechet,
+        MarshallOlkinKumaraswamyFrechet,
+        WeightedFrechet,
+        XgammaFrechet,
+    )
+    from pymc_frechet.bayes.loo import unit_loo
+    from pymc_frechet.bayes.model import build_model
+    from pymc_frechet.bayes.observe import observe_lifetimes
+    from pymc_frechet.bayes.posterior import Posterior
+    from pymc_frechet.bayes.sampling import sample
+
+__all__ = [
+    "AlphaLogFrechet",
+    "BetaExponentiatedFrechet",
+    "BetaFrechet",
+    "Comparison",
+    "DataError",
+    "ExponentiatedFrechet",
+    "ExtendedOddFrechetInvertedExponential",
+    "ExtendedWeightedInvertedRayleigh",
+    "Family",
+    "Fit",
+    "Fleet",
+    "Frechet",
+    "GeneralizedInvertedExponential",
+    "GeneralizedMarshallOlkinFrechet",
+    "GompertzExponential",
+    "GompertzInvertedExponential",
+    "GompertzLomax",
+    "InverseGompertz",
+    "InversePowerFrechet",
+    "InversePowerLindley",
+    "InverseXgamma",
+    "InvertedExponential",
+    "InvertedRayleigh",
+    "KumaraswamyFrechet",
+    "KumaraswamyMarshallOlkinFrechet",
+    "Law",
+    "Lifetimes",
+    "LogLogistic",
+    "MarshallOlkinFrechet",
+    "MarshallOlkinKumaraswamyFrechet",
+    "Posterior",
+    "Study",
+    "WeightedFrechet",
+    "XgammaFrechet",
+    "__version__",
+    "bambi_family",
+    "build_model",
+    "compare",
+    "define_baseline",
+    "define_generator",
+    "family",
+    "fit",
+    "generators",
+    "kaplan_meier",
+    "likelihood_ratio_test",
+    "list_datasets",
+    "list_families",
+    "load_dataset",
+    "observe_lifetimes",
+    "plots",
+    "read_lifetimes",
+    "sample",
+    "simulate",
+    "stochastic_order",
+    "stress_strength",
+    "total_time_on_test",
+    "turnbull",
+    "unit_loo",
+]
+
+_LAZY_MODULES = {
+    "build_model": "bayes.model",
+    "observe_lifetimes": "bayes.observe",
+    "Posterior": "bayes.posterior",
+    "sample": "bayes.sampling",
+    "bambi_family": "bayes.bambi_support",
+    "unit_loo": "bayes.loo",
+}
+
+if not TYPE_CHECKING:  # Hidden, so that a type checker still reports a misspelt name.
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name == "plots":
+            return import_module(f"{__name__}.plots")
+        module = _LAZY_MODULES.get(name, "bayes.distributions")
+        return getattr(import_module(f"{__name__}.{module}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""PyMC distributions, priors, models, sampling, LOO and predictive checks."""

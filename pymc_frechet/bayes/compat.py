@@ -1,0 +1,155 @@
+"""Every difference between the versions of PyMC, ArviZ and nutpie, and every private name of theirs.
+
+PyMC 5 comes with ArviZ 0 (`InferenceData`), and PyMC 6 with ArviZ 1 (`DataTree`).
+"""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+
+@cache
+def arviz() -> Any:
+    """Import ArviZ, less the daily notice that version 0 gives of version 1."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        import arviz
+
+    return arviz
+
+
+def _has_data_trees() -> bool:
+    return not arviz().__version__.startswith("0.")
+
+
+def standard_error_ddof() -> int:
+    """The degrees of freedom that ArviZ takes off in the standard error of an elpd."""
+    return int(_has_data_trees())
+
+
+def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """Gather groups in the container that the installed ArviZ works on."""
+    return xr.DataTree.from_dict(groups) if _has_data_trees() else arviz().InferenceData(**groups)
+
+
+def group_of(idata: Any, name: str) -> xr.Dataset:
+    """One group of either container."""
+    group = idata[name]
+    return group.to_dataset() if hasattr(group, "to_dataset") else group
+
+
+def psis_loo(log_likelihood: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's pointwise elpd and Pareto k, from an array [chain, draw, row]."""
+    values = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood)})
+    idata = inference_data({"posterior": values, "log_likelihood": values})
+    with warnings.catch_warnings(action="ignore"):  # The caller reports a high k itself.
+        result = arviz().loo(idata, pointwise=True, reff=relative_ess)
+    return (result.elpd_i if _has_data_trees() else result.loo_i).values, result.pareto_k.values
+
+
+class Elpd(NamedTuple):
+    """What ArviZ's `ELPDData` holds, in either version."""
+
+    kind: str
+    elpd: float
+    se: float
+    p: float
+    n_samples: int
+    n_data_points: int
+    warning: bool
+    elpd_i: xr.DataArray
+    pareto_k: xr.DataArray | None = None
+    good_k: float | None = None
+
+
+def elpd_data(elpd: Elpd) -> Any:
+    """ArviZ's own result, answering to the attribute names of both versions."""
+    kind, fields = elpd.kind, elpd._asdict() | {"scale": "log"}
+    old_names = {f"elpd_{kind}": elpd.elpd, "se": elpd.se, f"p_{kind}": elpd.p}
+    old_names |= {name: fields[name] for name in ("n_samples", "n_data_points", "warning")}
+    old_names |= {f"{kind}_i": elpd.elpd_i, "pareto_k": elpd.pareto_k, "scale": "log"}
+    old_names |= {"good_k": elpd.good_k}
+    if _has_data_trees():
+        from arviz_stats import utils
+
+        if "kind" not in inspect.signature(utils.ELPDData).parameters:
+            del fields["kind"]
+        result = (getattr(utils, "ELPDDataLOO", None) if kind == "loo" else None) or utils.ELPDData
+        result = result(**fields)
+        result._display_kind = kind
+    else:
+        present = {name: value for name, value in old_names.items() if value is not None}
+        result = arviz().ELPDData(data=list(present.values()), index=list(present))
+    for name, value in (old_names | fields).items():
+        if not hasattr(result, name):
+            object.__setattr__(result, name, value)
+    return result
+
+
+def stacking_weights(pointwise: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """ArviZ's stacking weights, from each model's elpd for each unit."""
+    results = {}
+    for name, values in pointwise.items():
+        array = xr.DataArray(values, dims="unit")
+        elpd = Elpd("loo", values.sum(), 1.0, 1.0, 1000, len(values), False, array, 0 * array, 0.7)
+        results[name] = elpd_data(elpd)
+    unrounded = {"round_to": "none"} if _has_data_trees() else {}
+    with warnings.catch_warnings(action="ignore"):
+        return arviz().compare(results, method="stacking", **unrounded)["weight"].to_dict()
+
+
+def uniform_draws(size: Any, rng: Any) -> tuple[Any, Any]:
+    """The next state of a PyTensor generator, and uniform draws from it."""
+    import pytensor
+    import pytensor.tensor as pt
+
+    if pytensor.__version__.startswith("2."):
+        return tuple(pt.random.uniform(size=size, rng=rng).owner.outputs)
+    return pt.random.uniform(size=size, rng=rng, return_next_rng=True)
+
+
+def pymc_dispatchers() -> SimpleNamespace:
+    """The hooks through which PyMC learns of a new kind of variable."""
+    from pymc.distributions.distribution import _support_point
+    from pymc.distributions.shape_utils import _change_dist_size
+    from pymc.distributions.transforms import _default_transform
+    from pymc.logprob.abstract import _logprob
+
+    return SimpleNamespace(
+        logp=_logprob,
+        support_point=_support_point,
+        change_size=_change_dist_size,
+        default_transform=_default_transform,
+    )
+
+
+def nutpie_model(
+    logp: Any, expand: Any, user_data: np.ndarray, size: int, start: Callable[[int], np.ndarray]
+) -> Any:
+    """Hand nutpie two C functions, as its own compiler would; None if it no longer takes them."""
+    arviz()
+    from nutpie import compile_pymc
+
+    given = {
+        "dims": {},
+        "compiled_logp_func": logp,
+        "compiled_expand_func": expand,
+        "initial_point_func": start,
+        "user_data": user_data,
+        "n_expanded": size,
+        "shape_info": (["x"], [slice(0, size)], [(size,)]),
+        "_n_dim": size,
+        "_shapes": {"x": (size,)},
+        "_coords": {},
+    }
+    model = getattr(compile_pymc, "CompiledPyMCModel", None)
+    fields = [field.name for field in dataclasses.fields(model)] if model else []
+    if model is None or not set(given) <= set(fields):
+        return None
+    return model(**dict.fromkeys(fields) | given)

@@ -1,0 +1,267 @@
+"""The result of `pf.sample`."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_frechet.bayes import checks, compat, loo
+from pymc_frechet.bayes.compiled import Chains
+from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, prior_warnings, stacked
+from pymc_frechet.bayes.draws import Draws, row_chunks
+from pymc_frechet.bayes.priors import Priors, variable_name
+from pymc_frechet.classical.answers import Answers, Question, central_limits, require_no_method
+from pymc_frechet.classical.specification import Specification
+from pymc_frechet.data.design import Rows
+from pymc_frechet.errors import require_count, require_level
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
+from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.parallel import Seed, progress, root_seed
+from pymc_frechet.text import Part, Printable, Summary
+
+_MOST_STORED_CELLS = 40_000_000
+
+
+class Posterior(Answers, Printable):
+    """A family's posterior. `pf.sample` makes one.
+
+    Estimates are posterior medians, and intervals have equal tails.
+
+    Attributes:
+        family: The `Family`.
+        data: The `Lifetimes`.
+        fixed: The parameters that were fixed or held, with their values.
+        diagnostics: The worst `r_hat` and `ess_bulk`, and the `divergences` among the `draws`.
+        status: "converged", or "doubtful" if any of those falls short.
+        notes: What else a reader should know, in plain sentences.
+        doubts: Those of the notes that cast doubt on the answer.
+    """
+
+    def __init__(
+        self, priors: Priors, chains: Chains, seed: int, resample: Callable[[Priors], Chains]
+    ) -> None:
+        self._priors, self._chains, self._seed, self._resample = priors, chains, seed, resample
+        self._spec = spec = priors.spec
+        self.family, self.data, self.design = spec.family, spec.data, spec.design
+        self.fixed = dict(spec.fixed)
+        self._draws = Draws.of(priors, chains.values)
+        with np.errstate(all="ignore"):
+            self._reported = priors.reported(NUMPY, chains.values)
+        shape = chains.stats.sizes["chain"], chains.stats.sizes["draw"]
+        self._reported["median"] = self._reported["median"] + np.zeros(shape)
+        self.diagnostics = Diagnostics.of(chains.values | self._reported, chains.stats)
+        self.status = "doubtful" if self.diagnostics.doubts() else "converged"
+        self.doubts = [*self.diagnostics.doubts(), *prior_warnings(priors, chains.values)]
+        self.notes = [*spec.notes, *self.doubts]
+        if len(self._stored_rows) < len(self.data):
+            self.notes.append(
+                f"To bound memory, idata holds the log-likelihood and predictive draws of a random "
+                f"subsample of {len(self._stored_rows):,} rows. loo() and waic() use all rows, "
+                "in chunks and on thinned draws."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("model", "idata")}
+
+    def _as_twin(self, spec: Specification) -> "Posterior":
+        """The same draws, for a family with the same laws and so the same coordinates."""
+        own, priors = self._priors, Priors(spec, self._priors.given)
+        pairs = zip(own.normal.values(), priors.normal.values(), strict=True)
+        renamed = {old.variable: new.variable for old, new in pairs}
+        values = {renamed.get(name, name): v for name, v in self._chains.values.items()}
+        return Posterior(priors, self._chains._replace(values=values), self._seed, self._resample)
+
+    @cached_property
+    def model(self) -> Any:
+        """The `pm.Model` of this posterior."""
+        from pymc_frechet.bayes.model import pymc_model
+
+        return pymc_model(self._priors)
+
+    @property
+    def priors(self) -> list[str]:
+        """Each prior, in words."""
+        return self._priors.describe()
+
+    @cached_property
+    def _stored_rows(self) -> np.ndarray:
+        rows, most = len(self.data), max(_MOST_STORED_CELLS // len(self._draws), 1)
+        if rows <= most:
+            return np.arange(rows)
+        return np.sort(np.random.default_rng(self._seed).choice(rows, most, replace=False))
+
+    @cached_property
+    def _posterior(self) -> xr.Dataset:
+        priors, stats = self._priors, self._chains.stats
+        coords, extra = {name: stats[name].values for name in ("chain", "draw")}, {}
+        for group in self.design.groups:
+            coords[priors.dimension(group)] = np.array(group.levels.tolist())
+            for name in (variable_name(group.name), priors.offset(group)):
+                extra[name] = (priors.dimension(group),)
+        values = self._reported | self._chains.values
+        return xr.Dataset(
+            {name: (("chain", "draw", *extra.get(name, ())), v) for name, v in values.items()},
+            coords,
+        )
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ, as `InferenceData` or a `DataTree` according to its version.
+
+        `log_likelihood` is that of all a row's units, as in `model`; `posterior_predictive` holds
+        whole, uncensored lifetimes. Fixed parameters and the censoring are in `constant_data`.
+        """
+        return self._inference_data()
+
+    def _inference_data(self) -> Any:
+        rows, data, rng = self._stored_rows, self.data, np.random.default_rng(self._seed)
+        sizes, chunks = self._posterior.sizes, row_chunks(rows, len(self._draws))
+
+        def by_draw(parts: list[np.ndarray]) -> xr.Dataset:
+            values = np.hstack(parts).reshape(sizes["chain"], sizes["draw"], -1)
+            coords = {name: self._posterior[name] for name in ("chain", "draw")} | {"row": rows}
+            return xr.Dataset({"time": (("chain", "draw", "row"), values)}, coords)
+
+        def weighted(chunk: np.ndarray) -> np.ndarray:
+            count = data.count[chunk]
+            return np.where(count > 0, loo.row_loglik(self._draws, chunk), 0.0) * count
+
+        known = {n: ("row", getattr(data, n)[rows]) for n in ("lower", "upper", "count", "entry")}
+        return compat.inference_data(
+            {
+                "posterior": self._posterior,
+                "sample_stats": self._chains.stats,
+                "log_likelihood": by_draw([weighted(chunk) for chunk in chunks]),
+                "posterior_predictive": by_draw([self._draws.lifetimes(c, rng) for c in chunks]),
+                "observed_data": xr.Dataset({"time": ("row", data.time[rows])}, {"row": rows}),
+                "constant_data": xr.Dataset(known | self.fixed, {"row": rows}),
+            }
+        )
+
+    @quietly
+    def _table(self, values: dict[str, np.ndarray], index: Any, level: float) -> pd.DataFrame:
+        require_level(level)
+        array = stacked(values)
+        flat = array.reshape(-1, array.shape[-1])
+        columns = {"mean": flat.mean(axis=0), "sd": flat.std(axis=0, ddof=1)}
+        columns |= dict(zip(("median", "lower", "upper"), central_limits(flat, level), strict=True))
+        columns["ess_bulk"] = chain_statistic(array, "ess", "bulk")
+        columns["r_hat"] = chain_statistic(array, "rhat", "rank")
+        return pd.DataFrame(columns, index)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The parameters, the median life, coefficients and group spreads; it prints with notes."""
+        values = {name: v for name, v in self._reported.items() if v.ndim == 2}
+        for group in self.design.groups:
+            values[Priors.sigma(group)] = self._chains.values[Priors.sigma(group)]
+        table = Summary(self._table(values, list(values), level))
+        title = f"{self.family.name} ({self.family.key}) by NUTS: {self.status}"
+        table.attrs = {"heading": [title, self.data.describe()], "notes": list(self.notes)}
+        return table
+
+    def group_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Each group's effect on log time, by term and level."""
+        groups = self.design.groups
+        if not groups:
+            raise ValueError("This model has no group terms, such as (1 | batch).")
+        labels = [(group.name, label) for group in groups for label in group.levels]
+        values = {group.name: self._reported[variable_name(group.name)] for group in groups}
+        return self._table(
+            values, pd.MultiIndex.from_tuples(labels, names=["term", "level"]), level
+        )
+
+    @cached_property
+    def _scores(self) -> loo.Scores:
+        return loo.unit_scores(self._draws, loo.relative_ess(self._posterior))
+
+    def _without(self, count: np.ndarray) -> Draws:
+        """Sample again, with the same priors and fewer units."""
+        priors = self._priors.on(self._spec.with_rows(np.arange(len(count)), count))
+        return Draws.of(priors, self._resample(priors).values)
+
+    def _refit_units(self, scores: loo.Scores) -> loo.Scores:
+        which = loo.distinct_rows(self._spec)[1].ravel()
+        kinds = np.unique(which[scores.doubtful])
+        with progress("Refitting", len(kinds)) as advance:
+            for kind in kinds:
+                row = np.flatnonzero((which == kind) & (self.data.count > 0))[:1]
+                draws = self._without(self.data.count - np.isin(np.arange(len(which)), row))
+                scores = scores.with_exact(
+                    which == kind, loo.log_mean_exp(loo.row_loglik(draws, row))[0]
+                )
+                advance()
+        return scores
+
+    def _refit_groups(self, scores: loo.Scores, factor: str) -> loo.Scores:
+        terms = loo.terms_of(self._spec, factor)
+        codes, levels = self.design.rows.group_codes[:, terms[0]], np.flatnonzero(scores.doubtful)
+        with progress("Refitting", len(levels)) as advance:
+            for level in levels:
+                draws = self._without(self.data.count * (codes != level))
+                loglik = loo.group_loglik(draws, self._draws, terms, level)
+                scores = scores.with_exact(level, float(loo.log_mean_exp(loglik)))
+                advance()
+        return scores
+
+    def loo(self, *, refit: bool = False, group: str | None = None) -> Any:
+        """Leave-one-out cross-validation by Pareto-smoothed importance sampling.
+
+        One unit is left out at a time, so counts and repeated rows agree.
+
+        Args:
+            refit: Sample again without each unit or group whose Pareto k is too high.
+            group: A grouping factor: leave out each of its levels whole, as a new group.
+
+        Returns:
+            ArviZ's `ELPDData`, which here has both `elpd` and `elpd_loo`, and `p` and `p_loo`.
+            Its pointwise values are for one unit of each row.
+        """
+        scores = self._scores if group is None else loo.group_scores(self._draws, group)
+        if refit:
+            scores = (
+                self._refit_units(scores) if group is None else self._refit_groups(scores, group)
+            )
+        return scores.result("loo")
+
+    def waic(self) -> Any:
+        """WAIC, by the unit, as ArviZ's `ELPDData` with `elpd_waic` and `p_waic`."""
+        return self._scores.result("waic")
+
+    def check(self, *, random_seed: Seed = 1) -> pd.DataFrame:
+        """Posterior predictive checks, on replicates that are censored as the data were.
+
+        The rows are the `median`, `spread`, `min` and `max` of the times at which failures were
+        found; the number of `failures`; and the distance of the `pit` values from uniform. Beside
+        each `observed` value stand the replicates' 95% range and a `p_value`, the share of them
+        that are larger. One near 0 or 1 is a misfit; for `pit`, only one near 0.
+        """
+        return checks.check_table(self._draws, root_seed(random_seed))
+
+    def pit(self, *, random_seed: Seed = 1) -> pd.DataFrame:
+        """Each row's probability integral transform, which is uniform if the model holds.
+
+        A censored row's `pit` is drawn between its `lower` and `upper` value.
+        """
+        return checks.pit_table(self._draws, root_seed(random_seed))
+
+    def prior_predictive(self, draws: int = 500, *, random_seed: Seed = 1) -> np.ndarray:
+        """Whole lifetimes from the prior, [draw, row]."""
+        require_count("draws", draws)
+        rng = np.random.default_rng(root_seed(random_seed))
+        prior = Draws.of(self._priors, self._priors.draw(draws, rng))
+        return np.hstack([prior.lifetimes(c, rng) for c in row_chunks(self._stored_rows, draws)])
+
+    def _plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
+        return [self._draws.law(rows, seed)]
+
+    def _limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        require_no_method(method)
+        law = self._draws.law(question.rows, self._seed)
+        return central_limits(question.quantity(law, question.arguments), level)
+
+    def _parts(self) -> list[Part]:
+        return Summary._parts(self.summary())

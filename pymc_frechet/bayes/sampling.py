@@ -1,0 +1,120 @@
+"""`pf.sample`: NUTS, by the compiled density where it applies and by `pm.sample` otherwise."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from pymc_frechet.bayes import compat
+from pymc_frechet.bayes.compiled import Chains, Settings, sample_compiled
+from pymc_frechet.bayes.posterior import Posterior
+from pymc_frechet.bayes.priors import Priors, specify
+from pymc_frechet.data.reading import Data
+from pymc_frechet.errors import require_count
+from pymc_frechet.families.family import Family
+from pymc_frechet.parallel import Seed, root_seed
+
+_COMPILED_OPTIONS = {"tune", "target_accept", "cores"}
+_WITHOUT_EFFECT = {"progressbar", "quiet", "compute_convergence_checks"}
+
+
+def sample(
+    data: Data,
+    family: str | Family,
+    formula: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    random_seed: Seed = 1,
+    **options: Any,
+) -> Posterior:
+    """Sample a family's posterior by NUTS.
+
+    With the default priors and sampler this compiles nothing in PyTensor, and takes about a
+    second. If the chains then fall short, and neither `tune` nor `target_accept` was given, they
+    are run once more with smaller steps and thinning.
+
+    Args:
+        data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
+        family: A key such as `"xgfr"`, or a `Family`.
+        formula: A right-hand side, with group terms if wanted: `"log(load) + (1 | batch)"`.
+        priors: A PyMC `.dist()` for any parameter, for "median" or "spread", for a coefficient,
+            or for a group spread such as "1|batch_sigma".
+        fixed: Parameters to hold at given values.
+        draws: The draws to keep from each chain.
+        chains: The number of chains.
+        random_seed: The seed.
+        **options: Arguments of `pm.sample`, such as `tune`, `target_accept` or `nuts_sampler`.
+    """
+    return sample_priors(
+        specify(data, family, formula, priors, fixed), draws, chains, random_seed, **options
+    )
+
+
+def sample_priors(
+    priors: Priors, draws: int = 1000, chains: int = 4, random_seed: Seed = 1, **options: Any
+) -> Posterior:
+    """Sample a model that is already specified."""
+    require_count("draws", draws)
+    require_count("chains", chains)
+    if not 0 < options.get("target_accept", 0.9) < 1:
+        raise ValueError(f"target_accept must lie between 0 and 1, not {options['target_accept']}.")
+    settings = Settings(draws, chains, root_seed(random_seed))
+
+    def run(how: Any) -> Posterior:
+        return Posterior(priors, how(priors), settings.seed, how)
+
+    others = set(options) - _COMPILED_OPTIONS - _WITHOUT_EFFECT - {"nuts_sampler"}
+    if not priors.given and not others and options.get("nuts_sampler", "nutpie") == "nutpie":
+        chosen = {name: options[name] for name in _COMPILED_OPTIONS & set(options)}
+        require_count("tune", chosen.get("tune", 1))
+        settings = settings._replace(**chosen)
+        try:
+            posterior = run(partial(sample_compiled, settings=settings))
+        except NotImplementedError:
+            pass
+        else:
+            if set(chosen) <= {"cores"} and (again := _second_try(posterior, settings)):
+                return run(partial(sample_compiled, settings=again))
+            return posterior
+    return run(partial(_sample_with_pymc, settings=settings, options=options))
+
+
+def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
+    """More careful settings, if a run that was long enough to succeed did not."""
+    found = posterior.diagnostics
+    slow = found.ess_bulk < found.draws / 4 and not posterior.design.groups
+    if settings.chains < 2 or found.draws < 1000 or not (found.doubts() or slow):
+        return None
+    if found.diverged:
+        return settings._replace(tune=1000, target_accept=0.99, thin=2)
+    return settings._replace(tune=1000, target_accept=0.95, thin=3)
+
+
+def _sample_with_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any]) -> Chains:
+    compat.arviz()
+    import pymc as pm
+
+    from pymc_frechet.bayes.model import pymc_model
+
+    defaults: dict[str, Any] = {"compute_convergence_checks": False, "progressbar": False}
+    if "step" not in options:
+        defaults["nuts_sampler"] = "nutpie"
+        if not {"nuts", "nuts_sampler_kwargs"} & set(options):
+            defaults["target_accept"] = 0.95
+    trace = pm.sample(
+        settings.draws,
+        chains=settings.chains,
+        random_seed=settings.seed,
+        model=pymc_model(priors),
+        **defaults | dict(options) | {"var_names": priors.variables, "return_inferencedata": True},
+    )
+    posterior = compat.group_of(trace, "posterior")
+    finished = (posterior.sizes["chain"], posterior.sizes["draw"]) == (
+        settings.chains,
+        settings.draws,
+    )
+    if not finished or any(posterior[name].isnull().any() for name in priors.variables):
+        raise KeyboardInterrupt  # PyMC answers Ctrl-C with the draws so far.
+    values = {name: posterior[name].values for name in priors.variables}
+    return Chains(values, compat.group_of(trace, "sample_stats"))

@@ -1,0 +1,1 @@
+"""Objectives, the optimiser, intervals and tests of fit."""

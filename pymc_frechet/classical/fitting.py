@@ -1,0 +1,125 @@
+"""`pf.fit`: one entry to all the estimators."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from pymc_frechet.classical.objectives import checked_method, objective
+from pymc_frechet.classical.resampling import bootstrap
+from pymc_frechet.classical.result import Fit
+from pymc_frechet.classical.search import Optimum, search
+from pymc_frechet.classical.specification import Specification
+from pymc_frechet.classical.status import distinct_failures
+from pymc_frechet.data.design import Design
+from pymc_frechet.data.reading import Data, as_lifetimes
+from pymc_frechet.errors import DataError, unknown
+from pymc_frechet.families import catalogue
+from pymc_frechet.families.family import Family
+from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.kernels.sums import Batch, Problem
+from pymc_frechet.parallel import Seed
+
+ESTIMATOR_RESAMPLES = 200
+
+
+def fit(
+    data: Data,
+    family: str | Family,
+    method: str = "mle",
+    formula: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    *,
+    random_seed: Seed = 1,
+    executor: Executor | None = None,
+) -> Fit:
+    """Fit a family by a classical estimator, with a global search and no start values.
+
+    Args:
+        data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
+        family: A key such as `"xgfr"`, or a `Family`.
+        method: One of mle, lse, wlse, cvm, ad, rad, mps, percentile and bootstrap. Only the first
+            and the last take censoring, late entry or a formula.
+        formula: A right-hand side, such as `"log(kilovolts)"`. It stretches lifetimes by
+            `exp(x @ coef)`.
+        fixed: Parameters to hold at given values.
+        start: Run a local search from these parameters and coefficients instead. Any that are
+            left out start from the global estimate.
+        random_seed: The seed of the bootstrap estimator.
+        executor: Where the bootstrap estimator fits its resamples.
+
+    Raises:
+        DataError: If the data are invalid, or too few for the family.
+    """
+    chosen, lifetimes = catalogue.family(family), as_lifetimes(data)
+    spec = Specification(lifetimes, chosen, Design(lifetimes, formula), fixed)
+    return fit_specification(spec, checked_method(method), start, random_seed, executor)
+
+
+def fit_specification(
+    spec: Specification,
+    method: str = "mle",
+    start: Mapping[str, float] | None = None,
+    random_seed: Seed = 1,
+    executor: Executor | None = None,
+) -> Fit:
+    """Fit a model that is already specified."""
+    if spec.design.groups:
+        raise DataError(
+            f"pf.fit cannot estimate the group term ({spec.design.groups[0].name}): use pf.sample, "
+            "or on the command line `compare`."
+        )
+    needed = len(spec.coordinates.names)
+    if spec.data.is_complete and (found := distinct_failures(spec.data, needed)) < needed:
+        raise DataError(
+            f"The data do not determine {spec.family.key}: it needs at least {needed} distinct "
+            f"values, and the sample has {found}."
+        )
+    problem = objective(spec, method)
+    starts = _start_point(spec, problem, start)[None] if start else None
+    if method == "percentile" and starts is None and len(spec.coordinates.shapes) > 1:
+        # Quantiles are too dear for the whole grid of starts; least squares picks a few.
+        starts = search([spec], [objective(spec, "lse")])[0].ends[:3]
+        starts = np.vstack([starts, np.zeros(spec.k)])
+    optimum = search([spec], [problem], starts)[0]
+    if method != "bootstrap" or optimum.value == np.inf:
+        return Fit(spec, method, problem, optimum)
+    median, notes = bootstrap_estimate(spec, problem, optimum, random_seed, executor)
+    result = Fit(spec, method, problem, median)
+    result.notes += notes
+    return result
+
+
+def bootstrap_estimate(
+    spec: Specification,
+    problem: Problem,
+    mle: Optimum,
+    random_seed: Seed,
+    executor: Executor | None,
+) -> tuple[Optimum, list[str]]:
+    """The median, in the coordinates, of maximum-likelihood fits to resamples."""
+    points, notes = bootstrap(spec, "mle", mle, ESTIMATOR_RESAMPLES, random_seed, executor)
+    point = np.median(points, axis=0)
+    value = float(Batch(spec.coordinates, [problem])(point[None], np.zeros(1))[0, 0])
+    interior = mle.interior and bool(((point > spec.reach[0]) & (point < spec.reach[1])).all())
+    value = value if np.isfinite(value) else np.inf
+    ends = {"ends": point[None], "end_values": np.array([value])}
+    return replace(mle, point=point, value=value, interior=interior, **ends), notes
+
+
+def _start_point(spec: Specification, problem: Problem, start: Mapping[str, float]) -> np.ndarray:
+    family, slopes = spec.family, spec.names[len(spec.coordinates.names) :]
+    for name in start:
+        if name not in (*family.parameters, *slopes, "median"):
+            raise ValueError(unknown("name in start=", name, [*family.parameters, *slopes]))
+    logs, coefficients = {}, np.zeros(len(slopes))
+    if not set(spec.names) <= set(start):
+        point = search([spec], [problem])[0].point
+        logs, coefficients = spec.log_params(point), spec.coefficients(point)
+    logs |= family.checked_logs({name: v for name, v in start.items() if name not in slopes})
+    if "median" in logs:
+        logs = family.with_log_quantile(NUMPY, logs | spec.log_fixed, logs.pop("median"))
+    given = [start.get(name, value) for name, value in zip(slopes, coefficients, strict=True)]
+    return spec.point_of(logs, np.array(given, float))

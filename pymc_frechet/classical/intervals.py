@@ -1,0 +1,130 @@
+"""Wald and profile-likelihood limits for any smooth function of a fit's coordinates."""
+
+import warnings
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+
+from pymc_frechet.classical.search import Optimum
+from pymc_frechet.classical.specification import Specification
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.kernels.sums import Batch
+
+OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]
+"""Maps points along the first axis to values along the first axis."""
+
+
+@quietly
+def value_and_slopes(function: OfPoints, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A function's value, and its derivatives with the coordinates on the first axis."""
+    step = 1e-5
+    axes = step * np.eye(len(point))
+    values = function(np.vstack([point, point + axes, point - axes]))
+    return values[0], (values[1 : 1 + len(point)] - values[1 + len(point) :]) / (2 * step)
+
+
+@quietly
+def wald_limits(function: OfPoints, optimum: Optimum, level: float) -> np.ndarray:
+    """Lower and upper limits, as two rows, by the delta method."""
+    value, slopes = value_and_slopes(function, optimum.point)
+    error = np.sqrt(np.sum(slopes * np.linalg.solve(optimum.hessian, slopes), axis=0))
+    error = np.where(np.isinf(value), 0.0, error)
+    return value + ndtri((1 + level) / 2) * np.array([-error, error])
+
+
+class LikelihoodRegion:
+    """The points that the likelihood-ratio test does not reject.
+
+    A function's least and greatest value on this region are its profile-likelihood limits.
+    """
+
+    def __init__(self, spec: Specification, optimum: Optimum, level: float) -> None:
+        self.spec, self.optimum = spec, optimum
+        self.batch = Batch(spec.coordinates, [spec.likelihood()])
+        self.drop = ndtri((1 + level) / 2) ** 2 / 2
+        # The region may have parts around other optima, and toward the edges.
+        others = optimum.ends[optimum.end_values < optimum.value + self.drop][:4]
+        self.starts = np.unique(np.vstack([optimum.point, *others]), axis=0)
+        curvature, axes = np.linalg.eigh(optimum.hessian)
+        self.scales = np.sqrt(axes**2 @ (1 / np.clip(curvature, 0.25, 1e8)))
+
+    def _room(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """How far inside the region a point is, on a scale that tames the likelihood's walls."""
+        out = self.batch(point[None], np.zeros(1))[0]
+        excess = out[0] - self.optimum.value
+        if not np.isfinite(out).all():
+            return -700.0, np.zeros(len(point))
+        return np.arcsinh(self.drop) - np.arcsinh(excess), -out[1:] / np.hypot(1, excess)
+
+    def _push(self, function: OfPoints, start: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        """From a point of the region, go as far up the function as the region allows."""
+        from scipy.optimize import minimize
+
+        best, height = start, function(start[None])[0]
+        for attempt in range(6):
+            origin, scales = best, self.scales / 3**attempt if best is start else self.scales
+            size = np.linalg.norm(value_and_slopes(function, origin)[1] * scales)
+            if not 0 < size < np.inf:
+                break
+
+            def lowered(z: np.ndarray, o=origin, s=scales, size=size):  # type: ignore[no-untyped-def]
+                value, slopes = value_and_slopes(function, o + s * z)
+                return np.nan_to_num(-value / size), np.nan_to_num(-slopes * s / size)
+
+            constraint = {
+                "type": "ineq",
+                "fun": lambda z, o=origin, s=scales: self._room(o + s * z)[0],
+                "jac": lambda z, o=origin, s=scales: self._room(o + s * z)[1] * s,
+            }
+            with warnings.catch_warnings(action="ignore"):
+                found = minimize(
+                    lowered,
+                    np.zeros(len(start)),
+                    jac=True,
+                    method="SLSQP",
+                    bounds=((reach - origin) / scales).T,
+                    constraints=constraint,
+                    options={"maxiter": 60, "ftol": 1e-9},
+                )
+            end = self._last_inside(origin, origin + scales * found.x)
+            gain = function(end[None])[0] - height
+            if gain > 0:
+                best, height = end, height + gain
+            if (found.success and gain >= 0) or (best is not start and not gain > 1e-4 * size):
+                break
+        return best
+
+    def _last_inside(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        if self._room(outside)[0] > -1e-5:
+            return outside
+        for _ in range(25):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if self._room(middle)[0] > 0 else (inside, middle)
+        return inside
+
+    def _greatest(self, function: OfPoints, is_parameter: bool) -> float:
+        reach = self.spec.reach
+        ends = np.array([self._push(function, start, reach) for start in self.starts])
+        heights = np.nan_to_num(function(ends), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+        end, height = ends[heights.argmax()], heights.max()
+        at_bound = (end < reach[0] + 1e-3) | (end > reach[1] - 1e-3)
+        # Along a shape's ridge the law tends to a limit, though its parameters may not.
+        is_shape = np.isin(self.spec.names, self.spec.coordinates.shapes)
+        if (at_bound & ~is_shape).any():
+            watched = at_bound & ~is_shape
+        else:
+            watched = at_bound & is_parameter
+        slopes = value_and_slopes(function, end)[1]
+        still_rising = (slopes * end)[watched].sum() > 0.05
+        return np.inf if still_rising else height
+
+    @quietly
+    def limits(self, function: OfPoints, is_parameter: bool) -> tuple[float, float]:
+        """The profile limits of a scalar function; infinite where the region does not close."""
+        value = function(self.optimum.point[None])[0]
+        if not np.isfinite(value) or not self.spec.k:
+            return value, value
+        lower = -self._greatest(lambda points: -function(points), is_parameter)
+        return lower, self._greatest(function, is_parameter)

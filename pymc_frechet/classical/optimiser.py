@@ -1,0 +1,111 @@
+"""Newton's method in a trust region, for many runs at once.
+
+SciPy's optimisers take one run at a time, and their overhead is many times the cost of a small
+sample's likelihood. Here every start of every replicate advances in the same few array calls.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.kernels.sums import Batch
+
+_GAIN_TOLERANCE = 1e-10
+_SAME_BASIN = 0.3
+# A log-probability this low has been capped, and has no usable slope.
+_UNUSABLE = 1e250
+
+
+@dataclass
+class Runs:
+    """Where each run stands. Runs are grouped by problem, the same number for each."""
+
+    points: np.ndarray
+    values: np.ndarray
+    gradients: np.ndarray
+    hessians: np.ndarray
+    merged: np.ndarray
+    """Whether the run was dropped, having met a better one."""
+
+
+def usable(values: np.ndarray) -> np.ndarray:
+    """Which objective values are real ones."""
+    return np.abs(values) < _UNUSABLE
+
+
+@quietly
+def derivatives(
+    batch: Batch, points: np.ndarray, problems: np.ndarray, central: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values, gradients and Hessians; the last by differences of the exact gradient."""
+    count, length = points.shape
+    step = 1e-5 if central else 1e-7
+    axes = step * np.eye(length)
+    offsets = np.concatenate([np.zeros((1, length)), axes, *[-axes] * central])
+    stencil = (points[:, None] + offsets).reshape(count * len(offsets), length)
+    out = batch(stencil, problems.repeat(len(offsets))).reshape(count, len(offsets), length + 1)
+    behind = out[:, 1 + length :, 1:] if central else out[:, :1, 1:]
+    change = out[:, 1 : 1 + length, 1:] - behind
+    hessians = (change + change.transpose(0, 2, 1)) / (2 * step * (1 + central))
+    broken = ~usable(out).all(axis=(1, 2))
+    out[broken], hessians[broken] = 0.0, 0.0
+    return np.where(broken, np.inf, out[:, 0, 0]), out[:, 0, 1:], hessians
+
+
+def _beaten_nearby(runs: Runs, per_problem: int) -> np.ndarray:
+    points = runs.points.reshape(-1, per_problem, runs.points.shape[1])
+    values = np.where(runs.merged, np.inf, runs.values).reshape(-1, per_problem)
+    near = np.abs(points[:, :, None] - points[:, None]).max(axis=-1) < _SAME_BASIN
+    return (near & (values[:, None] < values[:, :, None])).any(axis=-1).ravel()
+
+
+@quietly
+def descend(batch: Batch, starts: np.ndarray, reach: np.ndarray, iterations: int) -> Runs:
+    """Minimise from `starts[problem, run]`, within the bounds `reach`."""
+    _, per_problem, length = starts.shape
+    problems = np.arange(len(starts)).repeat(per_problem)
+    lower, upper = reach
+    first = np.clip(starts.reshape(len(problems), length), lower, upper)
+    runs = Runs(first, *derivatives(batch, first, problems), np.zeros(len(first), bool))
+    radius, boost = np.ones(len(first)), np.ones(len(first))
+    active = np.flatnonzero(runs.values < np.inf)
+    for iteration in range(iterations if length else 0):
+        if per_problem > 1 and iteration % 2:
+            runs.merged |= _beaten_nearby(runs, per_problem)
+            active = active[~runs.merged[active]]
+        point, value, gradient = runs.points[active], runs.values[active], runs.gradients[active]
+        hessian, limit = runs.hessians[active], radius[active, None]
+
+        pinned = ((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))
+        if pinned.any():
+            gradient = np.where(pinned, 0.0, gradient)
+            hessian = np.where(pinned[:, None] | pinned[:, :, None], np.eye(length), hessian)
+        curvature, axes = np.linalg.eigh(hessian)
+        slope = (gradient[:, None] @ axes)[:, 0]
+        # Each principal direction takes its own Newton step, as far as the radius allows.
+        move = -slope / np.maximum(curvature, np.abs(slope) / limit + 1e-300)
+        gain = -(move * (slope + curvature * move / 2)).sum(axis=1)
+        noise = 1e-13 * np.abs(value)
+        going = gain > _GAIN_TOLERANCE + noise
+        if not going.all():
+            active, point, value, gain, noise, move, axes, limit = (
+                array[going] for array in (active, point, value, gain, noise, move, axes, limit)
+            )
+        if not active.size:
+            break
+
+        move = np.minimum(np.maximum(move * boost[active, None], -limit), limit)
+        trial = np.minimum(np.maximum(point + (axes @ move[:, :, None])[:, :, 0], lower), upper)
+        values, gradients, hessians = derivatives(batch, trial, problems[active])
+        ratio, size = (value - values) / gain, np.abs(move).max(axis=1)
+        better = values < value
+        moved = active[better]
+        runs.points[moved], runs.values[moved] = trial[better], values[better]
+        runs.gradients[moved], runs.hessians[moved] = gradients[better], hessians[better]
+        # On an exponential wall or ridge Newton's steps are all alike, and always fall short.
+        was_boosted = boost[active] > 1
+        grown = np.where(ratio > 0.6, np.maximum(limit[:, 0], 2.5 * size), limit[:, 0])
+        radius[active] = np.where((ratio > 0.1) | was_boosted, grown, size / 3)
+        boost[active] = np.where(ratio > 1.2, boost[active] * 2, 1.0)
+    return runs

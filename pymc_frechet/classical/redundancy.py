@@ -1,0 +1,50 @@
+"""Which parameters no data could determine, and so must be held."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from pymc_frechet.errors import in_words
+from pymc_frechet.families.catalogue import is_built_in
+from pymc_frechet.families.family import Family
+from pymc_frechet.families.functions import LawFunctions
+
+
+@lru_cache(maxsize=256)
+def _entangled(family: Family, free: tuple[str, ...]) -> tuple[str, ...]:
+    """The first parameter whose effect on the law the later ones can mimic, with those."""
+    generic = {name: 0.25 + 0.13 * i for i, name in enumerate(family.parameters)}
+    log_x = LawFunctions(family, generic).log_quantile_at_logit(np.linspace(-9, 9, 61))
+
+    def logit(name: str, step: float) -> np.ndarray:
+        logs = LawFunctions(family, generic | {name: generic[name] + step}).logs(log_x)
+        return logs.cdf - logs.sf
+
+    slopes = np.column_stack([logit(name, 1e-5) - logit(name, -1e-5) for name in free])
+    slopes /= np.maximum(np.linalg.norm(slopes, axis=0), 1e-8)
+    _, sizes, directions = np.linalg.svd(slopes)
+    involved = np.linalg.norm(directions[sizes < 1e-8], axis=0) > 1e-4
+    return tuple(name for name, flag in zip(free, involved, strict=True) if flag)
+
+
+def hold_redundant(
+    family: Family, fixed: Mapping[str, float]
+) -> tuple[dict[str, float], list[str]]:
+    """Add to the fixed parameters those that must be held at 1, and say why."""
+    held, notes = dict(fixed), []
+
+    def hold(name: str, others: list[str]) -> None:
+        held[name] = 1.0
+        why = f"no data can tell its effect from that of {in_words(others)}" if others else ""
+        notes.append(f"{name} is redundant and is held at 1: {why or 'it has no effect'}.")
+
+    for name, partner in family.redundant:
+        if name not in fixed and partner not in fixed:
+            hold(name, [partner])
+    while not is_built_in(family):
+        free = tuple(name for name in family.parameters if name not in held)
+        if not free or not (entangled := _entangled(family, free)):
+            break
+        hold(entangled[0], list(entangled[1:]))
+    return held, notes

@@ -1,0 +1,78 @@
+"""Refits to resampled and to simulated data, in batches that any executor can run."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from pymc_frechet.classical.objectives import objective
+from pymc_frechet.classical.search import Optimum, search
+from pymc_frechet.classical.specification import Specification
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import require_count
+from pymc_frechet.parallel import Seed, chunks, root_seed, run_tasks
+
+
+def batch_size(rows: int) -> int:
+    """How many replicates to fit at once: enough to share the overhead, in bounded memory."""
+    return int(np.clip(200_000 // rows, 1, 100))
+
+
+def refit(
+    spec: Specification, method: str, optimum: Optimum, samples: Sequence[Lifetimes]
+) -> list[Optimum]:
+    """Estimate again on samples like the specification's own, in its coordinates."""
+    # The full grid of a family with several shapes is too slow to search a thousand times.
+    several = len(spec.coordinates.shapes) > 1
+    starts = np.vstack([optimum.point, *optimum.ends[:3]]) if several else None
+    return search([spec] * len(samples), [objective(spec, method, s) for s in samples], starts)
+
+
+def replicated(
+    work: Callable[[list[np.random.Generator]], np.ndarray],
+    replicates: int,
+    rows: int,
+    random_seed: Seed,
+    executor: Executor | None,
+    label: str,
+) -> np.ndarray:
+    """Stack the results of seeded replicates. Each has its own stream, whoever runs it."""
+    require_count("replicates", replicates, least=2)
+    task = partial(_seeded, work, root_seed(random_seed))
+    return np.concatenate(run_tasks(task, chunks(replicates, batch_size(rows)), executor, label))
+
+
+def _seeded(work: Callable[..., np.ndarray], seed: int, numbers: range) -> np.ndarray:
+    return work([np.random.default_rng([seed, number]) for number in numbers])
+
+
+def _resampled_points(
+    spec: Specification, method: str, optimum: Optimum, streams: list[np.random.Generator]
+) -> np.ndarray:
+    data = spec.data
+    samples = [
+        data.take(slice(None), rng.multinomial(data.n, data.count / data.n)) for rng in streams
+    ]
+    optima = refit(spec, method, optimum, samples)
+    return np.array([[*o.point, o.interior if o.value < np.inf else np.nan] for o in optima])
+
+
+def bootstrap(
+    spec: Specification,
+    method: str,
+    optimum: Optimum,
+    replicates: int,
+    random_seed: Seed,
+    executor: Executor | None,
+) -> tuple[np.ndarray, list[str]]:
+    """Estimates on resamples of the units, and a note of those that were not interior."""
+    work = partial(_resampled_points, spec, "mle" if method == "bootstrap" else method, optimum)
+    results = replicated(work, replicates, len(spec.data), random_seed, executor, "Bootstrap")
+    failed, at_edge = np.isnan(results[:, -1]), results[:, -1] == 0
+    notes = []
+    if at_edge.any():
+        notes.append(f"{at_edge.sum()} of {replicates} resamples ended at an edge, and are kept.")
+    if failed.any():
+        notes.append(f"{failed.sum()} of {replicates} resamples could not be fitted.")
+    return results[~failed, :-1], notes

@@ -1,0 +1,88 @@
+"""The entry point: it gathers the commands, and turns errors into one clear message."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from pymc_frechet.cli import comparing, fitting, listing
+from pymc_frechet.errors import NewGroupWarning
+from pymc_frechet.parallel import progress_mode
+from pymc_frechet.text import printable
+from pymc_frechet.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _stop(message: str, code: int) -> NoReturn:
+    print(printable(message.replace("\n", " ")), file=sys.stderr)
+    raise typer.Exit(code)
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**given: Any) -> None:
+        try:
+            with warnings.catch_warnings(action="ignore"), progress_mode("always"):
+                warnings.simplefilter("error", NewGroupWarning)
+                command(**given)
+        except KeyboardInterrupt:
+            _stop("Stopped.", 130)
+        except BrokenPipeError:
+            raise
+        except NewGroupWarning as warning:
+            _stop(f"Error: {warning.args[0].split(', so')[0]}. For a new group, leave it out.", 2)
+        except (ValueError, TypeError, OSError, ImportError) as error:
+            _stop(f"Error: {error}", 2)
+        except Exception as error:
+            if os.environ.get("PYMC_FRECHET_TRACEBACK"):
+                raise
+            hint = "Set PYMC_FRECHET_TRACEBACK=1 to see where."
+            _stop(f"Unexpected {type(error).__name__}: {error} {hint}", 1)
+
+    return guarded
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pymc-frechet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Which lifetime model do the data support, and what follows from it?"""
+
+
+for _command in (
+    comparing.compare,
+    comparing.report,
+    fitting.fit,
+    fitting.simulate,
+    listing.families,
+    listing.datasets,
+):
+    app.command()(_guarded(_command))
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A narrow console encoding is no reason to fail.
+    app(prog_name="pymc-frechet")

@@ -1,0 +1,1 @@
+"""Lifetimes, file reading, formulas, nonparametric curves and the bundled data sets."""

@@ -1,0 +1,233 @@
+"""What a cell says: a number in some country's notation, a censoring mark, or a status."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import RowError, refuse_rows
+from pymc_frechet.errors import in_words
+
+_GAP = "[ \u00a0\u202f\u2009'\u2019]"
+_NUMBER = re.compile(
+    rf"(?P<before>[<>]=?|[≤≥])?\s*'?(?P<digits>[-+\u2212]?[.,]?\d(?:[\d.,]|{_GAP}(?=\d{{3}}))*"
+    r"(?:[eE][-+]?\d+)?)\s*(?P<unit>[^\W\d_]{1,7})?\s*(?P<after>\+)?"
+)
+_NOTATIONS = {
+    point: re.compile(
+        rf"[-+]?(\d*|[1-9]\d{{0,2}}(?:(?:[{other}]|{_GAP})\d{{3}})+)([{point}]\d*)?([eE][-+]?\d+)?"
+    )
+    for point, other in (".,", ",.")
+}
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d+:\d\d(:\d\d.*)?"
+    r"|\d{1,2}[- ][^\W\d]{3,9}[- ]\d{2,4}|[^\W\d]{3,9} \d{1,2}, \d{4}"
+)
+UNIT_WORDS = frozenset(
+    "h hr hrs hour hours d day days s sec seconds min minutes wk weeks months y yr years cycles "
+    "km mi miles".split()
+)
+_MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "."])
+_INFINITE = frozenset(["inf", "+inf", "infinity", "∞"])
+
+FAILED_WORDS = frozenset("f fail failed failure dead died death event broken exact".split())
+RUNNING_WORDS = frozenset(
+    [
+        *"s c suspended suspension censored running alive survived working runout".split(),
+        *("right censored", "right-censored", "still running", "in service", "not failed"),
+    ]
+)
+_TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
+DECIMAL_OPTION = 'decimal="," or decimal="." (--decimal on the command line)'
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell is empty."""
+    return not cell.strip() if isinstance(cell, str) else bool(pd.isna(cell))
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell is a number in any notation, with or without a censoring mark."""
+    if isinstance(cell, str):
+        found = _NUMBER.fullmatch(cell.strip())
+        return bool(found) and (found["unit"] or "h").lower() in UNIT_WORDS  # type: ignore[index]
+    is_real = isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
+    return is_real and cell == cell
+
+
+def is_date(cell: Any) -> bool:
+    """Whether a cell is a date or a clock time."""
+    if isinstance(cell, str):
+        return bool(_DATE.fullmatch(cell.strip()))
+    return isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
+
+
+def _readings(digits: str) -> dict[str, float]:
+    """The value under each decimal mark that fits the digits."""
+    digits = digits.replace("\u2212", "-")
+    return {
+        point: float(re.sub(rf"[^\deE+\-{point}]", "", digits).replace(",", "."))
+        for point, notation in _NOTATIONS.items()
+        if notation.fullmatch(digits)
+    }
+
+
+def decimal_evidence(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    marks: set[str] = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(cell):
+            readings = _readings(_NUMBER.fullmatch(cell.strip())["digits"])  # type: ignore[index]
+            marks |= set(readings) if len(readings) == 1 else set()
+    return marks
+
+
+class Numbers(NamedTuple):
+    """A column's values, and its marks: 1 for `120+` or `>120`, and -1 for `<0.5`."""
+
+    values: np.ndarray
+    marks: np.ndarray
+
+
+def _settle_decimal(cells: list[Any], continental: bool) -> str | None:
+    """The decimal mark of one column, or None if 1,234 could be read either way."""
+    texts = [cell.strip() for cell in cells if isinstance(cell, str)]
+    if marks := decimal_evidence(texts[:1000]) or decimal_evidence(texts):
+        return max(marks, key=lambda mark: sum(mark in text for text in texts))
+    if any("," in text for text in texts):
+        return None
+    dotted = [text for text in texts if "." in text and is_number(text)]
+    whole = [int(text) for text in texts if text.isdecimal()]
+    # 450 beside 1.150 is a thousands separator's pattern, not that of rounding to three places.
+    padded = any(text.endswith("0") for text in dotted)
+    suspect = continental or (bool(whole) and (padded or max(whole) >= 100))
+    return None if dotted and suspect else "."
+
+
+def _read_cell(cell: Any, decimal: str | None, units: set[str]) -> tuple[float, int]:
+    """One cell's value and mark. A ValueError says what is wrong with it."""
+    if is_date(cell):
+        raise ValueError(
+            f"is the date or clock time {str(cell)!r}, not a duration. Work out each unit's age, "
+            "in hours or days, in a column of its own, and name it with time= (--time)"
+        )
+    if is_number(cell) and not isinstance(cell, str):
+        return float(cell), 0
+    text = str(cell).strip()
+    if text.lower() in _MISSING | _INFINITE:
+        return (np.inf if text.lower() in _INFINITE else np.nan), 0
+    found = _NUMBER.fullmatch(text)
+    if not found or not is_number(text) or not (readings := _readings(found["digits"])):
+        raise ValueError(f"is the text {text!r}, not a number")
+    if found["unit"]:
+        units.add(found["unit"].lower().rstrip("s") or "s")
+    if len(units) > 1:
+        raise ValueError(f"is {text!r}, in another unit than the rows above")
+    if decimal is None and len(set(readings.values())) > 1:
+        options = " or ".join(f"{value:.10g}" for value in sorted(readings.values()))
+        raise ValueError(f"is {text!r}, which could be {options}. Say which with {DECIMAL_OPTION}")
+    if decimal and decimal not in readings:
+        raise ValueError(
+            f"is {text!r}, but the decimal mark is taken to be {decimal!r}. Mend the cell, or "
+            f"give {DECIMAL_OPTION}"
+        )
+    below, above = (found["before"] or " ")[0] in "<≤", (found["before"] or " ")[0] in ">≥"
+    if below and found["after"]:
+        raise ValueError(f"is {text!r}, which is censored both ways")
+    return readings[decimal or "."], -1 if below else int(above or bool(found["after"]))
+
+
+def read_numbers(column: pd.Series, decimal: str | None, continental: bool = False) -> Numbers:
+    """Read a column of numbers; an empty cell gives NaN.
+
+    Args:
+        column: The cells, under the column's name.
+        decimal: The decimal mark, if it is known.
+        continental: Whether the file is of a kind in which `1.234` often means a thousand and more.
+    """
+    if column.dtype.kind in "iuf":
+        return Numbers(column.to_numpy(float, na_value=np.nan), np.zeros(len(column), np.int8))
+    codes, distinct = pd.factorize(column)
+    cells = distinct.tolist()
+    decimal = decimal or _settle_decimal(cells, continental)
+    values, marks = np.full(len(cells) + 1, np.nan), np.zeros(len(cells) + 1, np.int8)
+    units: set[str] = set()
+    for i, cell in enumerate(cells):
+        # Plain numbers, marked or not, are nearly all; they skip the patterns.
+        if decimal == "." and isinstance(cell, str):
+            digits = cell.removesuffix("+")
+            if digits.replace(".", "", 1).isdecimal():
+                values[i], marks[i] = float(digits), digits != cell
+                continue
+        try:
+            values[i], marks[i] = _read_cell(cell, decimal, units)
+        except ValueError as error:
+            raise RowError(int(np.argmax(codes == i)), f"{column.name!r} {error}.") from None
+    return Numbers(values[codes], marks[codes])
+
+
+def status_word(cell: Any) -> str:
+    """A status cell in its plainest spelling."""
+    text = " ".join(str(cell).lower().split())
+    return re.sub(r"^(\d+)[.,]0*$", r"\1", text)
+
+
+def status_words(column: pd.Series) -> set[str]:
+    """The distinct statuses in a column; empty if there are too many for it to be one."""
+    if column.iloc[:200].nunique() > 12:
+        return set()
+    return {status_word(cell) for cell in column.dropna().unique()[:50]} - {""}
+
+
+def is_yes_or_no(words: set[str]) -> bool:
+    """Whether these are truth values, whose meaning depends on the column's name."""
+    return bool(words) and words <= _TRUE | _FALSE | ({"f"} if "t" in words else set())
+
+
+def read_status(column: pd.Series, true_means_failed: bool | None, failed: Any) -> np.ndarray:
+    """Read whether each unit failed.
+
+    Args:
+        column: The cells, under the column's name.
+        true_means_failed: What 1, yes and true mean, if the column's name settles it.
+        failed: The value, or the values, that the user says mean a failure.
+    """
+    codes, distinct = pd.factorize(column)
+    words, name = [status_word(cell) for cell in distinct], repr(column.name)
+    blank = np.array([not word for word in words] + [True])[codes]
+    refuse_rows(blank, lambda _: f"{name} is empty; the status must be given.")
+    option = "Say which value means a failure with failed= (--failed on the command line)."
+    shown = in_words(map(repr, sorted(set(words))[:6]))
+    if failed is not None:
+        chosen = {status_word(value) for value in np.atleast_1d(failed)}
+        if absent := chosen - set(words):
+            raise RowError(0, f"{name} never holds failed={min(absent)!r}; it holds {shown}.")
+        others = set(words) - chosen
+        if len(others - RUNNING_WORDS) > 1:
+            rare = min(others, key=lambda word: np.sum(codes == words.index(word)))
+            raise RowError(
+                int(np.argmax(codes == words.index(rare))),
+                f"{name} is {rare!r}, one of several values that are not failures. Recode the "
+                "units still running to one value.",
+            )
+        return np.array([word in chosen for word in words])[codes]
+
+    meanings = dict.fromkeys(FAILED_WORDS, True) | dict.fromkeys(RUNNING_WORDS, False)
+    if any(word in _TRUE | _FALSE for word in words):
+        if true_means_failed is None:
+            raise RowError(0, f"{name} holds {shown}, and could mean failed or running. {option}")
+        meanings |= dict.fromkeys(_TRUE, true_means_failed)
+        meanings |= dict.fromkeys(
+            _FALSE | ({"f"} if "t" in words else set()), not true_means_failed
+        )
+    refuse_rows(
+        np.array([word not in meanings for word in words])[codes],
+        lambda i: (
+            f"the status in {name} is {words[codes[i]]!r}, which is not recognised (the column "
+            f"holds {shown}; 1/0, yes/no, F/S or failed/running would do). {option}"
+        ),
+    )
+    return np.array([meanings[word] for word in words])[codes]

@@ -1,0 +1,118 @@
+"""What the data say with no model: survival curves, and the total time on test."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.reading import Data, as_lifetimes
+from pymc_frechet.errors import DataError
+
+
+def _sum_below(keys: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    order = np.argsort(keys)
+    return np.append(0, np.cumsum(weights[order]))[np.searchsorted(keys[order], limits)]
+
+
+def kaplan_meier(data: Data) -> pd.DataFrame:
+    """The Kaplan-Meier curve: `survival`, `at_risk` and `failed` at each time of failure.
+
+    It takes counts and late entry; with late entry, survival is from the earliest entry.
+    """
+    data = as_lifetimes(data)
+    if (data.event & ~data.exact).any():
+        raise DataError("Some failures have no exact time: use pf.turnbull for these data.")
+    failures = data.event & (data.count > 0)
+    times, which = np.unique(data.lower[failures], return_inverse=True)
+    failed = np.bincount(which, data.count[failures]).astype(np.int64)
+    at_risk = _sum_below(data.entry, data.count, times) - _sum_below(data.lower, data.count, times)
+    columns = {"survival": np.cumprod(1 - failed / at_risk), "at_risk": at_risk, "failed": failed}
+    return pd.DataFrame(columns, index=pd.Index(times, name="time"))
+
+
+def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
+    """Turnbull's curve, for any censoring and late entry: `survival` after each `time`.
+
+    The data place each drop somewhere between `since` and `time`, and say no more. The
+    iteration stops when no probability moves by more than `tolerance`.
+    """
+    data = as_lifetimes(data)
+    data = data.take(data.count > 0)
+    # An exact time is the interval that begins just before it.
+    lower = np.where(data.exact, np.nextafter(data.lower, 0), data.lower)
+    starts, ends = np.unique(lower), np.unique(np.append(data.upper, data.entry[data.entry > 0]))
+    before = np.searchsorted(starts, ends) - 1
+    innermost = (before >= 0) & (before != np.append(-1, before[:-1]))
+    since, ends = starts[before[innermost]], ends[innermost]
+    first, last, entered = (
+        np.searchsorted(ends, edge, side="right") for edge in (lower, data.upper, data.entry)
+    )
+
+    def spread(rate: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        steps = np.bincount(start, rate, len(ends) + 1) - np.bincount(stop, rate, len(ends) + 1)
+        return np.cumsum(steps)[:-1]
+
+    mass = np.full(len(ends), 1 / len(ends))
+    for _ in range(min(20_000, max(200, 50_000_000 // len(data)))):
+        beyond = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
+        seen = spread(data.count / np.maximum(beyond[first] - beyond[last], 1e-300), first, last)
+        unseen = spread(data.count / np.maximum(beyond[entered], 1e-300), 0 * entered, entered)
+        expected = mass * np.maximum(seen + unseen, 0)
+        previous, mass = mass, expected / expected.sum()
+        if np.abs(mass - previous).max() < tolerance:
+            break
+    survival = np.clip(1 - np.cumsum(mass), 0, 1)
+    curve = pd.DataFrame({"survival": survival, "since": since}, pd.Index(ends, name="time"))
+    return curve[(ends < np.inf) & (mass > 1e-9)]
+
+
+def survival_curve(data: Lifetimes, tolerance: float = 1e-8) -> pd.DataFrame:
+    """Kaplan-Meier's curve where it applies, and otherwise Turnbull's."""
+    inexact = (data.event & ~data.exact).any()
+    return turnbull(data, tolerance=tolerance) if inexact else kaplan_meier(data)
+
+
+class TotalTimeOnTest(NamedTuple):
+    """The scaled total-time-on-test curve, and what it suggests of the hazard."""
+
+    curve: pd.DataFrame
+    """`ttt` against the share of failures so far."""
+    shape: str
+    """"constant", "increasing", "decreasing", "bathtub" or "upside-down bathtub"."""
+    meaning: str
+
+
+def total_time_on_test(data: Data) -> TotalTimeOnTest:
+    """The scaled total time on test at each failure (Aarset), for exact or right-censored times.
+
+    A constant hazard follows the diagonal; a rising one bows above it, and a falling one below.
+    """
+    data = as_lifetimes(data)
+    steps = kaplan_meier(data)
+    if len(steps) < 2:
+        raise DataError("The total time on test needs at least two distinct times of failure.")
+    times, failed = steps.index.to_numpy(), steps["failed"].to_numpy()
+
+    def lived_by(ages: np.ndarray) -> np.ndarray:
+        still = data.n - _sum_below(ages, data.count, times)
+        return _sum_below(ages, data.count * ages, times) + still * times
+
+    exposure = lived_by(data.lower) - lived_by(data.entry)
+    share, ttt = np.cumsum(failed) / failed.sum(), exposure / exposure[-1]
+    # Under a constant hazard the departures are a Brownian bridge: one in ten passes this size.
+    noise = 1.22 / np.sqrt(failed.sum())
+    gap = ttt - share
+    above, below = gap.max(), -gap.min()
+    if max(above, below) < noise:
+        shape, look = "constant", "stays within chance of the diagonal"
+    elif min(above, below) > noise / 3 and gap.argmax() < gap.argmin():
+        shape, look = "upside-down bathtub", "runs above the diagonal and then below it"
+    elif min(above, below) > noise / 3:
+        shape, look = "bathtub", "runs below the diagonal and then above it"
+    elif above > below:
+        shape, look = "increasing", "bows above the diagonal"
+    else:
+        shape, look = "decreasing", "bows below the diagonal"
+    curve = pd.DataFrame({"ttt": np.append(0, ttt)}, pd.Index(np.append(0, share), name="share"))
+    return TotalTimeOnTest(curve, shape, f"The curve {look}: the hazard looks {shape}.")

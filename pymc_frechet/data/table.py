@@ -1,0 +1,155 @@
+"""A file's cells as a table: where the header is, and which rows hold data."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data import cells, names
+from pymc_frechet.errors import DataError
+
+MOST_ROWS = 10_000_000
+HEAD_ROWS = 200
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|std ?dev|min|max)\W*", re.I)
+
+
+@dataclass
+class Table:
+    """Rows of cells under column names."""
+
+    frame: pd.DataFrame
+    lines: np.ndarray | None = None
+    """Each row's line in the file."""
+    decimal: str | None = None
+    continental: bool = False
+    remarks: list[str] = field(default_factory=list)
+
+
+def require_few_enough(rows: int) -> None:
+    """Refuse a file beyond the limit."""
+    if rows > MOST_ROWS + HEAD_ROWS:
+        raise DataError(
+            f"The file has more rows than the limit of {MOST_ROWS:,}. Merge identical rows, with "
+            "a count column."
+        )
+
+
+def filled(row: Sequence[Any]) -> list[Any]:
+    """A row's cells that are not empty."""
+    return [cell for cell in row if not cells.is_blank(cell)]
+
+
+def _looks_like_data(cell: Any) -> bool:
+    # A mistyped number must be reported as one, not passed over as a heading.
+    return cells.is_number(cell) or cells.is_date(cell) or bool(re.fullmatch(r"-?\d\S*", str(cell)))
+
+
+def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple[int | None, int]:
+    """The position of the header, if there is one, and that of the first row below it."""
+    widths = Counter(len(filled(row)) for row in rows if any(map(cells.is_number, row)))
+    usual = widths.most_common(1)[0][0] if widths else 1
+    wanted = {names.plain(name) for name in wanted}
+    best, best_rank, first_data, seen = None, (False, False), None, []
+    for i, row in enumerate(rows):
+        present = filled(row)
+        if not present:
+            continue
+        known = any(
+            names.plain(cell) in wanted
+            or names.role_of(cell) in ("time", "lower", "upper", "event")
+            for cell in present
+            if not cells.is_number(cell)
+        )
+        if any(map(_looks_like_data, present)):
+            is_caption = len(present) < usual and not _looks_like_data(present[0])
+            if first_data is None and not is_caption:
+                first_data = i
+            if _looks_like_data(present[0]) and len(present) >= usual:
+                break
+            continue
+        rank = (len(present) >= usual, known)
+        # Text below rows that may be data is a header only if it has a column's usual name.
+        eligible = first_data is None or (all(rank) and rank > best_rank)
+        if eligible and rank >= best_rank and present not in seen and not _is_units_row(row, best):
+            best, best_rank = i, rank
+        seen.append(present)
+    if best is None or (not best_rank[0] and len(filled(rows[best])) == 1):
+        return None, len(rows) if first_data is None else first_data
+    has_units = best + 1 < len(rows) and _is_units_row(rows[best + 1], best)
+    return best, best + 1 + has_units
+
+
+def _is_units_row(row: Sequence[Any], header: int | None) -> bool:
+    texts = [str(cell).strip().lower() for cell in filled(row)]
+    units = [t in cells.UNIT_WORDS or not names.without_unit(t) or t == "-" for t in texts]
+    return header is not None and bool(texts) and all(units) and set(texts) != {"-"}
+
+
+def _is_empty(column: pd.Series) -> np.ndarray:
+    empty = column.isna().to_numpy()
+    if column.dtype.kind in "biuf":
+        return empty
+    spaces = [c for c in column.unique() if isinstance(c, str) and not c.strip()]
+    return empty | column.isin(spaces).to_numpy() if spaces else empty
+
+
+def make_table(header: Sequence[Any] | None, body: pd.DataFrame, lines: np.ndarray) -> Table:
+    """Name the columns, and leave out what is empty or a comment."""
+    if body.empty:
+        raise DataError("The file is empty: it has no rows of data.")
+    empty = np.array([_is_empty(body[column]) for column in body.columns]).T
+    drop, remarks = empty.all(axis=1), []
+    if body.iloc[:, 0].dtype.kind not in "biuf":
+        alone = np.flatnonzero(empty[:, 1:].all(axis=1) & ~drop)
+        firsts = body.iloc[alone, 0].tolist()
+        comments = (
+            alone[[isinstance(c, str) and c[:2] in ("# ", "#") for c in firsts]] if firsts else []
+        )
+        drop[comments] = True
+        remarks += [f"{len(comments)} comment line(s) skipped"] * bool(len(comments))
+    if drop.all():
+        raise DataError("The file is empty: it has no rows of data.")
+    if drop.any():
+        body, lines, empty = body[~drop].reset_index(drop=True), lines[~drop], empty[~drop]
+
+    columns: dict[str, pd.Series] = {}
+    titles = ["" if cells.is_blank(cell) else " ".join(str(cell).split()) for cell in header or []]
+    last_titled = max((j for j, title in enumerate(titles) if title), default=len(body.columns))
+    for j, position in enumerate(body.columns):
+        title = titles[j] if j < len(titles) else ""
+        if not title and empty[:, j].all():
+            continue
+        if j > last_titled:
+            raise DataError(
+                f"Line {lines[np.argmin(empty[:, j])]} has more cells than the header. A comma "
+                "within a number needs quotes, or semicolons between the columns."
+            )
+        if title in columns:
+            title = f"{title} ({j + 1})"
+        columns[title or f"{'column' if header is None else 'unnamed'} {j + 1}"] = body[position]
+    frame = pd.DataFrame(columns, copy=False)
+    for row in range(max(len(frame) - 5, 0), len(frame)):
+        for name, column in frame.items():
+            cell = column.iloc[row]
+            if isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()):
+                if (column == cell).sum() == 1:
+                    raise DataError(
+                        f"Line {lines[row]} looks like a summary ({name!r} is {cell!r}), not a "
+                        "unit. Take it out of the file."
+                    )
+    return Table(frame, lines, remarks=remarks)
+
+
+def table_of_rows(
+    rows: Sequence[Sequence[Any]], lines: np.ndarray, wanted: Collection[str]
+) -> Table:
+    """Make a table from all the rows of a file, title and header included."""
+    header, start = find_header(rows[:HEAD_ROWS], wanted)
+    body = pd.DataFrame(list(rows[start:]), dtype=object)
+    if header is not None:
+        body = body.reindex(columns=range(max(len(rows[header]), body.shape[1])))
+    return make_table(None if header is None else rows[header], body, lines[start:])

@@ -1,0 +1,1 @@
+"""Baselines, generators, the catalogue of families, and their laws."""

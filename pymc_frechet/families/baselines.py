@@ -1,0 +1,74 @@
+"""The baselines, as laws of w = power * log(x / scale). Shapes arrive as logarithms."""
+
+from functools import partial
+
+from pymc_frechet.families import special
+from pymc_frechet.families.logs import (
+    Logs,
+    Tails,
+    from_hazard,
+    log_cumulative_hazard,
+    log_expm1,
+    log_softplus,
+    logistic,
+    tails_of_hazard,
+)
+from pymc_frechet.families.ops import Array, Ops
+from pymc_frechet.families.standard import Rule
+
+
+def _weibull(xp: Ops, w: Array) -> Logs:
+    """H = exp(w). Its mirror image is the Fréchet."""
+    return from_hazard(xp, w, 0.0)
+
+
+def _logit(xp: Ops, tails: Tails) -> Array:
+    return tails.cdf - tails.sf
+
+
+def _lomax(xp: Ops, w: Array, log_power: Array) -> Logs:
+    """H = power log(1 + exp(w))."""
+    log_h = log_softplus(xp, w)
+    return from_hazard(xp, log_power + log_h, -xp.softplus(-w) - log_h)
+
+
+def _lomax_inverse(xp: Ops, tails: Tails, log_power: Array) -> Array:
+    return _logit(xp, tails_of_hazard(xp, log_cumulative_hazard(xp, tails) - log_power))
+
+
+def _gompertz(xp: Ops, w: Array, log_eta: Array) -> Logs:
+    """H = eta (exp(exp(w)) - 1)."""
+    log_h, log_slope = log_expm1(xp, w, 0.0)
+    return from_hazard(xp, log_eta + log_h, log_slope)
+
+
+def _gompertz_inverse(xp: Ops, tails: Tails, log_eta: Array) -> Array:
+    return log_softplus(xp, log_cumulative_hazard(xp, tails) - log_eta)
+
+
+def _length_biased(xp: Ops, w: Array, log_power: Array) -> Logs:
+    """The gamma with shape 1 - 1/power."""
+    return special.log_gamma(xp, w, xp.log1mexp(-log_power))
+
+
+def _length_biased_rough_inverse(xp: Ops, tails: Tails, log_power: Array) -> Array:
+    return special.log_gamma_rough_inverse(xp, tails, xp.log1mexp(-log_power))
+
+
+def _gamma_mixture(order: int) -> Rule:
+    return Rule(
+        partial(special.gamma_mixture, order=order),
+        partial(special.gamma_mixture_inverse, order=order),
+        partial(special.gamma_mixture_rough_inverse, order=order),
+    )
+
+
+WEIBULL = Rule(_weibull, log_cumulative_hazard)
+LOGLOGISTIC = Rule(logistic, _logit)
+LOGNORMAL = Rule(special.normal, special.normal_inverse, special.normal_rough_inverse)
+LOMAX = Rule(_lomax, _lomax_inverse)
+GOMPERTZ = Rule(_gompertz, _gompertz_inverse)
+GAMMA = Rule(special.log_gamma, rough_inverse=special.log_gamma_rough_inverse)
+LENGTH_BIASED = Rule(_length_biased, rough_inverse=_length_biased_rough_inverse)
+LINDLEY = _gamma_mixture(2)
+XGAMMA = _gamma_mixture(3)

@@ -1,0 +1,304 @@
+"""The built-in families."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from pymc_frechet.errors import unknown
+from pymc_frechet.families import baselines
+from pymc_frechet.families import generator as g
+from pymc_frechet.families.family import Family, Parameter, Placement
+from pymc_frechet.families.ops import Array, Ops
+from pymc_frechet.families.standard import Baseline, LogParams, Mirrored, Standard
+
+_FAMILIES: dict[str, Family] = {}
+ALIASES = {
+    "eir": "ir",
+    "eiw": "frechet",
+    "inverse_weibull": "frechet",
+    "eie": "ie",
+    "kuie": "gie",
+    "ofie": "eofie",
+}
+
+
+def _base(standard: Standard, *parameters: str | Parameter, **placement: Any) -> Family:
+    records = tuple(Parameter(p) if isinstance(p, str) else p for p in parameters)
+    return Family("", "", records, standard, Placement(**placement))
+
+
+def _add(key: str, name: str, class_name: str | None, definition: Family, **facts: Any) -> Family:
+    _FAMILIES[key] = replace(definition, key=key, name=name, class_name=class_name, **facts)
+    return _FAMILIES[key]
+
+
+def _ipfr_log_scale(xp: Ops, p: LogParams) -> Array:
+    return -p["lam"] * xp.exp(-p["alpha"])
+
+
+def _ewird_log_scale(xp: Ops, p: LogParams) -> Array:
+    return (p["theta"] + xp.softplus(-2 * p["alpha"])) / 2
+
+
+def _ipl_log_scale(xp: Ops, p: LogParams) -> Array:
+    return p["theta"] * xp.exp(-p["alpha"])
+
+
+def _ixg_log_scale(xp: Ops, p: LogParams) -> Array:
+    return p["theta"]
+
+
+_WEIBULL = Baseline(baselines.WEIBULL)
+_FRECHET = Mirrored(_WEIBULL)
+_INVERTED_EXPONENTIAL = replace(_base(_FRECHET, "scale", power_exponents=()), key="ie")
+_EXPONENTIAL = replace(_base(_WEIBULL, "scale", power_exponents=()), key="exponential")
+_LOMAX = _base(Baseline(baselines.LOMAX, ("power",)), "power", "scale", power_exponents=())
+_ODD = g.extended_odd_frechet(_INVERTED_EXPONENTIAL)
+# A shape that alone sets the spread needs a wider prior than one that only bends the law.
+_WIDE = (1.0, 3.0)
+
+_frechet = _add(
+    "frechet",
+    "Fréchet",
+    "Frechet",
+    _base(_FRECHET, "power", "scale"),
+    formula="F = exp(-(scale/x)^power)",
+)
+_add("altf", "Alpha logarithm transformed Fréchet", "AlphaLogFrechet", g.alpha_log(_frechet))
+_add("xgfr", "Xgamma Fréchet", "XgammaFrechet", g.xgamma(_frechet))
+_add(
+    "eofie",
+    "Extended odd Fréchet inverted exponential",
+    "ExtendedOddFrechetInvertedExponential",
+    _ODD,
+    # theta times the spread lies between 0.84 and 1.02, whatever theta is.
+    placement=replace(_ODD.placement, spread_parameter=("theta", 0.92)),
+    formula="F = exp(-(exp(alpha scale/x) - 1)^theta)",
+    redundant=(("alpha", "scale"),),
+)
+_add(
+    "ipfr",
+    "Inverse power Fréchet",
+    "InversePowerFrechet",
+    _base(
+        _WEIBULL,
+        *("alpha", "theta", "lam"),
+        log_scale=_ipfr_log_scale,
+        scale_parameter="lam",
+        power_exponents=(("alpha", 1), ("theta", 1)),
+    ),
+    formula="S = exp(-(lam x^alpha)^theta)",
+    redundant=(("theta", "alpha"),),
+    equals="weibull",
+)
+_add(
+    "ewird",
+    "Extended weighted inverted Rayleigh",
+    "ExtendedWeightedInvertedRayleigh",
+    _base(
+        _FRECHET,
+        *("alpha", "theta"),
+        log_scale=_ewird_log_scale,
+        scale_parameter="theta",
+        power_exponents=(),
+        power_factor=2.0,
+    ),
+    formula="F = exp(-theta (1 + alpha^2) / (alpha x)^2)",
+    redundant=(("alpha", "theta"),),
+    equals="ir",
+)
+_mofr = _add("mofr", "Marshall-Olkin Fréchet", "MarshallOlkinFrechet", g.marshall_olkin(_frechet))
+_efr = _add("efr", "Exponentiated Fréchet", "ExponentiatedFrechet", g.sf_power(_frechet))
+_kwfr = _add(
+    "kwfr",
+    "Kumaraswamy Fréchet",
+    "KumaraswamyFrechet",
+    g.kumaraswamy(_frechet),
+    redundant=(("a", "scale"),),
+    equals="efr",
+)
+_add("bfr", "Beta Fréchet", "BetaFrechet", g.beta(_frechet))
+_add("befr", "Beta exponentiated Fréchet", "BetaExponentiatedFrechet", g.beta(_efr))
+_add(
+    "gmofr",
+    "Generalized Marshall-Olkin Fréchet",
+    "GeneralizedMarshallOlkinFrechet",
+    g.sf_power(_mofr),
+)
+_add(
+    "kwmofr",
+    "Kumaraswamy Marshall-Olkin Fréchet",
+    "KumaraswamyMarshallOlkinFrechet",
+    g.kumaraswamy(_mofr),
+)
+_add(
+    "mokwfr",
+    "Marshall-Olkin Kumaraswamy Fréchet",
+    "MarshallOlkinKumaraswamyFrechet",
+    g.marshall_olkin(_kwfr),
+)
+_add(
+    "wfr",
+    "Weighted Fréchet",
+    "WeightedFrechet",
+    _base(
+        Mirrored(Baseline(baselines.LENGTH_BIASED, ("power",))),
+        *(Parameter("power", (0.0, 2.0), floor=1.0), "scale"),
+    ),
+    formula="F = Q(1 - 1/power, (scale/x)^power), the upper regularised gamma function",
+)
+_add(
+    "ie",
+    "Inverted exponential",
+    "InvertedExponential",
+    _INVERTED_EXPONENTIAL,
+    formula="F = exp(-scale/x)",
+)
+_add(
+    "ir",
+    "Inverted Rayleigh",
+    "InvertedRayleigh",
+    _base(_FRECHET, "scale", power_exponents=(), power_factor=2.0),
+    formula="F = exp(-(scale/x)^2)",
+)
+_add(
+    "gie",
+    "Generalized inverted exponential",
+    "GeneralizedInvertedExponential",
+    g.sf_power(_INVERTED_EXPONENTIAL),
+    records=(Parameter("theta", _WIDE), Parameter("scale")),
+)
+_add(
+    "ipl",
+    "Inverse power Lindley",
+    "InversePowerLindley",
+    _base(
+        Mirrored(Baseline(baselines.LINDLEY, ("theta",))),
+        *("alpha", "theta"),
+        log_scale=_ipl_log_scale,
+        scale_parameter="theta",
+        power_exponents=(("alpha", 1),),
+    ),
+    formula="F = exp(-t) (1 + t / (1 + theta)), t = theta x^-alpha",
+    has_scale=False,
+)
+_add(
+    "ixg",
+    "Inverse xgamma",
+    "InverseXgamma",
+    _base(
+        Mirrored(Baseline(baselines.XGAMMA, ("theta",))),
+        "theta",
+        log_scale=_ixg_log_scale,
+        scale_parameter="theta",
+        power_exponents=(),
+    ),
+    formula="F = exp(-t) (1 + (t + t^2/2) / (1 + theta)), t = theta/x",
+    has_scale=False,
+)
+_add(
+    "igo",
+    "Inverse Gompertz",
+    "InverseGompertz",
+    _base(
+        Mirrored(Baseline(baselines.GOMPERTZ, ("eta",))),
+        *(Parameter("eta", (-1.0, 3.0)), "scale"),
+        power_exponents=(),
+    ),
+    formula="F = exp(-eta (exp(scale/x) - 1))",
+)
+_add(
+    "goie",
+    "Gompertz inverted exponential",
+    "GompertzInvertedExponential",
+    g.gompertz(_INVERTED_EXPONENTIAL),
+)
+_add(
+    "golo",
+    "Gompertz Lomax",
+    "GompertzLomax",
+    g.gompertz(_LOMAX),
+    formula="S = exp(-(a/b) ((1 + x/scale)^(b power) - 1))",
+    redundant=(("b", "power"),),
+)
+_add(
+    "goe",
+    "Gompertz exponential",
+    "GompertzExponential",
+    g.gompertz(_EXPONENTIAL),
+    formula="S = exp(-(a/b) (exp(b x/scale) - 1))",
+    redundant=(("b", "scale"),),
+)
+_add(
+    "loglogistic",
+    "Log-logistic",
+    "LogLogistic",
+    _base(Baseline(baselines.LOGLOGISTIC), "power", "scale"),
+    formula="F = 1 / (1 + (scale/x)^power)",
+)
+_add(
+    "weibull",
+    "Weibull",
+    None,
+    _base(_WEIBULL, "power", "scale"),
+    formula="S = exp(-(x/scale)^power)",
+)
+_add("exponential", "Exponential", None, _EXPONENTIAL, formula="S = exp(-x/scale)")
+_add(
+    "lognormal",
+    "Lognormal",
+    None,
+    _base(Baseline(baselines.LOGNORMAL), "sigma", "scale", power_exponents=(("sigma", -1),)),
+    formula="log x ~ Normal(log scale, sigma)",
+)
+_add(
+    "gamma",
+    "Gamma",
+    None,
+    _base(
+        Baseline(baselines.GAMMA, ("k",)),
+        *(Parameter("k", _WIDE, reach=(-30.0, 20.0)), "scale"),
+        power_exponents=(),
+    ),
+    formula="F = P(k, x/scale), the lower regularised gamma function",
+)
+
+
+def list_families() -> list[str]:
+    """The keys of the built-in families."""
+    return list(_FAMILIES)
+
+
+def family(key: str | Family) -> Family:
+    """Look up a family by its key or an alias, in any letter case.
+
+    A composition of built-in generators, such as `"marshall_olkin(weibull)"`, is a key too.
+    A `Family` is returned as it is.
+    """
+    if isinstance(key, Family):
+        return key
+    if not isinstance(key, str):
+        raise TypeError(f"A family is a key such as 'altf', or a Family, not {key!r}.")
+    plain = key.strip().lower().replace("é", "e")
+    if composed := re.fullmatch(r"(\w+)\((.+)\)", plain):
+        name, parent = composed.groups()
+        if name == "inverted":
+            return g.inverted(parent)
+        if name not in g.BUILT_IN_GENERATORS:
+            raise ValueError(unknown("generator", name, [*g.BUILT_IN_GENERATORS, "inverted"]))
+        return g.BUILT_IN_GENERATORS[name](parent)
+    plain = ALIASES.get(plain, plain)
+    if plain not in _FAMILIES:
+        raise ValueError(unknown("family", key, _FAMILIES))
+    return _FAMILIES[plain]
+
+
+def same_laws(first: Family, second: Family) -> bool:
+    """Whether two families are known to hold exactly the same laws."""
+    a, b = (family(each.equals or each) for each in (first, second))
+    return (a.standard, a.placement, a.records) == (b.standard, b.placement, b.records)
+
+
+def is_built_in(candidate: Family) -> bool:
+    """Whether this is one of the catalogue's families."""
+    return _FAMILIES.get(candidate.key) == candidate

@@ -1,0 +1,148 @@
+"""Generators as objects: each turns any family into a new one."""
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+from pymc_frechet.families import transforms
+from pymc_frechet.families.family import Family, Parameter
+from pymc_frechet.families.standard import Generated, Mirrored, Rule
+
+RESERVED_NAMES = frozenset(
+    ["median", "spread", "name", "shape", "size", "dims", "observed", "rng", "initval", "transform"]
+)
+
+
+def require_parameter_names(names: list[str]) -> None:
+    """Refuse names that repeat, or that could not be passed as arguments."""
+    for name in names:
+        if not name.isidentifier() or name in RESERVED_NAMES or names.count(name) > 1:
+            raise ValueError(f"{name!r} cannot name a parameter: it is reserved, taken or no word.")
+
+
+def _resolve(family: Family | str) -> Family:
+    if isinstance(family, Family):
+        return family
+    from pymc_frechet.families import catalogue  # The catalogue is built from generators.
+
+    return catalogue.family(family)
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A rule that makes a new family from any parent. Call it with the parent or its key.
+
+    The generator's parameters come first. One whose name the parent already uses gets the first
+    free suffix of `_2`, `_3`, ...; the parent's names never change. Keywords choose other names:
+    `marshall_olkin("altf", alpha="tilt")`.
+    """
+
+    name: str
+    records: tuple[Parameter, ...]
+    rule: Rule
+    formula: str = ""
+
+    def __repr__(self) -> str:
+        return f"<Generator {self.name}({', '.join(r.name for r in self.records)})>"
+
+    def __call__(self, family: Family | str, **names: str) -> Family:
+        """Apply the generator to a family."""
+        parent = _resolve(family)
+        if strangers := set(names) - {record.name for record in self.records}:
+            raise TypeError(f"{self.name} has no parameter {sorted(strangers)[0]!r} to rename.")
+        records: list[Parameter] = []
+        for record in self.records:
+            taken = {*parent.parameters, *(other.name for other in records)}
+            options = (record.name if n == 1 else f"{record.name}_{n}" for n in count(1))
+            name = names.get(record.name) or next(o for o in options if o not in taken)
+            records.append(replace(record, name=name))
+        own_names = tuple(record.name for record in records)
+        require_parameter_names([*own_names, *parent.parameters])
+        return Family(
+            key=f"{self.name}({parent.key})",
+            name=f"{self.name.replace('_', ' ')} {parent.name}",
+            records=(*records, *parent.records),
+            standard=Generated(parent.standard, self.rule, own_names),
+            placement=replace(parent.placement, spread_parameter=None),
+            formula=f"{self.formula}; G is the cdf of {parent.key}",
+            redundant=parent.redundant,
+            has_scale=parent.has_scale,
+        )
+
+
+def inverted(family: Family | str) -> Family:
+    """The family of 1/X, where X follows the parent with the same parameters."""
+    parent = _resolve(family)
+    return replace(
+        parent,
+        key=f"inverted({parent.key})",
+        name=f"inverted {parent.name}",
+        standard=Mirrored(parent.standard),
+        placement=replace(parent.placement, reciprocal=not parent.placement.reciprocal),
+        formula=f"the law of 1/X, where X follows {parent.key}",
+        equals=None,
+        class_name=None,
+    )
+
+
+alpha_log = Generator(
+    "alpha_log",
+    (Parameter("alpha", prior=(0.0, 2.5), starts=(-6.0, 0.0, 4.0, 8.0, 25.0)),),
+    transforms.ALPHA_LOG,
+    "S = log(1 + (alpha - 1) (1 - G)) / log(alpha)",
+)
+xgamma = Generator(
+    "xgamma",
+    # A very small theta is a wall at the least observation, which searches and samplers crawl on.
+    (Parameter("theta", (1.5, 1.25), reach=(-9.0, 30.0), starts=(-4.0, -1.5, 0.5, 2.5, 8.0)),),
+    transforms.XGAMMA,
+    "S = exp(-t) (1 + theta + t + t^2/2) / (1 + theta), t = -theta log(1 - G)",
+)
+extended_odd_frechet = Generator(
+    "extended_odd_frechet",
+    (Parameter("theta"), Parameter("alpha")),
+    transforms.EXTENDED_ODD_FRECHET,
+    "F = exp(-(G^-alpha - 1)^theta)",
+)
+marshall_olkin = Generator(
+    "marshall_olkin",
+    (Parameter("alpha", prior=(0.0, 2.0)),),
+    transforms.MARSHALL_OLKIN,
+    "F = G / (G + alpha (1 - G))",
+)
+_SF_EXPONENT = Parameter("theta", prior=(1.0, 1.5))
+cdf_power = Generator("cdf_power", (Parameter("a"),), transforms.CDF_POWER, "F = G^a")
+sf_power = Generator("sf_power", (_SF_EXPONENT,), transforms.SF_POWER, "S = (1 - G)^theta")
+kumaraswamy = Generator(
+    "kumaraswamy",
+    (Parameter("a"), replace(_SF_EXPONENT, name="b")),
+    transforms.KUMARASWAMY,
+    "S = (1 - G^a)^b",
+)
+beta = Generator(
+    "beta",
+    # With a and b both huge the density is a small difference of large terms, so one is bounded.
+    (Parameter("a", prior=(0.0, 1.0), reach=(-30.0, 14.0)), Parameter("b", prior=(0.5, 1.0))),
+    transforms.BETA,
+    "F = I_G(a, b), the regularised incomplete beta function",
+)
+gompertz = Generator(
+    "gompertz",
+    (Parameter("a", prior=(0.0, 2.5)), Parameter("b")),
+    transforms.GOMPERTZ,
+    "S = exp(-(a/b) ((1 - G)^-b - 1))",
+)
+
+BUILT_IN_GENERATORS = {
+    generator.name: generator
+    for generator in (
+        alpha_log,
+        xgamma,
+        extended_odd_frechet,
+        marshall_olkin,
+        cdf_power,
+        sf_power,
+        kumaraswamy,
+        beta,
+        gompertz,
+    )
+}

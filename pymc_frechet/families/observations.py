@@ -1,0 +1,62 @@
+"""What one unit adds to the log-likelihood, for each way in which it can have been observed.
+
+Each term takes `xp`, a law of log time (anything with `logs(log_x)`), and the row's own numbers.
+"""
+
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
+
+from pymc_frechet.families.logs import Logs
+from pymc_frechet.families.ops import Array, Ops
+
+# Where a tail changes by less than this across an interval, the trapezoid rule is more exact
+# than the difference.
+_NARROW = 2e-5
+
+
+class LogTimeLaw(Protocol):
+    """A law that can give its functions at a log time."""
+
+    def logs(self, log_x: Array) -> Logs:
+        """The functions at log x. The density is that of log x."""
+
+
+Term: TypeAlias = Callable[..., Array]
+
+
+def log_interval_probability(xp: Ops, low: Logs, high: Logs, log_width: Array) -> Array:
+    """log(F(high) - F(low)), given the log of the interval's width in log time."""
+    lower_tail = high.cdf < low.sf
+    outer = xp.where(lower_tail, high.cdf, low.sf)
+    drop = xp.where(lower_tail, low.cdf - high.cdf, high.sf - low.sf)
+    unresolved = drop > -1e-300
+    narrow = (drop > -_NARROW) & ((log_width < -9) | unresolved)
+    difference = outer + xp.log1mexp(xp.where(narrow, -1.0, drop))
+    return xp.where(narrow, log_width + (low.pdf + high.pdf) / 2, difference)
+
+
+def failed_at(xp: Ops, law: LogTimeLaw, log_time: Array) -> Array:
+    """An exact time. The density is of time in the data's own unit."""
+    return law.logs(log_time).pdf - log_time
+
+
+def survived(xp: Ops, law: LogTimeLaw, log_time: Array) -> Array:
+    """Right censoring."""
+    return law.logs(log_time).sf
+
+
+def failed_before(xp: Ops, law: LogTimeLaw, log_time: Array) -> Array:
+    """Left censoring."""
+    return law.logs(log_time).cdf
+
+
+def failed_between(
+    xp: Ops, law: LogTimeLaw, log_lower: Array, log_upper: Array, log_width: Array
+) -> Array:
+    """Interval censoring."""
+    return log_interval_probability(xp, law.logs(log_lower), law.logs(log_upper), log_width)
+
+
+def entered_at(xp: Ops, law: LogTimeLaw, log_time: Array) -> Array:
+    """Late entry: the unit is in the data only because it had lasted so long."""
+    return -survived(xp, law, log_time)

@@ -1,0 +1,112 @@
+"""The array operations that every formula is written against, and their NumPy form.
+
+A formula takes the operations as its first argument, `xp`. The same lines then serve NumPy,
+PyTensor (`bayes.tensor_ops`) and the compiled kernels (`kernels.graph`).
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+Array: TypeAlias = Any
+"""A NumPy array, a PyTensor variable or a traced scalar, according to `xp`."""
+
+Function: TypeAlias = Callable[..., Array]
+
+# Roots are sought in asinh(x), where this bound covers nearly all floats.
+_ROOT_BOUND = 680.0
+
+
+class Ops:
+    """What a formula may use besides arithmetic, `<`, `>`, `&` and `|`."""
+
+    exp: Function
+    expm1: Function
+    log: Function
+    log1p: Function
+    log1mexp: Function
+    """log(1 - exp(x)) for x <= 0."""
+    softplus: Function
+    """log(1 + exp(x))."""
+    where: Function
+    erfc: Function
+    gammaln: Function
+    gammainc: Function
+    gammaincc: Function
+    betainc: Function
+    betaincc: Function
+    frozen: Function
+    """The same value, with no gradient."""
+
+    def minimum(self, x: Array, limit: float) -> Array:
+        """Cap x from above."""
+        return self.where(x > limit, limit, x)
+
+    def maximum(self, x: Array, limit: float) -> Array:
+        """Cap x from below."""
+        return self.where(x < limit, limit, x)
+
+    def logaddexp(self, a: Array, b: Array) -> Array:
+        """log(exp(a) + exp(b)), with the right gradient at a tie."""
+        first = a > b
+        return self.where(first, a, b) + self.softplus(self.where(first, b - a, a - b))
+
+    def iterate(self, step: Function, start: Array, args: Sequence[Array], count: int) -> Array:
+        """Apply `step(x, index, *args)` `count` times. The result carries no gradient."""
+        for index in range(count):
+            start = step(start, index, *args)
+        return start
+
+    def solve(self, residual: Function, guess: Array, args: Sequence[Array]) -> Array:
+        """Find the root of the increasing `residual(x, *args)`. It carries no gradient."""
+
+        def sinh(x: Array) -> Array:
+            return (self.expm1(x) - self.expm1(-x)) / 2
+
+        def bisect(x: Array, index: Array, *args: Array) -> Array:
+            stride = _ROOT_BOUND * self.exp(-np.log(2) * (index + 1))
+            return self.where(residual(sinh(x), *args) > 0, x - stride, x + stride)
+
+        return sinh(self.iterate(bisect, 0 * guess, args, 60))
+
+
+def _log1mexp(x: Array) -> Array:
+    return np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
+def _softplus(x: Array) -> Array:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+class _NumPyOps(Ops):
+    def __init__(self) -> None:
+        self.exp, self.expm1, self.log, self.log1p = np.exp, np.expm1, np.log, np.log1p
+        self.log1mexp, self.softplus, self.where = _log1mexp, _softplus, np.where
+        self.erfc, self.gammaln = special.erfc, special.gammaln
+        self.gammainc, self.gammaincc = special.gammainc, special.gammaincc
+        self.betainc, self.betaincc = special.betainc, special.betaincc
+        self.frozen = np.asarray
+
+    def minimum(self, x: Array, limit: float) -> Array:
+        return np.minimum(x, limit)
+
+    def maximum(self, x: Array, limit: float) -> Array:
+        return np.maximum(x, limit)
+
+    def solve(self, residual: Function, guess: Array, args: Sequence[Array]) -> Array:
+        from scipy.optimize.elementwise import bracket_root, find_root
+
+        def tamed(x: Array, *args: Array) -> Array:
+            return np.arcsinh(np.clip(residual(np.sinh(x), *args), -1e300, 1e300))
+
+        start, *arrays = np.broadcast_arrays(np.clip(np.arcsinh(guess), -600, 600), *args)
+        bracket = bracket_root(tamed, start - 0.1, start + 0.1, args=tuple(arrays), maxiter=14)
+        found = find_root(
+            tamed, bracket.bracket, args=tuple(arrays), tolerances={"xatol": 1e-13, "xrtol": 1e-13}
+        )
+        return np.sinh(found.x)
+
+
+NUMPY = _NumPyOps()

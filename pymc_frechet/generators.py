@@ -1,0 +1,35 @@
+"""Generators: each takes any family, or its key, and gives a new family. They nest.
+
+```python
+import pymc_frechet as pf
+
+mine = pf.generators.marshall_olkin(pf.generators.alpha_log("weibull"))
+assert mine.parameters == ("alpha_2", "alpha", "power", "scale")
+```
+"""
+
+from pymc_frechet.families.generator import (
+    alpha_log,
+    beta,
+    cdf_power,
+    extended_odd_frechet,
+    gompertz,
+    inverted,
+    kumaraswamy,
+    marshall_olkin,
+    sf_power,
+    xgamma,
+)
+
+__all__ = [
+    "alpha_log",
+    "beta",
+    "cdf_power",
+    "extended_odd_frechet",
+    "gompertz",
+    "inverted",
+    "kumaraswamy",
+    "marshall_olkin",
+    "sf_power",
+    "xgamma",
+]

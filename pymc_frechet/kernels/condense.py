@@ -1,0 +1,57 @@
+"""Small stand-ins for large blocks of rows."""
+
+import numpy as np
+
+from pymc_frechet.kernels.sums import Block, Problem
+
+_BINS = 400
+LARGE = 3 * _BINS
+
+
+def _gauss_rule(block: Block) -> Block:
+    """Replace the rows in each narrow bin by two with the same first three moments."""
+    weight, x = block.table.T
+    low, width = x.min(), np.ptp(x) / _BINS or 1.0
+    bins = ((x - low) / width).astype(np.intp)
+    total = np.bincount(bins, weight)
+    with np.errstate(all="ignore"):
+        mean = np.bincount(bins, weight * x) / total
+        distance = x - mean[bins]
+        squares = weight * distance**2
+        variance = np.bincount(bins, squares) / total
+        skew = np.nan_to_num(np.bincount(bins, squares * distance) / total / variance / 2)
+        half = np.sqrt(skew**2 + variance)
+        upper_share = np.where(half > 0, (half - skew) / (2 * half), 0.5)
+    weights = np.concatenate([total * (1 - upper_share), total * upper_share])
+    nodes = np.concatenate([mean + skew - half, mean + skew + half])
+    return Block(block.term, np.column_stack([weights, nodes])[weights > 0])
+
+
+def _subsample(block: Block) -> Block:
+    """Take rows at even steps of weight along the first argument, and both extremes."""
+    order = np.argsort(block.table[:, 1], kind="stable")
+    inner = order[1:-1]
+    cumulative = np.cumsum(block.table[inner, 0])
+    share = cumulative[-1] / LARGE
+    table = block.table[inner[np.searchsorted(cumulative, (np.arange(LARGE) + 0.5) * share)]]
+    table[:, 0] = share
+    return block._replace(table=np.vstack([table, block.table[order[[0, -1]]]]))
+
+
+def condensed(problem: Problem, subsample: bool) -> Problem | None:
+    """The problem with its large blocks made small, or None if nothing changes.
+
+    A block of single times becomes a quadrature rule, with nearly the same sum. Any other is left
+    whole unless `subsample` allows a rough likeness.
+    """
+
+    def condense(block: Block) -> Block:
+        if len(block.table) <= LARGE + 2:
+            return block
+        if block.table.shape[1] == 2:
+            return _gauss_rule(block)
+        return _subsample(block) if subsample else block
+
+    blocks = [condense(block) for block in problem.blocks]
+    changed = any(new is not old for new, old in zip(blocks, problem.blocks, strict=True))
+    return problem._replace(blocks=blocks) if changed else None

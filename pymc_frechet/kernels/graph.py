@@ -1,0 +1,169 @@
+"""Tracing: formulas written against `Ops` become a graph of scalar operations."""
+
+import math
+import operator
+from collections.abc import Callable, Container, Iterable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pymc_frechet.families.ops import NUMPY, Array, Function, Ops
+
+Scalar: TypeAlias = "Node | float"
+
+_FUNCTIONS = "exp expm1 log log1p log1mexp softplus erfc gammaln frozen".split()
+INCOMPLETE_FUNCTIONS = ("gammainc", "gammaincc", "betainc", "betaincc")
+
+
+def _binary(op: str, swap: bool = False) -> Callable[["Node", Any], Any]:
+    return lambda a, b: a.graph.apply(op, b, a) if swap else a.graph.apply(op, a, b)
+
+
+class Node:
+    """One operation. Equal operations on equal arguments are the same node."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, graph: "Graph", op: str, args: tuple[Any, ...]) -> None:
+        self.graph, self.op, self.args, self.order = graph, op, args, len(graph.nodes)
+        inherited = [arg.symbols for arg in args if isinstance(arg, Node)]
+        self.symbols: frozenset[Node] = frozenset([self] if op == "symbol" else []).union(
+            *inherited
+        )
+
+    def __bool__(self) -> bool:
+        raise TypeError("A formula cannot branch on a value with `if`; use xp.where.")
+
+    def __neg__(self) -> Scalar:
+        return self.graph.apply("mul", -1.0, self)
+
+    def __pow__(self, exponent: Scalar) -> Scalar:
+        if isinstance(exponent, Node):
+            return self.graph.exp(exponent * self.graph.log(self))
+        return self * self if exponent == 2 else self.graph.apply("pow", self, exponent)
+
+    def __rpow__(self, base: float) -> Scalar:
+        return self.graph.exp(math.log(base) * self)
+
+    def __abs__(self) -> Scalar:
+        return self.graph.where(self < 0, -self, self)
+
+    __add__ = __radd__ = _binary("add")
+    __mul__ = __rmul__ = _binary("mul")
+    __and__ = __rand__ = _binary("and_")
+    __or__ = __ror__ = _binary("or_")
+    __sub__, __rsub__ = _binary("sub"), _binary("sub", swap=True)
+    __truediv__, __rtruediv__ = _binary("truediv"), _binary("truediv", swap=True)
+    __lt__, __gt__ = _binary("lt"), _binary("lt", swap=True)
+    __le__, __ge__ = _binary("le"), _binary("le", swap=True)
+
+
+def _is(value: Scalar, constant: float) -> bool:
+    return not isinstance(value, Node) and value == constant
+
+
+def ancestors(outputs: Iterable[Scalar], known: Container[Node] = ()) -> list[Node]:
+    """The nodes that these outputs need, in an order in which they can be computed."""
+    found: set[Node] = set()
+    stack = list(outputs)
+    while stack:
+        node = stack.pop()
+        if isinstance(node, Node) and node not in found and node not in known:
+            found.add(node)
+            stack.extend(node.args)
+    return sorted(found, key=lambda node: node.order)
+
+
+class Graph(Ops):
+    """The operations as a tracer. Constants are plain floats, and are folded as they meet."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[tuple[Any, ...], Node] = {}
+        for name in (*_FUNCTIONS, *INCOMPLETE_FUNCTIONS, "where"):
+            setattr(self, name, partial(self.apply, name))
+
+    def _node(self, op: str, *args: Any) -> Node:
+        key = (op, *args)
+        if key not in self.nodes:
+            self.nodes[key] = Node(self, op, args)
+        return self.nodes[key]
+
+    def symbol(self) -> Node:
+        """A new input."""
+        return self._node("symbol", len(self.nodes))
+
+    def apply(self, op: str, *given: Any) -> Any:
+        """Trace an operation, with what simplification keeps derivatives small."""
+        args = [arg if isinstance(arg, Node) else float(arg) for arg in given]
+        first, last = args[0], args[-1]
+        if op == "where" and not isinstance(first, Node):
+            return args[1] if first else last
+        if not any(isinstance(arg, Node) for arg in args):
+            with np.errstate(all="ignore"):
+                function = getattr(NUMPY, op, None) or getattr(operator, op)
+                return float(function(*map(np.float64, args)))
+        if op == "where" and args[1] == last:
+            return last
+        if (op in ("add", "sub") and _is(last, 0)) or (op in ("mul", "truediv") and _is(last, 1)):
+            return first
+        if op == "mul" and (_is(first, 0) or _is(last, 0)):
+            return 0.0
+        if op == "truediv" and _is(first, 0):
+            return 0.0
+        if op == "log" and isinstance(first, Node) and first.op == "exp":
+            return first.args[0]
+        return self._node(op, *args)
+
+    def iterate(self, step: Function, start: Array, args: Sequence[Array], count: int) -> Array:
+        """Trace the step once, as the body of a loop."""
+        state, index = self.symbol(), self.symbol()
+        loop = self._node("loop", start, step(state, index, *args), state, index, count)
+        loop.symbols -= {state, index}
+        return loop
+
+    def derivative(self, output: Scalar, symbol: Node) -> Scalar:
+        """Differentiate in forward mode, where an unused branch cannot spoil the result."""
+        slopes: dict[Scalar, Any] = {symbol: 1.0}
+        for node in ancestors([output]):
+            changes = [slopes.get(arg, 0.0) for arg in node.args]
+            if all(_is(change, 0) for change in changes) or node.op in _CONSTANT_OPS:
+                continue
+            if node.op == "where":
+                slopes[node] = self.where(node.args[0], *changes[1:])
+                continue
+            slopes[node] = sum(
+                change * self._partial(node, position)
+                for position, change in enumerate(changes)
+                if not _is(change, 0)
+            )
+        return slopes.get(output, 0.0)
+
+    def _partial(self, node: Node, position: int) -> Any:
+        if node.op not in INCOMPLETE_FUNCTIONS:
+            return _PARTIALS[node.op](self, node, *node.args)[position]
+        # No library has these derivatives in the shapes, so they are central differences.
+        args, step = list(node.args), 1e-6 * node.args[position]
+        ends = (
+            self.apply(node.op, *args[:position], args[position] + s, *args[position + 1 :])
+            for s in (step, -step)
+        )
+        return operator.sub(*ends) / (2 * step)
+
+
+_CONSTANT_OPS = {"symbol", "frozen", "loop", "lt", "le", "and_", "or_"}
+_PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "add": lambda xp, out, a, b: (1.0, 1.0),
+    "sub": lambda xp, out, a, b: (1.0, -1.0),
+    "mul": lambda xp, out, a, b: (b, a),
+    "truediv": lambda xp, out, a, b: (1 / b, -out / b),
+    "pow": lambda xp, out, a, b: (b * a ** (b - 1), 0.0),
+    "exp": lambda xp, out, x: (out,),
+    "expm1": lambda xp, out, x: (xp.exp(x),),
+    "log": lambda xp, out, x: (1 / x,),
+    "log1p": lambda xp, out, x: (1 / (1 + x),),
+    "log1mexp": lambda xp, out, x: (-xp.exp(x - out),),
+    "softplus": lambda xp, out, x: (xp.exp(x - out),),
+    "erfc": lambda xp, out, x: (-2 / math.sqrt(math.pi) * xp.exp(-x * x),),
+    "gammaln": lambda xp, out, x: (xp.apply("psi", x),),
+}

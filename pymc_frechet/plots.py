@@ -1,0 +1,39 @@
+"""Plots of a fit, a posterior or a comparison. Each takes an optional `ax`, and returns it.
+
+With a formula, `at` gives the covariates of the unit to draw (typical ones by default), and the
+data are stretched to that unit.
+"""
+
+from pymc_frechet.report.curve_plots import (
+    density,
+    hazard,
+    pp,
+    probability_paper,
+    qq,
+    return_level,
+    survival,
+    total_time_on_test,
+)
+from pymc_frechet.report.result_plots import (
+    group_effects,
+    predictive_check,
+    profile_likelihood,
+    ranking,
+    study,
+)
+
+__all__ = [
+    "density",
+    "group_effects",
+    "hazard",
+    "pp",
+    "predictive_check",
+    "probability_paper",
+    "profile_likelihood",
+    "qq",
+    "ranking",
+    "return_level",
+    "study",
+    "survival",
+    "total_time_on_test",
+]

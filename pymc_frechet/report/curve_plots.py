@@ -1,0 +1,195 @@
+"""Fitted curves over the data."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from pymc_frechet.data import curves
+from pymc_frechet.data.design import At
+from pymc_frechet.errors import unknown
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
+from pymc_frechet.report import style
+from pymc_frechet.report.view import Result, View
+
+_BAND_POINTS = 40
+_PAPERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "weibull": lambda failed: np.log(-np.log1p(-failed)),
+    "frechet": lambda failed: -np.log(-np.log(failed)),
+}
+_PAPER_TICKS = np.array([1e-4, 1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999])
+
+
+def _draw_curves(
+    ax: Axes, view: View, function: Callable[[Law, np.ndarray], np.ndarray], x: np.ndarray
+) -> np.ndarray:
+    values = np.array([view.curve(function, x, label) for label in view.laws])
+    for position, label in enumerate(view.laws):
+        ax.plot(x, values[position], label=style.literal(label), **style.line(position))
+    return values
+
+
+def _draw_band(ax: Axes, answer: pd.DataFrame, level: float) -> None:
+    if answer["lower"].notna().any():
+        ends = (answer[end].clip(1e-150, 1e150) for end in ("lower", "upper"))
+        look = {"color": style.COLOURS[0], "alpha": 0.15, "linewidth": 0}
+        ax.fill_between(answer.index, *ends, label=f"{100 * level:g}% interval", **look)
+
+
+def _draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None = None) -> None:
+    ax.plot(x, y, "o", color=style.DATA, markersize=3, label=label, zorder=3)
+
+
+def draw_steps(ax: Axes, view: View) -> None:
+    """Kaplan-Meier's steps, or Turnbull's, with a slope wherever the data do not place a drop."""
+    steps, start = view.steps, view.steps["before"].max() if len(view.steps) else 1.0
+    since = steps.get("since", steps.index)
+    x = np.column_stack([np.maximum(since, view.span[0] / 2), steps.index]).ravel()
+    y = np.column_stack([steps["before"], steps["survival"]]).ravel()
+    x = np.array([max(view.data.entry.min(), view.span[0] / 2), *x, view.data.time.max()])
+    name = f"{view.data_label} ({'Turnbull' if 'since' in steps else 'Kaplan-Meier'})"
+    y = np.array([start, *y, y[-1] if len(y) else start])
+    ax.plot(x, y, color=style.DATA, linewidth=1.2, label=name, zorder=3)
+
+
+def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """The density over a histogram, which allows for censoring. On a log axis, both are per decade."""
+    view = View(result, at)
+    (low, high), steps = view.span, view.steps
+    log = high > style.WIDE_RANGE * low
+    ax = style.prepared(
+        ax, "Density", view.time_label, "Share per tenfold of time" if log else "Density"
+    )
+    if len(steps):
+        bins = int(np.clip(np.sqrt(view.data.failures) + 2, 4, 30))
+        first, last = steps.index[0] * (1 - 1e-9), steps.index[-1]
+        edges = (np.geomspace if log else np.linspace)(first, last, bins + 1)
+        if "since" in steps and not view.data.exact.any() and len(steps) <= 30:
+            edges = np.append(
+                max(steps["since"].iloc[0], low / 1e9 if not log else low), steps.index
+            )
+        surviving = np.append(steps["before"].iloc[0], steps["survival"])
+        shares = -np.diff(surviving[np.searchsorted(steps.index, edges, side="right")])
+        heights = shares / np.diff(np.log10(edges) if log else edges)
+        ax.stairs(heights, edges, fill=True, color="#d5d5d5", label=view.data_label)
+    _draw_curves(ax, view, lambda law, t: law.pdf(t) * (t * np.log(10) if log else 1), view.times())
+    style.set_scale(ax, "x", low, high)
+    ax.set_ylim(bottom=0)
+    return style.legend(ax)
+
+
+def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
+    """The survival curve with its band, over the Kaplan-Meier or the Turnbull curve."""
+    view = View(result, at)
+    ax = style.prepared(ax, "Reliability", view.time_label, "Share surviving")
+    draw_steps(ax, view)
+    _draw_curves(ax, view, Law.sf, view.times())
+    _draw_band(ax, result.survival(view.times(_BAND_POINTS), view.at, level), level)
+    style.set_scale(ax, "x", *view.span)
+    bottom = max(ax.get_ylim()[0], 0.0)
+    ax.set_ylim(bottom, 1 + 0.02 * (1 - bottom))
+    return style.legend(ax)
+
+
+def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
+    """The failure rate, with its band."""
+    view = View(result, at)
+    ax = style.prepared(ax, "Failure rate", view.time_label, "Hazard, per unit of time")
+    rates = _draw_curves(ax, view, Law.hazard, view.times())
+    band = result.hazard(view.times(_BAND_POINTS), view.at, level)
+    _draw_band(ax, band, level)
+    style.set_scale(ax, "x", *view.span)
+    top = np.nanmax(rates[np.isfinite(rates)], initial=1e-150)
+    ax.set_ylim(0, 1.05 * np.clip(np.nan_to_num(band["upper"].max()), top, 2 * top))
+    ax.ticklabel_format(axis="y", style="plain" if top > 1e-5 else "sci")
+    return style.legend(ax)
+
+
+@quietly
+def probability_paper(
+    result: Result, ax: Axes | None = None, *, paper: str = "weibull", at: At = None
+) -> Axes:
+    """Paper on which a Weibull is a straight line; or, with `paper="frechet"`, a Fréchet."""
+    if paper not in _PAPERS:
+        raise ValueError(unknown("paper", paper, _PAPERS))
+    view, scale = View(result, at), _PAPERS[paper]
+    title = f"{'Fréchet' if paper == 'frechet' else 'Weibull'} paper"
+    ax = style.prepared(ax, title, view.time_label, "Share failed")
+    times, failed = view.positions
+    _draw_points(ax, times, scale(failed), view.data_label)
+    _draw_curves(ax, view, lambda law, t: scale(law.cdf(t)), view.times())
+    least, most = (failed.min(), failed.max()) if len(failed) else (0.02, 0.5)
+    low, high = scale(np.array([least / 2, most + min(most, (1 - most) / 2)]))
+    ticks = [-np.inf]
+    for share in _PAPER_TICKS:
+        if low < scale(share) < high and not scale(share) < scale(ticks[-1]) + (high - low) / 13:
+            ticks.append(share)
+    ax.set_yticks(scale(np.array(ticks[1:])), [f"{100 * share:g}%" for share in ticks[1:]])
+    ax.set_ylim(low, high)
+    style.set_scale(ax, "x", *view.span, log=True)
+    return style.legend(ax)
+
+
+def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """The data's share failed against the fitted one."""
+    view = View(result, at)
+    ax = style.prepared(
+        ax, f"P-P plot: {view.label}", "Fitted share failed", "Share failed in the data"
+    )
+    times, failed = view.positions
+    fitted = view.curve(Law.cdf, times)
+    top = min(1.0, 1.1 * np.max([*failed, *fitted], initial=0.0)) or 1.0
+    ax.plot([0, top], [0, top], **style.line(0))
+    _draw_points(ax, fitted, failed)
+    return ax
+
+
+def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """The data's times against the fitted quantiles."""
+    view = View(result, at)
+    ax = style.prepared(ax, f"Q-Q plot: {view.label}", "Fitted quantile", view.time_label)
+    times, failed = view.positions
+    fitted = view.curve(Law.ppf, failed)
+    every = np.clip([*times, *fitted] or view.span, 1e-150, 1e150)
+    margin = (every.max() / every.min()) ** 0.05
+    ends = every.min() / margin, every.max() * margin
+    ax.plot(ends, ends, **style.line(0))
+    _draw_points(ax, fitted, times)
+    for which in "xy":
+        style.set_scale(ax, which, *ends)
+    return ax
+
+
+def return_level(
+    result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95
+) -> Axes:
+    """The level that is exceeded once in each period, out to 1,000, with its band."""
+    view = View(result, at)
+    ax = style.prepared(ax, "Return level", "Exceeded once in so many", view.time_label)
+    times, failed = view.positions
+    periods = 1 + np.geomspace(0.05, 999, _BAND_POINTS)
+    _draw_points(ax, 1 / (1 - failed), times, view.data_label)
+    levels = _draw_curves(ax, view, Law.return_level, periods)
+    _draw_band(ax, result.return_level(periods, view.at, level), level)
+    style.set_scale(ax, "x", 1, 1000, log=True)
+    style.set_scale(ax, "y", min(levels.min(), view.span[0]), 1.5 * max(levels.max(), view.span[1]))
+    ax.yaxis.set_minor_locator(NullLocator())
+    return style.legend(ax)
+
+
+def total_time_on_test(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
+    """The scaled total time on test, with what its shape says of the hazard."""
+    view = View(result, at)
+    found = curves.total_time_on_test(view.data)
+    ax = style.prepared(
+        ax, "Total time on test", "Share of the failures", "Share of the time on test"
+    )
+    curve = found.curve.iloc[np.unique(np.linspace(0, len(found.curve) - 1, 500).astype(int))]
+    ax.plot([0, 1], [0, 1], color=style.FAINT, linestyle="--", label="a constant hazard")
+    ax.plot(
+        curve.index, curve["ttt"], color=style.DATA, label=f"{view.data_label}: looks {found.shape}"
+    )
+    return style.legend(ax)

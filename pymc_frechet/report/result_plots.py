@@ -1,0 +1,172 @@
+"""Plots of the inference itself: profiles, checks, rankings, group effects and studies."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from pymc_frechet.classical.result import Fit
+from pymc_frechet.data.curves import survival_curve
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import unknown
+from pymc_frechet.report import style
+from pymc_frechet.report.view import Result, leading
+from pymc_frechet.studies.comparison import Comparison
+from pymc_frechet.studies.study import Study
+
+if TYPE_CHECKING:
+    from pymc_frechet.bayes.posterior import Posterior
+
+_REPLICATES_SHOWN = 30
+_MOST_GROUPS_NAMED = 50
+
+
+def _posterior_of(result: Result) -> "Posterior":
+    member = leading(result)
+    if isinstance(member, Fit):
+        raise ValueError("This plot needs a posterior, from pf.sample or pf.compare.")
+    return member
+
+
+def profile_likelihood(
+    result: Fit | Comparison,
+    ax: Axes | None = None,
+    *,
+    parameter: str | None = None,
+    level: float = 0.95,
+) -> Axes:
+    """The profile log-likelihood of a parameter (by default the first), and the interval's cut."""
+    fit = result.fits.get(result.recommended) if isinstance(result, Comparison) else result
+    if not isinstance(fit, Fit):
+        raise ValueError("This plot needs a maximum-likelihood fit, from pf.fit or pf.compare.")
+    name = parameter or next(iter(fit.se))
+    curve = fit.profile(name)
+    ax = style.prepared(
+        ax, f"Profile likelihood: {fit.family.key}", name, "Log-likelihood, from the estimate"
+    )
+    ax.plot(curve.index, curve["loglik"] - fit.loglik, **style.line(0))
+    cut = -(ndtri((1 + level) / 2) ** 2) / 2
+    ax.axhline(
+        cut, color=style.FAINT, linestyle="--", label=f"edge of the {100 * level:g}% interval"
+    )
+    ax.plot(fit.params[name], 0, "o", color=style.DATA, label="estimate")
+    style.set_scale(ax, "x", curve.index.min(), curve.index.max())
+    return style.legend(ax)
+
+
+def predictive_check(result: Result, ax: Axes | None = None, *, random_seed: int = 1) -> Axes:
+    """The data's survival curve among those of replicates, censored as the data were."""
+    from pymc_frechet.bayes import checks
+
+    posterior, rng = _posterior_of(result), np.random.default_rng(random_seed)
+    data, title = posterior.data, f"Predictive check: {posterior.family.key}"
+    ax = style.prepared(ax, title, style.time_label(data.unit), "Share surviving")
+    rows = checks.chosen_units(data, rng)
+    lives = np.clip(posterior._draws.thinned(_REPLICATES_SHOWN).lifetimes(rows, rng), 1e-300, 1e300)
+    low, high = data.time.min(), data.time.max()
+    low, high = low / (high / low) ** 0.1 / 1.001, high * (high / low) ** 0.1 * 1.001
+
+    def draw(sample: Lifetimes, **look: object) -> None:
+        steps = survival_curve(sample, tolerance=1e-6)["survival"]
+        steps = steps.iloc[:: 1 + len(steps) // 300]
+        x, y = [low / 2, *steps.index, sample.time.max()], [1.0, *steps]
+        ax.step(x, [*y, y[-1]], where="post", **look)
+
+    for i, (lower, upper) in enumerate(
+        zip(*checks.observe_again(data, rows, lives, rng), strict=True)
+    ):
+        seen = (lower > data.entry[rows]) | (lower < upper) & (upper < np.inf)
+        replicate = Lifetimes.from_intervals(lower[seen], upper[seen], entry=data.entry[rows][seen])
+        draw(
+            replicate,
+            color=style.COLOURS[0],
+            alpha=0.25,
+            linewidth=0.8,
+            label=None if i else "replicates",
+        )
+    draw(data, color=style.DATA, linewidth=1.8, label="data")
+    style.set_scale(ax, "x", low, high)
+    return style.legend(ax)
+
+
+def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
+    """How far each family is behind the best: in elpd, with two standard errors, or in AIC."""
+    table = result.table[result.table["status"] != "failed"]
+    if result.posteriors:
+        behind, error, measure = (
+            table["elpd_diff"],
+            2 * table["diff_se"],
+            "elpd, ± 2 standard errors",
+        )
+    else:
+        behind, error, measure = table["aic"] - table["aic"].min(), 0 * table["aic"], "AIC"
+    ax = style.prepared(ax, "Ranking", f"Behind the best, in {measure}", "")
+    looks = {
+        True: (style.COLOURS[0], "o", "as good as the best"),
+        False: (style.COLOURS[1], "s", "worse"),
+    }
+    for tied, (colour, marker, label) in looks.items():
+        if (rows := np.flatnonzero(table.index.isin(result.tied) == tied)).size:
+            x, spread = behind.iloc[rows], error.iloc[rows]
+            ax.errorbar(x, rows, xerr=spread, fmt=marker, color=colour, label=label)
+    ax.axvline(0, color=style.FAINT, linewidth=0.8)
+    ax.set_yticks(range(len(table)), [style.literal(result.label(key)) for key in table.index])
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    if (behind + error).max() > 30:
+        ax.set_xscale("symlog", linthresh=3)
+        ticks = [t for t in (-3, 0, 3, 10, *10 ** np.arange(2, 9)) if t <= (behind + error).max()]
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        ax.set_xlim(-5, 1.3 * (behind + error).max())
+    return style.legend(ax)
+
+
+def group_effects(
+    result: Result, ax: Axes | None = None, *, term: str | None = None, level: float = 0.95
+) -> Axes:
+    """The factor by which each group stretches life, for one term (by default the first)."""
+    effects = _posterior_of(result).group_effects(level)
+    terms = list(effects.index.unique("term"))
+    if (term := term or terms[0]) not in terms:
+        raise ValueError(unknown("group term", term, terms))
+    effects = np.exp(effects.loc[term].sort_values("median")[["median", "lower", "upper"]])
+    slope, _, factor = term.partition("|")
+    meaning = (
+        "Life, relative to an average group"
+        if slope == "1"
+        else f"Factor on life, per unit of {slope}"
+    )
+    ax = style.prepared(
+        ax, f"Effect of each {factor}, with {100 * level:g}% intervals", meaning, factor
+    )
+    rows = np.arange(len(effects))
+    ax.hlines(rows, effects["lower"], effects["upper"], color=style.COLOURS[0], linewidth=1)
+    ax.plot(effects["median"], rows, "o", color=style.COLOURS[0], markersize=3)
+    ax.axvline(1, color=style.FAINT, linewidth=0.8)
+    named = rows[:: 1 + len(rows) // _MOST_GROUPS_NAMED]
+    ax.set_yticks(named, [style.literal(label) for label in effects.index[named]], fontsize="small")
+    ax.set_ylim(-1, len(rows))
+    style.set_scale(ax, "x", effects["lower"].min() / 1.01, effects["upper"].max() * 1.01, log=True)
+    return ax
+
+
+def study(
+    result: Study, measure: str = "rmse", parameter: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A study's measure against the sample size, for one parameter (by default the first)."""
+    table = result.table
+    measures = table.columns[table.columns.get_loc("mean") :]
+    if measure not in measures:
+        raise ValueError(unknown("measure", measure, measures))
+    if (name := parameter or table["parameter"].iloc[0]) not in set(table["parameter"]):
+        raise ValueError(unknown("parameter", name, table["parameter"].unique()))
+    table = table[table["parameter"] == name].sort_values("n", kind="stable")
+    ax = style.prepared(ax, f"{result.family.key}: {name}", "Sample size", measure)
+    for i, ((number, method), rows) in enumerate(table.groupby(["set", "method"], sort=False)):
+        label = f"{method}, set {number}" if table["set"].max() > 1 else method
+        error = 2 * rows[f"{measure}_mcse"] if f"{measure}_mcse" in rows else None
+        ax.errorbar(rows["n"], rows[measure], error, marker="o", label=label, **style.line(i))
+    style.set_scale(ax, "x", table["n"].min() / 1.1, table["n"].max() * 1.1, log=True)
+    if table[measure].min() > 0:
+        style.set_scale(ax, "y", table[measure].min() / 1.2, table[measure].max() * 1.2)
+    return style.legend(ax)

@@ -1,0 +1,77 @@
+"""What all the plots share: colours, axes, and text that stays text."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from pymc_frechet.data.cells import UNIT_WORDS
+from pymc_frechet.text import printable
+
+# Okabe and Ito's colours. Each has its own dashes too, for a page printed in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":")
+DATA = "#222222"
+FAINT = "#999999"
+WIDE_RANGE = 30.0
+"""Values that span more than this factor get a log axis."""
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib will not read as mathematics, or hide from a legend."""
+    text = printable(text).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def time_label(unit: str) -> str:
+    """The label of an axis of lifetimes, which may be strengths or flows."""
+    if not unit or unit.lower() in UNIT_WORDS:
+        return f"Time ({unit})" if unit else "Time"
+    return f"Value ({unit})"
+
+
+def line(position: int) -> dict[str, object]:
+    """The style of the curve at this position."""
+    colour, dashes = COLOURS[position % len(COLOURS)], _DASHES[position % len(_DASHES)]
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.6 if position else 2.0}
+
+
+def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
+    """The given axes or new ones, labelled."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set_title(literal(title), loc="left", fontsize="medium", fontweight="bold")
+    ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel), axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e6e6e6", linewidth=0.6)
+    return ax
+
+
+def _tick(value: float, _: object) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def set_scale(ax: Axes, which: str, low: float, high: float, log: bool | None = None) -> None:
+    """Set an axis's range, on a log scale if it is wide, with ticks as plain numbers."""
+    low, high = np.clip([low, max(high, low * 1.001)], 1e-150, 1e150)
+    axis = getattr(ax, f"{which}axis")
+    if high > WIDE_RANGE * low if log is None else log:
+        getattr(ax, f"set_{which}scale")("log")
+        if high < 4 * low:
+            axis.set_major_locator(AutoLocator())
+        else:
+            axis.set_major_locator(
+                LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=7)
+            )
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(_tick))
+    getattr(ax, f"set_{which}lim")(low, high)
+
+
+def legend(ax: Axes) -> Axes:
+    """Add a quiet legend."""
+    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+    return ax

@@ -1,0 +1,1 @@
+"""Many fits: comparisons, fleets and Monte Carlo studies."""

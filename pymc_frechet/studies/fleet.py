@@ -1,0 +1,105 @@
+"""A comparison for each part number or station in one file."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pymc_frechet.data.columns import find_column
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import DataError, unknown
+from pymc_frechet.parallel import run_tasks
+from pymc_frechet.studies.comparison import Comparison
+from pymc_frechet.text import Part, Printable
+
+
+def _outline(run: Callable[[Lifetimes], Comparison], data: Lifetimes) -> dict[str, Any] | str:
+    """All that is kept of a group's comparison, as a fleet's draws would not fit in memory."""
+    try:
+        if not data.n:
+            raise DataError("It has no units.")
+        return run(data).to_dict()
+    except Exception as error:
+        return str(error) or type(error).__name__
+
+
+class Fleet(Printable):
+    """The ranking of the families in each group. `pf.compare(..., by=)` makes one.
+
+    `fleet[group]` runs that group's comparison again, with the same seed, and gives all of it.
+
+    Attributes:
+        by: The grouping column.
+        table: A row for each group and family, best first: the group, `family`, `rank`, `n`, the
+            columns of `Comparison.table`, and `recommended`. A bad group has one row, "failed".
+        verdicts: Each group's verdict, or why it failed.
+        notes: The groups that failed, and why.
+    """
+
+    def __init__(
+        self, data: Lifetimes, by: str, run: Callable[..., Comparison], executor: Executor | None
+    ) -> None:
+        self.data, self.by, self._run = data, find_column(data.covariates, by, "by"), run
+        labels = data.covariates[self.by]
+        if labels.isna().any():
+            raise DataError(f"{self.by!r} is empty at {data.locate(int(labels.isna().argmax()))}.")
+        self._rows = {
+            getattr(group, "item", lambda g=group: g)(): rows
+            for group, rows in labels.groupby(labels, observed=True).indices.items()
+        }
+        parts = [data.take(rows) for rows in self._rows.values()]
+        outlines = run_tasks(partial(_outline, run), parts, executor, "Groups")
+        self.verdicts: dict[Any, str] = {}
+        self.notes: list[str] = []
+        groups, records = [], []
+        for group, part, outline in zip(self._rows, parts, outlines, strict=True):
+            if isinstance(outline, str):
+                self.verdicts[group] = f"No family could be fitted. {outline}"
+                self.notes.append(f"{self.by} {group}: {self.verdicts[group]}")
+                rows = [{"family": None, "n": part.n, "status": "failed", "recommended": False}]
+            else:
+                self.verdicts[group] = outline["verdict"]
+                rows = [
+                    {"family": row["family"], "rank": rank, "n": part.n}
+                    | row
+                    | {"recommended": row["family"] == outline["recommended"]}
+                    for rank, row in enumerate(outline["table"], 1)
+                ]
+            groups += [group] * len(rows)
+            records += rows
+        self.table = pd.DataFrame(records, columns=list(max(records, key=len)))
+        self.table = self.table.astype({c: "Int64" for c in ("rank", "k") if c in self.table})
+        self._column = f"{self.by}_group" if self.by in self.table else self.by
+        self.table.insert(0, self._column, groups)
+
+    def __getitem__(self, group: Any) -> Comparison:
+        if group not in self._rows:
+            raise KeyError(unknown(self.by, group, map(str, self._rows)))
+        return self._run(self.data.take(self._rows[group]))
+
+    @property
+    def verdict(self) -> str:
+        """How often each family is the one to use."""
+        counts = self.table.loc[self.table["recommended"], "family"].value_counts()
+        tally = ", ".join(f"{family} in {count}" for family, count in counts.items()) or "none"
+        failed = f" {len(self.notes)} could not be fitted." * bool(self.notes)
+        return f"Of {len(self._rows)} groups, the simplest adequate family is: {tally}.{failed}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table, the verdicts and the notes as plain values."""
+        return {
+            "table": self.table.to_dict("records"),
+            "verdict": self.verdict,
+            "verdicts": {str(group): verdict for group, verdict in self.verdicts.items()},
+            "notes": self.notes,
+            "data": self.data.describe(),
+        }
+
+    def _parts(self) -> list[Part]:
+        scores = ("elpd_diff", "diff_se", "weight") if "weight" in self.table else ("loglik", "aic")
+        shown = self.table.set_index([self._column, "family"])
+        shown = shown[[c for c in ("n", "k", *scores, "status") if c in shown]]
+        verdicts = [f"{self.by} {group}: {verdict}" for group, verdict in self.verdicts.items()]
+        return [self.data.describe(), shown, verdicts, self.verdict]

@@ -1,0 +1,144 @@
+"""A batch of a Monte Carlo study: draw the samples, and estimate by each method."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from pymc_frechet.classical.answers import central_limits
+from pymc_frechet.classical.fitting import ESTIMATOR_RESAMPLES
+from pymc_frechet.classical.intervals import value_and_slopes
+from pymc_frechet.classical.objectives import objective
+from pymc_frechet.classical.resampling import bootstrap
+from pymc_frechet.classical.search import Optimum, search
+from pymc_frechet.classical.specification import Specification
+from pymc_frechet.classical.status import status_of
+from pymc_frechet.data.design import Design
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
+from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.kernels.coordinates import Frame
+
+STATUSES = ("converged", "boundary", "doubtful", "failed")
+_PERCENTILES = np.arange(1, 100) / 100
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One law and one sample size of a study."""
+
+    law: Law
+    fixed: dict[str, float]
+    n: int
+    methods: tuple[str, ...]
+    censoring: float
+    level: float
+    seed: tuple[int, ...]
+
+    @property
+    def free(self) -> list[str]:
+        """The parameters that are estimated."""
+        return [name for name in self.law.family.parameters if name not in self.fixed]
+
+
+class Estimates(NamedTuple):
+    """One method's results, with the replicates along the first axis."""
+
+    status: np.ndarray
+    """Positions in `STATUSES`."""
+    values: np.ndarray
+    """[replicate, (estimate, lower, upper), free parameter]."""
+    cdf_error: np.ndarray
+
+
+def _specifications(cell: Cell, streams: list[np.random.Generator]) -> list[Specification]:
+    logits = np.array([rng.logistic(size=cell.n) for rng in streams])
+    times = np.exp(np.clip(cell.law.log_quantile_at_logit(logits), -700, 700))
+    end = cell.law.isf(cell.censoring)
+    samples = [
+        Lifetimes(np.minimum(row, end), row < end if cell.censoring else None) for row in times
+    ]
+    design = Design(samples[0], None)
+    return [Specification(sample, cell.law.family, design, cell.fixed) for sample in samples]
+
+
+def _wald(
+    cell: Cell, specs: list[Specification], optima: list[Optimum], valid: np.ndarray
+) -> np.ndarray:
+    """Log estimates, with limits where `valid`; for all the replicates in one pass."""
+    coordinates, points = specs[0].coordinates, np.array([optimum.point for optimum in optima])
+    frames = Frame(*np.array([spec.frame for spec in specs]).T)
+
+    def log_values(moves: np.ndarray) -> np.ndarray:
+        moved = np.moveaxis(points + moves[:, None], -1, 0)
+        logs = coordinates.log_params(NUMPY, list(moved), frames, specs[0].log_fixed)
+        return np.stack([logs[name] for name in cell.free], axis=-1)
+
+    value, slopes = value_and_slopes(log_values, np.zeros(points.shape[1]))
+    slopes, error = slopes.transpose(1, 0, 2)[valid], np.full(value.shape, np.nan)
+    hessians = np.array([optimum.hessian for optimum in optima])[valid]
+    error[valid] = np.sqrt(np.sum(slopes * np.linalg.solve(hessians, slopes), axis=1))
+    half = ndtri((1 + cell.level) / 2) * error
+    return np.stack([value, value - half, value + half], axis=1)
+
+
+def _classical(
+    cell: Cell, method: str, specs: list[Specification], seeds: list[int]
+) -> tuple[list[str], np.ndarray]:
+    optima = search(specs, [objective(spec, method) for spec in specs])
+    statuses = [status_of(spec, optimum) for spec, optimum in zip(specs, optima, strict=True)]
+    valid = (np.array(statuses) == "converged") & (method in ("mle", "mps"))
+    logs = _wald(cell, specs, optima, valid)
+    for i, spec in enumerate(specs):
+        if method == "bootstrap" and statuses[i] != "failed":
+            points = bootstrap(spec, "mle", optima[i], ESTIMATOR_RESAMPLES, seeds[i], None)[0]
+            drawn = spec.log_params(np.vstack([np.median(points, axis=0), points]))
+            table = np.column_stack([drawn[name] for name in cell.free])
+            logs[i] = np.vstack([table[0], central_limits(table[1:], cell.level)[1:]])
+    return statuses, logs
+
+
+def _bayes(
+    cell: Cell, specs: list[Specification], seeds: list[int]
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    from pymc_frechet.bayes.priors import Priors
+    from pymc_frechet.bayes.sampling import sample_priors
+
+    statuses, logs = [], np.full((len(specs), 3, len(cell.free)), np.nan)
+    cdfs = np.full((len(specs), len(_PERCENTILES)), np.nan)
+    for i, (spec, seed) in enumerate(zip(specs, seeds, strict=True)):
+        try:
+            posterior = sample_priors(Priors(spec), 1000, 2, seed)
+        except (ValueError, RuntimeError):
+            statuses.append("failed")
+            continue
+        statuses.append(posterior.status)
+        draws = posterior._draws
+        logs[i] = central_limits(
+            np.column_stack([draws.log_params[p] for p in cell.free]), cell.level
+        )
+        # The parameters' separate medians may lie off their ridge, so the cdf has its own.
+        law = draws.thinned(200).law(spec.design.rows)
+        cdfs[i] = np.median(law.cdf(cell.law.ppf(_PERCENTILES)), axis=0)
+    return statuses, logs, cdfs
+
+
+@quietly
+def run_batch(task: tuple[Cell, range]) -> list[Estimates]:
+    """Each method's estimates on the same samples."""
+    cell, numbers = task
+    streams = [np.random.default_rng([*cell.seed, number]) for number in numbers]
+    specs = _specifications(cell, streams)
+    seeds, results = [int(rng.integers(2**62)) for rng in streams], []
+    for method in cell.methods:
+        if method == "bayes":
+            statuses, logs, cdfs = _bayes(cell, specs, seeds)
+        else:
+            statuses, logs = _classical(cell, method, specs, seeds)
+            fitted = {name: logs[:, 0, j, None] for j, name in enumerate(cell.free)}
+            cdfs = Law(cell.law.family, fitted | specs[0].log_fixed).cdf(cell.law.ppf(_PERCENTILES))
+        codes = np.array([STATUSES.index(status) for status in statuses], np.int8)
+        results.append(Estimates(codes, np.exp(logs), np.abs(cdfs - _PERCENTILES).max(axis=1)))
+    return results
