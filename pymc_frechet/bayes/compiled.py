@@ -4,7 +4,7 @@ The posterior is that of `pymc_model`. nutpie samples it in the fit's coordinate
 mode; the map from those to the model's variables has a constant Jacobian.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -89,15 +89,8 @@ def model_values(priors: Priors, density: Density, x: np.ndarray) -> dict[str, n
     return named
 
 
-def _run(density: Density, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
-    def start(seed: int) -> np.ndarray:
-        x = np.random.default_rng(seed).uniform(-1, 1, density.size)
-        x[density.k + density.effects :] -= 1.5
-        return x
-
-    model = compat.nutpie_model(density, copy_draw(), density.header, density.size, start)
-    if model is None:
-        raise NotImplementedError("This nutpie does not take a compiled density.")
+def run_nutpie(model: Any, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the sampler's statistics."""
     import nutpie
 
     sampler = nutpie.sample(
@@ -117,11 +110,26 @@ def _run(density: Density, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    kept = slice(None, None, settings.thin)
-    stats = compat.group_of(trace, "sample_stats").isel(draw=kept)
-    stats = stats[[name for name in stats.data_vars if stats[name].dtype != object]]
-    x = compat.group_of(trace, "posterior")["x"].values[:, kept]
-    return x, stats.assign_coords(draw=np.arange(settings.draws))
+    posterior, stats = (
+        compat.group_of(trace, name)
+        .isel(draw=slice(None, None, settings.thin))
+        .assign_coords(draw=np.arange(settings.draws))
+        for name in ("posterior", "sample_stats")
+    )
+    return posterior, stats[[name for name in stats.data_vars if stats[name].dtype != object]]
+
+
+def _run(density: Density, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
+    def start(seed: int) -> np.ndarray:
+        x = np.random.default_rng(seed).uniform(-1, 1, density.size)
+        x[density.k + density.effects :] -= 1.5
+        return x
+
+    model = compat.nutpie_model(density, copy_draw(), density.header, density.size, start)
+    if model is None:
+        raise NotImplementedError("This nutpie does not take a compiled density.")
+    posterior, stats = run_nutpie(model, settings)
+    return posterior["x"].values, stats
 
 
 def _whitening(curvature: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """`pf.sample`: NUTS, by the compiled density where it applies and by `pm.sample` otherwise."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from pymc_frechet.errors import require_count
 from pymc_frechet.families.family import Family
 from pymc_frechet.parallel import Seed, root_seed
 
-_COMPILED_OPTIONS = {"tune", "target_accept", "cores"}
+_NUTPIE_OPTIONS = {"tune", "target_accept", "cores"}
 _WITHOUT_EFFECT = {"progressbar", "quiet", "compute_convergence_checks"}
 
 
@@ -64,20 +65,24 @@ def sample_priors(
     def run(how: Any) -> Posterior:
         return Posterior(priors, how(priors), settings.seed, how)
 
-    others = set(options) - _COMPILED_OPTIONS - _WITHOUT_EFFECT - {"nuts_sampler"}
-    if not priors.given and not others and options.get("nuts_sampler", "nutpie") == "nutpie":
-        chosen = {name: options[name] for name in _COMPILED_OPTIONS & set(options)}
-        require_count("tune", chosen.get("tune", 1))
-        settings = settings._replace(**chosen)
-        try:
-            posterior = run(partial(sample_compiled, settings=settings))
-        except NotImplementedError:
-            pass
-        else:
+    others = set(options) - _NUTPIE_OPTIONS - _WITHOUT_EFFECT - {"nuts_sampler"}
+    if others or options.get("nuts_sampler", "nutpie") != "nutpie":
+        from pymc_frechet.bayes.through_pymc import sample_by_pymc
+
+        return run(partial(sample_by_pymc, settings=settings, options=options))
+    chosen = {name: options[name] for name in _NUTPIE_OPTIONS & set(options)}
+    require_count("tune", chosen.get("tune", 1))
+    if not priors.given:
+        with suppress(NotImplementedError):
+            posterior = run(partial(sample_compiled, settings=settings._replace(**chosen)))
             if set(chosen) <= {"cores"} and (again := _second_try(posterior, settings)):
-                return run(partial(sample_compiled, settings=again))
+                return run(partial(sample_compiled, settings=again._replace(**chosen)))
             return posterior
-    return run(partial(_sample_with_pymc, settings=settings, options=options))
+    from pymc_frechet.bayes.through_pymc import sample_by_nutpie
+
+    # A second try would cost a second compilation, so the first is the careful one.
+    careful = settings._replace(tune=1000, target_accept=0.95)
+    return run(partial(sample_by_nutpie, settings=careful._replace(**chosen)))
 
 
 def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
@@ -89,32 +94,3 @@ def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
     if found.diverged:
         return settings._replace(tune=1000, target_accept=0.99, thin=2)
     return settings._replace(tune=1000, target_accept=0.95, thin=3)
-
-
-def _sample_with_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any]) -> Chains:
-    compat.arviz()
-    import pymc as pm
-
-    from pymc_frechet.bayes.model import pymc_model
-
-    defaults: dict[str, Any] = {"compute_convergence_checks": False, "progressbar": False}
-    if "step" not in options:
-        defaults["nuts_sampler"] = "nutpie"
-        if not {"nuts", "nuts_sampler_kwargs"} & set(options):
-            defaults["target_accept"] = 0.95
-    trace = pm.sample(
-        settings.draws,
-        chains=settings.chains,
-        random_seed=settings.seed,
-        model=pymc_model(priors),
-        **defaults | dict(options) | {"var_names": priors.variables, "return_inferencedata": True},
-    )
-    posterior = compat.group_of(trace, "posterior")
-    finished = (posterior.sizes["chain"], posterior.sizes["draw"]) == (
-        settings.chains,
-        settings.draws,
-    )
-    if not finished or any(posterior[name].isnull().any() for name in priors.variables):
-        raise KeyboardInterrupt  # PyMC answers Ctrl-C with the draws so far.
-    values = {name: posterior[name].values for name in priors.variables}
-    return Chains(values, compat.group_of(trace, "sample_stats"))

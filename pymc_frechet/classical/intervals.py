@@ -112,10 +112,7 @@ class LikelihoodRegion:
         at_bound = (end < reach[0] + 1e-3) | (end > reach[1] - 1e-3)
         # Along a shape's ridge the law tends to a limit, though its parameters may not.
         is_shape = np.isin(self.spec.names, self.spec.coordinates.shapes)
-        if (at_bound & ~is_shape).any():
-            watched = at_bound & ~is_shape
-        else:
-            watched = at_bound & is_parameter
+        watched = at_bound & (~is_shape | is_parameter)
         slopes = value_and_slopes(function, end)[1]
         still_rising = (slopes * end)[watched].sum() > 0.05
         return np.inf if still_rising else height

@@ -30,6 +30,7 @@ UNIT_WORDS = frozenset(
     "h hr hrs hour hours d day days s sec seconds min minutes wk weeks months y yr years cycles "
     "km mi miles".split()
 )
+_FULL_WIDTH = {0xFEE0 + ord(c): c for c in "0123456789.,+-<>"}
 _MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "."])
 _INFINITE = frozenset(["inf", "+inf", "infinity", "∞"])
 
@@ -44,6 +45,10 @@ _TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
 DECIMAL_OPTION = 'decimal="," or decimal="." (--decimal on the command line)'
 
 
+def _match(text: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(text.strip().translate(_FULL_WIDTH))
+
+
 def is_blank(cell: Any) -> bool:
     """Whether a cell is empty."""
     return not cell.strip() if isinstance(cell, str) else bool(pd.isna(cell))
@@ -52,7 +57,7 @@ def is_blank(cell: Any) -> bool:
 def is_number(cell: Any) -> bool:
     """Whether a cell is a number in any notation, with or without a censoring mark."""
     if isinstance(cell, str):
-        found = _NUMBER.fullmatch(cell.strip())
+        found = _match(cell)
         return bool(found) and (found["unit"] or "h").lower() in UNIT_WORDS  # type: ignore[index]
     is_real = isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
     return is_real and cell == cell
@@ -80,7 +85,7 @@ def decimal_evidence(cells: Iterable[Any]) -> set[str]:
     marks: set[str] = set()
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(cell):
-            readings = _readings(_NUMBER.fullmatch(cell.strip())["digits"])  # type: ignore[index]
+            readings = _readings(_match(cell)["digits"])  # type: ignore[index]
             marks |= set(readings) if len(readings) == 1 else set()
     return marks
 
@@ -101,6 +106,7 @@ def _settle_decimal(cells: list[Any], continental: bool) -> str | None:
         return None
     dotted = [text for text in texts if "." in text and is_number(text)]
     whole = [int(text) for text in texts if text.isdecimal()]
+    whole += [int(cell) for cell in cells if isinstance(cell, int | float) and cell % 1 == 0]
     # 450 beside 1.150 is a thousands separator's pattern, not that of rounding to three places.
     padded = any(text.endswith("0") for text in dotted)
     suspect = continental or (bool(whole) and (padded or max(whole) >= 100))
@@ -119,7 +125,7 @@ def _read_cell(cell: Any, decimal: str | None, units: set[str]) -> tuple[float, 
     text = str(cell).strip()
     if text.lower() in _MISSING | _INFINITE:
         return (np.inf if text.lower() in _INFINITE else np.nan), 0
-    found = _NUMBER.fullmatch(text)
+    found = _match(text)
     if not found or not is_number(text) or not (readings := _readings(found["digits"])):
         raise ValueError(f"is the text {text!r}, not a number")
     if found["unit"]:

@@ -100,11 +100,12 @@ def total_time_on_test(data: Data) -> TotalTimeOnTest:
 
     exposure = lived_by(data.lower) - lived_by(data.entry)
     share, ttt = np.cumsum(failed) / failed.sum(), exposure / exposure[-1]
-    # Under a constant hazard the departures are a Brownian bridge: one in ten passes this size.
+    # Under a constant hazard the departures are a Brownian bridge: one in ten passes these sizes.
     noise = 1.22 / np.sqrt(failed.sum())
     gap = ttt - share
     above, below = gap.max(), -gap.min()
-    if max(above, below) < noise:
+    area = np.trapezoid(np.append(0, gap), np.append(0, share))
+    if max(above, below) < noise and abs(area) < 1.64 / np.sqrt(12 * failed.sum()):
         shape, look = "constant", "stays within chance of the diagonal"
     elif min(above, below) > noise / 3 and gap.argmax() < gap.argmin():
         shape, look = "upside-down bathtub", "runs above the diagonal and then below it"

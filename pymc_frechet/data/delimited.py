@@ -209,7 +209,7 @@ def read_text(
             body = _quick_body(raw, head, start, separator, decimal)
         if body is not None and len(body) == total - start:
             lines = np.arange(start + 1, total + 1)
-            table = make_table(None if header is None else head[header], body, lines)
+            table = make_table([] if header is None else head[header:start], body, lines)
         else:
             _require_closed_quotes(raw)
             table = table_of_rows(*_split(raw.decode(), separator), wanted)

@@ -47,6 +47,12 @@ def _operator(node: Any) -> str | None:
     return node.operator.lexeme if type(node).__name__ == "Binary" else None
 
 
+def _is_tower_of_constants(node: Any) -> bool:
+    """9**9**9 would take Python hours."""
+    powers = [inner for inner in _walk(node) if _operator(inner) == "**"]
+    return len(powers) > 1 and not any(map(_column_of, _walk(node)))
+
+
 def parse(formula: str, columns: pd.Index) -> tuple[Any, list[str], set[str]]:
     """Check a right-hand side against the columns.
 
@@ -86,9 +92,8 @@ def parse(formula: str, columns: pd.Index) -> tuple[Any, list[str], set[str]]:
                 labels.update(map(_column_of, node.args))
         elif _operator(node) == "|":
             labels.update(map(_column_of, _walk(node.right)))
-        elif _operator(node) == "**" and not any(map(_column_of, _walk(node.left))):
-            if any(_operator(inner) == "**" for inner in _walk(node) if inner is not node):
-                raise DataError(f"{unreadable}: it has a tower of powers of constants.")
+        elif _is_tower_of_constants(node):
+            raise DataError(f"{unreadable}: it has a tower of powers of constants.")
     try:
         model = model_description(text)
     except Exception as error:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.data import cells, names
 from pymc_frechet.data.bundled import DATASETS, load_dataset
-from pymc_frechet.data.columns import Column, assign_roles
+from pymc_frechet.data.columns import ROLES, Column, assign_roles
 from pymc_frechet.data.delimited import read_text
 from pymc_frechet.data.lifetimes import Lifetimes, RowError, refuse_rows
 from pymc_frechet.data.table import Table
@@ -85,7 +85,7 @@ def read_lifetimes(
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
-    given = dict(time=time, event=event, lower=lower, upper=upper, count=count, entry=entry)
+    given = dict(zip(ROLES, (time, event, lower, upper, count, entry), strict=True))
     if as_list := time == "all":
         given["time"] = None
     wanted = [str(name) for name in given.values() if name not in (None, "none")]

@@ -86,7 +86,7 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple
 def _is_units_row(row: Sequence[Any], header: int | None) -> bool:
     texts = [str(cell).strip().lower() for cell in filled(row)]
     units = [t in cells.UNIT_WORDS or not names.without_unit(t) or t == "-" for t in texts]
-    return header is not None and bool(texts) and all(units) and set(texts) != {"-"}
+    return header is not None and bool(texts) and all(units)
 
 
 def _is_empty(column: pd.Series) -> np.ndarray:
@@ -97,22 +97,31 @@ def _is_empty(column: pd.Series) -> np.ndarray:
     return empty | column.isin(spaces).to_numpy() if spaces else empty
 
 
-def make_table(header: Sequence[Any] | None, body: pd.DataFrame, lines: np.ndarray) -> Table:
-    """Name the columns, and leave out what is empty or a comment."""
+def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.ndarray) -> Table:
+    """Name the columns, and leave out what is empty or a comment.
+
+    `headings` holds the header and the row of units below it, as far as the file has them.
+    """
+    header = headings[0] if headings else None
     if body.empty:
         raise DataError("The file is empty: it has no rows of data.")
     empty = np.array([_is_empty(body[column]) for column in body.columns]).T
-    drop, remarks = empty.all(axis=1), []
+    drop, remarks = empty.all(axis=1), ["a row of units skipped"] * (len(headings) > 1)
     if body.iloc[:, 0].dtype.kind not in "biuf":
         alone = np.flatnonzero(empty[:, 1:].all(axis=1) & ~drop)
         firsts = body.iloc[alone, 0].tolist()
         comments = (
-            alone[[isinstance(c, str) and c[:2] in ("# ", "#") for c in firsts]] if firsts else []
+            alone[[isinstance(c, str) and c[:2] in ("# ", "#", "``") for c in firsts]]
+            if firsts
+            else []
         )
         drop[comments] = True
         remarks += [f"{len(comments)} comment line(s) skipped"] * bool(len(comments))
     if drop.all():
         raise DataError("The file is empty: it has no rows of data.")
+    kept = np.flatnonzero(~drop)
+    if gaps := int(empty[kept[0] : kept[-1]].all(axis=1).sum()):
+        remarks.append(f"{gaps} empty row(s) skipped")
     if drop.any():
         body, lines, empty = body[~drop].reset_index(drop=True), lines[~drop], empty[~drop]
 
@@ -135,12 +144,12 @@ def make_table(header: Sequence[Any] | None, body: pd.DataFrame, lines: np.ndarr
     for row in range(max(len(frame) - 5, 0), len(frame)):
         for name, column in frame.items():
             cell = column.iloc[row]
-            if isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()):
-                if (column == cell).sum() == 1:
-                    raise DataError(
-                        f"Line {lines[row]} looks like a summary ({name!r} is {cell!r}), not a "
-                        "unit. Take it out of the file."
-                    )
+            is_summary = isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip())
+            if is_summary and (column == cell).sum() == 1:
+                raise DataError(
+                    f"Line {lines[row]} looks like a summary ({name!r} is {cell!r}), not a unit. "
+                    "Take it out of the file."
+                )
     return Table(frame, lines, remarks=remarks)
 
 
@@ -152,4 +161,4 @@ def table_of_rows(
     body = pd.DataFrame(list(rows[start:]), dtype=object)
     if header is not None:
         body = body.reindex(columns=range(max(len(rows[header]), body.shape[1])))
-    return make_table(None if header is None else rows[header], body, lines[start:])
+    return make_table(rows[header:start] if header is not None else [], body, lines[start:])

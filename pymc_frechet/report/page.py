@@ -153,7 +153,10 @@ def write_report(
         tails=result.tails(case).rename(index=result.label),
         data_pictures=list(_data_pictures(result, case)),
         members=[
-            (members[k], pd.DataFrame(members[k].summary()))
+            (
+                members[k],
+                pd.DataFrame(members[k].summary()).drop(columns=["mean", "sd"], errors="ignore"),
+            )
             for k in result.table.index
             if k in members
         ],

@@ -97,13 +97,13 @@ def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
         behind, error, measure = (
             table["elpd_diff"],
             2 * table["diff_se"],
-            "elpd, ± 2 standard errors",
+            "elpd (± 2 SE)",
         )
     else:
         behind, error, measure = table["aic"] - table["aic"].min(), 0 * table["aic"], "AIC"
-    ax = style.prepared(ax, "Ranking", f"Behind the best, in {measure}", "")
+    ax = style.prepared(ax, "Ranking", f"Behind, in {measure}", "")
     looks = {
-        True: (style.COLOURS[0], "o", "as good as the best"),
+        True: (style.COLOURS[0], "o", "tied with the best"),
         False: (style.COLOURS[1], "s", "worse"),
     }
     for tied, (colour, marker, label) in looks.items():
@@ -112,13 +112,15 @@ def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
             ax.errorbar(x, rows, xerr=spread, fmt=marker, color=colour, label=label)
     ax.axvline(0, color=style.FAINT, linewidth=0.8)
     ax.set_yticks(range(len(table)), [style.literal(result.label(key)) for key in table.index])
-    ax.set_ylim(len(table) - 0.5, -0.5)
     if (behind + error).max() > 30:
         ax.set_xscale("symlog", linthresh=3)
         ticks = [t for t in (-3, 0, 3, 10, *10 ** np.arange(2, 9)) if t <= (behind + error).max()]
         ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         ax.set_xlim(-5, 1.3 * (behind + error).max())
-    return style.legend(ax)
+    # A row of its own, so that its markers are not taken for families.
+    ax.set_ylim(len(table) - 0.5, -1.2 - 0.06 * len(table))
+    ax.legend(loc="upper center", ncols=2, fontsize="small", columnspacing=0.8, handletextpad=0.3)
+    return ax
 
 
 def group_effects(

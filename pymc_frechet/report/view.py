@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 Result: TypeAlias = "Fit | Posterior | Comparison"
 _MOST_CURVES = 3
 _MOST_POINTS = 400
-_DRAWS = 100
+_DRAWS = 200
 
 
 def leading(result: Result) -> "Fit | Posterior":
@@ -73,7 +73,9 @@ class View:
         self, function: Callable[[Law, np.ndarray], np.ndarray], x: np.ndarray, label: str = ""
     ) -> np.ndarray:
         """A family's estimate of a function: the first family's, by default."""
-        return np.median(function(self.laws[label or self.label], x), axis=0)
+        values = np.sort(function(self.laws[label or self.label], x), axis=0)
+        # The mean of the middle half: as robust as a median of the draws, but smooth.
+        return values[len(values) // 4 : len(values) - len(values) // 4].mean(axis=0)
 
     @cached_property
     def span(self) -> tuple[float, float]:

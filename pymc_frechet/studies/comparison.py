@@ -112,6 +112,8 @@ class Comparison(Answers, Printable):
                 found[-1] = f"Warning: {best} leads only as a limit. {found[-1]}"
         if self.posteriors:
             found += self._bayesian_doubts(thin)
+        elif better := [k for k, fit in self.fits.items() if status.better_edge(fit._optimum)]:
+            found.append(f"The likelihood of {in_words(better)} is higher still toward an edge.")
         return found
 
     def _bayesian_doubts(self, thin: Mapping[str, str]) -> list[str]:
@@ -159,8 +161,7 @@ class Comparison(Answers, Printable):
                 self.posteriors
             )
             notes.append(f"{key} and {first} are the same family in other parameters.{once}")
-        if disagreement := self._disagreement():
-            notes.append(disagreement)
+        notes += self.disagreement
         for key in self.table.index:
             results = (each[key] for each in (self.fits, self.posteriors) if key in each)
             own = [*findings.specs[key].notes, *(n for each in results for n in each.notes)]
@@ -186,17 +187,18 @@ class Comparison(Answers, Printable):
             "family"
         )
 
+    @cached_property
     @quietly
-    def _disagreement(self) -> str | None:
+    def disagreement(self) -> list[str]:
+        """A sentence on the tails, if the tied families differ much there; it is among the notes."""
         tails = self.tails().loc[self.tied]
         ranges = [
             f"{name} from {number(tails[name].min())} to {number(tails[name].max())}"
             for name in ("B1", "B99")
             if tails[name].max() > _NOTABLE_RATIO * tails[name].min()
         ]
-        if not ranges:
-            return None
-        return f"Families that fit equally well disagree in the tails: they put {in_words(ranges)}."
+        lead = "Families that fit equally well disagree in the tails"
+        return [f"{lead}: they put {in_words(ranges)}."] if ranges else []
 
     def _plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
         if not self.posteriors:

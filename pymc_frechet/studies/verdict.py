@@ -30,7 +30,10 @@ def standing(table: pd.DataFrame) -> Standing:
         within = tied = table["aic"] <= table["aic"].min() + _NEGLIGIBLE
     close = table[tied]
     sound = close[close["status"] == "converged"]
-    simplest = (sound if len(sound) else close)["k"].idxmin()
+    sound = sound if len(sound) else close
+    # Among the equally simple, one whose score cannot be trusted at all comes last.
+    unscored = sound.get("max_pareto_k", 0 * sound["k"]) > 1
+    simplest = (sound["k"] + unscored / 2).idxmin()
     return Standing(list(close.index), list(table.index[within & ~tied]), str(simplest))
 
 

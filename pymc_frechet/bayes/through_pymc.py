@@ -1,0 +1,78 @@
+"""Sampling the PyMC model itself: for the user's own priors, and for other samplers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.distribution import support_point
+
+from pymc_frechet.bayes import compat
+from pymc_frechet.bayes.compiled import Chains, Settings, make_density, model_values, run_nutpie
+from pymc_frechet.bayes.model import pymc_model
+from pymc_frechet.bayes.priors import Priors, variable_name
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.ops import NUMPY
+
+_PLAUSIBLE_DROP = 10.0
+
+
+@quietly
+def _start(priors: Priors) -> dict[str, np.ndarray]:
+    """The mode under the default priors. From afar, a chain can stick on a tail for good."""
+    default = Priors(priors.spec)
+    density = make_density(default, condense=True)[0]
+    x = np.where(np.arange(density.size) < density.k + density.effects, 0.0, -1.0)
+    values = model_values(default, density, x[None])
+    values |= default.reported(NUMPY, values) | {"spread": np.exp(values.get("log_spread", [0.0]))}
+    start = {name: values[name][0] for name in priors.variables}
+    for name, dist in priors.given.items():
+        here, own = (
+            pm.logp(dist, value).eval(mode="FAST_COMPILE")
+            for value in (start[variable_name(name)], support_point(dist))
+        )
+        if not here > own - _PLAUSIBLE_DROP:
+            del start[variable_name(name)]
+    return start
+
+
+def _chains(priors: Priors, posterior: Any, stats: Any) -> Chains:
+    return Chains({name: posterior[name].values for name in priors.variables}, stats)
+
+
+def sample_by_nutpie(priors: Priors, settings: Settings) -> Chains:
+    """Compile the model with nutpie, and start it near the data."""
+    compat.arviz()
+    import nutpie
+
+    compiled = nutpie.compile_pymc_model(
+        pymc_model(priors),
+        initial_points=_start(priors),
+        jitter_rvs=set(),
+        var_names=priors.variables,
+    )
+    return _chains(priors, *run_nutpie(compiled, settings))
+
+
+def sample_by_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any]) -> Chains:
+    """Hand everything to `pm.sample`."""
+    compat.arviz()
+    chosen: dict[str, Any] = {"compute_convergence_checks": False, "progressbar": False}
+    if "step" not in options:
+        chosen["nuts_sampler"] = options.get(
+            "nuts_sampler", "pymc" if "init" in options else "nutpie"
+        )
+        if not {"nuts", "nuts_sampler_kwargs"} & set(options):
+            chosen["target_accept"] = 0.95
+    if chosen.get("nuts_sampler", "pymc") == "pymc" and not {"init", "initvals"} & set(options):
+        chosen |= {"init": "adapt_diag", "initvals": _start(priors)}
+    chosen |= {**options, "var_names": priors.variables, "return_inferencedata": True}
+    model = pymc_model(priors)
+    trace = pm.sample(
+        settings.draws, chains=settings.chains, random_seed=settings.seed, model=model, **chosen
+    )
+    posterior = compat.group_of(trace, "posterior")
+    sizes = posterior.sizes["chain"], posterior.sizes["draw"]
+    if sizes != (settings.chains, settings.draws) or posterior[priors.variables[0]].isnull().any():
+        raise KeyboardInterrupt  # PyMC answers Ctrl-C with the draws so far.
+    return _chains(priors, posterior, compat.group_of(trace, "sample_stats"))
