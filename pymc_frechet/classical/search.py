@@ -85,6 +85,10 @@ def _optima(batch: Batch, runs: Runs, reach: np.ndarray) -> list[Optimum]:
     alive = values < np.inf
     _, _, runs.hessians[alive] = derivatives(batch, runs.points[alive], problems[alive], True)
     interior = _interior(runs, reach, batch.units[problems]) & alive
+    # One last Newton step, too small for the objective to show, gives the parameters full digits.
+    steps = np.linalg.solve(runs.hessians[interior], runs.gradients[interior][..., None])[..., 0]
+    runs.points[interior] -= steps
+    values[interior] -= np.sum(steps * runs.gradients[interior], axis=1) / 2
     orders = np.argsort(values.reshape(-1, per_problem), axis=1, kind="stable")
     optima = []
     for order in orders + per_problem * np.arange(len(orders))[:, None]:

@@ -133,7 +133,9 @@ class _Finder:
             for c in others
             if words[c] <= vocabulary and (words[c] == {"f", "s"} or words[c] - {"f", "s", "c"})
         ]
-        self.choose("event", [c for c in named if c in clear] or named or spelled_out)
+        # With no header, a time and a truth value can hardly be anything but the usual pair.
+        paired = clear if list(self.frame.columns) == ["column 1", "column 2"] else []
+        self.choose("event", [c for c in named if c in clear] or named or spelled_out or paired)
         if "event" in self.chosen or "lower" in self.chosen:
             return
         hints = (vocabulary | {"ok", "pass", "passed", "removed"}) - {"f", "s", "c"}

@@ -1,6 +1,6 @@
 """The baselines, as laws of w = power * log(x / scale). Shapes arrive as logarithms."""
 
-from functools import partial
+from dataclasses import dataclass
 
 from pymc_frechet.families import special
 from pymc_frechet.families.logs import (
@@ -13,7 +13,7 @@ from pymc_frechet.families.logs import (
     logistic,
     tails_of_hazard,
 )
-from pymc_frechet.families.ops import Array, Ops
+from pymc_frechet.families.ops import Array, Function, Ops
 from pymc_frechet.families.standard import Rule
 
 
@@ -55,11 +55,22 @@ def _length_biased_rough_inverse(xp: Ops, tails: Tails, log_power: Array) -> Arr
     return special.log_gamma_rough_inverse(xp, tails, xp.log1mexp(-log_power))
 
 
+@dataclass(frozen=True)
+class _OfOrder:
+    """Unlike a partial, this is still equal to itself after pickling."""
+
+    function: Function
+    order: int
+
+    def __call__(self, *args: Array) -> Array:
+        return self.function(*args, self.order)
+
+
 def _gamma_mixture(order: int) -> Rule:
     return Rule(
-        partial(special.gamma_mixture, order=order),
-        partial(special.gamma_mixture_inverse, order=order),
-        partial(special.gamma_mixture_rough_inverse, order=order),
+        _OfOrder(special.gamma_mixture, order),
+        _OfOrder(special.gamma_mixture_inverse, order),
+        _OfOrder(special.gamma_mixture_rough_inverse, order),
     )
 
 

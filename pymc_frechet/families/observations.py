@@ -12,6 +12,9 @@ from pymc_frechet.families.ops import Array, Ops
 # Where a tail changes by less than this across an interval, the trapezoid rule is more exact
 # than the difference.
 _NARROW = 2e-5
+# Late entry subtracts two log-probabilities. Past this size the difference is rounding noise,
+# which a search or a sampler would mistake for a good fit.
+_NO_DIGITS_LEFT = -1e8
 
 
 class LogTimeLaw(Protocol):
@@ -59,4 +62,5 @@ def failed_between(
 
 def entered_at(xp: Ops, law: LogTimeLaw, log_time: Array) -> Array:
     """Late entry: the unit is in the data only because it had lasted so long."""
-    return -survived(xp, law, log_time)
+    log_survival = survived(xp, law, log_time)
+    return xp.where(log_survival < _NO_DIGITS_LEFT, -float("inf"), -log_survival)

@@ -3,8 +3,6 @@
 Shapes arrive as logarithms. Each inverse takes the child's tails and gives the parent's.
 """
 
-from functools import partial
-
 from pymc_frechet.families import special
 from pymc_frechet.families.logs import (
     Logs,
@@ -49,9 +47,13 @@ def _xgamma(xp: Ops, parent: Logs, log_theta: Array) -> Logs:
     return special.gamma_mixture(xp, log_theta + log_h, log_theta, 3).stretched(log_slope)
 
 
-def _xgamma_inverse(xp: Ops, tails: Tails, log_theta: Array, rough: bool = False) -> Tails:
-    inverse = special.gamma_mixture_rough_inverse if rough else special.gamma_mixture_inverse
-    return tails_of_hazard(xp, inverse(xp, tails, log_theta, 3) - log_theta)
+def _xgamma_inverse(xp: Ops, tails: Tails, log_theta: Array) -> Tails:
+    return tails_of_hazard(xp, special.gamma_mixture_inverse(xp, tails, log_theta, 3) - log_theta)
+
+
+def _xgamma_rough_inverse(xp: Ops, tails: Tails, log_theta: Array) -> Tails:
+    log_t = special.gamma_mixture_rough_inverse(xp, tails, log_theta, 3)
+    return tails_of_hazard(xp, log_t - log_theta)
 
 
 def _extended_odd_frechet(xp: Ops, parent: Logs, log_theta: Array, log_alpha: Array) -> Logs:
@@ -127,7 +129,7 @@ def _gompertz_inverse(xp: Ops, tails: Tails, log_a: Array, log_b: Array) -> Tail
 
 
 ALPHA_LOG = Rule(_alpha_log, _alpha_log_inverse)
-XGAMMA = Rule(_xgamma, _xgamma_inverse, partial(_xgamma_inverse, rough=True))
+XGAMMA = Rule(_xgamma, _xgamma_inverse, _xgamma_rough_inverse)
 EXTENDED_ODD_FRECHET = Rule(_extended_odd_frechet, _extended_odd_frechet_inverse)
 MARSHALL_OLKIN = Rule(_marshall_olkin, _marshall_olkin_inverse)
 SF_POWER = Rule(_sf_power, _sf_power_inverse)

@@ -1,0 +1,146 @@
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy import stats
+
+import pymc_frechet as pf
+from pymc_frechet.bayes import compat
+from pymc_frechet.bayes.compiled import make_density, model_values
+from pymc_frechet.bayes.model import pymc_model
+from pymc_frechet.bayes.priors import specify
+from pymc_frechet.kernels.density import Density
+from tests.bayes.graphs import PLAIN, model_logp
+from tests.support import expanded, mixed_sample, weibull_loglik
+
+
+@pytest.fixture(autouse=True)
+def no_compiler():
+    with pytensor.config.change_flags(mode=PLAIN), np.errstate(all="ignore"):
+        yield
+
+
+@pytest.mark.parametrize(
+    ("key", "formula", "fixed"),
+    [
+        *((key, None, None) for key in pf.list_families()),
+        ("altf", "x + (x | g)", None),
+        ("ipfr", "g", None),
+        ("ipl", "x", None),
+        ("xgfr", "x", {"scale": 2}),
+        ("frechet", "(1 | g)", {"power": 2}),
+    ],
+)
+def test_the_compiled_density_is_that_of_the_pymc_model(key, formula, fixed):
+    priors, rng = specify(mixed_sample(), key, formula, None, fixed), np.random.default_rng(0)
+    plain = make_density(priors, condense=False)[0]
+    sizes = [len(group.levels) for group in priors.spec.design.groups]
+    density = Density(plain.batch, plain.origin, plain.factor, sizes, rng.uniform(size=sum(sizes)))
+    logp = model_logp(pymc_model(priors))
+
+    def model_point(x):
+        values = model_values(priors, density, x)
+        return {
+            f"{k}_log__" if "sigma" in k else k: np.log(v) if "sigma" in k else v
+            for k, v in values.items()
+        }
+
+    def flat(x):
+        return np.hstack(list(model_point(x).values()))
+
+    gaps = []
+    for x in rng.uniform(-0.7, 0.7, (3, density.size)):
+        steps = 1e-5 * np.eye(density.size)
+        jacobian = np.array([flat(x + step) - flat(x - step) for step in steps]) / 2e-5
+        value, gradient = density(x)
+        gaps.append(value - logp(model_point(x)) - np.linalg.slogdet(jacobian)[1])
+        slopes = [(density(x + step)[0] - density(x - step)[0]) / 2e-5 for step in steps]
+        assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-5)
+    assert np.ptp(gaps) < 1e-6
+
+
+@pytest.mark.parametrize("owner", ["ours", "pymc", "pymc, vector", "mixture"])
+def test_observe_lifetimes_has_the_right_likelihood(owner):
+    data, scale = mixed_sample(), np.linspace(4, 8, 9) if "vector" in owner else 6.0
+    with pm.Model() as model:
+        power = pm.Flat("power")
+        dist = (pf.family("weibull").distribution if owner == "ours" else pm.Weibull).dist(
+            power, scale
+        )
+        if owner == "mixture":
+            dist = pm.Mixture.dist([0.4, 0.6], [dist, pm.Weibull.dist(power, scale)])
+        observed = pf.observe_lifetimes("life", dist, data)
+    found = model.compile_logp(observed, sum=False)({"power": 1.4})[0]
+    np.testing.assert_allclose(found, data.count * weibull_loglik(data, 1.4, scale))
+
+
+def test_two_observed_variables_keep_their_own_data():
+    samples = [pf.Lifetimes([1.0, 2.0], event) for event in ([1, 0], [0, 0])]
+    with pm.Model() as model:
+        dist = pm.Exponential.dist(pm.Flat("rate"))
+        for name, data in zip("ab", samples, strict=True):
+            pf.observe_lifetimes(name, dist, data)
+    assert model_logp(model)({"rate": 2.0}) == pytest.approx(np.log(2) - 12)
+
+
+def test_pymcs_own_functions_work_on_a_posterior_and_its_model():
+    data = mixed_sample()
+    post = pf.sample(data, "weibull", "x", draws=100, chains=2)
+    computed = pm.compute_log_likelihood(
+        post.idata, model=post.model, extend_inferencedata=False, progressbar=False
+    )
+    np.testing.assert_allclose(computed["time"], post.idata.log_likelihood["time"], atol=1e-9)
+    drawn = pm.sample_posterior_predictive(post.idata, post.model, random_seed=1, progressbar=False)
+    theirs, ours = (each.posterior_predictive["time"].values for each in (drawn, post.idata))
+    assert (theirs > data.entry).all() and (ours > data.entry).all()
+    assert stats.ks_2samp(theirs[..., 4].ravel(), ours[..., 4].ravel()).pvalue > 0.01
+    assert pf.unit_loo(post.idata, data).elpd == pytest.approx(post.loo().elpd)
+    prior = (
+        pm.sample_prior_predictive(300, post.model, random_seed=1).prior_predictive["time"].values
+    )
+    assert stats.ks_2samp(prior[0, :, 0], post.prior_predictive()[:, 0]).pvalue > 0.01
+
+
+def test_a_prior_on_the_median_is_on_the_reported_median():
+    given = {
+        "median": pm.LogNormal.dist(1, 1),
+        "spread": pm.HalfNormal.dist(1),
+        "x": pm.Normal.dist(),
+    }
+    priors = specify(mixed_sample(), "xgfr", "x", given, None)
+    values = {
+        "median": np.array(3.0),
+        "spread": np.array(0.8),
+        "x": np.array(0.4),
+        "log_theta": np.array(0.1),
+    }
+    from pymc_frechet.families.ops import NUMPY
+
+    reported = priors.reported(NUMPY, values)
+    law = pf.family("xgfr")(reported["theta"], reported["power"], reported["scale"])
+    assert [law.median(), np.log(law.ppf(0.75) / law.ppf(0.25)) / 1.34898] == pytest.approx(
+        [3, 0.8], rel=1e-5
+    )
+    assert {v.name for v in pf.build_model(mixed_sample(), "xgfr", "x", given).free_RVs} == set(
+        values
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "priors", "message"),
+    [
+        ("altf", {"alfa": pm.HalfNormal.dist()}, "Did you mean 'alpha'"),
+        ("eofie", {"alpha": pm.HalfNormal.dist()}, "held"),
+        ("altf", {"scale": pm.HalfNormal.dist(), "median": pm.HalfNormal.dist()}, "not both"),
+        ("altf", {"power": 2.0}, r"\.dist\(\)"),
+        ("altf", {"power": pm.Normal.dist()}, "positive"),
+    ],
+)
+def test_bad_priors_are_named(key, priors, message):
+    for entry in (pf.build_model, pf.sample):
+        with pytest.raises((ValueError, TypeError), match=message):
+            entry(expanded(mixed_sample()), key, priors=priors)
+
+
+def test_this_nutpie_takes_the_compiled_density():
+    assert compat.nutpie_model(None, None, np.zeros(1), 1, np.zeros) is not None

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import pymc_frechet as pf
+from tests.support import load
+
+CUT = stats.chi2.ppf(0.95, 1) / 2
+
+
+def test_wald_intervals_of_the_lognormal_have_closed_forms(repair_times):
+    fit, logs = pf.fit(repair_times, "lognormal"), np.log(repair_times.time)
+    z, error = stats.norm.interval(0.9), logs.std() / np.sqrt(46)
+    assert fit.confint(0.9).loc["scale"].tolist() == pytest.approx(
+        np.exp(logs.mean() + np.multiply(z, error))
+    )
+    assert fit.cov.loc["sigma", "sigma"] == pytest.approx(error**2 / 2, rel=1e-5)
+    b10 = logs.mean() + stats.norm.ppf(0.1) * logs.std()
+    error *= np.sqrt(1 + stats.norm.ppf(0.1) ** 2 / 2)
+    assert fit.quantile(0.1, level=0.9).iloc[0].tolist() == pytest.approx(
+        np.exp(b10 + np.multiply([0, *z], error))
+    )
+
+
+@pytest.mark.parametrize("key", ["frechet", "altf"])
+def test_the_likelihood_falls_by_the_cut_at_each_profile_limit(key, repair_times):
+    fit = pf.fit(repair_times, key)
+    for name, ends in fit.confint(method="profile").iterrows():
+        for end in ends:
+            assert pf.fit(repair_times, key, fixed={name: end}).loglik == pytest.approx(
+                fit.loglik - CUT, abs=1e-3
+            )
+
+
+def test_profile_limits_of_the_answers_match_a_direct_profile():
+    fans = load("generator_fans")
+    fit = pf.fit(fans, "weibull")
+
+    def best(scale_of):
+        def deviance(power):
+            law = stats.weibull_min(power, scale=scale_of(power))
+            return -np.where(fans.event, law.logpdf(fans.time), law.logsf(fans.time)).sum()
+
+        return -optimize.minimize_scalar(deviance, bounds=(0.3, 3)).fun
+
+    for end in fit.quantile(0.1, method="profile").iloc[0, 1:]:
+        assert best(lambda k, end=end: end / (-np.log(0.9)) ** (1 / k)) == pytest.approx(
+            fit.loglik - CUT, abs=1e-3
+        )
+    for end in fit.survival(5000, method="profile").iloc[0, 1:]:
+        assert best(lambda k, end=end: 5000 / (-np.log(end)) ** (1 / k)) == pytest.approx(
+            fit.loglik - CUT, abs=1e-3
+        )
+    for end in fit.hazard(5000, method="profile").iloc[0, 1:]:
+        assert best(lambda k, end=end: 5000 * (k / 5000 / end) ** (1 / k)) == pytest.approx(
+            fit.loglik - CUT, abs=1e-3
+        )
+
+
+def test_a_profile_that_does_not_close_is_one_sided():
+    fit = pf.fit(load("carbon_fibres_20mm"), "xgfr")
+    limits = fit.confint(method="profile")
+    assert limits.loc["theta", "upper"] == np.inf and limits.loc["power", "lower"] == 0
+    assert 10 < limits.loc["theta", "lower"] < 100
+    assert np.isfinite(fit.return_level(100, method="profile")).all(axis=None)
+
+
+def test_the_profile_curve_is_that_of_refits(repair_times):
+    curve = pf.fit(repair_times, "altf").profile("power")["loglik"].iloc[5:36:10]
+    refits = [pf.fit(repair_times, "altf", fixed={"power": power}).loglik for power in curve.index]
+    assert curve.tolist() == pytest.approx(refits, abs=1e-4)
+
+
+def test_bootstrap_intervals_match_scipys(repair_times):
+    found = pf.fit(repair_times, "exponential").confint(method="bootstrap", replicates=2000)
+    peer = stats.bootstrap([repair_times.time], np.mean, method="percentile", rng=1)
+    assert found.loc["scale"].tolist() == pytest.approx(list(peer.confidence_interval), rel=0.03)
+
+
+def test_no_estimator_borrows_a_standard_error(repair_times):
+    fit = pf.fit(repair_times, "frechet", "lse")
+    assert np.isnan([*fit.se.values()]).all()
+    assert fit.confint(replicates=50).attrs["method"] == "bootstrap"
+    for method in ("wald", "profile"):
+        with pytest.raises(ValueError, match="not valid for the estimator 'lse'"):
+            fit.confint(method=method)
+    assert np.isfinite(pf.fit(repair_times, "frechet", "mps").confint(method="wald")).all(axis=None)
+
+
+def test_likelihood_ratio_test(repair_times):
+    fits = {key: pf.fit(repair_times, key) for key in ("frechet", "altf", "weibull", "exponential")}
+    found = pf.likelihood_ratio_test(fits["altf"], fits["frechet"])
+    assert found[:3] == pytest.approx((2.6037, 1, stats.chi2.sf(2.6037, 1)), abs=1e-4)
+    assert pf.likelihood_ratio_test(fits["exponential"], fits["weibull"]).df == 1
+    with pytest.raises(ValueError, match="not nested"):
+        pf.likelihood_ratio_test(fits["weibull"], fits["altf"])
+    with pytest.raises(ValueError, match="different data"):
+        pf.likelihood_ratio_test(fits["frechet"], pf.fit(load("floods"), "altf"))
+    motors = [pf.fit(load("motor_insulation"), "weibull", formula=f) for f in (None, "celsius")]
+    assert pf.likelihood_ratio_test(*motors).p_value < 1e-6
+
+
+def test_answers_at_covariates():
+    fit = pf.fit(load("motor_insulation"), "weibull", formula="celsius")
+    law = stats.weibull_min(
+        fit.params["power"], scale=fit.params["scale"] * np.exp(150 * fit.coef["celsius"])
+    )
+    at = {"celsius": 150}
+    assert fit.survival([0, 9000], at)["estimate"].tolist() == pytest.approx([1, law.sf(9000)])
+    assert fit.hazard(9000, at)["estimate"].item() == pytest.approx(law.pdf(9000) / law.sf(9000))
+    assert fit.return_level(50, at)["estimate"].item() == pytest.approx(law.isf(0.02))
+    assert fit.remaining_life(9000, at=at)["estimate"].item() == pytest.approx(
+        law.isf(law.sf(9000) / 2) - 9000
+    )
+    assert fit.law_at(at).mean() == pytest.approx(law.mean())
+    both = fit.quantile([0.1, 0.5], at={"celsius": [130, 150]})
+    assert both.loc[(150, 0.5), "estimate"] == pytest.approx(law.median())
+    with pytest.raises(pf.DataError, match="celsius is missing"):
+        fit.quantile(0.1)
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        fit.quantile(10, at)
+
+
+def test_expected_failures_of_a_memoryless_fleet_are_binomial():
+    data = pf.Lifetimes([100.0, 100.0], [1, 0], count=[100_000, 200])
+    found = pf.fit(data, "exponential").expected_failures(50).iloc[0]
+    risk = 1 - np.exp(-50 / 100.2)
+    assert found["estimate"] == pytest.approx(200 * risk, rel=1e-3)
+    assert found.iloc[1:].tolist() == pytest.approx(stats.binom.interval(0.95, 200, risk), abs=2)

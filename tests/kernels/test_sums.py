@@ -1,0 +1,70 @@
+import mpmath as mp
+import numpy as np
+import pytest
+
+import pymc_frechet as pf
+from pymc_frechet.classical.specification import Specification, pointwise_loglik
+from pymc_frechet.data.design import Design
+from pymc_frechet.kernels.condense import condensed
+from pymc_frechet.kernels.sums import Batch
+from tests.support import mixed_sample, weibull_loglik
+
+
+def specify(data, key, formula=None):
+    return Specification(data, pf.family(key), Design(data, formula))
+
+
+@pytest.mark.parametrize("key", pf.list_families())
+def test_compiled_likelihood_and_gradient_match_numpy(key):
+    data = mixed_sample()
+    spec = specify(data, key, "x")
+
+    def by_numpy(point):
+        return data.count @ pointwise_loglik(spec.law(point, spec.design.rows), data)
+
+    point = np.random.default_rng(0).uniform(-0.3, 0.5, spec.k)
+    value, *gradient = -Batch(spec.coordinates, [spec.likelihood()])(point[None], [0])[0]
+    assert value == pytest.approx(by_numpy(point), rel=1e-10)
+    slopes = [
+        (by_numpy(point + step) - by_numpy(point - step)) / 2e-6 for step in 1e-6 * np.eye(spec.k)
+    ]
+    assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("key", pf.list_families())
+def test_coordinates_and_parameters_convert_both_ways(key):
+    spec = specify(mixed_sample(), key, "x")
+    point = np.random.default_rng(1).normal(size=spec.k)
+    assert spec.point_of(spec.log_params(point), spec.coefficients(point)) == pytest.approx(point)
+
+
+def test_the_likelihood_of_mixed_rows_matches_scipy():
+    data = mixed_sample()
+    fit = pf.fit(data, "weibull", fixed={"power": 1.4, "scale": 6})
+    assert fit.loglik == pytest.approx(data.count @ weibull_loglik(data, 1.4, 6), rel=1e-12)
+
+
+@pytest.mark.parametrize("start", [0.02, 1.0, 1e25])
+@pytest.mark.parametrize("width", [1e-14, 1e-9, 1e-6, 3e-5, 1e-2])
+def test_a_narrow_interval_is_accurate_deep_in_either_tail(start, width):
+    end = start * (1 + width)
+    with mp.workdps(120):
+        expected = mp.log(mp.exp(-(mp.mpf(end) ** -2)) - mp.exp(-(mp.mpf(start) ** -2)))
+    data = pf.Lifetimes.from_intervals([start], [end])
+    fit = pf.fit(data, "frechet", fixed={"power": 2, "scale": 1})
+    assert fit.loglik == pytest.approx(float(expected), rel=1e-10)
+
+
+def test_rounding_noise_under_late_entry_is_not_taken_for_a_fit():
+    data = pf.Lifetimes([5.0, 6.0, 9.0], entry=[4.0, 5.5, 3.0])
+    assert pf.fit(data, "weibull", fixed={"power": 30, "scale": 0.1}).status == "failed"
+
+
+def test_a_condensed_large_sample_has_the_same_likelihood():
+    law = pf.family("altf")(3, 2, 5)
+    spec = specify(pf.Lifetimes(law.rvs(30_000, 1), np.arange(30_000) % 3 > 0), "altf")
+    whole, point = spec.likelihood(), np.array([[0.1, 0.2, 1.0]])
+    small = condensed(whole, subsample=False)
+    assert sum(len(block.table) for block in small.blocks) < 2000
+    values = [Batch(spec.coordinates, [problem])(point, [0])[0] for problem in (whole, small)]
+    assert values[1] == pytest.approx(values[0], abs=1e-3)

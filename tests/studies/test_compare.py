@@ -1,0 +1,112 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_frechet as pf
+from pymc_frechet.bayes import compat, sampling
+from pymc_frechet.studies.verdict import standing
+from tests.support import FIXTURES, load
+
+
+def test_the_table_and_the_verdict(comparison):
+    table = comparison.table
+    assert set(table.index) == {"frechet", "altf", "xgfr", "eofie", "ipfr", "ewird", "lognormal"}
+    wanted = "k loglik aic bic status elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic weight max_pareto_k"
+    assert list(table.columns[:13]) == wanted.split()
+    assert table["elpd_loo"].is_monotonic_decreasing and table.index[-1] == "ewird"
+    assert table["weight"].sum() == pytest.approx(1)
+    assert comparison.recommended == "lognormal" and "cannot tell it from" in comparison.verdict
+    assert "ipfr (Weibull)" in str(comparison)
+    assert max(map(len, str(comparison).splitlines())) <= 80
+
+
+def test_differences_and_weights_are_arvizs(comparison):
+    theirs = compat.arviz().compare(
+        {key: post.idata for key, post in comparison.posteriors.items()}
+    )
+    ours = comparison.table.loc[theirs.index]
+    assert ours["weight"].tolist() == pytest.approx(theirs["weight"].tolist(), abs=0.02)
+    assert ours["diff_se"].tolist() == pytest.approx(theirs["dse"].tolist(), rel=0.06, abs=0.06)
+
+
+def test_the_stacking_average_is_the_mixture_of_the_laws(comparison):
+    weights, posteriors = comparison.table["weight"], comparison.posteriors
+    expected = sum(weight * posteriors[key].survival([1, 10]) for key, weight in weights.items())
+    np.testing.assert_allclose(comparison.survival([1, 10]), expected, rtol=2e-3)
+    b10 = comparison.quantile(0.1).iloc[0]
+    assert b10["lower"] < b10["estimate"] < b10["upper"]
+    assert comparison.survival(b10["estimate"])["estimate"].item() == pytest.approx(0.9, abs=0.005)
+    ends = comparison.survival([1.99, 2.01])["estimate"]
+    assert comparison.hazard(2)["estimate"].item() == pytest.approx(
+        -np.diff(np.log(ends))[0] / 0.02, rel=0.1
+    )
+    later = 2 + comparison.remaining_life(2)["estimate"].item()
+    assert comparison.survival(later)["estimate"].item() / ends.mean() == pytest.approx(
+        0.5, abs=0.03
+    )
+    assert comparison.tails().loc["frechet", "B99"] > 3 * comparison.tails().loc["lognormal", "B99"]
+    assert "disagree in the tails" in " ".join(comparison.notes)
+
+
+def test_equal_families_are_sampled_once_and_keep_their_weight(monkeypatch):
+    calls, original = [], sampling.sample_priors
+    monkeypatch.setattr(
+        sampling, "sample_priors", lambda *a, **k: calls.append(1) or original(*a, **k)
+    )
+    result = pf.compare(load("carbon_fibres_20mm"), ["ipfr", "weibull", "efr", "kwfr"], draws=300)
+    assert len(calls) == 2 and "ipfr are the same family" in result.notes[0]
+    assert result.table.loc[["weibull", "kwfr"], "weight"].tolist() == [0, 0]
+    draws = {key: post.idata.posterior for key, post in result.posteriors.items()}
+    np.testing.assert_allclose(draws["weibull"]["power"], draws["ipfr"]["alpha"])
+    np.testing.assert_allclose(draws["kwfr"]["b"], draws["efr"]["theta"])
+
+
+def test_a_boundary_fit_never_wins_without_a_warning():
+    result = pf.compare(load("leukaemia"), bayes=False)
+    assert (result.table.index[0], result.table["status"].iloc[0]) == ("altf", "boundary")
+    assert "Warning: altf leads only as a limit" in result.verdict
+
+
+def test_one_familys_failure_does_not_stop_the_rest():
+    result = pf.compare([1.0, 1.0, 3.0, 3.0], ["altf", "weibull"], draws=200)
+    assert result.table["status"].iloc[-1] == "failed" and list(result.posteriors) == ["weibull"]
+    assert "altf could not be fitted" in result.verdict and "3 distinct" in " ".join(result.notes)
+    with pytest.raises(pf.DataError, match="distinct"):
+        pf.compare([2.0, 2.0], ["altf", "weibull"])
+
+
+def test_a_family_far_behind_is_not_recommended_for_its_large_standard_error():
+    columns = {"k": [2, 1], "elpd_diff": [0, 60.0], "diff_se": [0, 40.0], "status": "converged"}
+    assert standing(pd.DataFrame(columns, ["weibull", "ewird"])) == (
+        ["weibull"],
+        ["ewird"],
+        "weibull",
+    )
+
+
+@pytest.mark.parametrize("bayes", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", sorted(path.stem for path in (FIXTURES / "hard").iterdir()))
+def test_hard_samples_give_a_ranking_and_a_page(name, bayes):
+    result = pf.compare(load(f"hard/{name}"), bayes=bayes)
+    assert "failed" not in result.table["status"].values
+    assert (name == "one_failure_last") == ("do not determine" in result.verdict)
+    assert (
+        "B10 life" in result.to_html()
+        if bayes
+        else np.isfinite(result.quantile(0.1)["estimate"]).all()
+    )
+
+
+def test_a_fleet_reports_a_bad_group_and_goes_on():
+    rng = np.random.default_rng(0)
+    times = [*rng.weibull(4, 200), *1 / rng.weibull(2, 200), 5.0]
+    data = pf.Lifetimes(times, covariates={"part": ["a"] * 200 + ["b"] * 200 + ["c"]})
+    fleet = pf.compare(data, ["weibull", "frechet"], bayes=False, by="Part")
+    best = fleet.table[fleet.table["recommended"]]
+    assert best[["part", "family"]].to_numpy().tolist() == [["a", "weibull"], ["b", "frechet"]]
+    assert (
+        fleet.table.iloc[-1][["part", "status"]].tolist() == ["c", "failed"]
+        and "part c" in fleet.notes[0]
+    )
+    assert fleet["b"].table["aic"].tolist() == fleet.table.query("part == 'b'")["aic"].tolist()
+    assert "1 could not be fitted" in " ".join(str(fleet).split())
