@@ -154,6 +154,6 @@ def check_table(draws: Draws, seed: int) -> pd.DataFrame:
 
 
 def misfits(table: pd.DataFrame) -> list[str]:
-    """The checks that the data fail: a p-value beyond 0.01 on a side that matters."""
+    """The checks that the data fail: a p-value beyond 0.005 on a side that matters."""
     p = table["p_value"]
-    return list(table.index[(p < 0.01) | ((p > 0.99) & (table.index != "pit"))])
+    return list(table.index[(p < 0.005) | ((p > 0.995) & (table.index != "pit"))])

@@ -129,6 +129,15 @@ def pymc_dispatchers() -> SimpleNamespace:
     )
 
 
+def low_rank_adaptation() -> dict[str, Any]:
+    """The argument of `nutpie.sample` that makes it learn correlations too."""
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
 def nutpie_model(
     logp: Any, expand: Any, user_data: np.ndarray, size: int, start: Callable[[int], np.ndarray]
 ) -> Any:

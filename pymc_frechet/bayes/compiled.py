@@ -33,6 +33,7 @@ class Settings(NamedTuple):
     target_accept: float = 0.9
     thin: int = 1
     cores: int | None = None
+    low_rank: bool = False
 
 
 class Chains(NamedTuple):
@@ -104,6 +105,7 @@ def run_nutpie(model: Any, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
         save_warmup=False,
         progress_bar=False,
         blocking=False,  # Blocking, nutpie would answer Ctrl-C with half a posterior.
+        **(compat.low_rank_adaptation() if settings.low_rank else {}),
     )
     try:
         trace = sampler.wait()

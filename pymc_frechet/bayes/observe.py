@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import change_dist_size, convert_dims
 from pymc.util import check_dist_not_registered
+from pytensor.raise_op import Assert
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
@@ -21,6 +22,7 @@ from pymc_frechet.families import observations
 from pymc_frechet.families.ops import Array
 
 _HOOKS = compat.pymc_dispatchers()
+_TRIES = 1000
 
 
 @dataclass
@@ -110,6 +112,18 @@ def _support_point(op: ObservedLifetimesRV, *_: Any) -> TensorVariable:
     return pt.as_tensor(op.data.time)
 
 
+def _draws_given_entry(dist: TensorVariable, entry: np.ndarray) -> TensorVariable:
+    draws = change_dist_size(dist, entry.shape)
+    if not entry.any():
+        return draws
+    try:
+        return pm.Truncated.dist(draws, lower=entry)
+    except NotImplementedError:  # A mixture, say: take the first of many tries that lasts.
+        tries = change_dist_size(dist, (_TRIES, len(entry)))
+        first = tries[pt.argmax(tries > entry, axis=0), np.arange(len(entry))]
+        return Assert("No draw outlived a unit's age at entry.")(first, pt.all(first > entry))
+
+
 def observe_lifetimes(
     name: str, dist: TensorVariable, data: Data, *, dims: str | None = None
 ) -> TensorVariable:
@@ -132,9 +146,7 @@ def observe_lifetimes(
     check_dist_not_registered(dist)
     if dist.type.shape not in ((), (None,), (1,), (len(data),)):
         raise ValueError(f"dist has shape {dist.type.shape}, but the data have {len(data)} rows.")
-    dist, draws = (change_dist_size(dist, (len(data),)) for _ in range(2))
-    if data.entry.any():
-        draws = pm.Truncated.dist(draws, lower=data.entry)
+    dist, draws = change_dist_size(dist, (len(data),)), _draws_given_entry(dist, data.entry)
     inputs = [dist.type(), draws.type()]
     observed = ObservedLifetimesRV(inputs, [inputs[1] * 1.0], ndim_supp=0)
     observed.data = data

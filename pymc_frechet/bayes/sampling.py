@@ -60,7 +60,10 @@ def sample_priors(
     require_count("chains", chains)
     if not 0 < options.get("target_accept", 0.9) < 1:
         raise ValueError(f"target_accept must lie between 0 and 1, not {options['target_accept']}.")
-    settings = Settings(draws, chains, root_seed(random_seed))
+    # The intercept trades off against all the group effects at once, which no diagonal can learn.
+    settings = Settings(
+        draws, chains, root_seed(random_seed), low_rank=bool(priors.spec.design.groups)
+    )
 
     def run(how: Any) -> Posterior:
         return Posterior(priors, how(priors), settings.seed, how)

@@ -158,7 +158,8 @@ def table_of_rows(
 ) -> Table:
     """Make a table from all the rows of a file, title and header included."""
     header, start = find_header(rows[:HEAD_ROWS], wanted)
-    body = pd.DataFrame(list(rows[start:]), dtype=object)
-    if header is not None:
-        body = body.reindex(columns=range(max(len(rows[header]), body.shape[1])))
+    width = max(map(len, rows[start if header is None else header :]), default=0)
+    body = pd.DataFrame(
+        [[*row, *[None] * (width - len(row))] for row in rows[start:]], dtype=object
+    )
     return make_table(rows[header:start] if header is not None else [], body, lines[start:])

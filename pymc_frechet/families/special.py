@@ -95,8 +95,8 @@ def log_gamma(xp: Ops, w: Array, log_k: Array) -> Logs:
     is_lower = (w < _FAR) | ((pdf < _FAR) & (x < k))
     is_upper = (pdf < _FAR) & (x > k)
     small, large = xp.where(is_lower, x, 0.0), xp.where(is_upper, x, 2 * k + 1e3)
-    lower_terms = [t for m in range(5) for t in (-(k + m) * small, (m + 1) * small)]
-    lower_rate = xp.log(_continued_fraction(lower_terms, [k + m for m in range(11)]))
+    lower_terms = [t for m in range(3) for t in (-(k + m) * small, (m + 1) * small)]
+    lower_rate = xp.log(_continued_fraction(lower_terms, [k + m for m in range(7)]))
     # In units of x, which may be too large to square.
     upper_terms = [m * (k - m) / large / large for m in range(1, 7)]
     upper_fraction = _continued_fraction(
@@ -133,10 +133,10 @@ def _log_beta_function(xp: Ops, a: Array, b: Array) -> Array:
 def _beta_tail_rate(xp: Ops, a: Array, b: Array, x: Array) -> Array:
     """log(x^a (1 - x)^b / (B(a, b) I_x(a, b))), far in the lower tail."""
     terms = []
-    for m in range(5):
+    for m in range(3):
         terms.append(-(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1)))
         terms.append((m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2)))
-    return xp.log(a * _continued_fraction(terms, [1.0] * 11))
+    return xp.log(a * _continued_fraction(terms, [1.0] * 7))
 
 
 def logit_beta(xp: Ops, tails: Tails | Logs, log_a: Array, log_b: Array) -> Logs:

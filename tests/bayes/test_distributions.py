@@ -62,10 +62,21 @@ def test_icdf_inverts_the_lower_tail(key):
 
 @pytest.mark.parametrize("key", pf.list_families())
 def test_agrees_with_numpy_and_gradients_are_finite_and_right(key):
+    check_values_and_gradients(key, 1 if key in WITH_SLOW_GRADIENTS else 3, PLAIN)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", sorted(WITH_SLOW_GRADIENTS))
+def test_compiled_gradients_of_the_incomplete_functions(key):
+    check_values_and_gradients(key, 3, None)
+
+
+def check_values_and_gradients(key, functions, mode):
+    """Of the first so many of logp, logcdf and logccdf."""
     family, (inputs, _, logs), rng = pf.family(key), symbolic(key), np.random.default_rng(3)
-    slopes = [pt.stack(pt.grad(each.sum(), inputs)) for each in logs]
-    evaluate = function(inputs, [pt.stack(logs), pt.stack(slopes)])
-    count = 40 if key in WITH_SLOW_GRADIENTS else 400
+    slopes = [pt.stack(pt.grad(each.sum(), inputs)) for each in logs[:functions]]
+    evaluate = function(inputs, [pt.stack(logs[:functions]), pt.stack(slopes)], mode)
+    count = 400
     values = np.array([r.floor + 10 ** rng.uniform(-3, 3, count) for r in family.records])
     values[:, :10] = np.array([r.floor + 10 ** rng.uniform(-0.4, 0.4, 10) for r in family.records])
     values[0, 0] = 1 + family.records[0].floor  # PyMC's default start, and alpha-log's 0/0.
@@ -76,7 +87,9 @@ def test_agrees_with_numpy_and_gradients_are_finite_and_right(key):
 
     def by_numpy(point):
         law = family(*point[1:])
-        return np.array([law.logpdf(point[0]), law.logcdf(point[0]), law.logsf(point[0])])
+        return np.array([law.logpdf(point[0]), law.logcdf(point[0]), law.logsf(point[0])])[
+            :functions
+        ]
 
     point = np.vstack([x, values])
     found, gradients = evaluate(*point)
@@ -94,7 +107,7 @@ def test_pymcs_own_checks(key):
     import mpmath as mp
 
     family = pf.family(key)
-    support = testing.Domain([0, 0.5, 1.3, 6, np.inf])
+    support = testing.Domain([0, 0.9, 1.3, 6, np.inf])
     domains = {name: testing.Domain([0, 0.6, 1.7, np.inf]) for name in family.parameters}
 
     def sf(value, params):
@@ -214,7 +227,7 @@ def test_pickles_open_in_a_new_process():
     )
     printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(dists))
     assert list(map(float, printed.split())) == pytest.approx(
-        [pm.logp(d, 1.5).eval() for d in dists]
+        [float(pm.logp(d, 1.5).eval()) for d in dists]
     )
 
 

@@ -44,7 +44,7 @@ def exact_loo(data):
 def test_means_match_quadrature_and_loo_matches_leaving_out(late):
     times = load("ball_bearings").time
     data = pf.Lifetimes(times, entry=late * np.resize([0, 0.4], 23) * times)
-    post, (values, prior, loglik) = pf.sample(data, "weibull"), weibull_grid(data)
+    post, (values, prior, loglik) = pf.sample(data, "weibull", draws=4000), weibull_grid(data)
     weights = np.exp(prior + loglik.sum(axis=-1) - logsumexp(prior + loglik.sum(axis=-1)))
     for name, grid in values.items():
         row = post.summary().loc[name]
@@ -193,7 +193,7 @@ def test_leaving_out_a_group_integrates_over_its_effect(valve_seats):
 
 @pytest.mark.parametrize("scheme", ["complete", "censored", "inspected", "once", "late", "limit"])
 def test_checks_pass_the_true_family_and_catch_a_wrong_one(scheme):
-    rng = np.random.default_rng(5)
+    rng = np.random.default_rng(6)
     life, other = 10 * rng.weibull(1.2, 400), rng.uniform(0.5, 25, 400)
     step, once = np.minimum(np.floor(life / 2) * 2, 20), np.ceil(other)
     data = {

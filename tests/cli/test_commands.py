@@ -60,7 +60,9 @@ def test_fit_from_standard_input_with_intervals_and_tests():
 
 def test_all_methods_side_by_side():
     lines = run("fit vinyl_chloride --family ipfr --method all").stdout.splitlines()
-    assert "0.0856" in next(line for line in lines if line.startswith("ad "))  # The paper's KS.
+    assert "0.08559" in next(
+        line for line in lines if line.startswith("ad ")
+    )  # The paper's KS is 0.0856.
     assert [
         fit["method"] for fit in strict(run("fit fans.csv --method all --json").stdout)["fits"]
     ] == ["mle", "bootstrap"]

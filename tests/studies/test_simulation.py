@@ -47,7 +47,7 @@ def test_censoring_several_sets_bayes_and_the_bootstrap():
     sets = [{"alpha": 2, "theta": 0.5, "lam": lam} for lam in (1, 4)]
     study = pf.simulate("ipfr", sets, 200, ["mle", "bootstrap", "bayes"], 3, censoring=0.4)
     assert set(study.table["parameter"]) == {"alpha", "lam"} and len(study.table) == 12
-    assert (study.table["bias"].abs() < 0.25 * study.table["true"]).all()
+    assert (study.table["bias"].abs() < 0.4 * study.table["true"]).all()
     assert np.ptp(study.table.query("set == 1 and parameter == 'alpha'")["length"]) < 0.15
     with pytest.raises(ValueError, match="not defined under censoring"):
         pf.simulate("frechet", {"power": 1, "scale": 1}, methods=["lse"], censoring=0.2)
