@@ -6,7 +6,13 @@ import numpy as np
 from scipy import stats
 
 
-class AlphaLog(stats.rv_continuous):
+class Started(stats.rv_continuous):
+    def _fitstart(self, data):
+        # SciPy would integrate for moments to get starts, though they are given.
+        return 1.0, 1.0, 0.0, 1.0
+
+
+class AlphaLog(Started):
     def _logpdf(self, x, alpha, power):
         z = x**-power
         ratio = np.where(alpha == 1, 1.0, (alpha - 1) / np.log(alpha))
@@ -16,7 +22,7 @@ class AlphaLog(stats.rv_continuous):
         return np.exp(self._logpdf(x, alpha, power))
 
 
-class Xgamma(stats.rv_continuous):
+class Xgamma(Started):
     def _logpdf(self, x, theta, power):
         z = x**-power
         log_r = np.log(-np.expm1(-z))

@@ -209,9 +209,8 @@ def scale():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(
-        f"PyMC {version('pymc')}, Python {sys.version.split()[0]}, {os.cpu_count()} cores; times in seconds"
-    )
+    python = sys.version.split()[0]
+    print(f"PyMC {version('pymc')}, Python {python}, {os.cpu_count()} cores; times in seconds")
     sections = {section.__name__: section for section in (classical, commands, bayes, scale)}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -33,9 +33,10 @@ def number(value: Any, column: object = None) -> str:
         return printable(value)
     if np.isnan(value):
         return "-"
-    if column in _DECIMALS and abs(value) < 1e9:
+    size = abs(float(value))
+    if column in _DECIMALS and size < 1e9:
         return f"{value:z.{_DECIMALS[str(column)]}f}"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:z.4g}"
+    return f"{value:,.0f}" if 1e3 <= size < 1e7 else f"{value:z.4g}"
 
 
 def cells(table: pd.DataFrame) -> tuple[list[list[str]], int]:

@@ -63,7 +63,7 @@ def observe_again(
         watched = ~data.exact if not data.exact.any() else inexact
         grid = np.unique(np.concatenate([[0, np.inf], data.lower[watched], data.upper[watched]]))
         after = np.clip(np.searchsorted(grid, lives), 1, len(grid) - 1)
-        # Beside exact times, only the spans that were inspected hide a time: a detection limit, say.
+        # Beside exact times, only the inspected spans hide a time: a detection limit, say.
         spans = np.zeros(len(grid) + 1)
         np.add.at(spans, np.searchsorted(grid, data.lower[inexact]) + 1, 1)
         np.add.at(spans, np.searchsorted(grid, data.upper[inexact]) + 1, -1)

@@ -1,4 +1,4 @@
-"""Every difference between the versions of PyMC, ArviZ and nutpie, and every private name of theirs.
+"""What differs between versions of PyMC, ArviZ and nutpie, and every private name of theirs.
 
 PyMC 5 comes with ArviZ 0 (`InferenceData`), and PyMC 6 with ArviZ 1 (`DataTree`).
 """
@@ -71,7 +71,7 @@ class Elpd(NamedTuple):
 def elpd_data(elpd: Elpd) -> Any:
     """ArviZ's own result, answering to the attribute names of both versions."""
     kind, fields = elpd.kind, elpd._asdict() | {"scale": "log"}
-    old_names = {f"elpd_{kind}": elpd.elpd, "se": elpd.se, f"p_{kind}": elpd.p}
+    old_names: dict[str, Any] = {f"elpd_{kind}": elpd.elpd, "se": elpd.se, f"p_{kind}": elpd.p}
     old_names |= {name: fields[name] for name in ("n_samples", "n_data_points", "warning")}
     old_names |= {f"{kind}_i": elpd.elpd_i, "pareto_k": elpd.pareto_k, "scale": "log"}
     old_names |= {"good_k": elpd.good_k}

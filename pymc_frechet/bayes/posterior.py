@@ -202,7 +202,7 @@ class Posterior(Answers, Printable):
         with progress("Refitting", len(levels)) as advance:
             for level in levels:
                 draws = self._without(self.data.count * (codes != level))
-                loglik = loo.group_loglik(draws, self._draws, terms, level)
+                loglik = loo.group_loglik(draws, self._draws, terms, int(level))
                 scores = scores.with_exact(level, float(loo.log_mean_exp(loglik)))
                 advance()
         return scores

@@ -5,8 +5,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from pymc_frechet.bayes import compat
-from pymc_frechet.bayes.compiled import Chains, Settings, sample_compiled
+from pymc_frechet.bayes.compiled import Settings, sample_compiled
 from pymc_frechet.bayes.posterior import Posterior
 from pymc_frechet.bayes.priors import Priors, specify
 from pymc_frechet.data.reading import Data

@@ -164,7 +164,7 @@ class Answers(ABC):
         running = np.flatnonzero(~self.data.event)
         if not running.size:
             raise ValueError("No unit is still running, so there are no failures to expect.")
-        rng, expected, drawn = np.random.default_rng(seed), 0.0, 0
+        rng, expected, drawn = np.random.default_rng(seed), 0.0, np.zeros((), dtype=int)
         for rows in np.array_split(running, 1 + len(running) * 4000 // _CELLS_AT_ONCE):
             laws = self._plausible_laws(self.design.rows.take(rows), seed)
             age, count = self.data.lower[rows], self.data.count[rows]

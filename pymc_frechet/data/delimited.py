@@ -7,6 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -162,7 +163,8 @@ def _quick_body(
     for row in head[start:]:
         # Labels such as 007 must stay as they are written.
         doubtful |= {j for j, cell in enumerate(row) if re.match(r"0\d", cell)}
-    options = {"sep": separator, "header": None, "names": range(width), "skiprows": start}
+    options: dict[str, Any] = {"sep": separator, "header": None}
+    options |= {"names": range(width), "skiprows": start}
     options |= {"keep_default_na": False, "na_values": [""], "skip_blank_lines": False}
     options |= {"skipinitialspace": True, "index_col": False, "decimal": decimal or "."}
     try:

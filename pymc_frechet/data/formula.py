@@ -79,7 +79,8 @@ def parse(formula: str, columns: pd.Index) -> tuple[Any, list[str], set[str]]:
     except Exception as error:
         raise DataError(f"{unreadable}: {str(error).rstrip('.')}. {hint}") from None
 
-    used, labels = [], set()
+    used: list[str] = []
+    labels: set[str | None] = set()
     for node in _walk(tree):
         if (column := _column_of(node)) is not None:
             if column not in columns:

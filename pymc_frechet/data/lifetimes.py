@@ -35,7 +35,7 @@ def refuse_rows(bad: np.ndarray, complaint: Callable[[int], str]) -> None:
 
 def _column(name: str, values: Any, length: int | None = None) -> np.ndarray:
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         given = np.asarray(values)
     except ValueError:

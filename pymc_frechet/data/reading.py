@@ -140,7 +140,9 @@ def _lifetimes(
     if "event" in roles:
         column, polarity = frame[roles["event"]], names.true_means_failed(roles["event"])
         event = cells.read_status(column, polarity, failed)
-    rest = {role: numbers[role].values for role in ("count", "entry") if role in numbers}
+    rest: dict[str, Any] = {
+        role: numbers[role].values for role in ("count", "entry") if role in numbers
+    }
     others = [name for name in frame.columns if name not in roles.values()]
     rest["covariates"] = pd.DataFrame(
         {name: _covariate(table, name, name in covariates) for name in others}, copy=False

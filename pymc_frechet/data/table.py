@@ -110,7 +110,7 @@ def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.
     if body.iloc[:, 0].dtype.kind not in "biuf":
         alone = np.flatnonzero(empty[:, 1:].all(axis=1) & ~drop)
         firsts = body.iloc[alone, 0].tolist()
-        comments = (
+        comments: Any = (
             alone[[isinstance(c, str) and c[:2] in ("# ", "#", "``") for c in firsts]]
             if firsts
             else []

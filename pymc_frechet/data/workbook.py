@@ -32,7 +32,7 @@ def _require_safe_to_open(raw: bytes) -> None:
         for name in archive.namelist():
             if "worksheets/" in name and (found := _UNCALCULATED.search(archive.read(name))):
                 raise DataError(
-                    f"Cell {found[1].decode()} holds a formula that was never calculated, and would "
+                    f"Cell {found[1].decode()} has a formula that was never calculated, and would "
                     "read as empty. Open the workbook in a spreadsheet program and save it."
                 )
 

@@ -160,7 +160,7 @@ class LawFunctions:
     @quietly
     def log_hazard(self, x: ArrayLike) -> Array:
         """log(f / S)."""
-        at_infinity = np.log(self.exponential_rate()) if np.isposinf(x).any() else np.nan
+        at_infinity = np.log(self.exponential_rate()) if np.any(np.equal(x, np.inf)) else np.nan
         value = self._at(
             x, lambda logs, y: uncapped(NUMPY, logs.odds_rate + logs.cdf - y), -np.inf, at_infinity
         )

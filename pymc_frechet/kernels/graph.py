@@ -102,7 +102,7 @@ class Graph(Ops):
         if not any(isinstance(arg, Node) for arg in args):
             with np.errstate(all="ignore"):
                 function = getattr(NUMPY, op, None) or getattr(operator, op)
-                return float(function(*map(np.float64, args)))
+                return float(function(*np.array(args, dtype=float)))
         if op == "where" and args[1] == last:
             return last
         if (op in ("add", "sub") and _is(last, 0)) or (op in ("mul", "truediv") and _is(last, 1)):

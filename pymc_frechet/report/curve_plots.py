@@ -1,6 +1,7 @@
 """Fitted curves over the data."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, View
 
 _BAND_POINTS = 40
-_PAPERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+_PAPERS: dict[str, Callable[[Any], np.ndarray]] = {
     "weibull": lambda failed: np.log(-np.log1p(-failed)),
     "frechet": lambda failed: -np.log(-np.log(failed)),
 }
@@ -35,7 +36,7 @@ def _draw_curves(
 def _draw_band(ax: Axes, answer: pd.DataFrame, level: float) -> None:
     if answer["lower"].notna().any():
         ends = (answer[end].clip(1e-150, 1e150) for end in ("lower", "upper"))
-        look = {"color": style.COLOURS[0], "alpha": 0.15, "linewidth": 0}
+        look: dict[str, Any] = {"color": style.COLOURS[0], "alpha": 0.15, "linewidth": 0}
         ax.fill_between(answer.index, *ends, label=f"{100 * level:g}% interval", **look)
 
 
@@ -56,7 +57,7 @@ def draw_steps(ax: Axes, view: View) -> None:
 
 
 def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """The density over a histogram, which allows for censoring. On a log axis, both are per decade."""
+    """The density over a histogram, which allows for censoring; per decade on a log axis."""
     view = View(result, at)
     (low, high), steps = view.span, view.steps
     log = high > style.WIDE_RANGE * low

@@ -119,7 +119,8 @@ def _python_call(result: Comparison) -> str:
     options = f", formula={result.design.formula!r}" * bool(result.design.formula)
     options += ", bayes=False" * (not result.posteriors)
     options += "".join(f", {k}={v!r}" for k, v in result._findings.options.items())
-    return f"pf.compare(data, {list(result._findings.specs)}{options}, random_seed={result.random_seed})"
+    keys = list(result._findings.specs)
+    return f"pf.compare(data, {keys}{options}, random_seed={result.random_seed})"
 
 
 def write_report(

@@ -1,6 +1,6 @@
 """Plots of the inference itself: profiles, checks, rankings, group effects and studies."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -67,7 +67,7 @@ def predictive_check(result: Result, ax: Axes | None = None, *, random_seed: int
     low, high = data.time.min(), data.time.max()
     low, high = low / (high / low) ** 0.1 / 1.001, high * (high / low) ** 0.1 * 1.001
 
-    def draw(sample: Lifetimes, **look: object) -> None:
+    def draw(sample: Lifetimes, **look: Any) -> None:
         steps = survival_curve(sample, tolerance=1e-6)["survival"]
         steps = steps.iloc[:: 1 + len(steps) // 300]
         x, y = [low / 2, *steps.index, sample.time.max()], [1.0, *steps]

@@ -1,5 +1,7 @@
 """What all the plots share: colours, axes, and text that stays text."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -29,7 +31,7 @@ def time_label(unit: str) -> str:
     return f"Value ({unit})"
 
 
-def line(position: int) -> dict[str, object]:
+def line(position: int) -> dict[str, Any]:
     """The style of the curve at this position."""
     colour, dashes = COLOURS[position % len(COLOURS)], _DASHES[position % len(_DASHES)]
     return {"color": colour, "linestyle": dashes, "linewidth": 1.6 if position else 2.0}

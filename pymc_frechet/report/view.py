@@ -1,4 +1,4 @@
-"""A fit, a posterior or a comparison, as the plots see it: some curves, and data to lay under them."""
+"""A fit, a posterior or a comparison, as the plots see it: curves, and data to lay under them."""
 
 from collections.abc import Callable
 from functools import cached_property

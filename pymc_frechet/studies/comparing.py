@@ -162,7 +162,8 @@ def run_comparison(
         raise TypeError(unknown("argument of compare", "fixed", ["draws", "chains", "priors"]))
     for name in ("draws", "chains"):
         require_count(name, options.get(name, 1))
-    design, twins = _design(data, formula, bayes), {}
+    design = _design(data, formula, bayes)
+    twins: dict[str, str] = {}
     # A prior on one parameter of each would make two equal families differ.
     shared = set(options.get("priors") or ()).isdisjoint(p for f in families for p in f.parameters)
     for family in families if shared else ():
@@ -193,7 +194,7 @@ def run_comparison(
         each(partial(_sample, seed=seed, options=options), keys, "NUTS"),
         findings.posteriors,
     )
-    for key, first in twins.items():
-        if first in findings.posteriors:
-            findings.posteriors[key] = findings.posteriors[first]._as_twin(specs[key])
+    for key, sampled in twins.items():
+        if sampled in findings.posteriors:
+            findings.posteriors[key] = findings.posteriors[sampled]._as_twin(specs[key])
     return Comparison(findings)

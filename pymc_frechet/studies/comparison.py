@@ -190,7 +190,7 @@ class Comparison(Answers, Printable):
     @cached_property
     @quietly
     def disagreement(self) -> list[str]:
-        """A sentence on the tails, if the tied families differ much there; it is among the notes."""
+        """A sentence on the tails, if the tied families differ much there. It is also a note."""
         tails = self.tails().loc[self.tied]
         ranges = [
             f"{name} from {number(tails[name].min())} to {number(tails[name].max())}"

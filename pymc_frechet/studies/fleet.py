@@ -69,7 +69,7 @@ class Fleet(Printable):
                 ]
             groups += [group] * len(rows)
             records += rows
-        self.table = pd.DataFrame(records, columns=list(max(records, key=len)))
+        self.table = pd.DataFrame(records, columns=[*sorted(records, key=len, reverse=True)[0]])
         self.table = self.table.astype({c: "Int64" for c in ("rank", "k") if c in self.table})
         self._column = f"{self.by}_group" if self.by in self.table else self.by
         self.table.insert(0, self._column, groups)

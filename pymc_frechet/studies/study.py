@@ -77,7 +77,7 @@ class Study(Printable):
         once = self.table.drop_duplicates(["set", "n", "method"])
         if lost := [f"{once[s].sum():,} {s}" for s in STATUSES[1:] if once[s].any()]:
             self.notes.append(
-                f"Of {len(once) * self.replicates:,} fits, some did not converge: {', '.join(lost)}. "
+                f"Of {len(once) * self.replicates:,} fits, not all converged: {', '.join(lost)}. "
                 "Mean-based measures are of the converged fits; read the medians and cdf_error too."
             )
 

@@ -97,7 +97,8 @@ def test_a_fleet_with_two_jobs_and_hostile_names(tmp_path):
 
 def test_report_and_save(tmp_path):
     run(
-        "report motor_insulation --formula celsius --where celsius=130 --families weibull --draws 200 -o out/r.html --save out"
+        "report motor_insulation --formula celsius --where celsius=130 --families weibull "
+        "--draws 200 -o out/r.html --save out"
     )
     assert "celsius = 130" in (tmp_path / "out" / "r.html").read_text(encoding="utf-8")
     assert {p.name for p in (tmp_path / "out").iterdir()} == {
@@ -112,7 +113,8 @@ def test_report_and_save(tmp_path):
 def test_simulate_families_and_datasets(tmp_path):
     found = strict(
         run(
-            "simulate frechet --params power=2,scale=1 --sizes 10,20 --methods mle,mps --replicates 20 --json -o t.csv --plot p.svg"
+            "simulate frechet --params power=2,scale=1 --sizes 10,20 --methods mle,mps "
+            "--replicates 20 --json -o t.csv --plot p.svg"
         ).stdout
     )
     assert (

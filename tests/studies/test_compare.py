@@ -11,7 +11,8 @@ from tests.support import FIXTURES, load
 def test_the_table_and_the_verdict(comparison):
     table = comparison.table
     assert set(table.index) == {"frechet", "altf", "xgfr", "eofie", "ipfr", "ewird", "lognormal"}
-    wanted = "k loglik aic bic status elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic weight max_pareto_k"
+    wanted = "k loglik aic bic status elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic "
+    wanted += "weight max_pareto_k"
     assert list(table.columns[:13]) == wanted.split()
     assert table["elpd_loo"].is_monotonic_decreasing and table.index[-1] == "ewird"
     assert table["weight"].sum() == pytest.approx(1)
