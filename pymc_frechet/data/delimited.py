@@ -154,6 +154,16 @@ def _bare_list(text: str, forced: bool, wanted: Collection[str]) -> Table | None
     return Table(flat, np.repeat([n for n, _ in lines], widths), remarks=["read as a bare list"])
 
 
+def _may_be_thousands(column: pd.Series) -> bool:
+    """Whether every point in a column of floats could separate thousands, as in 1.150."""
+    if column.dtype.kind != "f":
+        return False
+    size = np.abs(column.to_numpy())
+    if ((size > 0) & (size < 1)).any():
+        return False
+    return not ((size % 1 > 0) & ((size > 1000) | (size.round(3) != size))).any()
+
+
 def _quick_body(
     raw: bytes, head: list[list[str]], start: int, separator: str, decimal: str | None
 ) -> pd.DataFrame | None:
@@ -170,13 +180,9 @@ def _quick_body(
     try:
         with warnings.catch_warnings(action="error"):
             body = pd.read_csv(io.BytesIO(raw), dtype=dict.fromkeys(doubtful, object), **options)
-            floats = {j for j in body.columns if body[j].dtype.kind == "f"}
-            if (
-                decimal is None
-                and floats
-                and raw.count(b".") > sum(c.count(".") for r in head[:start] for c in r)
-            ):
-                as_text = dict.fromkeys(doubtful | floats, object)
+            unsettled = set() if decimal else {j for j in body if _may_be_thousands(body[j])}
+            if unsettled and raw.count(b".") > sum(c.count(".") for r in head[:start] for c in r):
+                as_text = dict.fromkeys(doubtful | unsettled, object)
                 body = pd.read_csv(io.BytesIO(raw), dtype=as_text, **options)
     except (ValueError, Warning):
         return None

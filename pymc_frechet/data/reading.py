@@ -144,9 +144,10 @@ def _lifetimes(
         role: numbers[role].values for role in ("count", "entry") if role in numbers
     }
     others = [name for name in frame.columns if name not in roles.values()]
-    rest["covariates"] = pd.DataFrame(
-        {name: _covariate(table, name, name in covariates) for name in others}, copy=False
-    )
+    if others:
+        rest["covariates"] = pd.DataFrame(
+            {name: _covariate(table, name, name in covariates) for name in others}, copy=False
+        )
     if "time" in roles:
         data = _from_times(numbers["time"], event, rest)
     else:

@@ -173,6 +173,14 @@ def test_a_fault_is_named_by_its_line(content, message):
         read(content)
 
 
+@pytest.mark.parametrize("last", ["0.125", "1234.125", "2.0625"])
+def test_one_late_cell_can_show_that_points_are_decimal(last):
+    rows = "time\n" + "450\n1.150\n" * 200
+    with pytest.raises(pf.DataError, match=r"1\.15 or 1150"):
+        read(rows)
+    assert read(rows + last).time[[1, -1]].tolist() == [1.15, float(last)]
+
+
 def test_limits_are_refused_at_once(monkeypatch):
     monkeypatch.setattr(table, "MOST_ROWS", 1000)
     with pytest.raises(pf.DataError, match="limit of 1,000"):
