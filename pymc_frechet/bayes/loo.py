@@ -19,6 +19,7 @@ from pymc_frechet.families.functions import quietly
 
 _MOST_CELLS = 40_000_000
 _FEWEST_DRAWS = 400
+_MANY_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,15 @@ def log_mean_exp(log_values: np.ndarray) -> np.ndarray:
 
 
 @quietly
-def _score(loglik: np.ndarray, relative_ess: float) -> np.ndarray:
+def _score(loglik: np.ndarray, relative_ess: float, many_rows: bool = False) -> np.ndarray:
     """lppd, variance, elpd and k as four rows, from [draw, row]."""
     elpd, pareto_k = -log_mean_exp(-loglik), np.zeros(loglik.shape[1])
     spread, finite = np.ptp(loglik, axis=0), np.isfinite(loglik).all(axis=0)
     # Weights that hardly vary need no smoothing, and give a Pareto fit nothing to go on.
     tail = np.partition(loglik, len(loglik) // 5, axis=0)[len(loglik) // 5] - loglik.min(axis=0)
     smoothed = finite & (tail > 1e-7)
+    if many_rows:  # ArviZ takes a millisecond a row, which such even weights do not repay.
+        smoothed &= spread > 0.5
     if smoothed.any():
         found = compat.psis_loo(loglik[None][..., smoothed], relative_ess)
         elpd[smoothed] = np.where(np.isfinite(found[0]), found[0], elpd[smoothed])
@@ -123,7 +126,8 @@ def unit_scores(draws: Draws, efficiency: float) -> Scores:
     first, which = distinct_rows(draws.spec)
     if (affordable := max(_MOST_CELLS // len(first), _FEWEST_DRAWS)) < len(draws):
         draws, efficiency = draws.thinned(affordable), 1.0
-    parts = [_score(row_loglik(draws, rows), efficiency) for rows in row_chunks(first, len(draws))]
+    chunks, many_rows = row_chunks(first, len(draws)), len(first) > _MANY_ROWS
+    parts = [_score(row_loglik(draws, rows), efficiency, many_rows) for rows in chunks]
     index = pd.RangeIndex(len(which), name="row")
     return Scores(index, draws.spec.data.count, len(draws), *np.hstack(parts)[:, which.ravel()])
 

@@ -223,3 +223,12 @@ def test_large_arrays_are_bounded_and_the_result_says_so(monkeypatch):
     )
     assert post.loo().n_data_points == 2500
     assert post.loo().elpd == pytest.approx(-pf.fit(times, "lognormal").aic / 2, abs=0.6)
+
+
+def test_a_large_sample_skips_only_smoothing_that_changes_nothing():
+    times = stats.weibull_min(1.5).rvs(1100, random_state=3)
+    post = pf.sample(times, "weibull", draws=300, chains=2)
+    theirs, ours = az.loo(post.idata, pointwise=True), post.loo()
+    assert ours.elpd == pytest.approx(getattr(theirs, "elpd", None) or theirs.elpd_loo, abs=0.05)
+    assert ours.pareto_k.values[times.argmax()] != 0
+    assert (ours.pareto_k == 0).mean() > 0.9

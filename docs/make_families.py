@@ -1,0 +1,109 @@
+"""Write families.md from the catalogue. A test fails if the page is not what this gives."""
+
+from itertools import groupby, product
+from pathlib import Path
+
+import numpy as np
+
+import pymc_frechet as pf
+from pymc_frechet.families.catalogue import ALIASES
+
+SYMBOLS = {
+    "altf": "α, β, λ",
+    "xgfr": "θ, b, a",
+    "eofie": "θ, α, β",
+    "ipfr": "α, θ, λ",
+    "ewird": "α, θ",
+}
+SHAPES = {(): "constant", (1,): "rising", (-1,): "falling", (1, -1): "humped", (-1, 1): "bathtub"}
+
+PAGE = """# Families
+
+Every law lives on x > 0, and every parameter is positive. F is the distribution function and
+S = 1 - F. `power` is the papers' shape parameter, since PyMC reserves `shape`. This page is
+written from the code by `docs/make_families.py`.
+
+## Definitions
+
+{definitions}
+
+Aliases: {aliases}.
+
+A **held** parameter is an ordinary argument of the law and of the PyMC class, with default 1. No
+data can determine it, so estimation holds it; `fixed=` may hold another value, or its partner
+instead. `ipl` and `ixg` have no scale, so their fit depends on the unit of time. `wfr` needs
+`power` > 1. The last four have no class of their own name, as PyMC has them;
+`pf.family(key).distribution` works for every family.
+
+## Shapes
+
+These are the shapes found between the 1e-6 and 1 - 1e-6 quantiles, with each shape parameter at
+0.4, 1 and 4. Other values may give others. "Humped" is the papers' upside-down bathtub. Moments
+exist below the tail index, which `law.tail_index()` gives.
+
+{shapes}
+
+## Generators
+
+G is the parent's distribution function. `inverted` gives the law of 1/X.
+
+{generators}
+"""
+
+
+def table(header, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def shape_of(log_values):
+    steps = np.diff(log_values)
+    signs = tuple(int(sign) for sign, _ in groupby(np.sign(steps[abs(steps) > 1e-7])))
+    return SHAPES.get(signs, "wavy")
+
+
+def shapes(family):
+    varied = [r for r in family.records if r.name not in (*family.held, "scale")]
+    density, hazard = set(), set()
+    for values in product([0.4, 1.0, 4.0], repeat=len(varied)):
+        params = {r.name: r.floor + value for r, value in zip(varied, values, strict=True)}
+        law = family(**dict.fromkeys(family.parameters, 1.0) | params)
+        x = np.exp(law.log_quantile_at_logit(np.linspace(-13.8, 13.8, 100)))
+        density.add(shape_of(law.logpdf(x)))
+        hazard.add(shape_of(law.log_hazard(x)))
+    tail = "heavy" if np.isfinite(law.tail_index()) else "all moments exist"
+    return [f"`{family.key}`", ", ".join(sorted(density)), ", ".join(sorted(hazard)), tail]
+
+
+def definition(family):
+    name = f"`pf.{family.class_name}`" if family.class_name else family.name
+    parameters = ", ".join(family.parameters)
+    if family.key in SYMBOLS:
+        parameters += f" (the paper's {SYMBOLS[family.key]})"
+    remarks = [f"{held} is held (partner: {partner})" for held, partner in family.redundant]
+    remarks += [f"equal to `{family.equals}`"] * bool(family.equals)
+    return [f"`{family.key}`", name, parameters, f"`{family.formula}`", "; ".join(remarks)]
+
+
+def page():
+    families = list(map(pf.family, pf.list_families()))
+    generators = [
+        getattr(pf.generators, name) for name in pf.generators.__all__ if name != "inverted"
+    ]
+    return PAGE.format(
+        definitions=table(
+            ["Key", "Class", "Parameters", "Definition", "Redundancy"], map(definition, families)
+        ),
+        aliases=", ".join(f"`{alias}` for `{key}`" for alias, key in ALIASES.items()),
+        shapes=table(["Key", "Density", "Hazard", "Upper tail"], map(shapes, families)),
+        generators=table(
+            ["`pf.generators.`", "Parameters", "Definition"],
+            (
+                [f"`{g.name}`", ", ".join(r.name for r in g.records), f"`{g.formula}`"]
+                for g in generators
+            ),
+        ),
+    )
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("families.md").write_text(page(), encoding="utf-8")

@@ -1,0 +1,43 @@
+site_name: pymc-frechet
+theme:
+  name: mkdocs
+  highlightjs: false
+exclude_docs: |
+  *.py
+  __pycache__/
+nav:
+  - Start: index.md
+  - Guides:
+      - For the PyMC modeller: modeller.md
+      - For the engineer and the hydrologist: engineer.md
+      - For the statistician: statistician.md
+      - Choosing a family: choosing.md
+      - A family of your own: new-family.md
+  - Reference:
+      - Data formats: data.md
+      - Families: families.md
+      - Formulas and groups: formulas.md
+      - Priors and sampling: priors.md
+      - Command line: cli.md
+      - API: api.md
+  - Evidence:
+      - The papers: papers.md
+      - Validation: validation.md
+      - Performance: performance.md
+  - Architecture: architecture.md
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            heading_level: 3
+            inherited_members: true
+            merge_init_into_class: true
+            members_order: source

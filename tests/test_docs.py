@@ -1,0 +1,78 @@
+"""Every code block of the README and the manual runs, and so does every example."""
+
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import pymc_frechet as pf
+from pymc_frechet.cli.app import app
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
+EXAMPLES = {
+    "accelerated_life_test": "0.8379",
+    "fleet_analysis": "a whole new engine",
+    "paper_simulations": "cdf_error",
+    "pymc_model": "posterior 95%",
+    "reproduce_papers": "473.7505",
+}
+
+
+def run_shell(block):
+    for words in filter(None, (shlex.split(line, comments=True) for line in block.splitlines())):
+        if words[0] == "make":  # These would run this very test, so CI runs them instead.
+            assert re.search(rf"^make .*\b{words[1]}\b", (ROOT / ".ci" / "run").read_text(), re.M)
+        else:
+            assert words[0].endswith("pymc-frechet")
+            result = CliRunner().invoke(app, words[1:])
+            assert result.exit_code == 0, result.output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, title, block in BLOCK.findall(page.read_text(encoding="utf-8")):
+        assert language in ("python", "sh", "csv", "text")
+        if language == "python":
+            exec(compile(block, page.name, "exec"), namespace)
+        elif language == "sh":
+            run_shell(block)
+        elif language == "csv":
+            (tmp_path / title).write_text(block)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_examples_run(path, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(path)])
+    runpy.run_path(str(path), run_name="__main__")
+    assert EXAMPLES[path.stem] in capsys.readouterr().out
+
+
+def test_the_readmes_output_is_real(comparison):
+    shown = re.findall(
+        r"^(\w+).* (-\d+\.\d\d) .* converged$", PAGES[0].read_text(encoding="utf-8"), re.M
+    )
+    assert {key: float(elpd) for key, elpd in shown} == pytest.approx(
+        comparison.table["elpd_loo"].to_dict(), abs=1
+    )
+
+
+def test_the_page_of_families_is_that_of_the_code():
+    written = runpy.run_path(str(ROOT / "docs" / "make_families.py"))["page"]()
+    assert (ROOT / "docs" / "families.md").read_text(encoding="utf-8") == written
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "".join(
+        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "families.md")
+    )
+    for name in set(pf.__all__) - {"__version__"}:
+        assert re.search(rf"(pymc_frechet|pf)\.{name}\b", manual), name
