@@ -14,11 +14,9 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import pymc_frechet as pf
-from tests.bayes.graphs import PLAIN, REWRITTEN, function, model_logp
+from tests.bayes.graphs import PLAIN, REWRITTEN, WITH_SLOW_GRADIENTS, function, model_logp
 from tests.families.oracle import SURVIVAL
 from tests.support import FIRST_SIX, assert_tails, tail_cases
-
-WITH_SLOW_GRADIENTS = {"bfr", "befr", "wfr", "gamma"}
 
 
 @pytest.fixture(autouse=True)
@@ -130,9 +128,13 @@ def test_pymcs_own_checks(key):
         testing.check_logcdf(
             family.distribution, support, domains, lambda value, **p: float(mp.log1p(-sf(value, p)))
         )
-        testing.check_logccdf(
-            family.distribution, support, domains, lambda value, **p: float(mp.log(sf(value, p)))
-        )
+        if check := getattr(testing, "check_logccdf", None):  # PyMC 5 has none.
+            check(
+                family.distribution,
+                support,
+                domains,
+                lambda value, **p: float(mp.log(sf(value, p))),
+            )
     testing.check_icdf(family.distribution, domains, lambda q, **p: family(**p).ppf(q))
 
 
@@ -250,7 +252,7 @@ def sampler_cases():
             yield pytest.param(key, sampler, marks=() if quick else pytest.mark.slow)
 
 
-@pytest.mark.parametrize(("key", "sampler"), sampler_cases())
+@pytest.mark.parametrize(("key", "sampler"), list(sampler_cases()))
 def test_compiled_samplers_find_the_posterior(key, sampler):
     family, times = pf.family(key), pf.load_dataset("floods").time
     shapes = [name for name in family.parameters[:-1] if name not in family.held]

@@ -10,7 +10,7 @@ from pymc_frechet.bayes.compiled import make_density, model_values
 from pymc_frechet.bayes.model import pymc_model
 from pymc_frechet.bayes.priors import specify
 from pymc_frechet.kernels.density import Density
-from tests.bayes.graphs import PLAIN, model_logp
+from tests.bayes.graphs import PLAIN, WITH_SLOW_GRADIENTS, model_logp
 from tests.support import expanded, mixed_sample, weibull_loglik
 
 
@@ -23,7 +23,10 @@ def no_compiler():
 @pytest.mark.parametrize(
     ("key", "formula", "fixed"),
     [
-        *((key, None, None) for key in pf.list_families()),
+        *(
+            pytest.param(key, None, None, marks=[pytest.mark.slow] * (key in WITH_SLOW_GRADIENTS))
+            for key in pf.list_families()
+        ),
         ("altf", "x + (x | g)", None),
         ("ipfr", "g", None),
         ("ipl", "x", None),

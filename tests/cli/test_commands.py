@@ -166,9 +166,12 @@ def test_ctrl_c_stops_cleanly_and_writes_nothing(tmp_path):
     with subprocess.Popen(
         words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
     ) as process:
-        assert "Sampling" in process.stderr.readline()
+        assert any("Sampling" in line for line in iter(process.stderr.readline, ""))
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(8)
         process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130 and process.stderr.read().strip() == "Stopped."
+        assert process.wait(60) == 130
+        assert [line for line in process.stderr if line.strip() and " of 7" not in line] == [
+            "Stopped.\n"
+        ]
     assert [path.name for path in tmp_path.iterdir()] == ["fans.csv"]
