@@ -21,8 +21,8 @@ from tests.support import FIRST_SIX, assert_tails, tail_cases
 
 @pytest.fixture(autouse=True)
 def no_compiler(request):
-    mode = pytensor.config.mode if "compiled" in request.node.name else PLAIN
-    with pytensor.config.change_flags(mode=mode), np.errstate(all="ignore"):
+    flags = {} if "compiled" in request.node.name else {"mode": PLAIN, "cxx": ""}
+    with pytensor.config.change_flags(**flags), np.errstate(all="ignore"):
         yield
 
 

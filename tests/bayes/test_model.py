@@ -16,7 +16,7 @@ from tests.support import expanded, mixed_sample, weibull_loglik
 
 @pytest.fixture(autouse=True)
 def no_compiler():
-    with pytensor.config.change_flags(mode=PLAIN), np.errstate(all="ignore"):
+    with pytensor.config.change_flags(mode=PLAIN, cxx=""), np.errstate(all="ignore"):
         yield
 
 
