@@ -144,7 +144,15 @@ class TestFrechetDraws(testing.BaseTestDistributionRandom):
     checks_to_run = ("check_pymc_params_match_rv_op", "check_rv_size")
 
 
-@pytest.mark.parametrize("key", [*FIRST_SIX, "bfr", "lognormal", "marshall_olkin(weibull)"])
+@pytest.mark.parametrize(
+    "key",
+    [
+        *FIRST_SIX,
+        "lognormal",
+        "marshall_olkin(weibull)",
+        pytest.param("bfr", id="bfr-compiled", marks=pytest.mark.slow),
+    ],
+)
 def test_draws_follow_the_law_and_the_seed(key):
     family = pf.family(key)
     values = [1.7, 2.3, 1.2, 3.1][: len(family.parameters)]
