@@ -11,7 +11,6 @@ REWRITTEN = Mode(linker="py", optimizer="fast_run").excluding(
     "fusion", "inplace", "scan", "BlasOpt"
 )
 PLAIN = Mode(linker="py", optimizer="fast_compile")
-WITH_SLOW_GRADIENTS = {"bfr", "befr", "wfr", "gamma"}
 
 
 def function(inputs, outputs, mode=PLAIN):

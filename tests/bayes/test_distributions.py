@@ -14,9 +14,11 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import pymc_frechet as pf
-from tests.bayes.graphs import PLAIN, REWRITTEN, WITH_SLOW_GRADIENTS, function, model_logp
+from tests.bayes.graphs import PLAIN, REWRITTEN, function, model_logp
 from tests.families.oracle import SURVIVAL
 from tests.support import FIRST_SIX, assert_tails, tail_cases
+
+WITH_SLOW_GRADIENTS = {"bfr", "befr", "wfr", "gamma"}
 
 
 @pytest.fixture(autouse=True)

@@ -10,8 +10,8 @@ from pymc_frechet.bayes.compiled import make_density, model_values
 from pymc_frechet.bayes.model import pymc_model
 from pymc_frechet.bayes.priors import specify
 from pymc_frechet.kernels.density import Density
-from tests.bayes.graphs import PLAIN, WITH_SLOW_GRADIENTS, model_logp
-from tests.support import expanded, mixed_sample, weibull_loglik
+from tests.bayes.graphs import PLAIN, model_logp
+from tests.support import FIRST_SIX, expanded, mixed_sample, weibull_loglik
 
 
 @pytest.fixture(autouse=True)
@@ -24,7 +24,7 @@ def no_compiler():
     ("key", "formula", "fixed"),
     [
         *(
-            pytest.param(key, None, None, marks=[pytest.mark.slow] * (key in WITH_SLOW_GRADIENTS))
+            pytest.param(key, None, None, marks=[pytest.mark.slow] * (key not in FIRST_SIX))
             for key in pf.list_families()
         ),
         ("altf", "x + (x | g)", None),
