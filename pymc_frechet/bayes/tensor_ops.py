@@ -37,6 +37,9 @@ class _TensorOps(Ops):
     def maximum(self, x: Array, limit: float) -> Array:
         return super().maximum(x, as_double(limit))
 
+    def idle(self, tame: Array) -> Array:
+        return tame
+
     def iterate(self, step: Function, start: Array, args: Sequence[Array], count: int) -> Array:
         # A loop keeps one copy of the step in the graph, and compiling is what users wait for.
         start, *args = (

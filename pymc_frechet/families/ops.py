@@ -48,6 +48,13 @@ class Ops:
         """Cap x from below."""
         return self.where(x < limit, limit, x)
 
+    def idle(self, tame: Array) -> Array:
+        """What a dear function gets where its result is not used: zero, which it answers at once.
+
+        Reverse-mode differentiation needs the `tame` input instead, at which slopes are finite.
+        """
+        return 0.0
+
     def logaddexp(self, a: Array, b: Array) -> Array:
         """log(exp(a) + exp(b)), with the right gradient at a tie."""
         first = a > b

@@ -153,10 +153,11 @@ def logit_beta(xp: Ops, tails: Tails | Logs, log_a: Array, log_b: Array) -> Logs
     # The library sees whichever of x and 1 - x is smaller, since only that one is exact.
     keep = log_x < log_y
     p, q = xp.where(keep, a, b), xp.where(keep, b, a)
-    z = xp.where(is_lower | is_upper, p / (p + q), xp.exp(xp.where(keep, log_x, log_y)))
+    idle = xp.idle(p / (p + q))
+    z = xp.where(is_lower | is_upper, idle, xp.exp(xp.where(keep, log_x, log_y)))
     inner = xp.betainc(p, q, z)
     saturated = inner > 0.999
-    complement = xp.betaincc(p, q, xp.where(saturated, z, p / (p + q)))
+    complement = xp.betaincc(p, q, xp.where(saturated, z, idle))
     near = balanced(xp, xp.log(inner), xp.log(xp.where(saturated, complement, 1 - inner)))
     near = Tails(xp.where(keep, near.cdf, near.sf), xp.where(keep, near.sf, near.cdf))
     return _with_far_tails(xp, pdf, near, (is_lower, lower_rate), (is_upper, upper_rate))
