@@ -5,6 +5,7 @@ sample's likelihood. Here every start of every replicate advances in the same fe
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -34,11 +35,17 @@ def usable(values: np.ndarray) -> np.ndarray:
     return np.abs(values) < _UNUSABLE
 
 
-@quietly
-def derivatives(
-    batch: Batch, points: np.ndarray, problems: np.ndarray, central: bool = False
+@cache
+def _unfolding(length: int) -> np.ndarray:
+    """Where each entry of a symmetric matrix lies in its lower triangle, read by rows."""
+    column, row = np.sort(np.indices((length, length)), axis=0)
+    return row * (row + 1) // 2 + column
+
+
+def _differenced(
+    batch: Batch, points: np.ndarray, problems: np.ndarray, central: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Values, gradients and Hessians; the last by differences of the exact gradient."""
+    """The sums, Hessians by differences of the exact gradient, and which points are usable."""
     count, length = points.shape
     step = 1e-5 if central else 1e-7
     axes = step * np.eye(length)
@@ -48,9 +55,22 @@ def derivatives(
     behind = out[:, 1 + length :, 1:] if central else out[:, :1, 1:]
     change = out[:, 1 : 1 + length, 1:] - behind
     hessians = (change + change.transpose(0, 2, 1)) / (2 * step * (1 + central))
-    broken = ~usable(out).all(axis=(1, 2))
-    out[broken], hessians[broken] = 0.0, 0.0
-    return np.where(broken, np.inf, out[:, 0, 0]), out[:, 0, 1:], hessians
+    return out[:, 0], hessians, usable(out).all(axis=(1, 2))
+
+
+@quietly
+def derivatives(
+    batch: Batch, points: np.ndarray, problems: np.ndarray, central: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values, gradients and Hessians. `central` asks for finer ones, where none is exact."""
+    first = 1 + points.shape[1]
+    if batch.has_hessian:
+        out = batch(points, problems, order=2)
+        hessians, sound = out[:, first + _unfolding(first - 1)], usable(out).all(axis=1)
+    else:
+        out, hessians, sound = _differenced(batch, points, problems, central)
+    out[~sound], hessians[~sound] = 0.0, 0.0
+    return np.where(sound, out[:, 0], np.inf), out[:, 1:first], hessians
 
 
 def _beaten_nearby(runs: Runs, per_problem: int) -> np.ndarray:

@@ -59,7 +59,7 @@ def _candidates(spec: Specification) -> np.ndarray:
 def _best_placed(batch: Batch, specs: Sequence[Specification]) -> np.ndarray:
     candidates = np.array([_candidates(spec) for spec in specs])
     problems = np.arange(len(specs)).repeat(candidates.shape[1] * candidates.shape[2])
-    values = batch(candidates.reshape(len(problems), specs[0].k), problems)[:, 0]
+    values = batch(candidates.reshape(len(problems), specs[0].k), problems, order=0)[:, 0]
     best = np.where(usable(values), values, np.inf).reshape(candidates.shape[:3]).argmin(axis=2)
     return np.take_along_axis(candidates, best[:, :, None, None], axis=2)[:, :, 0]
 
@@ -83,7 +83,8 @@ def _optima(batch: Batch, runs: Runs, reach: np.ndarray) -> list[Optimum]:
     problems = np.arange(len(batch.units)).repeat(per_problem)
     values = np.where(runs.merged, np.inf, runs.values)
     alive = values < np.inf
-    _, _, runs.hessians[alive] = derivatives(batch, runs.points[alive], problems[alive], True)
+    if not batch.has_hessian:
+        _, _, runs.hessians[alive] = derivatives(batch, runs.points[alive], problems[alive], True)
     interior = _interior(runs, reach, batch.units[problems]) & alive
     # One last Newton step, too small for the objective to show, gives the parameters full digits.
     steps = np.linalg.solve(runs.hessians[interior], runs.gradients[interior][..., None])[..., 0]

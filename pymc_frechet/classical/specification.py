@@ -1,8 +1,9 @@
 """A family, a formula and a data set, joined: what maximum likelihood and NUTS both start from."""
 
 import copy
+import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -68,8 +69,8 @@ def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: Array) -
 
 
 def _spread(values: np.ndarray, weights: np.ndarray) -> float:
-    mean = weights @ values / weights.sum()
-    return float(np.sqrt(weights @ (values - mean) ** 2 / weights.sum()))
+    shares = weights / weights.sum()
+    return math.sqrt(shares @ (values - shares @ values) ** 2)
 
 
 def _frame(data: Lifetimes, log_time: np.ndarray, free_spread: bool) -> Frame:
@@ -85,6 +86,10 @@ def _frame(data: Lifetimes, log_time: np.ndarray, free_spread: bool) -> Frame:
     unit = max(options) if max(options) > 1e-12 and free_spread else 1.0
     shares = max(weights.sum() * failed.any(), 1) / data.n * np.array([0.25, 0.5, 0.75])
     return Frame(centre, unit, *np.log(shares / (1 - shares)))
+
+
+# A study specifies the same model thousands of times, and coordinates remember what they work out.
+_shared_coordinates = lru_cache(maxsize=256)(Coordinates)
 
 
 class Specification:
@@ -108,7 +113,7 @@ class Specification:
                 raise ValueError(f"fixed[{name!r}] must be a single number.")
         self.fixed, self.notes = hold_redundant(family, fixed or {})
         self.log_fixed = {k: float(v) for k, v in family.checked_logs(self.fixed).items()}
-        self.coordinates = Coordinates(family, tuple(sorted(self.fixed)))
+        self.coordinates = _shared_coordinates(family, tuple(sorted(self.fixed)))
         if not family.has_scale:
             self.notes.append(
                 f"{family.key} has no scale parameter, so this fit depends on the unit of time."
@@ -220,7 +225,20 @@ class Specification:
 
         With `groups`, the point goes on with each group term's effects on log time.
         """
-        data, rows = self.data if data is None else data, self.design.rows
+        data = self.data if data is None else data
+        has_effects = self.design.names or (groups and self.design.groups)
+        pairs = self._effect_pairs(groups) if has_effects else np.empty((len(data), 0))
+        blocks = []
+        for term, which, arguments in observed_terms(data):
+            table = np.column_stack([data.count[which], *arguments, pairs[which]])
+            present = table[:, 0] > 0
+            table = table if present.all() else table[present]
+            blocks.append(Block(term, table, pairs.shape[1] // 2))
+        return self.problem(blocks)
+
+    def _effect_pairs(self, groups: bool) -> np.ndarray:
+        """Each row's covariates, in turn with the positions of their coefficients in a point."""
+        rows = self.design.rows
         values = self.standardised(rows.matrix) * self.frame.unit
         positions = np.broadcast_to(np.arange(len(self.coordinates.names), self.k), values.shape)
         if groups:
@@ -228,10 +246,4 @@ class Specification:
             values = np.hstack([values, rows.group_values])
             firsts = self.k + np.cumsum([0, *sizes])[:-1]
             positions = np.hstack([positions, firsts + rows.group_codes])
-        pairs = np.stack([values, positions], axis=-1).reshape(len(values), -1)
-        blocks = []
-        for term, which, arguments in observed_terms(data):
-            table = np.column_stack([data.count[which], *arguments, pairs[which]])
-            present = table[:, 0] > 0
-            blocks.append(Block(term, table if present.all() else table[present], values.shape[1]))
-        return self.problem(blocks)
+        return np.stack([values, positions], axis=-1).reshape(len(values), -1)

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 
 from pymc_frechet.kernels.assembly import DOUBLE, DOUBLES, INT, INTS, MachineCode, Routine, Value
-from pymc_frechet.kernels.sums import SIGNATURE, Batch
+from pymc_frechet.kernels.sums import SIGNATURE, Batch, kernel
 
 _HEADER = 9
 _NOT_FINITE = 3
@@ -104,7 +104,7 @@ class Density:
         header = [self.k, self.effects, len(batch.blocks), *(a.ctypes.data for a in arrays), 0]
         for block in batch.blocks:
             addresses = [block.table.ctypes.data, block.offsets.ctypes.data]
-            header += [block.code.address, *addresses, block.effects]
+            header += [kernel(*block.form, 1).address, *addresses, block.effects]
         self.header = np.array(header, np.int64)
 
     @property

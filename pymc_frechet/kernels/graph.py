@@ -75,6 +75,11 @@ def ancestors(outputs: Iterable[Scalar], known: Container[Node] = ()) -> list[No
     return sorted(found, key=lambda node: node.order)
 
 
+def twice_differentiable(output: Scalar) -> bool:
+    """Whether `Graph.derivative` is exact when it is applied to its own result."""
+    return not any(node.op in _FIRST_ORDER_OPS for node in ancestors([output]))
+
+
 class Graph(Ops):
     """The operations as a tracer. Constants are plain floats, and are folded as they meet."""
 
@@ -131,12 +136,15 @@ class Graph(Ops):
                 continue
             if node.op == "where":
                 slopes[node] = self.where(node.args[0], *changes[1:])
-                continue
-            slopes[node] = sum(
-                change * self._partial(node, position)
-                for position, change in enumerate(changes)
-                if not _is(change, 0)
-            )
+            elif node.op == "truediv":
+                # In this order no square of the divisor is formed, which could overflow.
+                slopes[node] = (changes[0] - node * changes[1]) * (1 / node.args[1])
+            else:
+                slopes[node] = sum(
+                    change * self._partial(node, position)
+                    for position, change in enumerate(changes)
+                    if not _is(change, 0)
+                )
         return slopes.get(output, 0.0)
 
     def _partial(self, node: Node, position: int) -> Any:
@@ -152,11 +160,11 @@ class Graph(Ops):
 
 
 _CONSTANT_OPS = {"symbol", "frozen", "loop", "lt", "le", "and_", "or_"}
+_FIRST_ORDER_OPS = {"frozen", "loop", "gammaln", *INCOMPLETE_FUNCTIONS}
 _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "add": lambda xp, out, a, b: (1.0, 1.0),
     "sub": lambda xp, out, a, b: (1.0, -1.0),
     "mul": lambda xp, out, a, b: (b, a),
-    "truediv": lambda xp, out, a, b: (1 / b, -out / b),
     "pow": lambda xp, out, a, b: (b * a ** (b - 1), 0.0),
     "exp": lambda xp, out, x: (out,),
     "expm1": lambda xp, out, x: (xp.exp(x),),

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import pymc_frechet as pf
+from pymc_frechet.classical.optimiser import derivatives
 from pymc_frechet.classical.specification import Specification, pointwise_loglik
 from pymc_frechet.data.design import Design
 from pymc_frechet.kernels.condense import condensed
@@ -29,6 +30,29 @@ def test_compiled_likelihood_and_gradient_match_numpy(key):
         (by_numpy(point + step) - by_numpy(point - step)) / 2e-6 for step in 1e-6 * np.eye(spec.k)
     ]
     assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("key", ["altf", "xgfr", "eofie", "kwmofr", "lognormal", "gamma"])
+def test_the_hessian_matches_second_differences_in_numpy(key):
+    data = mixed_sample()
+    spec = specify(data, key)
+    point, steps = np.random.default_rng(0).uniform(-0.3, 0.5, spec.k), 2e-4 * np.eye(spec.k)
+
+    def at(move):
+        return data.count @ pointwise_loglik(spec.law(point + move, spec.design.rows), data)
+
+    expected = [[at(a - b) + at(b - a) - at(a + b) - at(-a - b) for a in steps] for b in steps]
+    batch = Batch(spec.coordinates, [spec.likelihood()])
+    hessian = derivatives(batch, point[None], np.zeros(1), central=True)[2][0]
+    assert hessian == pytest.approx(np.array(expected) / 4e-4**2, rel=1e-4, abs=1e-3)
+
+
+def test_the_hessian_holds_where_a_probability_is_too_small_to_square():
+    spec = specify(pf.Lifetimes([1.0, 2.0, 4.0, 9.0], [1, 1, 1, 0]), "lognormal")
+    point = spec.point_of({"scale": np.log(9.0) - 28, "sigma": 0.0}, np.empty(0))
+    hessian = derivatives(Batch(spec.coordinates, [spec.likelihood()]), point[None], np.zeros(1))[2]
+    # So far out, a survivor curves the likelihood as a failure does, but for 1 / w^2.
+    assert hessian[0, 0, 0] == pytest.approx((4 - 28.0**-2) * spec.frame.unit**2, rel=1e-5)
 
 
 @pytest.mark.parametrize("key", pf.list_families())
