@@ -203,7 +203,7 @@ def read_status(column: pd.Series, true_means_failed: bool | None, failed: Any) 
     """
     codes, distinct = pd.factorize(column)
     words, name = [status_word(cell) for cell in distinct], repr(column.name)
-    blank = np.array([not word for word in words] + [True])[codes]
+    blank = np.isin(codes, [-1, *(i for i, word in enumerate(words) if not word)], kind="sort")
     refuse_rows(blank, lambda _: f"{name} is empty; the status must be given.")
     option = "Say which value means a failure with failed= (--failed on the command line)."
     shown = in_words(map(repr, sorted(set(words))[:6]))
@@ -230,7 +230,7 @@ def read_status(column: pd.Series, true_means_failed: bool | None, failed: Any) 
             _FALSE | ({"f"} if "t" in words else set()), not true_means_failed
         )
     refuse_rows(
-        np.array([word not in meanings for word in words])[codes],
+        np.isin(codes, [i for i, word in enumerate(words) if word not in meanings], kind="sort"),
         lambda i: (
             f"the status in {name} is {words[codes[i]]!r}, which is not recognised (the column "
             f"holds {shown}; 1/0, yes/no, F/S or failed/running would do). {option}"

@@ -3,10 +3,12 @@
 import codecs
 import csv
 import io
+import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -164,39 +166,61 @@ def _may_be_thousands(column: pd.Series) -> bool:
     return not ((size % 1 > 0) & ((size > 1000) | (size.round(3) != size))).any()
 
 
+def _is_words(cell: str) -> bool:
+    return cell.replace(" ", "").isalpha() and cell.lower() not in ("true", "false", "inf")
+
+
 def _quick_body(
-    raw: bytes, head: list[list[str]], start: int, separator: str, decimal: str | None
+    raw: bytes,
+    path: str | None,
+    head: list[list[str]],
+    start: int,
+    separator: str,
+    decimal: str | None,
 ) -> pd.DataFrame | None:
     """The rows below the header by pandas' own parser, or None if they need closer reading."""
     width = max(map(len, head[max(start - 1, 0) :]), default=0)
-    doubtful = set()
-    for row in head[start:]:
-        # Labels such as 007 must stay as they are written.
-        doubtful |= {j for j, cell in enumerate(row) if re.match(r"0\d", cell)}
+    kinds: dict[Hashable, Any] = {}
+    for j, column in enumerate(map(set, zip_longest(*head[start:], fillvalue=""))):
+        if any(re.match(r"0\d", cell) for cell in column):
+            kinds[j] = object  # Labels such as 007 must stay as they are written.
+        elif len(column) < 10 and all(map(_is_words, column - {""})) and any(column):
+            kinds[j] = "category"  # A few words, such as statuses, need not be made row by row.
     options: dict[str, Any] = {"sep": separator, "header": None}
     options |= {"names": range(width), "skiprows": start}
     options |= {"keep_default_na": False, "na_values": [""], "skip_blank_lines": False}
     options |= {"skipinitialspace": True, "index_col": False, "decimal": decimal or "."}
+
+    def parse(dtype: dict[Hashable, Any]) -> pd.DataFrame:
+        # Given a path, pandas 3.1 reads on several cores.
+        return pd.read_csv(path or io.BytesIO(raw), dtype=dtype, compression=None, **options)
+
     try:
         with warnings.catch_warnings(action="error"):
-            body = pd.read_csv(io.BytesIO(raw), dtype=dict.fromkeys(doubtful, object), **options)
+            body = parse(kinds)
             unsettled = set() if decimal else {j for j in body if _may_be_thousands(body[j])}
             if unsettled and raw.count(b".") > sum(c.count(".") for r in head[:start] for c in r):
-                as_text = dict.fromkeys(doubtful | unsettled, object)
-                body = pd.read_csv(io.BytesIO(raw), dtype=as_text, **options)
-    except (ValueError, Warning):
+                body = parse(kinds | dict.fromkeys(unsettled, object))
+    except (ValueError, OSError, Warning):
         return None
     return body
 
 
 def read_text(
-    raw: bytes, wanted: Collection[str], as_list: bool, decimal: str | None, encoding: str | None
+    saved: bytes,
+    path: str | None,
+    wanted: Collection[str],
+    as_list: bool,
+    decimal: str | None,
+    encoding: str | None,
 ) -> Table:
-    """Read a delimited file, or a bare list of numbers."""
-    raw, remarks = _as_utf8(raw, encoding)
-    total = raw.count(b"\n") + (not raw.endswith(b"\n"))
+    """Read a delimited file, or a bare list of numbers: the bytes `saved`, perhaps at `path`."""
+    raw, remarks = _as_utf8(saved, encoding)
+    path = path if path and raw == saved and os.path.isfile(path) else None
+    line_ends = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n")))
+    total = line_ends + (not raw.endswith(b"\n"))
     require_few_enough(total)
-    if not raw.strip():
+    if not raw or raw.isspace():
         raise DataError("The file is empty.")
     end = 0
     for _ in range(HEAD_ROWS):
@@ -214,7 +238,7 @@ def read_text(
         decimal = decimal or (marks.pop() if len(marks) == 1 else None)
         body = None
         if total > HEAD_ROWS and separator != " " and head_lines[-1] == len(head):
-            body = _quick_body(raw, head, start, separator, decimal)
+            body = _quick_body(raw, path, head, start, separator, decimal)
         if body is not None and len(body) == total - start:
             lines = np.arange(start + 1, total + 1)
             table = make_table([] if header is None else head[header:start], body, lines)

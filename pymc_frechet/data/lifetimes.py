@@ -61,6 +61,26 @@ def _say(value: float) -> str:
     return "missing (NaN)" if np.isnan(value) else "infinite" if value == np.inf else f"{value:g}"
 
 
+def _counts(given: ArrayLike, rows: int) -> np.ndarray:
+    counts = _column("count", given, rows)
+    refuse_rows(
+        ~((counts >= 0) & (counts < 2**53) & (counts == np.round(counts))),
+        lambda i: f"count is {_say(counts[i])}; it must be a whole number, not negative.",
+    )
+    return counts.astype(np.int64)
+
+
+def _events(given: ArrayLike, rows: int) -> np.ndarray:
+    if type(given) is np.ndarray and given.dtype == bool and given.shape == (rows,):
+        return given
+    events = _column("event", given, rows)
+    refuse_rows(
+        (events != 0) & (events != 1),
+        lambda i: f"event is {_say(events[i])}; it must be 1 (failed) or 0 (still running).",
+    )
+    return events == 1
+
+
 class Lifetimes:
     """Lifetimes, with any mix of censoring, counts, late entry and covariates.
 
@@ -104,16 +124,7 @@ class Lifetimes:
                 f"time is {_say(times[i])}; it must be positive and finite, not zero or less."
             ),
         )
-        upper = times
-        if event is not None:
-            events = _column("event", event, len(times))
-            refuse_rows(
-                (events != 0) & (events != 1),
-                lambda i: (
-                    f"event is {_say(events[i])}; it must be 1 (failed) or 0 (still running)."
-                ),
-            )
-            upper = np.where(events == 1, times, np.inf)
+        upper = times if event is None else np.where(_events(event, len(times)), times, np.inf)
         self._complete(times, upper, count, entry, covariates)
 
     @classmethod
@@ -150,11 +161,7 @@ class Lifetimes:
         self, lower: np.ndarray, upper: np.ndarray, count: Any, entry: Any, covariates: Covariates
     ) -> None:
         rows = len(lower)
-        counts = np.ones(rows) if count is None else _column("count", count, rows)
-        refuse_rows(
-            ~((counts >= 0) & (counts < 2**53) & (counts == np.round(counts))),
-            lambda i: f"count is {_say(counts[i])}; it must be a whole number, not negative.",
-        )
+        counts = np.ones(rows, np.int64) if count is None else _counts(count, rows)
         if not counts.any():
             raise DataError("The sample is empty: it has no units.")
         entries = np.zeros(rows)
@@ -173,8 +180,7 @@ class Lifetimes:
                     "a unit must be observed for a while."
                 ),
             )
-        self.lower, self.upper, self.entry = lower, upper, entries
-        self.count = counts.astype(np.int64)
+        self.lower, self.upper, self.entry, self.count = lower, upper, entries, counts
         self._covariates = None
         if covariates is not None:
             self._covariates = _covariate_frame(covariates, rows)

@@ -89,6 +89,9 @@ def read_lifetimes(
     if as_list := time == "all":
         given["time"] = None
     wanted = [str(name) for name in given.values() if name not in (None, "none")]
+    path = None
+    if isinstance(source, str | os.PathLike) and source != "-":
+        path = os.path.realpath(source)
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index(drop=True).rename(columns=str)
         if frame.columns.has_duplicates:
@@ -107,7 +110,7 @@ def read_lifetimes(
         elif sheet is not None:
             raise DataError("sheet= was given, but the file is not an .xlsx workbook.")
         else:
-            table = read_text(raw, wanted, as_list, decimal, encoding)
+            table = read_text(raw, path, wanted, as_list, decimal, encoding)
     table.decimal = table.decimal or decimal
     try:
         data = _lifetimes(table, given, failed, covariates)
@@ -116,8 +119,7 @@ def read_lifetimes(
             raise
         raise DataError(f"Line {table.lines[error.row]}: {error.complaint}") from None
     if isinstance(source, str | os.PathLike):
-        data.name = "standard input" if source == "-" else Path(source).name
-        data.path = None if source == "-" else os.path.abspath(source)
+        data.name, data.path = Path(source).name if path else "standard input", path
     return data
 
 

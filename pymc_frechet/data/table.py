@@ -93,7 +93,8 @@ def _is_empty(column: pd.Series) -> np.ndarray:
     empty = column.isna().to_numpy()
     if column.dtype.kind in "biuf":
         return empty
-    spaces = [c for c in column.unique() if isinstance(c, str) and not c.strip()]
+    distinct = column.cat.categories if column.dtype == "category" else column.unique()
+    spaces = [c for c in distinct if isinstance(c, str) and not c.strip()]
     return empty | column.isin(spaces).to_numpy() if spaces else empty
 
 
@@ -119,10 +120,10 @@ def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.
         remarks += [f"{len(comments)} comment line(s) skipped"] * bool(len(comments))
     if drop.all():
         raise DataError("The file is empty: it has no rows of data.")
-    kept = np.flatnonzero(~drop)
-    if gaps := int(empty[kept[0] : kept[-1]].all(axis=1).sum()):
-        remarks.append(f"{gaps} empty row(s) skipped")
     if drop.any():
+        kept = np.flatnonzero(~drop)
+        if gaps := int(empty[kept[0] : kept[-1]].all(axis=1).sum()):
+            remarks.append(f"{gaps} empty row(s) skipped")
         body, lines, empty = body[~drop].reset_index(drop=True), lines[~drop], empty[~drop]
 
     columns: dict[str, pd.Series] = {}

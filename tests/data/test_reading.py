@@ -181,6 +181,17 @@ def test_one_late_cell_can_show_that_points_are_decimal(last):
     assert read(rows + last).time[[1, -1]].tolist() == [1.15, float(last)]
 
 
+def test_a_large_file_of_words_is_read_whole_and_its_last_fault_named(tmp_path):
+    path, rows = tmp_path / "fleet.csv.gz", "450.5,failed,north\n12,still running,\n" * 150_000
+    path.write_text(f"Fleet\nhours,state,site\n{rows}7,F,007\n", newline="")
+    data = pf.read_lifetimes(path)
+    assert (data.n, data.failures, data.time.sum()) == (300_001, 150_001, 462.5 * 150_000 + 7)
+    assert data.covariates["site"].iloc[-3:].tolist() == ["north", None, "007"]
+    path.write_text(f"Fleet\nhours,state,site\n{rows}7, ,north\n", newline="")
+    with pytest.raises(pf.DataError, match="Line 300003: 'state' is empty"):
+        pf.read_lifetimes(path)
+
+
 def test_limits_are_refused_at_once(monkeypatch):
     monkeypatch.setattr(table, "MOST_ROWS", 1000)
     with pytest.raises(pf.DataError, match="limit of 1,000"):
