@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -66,9 +67,7 @@ def single_fits():
 
 def replicates():
     for key, params in LAWS.items():
-        ours = timed(lambda key=key, params=params: pf.simulate(key, params, [50], ["mle"], 1000))[
-            0
-        ]
+        ours = timed(partial(pf.simulate, key, params, [50], ["mle"], 1000))[0]
         samples = pf.family(key)(**params).rvs((1000, 50), 1)
         peer, logliks = timed(lambda key=key, xs=samples: np.array([scipy_fit(key, x) for x in xs]))
         fits = [pf.fit(x, key) for x in samples]
@@ -124,10 +123,9 @@ def commands():
             pd.DataFrame({"hours": times.round(3) + 0.001, "status": status}).to_csv(
                 path, index=False, float_format="%.3f"
             )
-            ours, peer = (
-                timed(lambda read=read: read(path), 5)[0]
-                for read in (pf.read_lifetimes, pd.read_csv)
-            )
+            # In turns, so that the machine's changing load falls on both.
+            readers = [partial(read, path) for read in (pf.read_lifetimes, pd.read_csv)]
+            ours, peer = np.median([[timed(read)[0] for read in readers] for _ in range(21)], 0)
             show(f"read a million rows, status as {kind}", ours, peer, 0.33)
 
 
@@ -153,12 +151,13 @@ def effective_samples():
         compiled, ours, peer = kernel.cache_info().misses, [], []
         for name in ("repair_times", "floods", "carbon_fibres_20mm", "guinea_pigs", "leukaemia"):
             times = pf.load_dataset(name).time
-            seconds, post = timed(lambda x=times, key=key: pf.sample(x, key), 3)
-            ours.append(seconds / post.diagnostics.ess_bulk)
             model = nutpie.compile_pymc_model(model_of(key, times))
-            options = {"draws": 1000, "tune": 1000, "chains": 4, "seed": 1, "progress_bar": False}
-            seconds, trace = timed(lambda m=model, o=options: nutpie.sample(m, **o), 3)
-            peer.append(seconds / min(float(v) for v in az.ess(trace).data_vars.values()))
+            options = {"draws": 1000, "tune": 1000, "chains": 4, "progress_bar": False}
+            for seed in range(1, 6):
+                seconds, post = timed(partial(pf.sample, times, key, random_seed=seed))
+                ours.append(seconds / post.diagnostics.ess_bulk)
+                seconds, trace = timed(partial(nutpie.sample, model, seed=seed, **options))
+                peer.append(seconds / min(float(v) for v in az.ess(trace).data_vars.values()))
         later = f"compilations after the first sample: {kernel.cache_info().misses - compiled}"
         ours, peer = (1000 * np.exp(np.log(each).mean()) for each in (ours, peer))
         show(f"seconds for 1,000 effective draws, {key}", ours, peer, target, later)

@@ -166,6 +166,13 @@ def _may_be_thousands(column: pd.Series) -> bool:
     return not ((size % 1 > 0) & ((size > 1000) | (size.round(3) != size))).any()
 
 
+def _count_lines(raw: bytes) -> int:
+    # In pieces that stay in the processor's cache, NumPy is several times faster than bytes.count.
+    pieces = np.array_split(np.frombuffer(raw, np.uint8), 1 + len(raw) // 2**17)
+    ends = sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+    return ends + (not raw.endswith(b"\n"))
+
+
 def _is_words(cell: str) -> bool:
     return cell.replace(" ", "").isalpha() and cell.lower() not in ("true", "false", "inf")
 
@@ -217,8 +224,7 @@ def read_text(
     """Read a delimited file, or a bare list of numbers: the bytes `saved`, perhaps at `path`."""
     raw, remarks = _as_utf8(saved, encoding)
     path = path if path and raw == saved and os.path.isfile(path) else None
-    line_ends = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n")))
-    total = line_ends + (not raw.endswith(b"\n"))
+    total = _count_lines(raw)
     require_few_enough(total)
     if not raw or raw.isspace():
         raise DataError("The file is empty.")

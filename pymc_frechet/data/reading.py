@@ -165,7 +165,7 @@ def _lifetimes(
 
 def _from_times(time: cells.Numbers, event: np.ndarray | None, rest: dict[str, Any]) -> Lifetimes:
     values, marks = time
-    if event is not None:
+    if event is not None and marks.any():
         refuse_rows(
             np.where(event, marks > 0, marks < 0),
             lambda _: "the time's censoring mark contradicts the status.",
