@@ -15,7 +15,7 @@ from pymc_frechet.classical.search import search
 from pymc_frechet.families.family import QUARTILE_LOGITS
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY, Array, Ops
-from pymc_frechet.kernels.condense import condensed
+from pymc_frechet.kernels.condense import condensed, without_ties
 from pymc_frechet.kernels.coordinates import Coordinates
 from pymc_frechet.kernels.density import Density, copy_draw
 from pymc_frechet.kernels.sums import Batch, Block, Problem, TracedLaw
@@ -67,7 +67,7 @@ def _posterior(priors: Priors, groups: bool) -> Problem:
     spec, median = priors.spec, priors.normal.get("median")
     likelihood = spec.likelihood(groups=groups)
     blocks = [
-        *likelihood.blocks,
+        *map(without_ties, likelihood.blocks),
         Block(_family_prior, np.array([[1.0, median.mean if median else 0]])),
     ]
     if priors.slopes:

@@ -8,6 +8,17 @@ _BINS = 400
 LARGE = 3 * _BINS
 
 
+def without_ties(block: Block) -> Block:
+    """The same sum, with equal rows made one."""
+    if len(block.table) < 2:
+        return block
+    table = block.table[np.lexsort(block.table.T)]
+    firsts = np.flatnonzero(np.r_[True, (table[1:, 1:] != table[:-1, 1:]).any(axis=1)])
+    distinct = table[firsts]
+    distinct[:, 0] = np.add.reduceat(table[:, 0], firsts)
+    return block._replace(table=distinct)
+
+
 def _gauss_rule(block: Block) -> Block:
     """Replace the rows in each narrow bin by two with the same first three moments."""
     weight, x = block.table.T

@@ -6,7 +6,7 @@ import pymc_frechet as pf
 from pymc_frechet.classical.optimiser import derivatives
 from pymc_frechet.classical.specification import Specification, pointwise_loglik
 from pymc_frechet.data.design import Design
-from pymc_frechet.kernels.condense import condensed
+from pymc_frechet.kernels.condense import condensed, without_ties
 from pymc_frechet.kernels.sums import Batch
 from tests.support import mixed_sample, weibull_loglik
 
@@ -92,3 +92,16 @@ def test_a_condensed_large_sample_has_the_same_likelihood():
     assert sum(len(block.table) for block in small.blocks) < 2000
     values = [Batch(spec.coordinates, [problem])(point, [0])[0] for problem in (whole, small)]
     assert values[1] == pytest.approx(values[0], abs=1e-3)
+
+
+def test_tied_rows_are_summed_once_unless_a_covariate_parts_them():
+    times, counts = [4.0, 2.0, 4.0, 2.0, 4.0, 7.0], [1, 2, 3, 4, 5, 6]
+    data = pf.Lifetimes(times, count=counts, covariates={"x": [0, 1, 0, 1, 1, 0]})
+    for formula, weights in ((None, [6, 6, 9]), ("x", [4, 5, 6, 6])):
+        spec = specify(data, "weibull", formula)
+        whole, point = spec.likelihood(), np.full(spec.k, 0.3)
+        (block,) = map(without_ties, whole.blocks)
+        assert sorted(block.table[:, 0]) == weights
+        value = Batch(spec.coordinates, [whole._replace(blocks=[block])])(point[None], [0])[0, 0]
+        expected = data.count @ pointwise_loglik(spec.law(point, spec.design.rows), data)
+        assert whole.offset + value == pytest.approx(-expected)
