@@ -63,6 +63,12 @@ def is_number(cell: Any) -> bool:
     return is_real and cell == cell
 
 
+def is_stand_in(cell: Any) -> bool:
+    """Whether a cell is what programs write for want of a number, such as NaN or #DIV/0!."""
+    text = str(cell).strip().lower()
+    return text in _MISSING | _INFINITE or bool(re.fullmatch(r"-inf|#n/a|#[a-z/0]+[!?]", text))
+
+
 def is_date(cell: Any) -> bool:
     """Whether a cell is a date or a clock time."""
     if isinstance(cell, str):

@@ -52,7 +52,7 @@ def _as_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     """The file as UTF-8 with plain line ends, and a remark if its encoding was a guess."""
     remarks = []
     encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:200]:
+    if encoding is None and raw[:200].count(0) > 1:
         encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     if encoding is None and not raw.isascii():
         try:
@@ -69,8 +69,12 @@ def _as_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
                 "encoding with encoding= (--encoding)."
             ) from None
     raw = raw.rstrip(b"\x1a\0")
-    if b"\0" in raw or re.search(rb"[\x01-\x08]", raw[:2000]):
-        raise DataError("The file is not text. Save it as CSV or .xlsx.")
+    control = re.search(rb"[\x01-\x08]", raw[:2000])
+    if (at := control.start() if control else raw.find(0)) >= 0:
+        line = raw.count(b"\n", 0, at) + 1
+        raise DataError(
+            f"The file is not text: line {line} holds a control character. Save it as CSV or .xlsx."
+        )
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw, remarks

@@ -14,6 +14,7 @@ from pymc_frechet.errors import DataError
 
 MOST_ROWS = 10_000_000
 HEAD_ROWS = 200
+_HEDGED = re.compile(r"\s*(about|approx\w*|around|circa|ca|over|under|[~≈])\.?\s*\d", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|std ?dev|min|max)\W*", re.I)
 
 
@@ -48,22 +49,38 @@ def _looks_like_data(cell: Any) -> bool:
     return cells.is_number(cell) or cells.is_date(cell) or bool(re.fullmatch(r"-?\d\S*", str(cell)))
 
 
+def _names_a_time(row: Sequence[Any], wanted: Collection[str]) -> bool:
+    # "about 187 hours" is a spoilt time, not a column's name.
+    return any(
+        names.plain(cell) in wanted
+        or (names.role_of(cell) in ("time", "lower", "upper") and not _HEDGED.match(str(cell)))
+        for cell in filled(row)
+    )
+
+
+def _resembles_rows(row: Sequence[Any], data: Sequence[Sequence[Any]]) -> bool:
+    """Whether a row with no number is one of `data`'s kind all the same, its time being spoilt."""
+    for j, cell in enumerate(row):
+        if cells.is_blank(cell):
+            continue
+        column = [other[j] for other in data if j < len(other)]
+        is_stand_in = cells.is_stand_in(cell) or _HEDGED.match(str(cell))
+        if cell in column or (is_stand_in and any(map(cells.is_number, column))):
+            return True
+    return False
+
+
 def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple[int | None, int]:
     """The position of the header, if there is one, and that of the first row below it."""
-    widths = Counter(len(filled(row)) for row in rows if any(map(cells.is_number, row)))
+    numeric = [i for i, row in enumerate(rows) if any(map(cells.is_number, row))]
+    widths = Counter(len(filled(rows[i])) for i in numeric)
     usual = widths.most_common(1)[0][0] if widths else 1
     wanted = {names.plain(name) for name in wanted}
-    best, best_rank, first_data, seen = None, (False, False), None, []
+    best, best_rank, first_data, seen = None, (False, False, False), None, []
     for i, row in enumerate(rows):
         present = filled(row)
-        if not present:
+        if not present or _is_units_row(row, best):
             continue
-        known = any(
-            names.plain(cell) in wanted
-            or names.role_of(cell) in ("time", "lower", "upper", "event")
-            for cell in present
-            if not cells.is_number(cell)
-        )
         if any(map(_looks_like_data, present)):
             is_caption = len(present) < usual and not _looks_like_data(present[0])
             if first_data is None and not is_caption:
@@ -71,10 +88,15 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple
             if _looks_like_data(present[0]) and len(present) >= usual:
                 break
             continue
-        rank = (len(present) >= usual, known)
+        timed = _names_a_time(row, wanted)
+        if not timed and _resembles_rows(row, [rows[k] for k in numeric if k > i]):
+            first_data = i if first_data is None else first_data
+            continue
+        known = timed or any(names.role_of(cell) == "event" for cell in present)
+        rank = (len(present) >= usual, known, timed)
         # Text below rows that may be data is a header only if it has a column's usual name.
-        eligible = first_data is None or (all(rank) and rank > best_rank)
-        if eligible and rank >= best_rank and present not in seen and not _is_units_row(row, best):
+        eligible = first_data is None or (all(rank[:2]) and rank > best_rank)
+        if eligible and rank >= best_rank and present not in seen:
             best, best_rank = i, rank
         seen.append(present)
     if best is None or (not best_rank[0] and len(filled(rows[best])) == 1):

@@ -89,6 +89,38 @@ def test_long_files_read_as_short_ones_do(kind):
     assert (data.lower.tolist(), data.upper.tolist()) == (LOWER * 150, UPPER * 150)
 
 
+@pytest.mark.parametrize(
+    "time", ["NaN", "inf", "n/a", "#DIV/0!", "about 187.0", "about 187 hours", "unknown", ""]
+)
+@pytest.mark.parametrize(
+    ("header", "other"),
+    [("Hours,State,Site", "Failed"), ("Hours,State,Site", "Running"), ("Flow,State,Site", "F")],
+)
+def test_a_spoilt_first_row_is_not_taken_for_the_header(time, header, other):
+    rows = [header.split(","), [time, "Failed", "a"], [5, other, "b"], [7, other, "a"]]
+    for content in ("\n".join(",".join(map(str, row)) for row in rows), xlsx(data=rows)):
+        with pytest.raises(pf.DataError, match="Line 2"):
+            read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        ("NaN\n5\n7\n", 1),
+        ("Flow\n#N/A\n5\n7\n", 2),
+        (",F\n5,F\n7,S\n", 1),
+        ("time\n5\n7\x008\n", 3),
+    ],
+)
+def test_a_spoilt_cell_is_named_where_no_heading_helps(content, line):
+    with pytest.raises(pf.DataError, match=f"[Ll]ine {line}"):
+        read(content)
+
+
+def test_a_heading_may_be_one_of_its_columns_statuses():
+    assert read("Hours,Failed\n5,Failed\n7,Running\n").event.tolist() == [True, False]
+
+
 def test_the_result_says_how_it_was_read():
     data = read("Hours,State,Qty,Site\n5,F,12,a\n\n9,S,58,b\n")
     assert data.describe() == (
