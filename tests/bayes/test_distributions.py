@@ -14,6 +14,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import pymc_frechet as pf
+from pymc_frechet.bayes.tensor_ops import TENSOR
 from tests.bayes.graphs import PLAIN, REWRITTEN, function, model_logp
 from tests.families.oracle import SURVIVAL
 from tests.support import FIRST_SIX, assert_tails, tail_cases
@@ -69,6 +70,28 @@ def test_agrees_with_numpy_and_gradients_are_finite_and_right(key):
 @pytest.mark.parametrize("key", sorted(WITH_SLOW_GRADIENTS))
 def test_compiled_gradients_of_the_incomplete_functions(key):
     check_values_and_gradients(key, 3, None)
+
+
+def test_slopes_of_the_beta_family_where_one_shape_is_tiny():
+    import mpmath as mp
+
+    inputs, _, logs = symbolic("bfr")
+    slopes = function(inputs, pt.grad(logs[2].sum(), inputs))
+    for point in ([27, 284, 0.068, 12.7, 15.5], [463, 0.099, 374, 9, 579]):
+        with mp.workdps(40):
+            exact = [
+                float(mp.diff(lambda *p: mp.log(SURVIVAL["bfr"](*p)), point, tuple(order)))
+                for order in np.eye(5, dtype=int).tolist()
+            ]
+        np.testing.assert_allclose(np.ravel(slopes(*np.array(point)[:, None])), exact, rtol=1e-6)
+
+
+def test_compiled_incomplete_beta_survives_rounding_at_the_mean():
+    a, b = np.random.default_rng(0).uniform(2, 50, (2, 1000))
+    x = 1 - b / (a + b)
+    inputs = pt.dvectors("abx")
+    found = pytensor.function(inputs, TENSOR.betainc(*inputs), mode="FAST_RUN")(a, b, x)
+    np.testing.assert_allclose(found, stats.beta.cdf(x, a, b), rtol=1e-11)
 
 
 def check_values_and_gradients(key, functions, mode):
