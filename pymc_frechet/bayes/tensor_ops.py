@@ -7,7 +7,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from pymc_frechet.bayes.incomplete_beta import incomplete_beta
+from pymc_frechet.bayes.incomplete_functions import betainc, gammainc, gammaincc
 from pymc_frechet.families.ops import Array, Function, Ops
 
 
@@ -26,8 +26,8 @@ class _TensorOps(Ops):
     def __init__(self) -> None:
         for name in "exp expm1 log log1p log1mexp softplus erfc gammaln".split():
             setattr(self, name, _on_doubles(getattr(pt, name)))
-        self.gammainc, self.gammaincc = _on_doubles(pt.gammainc), _on_doubles(pt.gammaincc)
-        self.betainc = _on_doubles(incomplete_beta)
+        self.gammainc, self.gammaincc = _on_doubles(gammainc), _on_doubles(gammaincc)
+        self.betainc = _on_doubles(betainc)
         self.betaincc = lambda a, b, x: self.betainc(b, a, 1 - x)
         self.where = lambda condition, a, b: pt.switch(condition, as_double(a), as_double(b))
         self.frozen = _on_doubles(disconnected_grad)

@@ -72,18 +72,26 @@ def test_compiled_gradients_of_the_incomplete_functions(key):
     check_values_and_gradients(key, 3, None)
 
 
-def test_slopes_of_the_beta_family_where_one_shape_is_tiny():
+@pytest.mark.parametrize(
+    ("key", "point"),
+    [
+        ("bfr", [27, 284, 0.068, 12.7, 15.5]),
+        ("bfr", [463, 0.099, 374, 9, 579]),
+        ("gamma", [1646, 546.5, 2.78]),
+        ("gamma", [1400, 546.5, 2.78]),
+    ],
+)
+def test_slopes_of_the_incomplete_functions_at_extreme_shapes(key, point):
     import mpmath as mp
 
-    inputs, _, logs = symbolic("bfr")
+    inputs, _, logs = symbolic(key)
     slopes = function(inputs, pt.grad(logs[2].sum(), inputs))
-    for point in ([27, 284, 0.068, 12.7, 15.5], [463, 0.099, 374, 9, 579]):
-        with mp.workdps(40):
-            exact = [
-                float(mp.diff(lambda *p: mp.log(SURVIVAL["bfr"](*p)), point, tuple(order)))
-                for order in np.eye(5, dtype=int).tolist()
-            ]
-        np.testing.assert_allclose(np.ravel(slopes(*np.array(point)[:, None])), exact, rtol=1e-6)
+    with mp.workdps(40):
+        exact = [
+            float(mp.diff(lambda *p: mp.log(SURVIVAL[key](*p)), point, tuple(order)))
+            for order in np.eye(len(point), dtype=int).tolist()
+        ]
+    np.testing.assert_allclose(np.ravel(slopes(*np.array(point)[:, None])), exact, rtol=1e-6)
 
 
 def test_compiled_incomplete_beta_survives_rounding_at_the_mean():
