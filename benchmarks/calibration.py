@@ -9,7 +9,7 @@ from pymc_frechet.bayes.priors import specify
 from pymc_frechet.bayes.sampling import sample_priors
 from pymc_frechet.kernels.sums import kernel
 
-REPLICATES = 200
+REPLICATES = 1000
 RANKS = 100
 
 
