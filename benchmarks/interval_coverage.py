@@ -35,7 +35,7 @@ def replicate(key, seed):
 
 
 if __name__ == "__main__":
-    replicates = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    replicates = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
     with ProcessPoolExecutor() as pool:
         shares = {
             key: pd.DataFrame(
