@@ -4,6 +4,7 @@ import subprocess
 import sys
 import warnings
 
+import mpmath as mp
 import numpy as np
 import pymc as pm
 import pytensor
@@ -82,8 +83,6 @@ def test_compiled_gradients_of_the_incomplete_functions(key):
     ],
 )
 def test_slopes_of_the_incomplete_functions_at_extreme_shapes(key, point):
-    import mpmath as mp
-
     inputs, _, logs = symbolic(key)
     slopes = function(inputs, pt.grad(logs[2].sum(), inputs))
     with mp.workdps(40):
@@ -135,8 +134,6 @@ def check_values_and_gradients(key, functions, mode):
 
 @pytest.mark.parametrize("key", FIRST_SIX)
 def test_pymcs_own_checks(key):
-    import mpmath as mp
-
     family = pf.family(key)
     support = testing.Domain([0, 0.9, 1.3, 6, np.inf])
     domains = {name: testing.Domain([0, 0.6, 1.7, np.inf]) for name in family.parameters}
