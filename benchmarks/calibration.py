@@ -5,9 +5,9 @@ from scipy.stats import chisquare
 
 import pymc_frechet as pf
 from pymc_frechet.bayes.draws import Draws
-from pymc_frechet.bayes.priors import specify
 from pymc_frechet.bayes.sampling import sample_priors
 from pymc_frechet.kernels.sums import kernel
+from pymc_frechet.model.priors import specify
 
 REPLICATES = 1000
 RANKS = 100

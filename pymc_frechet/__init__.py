@@ -7,30 +7,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pymc_frechet import generators
+from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit
 from pymc_frechet.classical.nested import likelihood_ratio_test
-from pymc_frechet.classical.result import Fit
 from pymc_frechet.data.bundled import list_datasets, load_dataset
 from pymc_frechet.data.curves import kaplan_meier, total_time_on_test, turnbull
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.reading import read_lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.catalogue import family, list_families
 from pymc_frechet.families.custom import define_baseline, define_generator
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.relations import stochastic_order, stress_strength
-from pymc_frechet.studies.comparing import compare
+from pymc_frechet.reading.source import read_lifetimes
 from pymc_frechet.studies.comparison import Comparison
 from pymc_frechet.studies.fleet import Fleet
-from pymc_frechet.studies.simulation import simulate
+from pymc_frechet.studies.run_comparison import compare
+from pymc_frechet.studies.run_study import simulate
 from pymc_frechet.studies.study import Study
 from pymc_frechet.version import __version__
 
 if TYPE_CHECKING:
     from pymc_frechet import plots
-    from pymc_frechet.bayes.bambi_support import bambi_family
-    from pymc_frechet.bayes.distributions import (
+    from pymc_frechet.bayes.loo import unit_loo
+    from pymc_frechet.bayes.posterior import Posterior
+    from pymc_frechet.bayes.pymc_model import build_model
+    from pymc_frechet.bayes.sampling import sample
+    from pymc_frechet.plugin.bambi_support import bambi_family
+    from pymc_frechet.plugin.distributions import (
         AlphaLogFrechet,
         BetaExponentiatedFrechet,
         BetaFrechet,
@@ -57,11 +61,7 @@ if TYPE_CHECKING:
         WeightedFrechet,
         XgammaFrechet,
     )
-    from pymc_frechet.bayes.loo import unit_loo
-    from pymc_frechet.bayes.model import build_model
-    from pymc_frechet.bayes.observe import observe_lifetimes
-    from pymc_frechet.bayes.posterior import Posterior
-    from pymc_frechet.bayes.sampling import sample
+    from pymc_frechet.plugin.observe import observe_lifetimes
 
 __all__ = [
     "AlphaLogFrechet",
@@ -125,11 +125,11 @@ __all__ = [
 ]
 
 _LAZY_MODULES = {
-    "build_model": "bayes.model",
-    "observe_lifetimes": "bayes.observe",
+    "build_model": "bayes.pymc_model",
+    "observe_lifetimes": "plugin.observe",
     "Posterior": "bayes.posterior",
     "sample": "bayes.sampling",
-    "bambi_family": "bayes.bambi_support",
+    "bambi_family": "plugin.bambi_support",
     "unit_loo": "bayes.loo",
 }
 
@@ -140,7 +140,7 @@ if not TYPE_CHECKING:  # Hidden, so that a type checker still reports a misspelt
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         if name == "plots":
             return import_module(f"{__name__}.plots")
-        module = _LAZY_MODULES.get(name, "bayes.distributions")
+        module = _LAZY_MODULES.get(name, "plugin.distributions")
         return getattr(import_module(f"{__name__}.{module}"), name)
 
 

@@ -8,7 +8,7 @@ assert mine.parameters == ("alpha_2", "alpha", "power", "scale")
 ```
 """
 
-from pymc_frechet.families.generator import (
+from pymc_frechet.families.composition import (
     alpha_log,
     beta,
     cdf_power,

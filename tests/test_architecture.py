@@ -9,11 +9,14 @@ import pymc_frechet as pf
 from tests.support import ROOT
 
 LAYERS = [
-    {"errors", "parallel", "text", "version"},
+    {"errors", "version"},
+    {"parallel", "text"},
     {"families"},
     {"generators", "kernels", "data"},
-    {"classical"},
-    {"bayes"},
+    {"reading"},
+    {"model"},
+    {"answers", "plugin"},
+    {"classical", "bayes"},
     {"studies"},
     {"report"},
     {"plots", "cli"},
@@ -21,7 +24,8 @@ LAYERS = [
 ]
 # Conveniences of the public interface, which import what is above them only when they are called.
 UPWARD = {
-    ("families/family.py", "bayes"),
+    ("data/given.py", "reading"),
+    ("families/family.py", "plugin"),
     ("studies/comparison.py", "report"),
     ("studies/study.py", "report"),
 }
@@ -31,17 +35,31 @@ def level(name):
     return next(i for i, layer in enumerate(LAYERS) if name in layer)
 
 
-def test_imports_point_downward():
-    package, upward = ROOT / "pymc_frechet", set()
+def imports():
+    """Each import within the package: the file, its layer, the module, and whether at the top."""
+    package = ROOT / "pymc_frechet"
     for path in package.rglob("*.py"):
         own, tree = path.relative_to(package), ast.parse(path.read_text(encoding="utf-8"))
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pymc_frechet."):
-                target = node.module.split(".")[1]
-                if level(target) > level(own.parts[0].removesuffix(".py")):
-                    assert node not in tree.body, f"{own} imports {target} as it loads"
-                    upward.add((own.as_posix(), target))
+                module = node.module.removeprefix("pymc_frechet.")
+                yield own.as_posix(), own.parts[0].removesuffix(".py"), module, node in tree.body
+
+
+def test_imports_point_downward_and_neighbours_are_strangers():
+    upward = set()
+    for path, layer, module, at_top in imports():
+        target = module.split(".")[0]
+        if target != layer and level(target) >= level(layer):
+            assert not at_top, f"{path} imports {target} as it loads"
+            upward.add((path, target))
     assert upward == UPWARD
+
+
+def test_the_kernels_know_only_arithmetic():
+    known = {module for _, layer, module, _ in imports() if layer == "kernels"}
+    outside = {module for module in known if not module.startswith("kernels")}
+    assert outside <= {"families.ops", "families.incomplete"}
 
 
 def test_private_names_of_other_packages_are_imported_in_one_place():

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pymc_frechet.bayes import compat
-from pymc_frechet.bayes.priors import LOG_MEDIAN_SD, LOG_SPREAD, SLOPE_SD, Priors
-from pymc_frechet.classical.search import search
 from pymc_frechet.families.family import QUARTILE_LOGITS
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY, Array, Ops
-from pymc_frechet.kernels.condense import condensed, without_ties
-from pymc_frechet.kernels.coordinates import Coordinates
 from pymc_frechet.kernels.density import Density, copy_draw
 from pymc_frechet.kernels.sums import Batch, Block, Problem, TracedLaw
+from pymc_frechet.model.condense import condensed, without_ties
+from pymc_frechet.model.coordinates import Coordinates
+from pymc_frechet.model.priors import LOG_MEDIAN_SD, LOG_SPREAD, SLOPE_SD, Priors
+from pymc_frechet.model.search import search
+from pymc_frechet.plugin import compat
 
 _CONDENSING_TOLERANCE = 0.01
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pymc_frechet.bayes import compat
-from pymc_frechet.bayes.priors import Priors
-from pymc_frechet.classical.status import too_thin
+from pymc_frechet.model.priors import Priors
+from pymc_frechet.model.status import too_thin
+from pymc_frechet.plugin import compat
 
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_frechet.bayes.priors import Priors
-from pymc_frechet.classical.specification import Specification
-from pymc_frechet.data.design import Rows
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array
+from pymc_frechet.model.design import Rows
+from pymc_frechet.model.priors import Priors
+from pymc_frechet.model.specification import Specification
 
 
 @dataclass(frozen=True)

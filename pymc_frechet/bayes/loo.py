@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from pymc_frechet.bayes import compat
 from pymc_frechet.bayes.diagnostics import chain_statistic, stacked
 from pymc_frechet.bayes.draws import Draws, row_chunks
-from pymc_frechet.classical.specification import Specification, pointwise_loglik
-from pymc_frechet.data.reading import Data, as_lifetimes
+from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
+from pymc_frechet.model.specification import Specification, pointwise_loglik
+from pymc_frechet.plugin import compat
 
 _MOST_CELLS = 40_000_000
 _FEWEST_DRAWS = 400

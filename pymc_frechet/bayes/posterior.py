@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_frechet.bayes import checks, compat, loo
+from pymc_frechet.answers.questions import Answers, Question, central_limits, require_no_method
+from pymc_frechet.bayes import checks, loo
 from pymc_frechet.bayes.compiled import Chains
 from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, prior_warnings, stacked
 from pymc_frechet.bayes.draws import Draws, row_chunks
-from pymc_frechet.bayes.priors import Priors, variable_name
-from pymc_frechet.classical.answers import Answers, Question, central_limits, require_no_method
-from pymc_frechet.classical.specification import Specification
-from pymc_frechet.data.design import Rows
 from pymc_frechet.errors import require_count, require_level
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.model.design import Rows
+from pymc_frechet.model.priors import Priors, variable_name
+from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed
+from pymc_frechet.plugin import compat
 from pymc_frechet.text import Part, Printable, Summary
 
 _MOST_STORED_CELLS = 40_000_000
@@ -78,7 +79,7 @@ class Posterior(Answers, Printable):
     @cached_property
     def model(self) -> Any:
         """The `pm.Model` of this posterior."""
-        from pymc_frechet.bayes.model import pymc_model
+        from pymc_frechet.bayes.pymc_model import pymc_model
 
         return pymc_model(self._priors)
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from pymc_frechet.bayes.compiled import Settings, sample_compiled
 from pymc_frechet.bayes.posterior import Posterior
-from pymc_frechet.bayes.priors import Priors, specify
-from pymc_frechet.data.reading import Data
+from pymc_frechet.data.given import Data
 from pymc_frechet.errors import require_count
 from pymc_frechet.families.family import Family
+from pymc_frechet.model.priors import Priors, specify
 from pymc_frechet.parallel import Seed, root_seed
 
 _NUTPIE_OPTIONS = {"tune", "target_accept", "cores"}

@@ -7,12 +7,12 @@ import numpy as np
 import pymc as pm
 from pymc.distributions.distribution import support_point
 
-from pymc_frechet.bayes import compat
 from pymc_frechet.bayes.compiled import Chains, Settings, make_density, model_values, run_nutpie
-from pymc_frechet.bayes.model import pymc_model
-from pymc_frechet.bayes.priors import Priors, variable_name
+from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.model.priors import Priors, variable_name
+from pymc_frechet.plugin import compat
 
 _PLAUSIBLE_DROP = 10.0
 

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
 from pymc_frechet.classical.resampling import bootstrap
-from pymc_frechet.classical.result import Fit
-from pymc_frechet.classical.search import Optimum, search
-from pymc_frechet.classical.specification import Specification
-from pymc_frechet.classical.status import distinct_failures
-from pymc_frechet.data.design import Design
-from pymc_frechet.data.reading import Data, as_lifetimes
+from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.kernels.sums import Batch, Problem
+from pymc_frechet.model.design import Design
+from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.specification import Specification
+from pymc_frechet.model.status import distinct_failures
 from pymc_frechet.parallel import Seed
 
 ESTIMATOR_RESAMPLES = 200

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtri_exp
 
 from pymc_frechet.classical.resampling import refit, replicated
-from pymc_frechet.classical.search import Optimum
-from pymc_frechet.classical.specification import Specification
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.functions import quietly
+from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed
 
 STATISTICS = ("ks", "cvm", "ad", "watson", "liao_shimokawa", "w_star", "a_star")

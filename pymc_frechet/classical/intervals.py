@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from pymc_frechet.classical.search import Optimum
-from pymc_frechet.classical.specification import Specification
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.specification import Specification
 
 OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """Maps points along the first axis to values along the first axis."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit
-from pymc_frechet.classical.result import Fit
 
 
 class LikelihoodRatioTest(NamedTuple):

@@ -8,14 +8,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import digamma
 
-from pymc_frechet.classical.specification import Specification, interval_arguments
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
-from pymc_frechet.families import observations
 from pymc_frechet.families.logs import capped_exp, tails_of_logit
-from pymc_frechet.families.observations import Term
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.kernels.sums import Block, Problem, TracedLaw
+from pymc_frechet.model import observations
+from pymc_frechet.model.observations import Term
+from pymc_frechet.model.specification import Specification, interval_arguments
 
 METHODS = ("mle", "lse", "wlse", "cvm", "ad", "rad", "mps", "percentile", "bootstrap")
 LIKELIHOOD_METHODS = ("mle", "bootstrap")

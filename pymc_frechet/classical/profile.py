@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.classical.intervals import LikelihoodRegion
-from pymc_frechet.classical.search import Optimum, search
-from pymc_frechet.classical.specification import Specification
+from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.specification import Specification
 
 _STEPS_EACH_WAY = 20
 _WIDEST = 20.0

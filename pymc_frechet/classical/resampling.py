@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from pymc_frechet.classical.objectives import objective
-from pymc_frechet.classical.search import Optimum, search
-from pymc_frechet.classical.specification import Specification
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_count
+from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, chunks, root_seed, run_tasks
 
 

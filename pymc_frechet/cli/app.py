@@ -9,7 +9,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from pymc_frechet.cli import comparing, fitting, listing
+from pymc_frechet.cli import compare_commands, fit_commands, listing
 from pymc_frechet.errors import NewGroupWarning
 from pymc_frechet.parallel import progress_mode
 from pymc_frechet.text import printable
@@ -70,10 +70,10 @@ def _top(
 
 
 for _command in (
-    comparing.compare,
-    comparing.report,
-    fitting.fit,
-    fitting.simulate,
+    compare_commands.compare,
+    compare_commands.report,
+    fit_commands.fit,
+    fit_commands.simulate,
     listing.families,
     listing.datasets,
 ):

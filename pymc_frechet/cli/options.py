@@ -14,8 +14,8 @@ from typer import Argument, Option
 
 from pymc_frechet.data.bundled import DATASETS, dataset_frame, load_dataset
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.reading import read_lifetimes
 from pymc_frechet.errors import DataError, missing_extra, unknown
+from pymc_frechet.reading.source import read_lifetimes
 
 Text = str | None
 Formula = Annotated[Text, Option(help='Covariates, such as "log(load) + (1 | batch)".')]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.reading import Data, as_lifetimes
 from pymc_frechet.errors import DataError
 
 

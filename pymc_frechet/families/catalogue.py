@@ -6,7 +6,7 @@ from typing import Any
 
 from pymc_frechet.errors import unknown
 from pymc_frechet.families import baselines
-from pymc_frechet.families import generator as g
+from pymc_frechet.families import composition as g
 from pymc_frechet.families.family import Family, Parameter, Placement
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.standard import Baseline, LogParams, Mirrored, Standard

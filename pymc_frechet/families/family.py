@@ -99,7 +99,7 @@ class Family:
     @property
     def distribution(self) -> Any:
         """The family as a PyMC distribution class."""
-        from pymc_frechet.bayes.distribution_base import family_class
+        from pymc_frechet.plugin.distribution_base import family_class
 
         return family_class(self)
 

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from pymc_frechet.errors import require_count, unknown
-from pymc_frechet.families import density_measures, generator, moments
+from pymc_frechet.families import composition, density_measures, moments
 from pymc_frechet.families.functions import LawFunctions, quietly
-from pymc_frechet.families.observations import log_interval_probability
+from pymc_frechet.families.logs import log_interval_probability
 from pymc_frechet.families.ops import NUMPY, Array
 from pymc_frechet.families.quadrature import for_each, fourier_transform
 
@@ -171,7 +171,7 @@ class Law(LawFunctions):
     def order_statistic(self, rank: int, n: int) -> "Law":
         """The law of the `rank`-th smallest of n draws."""
         _require_ranks(n, rank)
-        family = generator.beta(self.family)
+        family = composition.beta(self.family)
         a, b = family.parameters[:2]
         ranks = {a: np.log(rank), b: np.log(n - rank + 1)}
         return Law(family, ranks | self.log_params, self.shift)

@@ -13,6 +13,9 @@ from pymc_frechet.families.ops import Array, Function, Ops
 
 # Below exp(-37), -log(1 - p) and p are the same float.
 _TINY = -37.0
+# Where a tail changes by less than this across an interval, the trapezoid rule is more exact
+# than the difference.
+_NARROW = 2e-5
 # Exponentials stop short of overflow, so that no infinity meets a zero on the way...
 _LOG_CAP = 690.0
 # ...and a log-probability that has felt the cap is reported as -inf.
@@ -123,6 +126,17 @@ def log_expm1(xp: Ops, log_y: Array, log_slope: Array) -> tuple[Array, Array]:
     """log(exp(y) - 1) and the log of its slope, from the same of log y."""
     tails = tails_of_hazard(xp, log_y)
     return tails.cdf - tails.sf, log_slope + (log_y - tails.cdf)
+
+
+def log_interval_probability(xp: Ops, low: Logs, high: Logs, log_width: Array) -> Array:
+    """log(F(high) - F(low)), given the log of the interval's width in log time."""
+    lower_tail = high.cdf < low.sf
+    outer = xp.where(lower_tail, high.cdf, low.sf)
+    drop = xp.where(lower_tail, low.cdf - high.cdf, high.sf - low.sf)
+    unresolved = drop > -1e-300
+    narrow = (drop > -_NARROW) & ((log_width < -9) | unresolved)
+    difference = outer + xp.log1mexp(xp.where(narrow, -1.0, drop))
+    return xp.where(narrow, log_width + (low.pdf + high.pdf) / 2, difference)
 
 
 def newton(xp: Ops, equation: Function, guess: Array, args: Sequence[Array], steps: int) -> Array:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_frechet.families.logs import Logs, Tails
-from pymc_frechet.families.observations import Term
 from pymc_frechet.families.ops import Array
 from pymc_frechet.kernels.assembly import DOUBLES, INT, INTS, MachineCode, Routine
-from pymc_frechet.kernels.coordinates import Coordinates, Frame
 from pymc_frechet.kernels.emit import Emitter
 from pymc_frechet.kernels.graph import Graph, Scalar, twice_differentiable
+from pymc_frechet.model.coordinates import Coordinates, Frame
+from pymc_frechet.model.observations import Term
 
 # points, their count and length, each one's problem, constants, table, offsets, effects a row, out
 SIGNATURE = (DOUBLES, INT, INT, INTS, DOUBLES, DOUBLES, INTS, INT, DOUBLES)

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from pymc_frechet.data import curves
-from pymc_frechet.data.design import At
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
+from pymc_frechet.model.design import At
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, View
 

@@ -16,7 +16,7 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from pymc_frechet.data.design import At
+from pymc_frechet.model.design import At
 from pymc_frechet.report import curve_plots, result_plots
 from pymc_frechet.report.files import PathLike, require_writable, whole_file
 from pymc_frechet.report.summary import answer

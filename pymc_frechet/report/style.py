@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from pymc_frechet.data.cells import UNIT_WORDS
+from pymc_frechet.reading.cells import UNIT_WORDS
 from pymc_frechet.text import printable
 
 # Okabe and Ito's colours. Each has its own dashes too, for a page printed in grey.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.data.design import At
 from pymc_frechet.errors import in_words
+from pymc_frechet.model.design import At
 from pymc_frechet.studies.comparison import Comparison
 from pymc_frechet.text import number
 

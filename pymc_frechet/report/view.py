@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.classical.result import Fit
+from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.data.curves import survival_curve
-from pymc_frechet.data.design import At, Rows
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
+from pymc_frechet.model.design import At, Rows
 from pymc_frechet.report.style import time_label
 from pymc_frechet.studies.comparison import Comparison
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.classical import status
-from pymc_frechet.classical.answers import Answers, Question, require_no_method
-from pymc_frechet.classical.result import Fit
-from pymc_frechet.classical.specification import Specification
-from pymc_frechet.data.design import At, Rows
+from pymc_frechet.answers.questions import Answers, Question, require_no_method
+from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.errors import in_words
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
+from pymc_frechet.model import status
+from pymc_frechet.model.design import At, Rows
+from pymc_frechet.model.specification import Specification
 from pymc_frechet.studies import ranking, verdict
 from pymc_frechet.studies.stacking import stacked_limits
 from pymc_frechet.text import Part, Printable, number

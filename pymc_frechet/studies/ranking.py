@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.classical.result import Fit
+from pymc_frechet.classical.fit_result import Fit
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
@@ -31,7 +31,7 @@ def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.Dat
 
 
 def _stacking_weights(pointwise: dict[str, np.ndarray], count: np.ndarray) -> dict[str, float]:
-    from pymc_frechet.bayes import compat
+    from pymc_frechet.plugin import compat
 
     if len(pointwise) == 1:
         return dict.fromkeys(pointwise, 1.0)

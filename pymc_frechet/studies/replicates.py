@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from pymc_frechet.classical.answers import central_limits
+from pymc_frechet.answers.questions import central_limits
 from pymc_frechet.classical.fitting import ESTIMATOR_RESAMPLES
 from pymc_frechet.classical.intervals import value_and_slopes
 from pymc_frechet.classical.objectives import objective
 from pymc_frechet.classical.resampling import bootstrap
-from pymc_frechet.classical.search import Optimum, search
-from pymc_frechet.classical.specification import Specification
-from pymc_frechet.classical.status import status_of
-from pymc_frechet.data.design import Design
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.kernels.coordinates import Frame
+from pymc_frechet.model.coordinates import Frame
+from pymc_frechet.model.design import Design
+from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.specification import Specification
+from pymc_frechet.model.status import status_of
 
 STATUSES = ("converged", "boundary", "doubtful", "failed")
 _PERCENTILES = np.arange(1, 100) / 100
@@ -103,8 +103,8 @@ def _classical(
 def _bayes(
     cell: Cell, specs: list[Specification], seeds: list[int]
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
-    from pymc_frechet.bayes.priors import Priors
     from pymc_frechet.bayes.sampling import sample_priors
+    from pymc_frechet.model.priors import Priors
 
     statuses, logs = [], np.full((len(specs), 3, len(cell.free)), np.nan)
     cdfs = np.full((len(specs), len(_PERCENTILES)), np.nan)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
-from pymc_frechet.classical.answers import Question
+from pymc_frechet.answers.questions import Question
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Logs, Tails, balanced

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import pymc_frechet as pf
-from pymc_frechet.bayes import compat
 from pymc_frechet.bayes.compiled import make_density, model_values
-from pymc_frechet.bayes.model import pymc_model
-from pymc_frechet.bayes.priors import specify
+from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.kernels.density import Density
+from pymc_frechet.model.priors import specify
+from pymc_frechet.plugin import compat
 from tests.bayes.graphs import PLAIN, model_logp
 from tests.support import FIRST_SIX, expanded, mixed_sample, weibull_loglik
 

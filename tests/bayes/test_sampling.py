@@ -8,9 +8,10 @@ from scipy.special import logsumexp
 
 import pymc_frechet as pf
 from benchmarks.convergence import simulated_fleet
-from pymc_frechet.bayes import compat, loo, posterior
+from pymc_frechet.bayes import loo, posterior
 from pymc_frechet.bayes.checks import misfits
 from pymc_frechet.kernels.sums import kernel
+from pymc_frechet.plugin import compat
 from tests.support import expanded, load
 
 az = compat.arviz()

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 import pymc_frechet as pf
-from pymc_frechet.classical.optimiser import derivatives
-from pymc_frechet.classical.specification import Specification, pointwise_loglik
-from pymc_frechet.data.design import Design
-from pymc_frechet.kernels.condense import condensed, without_ties
 from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.condense import condensed, without_ties
+from pymc_frechet.model.design import Design
+from pymc_frechet.model.optimiser import derivatives
+from pymc_frechet.model.specification import Specification, pointwise_loglik
 from tests.support import mixed_sample, weibull_loglik
 
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pymc_frechet as pf
-from pymc_frechet.bayes import compat
+from pymc_frechet.plugin import compat
 from pymc_frechet.report import files
 from pymc_frechet.report.summary import percent
 from tests.support import load

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import pymc_frechet as pf
-from pymc_frechet.bayes import compat, sampling
+from pymc_frechet.bayes import sampling
+from pymc_frechet.plugin import compat
 from pymc_frechet.studies.verdict import standing
 from tests.support import FIXTURES, load
 

@@ -1,0 +1,1 @@
+"""The questions, and the interface that every result offers."""

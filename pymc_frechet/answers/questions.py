@@ -1,0 +1,190 @@
+"""The questions that an engineer asks of a fit, a posterior or a comparison."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import require_level
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
+from pymc_frechet.families.logs import log_cumulative_hazard
+from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.model.design import At, Design, Rows
+from pymc_frechet.parallel import Seed, root_seed
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+class Question(NamedTuple):
+    """A quantity, on a scale with no bounds, for some cases of covariates and an argument."""
+
+    quantity: Callable[[Law, np.ndarray], np.ndarray]
+    arguments: np.ndarray
+    rows: Rows
+
+    def take(self, cases: Any) -> "Question":
+        """Select cases."""
+        return Question(self.quantity, self.arguments[cases], self.rows.take(cases))
+
+
+def _log_cumulative_hazard(law: Law, t: np.ndarray) -> np.ndarray:
+    inside = (t > 0) & (t < np.inf)
+    log_h = log_cumulative_hazard(NUMPY, law.logs(np.log(np.where(inside, t, 1.0))))
+    return np.where(inside, log_h, np.where(t > 0, np.inf, -np.inf))
+
+
+def _log_quantile(law: Law, p: np.ndarray) -> np.ndarray:
+    return law.log_quantile_at_logit(np.log(p) - np.log1p(-p))
+
+
+def _log_return_level(law: Law, period: np.ndarray) -> np.ndarray:
+    return law.log_quantile_at_logit(np.log(period - 1))
+
+
+def _checked(name: str, given: ArrayLike, rule: str, holds: Callable[..., Any]) -> pd.Index:
+    values = np.atleast_1d(np.asarray(given, float))
+    if values.ndim > 1 or not values.size:
+        raise ValueError(f"{name} must be a number or a flat list of numbers.")
+    if not holds(values).all():
+        raise ValueError(f"{name} must be {rule}, not {values[~holds(values)][0]:g}.")
+    return pd.Index(values, name=name)
+
+
+def _times(name: str, t: ArrayLike) -> pd.Index:
+    return _checked(name, t, "zero or more", lambda v: v >= 0)
+
+
+def _shares(p: ArrayLike) -> pd.Index:
+    return _checked("p", p, "between 0 and 1, such as 0.1 for B10", lambda v: (v > 0) & (v < 1))
+
+
+class Answers(ABC):
+    """Survival, hazard, lives and forecasts, each a frame of `estimate`, `lower` and `upper`.
+
+    `at` gives the covariates, as a mapping or a frame with a row for each case. A grouping column
+    that it leaves out stands for a new group. `level` is that of the interval. `method` chooses a
+    classical interval: "wald", "profile" or "bootstrap".
+    """
+
+    data: Lifetimes
+    design: Design
+
+    @abstractmethod
+    def _limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        """The estimate, the lower and the upper limit, as three rows."""
+
+    @abstractmethod
+    def _plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
+        """Draws of these rows' laws, [draw, row], in one piece for each family."""
+
+    @quietly
+    def _answer(
+        self,
+        quantity: Callable[[Law, np.ndarray], np.ndarray],
+        index: pd.Index,
+        at: At,
+        level: float,
+        method: str | None,
+        back: Callable[[np.ndarray], np.ndarray] = np.exp,
+    ) -> pd.DataFrame:
+        require_level(level)
+        table = self.design.table(at)
+        cases, arguments = np.divmod(np.arange(len(table) * len(index)), len(index))
+        index = index[arguments]
+        question = Question(quantity, index.to_numpy(), self.design.rows_at(table).take(cases))
+        estimate, *ends = back(self._limits(question, level, method))
+        if len(table) > 1:
+            index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
+        columns = {"estimate": estimate, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
+        return pd.DataFrame(columns, index)
+
+    def survival(
+        self, t: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
+    ) -> pd.DataFrame:
+        """The probability of lasting beyond each time: the reliability."""
+        return self._answer(
+            _log_cumulative_hazard, _times("t", t), at, level, method, lambda v: np.exp(-np.exp(v))
+        )
+
+    def hazard(
+        self, t: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
+    ) -> pd.DataFrame:
+        """The failure rate at each time."""
+        return self._answer(Law.log_hazard, _times("t", t), at, level, method)
+
+    def quantile(
+        self, p: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
+    ) -> pd.DataFrame:
+        """The time by which a share p has failed: the B10 life at p = 0.1."""
+        return self._answer(_log_quantile, _shares(p), at, level, method)
+
+    def return_level(
+        self, period: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
+    ) -> pd.DataFrame:
+        """The level that is exceeded once in `period` observations, on average."""
+        index = _checked("period", period, "finite and above 1", lambda v: (v > 1) & (v < np.inf))
+        return self._answer(_log_return_level, index, at, level, method)
+
+    def remaining_life(
+        self,
+        age: ArrayLike,
+        p: float = 0.5,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """The further time by which a share p of the units that have reached `age` will fail."""
+        log_survival = np.log1p(-_shares(p).item())
+
+        def log_remaining(law: Law, age: np.ndarray) -> np.ndarray:
+            log_end = law.log_quantile_beyond(age, log_survival)
+            remaining = log_end + NUMPY.log1mexp(np.minimum(np.log(age) - log_end, 0))
+            # Deep in a light tail the end rounds to the age, and the hazard no longer changes.
+            steady = np.log(-log_survival) - law.log_hazard(age)
+            return np.where(law.logsf(age) < -1e8, steady, remaining)
+
+        return self._answer(log_remaining, _times("age", age), at, level, method)
+
+    @quietly
+    def expected_failures(
+        self, horizon: ArrayLike, level: float = 0.95, random_seed: Seed = 1
+    ) -> pd.DataFrame:
+        """How many of the units still running will fail within each further `horizon`.
+
+        The interval is predictive: it holds the doubt about the parameters, and the luck of the
+        units themselves. Failed units are not replaced.
+        """
+        require_level(level)
+        index, seed = _times("horizon", horizon), root_seed(random_seed)
+        running = np.flatnonzero(~self.data.event)
+        if not running.size:
+            raise ValueError("No unit is still running, so there are no failures to expect.")
+        rng, expected, drawn = np.random.default_rng(seed), 0.0, np.zeros((), dtype=int)
+        for rows in np.array_split(running, 1 + len(running) * 4000 // _CELLS_AT_ONCE):
+            laws = self._plausible_laws(self.design.rows.take(rows), seed)
+            age, count = self.data.lower[rows], self.data.count[rows]
+            later = age + index.to_numpy()[:, None, None]
+            drop = np.concatenate([law.logsf(later) - law.logsf(age) for law in laws], axis=1)
+            risk = -np.expm1(np.minimum(np.nan_to_num(drop, nan=-np.inf), 0))
+            expected = expected + (risk @ count).mean(axis=1)
+            drawn = drawn + rng.binomial(count, risk).sum(axis=2)
+        tail = (1 - level) / 2
+        lower, upper = np.quantile(drawn, [tail, 1 - tail], axis=1, method="inverted_cdf")
+        return pd.DataFrame({"estimate": expected, "lower": lower, "upper": upper}, index)
+
+
+def central_limits(draws: np.ndarray, level: float) -> np.ndarray:
+    """The median and the equal-tailed limits of draws along the first axis."""
+    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+    return np.quantile(draws, shares, axis=0, method="inverted_cdf")
+
+
+def require_no_method(method: str | None) -> None:
+    """Refuse a choice of interval where there is a posterior."""
+    if method is not None:
+        raise ValueError("method= chooses a classical interval; a posterior has only its own.")

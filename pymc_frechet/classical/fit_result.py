@@ -1,0 +1,318 @@
+"""The result of a classical fit."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.answers.questions import Answers, Question, central_limits
+from pymc_frechet.classical.goodness import goodness_of_fit
+from pymc_frechet.classical.intervals import (
+    LikelihoodRegion,
+    OfPoints,
+    value_and_slopes,
+    wald_limits,
+)
+from pymc_frechet.classical.objectives import LIKELIHOOD_METHODS
+from pymc_frechet.classical.profile import profile_curve
+from pymc_frechet.classical.resampling import bootstrap
+from pymc_frechet.errors import require_level, unknown
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
+from pymc_frechet.kernels.sums import Problem
+from pymc_frechet.model import status
+from pymc_frechet.model.design import At, Rows
+from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.specification import Specification, pointwise_loglik
+from pymc_frechet.parallel import Seed, root_seed
+from pymc_frechet.text import Part, Printable, Summary, number
+
+_INTERVALS = ("wald", "profile", "bootstrap")
+_RESAMPLES = 999
+
+
+class Fit(Answers, Printable):
+    """A family fitted by a classical estimator. `pf.fit` makes one.
+
+    Attributes:
+        family: The `Family`.
+        method: The estimator.
+        data: The `Lifetimes`.
+        fixed: The parameters that were fixed or held, with their values.
+        objective: The value that the estimator minimised.
+        k: The number of free parameters and coefficients.
+        n: The number of units.
+        status: "converged", "boundary" (no interior optimum) or "failed".
+        notes: What else a reader should know, in plain sentences.
+        doubts: Those of the notes that cast doubt on the estimate.
+    """
+
+    def __init__(
+        self, spec: Specification, method: str, problem: Problem, optimum: Optimum
+    ) -> None:
+        self._spec, self._optimum = spec, optimum
+        self._resamples: dict[tuple[int, int], tuple[np.ndarray, list[str]]] = {}
+        self.family, self.data, self.design = spec.family, spec.data, spec.design
+        self.method, self.fixed, self.k, self.n = method, dict(spec.fixed), spec.k, spec.data.n
+        self.status = status.status_of(spec, optimum)
+        self.objective = problem.offset + problem.factor * optimum.value
+        self.doubts = status.notes_on(spec, optimum, problem, method)
+        self.notes = [*spec.notes, *self.doubts]
+        for name, value in self._log_params.items():
+            if abs(value) > 700:
+                self.notes.append(
+                    f"{name} is exp({value:.6g}), beyond the range of floats; fit.law and the "
+                    "answers are exact all the same."
+                )
+
+    @cached_property
+    def _log_params(self) -> dict[str, np.ndarray]:
+        return self._spec.log_params(self._optimum.point)
+
+    @cached_property
+    def law(self) -> Law:
+        """The fitted law; with a formula, that of a unit whose covariates are zero."""
+        return Law(self.family, self._log_params)
+
+    def law_at(self, at: At = None) -> Law:
+        """The fitted law at these covariates."""
+        law = self._spec.law(self._optimum.point, self.design.rows_at(self.design.table(at)))
+        return next(law.elements(law.shape)) if law.shape == (1,) else law
+
+    @cached_property
+    def params(self) -> dict[str, float]:
+        """The parameters, the fixed ones too."""
+        return {name: float(self.fixed.get(name, v)) for name, v in self.law.params.items()}
+
+    @cached_property
+    def coef(self) -> dict[str, float]:
+        """Each coefficient: the change of log time per unit of its column."""
+        values = self._spec.coefficients(self._optimum.point).tolist()
+        return dict(zip(self.design.names, values, strict=True))
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimate, of the data in their own unit."""
+        if self.method in LIKELIHOOD_METHODS:
+            return -self.objective
+        law = self._spec.law(self._optimum.point, self.design.rows)
+        present = self.data.count > 0
+        return float(self.data.count[present] @ pointwise_loglik(law, self.data)[present])
+
+    @property
+    def aic(self) -> float:
+        """-2 loglik + 2k."""
+        return 2 * self.k - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC with the small-sample correction."""
+        spare = self.n - self.k - 1
+        return self.aic + 2 * self.k * (self.k + 1) / spare if spare > 0 else np.inf
+
+    @property
+    def bic(self) -> float:
+        """-2 loglik + k log n."""
+        return float(self.k * np.log(self.n) - 2 * self.loglik)
+
+    @property
+    def hqic(self) -> float:
+        """-2 loglik + 2k log log n."""
+        return (
+            float(2 * self.k * np.log(np.log(self.n)) - 2 * self.loglik) if self.n > 1 else np.nan
+        )
+
+    @property
+    def caic(self) -> float:
+        """Bozdogan's consistent AIC: BIC + k."""
+        return self.bic + self.k
+
+    @property
+    def _has_information(self) -> bool:
+        return self.method in ("mle", "mps") and self.status == "converged"
+
+    @cached_property
+    def _estimates(self) -> np.ndarray:
+        free = self._spec.coordinates.names
+        return np.array([*(self.params[name] for name in free), *self.coef.values()])
+
+    @cached_property
+    @quietly
+    def _error_factor(self) -> np.ndarray:
+        """A matrix whose product with its transpose is the covariance."""
+        if not self._has_information:
+            return np.full((self.k, self.k), np.nan)
+        slopes = value_and_slopes(self._spec.unbounded, self._optimum.point)[1]
+        factor = np.linalg.solve(np.linalg.cholesky(self._optimum.hessian), slopes).T
+        free = len(self._spec.coordinates.names)
+        factor[:free] *= self._estimates[:free, None]
+        return factor
+
+    @property
+    @quietly
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the free parameters and coefficients, from the observed information.
+
+        It is NaN at a boundary, and for estimators other than mle and mps.
+        """
+        names, order = self._spec.names, self._order
+        covariance = self._error_factor @ self._error_factor.T
+        return pd.DataFrame(covariance, names, names).loc[order, order]
+
+    @property
+    def se(self) -> dict[str, float]:
+        """The standard errors that go with `cov`."""
+        errors = dict(
+            zip(self._spec.names, np.hypot.reduce(self._error_factor, axis=1), strict=True)
+        )
+        return {name: abs(float(errors[name])) for name in self._order}
+
+    @property
+    def _order(self) -> list[str]:
+        free = [name for name in self.family.parameters if name not in self.fixed]
+        return free + self._spec.names[len(free) :]
+
+    def _resampled(
+        self, replicates: int = _RESAMPLES, random_seed: Seed = 1, executor: Executor | None = None
+    ) -> tuple[np.ndarray, list[str]]:
+        key = replicates, root_seed(random_seed)
+        if key not in self._resamples:
+            self._resamples[key] = bootstrap(self._spec, self.method, self._optimum, *key, executor)
+        return self._resamples[key]
+
+    def _interval_method(self, method: str | None) -> str:
+        if self.status == "failed":
+            raise ValueError(f"This fit failed, so it has no intervals. {self.doubts[0]}")
+        if method is None:
+            return "wald" if self._has_information else _INTERVALS[1 + (self.method != "mle")]
+        if method not in _INTERVALS:
+            raise ValueError(unknown("kind of interval", method, _INTERVALS))
+        valid_for = {"wald": ("mle", "mps"), "profile": ("mle",)}.get(method)
+        if valid_for and self.method not in valid_for:
+            raise ValueError(
+                f"A {method} interval is not valid for the estimator {self.method!r}: "
+                "use method='bootstrap'."
+            )
+        return method
+
+    def _ends(
+        self, every: OfPoints, single: Sequence[OfPoints], level: float, method: str, **options: Any
+    ) -> np.ndarray:
+        if method == "bootstrap":
+            options.pop("is_parameter")
+            return central_limits(every(self._resampled(**options)[0]), level)[1:]
+        if method == "wald" and self._has_information:
+            return wald_limits(every, self._optimum, level)
+        if method == "wald" or status.too_thin(self._spec):
+            return np.full((2, len(single)), np.nan)
+        region = LikelihoodRegion(self._spec, self._optimum, level)
+        limits = [region.limits(function, options["is_parameter"]) for function in single]
+        return np.array(limits).reshape(-1, 2).T
+
+    @quietly
+    def confint(
+        self,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        replicates: int = _RESAMPLES,
+        random_seed: Seed = 1,
+        executor: Executor | None = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals for the free parameters and coefficients: `lower` and `upper`.
+
+        Args:
+            level: The confidence level.
+            method: "wald" (on the log scale; for mle and mps, and NaN at a boundary), "profile"
+                (for mle; 0 or inf on a side where the likelihood does not close) or "bootstrap"
+                (percentiles of refits to resampled units). By default, the first that is valid.
+            replicates: The number of resamples.
+            random_seed: The seed of the resamples.
+            executor: Where to fit the resamples.
+        """
+        require_level(level)
+        method, every = self._interval_method(method), self._spec.unbounded
+        single = [lambda points, j=j: every(points)[:, j] for j in range(self.k)]
+        options: dict[str, Any] = {"replicates": replicates, "executor": executor}
+        options["random_seed"] = root_seed(random_seed)
+        ends = self._ends(every, single, level, method, is_parameter=True, **options)
+        free = len(self._spec.coordinates.names)
+        ends[:, :free] = np.exp(ends[:, :free])
+        table = pd.DataFrame(ends.T, self._spec.names, ["lower", "upper"]).loc[self._order]
+        notes = self._resampled(**options)[1] if method == "bootstrap" else []
+        table.attrs = {"method": method, "notes": notes}
+        return table
+
+    def _limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        def asked(question: Question, points: np.ndarray) -> np.ndarray:
+            return question.quantity(self._spec.law(points, question.rows), question.arguments)
+
+        cases = (question.take([j]) for j in range(len(question.arguments)))
+        single = [lambda points, case=case: asked(case, points)[:, 0] for case in cases]
+        method = self._interval_method(method)
+        ends = self._ends(lambda p: asked(question, p), single, level, method, is_parameter=False)
+        return np.vstack([asked(question, self._optimum.point[None]), ends])
+
+    def _plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
+        if status.too_thin(self._spec):
+            raise ValueError(self.doubts[0])
+        # Unlike a normal approximation, resamples follow a skewed or unbounded likelihood.
+        return [self._spec.law(self._resampled(random_seed=seed)[0], rows)]
+
+    def profile(self, parameter: str) -> pd.DataFrame:
+        """The profile `loglik` of a free parameter, over a range about the estimate."""
+        if self.method != "mle":
+            raise ValueError("A profile likelihood needs a fit by method='mle'.")
+        if parameter not in self._spec.coordinates.names:
+            raise ValueError(unknown("free parameter", parameter, self._spec.coordinates.names))
+        return profile_curve(self._spec, self._optimum, parameter)
+
+    def gof(
+        self,
+        replicates: int = _RESAMPLES,
+        *,
+        random_seed: Seed = 1,
+        executor: Executor | None = None,
+    ) -> pd.DataFrame:
+        """Tests of fit for a complete sample: `statistic`, `p_value` and `textbook_p_value`.
+
+        The rows are ks, cvm, ad, watson, liao_shimokawa, and Chen and Balakrishnan's w_star and
+        a_star. `p_value` comes from samples that are drawn from the fit and fitted again (none, if
+        `replicates` is 0). `textbook_p_value` is the Kolmogorov-Smirnov one for known parameters:
+        the papers print it, and it is far too kind.
+        """
+        return goodness_of_fit(
+            self._spec, self.method, self._optimum, replicates, random_seed, executor
+        )
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Estimates, standard errors and Wald limits; it prints with the criteria and the notes."""
+        names = [*self.params, *self._order[len(self.params) - len(self.fixed) :]]
+        table = Summary({"estimate": [*self.params.values(), *self.coef.values()]}, index=names)
+        if self._has_information:
+            table["se"] = pd.Series(self.se, dtype=float)
+            table[["lower", "upper"]] = self.confint(level)
+        if self.fixed:
+            table["held"] = ["held" if name in self.fixed else "" for name in names]
+        criteria = (f"{c} {number(getattr(self, c), c)}" for c in ("loglik", "aic", "bic"))
+        heading = [
+            f"{self.family.name} ({self.family.key}) by {self.method}: {self.status}; "
+            f"k {self.k}, {', '.join(criteria)}",
+            self.data.describe(),
+        ]
+        table.attrs = {"heading": heading, "notes": list(self.notes)}
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values."""
+        names = (
+            "method params se coef fixed loglik objective k n aic aicc bic hqic caic status notes"
+        )
+        plain = {name: getattr(self, name) for name in names.split()}
+        return {"family": self.family.key, **plain, "cov": self.cov.to_dict()}
+
+    def _parts(self) -> list[Part]:
+        return Summary._parts(self.summary())

@@ -1,0 +1,1 @@
+"""The statement of a model, and the search for its mode."""

@@ -1,0 +1,1 @@
+"""All that a modeller's own model touches: distributions, observed lifetimes, Bambi."""

@@ -1,0 +1,125 @@
+"""Our families as Bambi families."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from pymc_frechet.errors import missing_extra
+from pymc_frechet.families import catalogue
+from pymc_frechet.families.family import Family
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
+from pymc_frechet.families.ops import NUMPY, Array, Ops
+from pymc_frechet.model.coordinates import Coordinates
+from pymc_frechet.model.priors import LOG_SPREAD
+from pymc_frechet.model.redundancy import hold_redundant
+from pymc_frechet.plugin.distribution_base import dist_of_logs
+from pymc_frechet.plugin.tensor_ops import TENSOR
+
+try:
+    import bambi
+    from bambi.utils import response_evaluate_new_data
+except ModuleNotFoundError as error:
+    if error.name != "bambi":
+        raise
+    raise missing_extra("pf.bambi_family", "bambi") from None
+
+
+@dataclass(frozen=True)
+class _ByMedian:
+    """A family in its median, spread and further shapes, with the interface that Bambi calls."""
+
+    coordinates: Coordinates
+
+    @property
+    def names(self) -> list[str]:
+        return ["median", *["spread"] * bool(self.coordinates.spread), *self.coordinates.shapes]
+
+    def log_params(self, xp: Ops, values: dict[str, Array]) -> dict[str, Array]:
+        """Of the law with a median of 1; the median then only shifts log time."""
+        family, spread = self.coordinates.family, self.coordinates.spread
+        logs = dict.fromkeys(self.coordinates.fixed, np.float64(0))
+        logs |= {name: xp.log(values[name]) for name in self.coordinates.shapes}
+        if spread:
+            logs = family.with_log_spread(xp, logs, spread, xp.log(values["spread"]), rough=True)
+        return family.with_log_quantile(xp, logs, 0.0)
+
+    def dist(self, **values: Array) -> Any:
+        logs = self.log_params(TENSOR, values)
+        return dist_of_logs(self.coordinates.family, logs, TENSOR.log(values["median"]))
+
+    def __call__(self, name: str, observed: Any, dims: Any, **values: Array) -> Any:
+        return pm.modelcontext(None).register_rv(
+            self.dist(**values), name, observed, dims=tuple(dims)
+        )
+
+
+class LifetimeFamily(bambi.Family):
+    """Draws and log-likelihoods come from NumPy, and the latter know of censoring."""
+
+    def _law(self, model: Any, posterior: Any, kwargs: dict[str, Any]) -> tuple[Law, Any]:
+        values, coords = self._make_dist_kwargs_and_coords(model, posterior, **kwargs)
+        form = self.likelihood.dist
+        law = Law(form.coordinates.family, form.log_params(NUMPY, values), np.log(values["median"]))
+        return law, coords
+
+    @staticmethod
+    def _response(model: Any) -> Any:
+        term = getattr(model, "response_term", None) or model.response_component.term
+        if term.is_constrained or term.is_weighted:
+            raise NotImplementedError("Use a plain, censored() or truncated() response.")
+        return term
+
+    @quietly
+    def posterior_predictive(
+        self, model: Any, posterior: Any, random_seed: Any = None, **kwargs: Any
+    ) -> xr.DataArray:
+        """Whole lifetimes, uncensored."""
+        self._response(model)
+        law, coords = self._law(model, posterior, kwargs)
+        return xr.DataArray(law.rvs(random_state=random_seed), coords=coords)
+
+    @quietly
+    def log_likelihood(self, model: Any, posterior: Any, data: Any, **kwargs: Any) -> xr.DataArray:
+        """Each row's log-likelihood."""
+        term, (law, coords) = self._response(model), self._law(model, posterior, kwargs)
+        response = np.asarray(
+            term.data if data is None else response_evaluate_new_data(model, data)
+        )
+        time, *rest = response.reshape(len(response), -1).T
+        values = law.logpdf(time)
+        if term.is_censored:
+            if len(rest) > 1:
+                raise NotImplementedError("Bambi does not fit interval censoring; pf.sample does.")
+            values = np.select(
+                [rest[0] < 0, rest[0] > 0], [law.logcdf(time), law.logsf(time)], values
+            )
+        if term.is_truncated:
+            lower, upper = map(law.logsf, rest)
+            values = values - lower - NUMPY.log1mexp(upper - lower)
+        return xr.DataArray(values, coords=coords)
+
+
+def bambi_family(family: str | Family) -> Any:
+    """Make a family for `bambi.Model`, such as for `"censored(time, status) ~ x + (1 | g)"`.
+
+    The formula is for the log of the `median`. The other parameters are the `spread` and any
+    further shapes, with the priors of `pf.sample`; redundant ones are held at 1. Bambi's default
+    prior for the intercept is centred on a median of 1, so give one that suits your unit of time.
+    """
+    chosen = catalogue.family(family)
+    if not chosen.has_scale:
+        raise ValueError(f"{chosen.key} has no scale, so no median for a formula to act on.")
+    form = _ByMedian(Coordinates(chosen, tuple(sorted(hold_redundant(chosen, {})[0]))))
+    likelihood = bambi.Likelihood(chosen.key, params=form.names, parent="median", dist=form)
+    made = LifetimeFamily(chosen.key, likelihood, dict.fromkeys(form.names, "log"))
+    priors = {"spread": bambi.Prior("LogNormal", mu=LOG_SPREAD[0], sigma=LOG_SPREAD[1])}
+    for record in map(chosen.record, form.coordinates.shapes):
+        priors[record.name] = bambi.Prior("LogNormal", mu=record.prior[0], sigma=record.prior[1])
+        if record.floor:
+            priors[record.name] = bambi.Prior("Pareto", alpha=0.5, m=record.floor)
+    made.set_default_priors(priors)
+    return made

@@ -1,0 +1,249 @@
+"""How a family becomes a PyMC distribution."""
+
+import copyreg
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
+from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
+from pymc.distributions.distribution import DistributionMeta, SymbolicRandomVariable
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.pytensorf import normalize_rng_param
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pymc_frechet.families.catalogue import family as find_family
+from pymc_frechet.families.family import Family
+from pymc_frechet.families.logs import Tails, uncapped
+from pymc_frechet.families.ops import Array
+from pymc_frechet.plugin import compat
+from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
+
+
+@dataclass(frozen=True)
+class _Formulas:
+    """A family's functions with PyMC's signatures and guards."""
+
+    family: Family
+    on_log_scale: bool
+
+    def _law(self, params: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
+        """The log parameters, and the shift of log time."""
+        *logs, shift = params if self.on_log_scale else (*map(TENSOR.log, params), 0.0)
+        return dict(zip(self.family.parameters, logs, strict=True)), shift
+
+    def _checked(self, value: Array, params: tuple[Array, ...], check: Any) -> TensorVariable:
+        value = value.astype(pytensor.config.floatX)
+        if self.on_log_scale:
+            return value
+        records = self.family.records
+        conditions = (param > r.floor for param, r in zip(params, records, strict=True))
+        return check(value, *conditions, msg=", ".join(f"{r.name} > {r.floor:g}" for r in records))
+
+    def _at(self, value: Array, params: Any, part: str, below: float, above: float) -> Array:
+        value = as_double(value)
+        outside = (value <= 0) | pt.isinf(value)
+        log_x = TENSOR.log(TENSOR.where(outside, 1.0, value))
+        logs, shift = self._law(params)
+        inside = getattr(self.family.logs(TENSOR, log_x - shift, logs), part)
+        inside = uncapped(TENSOR, inside - log_x if part == "pdf" else inside)
+        result = TENSOR.where(outside, TENSOR.where(value > 0, above, below), inside)
+        return self._checked(result, params, check_parameters)
+
+    def _quantile(self, p: Array, params: tuple[Array, ...]) -> Array:
+        tails = Tails(TENSOR.log(p), TENSOR.log1p(-p))
+        logs, shift = self._law(params)
+        return pt.exp(self.family.log_quantile(TENSOR, tails, logs) + shift)
+
+    def logp(self, value: Array, *params: Array) -> TensorVariable:
+        """The log density."""
+        return self._at(value, params, "pdf", -np.inf, -np.inf)
+
+    def logcdf(self, value: Array, *params: Array) -> TensorVariable:
+        """The log of the distribution function."""
+        return self._at(value, params, "cdf", -np.inf, 0.0)
+
+    def logccdf(self, value: Array, *params: Array) -> TensorVariable:
+        """The log of the survival function."""
+        return self._at(value, params, "sf", 0.0, -np.inf)
+
+    def icdf(self, value: Array, *params: Array) -> TensorVariable:
+        """The quantile function."""
+        inside = (value > 0) & (value < 1)
+        x = self._quantile(TENSOR.where(inside, value, 0.5), params)
+        x = TENSOR.where(inside, x, TENSOR.where(value > 0, np.inf, 0 * value))
+        return self._checked(check_icdf_value(x, value), params, check_icdf_parameters)
+
+    def support_point(self, rv: Array, size: Array, *params: Array) -> TensorVariable:
+        """The median, since the mean may not exist."""
+        median = self._quantile(0.5, params)
+        return median if rv_size_is_none(size) else pt.full(size, median)
+
+
+class LifetimeRV(SymbolicRandomVariable):
+    """Draws by inversion, which every back end can compile."""
+
+    formulas: _Formulas
+
+    @classmethod
+    def rv_op(cls, *params: Any, rng: Any = None, size: Any = None) -> TensorVariable:
+        """Build the variable."""
+        params = tuple(map(pt.as_tensor, params))
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        if rv_size_is_none(size):
+            size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
+        # Stand-ins keep apart two parameters that are the same variable, or depend on each other.
+        inner = tuple(param.type() for param in params)
+        next_rng, uniform = compat.uniform_draws(size, rng)
+        draws = cls.formulas._quantile(TENSOR.maximum(uniform, 1e-300), inner)
+        draws = draws.astype(pytensor.config.floatX)
+        return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *params)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        # The subclasses are made at run time, so a new process must make this one again.
+        recipe = (self.formulas.family, self.formulas.on_log_scale)
+        return _blank_rv, recipe, *super().__reduce_ex__(max(protocol, 2))[2:]
+
+
+def _blank_rv(family: Family, on_log_scale: bool) -> LifetimeRV:
+    return object.__new__(family_class(family, on_log_scale).rv_type)
+
+
+_DOCSTRING = """{summary}
+
+Its definition is {formula}.
+
+==========  ==========================================================
+Support     x > 0
+Properties  ``pf.family("{key}")(...)`` gives its moments and hazard
+==========  ==========================================================
+
+Parameters
+----------
+{parameters}
+
+Examples
+--------
+.. code-block:: python
+
+    with pm.Model():
+        {class_name}("x", {example})
+"""
+
+
+def _docstring(class_name: str, summary: str, family: Family) -> str:
+    lines, scale = [], family.placement.scale_parameter
+    for record in family.records:
+        held = ", default 1" * (record.name in family.held)
+        role = "Sets the scale" if record.name == scale else "Shape"
+        role = "Redundant, so leave it fixed" if held else role
+        lines.append(f"{record.name} : tensor_like of float{held}")
+        lines.append(f"    {role} ({record.name} > {record.floor:g}).")
+    if family.has_scale:
+        lines.append("median : tensor_like of float, optional")
+        lines.append(
+            f"    The median, in place of {scale}. It samples better: start it at the data's."
+        )
+    return _DOCSTRING.format(
+        summary=summary,
+        formula=family.formula.replace("; G", ", where G"),
+        key=family.key,
+        parameters="\n".join(lines),
+        class_name=class_name,
+        example=", ".join(f"{name}=2.0" for name in family.parameters if name not in family.held),
+    )
+
+
+_CLASSES: dict[tuple[Family, bool], Any] = {}
+
+
+class _FamilyMeta(DistributionMeta):
+    """Fills in a class's body from `family=`, before PyMC registers what it finds there."""
+
+    def __new__(
+        cls,
+        name: str,
+        bases: tuple[type, ...],
+        body: dict[str, Any],
+        family: str | Family | None = None,
+        on_log_scale: bool = False,
+    ) -> Any:
+        if family is None:
+            return super().__new__(cls, name, bases, body)
+        family = find_family(family)
+        formulas, arity = _Formulas(family, on_log_scale), len(family.records) + on_log_scale
+        rv_body = {
+            "formulas": formulas,
+            "name": family.key,
+            "extended_signature": f"[rng],[size]{',()' * arity}->[rng],()",
+            "_print_name": (name, f"\\operatorname{{{name}}}"),
+        }
+        rv_type: Any = type(LifetimeRV)(f"{name}RV", (LifetimeRV,), rv_body)  # type: ignore[misc]
+        body |= {"family": family, "rv_type": rv_type, "rv_op": rv_type.rv_op}
+        for method in ("logp", "logcdf", "logccdf", "icdf", "support_point"):
+            body[method] = getattr(formulas, method)
+        summary = body.get("__doc__") or f"{family.name} distribution."
+        body["__doc__"] = _docstring(name, summary, family)
+        made = super().__new__(cls, name, bases, body)
+        _CLASSES.setdefault((family, on_log_scale), made)
+        return made
+
+    def __init__(cls, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args)
+
+
+class LifetimeDistribution(PositiveContinuous, metaclass=_FamilyMeta):
+    """The base of this package's PyMC distributions."""
+
+    family: Family
+
+    @classmethod
+    def dist(cls, *args: Any, **kwargs: Any) -> TensorVariable:
+        """Make an unnamed variable from the parameters; `median=` may replace the scale."""
+        family = cls.family
+        own = {name: kwargs.pop(name) for name in (*family.parameters, "median") if name in kwargs}
+        params = {name: _as_parameter(value) for name, value in family.bind(args, own).items()}
+        if "median" in params:
+            logs = {name: TENSOR.log(value) for name, value in params.items()}
+            scale = family.placement.scale_parameter
+            solved = pt.exp(family.with_log_quantile(TENSOR, logs, logs["median"])[scale])
+            params[scale] = solved.astype(pytensor.config.floatX)
+        return super().dist([params[name] for name in family.parameters], **kwargs)
+
+    @classmethod
+    def _of_logs(cls, log_params: list[Any], shift: Any) -> TensorVariable:
+        return super().dist([_as_parameter(value) for value in (*log_params, shift)])
+
+
+def dist_of_logs(family: Family, log_params: Mapping[str, Any], shift: Any) -> TensorVariable:
+    """A `.dist()` from log parameters, which cannot overflow, and a shift of log time."""
+    logs = [log_params[name] for name in family.parameters]
+    return family_class(family, on_log_scale=True)._of_logs(logs, shift)
+
+
+def _as_parameter(value: Any) -> TensorVariable:
+    return as_double(value).astype(pytensor.config.floatX)
+
+
+def family_class(family: Family, on_log_scale: bool = False) -> Any:
+    """A family's PyMC class. `on_log_scale` gives the one behind `dist_of_logs`."""
+    from pymc_frechet.plugin import distributions  # noqa: F401  It defines the named classes.
+
+    if (family, on_log_scale) not in _CLASSES:
+        words = "".join(c if c.isalnum() else " " for c in family.key).title().split()
+        name = (family.class_name or "".join(words)) + "OfLogs" * on_log_scale
+        body = {"__module__": __name__}
+        _FamilyMeta(name, (LifetimeDistribution,), body, family=family, on_log_scale=on_log_scale)
+    return _CLASSES[family, on_log_scale]
+
+
+def _pickle_class(made: Any) -> Any:
+    recipe = next((recipe for recipe, known in _CLASSES.items() if known is made), None)
+    return (family_class, recipe) if recipe else made.__qualname__
+
+
+copyreg.pickle(_FamilyMeta, _pickle_class)

@@ -1,0 +1,1 @@
+"""A file to `Lifetimes`: formats, cells, and the roles of columns."""

@@ -1,0 +1,96 @@
+"""Excel workbooks."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pymc_frechet.errors import DataError, in_words, unknown
+from pymc_frechet.reading import cells, names
+from pymc_frechet.reading.table import HEAD_ROWS, Table, find_header, table_of_rows
+
+MOST_UNPACKED_BYTES = 500_000_000
+_MOST_CELLS = 50_000_000
+_UNCALCULATED = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+def _require_safe_to_open(raw: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        if size > MOST_UNPACKED_BYTES:
+            raise DataError(
+                f"The workbook unpacks to {size / 1e6:,.0f} MB, over the limit of "
+                f"{MOST_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet as CSV."
+            )
+        for name in archive.namelist():
+            if "worksheets/" in name and (found := _UNCALCULATED.search(archive.read(name))):
+                raise DataError(
+                    f"Cell {found[1].decode()} has a formula that was never calculated, and would "
+                    "read as empty. Open the workbook in a spreadsheet program and save it."
+                )
+
+
+def _promise(sheet: Any, wanted: Collection[str]) -> int:
+    """2 if a sheet has a column of times, 1 if it has other numbers, and 0 if it has none."""
+    head = list(islice(sheet.iter_rows(values_only=True), HEAD_ROWS))
+    header, start = find_header(head, wanted)
+    if sum(any(map(cells.is_number, row)) for row in head[start:]) < 2:
+        return 0
+    titles = [] if header is None else head[header]
+    return 1 + any(names.role_of(t) in ("time", "lower") or t in wanted for t in titles if t)
+
+
+def _choose(sheets: list[Any], sheet: str | int | None, wanted: Collection[str]) -> Any:
+    titles = [each.title for each in sheets]
+    if sheet is not None:
+        for spelling in (str, str.casefold):
+            if spelling(str(sheet)) in (spelled := list(map(spelling, titles))):
+                return sheets[spelled.index(spelling(str(sheet)))]
+        if str(sheet).isdecimal() and 1 <= int(sheet) <= len(sheets):
+            return sheets[int(sheet) - 1]
+        raise DataError(unknown("sheet", sheet, titles) + " Positions count from 1.")
+    promise = [_promise(each, wanted) for each in sheets]
+    best = [each for each, p in zip(sheets, promise, strict=True) if p == max(promise)]
+    if len(best) > 1 and max(promise):
+        raise DataError(
+            f"The sheets {in_words(repr(each.title) for each in best)} all hold data. Choose one "
+            "with sheet= (--sheet on the command line)."
+        )
+    return best[0]
+
+
+def read_workbook(raw: bytes, sheet: str | int | None, wanted: Collection[str]) -> Table:
+    """Read the named sheet of an .xlsx file, or the only one that holds lifetimes."""
+    import openpyxl
+
+    try:
+        _require_safe_to_open(raw)
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
+            sheets = openpyxl.load_workbook(
+                io.BytesIO(raw), read_only=True, data_only=True
+            ).worksheets
+            for each in sheets:
+                each.reset_dimensions()  # Some programs record them wrongly.
+            chosen = _choose(sheets, sheet, wanted)
+            rows, width = [], 0
+            for row in chosen.iter_rows(values_only=True):
+                rows.append(row)
+                width = max(width, len(row))
+                if width * len(rows) > _MOST_CELLS:
+                    raise DataError(
+                        f"The sheet spans more than the limit of {_MOST_CELLS:,} cells."
+                    )
+    except DataError:
+        raise
+    except Exception as error:
+        raise DataError(f"The file is not a readable .xlsx workbook ({error}).") from None
+    table = table_of_rows(rows, np.arange(1, len(rows) + 1), wanted)
+    table.remarks += [f"sheet {chosen.title!r}"] * (len(sheets) > 1)
+    return table
