@@ -15,6 +15,7 @@ from pymc_frechet.data.curves import kaplan_meier, total_time_on_test, turnbull
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.catalogue import family, list_families
+from pymc_frechet.families.composition import competing, mixture
 from pymc_frechet.families.custom import define_baseline, define_generator
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
@@ -22,6 +23,7 @@ from pymc_frechet.families.relations import stochastic_order, stress_strength
 from pymc_frechet.reading.source import read_lifetimes
 from pymc_frechet.studies.comparison import Comparison
 from pymc_frechet.studies.fleet import Fleet
+from pymc_frechet.studies.modes import Modes
 from pymc_frechet.studies.run_comparison import compare
 from pymc_frechet.studies.run_study import simulate
 from pymc_frechet.studies.study import Study
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
         ExtendedOddFrechetInvertedExponential,
         ExtendedWeightedInvertedRayleigh,
         Frechet,
+        GeneralizedExtremeValue,
         GeneralizedInvertedExponential,
         GeneralizedMarshallOlkinFrechet,
         GompertzExponential,
@@ -76,6 +79,7 @@ __all__ = [
     "Fit",
     "Fleet",
     "Frechet",
+    "GeneralizedExtremeValue",
     "GeneralizedInvertedExponential",
     "GeneralizedMarshallOlkinFrechet",
     "GompertzExponential",
@@ -94,6 +98,7 @@ __all__ = [
     "LogLogistic",
     "MarshallOlkinFrechet",
     "MarshallOlkinKumaraswamyFrechet",
+    "Modes",
     "Posterior",
     "Study",
     "WeightedFrechet",
@@ -102,6 +107,7 @@ __all__ = [
     "bambi_family",
     "build_model",
     "compare",
+    "competing",
     "define_baseline",
     "define_generator",
     "family",
@@ -112,6 +118,7 @@ __all__ = [
     "list_datasets",
     "list_families",
     "load_dataset",
+    "mixture",
     "observe_lifetimes",
     "plots",
     "read_lifetimes",

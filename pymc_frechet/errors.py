@@ -45,3 +45,8 @@ def in_words(names: Iterable[object]) -> str:
     """Join names as a sentence would: 'a, b and c'."""
     *others, last = (str(name) for name in names)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def counted(count: object, noun: str) -> str:
+    """A number with its noun: '1 row', '1,200 rows'."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -12,12 +12,14 @@ from pymc_frechet.families.composition import (
     alpha_log,
     beta,
     cdf_power,
+    defective,
     extended_odd_frechet,
     gompertz,
     inverted,
     kumaraswamy,
     marshall_olkin,
     sf_power,
+    threshold,
     xgamma,
 )
 
@@ -25,11 +27,13 @@ __all__ = [
     "alpha_log",
     "beta",
     "cdf_power",
+    "defective",
     "extended_odd_frechet",
     "gompertz",
     "inverted",
     "kumaraswamy",
     "marshall_olkin",
     "sf_power",
+    "threshold",
     "xgamma",
 ]

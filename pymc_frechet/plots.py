@@ -16,6 +16,8 @@ from pymc_frechet.report.curve_plots import (
 )
 from pymc_frechet.report.result_plots import (
     group_effects,
+    incidence,
+    intervals,
     predictive_check,
     profile_likelihood,
     ranking,
@@ -26,6 +28,8 @@ __all__ = [
     "density",
     "group_effects",
     "hazard",
+    "incidence",
+    "intervals",
     "pp",
     "predictive_check",
     "probability_paper",

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 WIDTH = 80
-Part: TypeAlias = str | pd.DataFrame | list[str]
-"""A paragraph, a table, or a list of notes."""
+Part: TypeAlias = str | tuple[str, ...] | pd.DataFrame | list[str]
+"""A paragraph, lines that belong together, a table, or a list of notes."""
 
 _DECIMALS = dict.fromkeys(
-    "loglik aic bic aicc hqic caic elpd_loo elpd_waic weight max_pareto_k".split(), 2
+    "loglik aic bic aicc hqic caic elpd_loo elpd_waic weight support max_pareto_k".split(), 2
 ) | {"elpd_diff": 2, "diff_se": 2, "elpd_se": 1, "p_loo": 1, "r_hat": 3}
 _DECIMALS |= {"ess_bulk": 0, "ess_tail": 0}
 
@@ -37,6 +37,41 @@ def number(value: Any, column: object = None) -> str:
     if column in _DECIMALS and size < 1e9:
         return f"{value:z.{_DECIMALS[str(column)]}f}"
     return f"{value:,.0f}" if 1e3 <= size < 1e7 else f"{value:z.4g}"
+
+
+def life(value: float, digits: int = 4) -> str:
+    """A time or a level, to so many significant digits. One that is not reached is "never"."""
+    if np.isnan(value):
+        return "-"
+    if value == np.inf:
+        return "never"
+    if not 1e-3 <= abs(value) < 1e9:
+        return f"{value:z.{digits}g}"
+    decimals = digits - 1 - int(np.floor(np.log10(abs(value))))
+    return f"{value:,.{max(decimals, 0)}f}"
+
+
+def percent(share: float, extra_digits: int = 0) -> str:
+    """A probability, with enough digits that it is never rounded to certainty."""
+    if np.isnan(share):
+        return "-"
+    gap = min(share, 1 - share)
+    if gap < 1e-6:
+        return ">99.9999%" if share > 0.5 else "<0.0001%"
+    return f"{100 * share:.{int(max(1, np.ceil(-np.log10(gap)) - 1)) + extra_digits}f}%"
+
+
+def told_apart(values: Iterable[float], as_share: bool = False) -> list[str]:
+    """An estimate and its limits, with enough digits to tell them from each other."""
+    numbers = list(map(float, values))
+    for extra in range(10):
+        texts = [percent(v, extra) if as_share else life(v, 3 + extra) for v in numbers]
+        is_close = (
+            max(numbers) - min(numbers) < 10.0 ** (-1 - extra) * abs(numbers[0]) and not as_share
+        )
+        if len(set(texts)) == len(set(numbers)) and not is_close:
+            return texts
+    return [percent(v) if as_share else life(v) for v in numbers]
 
 
 def cells(table: pd.DataFrame) -> tuple[list[list[str]], int]:
@@ -86,6 +121,8 @@ def as_text(parts: Iterable[Part]) -> str:
             blocks.append(_table_text(part))
         elif isinstance(part, str):
             blocks.append(wrapped(part))
+        elif isinstance(part, tuple):
+            blocks.append("\n".join(wrapped(line, "", "  ") for line in part))
         elif part:
             blocks.append("\n".join(wrapped(note, "- ", "  ") for note in part))
     return "\n\n".join(blocks)
@@ -110,6 +147,8 @@ def as_html(parts: Iterable[Part]) -> str:
             )
         elif isinstance(part, str):
             blocks.append(each("p", [part]))
+        elif isinstance(part, tuple):
+            blocks.append(each("p", part))
         elif part:
             blocks.append(f"<ul>{each('li', part)}</ul>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
@@ -119,23 +158,25 @@ class Printable(ABC):
     """A result that shows itself in a terminal and in a notebook."""
 
     @abstractmethod
-    def _parts(self) -> list[Part]: ...
+    def paragraphs(self) -> list[Part]:
+        """What it shows, in order."""
 
     def __repr__(self) -> str:
-        return as_text(self._parts())
+        return as_text(self.paragraphs())
 
     def _repr_html_(self) -> str:
-        return as_html(self._parts())
+        return as_html(self.paragraphs())
 
 
 class Summary(pd.DataFrame):
     """A frame of parameters that prints with its heading and its notes."""
 
-    def _parts(self) -> list[Part]:
+    def paragraphs(self) -> list[Part]:
+        """What it shows, in order."""
         return [*self.attrs.get("heading", []), pd.DataFrame(self), self.attrs.get("notes", [])]
 
     def __repr__(self) -> str:
-        return as_text(self._parts())
+        return as_text(self.paragraphs())
 
     def _repr_html_(self) -> str:
-        return as_html(self._parts())
+        return as_html(self.paragraphs())

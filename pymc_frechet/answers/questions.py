@@ -1,7 +1,7 @@
 """The questions that an engineer asks of a fit, a posterior or a comparison."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
+from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.families.logs import log_cumulative_hazard
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.design import At, Design, Rows
 from pymc_frechet.parallel import Seed, root_seed
@@ -20,29 +20,52 @@ from pymc_frechet.parallel import Seed, root_seed
 _CELLS_AT_ONCE = 1_000_000
 
 
+def _exp(values: np.ndarray, family: Family) -> np.ndarray:
+    return np.exp(values)
+
+
 class Question(NamedTuple):
-    """A quantity, on a scale with no bounds, for some cases of covariates and an argument."""
+    """A quantity, for some cases of covariates and an argument."""
 
     quantity: Callable[[Law, np.ndarray], np.ndarray]
+    """On a scale with no bounds, where intervals are drawn."""
     arguments: np.ndarray
     rows: Rows
+    back: Callable[[np.ndarray, Family], np.ndarray] = _exp
+    """From that scale to the user's."""
 
     def take(self, cases: Any) -> "Question":
         """Select cases."""
-        return Question(self.quantity, self.arguments[cases], self.rows.take(cases))
+        return self._replace(arguments=self.arguments[cases], rows=self.rows.take(cases))
+
+    def asked_of(self, law: Law) -> np.ndarray:
+        """The answer of some laws, on the user's scale."""
+        return self.back(self.quantity(law, self.arguments), law.family)
+
+
+def _value(positions: np.ndarray, family: Family) -> np.ndarray:
+    return family.value_at(NUMPY, positions)
+
+
+def _survival(log_cumulative: np.ndarray, family: Family) -> np.ndarray:
+    return np.exp(-np.exp(log_cumulative))
 
 
 def _log_cumulative_hazard(law: Law, t: np.ndarray) -> np.ndarray:
-    inside = (t > 0) & (t < np.inf)
-    log_h = log_cumulative_hazard(NUMPY, law.logs(np.log(np.where(inside, t, 1.0))))
-    return np.where(inside, log_h, np.where(t > 0, np.inf, -np.inf))
+    # Far down the lower tail, the cumulative hazard is the cdf, which keeps its digits there.
+    log_cdf = law.logcdf(t)
+    return np.where(log_cdf < -40, log_cdf, np.log(-law.logsf(t)))
 
 
-def _log_quantile(law: Law, p: np.ndarray) -> np.ndarray:
+def _log_hazard(law: Law, t: np.ndarray) -> np.ndarray:
+    return law.log_hazard(t)
+
+
+def _quantile(law: Law, p: np.ndarray) -> np.ndarray:
     return law.log_quantile_at_logit(np.log(p) - np.log1p(-p))
 
 
-def _log_return_level(law: Law, period: np.ndarray) -> np.ndarray:
+def _return_level(law: Law, period: np.ndarray) -> np.ndarray:
     return law.log_quantile_at_logit(np.log(period - 1))
 
 
@@ -55,7 +78,10 @@ def _checked(name: str, given: ArrayLike, rule: str, holds: Callable[..., Any]) 
     return pd.Index(values, name=name)
 
 
-def _times(name: str, t: ArrayLike) -> pd.Index:
+def checked_times(name: str, t: ArrayLike, signed: bool = False) -> pd.Index:
+    """Times to ask about. Only levels of maxima are `signed`."""
+    if signed:
+        return _checked(name, t, "a number", lambda v: ~np.isnan(v))
     return _checked(name, t, "zero or more", lambda v: v >= 0)
 
 
@@ -74,12 +100,16 @@ class Answers(ABC):
     data: Lifetimes
     design: Design
 
-    @abstractmethod
-    def _limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The estimate, the lower and the upper limit, as three rows."""
+    @property
+    def _signed(self) -> bool:
+        return self.data.maxima or self.data.origin < 0
 
     @abstractmethod
-    def _plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
+    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        """The estimate and the two limits, as three rows, on the user's scale."""
+
+    @abstractmethod
+    def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
         """Draws of these rows' laws, [draw, row], in one piece for each family."""
 
     @quietly
@@ -90,14 +120,15 @@ class Answers(ABC):
         at: At,
         level: float,
         method: str | None,
-        back: Callable[[np.ndarray], np.ndarray] = np.exp,
+        back: Callable[[np.ndarray, Family], np.ndarray] = _exp,
     ) -> pd.DataFrame:
         require_level(level)
         table = self.design.table(at)
         cases, arguments = np.divmod(np.arange(len(table) * len(index)), len(index))
         index = index[arguments]
-        question = Question(quantity, index.to_numpy(), self.design.rows_at(table).take(cases))
-        estimate, *ends = back(self._limits(question, level, method))
+        rows = self.design.rows_at(table).take(cases)
+        question = Question(quantity, index.to_numpy(), rows, back)
+        estimate, *ends = self.limits(question, level, method)
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
         columns = {"estimate": estimate, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
@@ -108,27 +139,35 @@ class Answers(ABC):
     ) -> pd.DataFrame:
         """The probability of lasting beyond each time: the reliability."""
         return self._answer(
-            _log_cumulative_hazard, _times("t", t), at, level, method, lambda v: np.exp(-np.exp(v))
+            _log_cumulative_hazard,
+            checked_times("t", t, self._signed),
+            at,
+            level,
+            method,
+            _survival,
         )
 
     def hazard(
         self, t: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
     ) -> pd.DataFrame:
         """The failure rate at each time."""
-        return self._answer(Law.log_hazard, _times("t", t), at, level, method)
+        return self._answer(_log_hazard, checked_times("t", t, self._signed), at, level, method)
 
     def quantile(
         self, p: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
     ) -> pd.DataFrame:
-        """The time by which a share p has failed: the B10 life at p = 0.1."""
-        return self._answer(_log_quantile, _shares(p), at, level, method)
+        """The time by which a share p has failed: the B10 life at p = 0.1.
+
+        It is `inf` where so many units never fail.
+        """
+        return self._answer(_quantile, _shares(p), at, level, method, _value)
 
     def return_level(
         self, period: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
     ) -> pd.DataFrame:
         """The level that is exceeded once in `period` observations, on average."""
         index = _checked("period", period, "finite and above 1", lambda v: (v > 1) & (v < np.inf))
-        return self._answer(_log_return_level, index, at, level, method)
+        return self._answer(_return_level, index, at, level, method, _value)
 
     def remaining_life(
         self,
@@ -143,12 +182,16 @@ class Answers(ABC):
 
         def log_remaining(law: Law, age: np.ndarray) -> np.ndarray:
             log_end = law.log_quantile_beyond(age, log_survival)
+            if law.real:
+                return np.log(np.maximum(log_end - age, 0))
             remaining = log_end + NUMPY.log1mexp(np.minimum(np.log(age) - log_end, 0))
             # Deep in a light tail the end rounds to the age, and the hazard no longer changes.
             steady = np.log(-log_survival) - law.log_hazard(age)
             return np.where(law.logsf(age) < -1e8, steady, remaining)
 
-        return self._answer(log_remaining, _times("age", age), at, level, method)
+        return self._answer(
+            log_remaining, checked_times("age", age, self._signed), at, level, method
+        )
 
     @quietly
     def expected_failures(
@@ -160,13 +203,13 @@ class Answers(ABC):
         units themselves. Failed units are not replaced.
         """
         require_level(level)
-        index, seed = _times("horizon", horizon), root_seed(random_seed)
+        index, seed = checked_times("horizon", horizon), root_seed(random_seed)
         running = np.flatnonzero(~self.data.event)
         if not running.size:
             raise ValueError("No unit is still running, so there are no failures to expect.")
         rng, expected, drawn = np.random.default_rng(seed), 0.0, np.zeros((), dtype=int)
         for rows in np.array_split(running, 1 + len(running) * 4000 // _CELLS_AT_ONCE):
-            laws = self._plausible_laws(self.design.rows.take(rows), seed)
+            laws = self.plausible_laws(self.design.rows.take(rows), seed)
             age, count = self.data.lower[rows], self.data.count[rows]
             later = age + index.to_numpy()[:, None, None]
             drop = np.concatenate([law.logsf(later) - law.logsf(age) for law in laws], axis=1)
@@ -182,6 +225,17 @@ def central_limits(draws: np.ndarray, level: float) -> np.ndarray:
     """The median and the equal-tailed limits of draws along the first axis."""
     shares = [0.5, (1 - level) / 2, (1 + level) / 2]
     return np.quantile(draws, shares, axis=0, method="inverted_cdf")
+
+
+def pooled_limits(pools: Sequence[np.ndarray], shares: Sequence[float], level: float) -> np.ndarray:
+    """The same for several sets of draws, each of which counts by its share."""
+    values = np.concatenate(pools)
+    each = np.divide(shares, [len(pool) for pool in pools]) / sum(shares)
+    order = np.argsort(values, axis=0)
+    below = np.cumsum(each.repeat([len(pool) for pool in pools])[order], axis=0)
+    wanted = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) - 1e-10
+    ranks = np.minimum((below < wanted[:, None, None]).sum(axis=1), len(values) - 1)
+    return np.take_along_axis(values, np.take_along_axis(order, ranks, 0), 0)
 
 
 def require_no_method(method: str | None) -> None:

@@ -14,6 +14,7 @@ from pymc_frechet.plugin import compat
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT = 0.001
+_CLOSELY_MEASURED = 30
 
 
 def stacked(values: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -30,6 +31,18 @@ def chain_statistic(array: np.ndarray, function: str, method: str) -> np.ndarray
         return getattr(compat.arviz(), function)(dataset, method=method)["x"].values
 
 
+def _worst_elements(draws: np.ndarray) -> np.ndarray:
+    """Of a long vector, the elements that mix worst by two measures that cost little."""
+    if draws.ndim < 3 or draws.shape[2] <= 2 * _CLOSELY_MEASURED or draws.shape[1] < 4:
+        return draws
+    halves = [half for chain in draws for half in np.array_split(chain, 2)]
+    within = np.mean([half.var(axis=0) for half in halves], axis=0)
+    between = np.var([half.mean(axis=0) for half in halves], axis=0) / within
+    stride = np.mean([np.diff(half, axis=0).var(axis=0) for half in halves], axis=0) / within
+    worst = np.argsort(-between)[:_CLOSELY_MEASURED], np.argsort(stride)[:_CLOSELY_MEASURED]
+    return draws[..., np.union1d(*worst)]
+
+
 class Diagnostics(NamedTuple):
     """The worst of each measure, over all the variables."""
 
@@ -41,7 +54,7 @@ class Diagnostics(NamedTuple):
     @classmethod
     def of(cls, values: Mapping[str, np.ndarray], stats: xr.Dataset) -> "Diagnostics":
         """Measure draws, leaving out any variable that has overflowed or does not vary."""
-        array = stacked(values)
+        array = stacked({name: _worst_elements(v) for name, v in values.items()})
         usable = np.isfinite(array).all(axis=(0, 1)) & (array > array[:1, :1]).any(axis=(0, 1))
         array = array[..., usable] if usable.any() else array
         return cls(
@@ -85,13 +98,18 @@ def prior_warnings(priors: Priors, values: Mapping[str, np.ndarray]) -> list[str
     if reason := too_thin(priors.spec):
         return [f"The answer rests on the prior, as {reason}. {advice}"]
     found = []
-    for name, prior in priors.normal.items():
-        draws = values[prior.variable]
-        if name not in priors.spec.coordinates.shapes and draws.std() > 0.5 * prior.sd:
+    for name, variable in (priors.family | priors.slopes).items():
+        if variable.given is not None:
+            continue
+        draws, (mean, sd) = values[variable.name], variable.numbers
+        is_shape = name in priors.spec.coordinates.shapes
+        if name in priors.family and not is_shape:
+            name = variable.name.removeprefix("log_").removeprefix("central_")
+        if not is_shape and draws.std() > 0.5 * sd:
             found.append(
                 f"The data say little of {name}, so the answer rests on its prior. {advice}"
             )
-        elif abs(draws.mean() - prior.mean) > 3 * prior.sd and draws.std() > 0.15 * prior.sd:
+        elif abs(draws.mean() - mean) > 3 * sd and draws.std() > 0.15 * sd:
             found.append(
                 f"The data pull {name} far out in its prior, which holds it back. {advice}"
             )

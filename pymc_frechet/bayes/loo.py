@@ -1,5 +1,6 @@
 """Leave-one-out and WAIC by the unit, whatever the counts, and leaving out whole groups."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -9,17 +10,23 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.bayes.diagnostics import chain_statistic, stacked
-from pymc_frechet.bayes.draws import Draws, row_chunks
 from pymc_frechet.data.given import Data, as_lifetimes
+from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.model.specification import Specification, pointwise_loglik
+from pymc_frechet.families.law import Law
+from pymc_frechet.model.observations import pointwise_loglik
+from pymc_frechet.model.specification import Specification
 from pymc_frechet.plugin import compat
 
-_MOST_CELLS = 40_000_000
-_FEWEST_DRAWS = 400
+_MOST_CELLS = 5_000_000
+_FEWEST_DRAWS = 100
 _MANY_ROWS = 1000
+_MOST_RESCORED = 500
+_SLIGHT_VARIANCE = 0.01
+MOST_POINTWISE_UNITS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,14 @@ class Scores:
         """ArviZ's `ELPDData`, for "loo" or "waic"."""
         is_loo = kind == "loo"
         pointwise = self.elpd_loo if is_loo else self.lppd - self.variance
-        coords = {self.index.name: self.index}
+
+        def for_each_unit(values: np.ndarray) -> xr.DataArray | None:
+            if self.count.sum() > max(MOST_POINTWISE_UNITS, len(self.count)):
+                return None
+            if (self.count == 1).all():
+                return xr.DataArray(values, {self.index.name: self.index})
+            return xr.DataArray(values.repeat(self.count), {"row": np.arange(self.count.sum())})
+
         elpd = compat.Elpd(
             kind,
             *self.total(pointwise),
@@ -63,8 +77,8 @@ class Scores:
             n_samples=self.draws,
             n_data_points=int(self.count.sum()),
             warning=bool((self.doubtful if is_loo else self.variance > 0.4).any()),
-            elpd_i=xr.DataArray(pointwise, coords),
-            pareto_k=xr.DataArray(self.pareto_k, coords) if is_loo else None,
+            elpd_i=for_each_unit(pointwise),
+            pareto_k=for_each_unit(self.pareto_k) if is_loo else None,
             good_k=self.good_k if is_loo else None,
         )
         return compat.elpd_data(elpd)
@@ -82,54 +96,61 @@ def log_mean_exp(log_values: np.ndarray) -> np.ndarray:
 
 
 @quietly
-def _score(loglik: np.ndarray, relative_ess: float, many_rows: bool = False) -> np.ndarray:
+def _score(loglik: np.ndarray, relative_ess: float, smooth: bool = True) -> np.ndarray:
     """lppd, variance, elpd and k as four rows, from [draw, row]."""
-    elpd, pareto_k = -log_mean_exp(-loglik), np.zeros(loglik.shape[1])
-    spread, finite = np.ptp(loglik, axis=0), np.isfinite(loglik).all(axis=0)
-    # Weights that hardly vary need no smoothing, and give a Pareto fit nothing to go on.
-    tail = np.partition(loglik, len(loglik) // 5, axis=0)[len(loglik) // 5] - loglik.min(axis=0)
-    smoothed = finite & (tail > 1e-7)
-    if many_rows:  # ArviZ takes a millisecond a row, which such even weights do not repay.
-        smoothed &= spread > 0.5
-    if smoothed.any():
-        found = compat.psis_loo(loglik[None][..., smoothed], relative_ess)
-        elpd[smoothed] = np.where(np.isfinite(found[0]), found[0], elpd[smoothed])
-        pareto_k[smoothed] = np.nan_to_num(found[1], nan=np.inf, posinf=np.inf)
-    pareto_k = np.where(finite, np.where(spread < 0.1, np.minimum(pareto_k, 0.5), pareto_k), np.inf)
-    return np.array([log_mean_exp(loglik), loglik.var(axis=0), elpd, pareto_k])
+    least, most = loglik.min(axis=0), loglik.max(axis=0)
+    finite, spread = np.isfinite(least) & np.isfinite(most), most - least
+    likelihood = np.exp(loglik - most)
+    lppd = most + np.log(likelihood.mean(axis=0))
+    elpd = most - np.log(np.reciprocal(likelihood).mean(axis=0))
+    if (far := spread > 600).any():
+        elpd[far] = -log_mean_exp(-loglik[:, far])
+    pareto_k = np.zeros(loglik.shape[1])
+    if smooth:
+        # Weights that hardly vary need no smoothing, and give a Pareto fit nothing to go on.
+        tail = np.partition(loglik, len(loglik) // 5, axis=0)[len(loglik) // 5] - least
+        smoothed = finite & (tail > 1e-7)
+        if smoothed.any():
+            found = compat.psis_loo(loglik[None][..., smoothed], relative_ess)
+            elpd[smoothed] = np.where(np.isfinite(found[0]), found[0], elpd[smoothed])
+            pareto_k[smoothed] = np.nan_to_num(found[1], nan=np.inf, posinf=np.inf)
+    pareto_k = np.where(spread < 0.1, np.minimum(pareto_k, 0.5), pareto_k)
+    return np.array([lppd, loglik.var(axis=0), elpd, np.where(finite, pareto_k, np.inf)])
 
 
-def relative_ess(posterior: xr.Dataset) -> float:
-    """ArviZ's measure of the draws' efficiency."""
-    array = stacked({str(name): variable.values for name, variable in posterior.items()})
+def relative_ess(values: Mapping[str, np.ndarray]) -> float:
+    """ArviZ's measure of the draws' efficiency. Of a long vector, some elements stand for all."""
+    flat = {name: v.reshape(*v.shape[:2], -1) for name, v in values.items()}
+    array = stacked({name: v[..., :: 1 + v.shape[2] // 100] for name, v in flat.items()})
     ess = chain_statistic(array, "ess", "mean") if len(array) > 1 else np.array([np.nan])
     ess = ess[np.isfinite(ess)]
     return float(ess.mean() / (array.shape[0] * array.shape[1])) if ess.size else 1.0
 
 
-def distinct_rows(spec: Specification) -> tuple[np.ndarray, np.ndarray]:
-    """The first of each set of identical rows, and for each row the set that it is in."""
-    data = spec.data
-    table = np.column_stack([data.lower, data.upper, data.entry, *spec.design.rows])
-    return np.unique(table, axis=0, return_index=True, return_inverse=True)[1:]
-
-
-def row_loglik(draws: Draws, rows: np.ndarray) -> np.ndarray:
-    """The log-likelihood of one unit of each of these rows: [draw, row]."""
-    return pointwise_loglik(
-        draws.law(draws.spec.design.rows.take(rows)), draws.spec.data.take(rows)
-    )
-
-
 def unit_scores(draws: Draws, efficiency: float) -> Scores:
-    """Score every row, in chunks; for very many rows, on thinned draws."""
-    first, which = distinct_rows(draws.spec)
-    if (affordable := max(_MOST_CELLS // len(first), _FEWEST_DRAWS)) < len(draws):
-        draws, efficiency = draws.thinned(affordable), 1.0
-    chunks, many_rows = row_chunks(first, len(draws)), len(first) > _MANY_ROWS
-    parts = [_score(row_loglik(draws, rows), efficiency, many_rows) for rows in chunks]
+    """Score every distinct row, in chunks.
+
+    Among very many rows hardly one sways the posterior, so a few draws score it. Those that do
+    sway it are scored again with all the draws.
+    """
+    spec = draws.spec
+    first, which = distinct_rows(spec.data, *spec.design.rows)
+
+    def scores_of(rows: np.ndarray, draws: Draws, smooth: bool) -> np.ndarray:
+        chunks = row_chunks(rows, len(draws))
+        return np.hstack([_score(draws.loglik(chunk), efficiency, smooth) for chunk in chunks])
+
+    if len(first) <= _MANY_ROWS:
+        scores = scores_of(first, draws, smooth=True)
+    else:
+        few = draws.thinned(min(max(_MOST_CELLS // len(first), _FEWEST_DRAWS), len(draws)))
+        scores = scores_of(first, few, smooth=False)
+        swaying = np.argsort(-np.nan_to_num(scores[1], nan=np.inf))[:_MOST_RESCORED]
+        swaying = swaying[~(scores[1, swaying] < _SLIGHT_VARIANCE)]
+        if len(swaying):
+            scores[:, swaying] = scores_of(first[swaying], draws, smooth=True)
     index = pd.RangeIndex(len(which), name="row")
-    return Scores(index, draws.spec.data.count, len(draws), *np.hstack(parts)[:, which.ravel()])
+    return Scores(index, spec.data.count, len(draws), *scores[:, which])
 
 
 def terms_of(spec: Specification, factor: str) -> list[int]:
@@ -153,15 +174,21 @@ def group_loglik(draws: Draws, guide: Draws, terms: list[int], level: int) -> np
     if not len(rows):
         return np.zeros(len(draws))
     design_rows, data = spec.design.rows.take(rows), spec.data.take(rows)
-    own, sds = (
-        np.array(a).T
-        for a in ([draws.effects[t][:, level] for t in terms], [draws.sds[t] for t in terms])
-    )
-    values = design_rows.group_values[:, terms]
-    without = draws.law(design_rows).shifted(-own @ values.T)
+    own = np.column_stack([draws.effect(t, level) for t in terms])
+    sds = np.column_stack([draws.sds[t] for t in terms])
+    as_sampled = draws.predictors(design_rows)
+
+    def law_with_effects(effects: np.ndarray) -> Law:
+        predictors = dict(as_sampled)
+        for change, t in zip((effects - own).T, terms, strict=True):
+            target = spec.design.groups[t].target
+            predictors[target] = predictors[target] + np.outer(
+                change, design_rows.group_values[:, t]
+            )
+        return draws.law_with(predictors)
 
     # Each draw's normal approximation: the group's data, as the guide felt them, times its prior.
-    seen = np.array([guide.effects[t][:, level] for t in terms]).T
+    seen = np.column_stack([guide.effect(t, level) for t in terms])
     prior_precision = np.array([1 / np.mean(guide.sds[t] ** 2) for t in terms])
     precision = np.maximum(1 / seen.var(axis=0) - prior_precision, 0) + 1 / sds**2
     centre, width = seen.mean(axis=0) / seen.var(axis=0) / precision, 1.1 / np.sqrt(precision)
@@ -171,7 +198,7 @@ def group_loglik(draws: Draws, guide: Draws, terms: list[int], level: int) -> np
         effects = centre + width * nodes[chosen]
         log_weight = np.log(weights[chosen] / np.sqrt(2 * np.pi) * width / sds)
         log_weight += (nodes[chosen] ** 2 - (effects / sds) ** 2) / 2
-        loglik = pointwise_loglik(without.shifted(effects @ values.T), data) @ data.count
+        loglik = pointwise_loglik(law_with_effects(effects), data) @ data.count
         total = np.logaddexp(total, np.nan_to_num(loglik, nan=-np.inf) + log_weight.sum(axis=1))
     return total
 
@@ -201,7 +228,7 @@ def unit_loo(idata: Any, data: Data, var_name: str | None = None) -> Any:
     Returns:
         ArviZ's `ELPDData`.
     """
-    group, count = compat.group_of(idata, "log_likelihood"), as_lifetimes(data).count
+    group, count = compat.group_of(idata, "log_likelihood"), as_lifetimes(data, maxima=True).count
     names = list(map(str, group.data_vars))
     if (var_name or names[0]) not in names or (var_name is None and len(names) > 1):
         raise ValueError(unknown("var_name", var_name, names))
@@ -211,5 +238,6 @@ def unit_loo(idata: Any, data: Data, var_name: str | None = None) -> Any:
             f"The variable has shape {loglik.shape[2:]}, but there are {len(count)} rows."
         )
     loglik = loglik.reshape(-1, len(count)) / np.maximum(count, 1)
-    scores = _score(loglik, relative_ess(compat.group_of(idata, "posterior")))
+    posterior = compat.group_of(idata, "posterior")
+    scores = _score(loglik, relative_ess({str(name): v.values for name, v in posterior.items()}))
     return Scores(pd.RangeIndex(len(count), name="row"), count, len(loglik), *scores).result("loo")

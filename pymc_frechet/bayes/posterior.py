@@ -8,26 +8,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_frechet.answers.questions import Answers, Question, central_limits, require_no_method
-from pymc_frechet.bayes import checks, loo
+from pymc_frechet.answers.draws import Draws, row_chunks
+from pymc_frechet.answers.estimate import Estimate
+from pymc_frechet.answers.questions import Question, central_limits, require_no_method
+from pymc_frechet.bayes import checks, for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
 from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, prior_warnings, stacked
-from pymc_frechet.bayes.draws import Draws, row_chunks
+from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import require_count, require_level
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.design import Rows
+from pymc_frechet.model.design import At, Rows
 from pymc_frechet.model.priors import Priors, variable_name
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed
 from pymc_frechet.plugin import compat
-from pymc_frechet.text import Part, Printable, Summary
-
-_MOST_STORED_CELLS = 40_000_000
+from pymc_frechet.text import Summary
 
 
-class Posterior(Answers, Printable):
+class Posterior(Estimate):
     """A family's posterior. `pf.sample` makes one.
 
     Estimates are posterior medians, and intervals have equal tails.
@@ -46,9 +46,7 @@ class Posterior(Answers, Printable):
         self, priors: Priors, chains: Chains, seed: int, resample: Callable[[Priors], Chains]
     ) -> None:
         self._priors, self._chains, self._seed, self._resample = priors, chains, seed, resample
-        self._spec = spec = priors.spec
-        self.family, self.data, self.design = spec.family, spec.data, spec.design
-        self.fixed = dict(spec.fixed)
+        super().__init__(priors.spec)
         self._draws = Draws.of(priors, chains.values)
         with np.errstate(all="ignore"):
             self._reported = priors.reported(NUMPY, chains.values)
@@ -57,22 +55,18 @@ class Posterior(Answers, Printable):
         self.diagnostics = Diagnostics.of(chains.values | self._reported, chains.stats)
         self.status = "doubtful" if self.diagnostics.doubts() else "converged"
         self.doubts = [*self.diagnostics.doubts(), *prior_warnings(priors, chains.values)]
-        self.notes = [*spec.notes, *self.doubts]
-        if len(self._stored_rows) < len(self.data):
-            self.notes.append(
-                f"To bound memory, idata holds the log-likelihood and predictive draws of a random "
-                f"subsample of {len(self._stored_rows):,} rows. loo() and waic() use all rows, "
-                "in chunks and on thinned draws."
-            )
+        self.doubts += self.doubts_on_cutoff()
+        self.notes = [*self.spec.notes, *self.doubts]
+        if for_arviz.is_too_large(self._draws):
+            self.notes.append(for_arviz.TOO_LARGE)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("model", "idata")}
 
-    def _as_twin(self, spec: Specification) -> "Posterior":
+    def as_twin(self, spec: Specification) -> "Posterior":
         """The same draws, for a family with the same laws and so the same coordinates."""
         own, priors = self._priors, Priors(spec, self._priors.given)
-        pairs = zip(own.normal.values(), priors.normal.values(), strict=True)
-        renamed = {old.variable: new.variable for old, new in pairs}
+        renamed = {old.name: new.name for old, new in zip(own.scalars, priors.scalars, strict=True)}
         values = {renamed.get(name, name): v for name, v in self._chains.values.items()}
         return Posterior(priors, self._chains._replace(values=values), self._seed, self._resample)
 
@@ -87,13 +81,6 @@ class Posterior(Answers, Printable):
     def priors(self) -> list[str]:
         """Each prior, in words."""
         return self._priors.describe()
-
-    @cached_property
-    def _stored_rows(self) -> np.ndarray:
-        rows, most = len(self.data), max(_MOST_STORED_CELLS // len(self._draws), 1)
-        if rows <= most:
-            return np.arange(rows)
-        return np.sort(np.random.default_rng(self._seed).choice(rows, most, replace=False))
 
     @cached_property
     def _posterior(self) -> xr.Dataset:
@@ -113,35 +100,17 @@ class Posterior(Answers, Printable):
     def idata(self) -> Any:
         """The draws for ArviZ, as `InferenceData` or a `DataTree` according to its version.
 
-        `log_likelihood` is that of all a row's units, as in `model`; `posterior_predictive` holds
-        whole, uncensored lifetimes. Fixed parameters and the censoring are in `constant_data`.
+        Along "row" there is an entry for each unit. `posterior_predictive` holds whole lives, and
+        `constant_data` the censoring, as `plot_ppc_censored` expects it, and fixed parameters.
+        Beyond 40 million units times draws, the groups with a value for each are left out.
         """
-        return self._inference_data()
+        return self.inference_data()
 
-    def _inference_data(self) -> Any:
-        rows, data, rng = self._stored_rows, self.data, np.random.default_rng(self._seed)
-        sizes, chunks = self._posterior.sizes, row_chunks(rows, len(self._draws))
-
-        def by_draw(parts: list[np.ndarray]) -> xr.Dataset:
-            values = np.hstack(parts).reshape(sizes["chain"], sizes["draw"], -1)
-            coords = {name: self._posterior[name] for name in ("chain", "draw")} | {"row": rows}
-            return xr.Dataset({"time": (("chain", "draw", "row"), values)}, coords)
-
-        def weighted(chunk: np.ndarray) -> np.ndarray:
-            count = data.count[chunk]
-            return np.where(count > 0, loo.row_loglik(self._draws, chunk), 0.0) * count
-
-        known = {n: ("row", getattr(data, n)[rows]) for n in ("lower", "upper", "count", "entry")}
-        return compat.inference_data(
-            {
-                "posterior": self._posterior,
-                "sample_stats": self._chains.stats,
-                "log_likelihood": by_draw([weighted(chunk) for chunk in chunks]),
-                "posterior_predictive": by_draw([self._draws.lifetimes(c, rng) for c in chunks]),
-                "observed_data": xr.Dataset({"time": ("row", data.time[rows])}, {"row": rows}),
-                "constant_data": xr.Dataset(known | self.fixed, {"row": rows}),
-            }
-        )
+    def inference_data(self) -> Any:
+        """A new `idata`, which this object does not keep in memory."""
+        groups = {"posterior": self._posterior, "sample_stats": self._chains.stats}
+        groups |= for_arviz.unit_groups(self._draws, self._posterior, self._seed)
+        return compat.inference_data(groups)
 
     @quietly
     def _table(self, values: dict[str, np.ndarray], index: Any, level: float) -> pd.DataFrame:
@@ -154,18 +123,21 @@ class Posterior(Answers, Printable):
         columns["r_hat"] = chain_statistic(array, "rhat", "rank")
         return pd.DataFrame(columns, index)
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95) -> Summary:
         """The parameters, the median life, coefficients and group spreads; it prints with notes."""
         values = {name: v for name, v in self._reported.items() if v.ndim == 2}
         for group in self.design.groups:
             values[Priors.sigma(group)] = self._chains.values[Priors.sigma(group)]
         table = Summary(self._table(values, list(values), level))
         title = f"{self.family.name} ({self.family.key}) by NUTS: {self.status}"
-        table.attrs = {"heading": [title, self.data.describe()], "notes": list(self.notes)}
+        table.attrs = {
+            "heading": [title, self.data.describe(self.design.columns)],
+            "notes": list(self.notes),
+        }
         return table
 
     def group_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """Each group's effect on log time, by term and level."""
+        """Each group's effect on log time, or on its own predictor, by term and level."""
         groups = self.design.groups
         if not groups:
             raise ValueError("This model has no group terms, such as (1 | batch).")
@@ -176,29 +148,38 @@ class Posterior(Answers, Printable):
         )
 
     @cached_property
-    def _scores(self) -> loo.Scores:
-        return loo.unit_scores(self._draws, loo.relative_ess(self._posterior))
+    def scores(self) -> loo.Scores:
+        """LOO and WAIC for one unit of each row."""
+        return loo.unit_scores(self._draws, loo.relative_ess(self._reported | self._chains.values))
+
+    @property
+    def unit_scores(self) -> np.ndarray:
+        """Each row's LOO score for one unit."""
+        return self.scores.elpd_loo
+
+    @property
+    def draws(self) -> Draws:
+        """The draws of the parameters, with the chains one after another."""
+        return self._draws
 
     def _without(self, count: np.ndarray) -> Draws:
         """Sample again, with the same priors and fewer units."""
-        priors = self._priors.on(self._spec.with_rows(np.arange(len(count)), count))
+        priors = self._priors.on(self.spec.with_rows(np.arange(len(count)), count))
         return Draws.of(priors, self._resample(priors).values)
 
     def _refit_units(self, scores: loo.Scores) -> loo.Scores:
-        which = loo.distinct_rows(self._spec)[1].ravel()
+        which = distinct_rows(self.data, *self.design.rows)[1]
         kinds = np.unique(which[scores.doubtful])
         with progress("Refitting", len(kinds)) as advance:
             for kind in kinds:
                 row = np.flatnonzero((which == kind) & (self.data.count > 0))[:1]
                 draws = self._without(self.data.count - np.isin(np.arange(len(which)), row))
-                scores = scores.with_exact(
-                    which == kind, loo.log_mean_exp(loo.row_loglik(draws, row))[0]
-                )
+                scores = scores.with_exact(which == kind, loo.log_mean_exp(draws.loglik(row))[0])
                 advance()
         return scores
 
     def _refit_groups(self, scores: loo.Scores, factor: str) -> loo.Scores:
-        terms = loo.terms_of(self._spec, factor)
+        terms = loo.terms_of(self.spec, factor)
         codes, levels = self.design.rows.group_codes[:, terms[0]], np.flatnonzero(scores.doubtful)
         with progress("Refitting", len(levels)) as advance:
             for level in levels:
@@ -219,9 +200,9 @@ class Posterior(Answers, Printable):
 
         Returns:
             ArviZ's `ELPDData`, which here has both `elpd` and `elpd_loo`, and `p` and `p_loo`.
-            Its pointwise values are for one unit of each row.
+            It has a pointwise value for each unit, or beyond two million counted units none.
         """
-        scores = self._scores if group is None else loo.group_scores(self._draws, group)
+        scores = self.scores if group is None else loo.group_scores(self._draws, group)
         if refit:
             scores = (
                 self._refit_units(scores) if group is None else self._refit_groups(scores, group)
@@ -230,7 +211,7 @@ class Posterior(Answers, Printable):
 
     def waic(self) -> Any:
         """WAIC, by the unit, as ArviZ's `ELPDData` with `elpd_waic` and `p_waic`."""
-        return self._scores.result("waic")
+        return self.scores.result("waic")
 
     def check(self, *, random_seed: Seed = 1) -> pd.DataFrame:
         """Posterior predictive checks, on replicates that are censored as the data were.
@@ -250,19 +231,31 @@ class Posterior(Answers, Printable):
         return checks.pit_table(self._draws, root_seed(random_seed))
 
     def prior_predictive(self, draws: int = 500, *, random_seed: Seed = 1) -> np.ndarray:
-        """Whole lifetimes from the prior, [draw, row]."""
+        """Whole lifetimes from the prior, [draw, row]; of very many rows, a random sample."""
         require_count("draws", draws)
         rng = np.random.default_rng(root_seed(random_seed))
         prior = Draws.of(self._priors, self._priors.draw(draws, rng))
-        return np.hstack([prior.lifetimes(c, rng) for c in row_chunks(self._stored_rows, draws)])
+        rows, most = np.arange(len(self.data)), max(for_arviz.MOST_CELLS // draws, 1)
+        if len(rows) > most:
+            rows = np.sort(rng.choice(rows, most, replace=False))
+        return np.hstack([prior.lifetimes(chunk, rng) for chunk in row_chunks(rows, draws)])
 
-    def _plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
+    @quietly
+    def predict(self, at: At = None, *, random_seed: Seed = 1) -> np.ndarray:
+        """Whole lives of new units, [draw, case]: one for each posterior draw and case of `at`.
+
+        A group that `at` leaves out, or that the data lack, is a new one. Cases with the same new
+        label share its effect. A unit that never fails has a life of `inf`.
+        """
+        seed, table = root_seed(random_seed), self.design.table(at)
+        law = self._draws.law(self.design.rows_at(table), seed)
+        return law.rvs((len(self._draws), len(table)), random_state=seed)
+
+    def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
+        """The laws of these rows, [draw, row]."""
         return [self._draws.law(rows, seed)]
 
-    def _limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        """The posterior median and the two limits, as three rows."""
         require_no_method(method)
-        law = self._draws.law(question.rows, self._seed)
-        return central_limits(question.quantity(law, question.arguments), level)
-
-    def _parts(self) -> list[Part]:
-        return Summary._parts(self.summary())
+        return central_limits(question.asked_of(self._draws.law(question.rows, self._seed)), level)

@@ -6,21 +6,26 @@ from functools import partial
 from typing import Any
 
 from pymc_frechet.bayes.compiled import Settings, sample_compiled
+from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.bayes.posterior import Posterior
 from pymc_frechet.data.given import Data
 from pymc_frechet.errors import require_count
 from pymc_frechet.families.family import Family
-from pymc_frechet.model.priors import Priors, specify
+from pymc_frechet.kernels.choice import compiler_is_on
+from pymc_frechet.model.formula import Formula
+from pymc_frechet.model.posterior_density import owners
+from pymc_frechet.model.priors import Priors
 from pymc_frechet.parallel import Seed, root_seed
 
 _NUTPIE_OPTIONS = {"tune", "target_accept", "cores"}
+_MOST_LOW_RANK_EFFECTS = 40
 _WITHOUT_EFFECT = {"progressbar", "quiet", "compute_convergence_checks"}
 
 
 def sample(
     data: Data,
     family: str | Family,
-    formula: str | None = None,
+    formula: Formula = None,
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
     draws: int = 1000,
@@ -30,14 +35,16 @@ def sample(
 ) -> Posterior:
     """Sample a family's posterior by NUTS.
 
-    With the default priors and sampler this compiles nothing in PyTensor, and takes about a
-    second. If the chains then fall short, and neither `tune` nor `target_accept` was given, they
+    With the default sampler, and priors of the usual kinds, this compiles nothing in PyTensor,
+    and takes about a second.
+    If the chains then fall short, and neither `tune` nor `target_accept` was given, they
     are run once more with smaller steps and thinning.
 
     Args:
         data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
         family: A key such as `"xgfr"`, or a `Family`.
         formula: A right-hand side, with group terms if wanted: `"log(load) + (1 | batch)"`.
+            A list may add `"spread ~ ..."` and `"fraction ~ ..."`.
         priors: A PyMC `.dist()` for any parameter, for "median" or "spread", for a coefficient,
             or for a group spread such as "1|batch_sigma".
         fixed: Parameters to hold at given values.
@@ -59,10 +66,9 @@ def sample_priors(
     require_count("chains", chains)
     if not 0 < options.get("target_accept", 0.9) < 1:
         raise ValueError(f"target_accept must lie between 0 and 1, not {options['target_accept']}.")
-    # The intercept trades off against all the group effects at once, which no diagonal can learn.
-    settings = Settings(
-        draws, chains, root_seed(random_seed), low_rank=bool(priors.spec.design.groups)
-    )
+    # Group effects trade off against each other, which no diagonal can learn; many would cost much.
+    low_rank = 0 < len(owners(priors)) <= _MOST_LOW_RANK_EFFECTS
+    settings = Settings(draws, chains, root_seed(random_seed), low_rank=low_rank)
 
     def run(how: Any) -> Posterior:
         return Posterior(priors, how(priors), settings.seed, how)
@@ -74,7 +80,7 @@ def sample_priors(
         return run(partial(sample_by_pymc, settings=settings, options=options))
     chosen = {name: options[name] for name in _NUTPIE_OPTIONS & set(options)}
     require_count("tune", chosen.get("tune", 1))
-    if not priors.given:
+    if compiler_is_on() and all(variable.kind for variable in priors.scalars):
         with suppress(NotImplementedError):
             posterior = run(partial(sample_compiled, settings=settings._replace(**chosen)))
             if set(chosen) <= {"cores"} and (again := _second_try(posterior, settings)):

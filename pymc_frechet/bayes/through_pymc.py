@@ -1,4 +1,4 @@
-"""Sampling the PyMC model itself: for the user's own priors, and for other samplers."""
+"""Sampling the PyMC model itself: for unusual priors, other samplers, or with our compiler off."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +7,13 @@ import numpy as np
 import pymc as pm
 from pymc.distributions.distribution import support_point
 
-from pymc_frechet.bayes.compiled import Chains, Settings, make_density, model_values, run_nutpie
+from pymc_frechet.bayes.compiled import Chains, Settings, run_nutpie
+from pymc_frechet.bayes.geometry import pooled_mode
 from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.priors import Priors, variable_name
+from pymc_frechet.model.posterior_density import owners, values_at
+from pymc_frechet.model.priors import Priors
 from pymc_frechet.plugin import compat
 
 _PLAUSIBLE_DROP = 10.0
@@ -20,19 +22,19 @@ _PLAUSIBLE_DROP = 10.0
 @quietly
 def _start(priors: Priors) -> dict[str, np.ndarray]:
     """The mode under the default priors. From afar, a chain can stick on a tail for good."""
-    default = Priors(priors.spec)
-    density = make_density(default, condense=True)[0]
-    x = np.where(np.arange(density.size) < density.k + density.effects, 0.0, -1.0)
-    values = model_values(default, density, x[None])
+    spec, default = priors.spec, Priors(priors.spec)
+    groups = spec.design.groups
+    point = np.r_[pooled_mode(default).point, np.zeros(len(owners(default))), -np.ones(len(groups))]
+    values = values_at(default, point[None])
     values |= default.reported(NUMPY, values) | {"spread": np.exp(values.get("log_spread", [0.0]))}
-    start = {name: values[name][0] for name in priors.variables}
-    for name, dist in priors.given.items():
+    start = {name: values[name][0] for name in priors.variables if name in values}
+    for variable in priors.given.values():
         here, own = (
-            pm.logp(dist, value).eval(mode="FAST_COMPILE")
-            for value in (start[variable_name(name)], support_point(dist))
+            pm.logp(variable.given, value).eval(mode="FAST_COMPILE")
+            for value in (start[variable.name], support_point(variable.given))
         )
         if not here > own - _PLAUSIBLE_DROP:
-            del start[variable_name(name)]
+            del start[variable.name]
     return start
 
 

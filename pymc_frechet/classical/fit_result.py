@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.questions import Answers, Question, central_limits
+from pymc_frechet.answers.draws import Draws
+from pymc_frechet.answers.estimate import Estimate
+from pymc_frechet.answers.questions import Question, central_limits
+from pymc_frechet.classical.contours import contour_points
 from pymc_frechet.classical.goodness import goodness_of_fit
 from pymc_frechet.classical.intervals import (
     LikelihoodRegion,
@@ -18,23 +21,31 @@ from pymc_frechet.classical.intervals import (
 )
 from pymc_frechet.classical.objectives import LIKELIHOOD_METHODS
 from pymc_frechet.classical.profile import profile_curve
-from pymc_frechet.classical.resampling import bootstrap
+from pymc_frechet.classical.resampling import bootstrap, loosened
 from pymc_frechet.errors import require_level, unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.kernels.sums import Problem
+from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.model import status
 from pymc_frechet.model.design import At, Rows
+from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.search import Optimum
-from pymc_frechet.model.specification import Specification, pointwise_loglik
+from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed
-from pymc_frechet.text import Part, Printable, Summary, number
+from pymc_frechet.text import Summary, number
 
 _INTERVALS = ("wald", "profile", "bootstrap")
 _RESAMPLES = 999
 
 
-class Fit(Answers, Printable):
+class _Resamples(NamedTuple):
+    spec: Specification
+    points: np.ndarray
+    notes: list[str]
+
+
+class Fit(Estimate):
     """A family fitted by a classical estimator. `pf.fit` makes one.
 
     Attributes:
@@ -53,16 +64,20 @@ class Fit(Answers, Printable):
     def __init__(
         self, spec: Specification, method: str, problem: Problem, optimum: Optimum
     ) -> None:
-        self._spec, self._optimum = spec, optimum
-        self._resamples: dict[tuple[int, int], tuple[np.ndarray, list[str]]] = {}
-        self.family, self.data, self.design = spec.family, spec.data, spec.design
-        self.method, self.fixed, self.k, self.n = method, dict(spec.fixed), spec.k, spec.data.n
+        super().__init__(spec)
+        self.optimum = optimum
+        self._resamples: dict[tuple[int, int], _Resamples] = {}
+        self.method, self.k, self.n = method, spec.k, spec.data.n
         self.status = status.status_of(spec, optimum)
         self.objective = problem.offset + problem.factor * optimum.value
         self.doubts = status.notes_on(spec, optimum, problem, method)
+        if method == "mle":
+            self.doubts += self.doubts_on_cutoff()
+        if self.family.real and self.status != "failed" and self.loglik == -np.inf:
+            self.doubts.append("An observation lies outside the support of the fitted law.")
         self.notes = [*spec.notes, *self.doubts]
         for name, value in self._log_params.items():
-            if abs(value) > 700:
+            if abs(value) > 700 and self.family.record(name).link == "log":
                 self.notes.append(
                     f"{name} is exp({value:.6g}), beyond the range of floats; fit.law and the "
                     "answers are exact all the same."
@@ -70,16 +85,16 @@ class Fit(Answers, Printable):
 
     @cached_property
     def _log_params(self) -> dict[str, np.ndarray]:
-        return self._spec.log_params(self._optimum.point)
+        return self.spec.log_params(self.optimum.point)
 
     @cached_property
     def law(self) -> Law:
         """The fitted law; with a formula, that of a unit whose covariates are zero."""
-        return Law(self.family, self._log_params)
+        return self.family.law(self._log_params)
 
     def law_at(self, at: At = None) -> Law:
         """The fitted law at these covariates."""
-        law = self._spec.law(self._optimum.point, self.design.rows_at(self.design.table(at)))
+        law = self.spec.law(self.optimum.point, self.design.rows_at(self.design.table(at)))
         return next(law.elements(law.shape)) if law.shape == (1,) else law
 
     @cached_property
@@ -89,8 +104,8 @@ class Fit(Answers, Printable):
 
     @cached_property
     def coef(self) -> dict[str, float]:
-        """Each coefficient: the change of log time per unit of its column."""
-        values = self._spec.coefficients(self._optimum.point).tolist()
+        """Each coefficient: the change of log time, or of its own predictor, per unit of its column."""
+        values = self.spec.coefficients(self.optimum.point).tolist()
         return dict(zip(self.design.names, values, strict=True))
 
     @cached_property
@@ -98,9 +113,23 @@ class Fit(Answers, Printable):
         """The log-likelihood at the estimate, of the data in their own unit."""
         if self.method in LIKELIHOOD_METHODS:
             return -self.objective
-        law = self._spec.law(self._optimum.point, self.design.rows)
         present = self.data.count > 0
-        return float(self.data.count[present] @ pointwise_loglik(law, self.data)[present])
+        return float(self.data.count[present] @ self._pointwise_loglik()[present])
+
+    def _pointwise_loglik(self) -> np.ndarray:
+        return pointwise_loglik(self.spec.law(self.optimum.point, self.design.rows), self.data)
+
+    @property
+    def unit_scores(self) -> np.ndarray:
+        """Each row's log-likelihood for one unit, less its share of Akaike's penalty."""
+        return self._pointwise_loglik() - self.k / self.n
+
+    @cached_property
+    def draws(self) -> Draws:
+        """Values of the parameters that are spread as the likelihood is."""
+        if self.method != "mle":
+            return self._resampled_draws(1)
+        return Draws.at_points(self.spec, contour_points(self.spec, self.optimum))
 
     @property
     def aic(self) -> float:
@@ -135,20 +164,16 @@ class Fit(Answers, Printable):
         return self.method in ("mle", "mps") and self.status == "converged"
 
     @cached_property
-    def _estimates(self) -> np.ndarray:
-        free = self._spec.coordinates.names
-        return np.array([*(self.params[name] for name in free), *self.coef.values()])
-
-    @cached_property
     @quietly
     def _error_factor(self) -> np.ndarray:
         """A matrix whose product with its transpose is the covariance."""
         if not self._has_information:
             return np.full((self.k, self.k), np.nan)
-        slopes = value_and_slopes(self._spec.unbounded, self._optimum.point)[1]
-        factor = np.linalg.solve(np.linalg.cholesky(self._optimum.hessian), slopes).T
-        free = len(self._spec.coordinates.names)
-        factor[:free] *= self._estimates[:free, None]
+        slopes = value_and_slopes(self.spec.unbounded, self.optimum.point)[1]
+        factor = np.linalg.solve(np.linalg.cholesky(self.optimum.hessian), slopes).T
+        for j, name in enumerate(self.spec.coordinates.names):
+            value, link = self.params[name], self.family.record(name).link
+            factor[j] *= {"log": value, "logit": value * (1 - value), "identity": 1.0}[link]
         return factor
 
     @property
@@ -158,7 +183,7 @@ class Fit(Answers, Printable):
 
         It is NaN at a boundary, and for estimators other than mle and mps.
         """
-        names, order = self._spec.names, self._order
+        names, order = self.spec.names, self._order
         covariance = self._error_factor @ self._error_factor.T
         return pd.DataFrame(covariance, names, names).loc[order, order]
 
@@ -166,28 +191,36 @@ class Fit(Answers, Printable):
     def se(self) -> dict[str, float]:
         """The standard errors that go with `cov`."""
         errors = dict(
-            zip(self._spec.names, np.hypot.reduce(self._error_factor, axis=1), strict=True)
+            zip(self.spec.names, np.hypot.reduce(self._error_factor, axis=1), strict=True)
         )
         return {name: abs(float(errors[name])) for name in self._order}
 
     @property
     def _order(self) -> list[str]:
         free = [name for name in self.family.parameters if name not in self.fixed]
-        return free + self._spec.names[len(free) :]
+        return free + self.spec.names[len(free) :]
 
     def _resampled(
         self, replicates: int = _RESAMPLES, random_seed: Seed = 1, executor: Executor | None = None
-    ) -> tuple[np.ndarray, list[str]]:
+    ) -> _Resamples:
         key = replicates, root_seed(random_seed)
         if key not in self._resamples:
-            self._resamples[key] = bootstrap(self._spec, self.method, self._optimum, *key, executor)
+            spec, optimum = loosened(self.spec, self.optimum)
+            points, notes = bootstrap(spec, self.method, optimum, *key, executor)
+            self._resamples[key] = _Resamples(spec, points, notes)
         return self._resamples[key]
+
+    def _resampled_draws(self, seed: int) -> Draws:
+        resamples = self._resampled(random_seed=seed)
+        return Draws.at_points(resamples.spec, resamples.points)
 
     def _interval_method(self, method: str | None) -> str:
         if self.status == "failed":
             raise ValueError(f"This fit failed, so it has no intervals. {self.doubts[0]}")
+        if method is None and self._has_information:
+            return "wald"
         if method is None:
-            return "wald" if self._has_information else _INTERVALS[1 + (self.method != "mle")]
+            return "profile" if self.method == "mle" else "bootstrap"
         if method not in _INTERVALS:
             raise ValueError(unknown("kind of interval", method, _INTERVALS))
         valid_for = {"wald": ("mle", "mps"), "profile": ("mle",)}.get(method)
@@ -199,17 +232,20 @@ class Fit(Answers, Printable):
         return method
 
     def _ends(
-        self, every: OfPoints, single: Sequence[OfPoints], level: float, method: str, **options: Any
+        self,
+        every: OfPoints,
+        single: Sequence[OfPoints],
+        level: float,
+        method: str,
+        is_parameter: bool,
     ) -> np.ndarray:
-        if method == "bootstrap":
-            options.pop("is_parameter")
-            return central_limits(every(self._resampled(**options)[0]), level)[1:]
+        """Wald or profile limits, from a function of all the quantities and one of each."""
         if method == "wald" and self._has_information:
-            return wald_limits(every, self._optimum, level)
-        if method == "wald" or status.too_thin(self._spec):
+            return wald_limits(every, self.optimum, level)
+        if method == "wald" or status.too_thin(self.spec):
             return np.full((2, len(single)), np.nan)
-        region = LikelihoodRegion(self._spec, self._optimum, level)
-        limits = [region.limits(function, options["is_parameter"]) for function in single]
+        region = LikelihoodRegion(self.spec, self.optimum, level)
+        limits = [region.limits(function, is_parameter) for function in single]
         return np.array(limits).reshape(-1, 2).T
 
     @quietly
@@ -234,41 +270,60 @@ class Fit(Answers, Printable):
             executor: Where to fit the resamples.
         """
         require_level(level)
-        method, every = self._interval_method(method), self._spec.unbounded
+        method, every = self._interval_method(method), self.spec.unbounded
         single = [lambda points, j=j: every(points)[:, j] for j in range(self.k)]
-        options: dict[str, Any] = {"replicates": replicates, "executor": executor}
-        options["random_seed"] = root_seed(random_seed)
-        ends = self._ends(every, single, level, method, is_parameter=True, **options)
-        free = len(self._spec.coordinates.names)
-        ends[:, :free] = np.exp(ends[:, :free])
-        table = pd.DataFrame(ends.T, self._spec.names, ["lower", "upper"]).loc[self._order]
-        notes = self._resampled(**options)[1] if method == "bootstrap" else []
+        notes = []
+        if method == "bootstrap":
+            spec, points, notes = self._resampled(replicates, random_seed, executor)
+            ends = central_limits(spec.unbounded(points), level)[1:]
+        else:
+            ends = self._ends(every, single, level, method, is_parameter=True)
+        for j, name in enumerate(self.spec.coordinates.names):
+            record = self.family.record(name)
+            ends[:, j] = np.maximum(record.value(NUMPY, ends[:, j]), record.floor)
+        table = pd.DataFrame(ends.T, self.spec.names, ["lower", "upper"]).loc[self._order]
         table.attrs = {"method": method, "notes": notes}
         return table
 
-    def _limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        def asked(question: Question, points: np.ndarray) -> np.ndarray:
-            return question.quantity(self._spec.law(points, question.rows), question.arguments)
+    def unbounded_limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        """The estimate and the two limits, on the question's own scale."""
 
+        def asked(question: Question, points: np.ndarray) -> np.ndarray:
+            return question.quantity(self.spec.law(points, question.rows), question.arguments)
+
+        def drawn(draws: Draws) -> np.ndarray:
+            values = question.quantity(draws.law(question.rows), question.arguments)
+            return central_limits(values, level)[1:]
+
+        chosen, estimate = self._interval_method(method), asked(question, self.optimum.point[None])
+        if chosen == "bootstrap":
+            return np.vstack([estimate, drawn(self._resampled_draws(1))])
+        if method is None and self.family.parts and not status.too_thin(self.spec):
+            # A structure's answers have gaps and ends at infinity, which no slope can follow.
+            return np.vstack([estimate, drawn(self.draws)])
         cases = (question.take([j]) for j in range(len(question.arguments)))
         single = [lambda points, case=case: asked(case, points)[:, 0] for case in cases]
-        method = self._interval_method(method)
-        ends = self._ends(lambda p: asked(question, p), single, level, method, is_parameter=False)
-        return np.vstack([asked(question, self._optimum.point[None]), ends])
+        ends = self._ends(lambda p: asked(question, p), single, level, chosen, is_parameter=False)
+        return np.vstack([estimate, ends])
 
-    def _plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
-        if status.too_thin(self._spec):
+    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        """The estimate and the two limits, as three rows."""
+        return question.back(self.unbounded_limits(question, level, method), self.family)
+
+    def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
+        """The laws of these rows, as fitted to resamples of the data."""
+        if status.too_thin(self.spec):
             raise ValueError(self.doubts[0])
         # Unlike a normal approximation, resamples follow a skewed or unbounded likelihood.
-        return [self._spec.law(self._resampled(random_seed=seed)[0], rows)]
+        return [self._resampled_draws(seed).law(rows)]
 
     def profile(self, parameter: str) -> pd.DataFrame:
         """The profile `loglik` of a free parameter, over a range about the estimate."""
         if self.method != "mle":
             raise ValueError("A profile likelihood needs a fit by method='mle'.")
-        if parameter not in self._spec.coordinates.names:
-            raise ValueError(unknown("free parameter", parameter, self._spec.coordinates.names))
-        return profile_curve(self._spec, self._optimum, parameter)
+        if parameter not in self.spec.coordinates.names:
+            raise ValueError(unknown("free parameter", parameter, self.spec.coordinates.names))
+        return profile_curve(self.spec, self.optimum, parameter)
 
     def gof(
         self,
@@ -277,18 +332,21 @@ class Fit(Answers, Printable):
         random_seed: Seed = 1,
         executor: Executor | None = None,
     ) -> pd.DataFrame:
-        """Tests of fit for a complete sample: `statistic`, `p_value` and `textbook_p_value`.
+        """Tests of fit: `statistic`, `p_value` and `textbook_p_value`.
 
         The rows are ks, cvm, ad, watson, liao_shimokawa, and Chen and Balakrishnan's w_star and
         a_star. `p_value` comes from samples that are drawn from the fit and fitted again (none, if
         `replicates` is 0). `textbook_p_value` is the Kolmogorov-Smirnov one for known parameters:
         the papers print it, and it is far too kind.
+
+        With censoring or truncation there are the first four rows, and the samples are observed
+        as the data were.
         """
         return goodness_of_fit(
-            self._spec, self.method, self._optimum, replicates, random_seed, executor
+            self.spec, self.method, self.optimum, replicates, random_seed, executor
         )
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95) -> Summary:
         """Estimates, standard errors and Wald limits; it prints with the criteria and the notes."""
         names = [*self.params, *self._order[len(self.params) - len(self.fixed) :]]
         table = Summary({"estimate": [*self.params.values(), *self.coef.values()]}, index=names)
@@ -301,7 +359,7 @@ class Fit(Answers, Printable):
         heading = [
             f"{self.family.name} ({self.family.key}) by {self.method}: {self.status}; "
             f"k {self.k}, {', '.join(criteria)}",
-            self.data.describe(),
+            self.data.describe(self.design.columns),
         ]
         table.attrs = {"heading": heading, "notes": list(self.notes)}
         return table
@@ -313,6 +371,3 @@ class Fit(Answers, Printable):
         )
         plain = {name: getattr(self, name) for name in names.split()}
         return {"family": self.family.key, **plain, "cov": self.cov.to_dict()}
-
-    def _parts(self) -> list[Part]:
-        return Summary._parts(self.summary())

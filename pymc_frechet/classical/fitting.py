@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymc_frechet.classical.estimators import optima_of, suited
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
 from pymc_frechet.classical.resampling import bootstrap
@@ -14,8 +15,10 @@ from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.kernels.sums import Batch, Problem
+from pymc_frechet.kernels.rows import Problem
+from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.design import Design
+from pymc_frechet.model.formula import Formula, words_in
 from pymc_frechet.model.search import Optimum, search
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.model.status import distinct_failures
@@ -28,7 +31,7 @@ def fit(
     data: Data,
     family: str | Family,
     method: str = "mle",
-    formula: str | None = None,
+    formula: Formula = None,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
     *,
@@ -40,10 +43,10 @@ def fit(
     Args:
         data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
         family: A key such as `"xgfr"`, or a `Family`.
-        method: One of mle, lse, wlse, cvm, ad, rad, mps, percentile and bootstrap. Only the first
-            and the last take censoring, late entry or a formula.
+        method: One of mle, lse, wlse, cvm, ad, rad, mps, percentile, lmom and bootstrap. Only the
+            first and the last take censoring, truncation or a formula.
         formula: A right-hand side, such as `"log(kilovolts)"`. It stretches lifetimes by
-            `exp(x @ coef)`.
+            `exp(x @ coef)`, or shifts maxima. A list may add `"spread ~ x"` and `"fraction ~ x"`.
         fixed: Parameters to hold at given values.
         start: Run a local search from these parameters and coefficients instead. Any that are
             left out start from the global estimate.
@@ -53,7 +56,8 @@ def fit(
     Raises:
         DataError: If the data are invalid, or too few for the family.
     """
-    chosen, lifetimes = catalogue.family(family), as_lifetimes(data)
+    chosen = catalogue.family(family)
+    lifetimes = as_lifetimes(data, chosen.real, words_in(formula))
     spec = Specification(lifetimes, chosen, Design(lifetimes, formula), fixed)
     return fit_specification(spec, checked_method(method), start, random_seed, executor)
 
@@ -77,13 +81,14 @@ def fit_specification(
             f"The data do not determine {spec.family.key}: it needs at least {needed} distinct "
             f"values, and the sample has {found}."
         )
+    spec = suited(spec, method)
     problem = objective(spec, method)
-    starts = _start_point(spec, problem, start)[None] if start else None
+    starts = _start_point(spec, method, start)[None] if start else None
     if method == "percentile" and starts is None and len(spec.coordinates.shapes) > 1:
         # Quantiles are too dear for the whole grid of starts; least squares picks a few.
         starts = search([spec], [objective(spec, "lse")])[0].ends[:3]
         starts = np.vstack([starts, np.zeros(spec.k)])
-    optimum = search([spec], [problem], starts)[0]
+    optimum = optima_of(method, [spec], [spec.data], starts)[0]
     if method != "bootstrap" or optimum.value == np.inf:
         return Fit(spec, method, problem, optimum)
     median, notes = bootstrap_estimate(spec, problem, optimum, random_seed, executor)
@@ -109,14 +114,14 @@ def bootstrap_estimate(
     return replace(mle, point=point, value=value, interior=interior, **ends), notes
 
 
-def _start_point(spec: Specification, problem: Problem, start: Mapping[str, float]) -> np.ndarray:
+def _start_point(spec: Specification, method: str, start: Mapping[str, float]) -> np.ndarray:
     family, slopes = spec.family, spec.names[len(spec.coordinates.names) :]
     for name in start:
         if name not in (*family.parameters, *slopes, "median"):
             raise ValueError(unknown("name in start=", name, [*family.parameters, *slopes]))
     logs, coefficients = {}, np.zeros(len(slopes))
     if not set(spec.names) <= set(start):
-        point = search([spec], [problem])[0].point
+        point = optima_of(method, [spec], [spec.data])[0].point
         logs, coefficients = spec.log_params(point), spec.coefficients(point)
     logs |= family.checked_logs({name: v for name, v in start.items() if name not in slopes})
     if "median" in logs:

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_expit, log_ndtr, ndtri_exp
 
-from pymc_frechet.classical.resampling import refit, replicated
+from pymc_frechet.classical.resampling import loosened, refit, replicated
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import DataError
+from pymc_frechet.data.observing import observe_again
 from pymc_frechet.families.functions import quietly
+from pymc_frechet.model.observations import transform_range
 from pymc_frechet.model.search import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed
@@ -45,32 +46,60 @@ def statistics(log_cdf: np.ndarray, log_sf: np.ndarray) -> np.ndarray:
     return np.stack([gaps.max(axis=-1), cvm, ad, watson, liao_shimokawa, w_star, a_star], axis=-1)
 
 
-def _require_complete(data: Lifetimes) -> None:
-    if not data.is_complete:
-        raise DataError(
-            "These tests of fit need a complete sample, and the data have censoring or late "
-            "entry. Use the predictive checks of pf.sample(...).check() instead."
-        )
+def _ramps(starts: np.ndarray, slopes: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """At each point of a grid, the sum of lines that rise from their starts."""
+    bins, size = np.searchsorted(grid, starts), len(grid) + 1
+    slope, offset = (np.bincount(bins, w, size).cumsum()[:-1] for w in (slopes, slopes * starts))
+    return slope * grid - offset
 
 
-def observed_statistics(spec: Specification, point: np.ndarray) -> np.ndarray:
-    """The statistics of the data against the law at a point."""
-    data = spec.data
-    _require_complete(data)
-    logs = spec.law(point, spec.design.rows).logs(np.log(data.time))
-    return statistics(logs.cdf.repeat(data.count), logs.sf.repeat(data.count))
+def censored_statistics(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The first four `STATISTICS`, from the range in which each row's transform lies.
+
+    A censored unit is spread evenly over its range, as the model expects it to be.
+    """
+    last = np.where(upper < 1, upper, lower).max()
+    grid = np.unique(np.r_[np.linspace(0, last, 400), np.linspace(last, 1, 50)])
+    n, wide = count.sum(), upper - lower > 1e-6 * last
+    slopes = count[wide] / (upper - lower)[wide]
+    below = _ramps(lower[wide], slopes, grid) - _ramps(upper[wide], slopes, grid)
+    steps = np.bincount(np.searchsorted(grid, lower[~wide]), count[~wide], len(grid) + 1)
+    gaps = (below + steps.cumsum()[:-1]) / n - grid
+    cvm, mean = n * np.trapezoid(gaps**2, grid), np.trapezoid(gaps, grid)
+    ad = n * np.trapezoid(gaps**2 / np.maximum(grid * (1 - grid), 1e-12), grid)
+    return np.array([np.abs(gaps).max(), cvm, ad, cvm - n * mean**2])
 
 
+@quietly
+def observed_statistics(spec: Specification, point: np.ndarray, data: Lifetimes) -> np.ndarray:
+    """The statistics of the data, or of a replicate of them, against the law at a point."""
+    law = spec.law(point, spec.design.rows)
+    if not spec.data.is_complete:
+        return censored_statistics(*transform_range(law, data), data.count)
+    return statistics(*(tail(data.time).repeat(data.count) for tail in (law.logcdf, law.logsf)))
+
+
+@quietly
 def _simulated_statistics(
     spec: Specification, method: str, optimum: Optimum, streams: list[np.random.Generator]
 ) -> np.ndarray:
-    law, n = spec.law(optimum.point, spec.design.rows), spec.data.n
-    log_times = law.log_quantile_at_logit([rng.logistic(size=n) for rng in streams])
-    log_times = np.clip(log_times, -700, 700)
-    optima = refit(spec, method, optimum, [Lifetimes(np.exp(row)) for row in log_times])
-    logs = spec.law(np.array([o.point for o in optima]), spec.design.rows).logs(log_times)
+    law, data = spec.law(optimum.point, spec.design.rows), spec.data
+    log_survival = log_expit(-np.array([rng.logistic(size=data.n) for rng in streams]))
+    lives = law.quantile_between(data.entry, data.cutoff, log_survival)
+    lives = np.clip(lives, -1e300 if law.real else 1e-300, 1e300 if data.event.all() else np.inf)
+    samples = []
+    for row, rng in zip(lives, streams, strict=True):
+        lower, upper = observe_again(data, np.arange(data.n), row[None], rng)
+        samples.append(data.observed_as(lower[0], upper[0]))
+    optima = refit(spec, method, optimum, samples)
+    if data.is_complete:
+        fitted = spec.law(np.array([o.point for o in optima]), spec.design.rows)
+        found = statistics(fitted.logcdf(lives), fitted.logsf(lives))
+    else:
+        pairs = zip(optima, samples, strict=True)
+        found = np.array([observed_statistics(spec, o.point, sample) for o, sample in pairs])
     failed = np.array([o.value == np.inf for o in optima])
-    return np.where(failed[:, None], np.nan, statistics(logs.cdf, logs.sf))
+    return np.where(failed[:, None], np.nan, found)
 
 
 def goodness_of_fit(
@@ -84,15 +113,20 @@ def goodness_of_fit(
     """The table that `Fit.gof` describes."""
     from scipy.stats import kstwo
 
-    observed, n = observed_statistics(spec, optimum.point), spec.data.n
-    table = pd.DataFrame({"statistic": observed, "p_value": np.nan}, pd.Index(STATISTICS))
-    table["textbook_p_value"] = np.where(table.index == "ks", kstwo.sf(observed[0], n), np.nan)
-    table.attrs["notes"] = notes = [
-        "textbook_p_value takes the parameters as known, and so is far too kind; use p_value."
-    ]
+    observed, n = observed_statistics(spec, optimum.point, spec.data), spec.data.n
+    index = pd.Index(STATISTICS[: len(observed)])
+    table = pd.DataFrame({"statistic": observed, "p_value": np.nan}, index)
+    table["textbook_p_value"] = np.nan
+    table.attrs["notes"] = notes = []
+    if spec.data.is_complete:
+        table.loc["ks", "textbook_p_value"] = kstwo.sf(observed[0], n)
+        notes.append(
+            "textbook_p_value takes the parameters as known, and so is far too kind; use p_value."
+        )
     if replicates == 0:
         return table
     method = "mle" if method == "bootstrap" else method
+    spec, optimum = loosened(spec, optimum)
     work = partial(_simulated_statistics, spec.by_unit(), method, optimum)
     simulated = replicated(work, replicates, n, random_seed, executor, "Tests of fit")
     valid = ~np.isnan(simulated[:, 0])
@@ -100,6 +134,7 @@ def goodness_of_fit(
     table["p_value"] = np.where(np.isnan(observed), np.nan, p_value)
     if not valid.all():
         notes.append(f"{(~valid).sum()} of {replicates} simulated samples could not be fitted.")
-    if len(np.unique(spec.data.time)) < 0.7 * n:
+    exact = spec.data.exact
+    if len(np.unique(spec.data.time[exact])) < 0.7 * spec.data.count[exact].sum():
         notes.append("Many times are tied. Rounding raises these statistics, whatever the law.")
     return table

@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit
+from pymc_frechet.families.catalogue import same_laws
 
 
 class LikelihoodRatioTest(NamedTuple):
@@ -20,27 +21,34 @@ class LikelihoodRatioTest(NamedTuple):
 
 def _require_nested(smaller: Fit, larger: Fit) -> list[str]:
     """Check that the larger model can reproduce the smaller one's columns and law."""
-    own, other = smaller.design.rows.matrix, larger.design.rows.matrix
-    basis = np.column_stack([np.ones(len(other)), larger._spec.standardised(other)])
-    columns = smaller._spec.standardised(own)
-    residual = columns - basis @ np.linalg.lstsq(basis, columns, rcond=None)[0]
-    if np.abs(residual).max(initial=0) > 1e-6:
-        raise ValueError("The fits are not nested: the larger lacks a covariate of the smaller.")
+    own = smaller.spec.standardised(smaller.design.rows.matrix)
+    other = larger.spec.standardised(larger.design.rows.matrix)
+    for target in smaller.design.targets:
+        columns = own[:, smaller.design.columns_of(target)]
+        basis = np.column_stack([np.ones(len(other)), other[:, larger.design.columns_of(target)]])
+        residual = columns - basis @ np.linalg.lstsq(basis, columns, rcond=None)[0]
+        if np.abs(residual).max(initial=0) > 1e-6:
+            raise ValueError(
+                "The fits are not nested: the larger lacks a covariate of the smaller."
+            )
     if smaller.family == larger.family and larger.fixed.items() <= smaller.fixed.items():
         return []
+    at_an_edge = (
+        f"{smaller.family.key} lies at an edge of {larger.family.key}, or on a ridge in it, where "
+        "the chi-square law of the statistic is only a rough guide."
+    )
+    if any(same_laws(smaller.family, part.family) for part in larger.family.parts):
+        return [at_an_edge]
     quantiles = smaller.law.ppf(np.arange(1, 60) / 60)
     mimic = fit(quantiles, larger.family, "lse", fixed=larger.fixed)
-    if mimic._optimum.end_values[0] > 1e-8:
+    if mimic.optimum.end_values[0] > 1e-8:
         raise ValueError(
             f"{smaller.family.key} is not nested in {larger.family.key} as fitted, so this test "
             "does not apply. Compare them by AIC or LOO with pf.compare."
         )
     if mimic.status == "converged" and mimic.objective < 1e-9:
         return []
-    return [
-        f"{smaller.family.key} lies at an edge of {larger.family.key}, or on a ridge in it, where "
-        "the chi-square law of the statistic is only a rough guide."
-    ]
+    return [at_an_edge]
 
 
 def likelihood_ratio_test(first: Fit, second: Fit) -> LikelihoodRatioTest:
@@ -54,14 +62,15 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> LikelihoodRatioTest:
     smaller, larger = sorted((first, second), key=lambda each: each.k)
     if {smaller.method, larger.method} != {"mle"} or "failed" in (smaller.status, larger.status):
         raise ValueError("A likelihood-ratio test needs two successful fits by method='mle'.")
-    fields = ("lower", "upper", "count", "entry")
-    if not all(np.array_equal(getattr(first.data, f), getattr(second.data, f)) for f in fields):
+    fields = ("lower", "upper", "count", "entry", "cutoff")
+    one, other = first.data.on_real_line(), second.data.on_real_line()
+    if not all(np.array_equal(getattr(one, f), getattr(other, f)) for f in fields):
         raise ValueError("The two fits are of different data.")
     if smaller.k == larger.k:
         raise ValueError(f"The fits are not nested: both have {larger.k} free parameters.")
     notes = _require_nested(smaller, larger)
     # The test compares suprema, which may lie toward an edge.
-    best_smaller, best_larger = (-each._optimum.end_values[0] for each in (smaller, larger))
+    best_smaller, best_larger = (-each.optimum.end_values[0] for each in (smaller, larger))
     notes += [f"{each.family.key}: {doubt}" for each in (smaller, larger) for doubt in each.doubts]
     statistic, df = max(2 * float(best_larger - best_smaller), 0.0), larger.k - smaller.k
     return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)), notes)

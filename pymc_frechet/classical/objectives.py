@@ -10,14 +10,16 @@ from scipy.special import digamma
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
+from pymc_frechet.families.family import Family
 from pymc_frechet.families.logs import capped_exp, tails_of_logit
-from pymc_frechet.families.ops import Array, Ops
-from pymc_frechet.kernels.sums import Block, Problem, TracedLaw
+from pymc_frechet.families.ops import NUMPY, Array, Ops
+from pymc_frechet.kernels.rows import Block, Problem, Term
 from pymc_frechet.model import observations
-from pymc_frechet.model.observations import Term
-from pymc_frechet.model.specification import Specification, interval_arguments
+from pymc_frechet.model.predictors import TracedLaw
+from pymc_frechet.model.specification import Specification
 
 METHODS = ("mle", "lse", "wlse", "cvm", "ad", "rad", "mps", "percentile", "bootstrap")
+L_MOMENTS = "lmom"
 LIKELIHOOD_METHODS = ("mle", "bootstrap")
 _MOST_PERCENTILE_UNITS = 10_000_000
 
@@ -44,6 +46,8 @@ def _quantile_distance(
     xp: Ops, law: TracedLaw, logit: Array, value: Array, log_unit: Array
 ) -> Array:
     log_quantile = law.log_quantile(tails_of_logit(xp, logit))
+    if law.real:
+        return -((log_quantile * xp.exp(-log_unit) - value) ** 2)
     return -((capped_exp(xp, log_quantile - log_unit) - value) ** 2)
 
 
@@ -54,10 +58,10 @@ def _block(term: Term, *columns: np.ndarray) -> Block:
 class _Sorted:
     """A complete sample's distinct values, with their counts and ranks."""
 
-    def __init__(self, data: Lifetimes) -> None:
+    def __init__(self, data: Lifetimes, family: Family) -> None:
         present = data.count > 0
         self.values, which = np.unique(data.lower[present], return_inverse=True)
-        self.log_values = np.log(self.values)
+        self.positions, self.real = family.position(NUMPY, self.values), family.real
         self.ties = np.bincount(which, data.count[present])
         self.n = float(data.n)
         self.last = np.cumsum(self.ties)
@@ -66,7 +70,7 @@ class _Sorted:
     def _squares(
         self, weight: np.ndarray, target: np.ndarray, offset: float, size: float
     ) -> _Parts:
-        return [_block(_cdf_distance, weight / size, self.log_values, target)], size, offset
+        return [_block(_cdf_distance, weight / size, self.positions, target)], size, offset
 
     def _rank_scatter(self) -> float:
         return float(np.sum(self.ties * (self.ties**2 - 1) / 12))
@@ -92,18 +96,18 @@ class _Sorted:
 
     def ad(self) -> _Parts:
         share = (2 * self.mean_rank - 1) / self.n
-        return [_block(_log_tails, self.ties, self.log_values, share)], 1.0, -self.n
+        return [_block(_log_tails, self.ties, self.positions, share)], 1.0, -self.n
 
     def rad(self) -> _Parts:
         share = 2 - (2 * self.mean_rank - 1) / self.n
-        return [_block(_right_tail, self.ties, self.log_values, share)], 1.0, self.n / 2
+        return [_block(_right_tail, self.ties, self.positions, share)], 1.0, self.n / 2
 
     def mps(self) -> _Parts:
-        gaps = interval_arguments(self.values[:-1], self.values[1:])
+        gaps = observations.interval_arguments(self.values[:-1], self.values[1:], self.real)
         blocks = [
-            _block(observations.failed_before, self.ties[:1], self.log_values[:1]),
+            _block(observations.failed_before, self.ties[:1], self.positions[:1]),
             _block(observations.failed_between, self.ties[1:], *gaps),
-            _block(observations.survived, np.ones(1), self.log_values[-1:]),
+            _block(observations.survived, np.ones(1), self.positions[-1:]),
         ]
         return blocks, 1.0, float(self.ties @ np.log(self.ties))
 
@@ -112,7 +116,8 @@ class _Sorted:
             raise DataError(f"percentile takes at most {_MOST_PERCENTILE_UNITS:,} units.")
         values = np.repeat(self.values, self.ties.astype(np.int64))
         ranks, ones = np.arange(1, len(values) + 1), np.ones(len(values))
-        unit = values[-1] * ((values / values[-1]).std() or 1.0)
+        largest = np.abs(values).max()
+        unit = largest * ((values / largest).std() or 1.0)
         logit = np.log(ranks / (self.n + 1 - ranks))
         block = _block(_quantile_distance, ones, logit, values / unit, ones * np.log(unit))
         return [block], unit**2, 0.0
@@ -120,14 +125,16 @@ class _Sorted:
 
 def checked_method(method: str) -> str:
     """An estimator's name, in lower case."""
-    if str(method).lower() not in METHODS:
-        raise ValueError(unknown("method", method, METHODS))
+    if str(method).lower() not in (*METHODS, L_MOMENTS):
+        raise ValueError(unknown("method", method, (*METHODS, L_MOMENTS)))
     return method.lower()
 
 
-def methods_for(data: Lifetimes, has_formula: bool) -> tuple[str, ...]:
-    """The estimators that are defined for these data."""
-    return METHODS if data.is_complete and not has_formula else LIKELIHOOD_METHODS
+def methods_for(data: Lifetimes, has_formula: bool, family: Family) -> tuple[str, ...]:
+    """The estimators to try on these data. L-moments are among them for laws of maxima."""
+    if has_formula or not data.is_complete:
+        return LIKELIHOOD_METHODS
+    return (*METHODS, L_MOMENTS) if family.real else METHODS
 
 
 def objective(spec: Specification, method: str, data: Lifetimes | None = None) -> Problem:
@@ -135,11 +142,14 @@ def objective(spec: Specification, method: str, data: Lifetimes | None = None) -
     if method in LIKELIHOOD_METHODS:
         return spec.likelihood(data)
     data = spec.data if data is None else data
-    if method not in methods_for(data, bool(spec.design.names)):
+    if spec.design.names or not data.is_complete:
         cause = "covariates" if data.is_complete else "censoring or late entry"
+        cause = "a cutoff" if data.truncated.any() else cause
         raise DataError(
             f"The estimator {method!r} needs one complete sample, and these data have {cause}. "
             f"Use {' or '.join(map(repr, LIKELIHOOD_METHODS))}."
         )
-    parts: Callable[[], _Parts] = getattr(_Sorted(data), method)
+    if method == L_MOMENTS:  # It solves equations, and has no terms to sum.
+        return spec.problem([])
+    parts: Callable[[], _Parts] = getattr(_Sorted(data, spec.family), method)
     return spec.problem(*parts())

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.classical.intervals import LikelihoodRegion
+from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.search import Optimum, search
 from pymc_frechet.model.specification import Specification
 
@@ -19,13 +20,18 @@ def profile_curve(spec: Specification, optimum: Optimum, name: str) -> pd.DataFr
 
     centre = float(log_value(optimum.point))
     limits = LikelihoodRegion(spec, optimum, 0.995).limits(log_value, is_parameter=True)
-    floor = spec.family.record(name).floor
-    least = max(centre - _WIDEST, np.log(floor) + 1e-6 if floor else -700)
+    record = spec.family.record(name)
+    if record.link == "identity":
+        widest = _WIDEST * (spec.frame.unit if name == "loc" else max(abs(centre), 0.1))
+        least, most = max(centre - widest, record.floor), centre + widest
+    else:
+        least = max(centre - _WIDEST, np.log(record.floor) + 1e-6 if record.floor else -700)
+        most = min(centre + _WIDEST, 700)
     curve = {centre: -optimum.value}
-    for end in np.clip(limits, least, min(centre + _WIDEST, 700)):
+    for end in np.clip(limits, least, most):
         last_spec, point = spec, optimum.point
         for value in np.linspace(centre, end, _STEPS_EACH_WAY + 1)[1:]:
-            fixed = spec.fixed | {name: np.exp(value)}
+            fixed = spec.fixed | {name: float(record.value(NUMPY, np.asarray(value)))}
             held = Specification(spec.data, spec.family, spec.design, fixed)
             start = held.point_of(last_spec.log_params(point), last_spec.coefficients(point))
             starts = [start]
@@ -34,5 +40,5 @@ def profile_curve(spec: Specification, optimum: Optimum, name: str) -> pd.DataFr
             found = search([held], [held.likelihood()], np.array(starts))[0]
             if len(found.ends):
                 last_spec, point, curve[value] = held, found.ends[0], -found.end_values[0]
-    index = pd.Index(np.exp(list(curve)), name=name)
+    index = pd.Index(record.value(NUMPY, np.array(list(curve))), name=name)
     return pd.DataFrame({"loglik": list(curve.values())}, index).sort_index()

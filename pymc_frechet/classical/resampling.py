@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pymc_frechet.classical.objectives import objective
+from pymc_frechet.classical.estimators import optima_of
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_count
-from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.search import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, chunks, root_seed, run_tasks
 
@@ -19,14 +20,26 @@ def batch_size(rows: int) -> int:
     return int(np.clip(200_000 // rows, 1, 100))
 
 
+def loosened(spec: Specification, optimum: Optimum) -> tuple[Specification, Optimum]:
+    """A fit in coordinates that suit other samples than its own."""
+    loose = spec.loosened()
+    if loose.frame == spec.frame:
+        return spec, optimum
+
+    def moved(points: np.ndarray) -> np.ndarray:
+        return loose.point_of(spec.log_params(points), spec.coefficients(points))
+
+    return loose, replace(optimum, point=moved(optimum.point), ends=moved(optimum.ends))
+
+
 def refit(
     spec: Specification, method: str, optimum: Optimum, samples: Sequence[Lifetimes]
 ) -> list[Optimum]:
     """Estimate again on samples like the specification's own, in its coordinates."""
     # The full grid of a family with several shapes is too slow to search a thousand times.
-    several = len(spec.coordinates.shapes) > 1
+    several = len(spec.coordinates.shapes) > 1 or spec.family.parts
     starts = np.vstack([optimum.point, *optimum.ends[:3]]) if several else None
-    return search([spec] * len(samples), [objective(spec, method, s) for s in samples], starts)
+    return optima_of(method, [spec] * len(samples), samples, starts)
 
 
 def replicated(

@@ -10,7 +10,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from pymc_frechet.cli import compare_commands, fit_commands, listing
+from pymc_frechet.cli.wording import for_the_command_line
 from pymc_frechet.errors import NewGroupWarning
+from pymc_frechet.kernels.choice import CompilerWarning
 from pymc_frechet.parallel import progress_mode
 from pymc_frechet.text import printable
 from pymc_frechet.version import __version__
@@ -25,8 +27,12 @@ app = typer.Typer(
 
 
 def _stop(message: str, code: int) -> NoReturn:
-    print(printable(message.replace("\n", " ")), file=sys.stderr)
+    print(printable(for_the_command_line(message.replace("\n", " "))), file=sys.stderr)
     raise typer.Exit(code)
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -35,6 +41,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         try:
             with warnings.catch_warnings(action="ignore"), progress_mode("always"):
                 warnings.simplefilter("error", NewGroupWarning)
+                warnings.simplefilter("default", CompilerWarning)
+                warnings.showwarning = _show_warning
                 command(**given)
         except KeyboardInterrupt:
             _stop("Stopped.", 130)

@@ -3,19 +3,24 @@
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import pandas as pd
 from typer import Option
 
 from pymc_frechet.cli import options as o
 from pymc_frechet.cli.output import print_json, print_parts
+from pymc_frechet.cli.wording import for_the_command_line
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.design import Design
+from pymc_frechet.model.formula import Formula
 from pymc_frechet.report import files
-from pymc_frechet.report.summary import answer
 from pymc_frechet.studies import run_comparison
+from pymc_frechet.studies.answer import PERIODS, answer
 from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.text import as_text
+from pymc_frechet.studies.modes import Modes
+from pymc_frechet.studies.run_comparison import chosen_families
+from pymc_frechet.text import Part, as_text
 
 
 class _Job:
@@ -25,54 +30,58 @@ class _Job:
         self,
         data: Lifetimes,
         families: o.Text,
-        formula: o.Text,
+        formula: Formula,
         at: list[str] | None,
         where: list[str] | None,
+        periods: list[str] | None,
     ) -> None:
-        self.data, self.families, self.formula = (
-            data,
-            run_comparison.chosen_families(families),
-            formula,
-        )
+        self.data, self.families, self.formula = data, families, formula
+        self.keys = [family.key for family in chosen_families(families, data.maxima)]
         self.times, self.where = o.numbers("--at", at), o.covariate_values(where)
-        if not all(time >= 0 for time in self.times):
+        self.periods = o.numbers("--periods", periods) or list(PERIODS)
+        if not data.maxima and not all(time >= 0 for time in self.times):
             raise ValueError("--at takes times of zero or more.")
+        if not all(1 < period < float("inf") for period in self.periods):
+            raise ValueError("--periods takes return periods above 1.")
         design = Design(data, formula)
         design.rows_at(design.case(self.where))
 
     def run(
-        self,
-        bayes: bool,
-        seed: int,
-        draws: int,
-        save: o.Text,
-        jobs: int,
-        scheduler: o.Text,
-        quiet: bool,
-    ) -> Comparison:
-        def show_fits(early: Comparison) -> None:
-            table = as_text(["Maximum likelihood:", early.shown_table()])
-            print(f"{table}\n", file=sys.stderr if quiet else sys.stdout, flush=True)
-            print("Sampling by NUTS...", file=sys.stderr, flush=True)
-
-        if save:
-            files.prepare_directory(
-                save, [family.key for family in self.families] * bayes, self.data
-            )
-        if not quiet:
-            print(f"{as_text([self.data.describe()])}\n", flush=True)
+        self, bayes: bool, seed: int, draws: int, jobs: int, scheduler: o.Text, **split: Any
+    ) -> Any:
+        sampling: dict[str, Any] = {"draws": draws} if bayes else {}
         with o.open_executor(jobs, scheduler) as executor:
-            arguments = (self.data, self.families, self.formula, bayes, seed, {"draws": draws})
-            result = run_comparison.run_comparison(*arguments, executor, show_fits)
-        if save:
-            result.save(save)
-        return result
+            arguments = (self.data, self.families, self.formula, bayes, seed)
+            return run_comparison.compare(*arguments, executor=executor, **split, **sampling)
 
-    def show(self, result: Comparison) -> None:
-        found = answer(result, self.times, self.where)
-        heading = ["Leave-one-out cross-validation:"] * bool(result.posteriors)
-        answers = [found.basis, found.table, found.cautions + result.notes]
-        print_parts(*heading, result.shown_table(), result.verdict, *answers)
+    def prepare(self, save: o.Text, bayes: bool) -> None:
+        if save:
+            files.prepare_directory(save, self.keys if bayes else [], self.data)
+
+    def show(self, result: Comparison | Modes) -> None:
+        found = answer(result, self.times, self.where, self.periods)
+        if isinstance(result, Comparison):
+            return print_parts(*found.paragraphs(result.shown_table()))
+        parts: list[Part] = [result.shown_table(self.where), result.rankings()]
+        if self.times:
+            incidence = result.incidence(self.times, result.design.case(self.where))
+            parts += ["The share that will have failed of each mode:", incidence]
+        return print_parts(*found.paragraphs(*parts))
+
+    def plain_values(self, result: Comparison | Modes) -> dict[str, Any]:
+        case = result.design.case(self.where)
+        answers = {"quantile": result.quantile([0.1, 0.5], case)}
+        if self.times:
+            answers["survival"] = result.survival(self.times, case)
+        if self.data.maxima:
+            answers["return_level"] = result.return_level(self.periods, case)
+        if isinstance(result, Modes):
+            answers["incidence"] = result.incidence(self.times or self.data.time.max(), case)
+            if without := result.lives_without(case):
+                answers["without"] = pd.concat(without, names=["mode"])
+        return result.to_dict() | {
+            k: v.reset_index().to_dict("records") for k, v in answers.items()
+        }
 
 
 @o.takes_data
@@ -84,6 +93,8 @@ def compare(
     by: Annotated[o.Text, Option(help="Rank the families for each value of this column.")] = None,
     at: o.Times = None,
     where: o.Where = None,
+    mode: o.Mode = None,
+    periods: o.Periods = None,
     seed: o.Seed = 1,
     draws: o.Draws = 1000,
     as_json: o.Json = False,
@@ -92,28 +103,23 @@ def compare(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Fit families to lifetimes, rank them, and say what follows."""
-    job = _Job(data, families, formula, at, where)
+    job = _Job(data, families, formula, at, where, periods)
     if by is None:
-        result = job.run(bayes, seed, draws, save, jobs, scheduler, quiet=as_json)
-        if not as_json:
-            return job.show(result)
-        case = result.design.case(job.where)
-        answers = {"quantile": result.quantile([0.1, 0.5], case)}
-        answers |= {"survival": result.survival(job.times, case)} if job.times else {}
-        return print_json(
-            result.to_dict() | {k: v.reset_index().to_dict("records") for k, v in answers.items()}
+        job.prepare(save, bayes)
+        result = job.run(bayes, seed, draws, jobs, scheduler, mode=mode)
+        if save:
+            result.save(save)
+        return print_json(job.plain_values(result)) if as_json else job.show(result)
+    if at or where or periods:
+        raise ValueError(
+            "--at, --where and --periods are for one comparison, and cannot go with --by."
         )
-    if at or where:
-        raise ValueError("--at and --where answer for one comparison, and cannot go with --by.")
-    target = files.prepare_directory(save, [], data)[0] if save else None
-    with o.open_executor(jobs, scheduler) as executor:
-        sampling = {"draws": draws} if bayes else {}
-        fleet = run_comparison.compare(
-            data, job.families, formula, bayes, seed, by=by, executor=executor, **sampling
-        )
-    if target:
-        files.write_csv(fleet.table, target, data)
-    return print_json(fleet.to_dict()) if as_json else print(fleet)
+    job.prepare(save, bayes=False)
+    fleet = job.run(bayes, seed, draws, jobs, scheduler, by=by, mode=mode)
+    if save:
+        files.write_csv(fleet.table, Path(save, "ranking.csv"), data)
+        files.write_csv(fleet.lives.reset_index(), Path(save, "lives.csv"), data)
+    return print_json(fleet.to_dict()) if as_json else print_parts(*fleet.paragraphs())
 
 
 @o.takes_data
@@ -127,6 +133,8 @@ def report(
     bayes: o.Bayes = True,
     at: o.Times = None,
     where: o.Where = None,
+    mode: o.Mode = None,
+    periods: o.Periods = None,
     seed: o.Seed = 1,
     draws: o.Draws = 1000,
     save: o.Save = None,
@@ -134,13 +142,15 @@ def report(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Compare families, and write the answer as one self-contained HTML page."""
-    job = _Job(data, families, formula, at, where)
-    if save:
-        files.prepare_directory(save, [], data)  # The page may be meant to go there too.
+    job = _Job(data, families, formula, at, where, periods)
+    job.prepare(save, bayes)  # The page may be meant to go there too.
     files.require_writable(output, data)
-    result = job.run(bayes, seed, draws, save, jobs, scheduler, quiet=False)
+    result = job.run(bayes, seed, draws, jobs, scheduler, mode=mode)
+    if save:
+        result.save(save)
     job.show(result)
-    result.to_html(
-        output, times=job.times, at=job.where, command=shlex.join(["pymc-frechet", *sys.argv[1:]])
-    )
+    from pymc_frechet.report.page import write_report
+
+    command = shlex.join(["pymc-frechet", *sys.argv[1:]])
+    write_report(result, output, job.times, job.where, command, job.periods, for_the_command_line)
     print(as_text([f"Wrote {output}"]), file=sys.stderr)

@@ -13,6 +13,7 @@ from pymc_frechet.cli import options as o
 from pymc_frechet.cli.output import print_json, print_parts
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
+from pymc_frechet.families import catalogue
 from pymc_frechet.report import files
 from pymc_frechet.studies import run_study
 from pymc_frechet.text import Part
@@ -32,11 +33,11 @@ def _side_by_side(fits: list[Fit]) -> list[Part]:
     table = pd.DataFrame(
         [row.tolist() for row in rows.values()], list(rows), rows[first.method].index
     )
-    notes = list(first._spec.notes)
+    notes = list(first.spec.notes)
     notes += [f"{each.method}: {note}" for each in fits for note in each.notes if note not in notes]
     if absent := [method for method in METHODS if method not in rows]:
         notes.append(f"{in_words(absent)} need one complete sample, and are left out.")
-    title = f"{first.family.name} ({first.family.key}). {first.data.describe()}"
+    title = f"{first.family.name} ({first.family.key}). {first.data.describe(first.design.columns)}"
     return [title, table.rename_axis("method"), notes]
 
 
@@ -44,7 +45,7 @@ def _side_by_side(fits: list[Fit]) -> list[Part]:
 def fit(
     data: Lifetimes,
     family: Annotated[str, Option(help="The family's key.")] = "frechet",
-    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}; or all.")] = "mle",
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}, lmom; or all.")] = "mle",
     formula: o.Formula = None,
     fixed: Annotated[list[str] | None, Option(help="Hold a parameter: NAME=NUMBER.")] = None,
     interval: Annotated[o.Text, Option(help="Add intervals: wald, profile or bootstrap.")] = None,
@@ -59,7 +60,7 @@ def fit(
     if every and (interval or gof):
         raise ValueError("--interval and --gof go with one --method, not with all.")
     with o.open_executor(jobs, scheduler) as executor:
-        methods = methods_for(data, bool(formula)) if every else [method]
+        methods = methods_for(data, bool(formula), catalogue.family(family)) if every else [method]
         fits = [
             fitting.fit(data, family, m, formula, held, random_seed=seed, executor=executor)
             for m in methods
@@ -82,7 +83,7 @@ def fit(
             fits[0].to_dict() | {name: t.to_dict("index") for name, t in extras.items()}
         )
     parts, titles = (
-        fits[0]._parts(),
+        fits[0].paragraphs(),
         {"confint": f"95% intervals ({interval}):", "gof": "Tests of fit:"},
     )
     for name, table in extras.items():

@@ -12,13 +12,21 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pymc_frechet.data.bundled import DATASETS, dataset_frame, load_dataset
+from pymc_frechet.data.bundled import DATASETS, MAXIMA, dataset_frame, load_dataset
+from pymc_frechet.data.given import as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, missing_extra, unknown
+from pymc_frechet.families.catalogue import split_keys
+from pymc_frechet.model.formula import words_in
 from pymc_frechet.reading.source import read_lifetimes
 
 Text = str | None
-Formula = Annotated[Text, Option(help='Covariates, such as "log(load) + (1 | batch)".')]
+Formula = Annotated[
+    list[str] | None,
+    Option(help='Covariates, such as "log(load) + (1 | batch)". Repeat it for "spread ~ load".'),
+]
+Mode = Annotated[Text, Option(help="The column that names each failure's mode.")]
+Periods = Annotated[list[str] | None, Option(help="Return periods for maxima, such as 10,100.")]
 Seed = Annotated[int, Option(min=0, help="The seed of everything random.")]
 Json = Annotated[bool, Option("--json", help="Print strict JSON.")]
 Jobs = Annotated[int, Option(min=1, help="Use this many local processes.")]
@@ -45,6 +53,19 @@ def _data_options(
     entry: Annotated[Text, Option(help="The column of ages at entry, or none.")] = None,
     sheet: Annotated[Text, Option(help="The sheet of a workbook.")] = None,
     failed: Annotated[list[str] | None, Option(help="A status that means a failure.")] = None,
+    running: Annotated[list[str] | None, Option(help="Statuses that mean still running.")] = None,
+    censored: Annotated[Text, Option(help="left, if censored values are upper bounds.")] = None,
+    installed: Annotated[Text, Option(help="The column of dates of installation.")] = None,
+    removed: Annotated[Text, Option(help="The column of dates of removal.")] = None,
+    as_of: Annotated[Text, Option(help="The date on which the rest were in service.")] = None,
+    dates: Annotated[Text, Option(help="The order within dates: dmy, mdy or ymd.")] = None,
+    cutoff: Annotated[Text, Option(help="The column of ages by which a unit had to fail.")] = None,
+    drop_missing: Annotated[
+        bool, Option("--drop-missing", help="Leave out rows that lack a covariate of the formula.")
+    ] = False,
+    maxima: Annotated[
+        bool | None, Option(help="The values are yearly maxima; peak files are so by default.")
+    ] = None,
     decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
     encoding: Annotated[Text, Option(help="The text encoding, if it is guessed wrongly.")] = None,
 ) -> None: ...
@@ -61,9 +82,12 @@ def _load(file: str, covariates: list[str], options: dict[str, Any]) -> Lifetime
         looks_like_path = "." in file or os.sep in file
         hint = "" if looks_like_path else f" {unknown('data set', file, DATASETS)}"
         raise DataError(f"There is no file {file!r}.{hint}")
-    if not any(options.values()):
-        return load_dataset(file)
-    return read_lifetimes(dataset_frame(file.lower()), covariates=covariates, **options)
+    bundled, frame = load_dataset(file), dataset_frame(file.lower())
+    of_roles = set(covariates) & set(frame) - set(bundled.covariates)
+    if not of_roles and not any(value for name, value in options.items() if name != "maxima"):
+        return as_lifetimes(bundled, options["maxima"] or bundled.name in MAXIMA)
+    data = read_lifetimes(frame, covariates=covariates, **options)
+    return as_lifetimes(data, bundled.name in MAXIMA)
 
 
 def takes_data(command: Callable[..., None]) -> Callable[..., None]:
@@ -73,10 +97,20 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_data(file: str, **given: Any) -> None:
-        options = {column.name: given.pop(column.name) or None for column in columns}
-        words = re.findall(r"`([^`]*)`|([\w.]+)", given.get("formula") or "")
-        covariates = [*map("".join, words), *filter(None, [given.get("by")])]
-        command(_load(file, covariates, options), **given)
+        options = {column.name: given.pop(column.name) for column in columns}
+        drop_missing, maxima = options.pop("drop_missing"), options.pop("maxima")
+        options = {name: value or None for name, value in options.items()}
+        if given.get("formula") and len(given["formula"]) == 1:
+            given["formula"] = given["formula"][0]
+        in_formula = words_in(given.get("formula"))
+        covariates = [*in_formula, *filter(None, [given.get("by"), given.get("mode")])]
+        keys = split_keys(given.get("family") or given.get("families") or "")
+        only_real = bool(keys) and all(key.lower() in ("gev", "gumbel") for key in keys)
+        options["maxima"] = bool(maxima or only_real or given.get("periods"))
+        data = _load(file, covariates, options)
+        if drop_missing:
+            data = data.dropna([name for name in in_formula if name in data.covariates])
+        command(as_lives(data) if maxima is False else data, **given)
 
     with_data.__signature__ = inspect.Signature([file, *own, *columns])  # type: ignore[attr-defined]
     with_data.__annotations__ = {p.name: p.annotation for p in (file, *own, *columns)}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.cli.wording import for_the_command_line
 from pymc_frechet.text import Part, as_text
 
 
@@ -27,6 +28,12 @@ def print_json(value: Any) -> None:
     print(json.dumps(_strict(value), indent=2, allow_nan=False, default=str))
 
 
+def _reworded(part: Part) -> Part:
+    if isinstance(part, list):
+        return [for_the_command_line(note) for note in part]
+    return part
+
+
 def print_parts(*parts: Part) -> None:
     """Paragraphs, tables and notes."""
-    print(as_text(parts), flush=True)
+    print(as_text(map(_reworded, parts)), flush=True)

@@ -61,6 +61,9 @@ DATASETS = {
     ),
 }
 
+MAXIMA = ("floods",)
+"""Those that the command line takes as maxima."""
+
 
 def list_datasets() -> list[str]:
     """The names of the bundled data sets."""

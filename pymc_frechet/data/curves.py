@@ -21,6 +21,8 @@ def kaplan_meier(data: Data) -> pd.DataFrame:
     It takes counts and late entry; with late entry, survival is from the earliest entry.
     """
     data = as_lifetimes(data)
+    if data.truncated.any():
+        raise DataError("The data have a cutoff: use pf.turnbull for these data.")
     if (data.event & ~data.exact).any():
         raise DataError("Some failures have no exact time: use pf.turnbull for these data.")
     failures = data.event & (data.count > 0)
@@ -34,19 +36,21 @@ def kaplan_meier(data: Data) -> pd.DataFrame:
 def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
     """Turnbull's curve, for any censoring and late entry: `survival` after each `time`.
 
-    The data place each drop somewhere between `since` and `time`, and say no more. The
-    iteration stops when no probability moves by more than `tolerance`.
+    The data place each drop somewhere between `since` and `time`, and say no more. With a
+    cutoff, the curve is that of the units which fail by the last of them. The iteration stops when no probability moves by more than `tolerance`.
     """
     data = as_lifetimes(data)
     data = data.take(data.count > 0)
     # An exact time is the interval that begins just before it.
-    lower = np.where(data.exact, np.nextafter(data.lower, 0), data.lower)
-    starts, ends = np.unique(lower), np.unique(np.append(data.upper, data.entry[data.entry > 0]))
+    lower = np.where(data.exact, np.nextafter(data.lower, -np.inf), data.lower)
+    starts = np.unique(np.append(lower, data.cutoff[data.truncated]))
+    ends = np.unique(np.append(data.upper, data.entry[data.late]))
     before = np.searchsorted(starts, ends) - 1
     innermost = (before >= 0) & (before != np.append(-1, before[:-1]))
     since, ends = starts[before[innermost]], ends[innermost]
-    first, last, entered = (
-        np.searchsorted(ends, edge, side="right") for edge in (lower, data.upper, data.entry)
+    first, last, entered, closed = (
+        np.searchsorted(ends, edge, side="right")
+        for edge in (lower, data.upper, data.entry, data.cutoff)
     )
 
     def spread(rate: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
@@ -57,7 +61,10 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
     for _ in range(min(20_000, max(200, 50_000_000 // len(data)))):
         beyond = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
         seen = spread(data.count / np.maximum(beyond[first] - beyond[last], 1e-300), first, last)
-        unseen = spread(data.count / np.maximum(beyond[entered], 1e-300), 0 * entered, entered)
+        born = data.count / np.maximum(beyond[entered] - beyond[closed], 1e-300)
+        unseen = spread(born, 0 * entered, entered)
+        if data.truncated.any():
+            unseen += spread(born, closed, np.full_like(closed, len(ends)))
         expected = mass * np.maximum(seen + unseen, 0)
         previous, mass = mass, expected / expected.sum()
         if np.abs(mass - previous).max() < tolerance:
@@ -69,8 +76,23 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
 
 def survival_curve(data: Lifetimes, tolerance: float = 1e-8) -> pd.DataFrame:
     """Kaplan-Meier's curve where it applies, and otherwise Turnbull's."""
-    inexact = (data.event & ~data.exact).any()
+    inexact = (data.event & ~data.exact | data.truncated).any()
     return turnbull(data, tolerance=tolerance) if inexact else kaplan_meier(data)
+
+
+def aalen_johansen(data: Lifetimes, modes: np.ndarray) -> pd.DataFrame:
+    """From time zero, the share that has failed of each mode. `modes` names each failed row's."""
+    data = data.observed_as(data.time, data.upper)
+    steps = kaplan_meier(data)
+    before = np.append(1.0, steps["survival"])[:-1]
+    curves, failed = {}, data.event & (data.count > 0)
+    for mode in dict.fromkeys(modes[failed]):
+        own = failed & (modes == mode)
+        counts = np.bincount(
+            np.searchsorted(steps.index, data.time[own]), data.count[own], len(steps)
+        )
+        curves[mode] = np.append(0.0, np.cumsum(before * counts / steps["at_risk"].to_numpy()))
+    return pd.DataFrame(curves, pd.Index(np.append(0.0, steps.index), name="time"))
 
 
 class TotalTimeOnTest(NamedTuple):

@@ -1,6 +1,8 @@
 """The forms in which the public functions take data."""
 
+import copy
 import os
+from collections.abc import Collection
 from typing import TypeAlias
 
 import pandas as pd
@@ -8,18 +10,31 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.data.bundled import DATASETS, load_dataset
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import DataError
 
 Data: TypeAlias = Lifetimes | ArrayLike | str | os.PathLike[str] | pd.DataFrame
 
 
-def as_lifetimes(data: Data) -> Lifetimes:
+def as_lifetimes(data: Data, maxima: bool = False, covariates: Collection[str] = ()) -> Lifetimes:
     """Take data in any of the forms that the fitting functions accept."""
-    if isinstance(data, Lifetimes):
-        return data
     if isinstance(data, str) and data.lower() in DATASETS and not os.path.isfile(data):
-        return load_dataset(data)
+        data = load_dataset(data)
     if isinstance(data, str | os.PathLike | pd.DataFrame):
         from pymc_frechet.reading.source import read_lifetimes
 
-        return read_lifetimes(data)
-    return Lifetimes(data)
+        return read_lifetimes(data, maxima=maxima, covariates=covariates)
+    if not isinstance(data, Lifetimes):
+        return Lifetimes(data, maxima=maxima)
+    if maxima and not data.maxima:
+        data = copy.copy(data)
+        data.maxima = True
+    return data
+
+
+def as_lives(data: Lifetimes) -> Lifetimes:
+    """The same data as lifetimes, though they may have been marked as maxima."""
+    if data.origin < 0:
+        raise DataError("Some values are not positive, so they cannot be lifetimes.")
+    data = copy.copy(data)
+    data.maxima = False
+    return data

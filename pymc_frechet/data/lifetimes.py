@@ -1,7 +1,7 @@
 """A sample of lifetimes, each known exactly or only to lie in an interval."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.errors import DataError
+from pymc_frechet.errors import DataError, counted, in_words, unknown
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
 
@@ -29,7 +29,7 @@ def refuse_rows(bad: np.ndarray, complaint: Callable[[int], str]) -> None:
     """Raise for the first bad row, and count the others."""
     if bad.any():
         row, others = int(np.argmax(bad)), int(bad.sum()) - 1
-        more = f" The same holds for {others:,} more row{'s' * (others > 1)}." if others else ""
+        more = f" The same holds for {counted(others, 'more row')}." if others else ""
         raise RowError(row, complaint(row) + more)
 
 
@@ -81,6 +81,21 @@ def _events(given: ArrayLike, rows: int) -> np.ndarray:
     return events == 1
 
 
+def _cutoffs(given: ArrayLike, upper: np.ndarray) -> np.ndarray:
+    cutoffs = _column("cutoff", given, len(upper))
+    refuse_rows(
+        np.isnan(cutoffs), lambda i: "cutoff is missing (NaN); write inf where there is none."
+    )
+    refuse_rows(
+        (upper == np.inf) & (cutoffs < np.inf),
+        lambda i: "the unit is still running, but a cutoff says that only failed units are listed.",
+    )
+    refuse_rows(
+        cutoffs < upper, lambda i: f"cutoff ({cutoffs[i]:g}) is before the failure ({upper[i]:g})."
+    )
+    return cutoffs
+
+
 class Lifetimes:
     """Lifetimes, with any mix of censoring, counts, late entry and covariates.
 
@@ -90,6 +105,8 @@ class Lifetimes:
         count: How many identical units each row stands for.
         entry: The age at which the unit came under observation.
         covariates: A frame, or a mapping of columns, for formulas to use.
+        cutoff: Right truncation: the unit is in the data only because it had failed by this age.
+        maxima: Whether the values are maxima and not lifetimes. They may then be zero or negative.
 
     Attributes:
         lower: The start of the interval in which each life ended; 0 if it is left-censored.
@@ -104,6 +121,13 @@ class Lifetimes:
     """
 
     name = unit = source = reading = ""
+    maxima = False
+    origin = 0.0
+    """What `lower` and `entry` hold where there is none: -inf, if any value is not positive."""
+    notes: tuple[str, ...] = ()
+    """What the file says that bears on an answer."""
+    in_use: tuple[str, ...] = ()
+    """The covariates that the data were read for."""
     path: str | None = None
     """The file that the data were read from, which no output may replace."""
     lines: np.ndarray | None = None
@@ -116,16 +140,22 @@ class Lifetimes:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         covariates: Covariates = None,
+        *,
+        cutoff: ArrayLike | None = None,
+        maxima: bool = False,
     ) -> None:
         times = _column("time", time)
-        refuse_rows(
-            ~(np.isfinite(times) & (times > 0)),
-            lambda i: (
-                f"time is {_say(times[i])}; it must be positive and finite, not zero or less."
-            ),
-        )
+        rule = "finite" if maxima else "positive and finite, not zero or less"
+        valid = np.isfinite(times) if maxima else np.isfinite(times) & (times > 0)
         upper = times if event is None else np.where(_events(event, len(times)), times, np.inf)
-        self._complete(times, upper, count, entry, covariates)
+        just_installed = (times == 0) & (upper == np.inf)
+        refuse_rows(
+            ~(valid | just_installed), lambda i: f"time is {_say(times[i])}; it must be {rule}."
+        )
+        self.maxima = maxima
+        if maxima and (times <= 0).any():
+            self.origin = -np.inf
+        self._complete(times, upper, count, entry, covariates, cutoff)
 
     @classmethod
     def from_intervals(
@@ -135,51 +165,73 @@ class Lifetimes:
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         covariates: Covariates = None,
+        *,
+        cutoff: ArrayLike | None = None,
+        maxima: bool = False,
     ) -> Self:
         """Make lifetimes that ended between `lower` and `upper`.
 
         Equal ends are an exact time, a zero or empty `lower` is left censoring, and an empty or
-        infinite `upper` is right censoring.
+        infinite `upper` is right censoring. For maxima, once any value is negative or any `upper`
+        zero, a `lower` of zero is a level like any other.
         """
+        self = cls.__new__(cls)
         low = _column("lower", lower)
         high = _column("upper", upper, len(low))
-        low, high = np.where(np.isnan(low), 0.0, low), np.where(np.isnan(high), np.inf, high)
+        self.maxima, high = maxima, np.where(np.isnan(high), np.inf, high)
+        unbounded = np.isnan(low) | ((low == -np.inf) & maxima)
+        if maxima and ((~unbounded & (low < 0)) | (high <= 0)).any():
+            self.origin = -np.inf
         refuse_rows(
-            (low < 0) | (low == np.inf),
+            unbounded & (high == np.inf), lambda i: "neither lower nor upper bounds the lifetime."
+        )
+        low = np.where(unbounded, self.origin, low)
+        refuse_rows(
+            (low < self.origin) | (low == np.inf),
             lambda i: f"lower is {_say(low[i])}; it must be finite and not negative.",
         )
-        refuse_rows(high <= 0, lambda i: f"upper is {_say(high[i])}; it must be positive.")
-        refuse_rows(low > high, lambda i: f"lower ({low[i]:g}) is above upper ({high[i]:g}).")
         refuse_rows(
-            (low == 0) & (high == np.inf), lambda i: "neither lower nor upper bounds the lifetime."
+            high <= self.origin, lambda i: f"upper is {_say(high[i])}; it must be positive."
         )
-        self = cls.__new__(cls)
-        self._complete(low, high, count, entry, covariates)
+        refuse_rows(low > high, lambda i: f"lower ({low[i]:g}) is above upper ({high[i]:g}).")
+        self._complete(low, high, count, entry, covariates, cutoff)
         return self
 
     def _complete(
-        self, lower: np.ndarray, upper: np.ndarray, count: Any, entry: Any, covariates: Covariates
+        self,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        count: Any,
+        entry: Any,
+        covariates: Covariates,
+        cutoff: Any,
     ) -> None:
         rows = len(lower)
         counts = np.ones(rows, np.int64) if count is None else _counts(count, rows)
         if not counts.any():
             raise DataError("The sample is empty: it has no units.")
-        entries = np.zeros(rows)
+        just_installed = (lower == self.origin) & (upper == np.inf)
+        if just_installed[counts > 0].all():
+            raise DataError("Every unit is still running at age 0, so the data say nothing.")
+        entries = np.full(rows, self.origin)
         if entry is not None:
             entries = _column("entry", entry, rows)
             refuse_rows(
-                ~(entries >= 0), lambda i: f"entry is {_say(entries[i])}; it must be 0 or more."
+                ~(entries >= self.origin),
+                lambda i: f"entry is {_say(entries[i])}; it must be 0 or more.",
             )
             # A unit found failed at its first inspection had failed since it entered.
-            lower = np.where(lower == 0, entries, lower)
+            lower = np.where((lower == self.origin) & ~just_installed, entries, lower)
             bounded = (lower < upper) & (upper < np.inf)
+            may_be_equal = bounded | just_installed
             refuse_rows(
-                np.where(bounded, entries > lower, entries >= np.minimum(lower, upper)),
+                np.where(may_be_equal, entries > lower, entries >= lower),
                 lambda i: (
-                    f"entry ({entries[i]:g}) is not before the time ({min(lower[i], upper[i]):g}); "
+                    f"entry ({entries[i]:g}) is not before the time ({lower[i]:g}); "
                     "a unit must be observed for a while."
                 ),
             )
+        self.cutoff = np.broadcast_to(np.inf, rows) if cutoff is None else _cutoffs(cutoff, upper)
         self.lower, self.upper, self.entry, self.count = lower, upper, entries, counts
         self._covariates = None
         if covariates is not None:
@@ -211,8 +263,25 @@ class Lifetimes:
     @property
     def typical_log_time(self) -> np.ndarray:
         """A log time that represents each row: for an interval, its middle."""
-        lower = np.where(self.lower > 0, self.lower, self.upper / 2)
-        return (np.log(lower) + np.log(self.time)) / 2
+        time = self.time
+        if not time.all():  # A unit of age 0 has no log time.
+            time = np.where(time > 0, time, time[time > 0].min())
+        return (np.log(np.where(self.lower > 0, self.lower, time / 2)) + np.log(time)) / 2
+
+    @property
+    def typical_value(self) -> np.ndarray:
+        """A value that represents each row: for an interval, its middle."""
+        return (np.where(self.lower > self.origin, self.lower, self.time) + self.time) / 2
+
+    @property
+    def late(self) -> np.ndarray:
+        """Which rows entered late."""
+        return self.entry > self.origin
+
+    @property
+    def truncated(self) -> np.ndarray:
+        """Which rows have a cutoff."""
+        return self.cutoff < np.inf
 
     @cached_property
     def n(self) -> int:
@@ -227,7 +296,7 @@ class Lifetimes:
     @property
     def is_complete(self) -> bool:
         """Whether every unit was watched from birth to an exact time of failure."""
-        return bool((self.exact & (self.entry == 0) | (self.count == 0)).all())
+        return bool((self.exact & ~self.late & ~self.truncated | (self.count == 0)).all())
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -242,28 +311,89 @@ class Lifetimes:
         vars(part).pop("n", None)
         part.lower, part.upper, part.entry = self.lower[rows], self.upper[rows], self.entry[rows]
         part.count = self.count[rows] if count is None else count
+        part.cutoff = self.cutoff[rows]
         if self.lines is not None:
             part.lines = self.lines[rows]
         if self._covariates is not None:
-            part._covariates = self._covariates.iloc[rows].reset_index(drop=True)
+            vars(part)["_covariates"] = self._covariates.iloc[rows].reset_index(drop=True)
         return part
+
+    def observed_as(self, lower: np.ndarray, upper: np.ndarray) -> Self:
+        """The same rows with other outcomes, which the caller vouches for."""
+        other = copy.copy(self)
+        other.lower, other.upper = lower, upper
+        return other
+
+    def on_real_line(self) -> Self:
+        """The same data as a law of any real number sees them, with no bound at zero."""
+        if self.origin < 0:
+            return self
+        other = self.observed_as(np.where(self.lower > 0, self.lower, -np.inf), self.upper)
+        other.entry, other.origin = np.where(self.late, self.entry, -np.inf), -np.inf
+        return other
+
+    def dropna(self, columns: str | Sequence[str] | None = None) -> Self:
+        """Leave out the rows that lack any of these covariates, or by default any at all."""
+        table = self.covariates
+        names = list(table.columns) if columns is None else np.atleast_1d(columns).tolist()
+        for name in names:
+            if name not in table:
+                raise DataError(unknown("covariate", name, table.columns))
+        missing = table[names].isna()
+        lacking = missing.any(axis=1).to_numpy()
+        if not lacking.any():
+            return self
+        kept, gappy = self.take(~lacking), in_words(map(repr, missing.columns[missing.any()]))
+        if not kept.n:
+            raise DataError(f"Every row lacks a value of {gappy}.")
+        remark = f"{counted(lacking.sum(), 'row')} left out for lack of {gappy}"
+        kept.reading = f"{self.reading}, {remark}" if self.reading else remark
+        return kept
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a frame: `lower`, `upper`, `count`, `entry` and the covariates."""
         own = {"lower": self.lower, "upper": self.upper, "count": self.count, "entry": self.entry}
+        if self.truncated.any():
+            own["cutoff"] = self.cutoff
         return pd.concat([pd.DataFrame(own), self.covariates], axis=1)
 
-    def describe(self) -> str:
-        """Say in one line what the data hold, and how they were read."""
-        failures, late = self.failures, int(self.count[self.entry > 0].sum())
-        inexact = failures - int(self.count[self.exact].sum())
-        parts = [f"{failures:,} failed"]
-        if inexact:
-            parts[0] += f" ({'all' if inexact == failures else f'{inexact:,}'} between inspections)"
-        parts += [f"{self.n - failures:,} still running"] * (failures < self.n)
-        parts += [f"{late:,} entered late"] * bool(late)
-        text = f"{self.n:,} unit{'s' * (self.n != 1)}: {', '.join(parts)}"
-        return f"{text}; {self.reading}" if self.reading else text
+    def describe(self, in_use: Collection[str] = ()) -> str:
+        """Say in one line what the data hold and how they were read, given the covariates in use."""
+        head = counted(self.n, "value" if self.maxima else "unit")
+        if self.lines is not None or self.reading or len(self) != self.n:
+            head += f" in {counted(len(self), 'row')}"
+        kinds = self._kinds_of_maxima() if self.maxima else self._kinds_of_units()
+        text = f"{head}: {', '.join(kinds)}" if kinds else head
+        if not self.reading:
+            return text
+        used = [c for c in self.covariates if c in in_use or c in self.in_use]
+        others = {"covariates": used, "not used": [c for c in self.covariates if c not in used]}
+        named = (
+            f"{role}: {', '.join(map(repr, names))}" for role, names in others.items() if names
+        )
+        return "; ".join([text, self.reading, *named])
+
+    def _tally(self, kinds: Mapping[str, np.ndarray]) -> list[str]:
+        counts = {words: int(self.count[rows].sum()) for words, rows in kinds.items()}
+        return [f"{count:,} {words}" for words, count in counts.items() if count]
+
+    def _kinds_of_maxima(self) -> list[str]:
+        below = self.event & (self.lower == self.origin)
+        kinds = {
+            "known only to be below a level": below,
+            "known only to be above a level": ~self.event,
+        }
+        kinds["within a range"] = self.event & ~self.exact & ~below
+        return self._tally(kinds)
+
+    def _kinds_of_units(self) -> list[str]:
+        before, failed = self.event & (self.lower == self.origin), f"{self.failures:,} failed"
+        between = self.event & ~self.exact & ~before
+        if inexact := self._tally({"left-censored": before, "between inspections": between}):
+            failed += f" ({', '.join(inexact)})"
+        others = {"still running": ~self.event, "entered late": self.late}
+        others["seen only if failed by a cutoff"] = self.truncated
+        return [failed, *self._tally(others)]
 
     def __repr__(self) -> str:
         return f"<Lifetimes {self.describe()}>"
@@ -277,3 +407,17 @@ def _covariate_frame(covariates: Covariates, rows: int) -> pd.DataFrame:
     if frame.shape[1] and len(frame) != rows:
         raise DataError(f"covariates has {len(frame)} rows, but the data have {rows}.")
     return frame.reindex(pd.RangeIndex(rows))
+
+
+def distinct_rows(data: Lifetimes, *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first of each set of identical rows, and for each row the set that it is in.
+
+    The sets come in an order that does not depend on that of the rows.
+    """
+    table = np.column_stack([data.lower, data.upper, data.entry, data.cutoff, *others])
+    varying = table[:, (table != table[0]).any(axis=0) | (np.arange(table.shape[1]) == 0)]
+    order = np.lexsort(varying.T)
+    is_first = np.r_[True, (varying[order[1:]] != varying[order[:-1]]).any(axis=1)]
+    which = np.empty(len(order), np.int64)
+    which[order] = np.cumsum(is_first) - 1
+    return order[is_first], which

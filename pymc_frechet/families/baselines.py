@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 from pymc_frechet.families import special
 from pymc_frechet.families.logs import (
+    NEVER,
     Logs,
     Tails,
+    chosen,
     from_hazard,
     log_cumulative_hazard,
     log_expm1,
+    log_exprel,
     log_softplus,
     logistic,
     tails_of_hazard,
@@ -55,6 +58,28 @@ def _length_biased_rough_inverse(xp: Ops, tails: Tails, log_power: Array) -> Arr
     return special.log_gamma_rough_inverse(xp, tails, xp.log1mexp(-log_power))
 
 
+def _gev(xp: Ops, w: Array, shape: Array) -> Logs:
+    """The Gumbel law of h = log(1 + shape w) / shape. The shape arrives as it is."""
+    u = shape * w
+    inside, small = u > -1, (u > -0.01) & (u < 0.01)
+    log_base = xp.log1p(xp.where(inside, u, 0.0))
+    small_u, series = xp.where(small, u, 0.0), 0.0
+    for n in range(10, 0, -1):
+        series = 1 / n - small_u * series
+    h = xp.where(small, w * series, log_base / xp.where(small, 1.0, shape))
+    logs = _weibull(xp, -h).mirrored().stretched(-log_base)
+    outside = chosen(xp, w < 0, Logs(NEVER, 0.0, NEVER, 0.0), Logs(0.0, NEVER, NEVER, NEVER))
+    return chosen(xp, inside, logs, outside)
+
+
+def _gev_inverse(xp: Ops, tails: Tails, shape: Array) -> Array:
+    h = -log_cumulative_hazard(xp, tails.mirrored())
+    u = shape * h
+    large = (u < -1) | (u > 1)
+    if_small = h * xp.exp(log_exprel(xp, xp.where(large, 0.0, u)))
+    return xp.where(large, xp.expm1(u) / xp.where(large, shape, 1.0), if_small)
+
+
 @dataclass(frozen=True)
 class _OfOrder:
     """Unlike a partial, this is still equal to itself after pickling."""
@@ -75,6 +100,7 @@ def _gamma_mixture(order: int) -> Rule:
 
 
 WEIBULL = Rule(_weibull, log_cumulative_hazard)
+GEV = Rule(_gev, _gev_inverse)
 LOGLOGISTIC = Rule(logistic, _logit)
 LOGNORMAL = Rule(special.normal, special.normal_inverse, special.normal_rough_inverse)
 LOMAX = Rule(_lomax, _lomax_inverse)

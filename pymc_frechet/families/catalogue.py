@@ -1,5 +1,6 @@
 """The built-in families."""
 
+import math
 import re
 from dataclasses import replace
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 from pymc_frechet.errors import unknown
 from pymc_frechet.families import baselines
 from pymc_frechet.families import composition as g
-from pymc_frechet.families.family import Family, Parameter, Placement
+from pymc_frechet.families.family import Family, Placement
 from pymc_frechet.families.ops import Array, Ops
+from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.families.standard import Baseline, LogParams, Mirrored, Standard
 
 _FAMILIES: dict[str, Family] = {}
@@ -48,6 +50,16 @@ def _ixg_log_scale(xp: Ops, p: LogParams) -> Array:
     return p["theta"]
 
 
+def _loc(xp: Ops, p: LogParams) -> Array:
+    return p["loc"]
+
+
+_LOC = Parameter("loc", floor=-math.inf, link="identity")
+_BY_LOC_AND_SCALE = {
+    "log_scale": _loc,
+    "scale_parameter": "loc",
+    "power_exponents": (("scale", -1),),
+}
 _WEIBULL = Baseline(baselines.WEIBULL)
 _FRECHET = Mirrored(_WEIBULL)
 _INVERTED_EXPONENTIAL = replace(_base(_FRECHET, "scale", power_exponents=()), key="ie")
@@ -264,6 +276,49 @@ _add(
 )
 
 
+_add(
+    "gev",
+    "Generalized extreme value",
+    "GeneralizedExtremeValue",
+    _base(
+        Baseline(baselines.GEV, ("shape",)),
+        *(
+            _LOC,
+            "scale",
+            Parameter("shape", (0.0, 0.3), (-16.0, 16.0), (-1.2, 0.0, 1.5), -math.inf, "identity"),
+        ),
+        **_BY_LOC_AND_SCALE,
+    ),
+    formula="F = exp(-(1 + shape (x - loc)/scale)^(-1/shape))",
+    real=True,
+)
+_add(
+    "gumbel",
+    "Gumbel",
+    None,
+    _base(_FRECHET, _LOC, "scale", **_BY_LOC_AND_SCALE),
+    formula="F = exp(-exp(-(x - loc)/scale))",
+    real=True,
+)
+
+_COMPOSITIONS: dict[str, Any] = g.BUILT_IN_GENERATORS | {
+    function.__name__: function
+    for function in (g.inverted, g.defective, g.threshold, g.mixture, g.competing)
+}
+
+
+def split_keys(text: str) -> list[str]:
+    """Split a list of keys at the commas that lie outside brackets."""
+    keys, depth = [""], 0
+    for character in text:
+        depth += {"(": 1, ")": -1}.get(character, 0)
+        if character == "," and depth == 0:
+            keys.append("")
+        else:
+            keys[-1] += character
+    return [key.strip() for key in keys if key.strip()]
+
+
 def list_families() -> list[str]:
     """The keys of the built-in families."""
     return list(_FAMILIES)
@@ -272,7 +327,7 @@ def list_families() -> list[str]:
 def family(key: str | Family) -> Family:
     """Look up a family by its key or an alias, in any letter case.
 
-    A composition of built-in generators, such as `"marshall_olkin(weibull)"`, is a key too.
+    A composition, such as `"marshall_olkin(weibull)"` or `"mixture(weibull, gamma)"`, is a key too.
     A `Family` is returned as it is.
     """
     if isinstance(key, Family):
@@ -280,13 +335,15 @@ def family(key: str | Family) -> Family:
     if not isinstance(key, str):
         raise TypeError(f"A family is a key such as 'altf', or a Family, not {key!r}.")
     plain = key.strip().lower().replace("é", "e")
-    if composed := re.fullmatch(r"(\w+)\((.+)\)", plain):
-        name, parent = composed.groups()
-        if name == "inverted":
-            return g.inverted(parent)
-        if name not in g.BUILT_IN_GENERATORS:
-            raise ValueError(unknown("generator", name, [*g.BUILT_IN_GENERATORS, "inverted"]))
-        return g.BUILT_IN_GENERATORS[name](parent)
+    if composed := re.fullmatch(r"(\w+)\s*\((.+)\)", plain):
+        name, parents = composed[1], split_keys(composed[2])
+        if name not in _COMPOSITIONS:
+            raise ValueError(unknown("generator", name, _COMPOSITIONS))
+        if len(parents) != (2 if name in ("mixture", "competing") else 1):
+            raise ValueError(
+                f"In {key!r}: mixture and competing take two families, and the rest one."
+            )
+        return _COMPOSITIONS[name](*parents)
     plain = ALIASES.get(plain, plain)
     if plain not in _FAMILIES:
         raise ValueError(unknown("family", key, _FAMILIES))
@@ -296,6 +353,8 @@ def family(key: str | Family) -> Family:
 def same_laws(first: Family, second: Family) -> bool:
     """Whether two families are known to hold exactly the same laws."""
     a, b = (family(each.equals or each) for each in (first, second))
+    if a.parts or b.parts:
+        return a == b
     return (a.standard, a.placement, a.records) == (b.standard, b.placement, b.records)
 
 

@@ -1,10 +1,11 @@
 """Generators as objects: each turns any family into a new one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from itertools import count
 
-from pymc_frechet.families import transforms
-from pymc_frechet.families.family import Family, Parameter
+from pymc_frechet.families import structures, transforms
+from pymc_frechet.families.family import Family, Part
+from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.families.standard import Generated, Mirrored, Rule
 
 RESERVED_NAMES = frozenset(
@@ -12,10 +13,10 @@ RESERVED_NAMES = frozenset(
 )
 
 
-def require_parameter_names(names: list[str]) -> None:
+def require_parameter_names(names: list[str], taken: Collection[str] = ()) -> None:
     """Refuse names that repeat, or that could not be passed as arguments."""
     for name in names:
-        if not name.isidentifier() or name in RESERVED_NAMES or names.count(name) > 1:
+        if not name.isidentifier() or name in RESERVED_NAMES or [*names, *taken].count(name) > 1:
             raise ValueError(f"{name!r} cannot name a parameter: it is reserved, taken or no word.")
 
 
@@ -52,12 +53,12 @@ class Generator:
         records: list[Parameter] = []
         for record in self.records:
             taken = {*parent.parameters, *(other.name for other in records)}
-            options = (record.name if n == 1 else f"{record.name}_{n}" for n in count(1))
-            name = names.get(record.name) or next(o for o in options if o not in taken)
+            name = names.get(record.name) or record.renamed_apart(taken).name
             records.append(replace(record, name=name))
         own_names = tuple(record.name for record in records)
-        require_parameter_names([*own_names, *parent.parameters])
-        return Family(
+        require_parameter_names(list(own_names), parent.parameters)
+        kind = structures.Regenerated if parent.parts else Family
+        return kind(
             key=f"{self.name}({parent.key})",
             name=f"{self.name.replace('_', ' ')} {parent.name}",
             records=(*records, *parent.records),
@@ -66,12 +67,16 @@ class Generator:
             formula=f"{self.formula}; G is the cdf of {parent.key}",
             redundant=parent.redundant,
             has_scale=parent.has_scale,
+            real=parent.real,
+            parts=(Part(parent),) if parent.parts else (),
         )
 
 
 def inverted(family: Family | str) -> Family:
     """The family of 1/X, where X follows the parent with the same parameters."""
     parent = _resolve(family)
+    if parent.parts or parent.real:
+        raise ValueError(f"inverted takes a plain family of lifetimes, not {parent.key}.")
     return replace(
         parent,
         key=f"inverted({parent.key})",
@@ -82,6 +87,43 @@ def inverted(family: Family | str) -> Family:
         equals=None,
         class_name=None,
     )
+
+
+def defective(family: Family | str) -> Family:
+    """The family in which only a `fraction` of the units ever fails, and does so as the parent.
+
+    A life that lies beyond that share is infinite.
+    """
+    parents, formula = [_resolve(family)], "F = fraction G; G is the cdf of the parent"
+    return structures.build(
+        structures.Defective, "defective", [structures.FRACTION], parents, formula
+    )
+
+
+def threshold(family: Family | str) -> Family:
+    """The family of the parent's life, after a time `threshold` that is free of failures."""
+    parents, formula = [_resolve(family)], "F(x) = G(x - threshold); G is the cdf of the parent"
+    return structures.build(
+        structures.Threshold, "threshold", [structures.THRESHOLD], parents, formula
+    )
+
+
+def mixture(first: Family | str, second: Family | str) -> Family:
+    """The family of two populations, a share `weight` of the units being from the first.
+
+    The parts' parameters end in `_1` and `_2`. A fit orders two parts of one family by median.
+    """
+    parents, formula = [_resolve(first), _resolve(second)], "F = weight G1 + (1 - weight) G2"
+    return structures.build(structures.Mixture, "mixture", [structures.WEIGHT], parents, formula)
+
+
+def competing(first: Family | str, second: Family | str) -> Family:
+    """The family of the earlier of two independent failures, whose cause is not known.
+
+    The parts' parameters end in `_1` and `_2`. A fit orders two parts of one family by median.
+    """
+    parents, formula = [_resolve(first), _resolve(second)], "S = (1 - G1) (1 - G2)"
+    return structures.build(structures.Competing, "competing", [], parents, formula)
 
 
 alpha_log = Generator(

@@ -8,7 +8,9 @@ from pymc_frechet.families.quadrature import Grid
 
 
 def shannon_entropy(law: LawFunctions) -> float:
-    """-E[log f]."""
+    """-E[log f]. A law under which some units never fail has none."""
+    if law.tail_index() == 0:
+        return np.nan
     grid = Grid(law)
     return grid.mean(grid.log_x - grid.logs.pdf)
 
@@ -17,6 +19,8 @@ def log_density_integral(law: LawFunctions, order: float) -> float:
     """The log of the integral of f^order."""
     if order <= 0:
         raise ValueError(f"The order of an entropy must be positive, not {order:g}.")
+    if law.tail_index() == 0:
+        return np.nan
     if order < 1 and reaches(1 / order - 1, law.tail_index()):
         return np.inf
     if order > 1 and reaches(1 - 1 / order, law.lower_tail_index()):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,26 +11,14 @@ from numpy.typing import ArrayLike
 from pymc_frechet.errors import in_words, unknown
 from pymc_frechet.families.logs import Logs, Tails, tails_of_logit
 from pymc_frechet.families.ops import Array, Ops
-from pymc_frechet.families.standard import LogParams, Standard
+from pymc_frechet.families.parameter import Parameter
+from pymc_frechet.families.standard import Generated, LogParams, Standard
 
 if TYPE_CHECKING:
     from pymc_frechet.families.law import Law
 
 QUARTILE_LOGITS = (-math.log(3), 0.0, math.log(3))
 NORMAL_IQR = 1.3489795003921634
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter, with what estimation needs to know of log(value - floor)."""
-
-    name: str
-    prior: tuple[float, float] = (0.0, 1.5)
-    """Mean and standard deviation of the default normal prior."""
-    reach: tuple[float, float] = (-30.0, 30.0)
-    """Where a search stops and reports an edge."""
-    starts: tuple[float, ...] = (-5.0, -2.0, 0.0, 2.0, 5.0, 12.0)
-    floor: float = 0.0
 
 
 def _log_scale(xp: Ops, log_params: LogParams) -> Array:
@@ -53,6 +41,22 @@ class Placement:
     """Whether the family is of 1/X, with `log_scale` that of X."""
 
 
+class Part(NamedTuple):
+    """A family within a structured one, whose parameters there end in `suffix`."""
+
+    family: "Family"
+    suffix: str = ""
+
+    def taken_from(self, whole: Mapping[str, Array]) -> dict[str, Array]:
+        """Its entries in a mapping of the whole's, under its own names."""
+        names = (name for name in self.family.parameters if name + self.suffix in whole)
+        return {name: whole[name + self.suffix] for name in names}
+
+    def given_to_whole(self, own: Mapping[str, Array]) -> dict[str, Array]:
+        """Undo `taken_from`."""
+        return {name + self.suffix: value for name, value in own.items()}
+
+
 @dataclass(frozen=True)
 class Family:
     """A family of lifetime laws. Call it with parameters to get a `Law`.
@@ -67,6 +71,8 @@ class Family:
             and the partner that may be fixed in its place.
         equals: The key of the simpler family that has exactly the same laws, if there is one.
         has_scale: Whether a change of the unit of time stays within the family.
+        real: Whether it is a law of any real number, as for maxima, and not of a positive time.
+        parts: The families that a structured one is made of.
     """
 
     key: str
@@ -79,6 +85,8 @@ class Family:
     equals: str | None = None
     has_scale: bool = True
     class_name: str | None = None
+    real: bool = False
+    parts: tuple["Part", ...] = ()
 
     def __repr__(self) -> str:
         return f"<Family {self.key}: {self.name} ({', '.join(self.parameters)})>"
@@ -130,7 +138,7 @@ class Family:
         needed = list(self.parameters)
         if "median" in given:
             scale = self.placement.scale_parameter
-            if not self.has_scale:
+            if self.parts or not self.has_scale:
                 raise ValueError(f"{self.key} has no scale for median= to replace.")
             if scale in given:
                 raise ValueError(f"Give {self.key} either {scale} or median, not both.")
@@ -139,22 +147,74 @@ class Family:
             raise TypeError(f"{self.key} needs {in_words(missing)}.")
         return {name: given[name] for name in needed}
 
+    def median_record(self) -> Parameter:
+        """The median, as a parameter: its linked form is its position."""
+        if self.real:
+            return Parameter("median", floor=-np.inf, link="identity")
+        return Parameter("median")
+
     def checked_logs(self, params: Mapping[str, ArrayLike]) -> dict[str, Array]:
-        """The logarithms of parameters (or a median), each refused if it is out of range."""
-        logs = {}
-        for name, given in params.items():
-            floor = 0.0 if name == "median" else self.record(name).floor
-            try:
-                value = np.asarray(given, dtype=float)
-            except (TypeError, ValueError):
-                raise ValueError(f"{name} must be a number, not {given!r}.") from None
-            valid = np.isfinite(value) & (value > floor)
-            if not valid.all():
-                raise ValueError(
-                    f"{name} must be finite and greater than {floor:g}, not {value[~valid][0]:g}."
-                )
-            logs[name] = np.log(value)
-        return logs
+        """The `log_params` of parameters (or a median), each refused if it is out of range."""
+        return {
+            name: (self.median_record() if name == "median" else self.record(name)).checked(given)
+            for name, given in params.items()
+        }
+
+    def law(self, log_params: LogParams, shift: Array = 0.0) -> "Law":
+        """The law with these `log_params`, moved along the family's axis by `shift`."""
+        from pymc_frechet.families.law import Law
+        from pymc_frechet.families.real_law import RealLaw
+
+        return (RealLaw if self.real else Law)(self, log_params, shift)
+
+    @property
+    def origin(self) -> float:
+        """The value below all that the family can take: zero, or minus infinity."""
+        return -np.inf if self.real else 0.0
+
+    def position(self, xp: Ops, x: Array) -> Array:
+        """Where a value lies on the family's axis. That is log time, unless it is `real`."""
+        return x if self.real else xp.log(x)
+
+    def value_at(self, xp: Ops, position: Array) -> Array:
+        """Undo `position`."""
+        return position if self.real else xp.exp(position)
+
+    def logs_of_value(self, xp: Ops, x: Array, log_params: LogParams, shift: Array) -> Logs:
+        """The functions at a value, and not at its position. The density is that of the value."""
+        position = self.position(xp, x)
+        logs = self.logs(xp, position - shift, log_params)
+        return logs if self.real else logs.stretched(-position)
+
+    def tails_at_infinity(self, xp: Ops, log_params: LogParams) -> Tails | None:
+        """The shares that ever and that never fail; None if all must fail."""
+        return None
+
+    def least_value(self, xp: Ops, log_params: LogParams) -> Array:
+        """The time before which nothing fails."""
+        return 0.0
+
+    def ordered(self, xp: Ops, log_params: LogParams) -> dict[str, Array]:
+        """The same law, with any two parts of one family in the order of their medians."""
+        return dict(log_params)
+
+    def moved(self, xp: Ops, log_params: LogParams, shift: Array) -> dict[str, Array]:
+        """The parameters of the law that lies further along the axis by `shift`."""
+        return self.with_log_scale(xp, log_params, self.log_scale(xp, log_params) + shift)
+
+    def widened(self, xp: Ops, log_params: LogParams, log_factor: Array) -> dict[str, Array]:
+        """The parameters of the law whose spread is larger by exp(`log_factor`).
+
+        A baseline keeps its scale. A generator may put that far from the data, and keeps its median.
+        """
+        name = self.spread_parameter(self.held)
+        assert name is not None
+        exponent = dict(self.placement.power_exponents).get(name, 1)
+        wider = {**log_params, name: log_params[name] - exponent * log_factor}
+        if not isinstance(self.standard, Generated):
+            return wider
+        median = self.log_quantile(xp, tails_of_logit(xp, 0.0), log_params, rough=True)
+        return self.with_log_quantile(xp, wider, median, rough=True)
 
     def log_scale(self, xp: Ops, log_params: LogParams) -> Array:
         """The log time at which w = 0."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
-from typing import Any, ParamSpec, Self, TypeVar
+from typing import Any, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_frechet.families.family import Family
-from pymc_frechet.families.logs import Logs, Tails, tails_of_logit, uncapped
+from pymc_frechet.families.logs import Logs, Tails, balanced, tails_of_logit, uncapped
 from pymc_frechet.families.ops import NUMPY, Array
 
 P = ParamSpec("P")
@@ -45,13 +45,13 @@ class LawFunctions:
         logs = family.checked_logs(params)
         if "median" in logs:
             logs = family.with_log_quantile(NUMPY, logs, logs["median"])
-        return cls(family, logs)
+        return cast(Self, family.law(logs))
 
     @property
     @quietly
     def params(self) -> dict[str, Array]:
         """The parameters, by name."""
-        return {name: np.exp(value)[()] for name, value in self.log_params.items()}
+        return {r.name: r.value(NUMPY, self.log_params[r.name])[()] for r in self.family.records}
 
     def __repr__(self) -> str:
         values = ", ".join(
@@ -63,6 +63,20 @@ class LawFunctions:
     def shifted(self, shift: Array) -> Self:
         """The law of exp(shift) times the lifetime."""
         return type(self)(self.family, self.log_params, self.shift + shift)
+
+    def columns(self, which: Array, length: int) -> Self:
+        """Select along a last axis of this length, which some parameters may lack."""
+
+        def select(array: np.ndarray) -> np.ndarray:
+            return array[..., which] if array.shape[-1:] == (length,) else array
+
+        log_params = {name: select(value) for name, value in self.log_params.items()}
+        return type(self)(self.family, log_params, select(self.shift))
+
+    @property
+    def real(self) -> bool:
+        """Whether it is a law of any real number, whose axis is the value and not its log."""
+        return self.family.real
 
     def elements(self, shape: tuple[int, ...]) -> Iterator[Self]:
         """The scalar laws that this one broadcasts to."""
@@ -77,6 +91,16 @@ class LawFunctions:
         return self.family.logs(NUMPY, log_x - self.shift, self.log_params)
 
     @quietly
+    def logs_of_value(self, x: Array) -> Logs:
+        """The functions at a value within the family's range. The density is that of the value."""
+        return self.family.logs_of_value(NUMPY, x, self.log_params, self.shift)
+
+    @quietly
+    def tails_at_infinity(self) -> Tails:
+        """The logs of the shares that ever and that never fail."""
+        return self.family.tails_at_infinity(NUMPY, self.log_params) or Tails(0.0, -np.inf)
+
+    @quietly
     def log_quantile(self, tails: Tails) -> Array:
         """The log x that has these tails, neither of them zero."""
         return self.family.log_quantile(NUMPY, tails, self.log_params) + self.shift
@@ -87,8 +111,11 @@ class LawFunctions:
 
     @quietly
     def _index(self, side: int) -> Array:
+        family = self.family
+
         def logs(w: float) -> Logs:
-            at = self.family.standard.logs(NUMPY, np.float64(side * w), self.log_params)
+            far = np.float64(side * w)
+            at = (family if family.parts else family.standard).logs(NUMPY, far, self.log_params)
             return at if side > 0 else at.mirrored()
 
         # The formulas hold at any w, so the limit is read off where all else has died away.
@@ -97,7 +124,8 @@ class LawFunctions:
         nearer = logs(300.0)
         fallback = np.nan_to_num(np.exp(nearer.odds_rate + nearer.cdf), nan=np.inf, posinf=np.inf)
         index = np.where(np.isfinite(index), index, np.where(nearer.sf > -1e9, fallback, np.inf))
-        power = np.exp(self.family.log_power(self.log_params))
+        power = 1.0 if family.parts else np.exp(family.log_power(self.log_params))
+        index = np.where(index < 1e-50, 0.0, index)
         return (np.where(index > 1e40, np.inf, index * power) + np.zeros(self.shape))[()]
 
     def tail_index(self) -> Array:
@@ -110,18 +138,18 @@ class LawFunctions:
 
     @quietly
     def _at(
-        self, x: ArrayLike, inside: Callable[[Logs, Array], Array], below: float, above: float
+        self, x: ArrayLike, inside: Callable[[Logs], Array], below: Array, above: Array
     ) -> Array:
-        """Evaluate on the support, with given limits outside it."""
-        x = np.asarray(x, float)
-        log_x = np.log(np.where((x > 0) & (x < np.inf), x, 1.0))
-        value = np.where(np.isnan(x), np.nan, inside(self.logs(log_x), log_x))
-        return np.where(x <= 0, below, np.where(x == np.inf, above, value))[()]
+        """Evaluate within the family's range, with given limits outside it."""
+        x, origin = np.asarray(x, float), self.family.origin
+        value = inside(self.logs_of_value(np.where((x > origin) & (x < np.inf), x, 1.0)))
+        value = np.where(np.isnan(x), np.nan, value)
+        return np.where(x <= origin, below, np.where(x == np.inf, above, value))[()]
 
     @quietly
     def _with_limit_at_zero(self, x: ArrayLike, log_density: Array) -> Array:
         at_zero = np.asarray(x) == 0
-        if not at_zero.any():
+        if self.real or not at_zero.any():
             return log_density
         index = self.lower_tail_index()
         log_x = self.log_quantile_at_logit(-200.0)
@@ -131,16 +159,18 @@ class LawFunctions:
 
     def logpdf(self, x: ArrayLike) -> Array:
         """The log density."""
-        value = self._at(x, lambda logs, y: uncapped(NUMPY, logs.pdf - y), -np.inf, -np.inf)
+        value = self._at(x, lambda logs: uncapped(NUMPY, logs.pdf), -np.inf, -np.inf)
         return self._with_limit_at_zero(x, value)
 
     def logcdf(self, x: ArrayLike) -> Array:
         """log F(x)."""
-        return self._at(x, lambda logs, _: uncapped(NUMPY, logs.cdf), -np.inf, 0.0)
+        return self._at(
+            x, lambda logs: uncapped(NUMPY, logs.cdf), -np.inf, self.tails_at_infinity().cdf
+        )
 
     def logsf(self, x: ArrayLike) -> Array:
         """log S(x)."""
-        return self._at(x, lambda logs, _: uncapped(NUMPY, logs.sf), 0.0, -np.inf)
+        return self._at(x, lambda logs: uncapped(NUMPY, logs.sf), 0.0, self.tails_at_infinity().sf)
 
     @quietly
     def pdf(self, x: ArrayLike) -> Array:
@@ -162,7 +192,7 @@ class LawFunctions:
         """log(f / S)."""
         at_infinity = np.log(self.exponential_rate()) if np.any(np.equal(x, np.inf)) else np.nan
         value = self._at(
-            x, lambda logs, y: uncapped(NUMPY, logs.odds_rate + logs.cdf - y), -np.inf, at_infinity
+            x, lambda logs: uncapped(NUMPY, logs.odds_rate + logs.cdf), -np.inf, at_infinity
         )
         return self._with_limit_at_zero(x, value)
 
@@ -177,8 +207,8 @@ class LawFunctions:
 
     def reversed_hazard(self, x: ArrayLike) -> Array:
         """f / F: infinite at zero, and zero below it."""
-        value = self._at(x, lambda logs, y: np.exp(logs.odds_rate + logs.sf - y), 0.0, 0.0)
-        return np.where(np.asarray(x) == 0, np.inf, value)[()]
+        value = self._at(x, lambda logs: np.exp(logs.odds_rate + logs.sf), 0.0, 0.0)
+        return np.where(np.asarray(x) == self.family.origin, np.inf, value)[()]
 
     @quietly
     def odds(self, x: ArrayLike) -> Array:
@@ -202,9 +232,11 @@ class LawFunctions:
         inside = (p > 0) & (p < 1)
         safe = np.where(inside, p, 0.5)
         tails = Tails(np.log(safe), np.log1p(-safe))
-        x = np.exp(self.log_quantile(tails.mirrored() if upper else tails))
-        ends = np.where(p == upper, 0.0, np.where(p == (not upper), np.inf, np.nan))
-        return np.where(inside, x, ends)[()]
+        x = self.family.value_at(NUMPY, self.log_quantile(tails.mirrored() if upper else tails))
+        if inside.all():
+            return x[()]
+        at_zero, at_one = self.support()[::-1] if upper else self.support()
+        return np.select([inside, p == 0, p == 1], [x, at_zero, at_one], np.nan)[()]
 
     def ppf(self, p: ArrayLike) -> Array:
         """The x with F(x) = p."""
@@ -236,8 +268,9 @@ class LawFunctions:
         return self.ppf(tail), self.isf(tail)
 
     def support(self) -> tuple[Array, Array]:
-        """The ends of the support: zero and infinity."""
-        return np.zeros(self.shape)[()], np.full(self.shape, np.inf)[()]
+        """The ends of the support: zero, or a threshold, and infinity."""
+        least = self.family.least_value(NUMPY, self.log_params) * np.exp(self.shift)
+        return (least + np.zeros(self.shape))[()], np.full(self.shape, np.inf)[()]
 
     @quietly
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
@@ -248,10 +281,23 @@ class LawFunctions:
         logit = np.asarray(rng.logistic(size=self.shape if size is None else size))
         if np.broadcast_shapes(logit.shape, self.shape) != logit.shape:
             raise ValueError(f"size {size} does not hold parameters of shape {self.shape}.")
-        return np.exp(self.log_quantile_at_logit(logit))[()]
+        return self.family.value_at(NUMPY, self.log_quantile_at_logit(logit))[()]
 
     @quietly
     def log_quantile_beyond(self, age: Array, log_survival: Array) -> Array:
         """The log x that a unit of this age survives with probability exp(log_survival)."""
         sf = np.minimum(self.logsf(age) + log_survival, -1e-300)
         return self.log_quantile(Tails(NUMPY.log1mexp(sf), sf))
+
+    @quietly
+    def quantile_between(self, entry: Array, cutoff: Array, log_survival: Array) -> Array:
+        """The same as a value, for a unit that is known to fail between two ages."""
+        if np.all(cutoff == np.inf):
+            return self.family.value_at(NUMPY, self.log_quantile_beyond(entry, log_survival))
+        # Each tail is a blend of its values at the two ends, so both keep their digits.
+        log_failed, open_ended = NUMPY.log1mexp(log_survival), cutoff == np.inf
+        last_cdf = np.where(open_ended, 0.0, self.logcdf(cutoff))
+        last_sf = np.where(open_ended, -np.inf, self.logsf(cutoff))
+        cdf = np.logaddexp(self.logcdf(entry) + log_survival, last_cdf + log_failed)
+        sf = np.logaddexp(self.logsf(entry) + log_survival, last_sf + log_failed)
+        return self.family.value_at(NUMPY, self.log_quantile(balanced(NUMPY, cdf, sf)))

@@ -174,7 +174,7 @@ class Law(LawFunctions):
         family = composition.beta(self.family)
         a, b = family.parameters[:2]
         ranks = {a: np.log(rank), b: np.log(n - rank + 1)}
-        return Law(family, ranks | self.log_params, self.shift)
+        return family.law(ranks | self.log_params, self.shift)
 
     @quietly
     def joint_order_pdf(self, ranks: tuple[int, int], n: int, x: ArrayLike, y: ArrayLike) -> Array:
@@ -182,13 +182,12 @@ class Law(LawFunctions):
         r, s = ranks
         _require_ranks(n, r, s)
         x, y = np.asarray(x, float), np.asarray(y, float)
-        log_x, log_y = np.log(x), np.log(y)
-        low, high = self.logs(log_x), self.logs(log_y)
-        between = log_interval_probability(NUMPY, low, high, np.log(np.log1p((y - x) / x)))
+        low, high = self.logs_of_value(x), self.logs_of_value(y)
+        between = log_interval_probability(NUMPY, low, high, np.log(y - x), 1e-4 * np.abs(x))
         value = gammaln(n + 1) - gammaln(r) - gammaln(s - r) - gammaln(n - s + 1)
         value = value + (r - 1) * low.cdf + (s - r - 1) * between + (n - s) * high.sf
-        value = np.exp(value + low.pdf - log_x + high.pdf - log_y)
-        return np.where((x <= 0) | (y <= x) | (y == np.inf), 0.0, value)[()]
+        value = np.exp(value + low.pdf + high.pdf)
+        return np.where((x <= self.family.origin) | (y <= x) | (y == np.inf), 0.0, value)[()]
 
 
 def _require_ranks(n: int, *ranks: int) -> None:

@@ -20,6 +20,8 @@ _NARROW = 2e-5
 _LOG_CAP = 690.0
 # ...and a log-probability that has felt the cap is reported as -inf.
 _UNDERFLOW = np.array(-1e280)
+NEVER = -1e290
+"""The log of a probability of zero, short of -inf in the same way."""
 
 
 class Tails(NamedTuple):
@@ -52,6 +54,11 @@ class Logs(NamedTuple):
     def stretched(self, log_jacobian: Array) -> "Logs":
         """The same after an increasing change of variable."""
         return Logs(self.cdf, self.sf, self.pdf + log_jacobian, self.odds_rate + log_jacobian)
+
+
+def chosen(xp: Ops, condition: Array, first: Logs, second: Logs) -> Logs:
+    """The first functions where the condition holds, and the second elsewhere."""
+    return Logs(*(xp.where(condition, a, b) for a, b in zip(first, second, strict=True)))
 
 
 def capped_exp(xp: Ops, x: Array) -> Array:
@@ -128,13 +135,15 @@ def log_expm1(xp: Ops, log_y: Array, log_slope: Array) -> tuple[Array, Array]:
     return tails.cdf - tails.sf, log_slope + (log_y - tails.cdf)
 
 
-def log_interval_probability(xp: Ops, low: Logs, high: Logs, log_width: Array) -> Array:
-    """log(F(high) - F(low)), given the log of the interval's width in log time."""
+def log_interval_probability(
+    xp: Ops, low: Logs, high: Logs, log_width: Array, small: Array = 1.2e-4
+) -> Array:
+    """log(F(high) - F(low)), given the log of the interval's width, and what a `small` one is."""
     lower_tail = high.cdf < low.sf
     outer = xp.where(lower_tail, high.cdf, low.sf)
     drop = xp.where(lower_tail, low.cdf - high.cdf, high.sf - low.sf)
     unresolved = drop > -1e-300
-    narrow = (drop > -_NARROW) & ((log_width < -9) | unresolved)
+    narrow = (drop > -_NARROW) & ((log_width < xp.log(small)) | unresolved)
     difference = outer + xp.log1mexp(xp.where(narrow, -1.0, drop))
     return xp.where(narrow, log_width + (low.pdf + high.pdf) / 2, difference)
 

@@ -21,6 +21,8 @@ def log_partial_moment(
     lower = max(lower, 0.0)
     if upper <= lower:
         return -np.inf
+    if upper == np.inf and r == 0:
+        return law.logsf(lower)
     if upper == np.inf and r > 0 and reaches(r, law.tail_index()):
         return np.inf
     if lower == 0 and r < 0 and reaches(-r, law.lower_tail_index()):
@@ -159,5 +161,6 @@ def log_mgf(law: LawFunctions, t: float) -> float:
     exponent = t * np.exp(grid.log_x)
     value = grid.log_mean(exponent)
     if abs(value) < 0.1:  # Near zero, sum the departure from 1 so as to keep its digits.
-        return np.log1p(np.sign(t) * np.exp(grid.log_mean(log_abs_expm1(exponent))))
+        departure = np.exp(grid.log_mean(log_abs_expm1(exponent)))
+        return np.log1p(np.sign(t) * departure - np.exp(law.tails_at_infinity().sf))
     return value

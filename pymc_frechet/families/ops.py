@@ -39,6 +39,8 @@ class Ops:
     betaincc: Function
     frozen: Function
     """The same value, with no gradient."""
+    stack: Function
+    """Arrays side by side, along a new last axis. The tracer has only scalars, and lacks it."""
 
     def minimum(self, x: Array, limit: float) -> Array:
         """Cap x from above."""
@@ -95,6 +97,7 @@ class _NumPyOps(Ops):
         self.gammainc, self.gammaincc = special.gammainc, special.gammaincc
         self.betainc, self.betaincc = special.betainc, special.betaincc
         self.frozen = np.asarray
+        self.stack = lambda arrays: np.stack(arrays, axis=-1)
 
     def minimum(self, x: Array, limit: float) -> Array:
         return np.minimum(x, limit)

@@ -13,14 +13,28 @@ from scipy.special import logsumexp, spherical_jn
 from pymc_frechet.families.functions import LawFunctions
 from pymc_frechet.families.logs import Tails, tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array
+from pymc_frechet.families.structures import Threshold
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
-_STEPS = 4 * np.sinh(np.linspace(-27, 27, 541))
+STEPS = 4 * np.sinh(np.linspace(-27, 27, 541))
+
+
+def _bends(law: LawFunctions) -> Array:
+    """A generator or a mixture can squeeze a part's own bends in between two quantiles."""
+    family, log_params = law.family, law.log_params
+    if not family.parts:
+        power = np.exp(family.log_power(log_params))
+        return law.shift + family.log_scale(NUMPY, log_params) + STEPS / power
+    parts = (LawFunctions(part.family, part.taken_from(log_params)) for part in family.parts)
+    bends = np.concatenate([knots(part) for part in parts])
+    if isinstance(family, Threshold):
+        bends = np.logaddexp(bends, np.log(log_params[family.own[0].name]))
+    return law.shift + bends
 
 
 def knots(law: LawFunctions, lower: float = 0.0, upper: float = np.inf) -> Array:
     """The panels' ends in log time, for the part of the law between two times."""
-    tails = tails_of_logit(NUMPY, _STEPS)
+    tails = tails_of_logit(NUMPY, STEPS)
     ends = [law.log_quantile(tails)]
     if lower > 0:
         ends.append(law.log_quantile_beyond(lower, tails.sf))
@@ -29,10 +43,9 @@ def knots(law: LawFunctions, lower: float = 0.0, upper: float = np.inf) -> Array
         ends.append(law.log_quantile(Tails(cdf, NUMPY.log1mexp(cdf))))
     quantiles = np.concatenate(ends)
     quantiles = quantiles[np.isfinite(quantiles)]
-    # A generator can squeeze the baseline's own bends in between two quantiles.
-    power = np.exp(law.family.log_power(law.log_params))
-    bends = law.shift + law.family.log_scale(NUMPY, law.log_params) + _STEPS / power
-    bends = bends[(bends > quantiles.min()) & (bends < quantiles.max())]
+    bends = _bends(law)
+    if not law.family.parts:
+        bends = bends[(bends > quantiles.min()) & (bends < quantiles.max())]
     limits = np.log([lower, upper])
     every = np.concatenate([quantiles, bends, limits[np.isfinite(limits)]])
     return np.unique(np.clip(every, *limits))
@@ -66,6 +79,29 @@ class Grid:
         return np.sum(np.where(mass > 0, mass * values, 0.0))
 
 
+def mean_by_quantiles(
+    law: LawFunctions,
+    function: Callable[[Array], Array],
+    order: float = 0.0,
+    logits: tuple[float, float] = (-np.inf, np.inf),
+) -> float:
+    """The integral of g(Q(p)) dp between two logits of p, for a g that grows as x^order."""
+    index = law.tail_index()
+    last = min(700.0, 400 * index / max(order, 1)) if order else 700.0
+    even = np.arange(-40, 40, 0.25)
+    ends = np.unique(np.clip(np.r_[STEPS, even], max(logits[0], -700), min(logits[1], last)))
+    nodes, half = _panels(ends)
+
+    def integrand(logit: Array) -> Array:
+        tails = tails_of_logit(NUMPY, logit)
+        x = law.family.value_at(NUMPY, law.log_quantile(tails))
+        return function(x) * np.exp(tails.cdf + tails.sf)
+
+    # Further out a heavy tail's integrand is a pure exponential in the logit.
+    rest = integrand(ends[-1]) / (1 - order / index) if order and logits[1] > last else 0.0
+    return np.sum(half * _WEIGHTS * integrand(nodes)) + rest
+
+
 def log_abs_expm1(x: Array) -> Array:
     """log |exp(x) - 1|."""
     return np.maximum(x, 0) + NUMPY.log1mexp(-np.abs(x))
@@ -75,6 +111,8 @@ def fourier_transform(law: LawFunctions, t: float) -> complex:
     """E[exp(itX)]. Each panel's Legendre series of the density is integrated exactly."""
     if t == 0 or np.isnan(t):
         return complex(1.0 if t == 0 else np.nan)
+    if law.tails_at_infinity().sf > -np.inf:
+        return complex(np.nan)
     if np.isinf(t):
         return 0j
     # Below this range exp(itx) is 1; above it the oscillations cancel.

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_frechet.families.functions import LawFunctions, quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import Array
-from pymc_frechet.families.quadrature import Grid, knots
+from pymc_frechet.families.quadrature import Grid, knots, mean_by_quantiles
 
 
 @quietly
@@ -15,8 +15,11 @@ def stress_strength(strength: Law, stress: Law) -> Array:
     """The probability that a strength exceeds an independent stress."""
 
     def reliability(strength: LawFunctions, stress: LawFunctions) -> float:
+        if strength.real or stress.real:
+            return mean_by_quantiles(strength, stress.cdf)
         grid = Grid(strength, np.union1d(knots(strength), knots(stress)))
-        return min(1.0, np.exp(grid.log_mean(stress.logs(grid.log_x).cdf)))
+        unbreakable = np.exp(strength.tails_at_infinity().sf + stress.tails_at_infinity().cdf)
+        return min(1.0, np.exp(grid.log_mean(stress.logs(grid.log_x).cdf)) + unbreakable)
 
     shape = np.broadcast_shapes(strength.shape, stress.shape)
     pairs = zip(strength.elements(shape), stress.elements(shape), strict=True)
@@ -58,8 +61,11 @@ def stochastic_order(a: Law, b: Law) -> StochasticOrder:
     """Check numerically whether one law is smaller than another, in four senses."""
     if a.shape or b.shape:
         raise ValueError("stochastic_order compares two single laws, not arrays of them.")
+    if a.real or b.real:
+        raise ValueError("stochastic_order compares laws of lifetimes, not of maxima.")
     logits = np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(40 * np.log(10)))
     log_x = np.union1d(a.log_quantile_at_logit(logits), b.log_quantile_at_logit(logits))
+    log_x = log_x[np.isfinite(log_x)]
     first, second = a.logs(log_x), b.logs(log_x)
     ratio, size = first.pdf - second.pdf, np.abs(first.pdf) + np.abs(second.pdf)
     residual = None

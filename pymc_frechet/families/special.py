@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from pymc_frechet.families.incomplete import log_beta_function
 from pymc_frechet.families.logs import (
     Logs,
     Tails,
@@ -103,7 +104,10 @@ def log_gamma(xp: Ops, w: Array, log_k: Array) -> Logs:
         upper_terms, [1 + (2 * m + 1 - k) / large for m in range(7)]
     )
     middle = xp.where(is_lower | is_upper, k, x)
-    near = balanced(xp, xp.log(xp.gammainc(k, middle)), xp.log(xp.gammaincc(k, middle)))
+    below = xp.gammainc(k, middle)
+    saturated = below > 0.9
+    above = xp.where(saturated, xp.gammaincc(k, xp.where(saturated, middle, xp.idle(k))), 1 - below)
+    near = balanced(xp, xp.log(below), xp.log(above))
     return _with_far_tails(
         xp, pdf, near, (is_lower, lower_rate), (is_upper, w + xp.log(upper_fraction))
     )
@@ -120,16 +124,6 @@ def log_gamma_rough_inverse(xp: Ops, tails: Tails, log_k: Array) -> Array:
     return median + _QUARTILE_PER_LOGIT * (tails.cdf - tails.sf) * variance**0.5
 
 
-def _log_beta_function(xp: Ops, a: Array, b: Array) -> Array:
-    small, large = xp.where(a < b, a, b), xp.where(a < b, b, a)
-    total = small + large
-    # Stirling's series for the difference, as the two log-gammas would cancel.
-    series = (large - 0.5) * xp.log1p(small / large) + small * (xp.log(total) - 1)
-    series = series + (1 / total - 1 / large) / 12 - (1 / total**3 - 1 / large**3) / 360
-    direct = xp.gammaln(total) - xp.gammaln(large)
-    return xp.gammaln(small) - xp.where(large > 200, series, direct)
-
-
 def _beta_tail_rate(xp: Ops, a: Array, b: Array, x: Array) -> Array:
     """log(x^a (1 - x)^b / (B(a, b) I_x(a, b))), far in the lower tail."""
     terms = []
@@ -143,7 +137,7 @@ def logit_beta(xp: Ops, tails: Tails | Logs, log_a: Array, log_b: Array) -> Logs
     """The law of the logit of a beta variable, at the point with these tails."""
     a, b = xp.exp(log_a), xp.exp(log_b)
     log_x, log_y = xp.maximum(tails.cdf, -1e290), xp.maximum(tails.sf, -1e290)
-    pdf = a * log_x + b * log_y - _log_beta_function(xp, a, b)
+    pdf = a * log_x + b * log_y - log_beta_function(xp, a, b)
     below_mean = log_x - log_y < log_a - log_b
     is_lower = (log_x < _FAR) | ((pdf < _FAR) & below_mean)
     is_upper = (log_y < _FAR) | ((pdf < _FAR) & (log_x - log_y > log_a - log_b))

@@ -1,119 +1,213 @@
-"""A thin layer over llvmlite, so that loops over arrays read as they would in Python."""
+"""LLVM's assembly as text, written so that loops over arrays read as they would in Python."""
 
-import ctypes
-import threading
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from itertools import count
+from typing import TypeAlias
 
-import llvmlite.binding as llvm
-from llvmlite import ir
+LANES = 8
+"""The rows that one instruction works on."""
+DOUBLE, INT, FLAG, POINTER = "double", "i64", "i1", "ptr"
+DOUBLES = f"<{LANES} x double>"
+_COMPARISONS = {"<": ("olt", "slt"), "<=": ("ole", "sle"), "==": ("oeq", "eq")}
 
-DOUBLE, INT = ir.DoubleType(), ir.IntType(64)
-DOUBLES, INTS = DOUBLE.as_pointer(), INT.as_pointer()
-
-_compiling = threading.Lock()
+Operand: TypeAlias = "Value | float"
 
 
 class Value:
-    """A double, an integer or a pointer inside a routine. Operators emit instructions."""
+    """A number, or a vector of them, inside a routine. Operators emit instructions."""
 
-    def __init__(self, builder: ir.IRBuilder, raw: ir.Value) -> None:
-        self.builder, self.raw = builder, raw
+    def __init__(self, routine: "Routine", element: str, name: str, wide: bool = False) -> None:
+        self.routine, self.element, self.name, self.wide = routine, element, name, wide
+        self.kind = f"<{LANES} x {element}>" if wide else element
 
-    def _arithmetic(self, name: str, other: "Value | float") -> "Value":
-        operand = other.raw if isinstance(other, Value) else self.raw.type(other)
-        instruction = getattr(self.builder, f"f{name}" if self.raw.type == DOUBLE else name)
-        return Value(self.builder, instruction(self.raw, operand))
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
 
-    def __add__(self, other: "Value | float") -> "Value":
-        if not isinstance(self.raw.type, ir.PointerType):
-            return self._arithmetic("add", other)
-        offset = other.raw if isinstance(other, Value) else INT(other)
-        return Value(self.builder, self.builder.gep(self.raw, [offset]))
+    def widened(self) -> "Value":
+        """The same number in every lane."""
+        if self.wide:
+            return self
+        if not self.name.startswith("%"):
+            return Value(self.routine, self.element, f"splat ({self})", wide=True)
+        emit, kind = self.routine.emit, f"<{LANES} x {self.element}>"
+        first = emit(f"insertelement {kind} poison, {self}, i64 0", self.element, wide=True)
+        shuffle = f"shufflevector {first}, {kind} poison, <{LANES} x i32> zeroinitializer"
+        return emit(shuffle, self.element, wide=True)
 
-    def __sub__(self, other: "Value | float") -> "Value":
-        return self._arithmetic("sub", other)
+    def matched(self, other: Operand) -> tuple["Value", "Value"]:
+        """This and another operand, as values of one kind."""
+        other = self.routine.value(other, self.element)
+        return (self.widened(), other.widened()) if self.wide or other.wide else (self, other)
 
-    def __mul__(self, other: "Value | float") -> "Value":
-        return self._arithmetic("mul", other)
+    def binary(self, instruction: str, other: Operand) -> "Value":
+        """Apply an instruction of two operands."""
+        left, right = self.matched(other)
+        if self.element == DOUBLE:
+            instruction = f"f{instruction}{self.routine.flags}"
+        return self.routine.emit(f"{instruction} {left}, {right.name}", self.element, left.wide)
 
-    def __getitem__(self, index: "Value | int") -> "Value":
-        return Value(self.builder, self.builder.load((self + index).raw))
+    def compare(self, sign: str, other: Operand) -> "Value":
+        """A comparison, which is false for NaN."""
+        (left, right), (of_doubles, of_integers) = self.matched(other), _COMPARISONS[sign]
+        test = f"fcmp {of_doubles}" if self.element == DOUBLE else f"icmp {of_integers}"
+        return self.routine.emit(f"{test} {left}, {right.name}", FLAG, left.wide)
 
-    def __setitem__(self, index: "Value | int", value: "Value | float") -> None:
-        raw = value.raw if isinstance(value, Value) else DOUBLE(value)
-        self.builder.store(raw, (self + index).raw)
+    def __add__(self, other: Operand) -> "Value":
+        return self.binary("add", other)
 
-    def as_index(self) -> "Value":
-        """Read a double as an integer."""
-        return Value(self.builder, self.builder.fptosi(self.raw, INT))
+    def __sub__(self, other: Operand) -> "Value":
+        return self.binary("sub", other)
 
-    def as_pointer(self, kind: ir.Type) -> "Value":
-        """Read an integer as an address."""
-        return Value(self.builder, self.builder.inttoptr(self.raw, kind))
+    def __rsub__(self, other: float) -> "Value":
+        return self.routine.value(other, self.element) - self
+
+    def __mul__(self, other: Operand) -> "Value":
+        return self.binary("mul", other)
+
+    def __truediv__(self, other: Operand) -> "Value":
+        return self.binary("div", other)
+
+    def __and__(self, other: Operand) -> "Value":
+        return self.binary("and", other)
+
+    def __lt__(self, other: Operand) -> "Value":
+        return self.compare("<", other)
+
+    def __gt__(self, other: Operand) -> "Value":
+        return self.routine.value(other, self.element).compare("<", self)
+
+    def choose(self, if_true: Operand, if_false: Operand) -> "Value":
+        """Select by this flag."""
+        first, second = self.routine.value(if_true).matched(if_false)
+        if self.wide:
+            first, second = first.widened(), second.widened()
+        return self.routine.emit(f"select {self}, {first}, {second}", first.element, first.wide)
+
+    def converted(self, instruction: str, element: str) -> "Value":
+        """The value as another type, by `bitcast`, `fptosi` or the like."""
+        kind = Value(self.routine, element, "", self.wide).kind
+        return self.routine.emit(f"{instruction} {self} to {kind}", element, self.wide)
+
+    def total(self) -> "Value":
+        """The sum of the lanes."""
+        call = f"call reassoc double @llvm.vector.reduce.fadd.v{LANES}f64(double -0.0, {self})"
+        return self.routine.emit(call, DOUBLE)
+
+    def unary(self, intrinsic: str) -> "Value":
+        """`sqrt` or `fabs`, each of which is one instruction."""
+        suffix = f"v{LANES}f64" if self.wide else "f64"
+        call = f"call {self.kind} @llvm.{intrinsic}.{suffix}({self})"
+        return self.routine.emit(call, DOUBLE, self.wide)
+
+
+class Memory:
+    """An array inside a routine. Its elements are numbers, or vectors if it is `wide`."""
+
+    def __init__(self, address: Value, element: str = DOUBLE, wide: bool = False) -> None:
+        if address.element == INT:
+            address = address.converted("inttoptr", POINTER)
+        self.address, self.routine = address, address.routine
+        self.item = Value(self.routine, element, "", wide)
+
+    def __add__(self, offset: Operand) -> "Memory":
+        step = f"getelementptr {self.item.kind}, {self.address}, {self.routine.value(offset, INT)}"
+        return Memory(self.routine.emit(step, POINTER), self.item.element, self.item.wide)
+
+    def __getitem__(self, index: Operand) -> Value:
+        load = f"load {self.item.kind}, {(self + index).address}, align 8"
+        return self.routine.emit(load, self.item.element, self.item.wide)
+
+    def __setitem__(self, index: Operand, value: Operand) -> None:
+        stored = self.item.matched(value)[1]
+        self.routine.lines.append(f"store {stored}, {(self + index).address}, align 8")
+
+    def by_lane(self) -> "Memory":
+        """The same memory, one number at a time."""
+        return Memory(self.address, self.item.element)
 
 
 class Routine:
-    """A function under construction. It returns an integer."""
+    """A function under construction. With `fuse`, a product and a sum may be rounded just once."""
 
-    def __init__(self, argument_types: Sequence[ir.Type]) -> None:
-        self.module = ir.Module()
-        self.function = ir.Function(self.module, ir.FunctionType(INT, argument_types), "routine")
-        self.builder = ir.IRBuilder(self.function.append_basic_block())
-        self.arguments = [self.wrap(argument) for argument in self.function.args]
+    def __init__(self, kinds: Sequence[str], name: str = "routine", fuse: bool = False) -> None:
+        self.name, self.flags = name, " contract" if fuse else ""
+        self.arguments = [
+            Value(self, DOUBLE if kind == DOUBLES else kind, f"%a{i}", wide=kind == DOUBLES)
+            for i, kind in enumerate(kinds)
+        ]
+        self.lines: list[str] = []
+        self._slots: list[str] = []
+        self._numbers = count()
 
-    def wrap(self, raw: ir.Value) -> Value:
-        """Give an LLVM value operators."""
-        return Value(self.builder, raw)
+    def value(self, given: Operand, element: str = DOUBLE) -> Value:
+        """A value as it is, or a number as a constant."""
+        if isinstance(given, Value):
+            return given
+        if element == DOUBLE:
+            return Value(self, DOUBLE, f"0x{struct.pack('>d', given).hex()}")
+        return Value(self, element, str(int(given)))
 
-    def scratch(self, size: Value | int) -> Value:
-        """Room for this many doubles, on the stack."""
-        return self.wrap(self.builder.alloca(DOUBLE, size.raw if isinstance(size, Value) else size))
+    def emit(self, instruction: str, element: str, wide: bool = False) -> Value:
+        """Add an instruction, and give its result."""
+        name = f"%v{next(self._numbers)}"
+        self.lines.append(f"{name} = {instruction}")
+        return Value(self, element, name, wide)
 
-    def libm(self, name: str, *args: ir.Value) -> ir.Value:
-        """Call a function of the C maths library."""
-        kind = ir.FunctionType(DOUBLE, [DOUBLE] * len(args))
-        function = self.module.globals.get(name) or ir.Function(self.module, kind, name)
-        return self.builder.call(function, args)
+    def variable(self, start: Value) -> Memory:
+        """One value that can change. These are all that is on the stack, whatever the data."""
+        name = f"%v{next(self._numbers)}"
+        self._slots.append(f"{name} = alloca {start.kind}, align 16")
+        slot = Memory(Value(self, POINTER, name), start.element, start.wide)
+        slot[0] = start
+        return slot
+
+    def call(
+        self, address: Operand, args: Sequence[Value], element: str, wide: bool = False
+    ) -> Value:
+        """Call the function at an address."""
+        function, result = Memory(self.value(address, INT)).address, Value(self, element, "", wide)
+        call = f"call {result.kind} {function.name}({', '.join(map(str, args))})"
+        return self.emit(call, element, wide)
+
+    def _label(self) -> str:
+        label = f"b{next(self._numbers)}"
+        self.lines += [f"br label %{label}", f"{label}:"]
+        return label
 
     @contextmanager
-    def loop(self, start: Value | int, stop: Value | int) -> Iterator[Value]:
+    def when(self, flag: Value) -> Iterator[None]:
+        """Emit `if flag`."""
+        body, after = f"b{next(self._numbers)}", f"b{next(self._numbers)}"
+        self.lines += [f"br {flag}, label %{body}, label %{after}", f"{body}:"]
+        yield
+        self.lines += [f"br label %{after}", f"{after}:"]
+
+    @contextmanager
+    def loop(self, start: Operand, stop: Operand) -> Iterator[Value]:
         """Emit `for index in range(start, stop)`."""
-        first, last = (end.raw if isinstance(end, Value) else INT(end) for end in (start, stop))
-        builder, before = self.builder, self.builder.block
-        test, body, after = (self.function.append_basic_block() for _ in range(3))
-        builder.branch(test)
-        builder.position_at_end(test)
-        index = builder.phi(INT)
-        index.add_incoming(first, before)
-        builder.cbranch(builder.icmp_signed("<", index, last), body, after)
-        builder.position_at_end(body)
-        yield self.wrap(index)
-        index.add_incoming(builder.add(index, INT(1)), builder.block)
-        builder.branch(test)
-        builder.position_at_end(after)
+        before, following = self._label(), f"%v{next(self._numbers)}"
+        test, latch = self._label(), f"b{next(self._numbers)}"
+        first = self.value(start, INT).name
+        index = self.emit(f"phi i64 [{first}, %{before}], [{following}, %{latch}]", INT)
+        body, after = f"b{next(self._numbers)}", f"b{next(self._numbers)}"
+        self.lines += [f"br {index < stop}, label %{body}, label %{after}", f"{body}:"]
+        yield index
+        self.lines += [f"br label %{latch}", f"{latch}:", f"{following} = add {index}, 1"]
+        self.lines += [f"br label %{test}", f"{after}:"]
 
-    def finish(self, result: ir.Value | None = None) -> "MachineCode":
-        """Return the result, or zero, and compile."""
-        self.builder.ret(INT(0) if result is None else result)
-        return MachineCode(self)
+    def finish(self, result: Value | None = None) -> str:
+        """The function's text. It returns the result, or zero."""
+        result = result or self.value(0, INT)
+        head = f"define {result.kind} @{self.name}({', '.join(map(str, self.arguments))}) nounwind"
+        return "\n".join([f"{head} {{", *self._slots, *self.lines, f"ret {result}", "}\n"])
 
 
-class MachineCode:
-    """A compiled routine. Its arguments are integers and addresses; it releases the GIL."""
-
-    def __init__(self, routine: Routine) -> None:
-        with _compiling:
-            llvm.initialize_native_target()
-            llvm.initialize_native_asmprinter()
-            machine = llvm.Target.from_default_triple().create_target_machine(opt=1, jit=True)
-            self._engine = llvm.create_mcjit_compiler(
-                llvm.parse_assembly(str(routine.module)), machine
-            )
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address("routine")
-        kinds = [
-            ctypes.c_int64 if a.type == INT else ctypes.c_void_p for a in routine.function.args
-        ]
-        self.call: Any = ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(self.address)
+INTRINSICS = f"""
+declare double @llvm.vector.reduce.fadd.v{LANES}f64(double, {DOUBLES})
+declare double @llvm.sqrt.f64(double)
+declare double @llvm.fabs.f64(double)
+declare {DOUBLES} @llvm.sqrt.v{LANES}f64({DOUBLES})
+declare {DOUBLES} @llvm.fabs.v{LANES}f64({DOUBLES})
+"""

@@ -1,125 +1,141 @@
-"""A log posterior density with the C signature that nutpie calls.
+"""A batch's sum as a log density with the C signature that nutpie calls, in other variables.
 
-The sampler's vector holds whitened coordinates, then an offset for each group effect, then the
-log standard deviation of each group term. An effect is offset * sd^(1 - centring): non-centred
-at 0 and centred at 1. Each standard deviation has a standard half-normal prior.
+The sampler's vector is (z, e, s), and the point at which the sum is taken is
+
+    (origin + factor @ z,  (e + shear @ z) * exp(stretch * s[owner]),  s).
+
+The log of that map's Jacobian is added, so the density is the same whatever the map.
 """
 
+import ctypes
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 
-from pymc_frechet.kernels.assembly import DOUBLE, DOUBLES, INT, INTS, MachineCode, Routine, Value
-from pymc_frechet.kernels.sums import SIGNATURE, Batch, kernel
+from pymc_frechet.kernels.assembly import INT, Memory, Routine
+from pymc_frechet.kernels.compiled import kernel
+from pymc_frechet.kernels.elementary import elementary
+from pymc_frechet.kernels.machine import MachineCode
+from pymc_frechet.kernels.sums import Batch
 
-_HEADER = 9
+_HEADER = 10
 _NOT_FINITE = 3
 """A positive result tells nutpie to treat the point as a divergence and go on."""
 
 
+class Geometry(NamedTuple):
+    """The map from the sampler's vector to a point."""
+
+    origin: np.ndarray
+    factor: np.ndarray
+    shear: np.ndarray
+    stretch: np.ndarray
+    owner: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """The length of a vector."""
+        return len(self.origin) + len(self.owner) + self.owner.max(initial=-1).item() + 1
+
+    def to_points(self, x: np.ndarray) -> np.ndarray:
+        """Map vectors along the last axis, in place."""
+        z, e, s = np.split(x, np.cumsum([len(self.origin), len(self.owner)]), axis=-1)
+        for piece in np.ndindex(x.shape[:-2]):
+            e[piece] += z[piece] @ self.shear.T
+            e[piece] *= np.exp(self.stretch * s[piece][..., self.owner])
+        z[...] = self.origin + z @ self.factor.T
+        return x
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
 @cache
-def _log_density() -> MachineCode:
-    routine = Routine([INT, DOUBLES, DOUBLES, DOUBLES, INTS])
-    size, x, gradient, log_density, header = routine.arguments
-    builder = routine.builder
+def log_density_code() -> MachineCode:
+    """The function of (size, x, gradient, log density, header)."""
+    routine = Routine([INT] * 5)
+    size = routine.arguments[0]
+    x, gradient, log_density = map(Memory, routine.arguments[1:4])
+    header = Memory(routine.arguments[4], INT)
     k, effects, blocks = (header[i] for i in range(3))
-    origin, factor, centring, constants = (header[i].as_pointer(DOUBLES) for i in range(3, 7))
-    sd_position, first_problem = header[7].as_pointer(INTS), header + 8
+    origin, factor, shear, stretch = (Memory(header[i]) for i in range(3, 7))
+    owner, constants, first_problem = Memory(header[7], INT), header[8], header + 9
 
-    def exp(value: Value) -> Value:
-        return routine.wrap(routine.libm("exp", value.raw))
+    # Chains share the header, so each call takes its own room, and from the heap.
+    count, width = size * 2 + effects + 1, routine.value(8, INT)
+    room = routine.call(_address(ctypes.pythonapi.PyMem_RawCalloc), [count, width], INT)
+    point = Memory(room)
+    sums, scales = point + size, point + (size * 2 + 1)
+    slopes, first_s = sums + 1, k + effects
 
-    length = k + effects
-    point, sums = routine.scratch(length), routine.scratch(length + 1)
-    with routine.loop(0, length + 1) as i:
-        sums[i] = 0.0
-    with routine.loop(0, size) as i:
-        gradient[i] = 0.0
     with routine.loop(0, k) as i:
-        point[i] = origin[i]
+        point[i], gradient[i] = origin[i], 0.0
         with routine.loop(0, k) as j:
             point[i] += factor[i * k + j] * x[j]
+    with routine.loop(first_s, size) as i:
+        point[i] = x[i]
     with routine.loop(0, effects) as j:
-        log_sd = x[sd_position[j]]
-        point[k + j] = x[k + j] * exp(log_sd - log_sd * centring[j])
+        log_scale = stretch[j] * x[first_s + owner[j]]
+        scales[j], point[k + j] = elementary("exp", log_scale), x[k + j]
+        with routine.loop(0, k) as i:
+            point[k + j] += shear[j * k + i] * x[i]
+        point[k + j] *= scales[j]
+        sums[0] += log_scale
 
     with routine.loop(0, blocks) as b:
-        block = header + b * 4 + _HEADER
-        code = block[0].as_pointer(ir.FunctionType(INT, SIGNATURE).as_pointer())
-        table, offsets = block[1].as_pointer(DOUBLES), block[2].as_pointer(INTS)
-        arguments = [length, first_problem, constants, table, offsets, block[3], sums]
-        builder.call(code.raw, [point.raw, INT(1), *(argument.raw for argument in arguments)])
+        block = header + (b * 4 + _HEADER)
+        problems, out = (m.address.converted("ptrtoint", INT) for m in (first_problem, sums))
+        one_point = [room, routine.value(1, INT), size, problems, constants, out]
+        routine.call(block[0], [*one_point, block[1], block[2], block[3]], INT)
 
     with routine.loop(0, k) as i, routine.loop(0, k) as j:
-        gradient[j] += factor[i * k + j] * sums[i + 1]
+        gradient[j] += factor[i * k + j] * slopes[i]
+    with routine.loop(first_s, size) as i:
+        gradient[i] = slopes[i]
     with routine.loop(0, effects) as j:
-        log_sd, share, slope = x[sd_position[j]], centring[j], sums[k + j + 1]
-        shrink = exp(log_sd * share * -1.0)
-        standard, pull = x[k + j] * shrink, slope * point[k + j]
-        sums[0] -= standard * standard * 0.5 + share * log_sd
-        gradient[k + j] = slope * exp(log_sd) * shrink - standard * shrink
-        gradient[sd_position[j]] += pull + share * (standard * standard - pull - 1.0)
-    with routine.loop(length, size) as i:
-        variance = exp(x[i] * 2.0)
-        sums[0] += x[i] - variance * 0.5
-        gradient[i] -= variance - 1.0
+        gradient[k + j] = slopes[k + j] * scales[j]
+        with routine.loop(0, k) as i:
+            gradient[i] += shear[j * k + i] * gradient[k + j]
+        gradient[first_s + owner[j]] += stretch[j] * (slopes[k + j] * point[k + j] + 1.0)
 
     log_density[0] = sums[0]
     with routine.loop(0, size) as i:
         sums[0] += gradient[i] * 1e-30
-    finite = builder.fcmp_ordered("<", routine.libm("fabs", sums[0].raw), DOUBLE(1e250))
-    return routine.finish(builder.select(finite, INT(0), INT(_NOT_FINITE)))
+    finite = sums[0].unary("fabs") < 1e250
+    routine.call(_address(ctypes.pythonapi.PyMem_RawFree), [room], INT)
+    return MachineCode(routine.finish(finite.choose(routine.value(0, INT), _NOT_FINITE)))
 
 
 @cache
 def copy_draw() -> MachineCode:
     """What nutpie calls to store a draw: here, the sampler's vector as it is."""
-    routine = Routine([INT, INT, DOUBLES, DOUBLES, INTS])
-    size, _, x, out, _ = routine.arguments
-    with routine.loop(0, size) as i:
+    routine = Routine([INT] * 5)
+    x, out = map(Memory, routine.arguments[2:4])
+    with routine.loop(0, routine.arguments[0]) as i:
         out[i] = x[i]
-    return routine.finish()
+    return MachineCode(routine.finish())
 
 
 class Density:
     """The code, and the table of addresses that it reads, for one batch of one problem."""
 
-    def __init__(
-        self,
-        batch: Batch,
-        origin: np.ndarray,
-        factor: np.ndarray,
-        group_sizes: list[int],
-        centring: np.ndarray,
-    ) -> None:
-        self.batch, self.code = batch, _log_density()
-        self.origin, self.factor, self.centring = (
-            np.array(array, float, order="C") for array in (origin, factor, centring)
-        )
-        self.k, self.effects = len(origin), sum(group_sizes)
-        self.size = self.k + self.effects + len(group_sizes)
-        self.sd_position = np.arange(self.k + self.effects, self.size).repeat(group_sizes)
-        arrays = (self.origin, self.factor, self.centring, batch.constants, self.sd_position)
-        header = [self.k, self.effects, len(batch.blocks), *(a.ctypes.data for a in arrays), 0]
-        for block in batch.blocks:
-            addresses = [block.table.ctypes.data, block.offsets.ctypes.data]
-            header += [kernel(*block.form, 1).address, *addresses, block.effects]
-        self.header = np.array(header, np.int64)
-
-    @property
-    def address(self) -> int:
+    def __init__(self, batch: Batch, geometry: Geometry) -> None:
+        self.batch, self.geometry, self.size = batch, geometry, geometry.size
+        self.address = log_density_code().address
         """Where the code is. Whoever holds this object keeps all that the code reads alive."""
-        return self.code.address
+        self._arrays = [np.array(array, float, order="C") for array in geometry[:4]]
+        self._arrays += [geometry.owner.astype(np.int64), batch.constants]
+        header = [len(geometry.origin), len(geometry.owner), len(batch.blocks)]
+        header += [*(array.ctypes.data for array in self._arrays), 0]
+        for block in batch.blocks:
+            header += [kernel(block.form, 1).address, *block.addresses]
+        self.header = np.array(header, np.int64)
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density, up to a constant, and its gradient."""
         x, gradient, value = np.array(x, float), np.empty(self.size), np.empty(1)
-        self.code.call(self.size, *(a.ctypes.data for a in (x, gradient, value, self.header)))
+        addresses = (array.ctypes.data for array in (x, gradient, value, self.header))
+        log_density_code().callable(5)(self.size, *addresses)
         return float(value[0]), gradient
-
-    def unpack(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The points, the standard normal offsets, and the groups' standard deviations."""
-        k, length = self.k, self.k + self.effects
-        offsets = x[..., k:length] * np.exp(-self.centring * x[..., self.sd_position])
-        return self.origin + x[..., :k] @ self.factor.T, offsets, np.exp(x[..., length:])

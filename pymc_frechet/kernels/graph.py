@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
+from pymc_frechet.families.incomplete import INCOMPLETE_FUNCTIONS, incomplete_slope
 from pymc_frechet.families.ops import NUMPY, Array, Function, Ops
 
 Scalar: TypeAlias = "Node | float"
 
 _FUNCTIONS = "exp expm1 log log1p log1mexp softplus erfc gammaln frozen".split()
-INCOMPLETE_FUNCTIONS = ("gammainc", "gammaincc", "betainc", "betaincc")
 
 
 def _binary(op: str, swap: bool = False) -> Callable[["Node", Any], Any]:
@@ -27,10 +28,11 @@ class Node:
 
     def __init__(self, graph: "Graph", op: str, args: tuple[Any, ...]) -> None:
         self.graph, self.op, self.args, self.order = graph, op, args, len(graph.nodes)
-        inherited = [arg.symbols for arg in args if isinstance(arg, Node)]
-        self.symbols: frozenset[Node] = frozenset([self] if op == "symbol" else []).union(
-            *inherited
-        )
+        self.symbols: int = 1 << args[0] if op == "symbol" else 0
+        """The inputs that it depends on, a bit for each."""
+        for arg in args:
+            if isinstance(arg, Node):
+                self.symbols |= arg.symbols
 
     def __bool__(self) -> bool:
         raise TypeError("A formula cannot branch on a value with `if`; use xp.where.")
@@ -41,7 +43,14 @@ class Node:
     def __pow__(self, exponent: Scalar) -> Scalar:
         if isinstance(exponent, Node):
             return self.graph.exp(exponent * self.graph.log(self))
-        return self * self if exponent == 2 else self.graph.apply("pow", self, exponent)
+        if exponent == 0.5:
+            return self.graph.apply("sqrt", self)
+        if exponent != int(exponent):
+            return self.graph.exp(exponent * self.graph.log(self))
+        if exponent <= 0:
+            return 1 / self**-exponent if exponent else 1.0
+        root = self ** (exponent // 2)
+        return root * root * (self if exponent % 2 else 1.0)
 
     def __rpow__(self, base: float) -> Scalar:
         return self.graph.exp(math.log(base) * self)
@@ -61,6 +70,12 @@ class Node:
 
 def _is(value: Scalar, constant: float) -> bool:
     return not isinstance(value, Node) and value == constant
+
+
+def numpy_function(op: str) -> Function:
+    """What an operation does to numbers."""
+    others = {"sqrt": np.sqrt, "psi": special.psi}
+    return others.get(op) or getattr(NUMPY, op, None) or getattr(operator, op)
 
 
 def ancestors(outputs: Iterable[Scalar], known: Container[Node] = ()) -> list[Node]:
@@ -85,6 +100,7 @@ class Graph(Ops):
 
     def __init__(self) -> None:
         self.nodes: dict[tuple[Any, ...], Node] = {}
+        self._slopes: dict[Node, dict[Scalar, Any]] = {}
         for name in (*_FUNCTIONS, *INCOMPLETE_FUNCTIONS, "where"):
             setattr(self, name, partial(self.apply, name))
 
@@ -96,7 +112,9 @@ class Graph(Ops):
 
     def symbol(self) -> Node:
         """A new input."""
-        return self._node("symbol", len(self.nodes))
+        symbol = self._node("symbol", len(self._slopes))
+        self._slopes[symbol] = {symbol: 1.0}
+        return symbol
 
     def apply(self, op: str, *given: Any) -> Any:
         """Trace an operation, with what simplification keeps derivatives small."""
@@ -106,12 +124,18 @@ class Graph(Ops):
             return args[1] if first else last
         if not any(isinstance(arg, Node) for arg in args):
             with np.errstate(all="ignore"):
-                function = getattr(NUMPY, op, None) or getattr(operator, op)
-                return float(function(*np.array(args, dtype=float)))
+                if op in ("and_", "or_"):
+                    return float(numpy_function(op)(bool(first), bool(last)))
+                return float(numpy_function(op)(*np.array(args, dtype=float)))
         if op == "where" and args[1] == last:
             return last
         if (op in ("add", "sub") and _is(last, 0)) or (op in ("mul", "truediv") and _is(last, 1)):
             return first
+        if (op == "add" and _is(first, 0)) or (op == "mul" and _is(first, 1)):
+            return last
+        if op in ("and_", "or_") and not (isinstance(first, Node) and isinstance(last, Node)):
+            node, flag = (first, last) if isinstance(first, Node) else (last, first)
+            return node if bool(flag) == (op == "and_") else flag
         if op == "mul" and (_is(first, 0) or _is(last, 0)):
             return 0.0
         if op == "truediv" and _is(first, 0):
@@ -124,17 +148,17 @@ class Graph(Ops):
         """Trace the step once, as the body of a loop."""
         state, index = self.symbol(), self.symbol()
         loop = self._node("loop", start, step(state, index, *args), state, index, count)
-        loop.symbols -= {state, index}
+        loop.symbols &= ~(state.symbols | index.symbols)
         return loop
 
     def derivative(self, output: Scalar, symbol: Node) -> Scalar:
         """Differentiate in forward mode, where an unused branch cannot spoil the result."""
-        slopes: dict[Scalar, Any] = {symbol: 1.0}
-        for node in ancestors([output]):
+        slopes = self._slopes[symbol]
+        for node in ancestors([output], slopes):
             changes = [slopes.get(arg, 0.0) for arg in node.args]
-            if all(_is(change, 0) for change in changes) or node.op in _CONSTANT_OPS:
-                continue
-            if node.op == "where":
+            if not node.symbols & symbol.symbols or node.op in _CONSTANT_OPS:
+                slopes[node] = 0.0
+            elif node.op == "where":
                 slopes[node] = self.where(node.args[0], *changes[1:])
             elif node.op == "truediv":
                 # In this order no square of the divisor is formed, which could overflow.
@@ -150,13 +174,9 @@ class Graph(Ops):
     def _partial(self, node: Node, position: int) -> Any:
         if node.op not in INCOMPLETE_FUNCTIONS:
             return _PARTIALS[node.op](self, node, *node.args)[position]
-        # No library has these derivatives in the shapes, so they are central differences.
-        args, step = list(node.args), 1e-6 * node.args[position]
-        ends = (
-            self.apply(node.op, *args[:position], args[position] + s, *args[position + 1 :])
-            for s in (step, -step)
-        )
-        return operator.sub(*ends) / (2 * step)
+        slope = incomplete_slope(self, node.op, getattr(self, node.op), node.args, position)
+        # An idle argument of zero has no change, which an infinite slope would turn into NaN.
+        return self.where(node.args[-1] > 0, slope, 0.0)
 
 
 _CONSTANT_OPS = {"symbol", "frozen", "loop", "lt", "le", "and_", "or_"}
@@ -165,7 +185,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "add": lambda xp, out, a, b: (1.0, 1.0),
     "sub": lambda xp, out, a, b: (1.0, -1.0),
     "mul": lambda xp, out, a, b: (b, a),
-    "pow": lambda xp, out, a, b: (b * a ** (b - 1), 0.0),
+    "sqrt": lambda xp, out, x: (0.5 / out,),
     "exp": lambda xp, out, x: (out,),
     "expm1": lambda xp, out, x: (xp.exp(x),),
     "log": lambda xp, out, x: (1 / x,),

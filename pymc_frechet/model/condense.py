@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_frechet.kernels.sums import Block, Problem
+from pymc_frechet.kernels.rows import Block, Problem
 
 _BINS = 400
 LARGE = 3 * _BINS
@@ -59,7 +59,7 @@ def condensed(problem: Problem, subsample: bool) -> Problem | None:
     def condense(block: Block) -> Block:
         if len(block.table) <= LARGE + 2:
             return block
-        if block.table.shape[1] == 2:
+        if block.table.shape[1] == 2 and not block.sums:
             return _gauss_rule(block)
         return _subsample(block) if subsample else block
 

@@ -2,116 +2,255 @@
 
 The papers' parameters lie on long curved ridges. In their place stand a quantile of log time, the
 log of the distance between two more, and the log of each further shape. For a complete sample
-these are the median and the quartiles; under censoring they move to where the failures are.
+these are the median and the quartiles; under censoring they move to where the failures are. The
+priors are on the same stand-ins, taken at the quartiles.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.families.family import NORMAL_IQR, Family
+from pymc_frechet.families.family import NORMAL_IQR, QUARTILE_LOGITS, Family
 from pymc_frechet.families.logs import tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array, Ops
+from pymc_frechet.families.standard import LogParams
+from pymc_frechet.model.predictors import TracedLaw
 
-_LOCATION_REACH = (-300.0, 300.0)
-_SPREAD_REACH = (-12.0, 20.0)
+LOCATION, SPREAD, SHAPE = "location", "spread", "shape"
+_REACH = {LOCATION: (-300.0, 300.0), SPREAD: (-12.0, 20.0)}
+# Below -1 a GEV's likelihood has no bound, and no record has a shape near 5.
+_LEAST_GEV_SHAPE, _GREATEST_GEV_SHAPE = -1.0, 5.0
 
 
 class Frame(NamedTuple):
-    """Where a data set lies in log time: the origin and the unit of the coordinates."""
+    """Where a data set lies on the axis: the origin and the unit of the coordinates."""
 
     centre: Array
     unit: Array
+    least: Array
+    """The support must begin before this..."""
+    most: Array
+    """...and end after this."""
     low_logit: Array
     middle_logit: Array
     high_logit: Array
 
+    @property
+    def logits(self) -> tuple[Array, ...]:
+        """Those of the three quantiles that place a law."""
+        return self[4:]
+
+    def at_quartiles(self) -> "Frame":
+        """The same, placing a law by its median and its quartiles."""
+        return Frame(*self[:4], *QUARTILE_LOGITS)
+
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The coordinates of a family, some of whose parameters are fixed."""
+    """The coordinates of a plain family, some of whose parameters are fixed."""
 
     family: Family
     fixed: tuple[str, ...]
+    below_one: tuple[str, ...] = ()
+    """Shapes that a prior confines to (0, 1), and whose coordinate is therefore a logit."""
 
     @cached_property
-    def scale(self) -> str | None:
-        """The parameter that the location stands for, if it is free."""
-        name = self.family.placement.scale_parameter
-        return None if name in self.fixed else name
-
-    @cached_property
-    def spread(self) -> str | None:
-        """The parameter that the spread stands for, if one is free."""
-        return self.family.spread_parameter(self.fixed)
-
-    @cached_property
-    def shapes(self) -> tuple[str, ...]:
-        """The other free parameters."""
-        taken = (*self.fixed, self.scale, self.spread)
-        return tuple(name for name in self.family.parameters if name not in taken)
+    def roles(self) -> dict[str, str]:
+        """The free parameters, in the order of the coordinates, with what stands for each."""
+        scale, spread = (
+            self.family.placement.scale_parameter,
+            self.family.spread_parameter(self.fixed),
+        )
+        roles = {scale: LOCATION} if scale not in self.fixed else {}
+        if spread:
+            roles[spread] = SPREAD
+        others = (name for name in self.family.parameters if name not in (*self.fixed, *roles))
+        return roles | dict.fromkeys(others, SHAPE)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The free parameters, in the order of the coordinates that stand for them."""
-        return tuple(name for name in (self.scale, self.spread, *self.shapes) if name)
+        """The free parameters."""
+        return tuple(self.roles)
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates."""
+        return len(self.roles)
+
+    def with_role(self, role: str) -> tuple[str, ...]:
+        """The free parameters for which a location, a spread or a shape stands."""
+        return tuple(name for name, own in self.roles.items() if own == role)
+
+    @cached_property
+    def shapes(self) -> tuple[str, ...]:
+        """The free parameters that stand for themselves."""
+        return self.with_role(SHAPE)
 
     @cached_property
     def reach(self) -> np.ndarray:
         """The lower and upper bound of each coordinate, as two rows."""
-        bounds = [_LOCATION_REACH] * bool(self.scale) + [_SPREAD_REACH] * bool(self.spread)
-        bounds += [self.family.record(name).reach for name in self.shapes]
+        bounds = [_REACH.get(role, self.family.record(n).reach) for n, role in self.roles.items()]
         return np.array(bounds).reshape(-1, 2).T
 
-    def shape_of(self, xp: Ops, name: str, coordinate: Array) -> Array:
-        """The log of a shape parameter, from its coordinate: log(value - floor)."""
-        floor = self.family.record(name).floor
-        return xp.logaddexp(coordinate, np.log(floor)) if floor else coordinate
+    @property
+    def is_movable(self) -> bool:
+        """Whether the free parameters can take up a shift along the axis."""
+        return self.family.has_scale and bool(self.with_role(LOCATION))
 
-    def coordinate_of(self, xp: Ops, name: str, log_value: Array) -> Array:
-        """Undo `shape_of`."""
-        floor = self.family.record(name).floor
-        return log_value + xp.log1mexp(np.log(floor) - log_value) if floor else log_value
+    @property
+    def is_widenable(self) -> bool:
+        """Whether they can take up a change of the spread."""
+        usual = self.family.spread_parameter(self.family.held)
+        return self.is_movable and self.with_role(SPREAD) == (usual,)
 
-    def log_params(
-        self, xp: Ops, point: Sequence[Array], frame: Frame, fixed: Mapping[str, Array]
+    def _shape_of(self, xp: Ops, name: str, stand_in: Array) -> Array:
+        record = self.family.record(name)
+        if name in self.below_one:
+            return -xp.softplus(-stand_in)
+        return xp.logaddexp(stand_in, np.log(record.floor)) if record.floor > 0 else stand_in
+
+    def _stand_in_for(self, xp: Ops, name: str, log_value: Array) -> Array:
+        record = self.family.record(name)
+        if name in self.below_one:
+            return log_value - xp.log1mexp(log_value)
+        if record.floor > 0:
+            return log_value + xp.log1mexp(np.log(record.floor) - log_value)
+        return log_value
+
+    def placed(
+        self,
+        xp: Ops,
+        stand_ins: LogParams,
+        known: LogParams,
+        frame: Frame,
+        exact: Collection[str] = (),
     ) -> dict[str, Array]:
-        """The logs of all the parameters at a point, given those of the fixed ones."""
-        at = dict(zip(self.names, point, strict=False))
-        logs = {**fixed, **{name: self.shape_of(xp, name, at[name]) for name in self.shapes}}
-        if self.spread:
-            logits = (frame.low_logit, frame.high_logit)
-            log_spread = xp.log(frame.unit) + at[self.spread]
-            logs = self.family.with_log_spread(xp, logs, self.spread, log_spread, logits, True)
-        if self.scale:
-            log_x = frame.centre + frame.unit * at[self.scale]
-            logs = self.family.with_log_quantile(xp, logs, log_x, frame.middle_logit, True)
+        """All the `log_params`, from some that are `known` and stand-ins for the others.
+
+        A location or a spread is a smooth likeness that needs no solver, unless its role is `exact`.
+        """
+        logs, (low, middle, high) = dict(known), frame.logits
+        wanted = {name: value for name, value in stand_ins.items() if name not in known}
+        for name in set(wanted) & set(self.shapes):
+            logs[name] = self._shape_of(xp, name, wanted[name])
+        for name in set(wanted) & set(self.with_role(SPREAD)):
+            rough = SPREAD not in exact
+            logs = self.family.with_log_spread(xp, logs, name, wanted[name], (low, high), rough)
+        for name in set(wanted) & set(self.with_role(LOCATION)):
+            rough = LOCATION not in exact
+            logs = self.family.with_log_quantile(xp, logs, wanted[name], middle, rough)
         return logs
 
-    def location_and_log_spread(
-        self, xp: Ops, log_params: Mapping[str, Array], logits: Sequence[Array]
-    ) -> tuple[Array, Array]:
-        """The log time at the middle of three logits, and the log spread across the outer two."""
+    def stand_ins(
+        self, xp: Ops, log_params: LogParams, frame: Frame, exact: Collection[str] = ()
+    ) -> dict[str, Array]:
+        """Undo `placed`."""
         family, placement = self.family, self.family.placement
-        shapes = {**log_params, placement.scale_parameter: 0.0}
-        low, middle, high = (
-            family.standard.quantile(xp, tails_of_logit(xp, logit), shapes, True)
-            for logit in logits
+        shapes, log_power = (
+            {**log_params, placement.scale_parameter: 0.0},
+            family.log_power(log_params),
         )
-        log_power = family.log_power(log_params)
-        location = family.log_scale(xp, log_params) + middle * xp.exp(-log_power)
-        if placement.spread_parameter:
-            name, factor = placement.spread_parameter
-            return location, np.log(factor) - log_params[name]
-        return location, xp.log((high - low) / NORMAL_IQR) - log_power
 
-    def point(self, log_params: Mapping[str, Array], frame: Frame) -> np.ndarray:
-        """Undo `log_params`. The coordinates lie along the last axis."""
-        location, log_spread = self.location_and_log_spread(NUMPY, log_params, frame[2:])
-        point = [(location - frame.centre) / frame.unit] * bool(self.scale)
-        point += [log_spread - np.log(frame.unit)] * bool(self.spread)
-        point += [self.coordinate_of(NUMPY, name, log_params[name]) for name in self.shapes]
+        def standard_quantile(logit: Array, role: str) -> Array:
+            return family.standard.quantile(
+                xp, tails_of_logit(xp, logit), shapes, role not in exact
+            )
+
+        found = {name: self._stand_in_for(xp, name, log_params[name]) for name in self.shapes}
+        for name in self.with_role(LOCATION):
+            middle = standard_quantile(frame.middle_logit, LOCATION)
+            found[name] = family.log_scale(xp, log_params) + middle * xp.exp(-log_power)
+        for name in self.with_role(SPREAD):
+            if placement.spread_parameter:
+                found[name] = np.log(placement.spread_parameter[1]) - log_params[name]
+            else:
+                low, high = (standard_quantile(logit, SPREAD) for logit in frame.logits[::2])
+                found[name] = xp.log((high - low) / NORMAL_IQR) - log_power
+        return found
+
+    def _in_units(self, xp: Ops, point: Sequence[Array], frame: Frame) -> dict[str, Array]:
+        stand_ins = dict(zip(self.names, point, strict=False))
+        for name in self.with_role(LOCATION):
+            stand_ins[name] = frame.centre + frame.unit * stand_ins[name]
+        for name in self.with_role(SPREAD):
+            stand_ins[name] = xp.log(frame.unit) + stand_ins[name]
+        return stand_ins
+
+    def log_params(
+        self, xp: Ops, point: Sequence[Array], frame: Frame, fixed: LogParams
+    ) -> dict[str, Array]:
+        """All the `log_params` at a point, given those of the fixed parameters."""
+        return self.placed(xp, self._in_units(xp, point, frame), fixed, frame)
+
+    def _out_of_units(self, stand_ins: dict[str, Array], frame: Frame) -> np.ndarray:
+        for name in self.with_role(LOCATION):
+            stand_ins[name] = (stand_ins[name] - frame.centre) / frame.unit
+        for name in self.with_role(SPREAD):
+            stand_ins[name] = stand_ins[name] - np.log(frame.unit)
+        point = [stand_ins[name] for name in self.names]
         return np.stack(np.broadcast_arrays(*point), axis=-1) if point else np.empty(0)
+
+    def point(self, log_params: LogParams, frame: Frame) -> np.ndarray:
+        """Undo `log_params`. The coordinates lie along the last axis."""
+        return self._out_of_units(self.stand_ins(NUMPY, log_params, frame), frame)
+
+    def subject(
+        self, xp: Ops, point: Sequence[Array], constants: Sequence[Array], sums: Mapping[str, Array]
+    ) -> TracedLaw:
+        """What the kernels hand to a term. The constants are a frame, then the fixed parameters."""
+        frame, values = Frame(*constants[: len(Frame._fields)]), constants[len(Frame._fields) :]
+        central = self.log_params(xp, point, frame, dict(zip(self.fixed, values, strict=True)))
+        return TracedLaw(xp, self, list(point), frame, central, sums)
+
+
+class MaximaCoordinates(Coordinates):
+    """For the GEV and the Gumbel: loc, log scale, and the shape's place in the range that is open.
+
+    That range is the one in which the support holds all the data, so no search meets its end.
+    """
+
+    def placed(
+        self,
+        xp: Ops,
+        stand_ins: LogParams,
+        known: LogParams,
+        frame: Frame,
+        exact: Collection[str] = (),
+    ) -> dict[str, Array]:
+        """All the `log_params`: each stands for itself."""
+        return {**stand_ins, **known}
+
+    def stand_ins(
+        self, xp: Ops, log_params: LogParams, frame: Frame, exact: Collection[str] = ()
+    ) -> dict[str, Array]:
+        """Undo `placed`."""
+        return {name: log_params[name] for name in self.names}
+
+    @staticmethod
+    def _open_range(xp: Ops, logs: LogParams, frame: Frame) -> tuple[Array, Array]:
+        """How far the shape may go below zero, and how far above."""
+        per_scale = xp.exp(-logs["scale"])
+        down = xp.maximum((frame.most - logs["loc"]) * per_scale, -1 / _LEAST_GEV_SHAPE)
+        up = xp.maximum((logs["loc"] - frame.least) * per_scale, 1 / _GREATEST_GEV_SHAPE)
+        return 1 / down, 1 / up
+
+    def log_params(
+        self, xp: Ops, point: Sequence[Array], frame: Frame, fixed: LogParams
+    ) -> dict[str, Array]:
+        """All the `log_params` at a point. A shape's coordinate of zero is the Gumbel."""
+        logs = super().log_params(xp, point, frame, fixed)
+        if "shape" in self.names:
+            (down, up), odds = self._open_range(xp, logs, frame), xp.exp(logs["shape"])
+            logs["shape"] = (odds - 1) / (odds / up + 1 / down)
+        return logs
+
+    def point(self, log_params: LogParams, frame: Frame) -> np.ndarray:
+        """Undo `log_params`."""
+        stand_ins = self.stand_ins(NUMPY, log_params, frame)
+        if "shape" in self.names:
+            (down, up), shape = self._open_range(NUMPY, log_params, frame), log_params["shape"]
+            stand_ins["shape"] = np.log1p(shape / down) - np.log1p(-shape / up)
+        return self._out_of_units(stand_ins, frame)

@@ -1,7 +1,7 @@
 """A formula evaluated on data: columns of fixed effects, and terms that vary by group."""
 
-import warnings
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,32 +10,47 @@ import pandas as pd
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
-from pymc_frechet.model.formula import FUNCTIONS, parse
+from pymc_frechet.model.covariates import like_data, prepared
+from pymc_frechet.model.formula import Formula, RightSide, right_sides
+from pymc_frechet.model.predictors import TIME
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
+Reader: TypeAlias = Callable[[str, bool], pd.Series]
+"""Gives a column, as labels if so asked."""
 
 
 class _Columns:
     """The columns of some common terms, less the intercept, on this or on new data."""
 
-    def __init__(self, terms: list[Any], frame: pd.DataFrame, intercept: bool) -> None:
+    def __init__(self, side: RightSide, terms: list[Any], read: Reader, intercept: bool) -> None:
         from formulae.environment import Environment
         from formulae.matrices import DesignMatrices
         from formulae.terms import Intercept, Model
 
+        self.inputs = {
+            name: side.inputs[name]
+            for t in terms
+            for name in sorted(t.var_names)
+            if name in side.inputs
+        }
         self.names: list[str] = []
-        self.matrix = np.empty((len(frame), 0))
         if terms:
-            model = Model(*[Intercept()] * intercept, *terms)
-            self._common = DesignMatrices(model, frame, Environment([FUNCTIONS])).common
-            table = self._common.as_dataframe().iloc[:, int(intercept) :]
-            self.names, self.matrix = list(table.columns), table.to_numpy(float)
+            # The library lets terms share their parts, and then codes each part in only one way.
+            model = Model(*([Intercept()] if intercept else []), *map(copy.deepcopy, terms))
+            self._common = DesignMatrices(
+                model, self._frame(read), Environment([side.calls])
+            ).common
+            names = self._common.as_dataframe().columns[int(intercept) :]
+            self.names = list(map(side.label, names))
 
-    def on(self, frame: pd.DataFrame) -> np.ndarray:
+    def _frame(self, read: Reader) -> pd.DataFrame:
+        return pd.DataFrame({name: read(*source) for name, source in self.inputs.items()})
+
+    def on(self, read: Reader, length: int) -> np.ndarray:
         if not self.names:
-            return np.empty((len(frame), 0))
-        matrix = np.asarray(self._common.evaluate_new_data(frame).design_matrix, float)
-        return matrix.reshape(len(frame), -1)[:, -len(self.names) :]
+            return np.empty((length, 0))
+        matrix = np.asarray(self._common.evaluate_new_data(self._frame(read)).design_matrix, float)
+        return matrix.reshape(length, -1)[:, -len(self.names) :]
 
 
 @dataclass(frozen=True)
@@ -45,7 +60,8 @@ class GroupTerm:
     name: str
     factor: tuple[str, ...]
     levels: pd.Index
-    slope: tuple[_Columns, int] | None
+    target: str
+    slope: tuple[_Columns, int] | None = None
     centre: float = 0.0
     size: float = 1.0
 
@@ -70,8 +86,8 @@ class Rows(NamedTuple):
         return Rows(*(array[rows] for array in self))
 
 
-def _labels(frame: pd.DataFrame, factor: tuple[str, ...]) -> pd.Series:
-    first, *others = (frame[column].astype(object) for column in factor)
+def _labels(read: Reader, factor: tuple[str, ...]) -> pd.Series:
+    first, *others = (read(column, True).astype(object) for column in factor)
     for other in others:
         first = first.astype(str) + ":" + other.astype(str)
     return first
@@ -82,12 +98,50 @@ def _mean_and_deviation(matrix: np.ndarray, count: np.ndarray) -> tuple[np.ndarr
     return mean, np.sqrt(count @ (matrix - mean) ** 2 / count.sum())
 
 
-class Design:
-    """A formula on one data set. With no formula it is empty, and costs nothing."""
+def _prefixed(target: str, name: str) -> str:
+    return name if target == TIME else f"{target}:{name}"
 
-    def __init__(self, data: Lifetimes, formula: str | None) -> None:
+
+def _group_terms(
+    target: str, side: RightSide, term: Any, read: Reader, count: np.ndarray
+) -> list[GroupTerm]:
+    parts = term.factor.components
+    factor = tuple(
+        side.inputs[n][0] for part in parts for n in sorted(part.var_names) if n in side.inputs
+    )
+    name = ":".join(factor)
+    levels = pd.Index(_labels(read, factor).unique().tolist()).sort_values()
+    if len(levels) < 2:
+        raise DataError(f"The grouping column {name!r} has only one level.")
+    if term.expr.name == "Intercept":
+        return [GroupTerm(_prefixed(target, f"1|{name}"), factor, levels, target)]
+    beside_intercept = any(
+        other.expr.name == "Intercept" and other.factor.name == term.factor.name
+        for other in side.model.group_terms
+    )
+    columns, terms = _Columns(side, [term.expr], read, beside_intercept), []
+    for j, values in enumerate(columns.on(read, len(count)).T):
+        mean, deviation = _mean_and_deviation(values, count)
+        centre = float(mean) if beside_intercept else 0.0
+        size, label = float(np.hypot(deviation, mean - centre)), columns.names[j]
+        if size == 0:
+            raise DataError(f"{label!r} does not vary, so it can have no slope by {name!r}.")
+        term_name = _prefixed(target, f"{label}|{name}")
+        terms.append(GroupTerm(term_name, factor, levels, target, (columns, j), centre, size))
+    return terms
+
+
+class Design:
+    """Formulas on one data set. With none it is empty, and costs nothing.
+
+    The columns and the group terms of all the formulas stand side by side, each with its target.
+    """
+
+    def __init__(self, data: Lifetimes, formula: Formula) -> None:
         self.formula = formula or None
+        self.targets: list[str] = []
         self.names: list[str] = []
+        self.column_targets: list[str] = []
         self.groups: list[GroupTerm] = []
         self.columns: list[str] = []
         self.covariates: list[str] = []
@@ -98,66 +152,70 @@ class Design:
         if formula:
             self._build(data, formula)
 
-    def _build(self, data: Lifetimes, formula: str) -> None:
-        model, self.columns, labels = parse(formula, data.covariates.columns)
-        self._frame = pd.DataFrame(
-            {c: _prepared(data, c, c in labels) for c in self.columns}, index=range(len(data))
-        )
-        common = [term for term in model.common_terms if term.name != "Intercept"]
-        if len(common) == len(model.common_terms):
-            raise DataError("A formula cannot drop the intercept: it is the family's scale.")
-        needed = {name for term in common for name in term.var_names}
+    def columns_of(self, target: str) -> np.ndarray:
+        """The positions of one formula's columns."""
+        return np.flatnonzero([own == target for own in self.column_targets])
+
+    def _build(self, data: Lifetimes, formula: Formula) -> None:
+        self._prepared: dict[tuple[str, bool], pd.Series] = {}
+        self._fixed: list[_Columns] = []
+
+        def read(column: str, as_labels: bool) -> pd.Series:
+            if (column, as_labels) not in self._prepared:
+                self._prepared[column, as_labels] = prepared(data, column, as_labels)
+            return self._prepared[column, as_labels]
+
+        sides = {
+            t: RightSide(text, data.covariates.columns) for t, text in right_sides(formula).items()
+        }
         try:
             with np.errstate(all="ignore"):
-                self._fixed = _Columns(common, self._frame, intercept=True)
-                for term in model.group_terms:
-                    self._add_group(term, model.group_terms, data.count)
-                    needed |= set(term.expr.var_names)
-                self.names = self._fixed.names
-                self.rows = self._rows(self._frame, self._fixed.matrix)
+                for target, side in sides.items():
+                    self._add_formula(target, side, read, data.count)
+                self.rows = self._rows(read, len(data))
         except DataError:
             raise
         except Exception as error:
-            raise DataError(f"The formula {formula!r} cannot be evaluated: {error}") from None
-        self.covariates = [column for column in self.columns if column in needed]
+            raise DataError(
+                f"The formula {formula!r} cannot be evaluated: {side.label(str(error))}"
+            ) from None
+        named = (column for side in sides.values() for column, _ in side.inputs.values())
+        self.columns = list(dict.fromkeys(named))
+        slopes = [group.slope[0] for group in self.groups if group.slope]
+        self._needed = dict(
+            source for each in (*self._fixed, *slopes) for source in each.inputs.values()
+        )
+        self.covariates = [column for column in self.columns if column in self._needed]
         self._require_finite(self.rows, data.locate)
         self.mean, self.deviation = _mean_and_deviation(self.rows.matrix, data.count)
-        self._require_full_rank(self.rows.matrix[data.count > 0])
+        for target in self.targets:
+            self._require_full_rank(self.rows.matrix[data.count > 0], self.columns_of(target))
 
-    def _add_group(self, term: Any, every: list[Any], count: np.ndarray) -> None:
-        factor = tuple(name for part in term.factor.components for name in sorted(part.var_names))
-        name = ":".join(factor)
-        levels = pd.Index(_labels(self._frame, factor).unique().tolist()).sort_values()
-        if len(levels) < 2:
-            raise DataError(f"The grouping column {name!r} has only one level.")
-        if term.expr.name == "Intercept":
-            self.groups.append(GroupTerm(f"1|{name}", factor, levels, None))
-            return
-        beside_intercept = any(
-            other.expr.name == "Intercept" and other.factor.name == term.factor.name
-            for other in every
-        )
-        columns = _Columns([term.expr], self._frame, beside_intercept)
-        for j, label in enumerate(columns.names):
-            mean, deviation = _mean_and_deviation(columns.matrix[:, j], count)
-            centre = float(mean) if beside_intercept else 0.0
-            size = float(np.hypot(deviation, mean - centre))
-            if size == 0:
-                raise DataError(f"{label!r} does not vary, so it can have no slope by {name!r}.")
-            term_name = f"{label}|{name}"
-            self.groups.append(GroupTerm(term_name, factor, levels, (columns, j), centre, size))
+    def _add_formula(self, target: str, side: RightSide, read: Reader, count: np.ndarray) -> None:
+        common = [term for term in side.model.common_terms if term.name != "Intercept"]
+        if len(common) == len(side.model.common_terms):
+            raise DataError(
+                "A formula cannot drop the intercept: it is one of the family's parameters."
+            )
+        columns = _Columns(side, common, read, intercept=True)
+        self._fixed.append(columns)
+        self.targets.append(target)
+        self.names += [_prefixed(target, name) for name in columns.names]
+        self.column_targets += [target] * len(columns.names)
+        for term in side.model.group_terms:
+            self.groups += _group_terms(target, side, term, read, count)
 
-    def _rows(self, frame: pd.DataFrame, matrix: np.ndarray) -> Rows:
-        values = np.ones((len(frame), len(self.groups)))
+    def _rows(self, read: Reader, length: int, read_group: Reader | None = None) -> Rows:
+        values = np.ones((length, len(self.groups)))
         codes = np.empty(values.shape, np.int64)
         for t, group in enumerate(self.groups):
             if group.slope:
                 columns, j = group.slope
-                values[:, t] = (columns.on(frame)[:, j] - group.centre) / group.size
-            labels = _labels(frame, group.factor).map(str)
+                values[:, t] = (columns.on(read, length)[:, j] - group.centre) / group.size
+            labels = _labels(read_group or read, group.factor).map(str)
             known = group.levels.map(str).get_indexer(labels)
             codes[:, t] = np.where(known >= 0, known, -1 - pd.factorize(labels)[0])
-        return Rows(matrix, values, codes)
+        return Rows(np.hstack([columns.on(read, length) for columns in self._fixed]), values, codes)
 
     def _require_finite(self, rows: Rows, locate: Any) -> None:
         bad = np.argwhere(~np.isfinite(np.hstack(rows[:2])))
@@ -166,18 +224,18 @@ class Design:
             name = [*self.names, *(group.name for group in self.groups)][column]
             raise DataError(f"The formula's term {name!r} is not finite at {locate(row)}.")
 
-    def _require_full_rank(self, matrix: np.ndarray) -> None:
-        for name, deviation, mean in zip(self.names, self.deviation, self.mean, strict=True):
+    def _require_full_rank(self, every: np.ndarray, columns: np.ndarray) -> None:
+        names, matrix = [self.names[j] for j in columns], every[:, columns]
+        deviations = self.deviation[columns]
+        for name, deviation, mean in zip(names, deviations, self.mean[columns], strict=True):
             if deviation <= 1e-12 * abs(mean):
                 raise DataError(f"{name!r} is constant, so it is collinear with the intercept.")
-        standard = (matrix - matrix.mean(axis=0)) / self.deviation / np.sqrt(len(matrix))
+        standard = (matrix - matrix.mean(axis=0)) / deviations / np.sqrt(len(matrix))
         triangle = np.linalg.qr(standard, mode="r")
-        for j, name in enumerate(self.names):
+        for j, name in enumerate(names):
             if j >= len(triangle) or abs(triangle[j, j]) < 1e-7:
                 weights = np.linalg.lstsq(triangle[:j, :j], triangle[:j, j], rcond=None)[0]
-                others = [
-                    repr(n) for n, w in zip(self.names, weights, strict=False) if abs(w) > 1e-6
-                ]
+                others = [repr(n) for n, w in zip(names, weights, strict=False) if abs(w) > 1e-6]
                 raise DataError(
                     f"{name!r} is collinear with {in_words(others or ['the other columns'])}: "
                     "the data cannot tell their effects apart. Take one out of the formula."
@@ -213,77 +271,34 @@ class Design:
 
     def typical(self) -> dict[str, Any]:
         """For each covariate, a middle value that occurs in the data, or the commonest label."""
-        return {
-            name: (
-                column.mode().tolist()[0]
-                if isinstance(column.dtype, pd.CategoricalDtype)
-                else column.sort_values().tolist()[(len(column) - 1) // 2]
-            )
-            for name, column in ((name, self._frame[name]) for name in self.covariates)
-        }
+        values = {}
+        for name in self.covariates:
+            column = self._prepared[name, self._needed[name]]
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                values[name] = column.mode().tolist()[0]
+            else:
+                values[name] = column.sort_values().iloc[(len(column) - 1) // 2].item()
+        return values
 
     def rows_at(self, table: pd.DataFrame) -> Rows:
-        """Evaluate the formula on a `table`. A group that is left out is a new one."""
+        """Evaluate the formulas on a `table`. A group that is left out is a new one."""
         if not self.formula:
             return self.rows.take(np.zeros(len(table), int))
-        frame = pd.DataFrame({c: self._like_data(table, c) for c in self.columns}, table.index)
+
+        def read(column: str, as_labels: bool) -> pd.Series:
+            return like_data(table[column], self._prepared[column, as_labels], may_be_new=False)
+
+        def read_group(column: str, as_labels: bool) -> pd.Series:
+            if column not in table:
+                return pd.Series(None, index=table.index, dtype=object)
+            return like_data(table[column], self._prepared[column, True], may_be_new=True)
+
         try:
             with np.errstate(all="ignore"):
-                rows = self._rows(frame, self._fixed.on(frame))
+                rows = self._rows(read, len(table), read_group)
+        except (DataError, NewGroupWarning):
+            raise
         except Exception as error:
             raise DataError(f"The formula cannot be evaluated at these values: {error}") from None
         self._require_finite(rows, lambda row: str(table.iloc[row].to_dict()))
         return rows
-
-    def _like_data(self, table: pd.DataFrame, name: str) -> pd.Series:
-        original = self._frame[name]
-        if name not in table:
-            return pd.Series(None, index=table.index, dtype=object)
-        if not isinstance(original.dtype, pd.CategoricalDtype):
-            numbers = pd.to_numeric(table[name], errors="coerce")
-            if numbers.isna().any():
-                raise DataError(f"In at=: {name!r} must be a number.")
-            return numbers
-        known = {key: level for level in original.cat.categories for key in (level, str(level))}
-        for label in table[name].dropna().unique().tolist():
-            if label not in known and name in self.covariates:
-                levels = map(str, original.cat.categories)
-                raise DataError(f"In at=: {unknown(f'level of {name}', label, levels)}")
-            if label not in known:
-                message = f"{name} {label!r} is not in the data, so it is taken as a new group."
-                warnings.warn(message, NewGroupWarning, stacklevel=5)
-        labels = pd.Series([known.get(x, x) for x in table[name]], table.index, dtype=object)
-        return labels.astype(original.dtype) if name in self.covariates else labels
-
-
-def _prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
-    """A covariate as floats, or as a categorical."""
-    column = data.covariates[name]
-    if isinstance(column, pd.DataFrame):
-        raise DataError(f"There are two columns named {name!r}.")
-    if (missing := column.isna().to_numpy()).any():
-        raise DataError(f"The covariate {name!r} is missing at {data.locate(missing.argmax())}.")
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories()
-    numeric = pd.api.types.is_numeric_dtype(column)
-    if is_label:
-        whole = numeric and column.dtype.kind == "f" and (column % 1 == 0).all()
-        column = column.astype(np.int64) if whole else column if numeric else column.map(str)
-        return column.astype("category")
-    if numeric:
-        return column.astype(float)
-    text = ~column.map(str).str.fullmatch(r"[-+]?[\d.,' ]+([eE][-+]?\d+)?").to_numpy(bool)
-    if not text.any():
-        if all(isinstance(value, int | float) for value in column):
-            return column.astype(float)
-        raise DataError(
-            f"The covariate {name!r} holds numbers as text, such as {column[0]!r}. Convert it, "
-            f"read the file with decimal=, or write C({name}) to take them as labels."
-        )
-    if text.mean() < 0.5:
-        row = int(text.argmax())
-        raise DataError(
-            f"The covariate {name!r} is mostly numbers, but is {column[row]!r} at "
-            f"{data.locate(row)}. Mend that cell, or write C({name}) to take all as labels."
-        )
-    return column.map(str).astype("category")

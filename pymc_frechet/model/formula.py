@@ -1,102 +1,168 @@
-"""Parsing a formula, and making sure that it can do nothing but arithmetic on columns."""
+"""Parsing a formula. The formulae library works out its terms, and sees only stand-in names."""
 
+import ast
 import re
-from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
 
 from pymc_frechet.errors import DataError, unknown
+from pymc_frechet.model.calls import FUNCTIONS, Call
+from pymc_frechet.model.predictors import TARGETS, TIME
 
-_KELVIN_PER_ELECTRONVOLT = 11604.518
+Formula: TypeAlias = str | Sequence[str] | None
 
-
-def arrhenius(celsius: Any) -> Any:
-    """1 / (kT), in 1/eV: its coefficient is the activation energy."""
-    if np.any(celsius <= -273.15):
-        raise DataError("arrhenius() takes degrees Celsius, and got one below absolute zero.")
-    return _KELVIN_PER_ELECTRONVOLT / (celsius + 273.15)
-
-
-FUNCTIONS = {"arrhenius": arrhenius} | {
-    name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
-}
-CATEGORICAL_CALLS = ("C", "T", "S")
-_ALLOWED_CALLS = (*FUNCTIONS, *CATEGORICAL_CALLS, "I", "center", "scale", "poly", "bs")
+_STRING = r"'[^']*'|\"[^\"]*\""
+_TOKEN = re.compile(rf"{_STRING}|\d[\w.]*|[^\W\d][\w.]*|\S")
+_STAND_IN = re.compile(r"zq\d+qz(?:\([^()]*\))?")
+_HINT = "Put a column's name in backticks if it has spaces or signs: `Load (kN)`."
 
 
-def _walk(node: Any) -> Iterator[Any]:
-    """Every node of a syntax tree, less the names of functions and of keyword arguments."""
-    yield node
-    for field, child in vars(node).items():
-        if field != "callee" and not (field == "name" and type(node).__name__ == "Assign"):
-            for each in child if isinstance(child, list) else [child]:
-                if type(each).__module__ == "formulae.expr":
-                    yield from _walk(each)
-
-
-def _column_of(node: Any) -> str | None:
-    kind = type(node).__name__
-    if kind == "Variable":
-        return node.name.lexeme
-    return node.expression.lexeme[1:-1] if kind == "QuotedName" else None
-
-
-def _operator(node: Any) -> str | None:
-    return node.operator.lexeme if type(node).__name__ == "Binary" else None
-
-
-def _is_tower_of_constants(node: Any) -> bool:
-    """9**9**9 would take Python hours."""
-    powers = [inner for inner in _walk(node) if _operator(inner) == "**"]
-    return len(powers) > 1 and not any(map(_column_of, _walk(node)))
-
-
-def parse(formula: str, columns: pd.Index) -> tuple[Any, list[str], set[str]]:
-    """Check a right-hand side against the columns.
-
-    Returns:
-        The formulae model, the columns that it uses, and those that it declares to be labels.
-    """
-    from formulae import model_description
-    from formulae.parser import Parser
-    from formulae.scanner import Scanner
-
-    if not isinstance(formula, str):
+def right_sides(formula: Formula) -> dict[str, str]:
+    """Each formula's right side, by what it acts on."""
+    given = [formula] if isinstance(formula, str) else formula
+    if not isinstance(given, Sequence) or not all(isinstance(text, str) for text in given):
         raise TypeError(f"A formula is text, such as 'log(load) + (1 | batch)', not {formula!r}.")
-    # np.log(x) is what many will type; no other attribute is reachable.
-    text = re.sub(rf"\b(?:np|numpy)\.(?={'|'.join(FUNCTIONS)})", "", formula.strip().lstrip("~"))
-    if "~" in re.sub("`[^`]*`", "", text):
-        raise DataError(f"The formula {formula!r} must be a right-hand side only, with no '~'.")
-    unreadable = f"The formula {formula!r} cannot be read"
-    hint = "Put a column's name in backticks if it has spaces or signs: `Load (kN)`."
-    try:
-        parser = Parser(Scanner(text).scan())
-        tree = parser.parse()
-        if not parser.at_end():
-            raise SyntaxError(f"unexpected {parser.peek().lexeme!r}")
-    except Exception as error:
-        raise DataError(f"{unreadable}: {str(error).rstrip('.')}. {hint}") from None
+    sides: dict[str, str] = {}
+    for text in filter(None, given):
+        split = re.fullmatch(r"\s*(\w*)\s*~(.*)", text, re.S)
+        left, right = split.groups() if split else ("", text)
+        if left not in ("", *TARGETS[1:]) or "~" in re.sub("`[^`]*`", "", right):
+            raise DataError(
+                f"The formula {text!r} must be a right-hand side only, or begin with 'spread ~' or "
+                "'fraction ~'."
+            )
+        if (left or TIME) in sides:
+            raise DataError(f"There are two formulas for the {left or TIME}: join them with +.")
+        sides[left or TIME] = right.strip()
+    return {target: sides[target] for target in TARGETS if target in sides}
 
-    used: list[str] = []
-    labels: set[str | None] = set()
-    for node in _walk(tree):
-        if (column := _column_of(node)) is not None:
-            if column not in columns:
-                raise DataError(f"In the formula: {unknown('column', column, columns)}")
-            used.append(column)
-        elif type(node).__name__ == "Call":
-            if (function := _column_of(node.callee)) not in _ALLOWED_CALLS:
-                raise DataError(f"In the formula: {unknown('function', function, _ALLOWED_CALLS)}")
-            if function in CATEGORICAL_CALLS:
-                labels.update(map(_column_of, node.args))
-        elif _operator(node) == "|":
-            labels.update(map(_column_of, _walk(node.right)))
-        elif _is_tower_of_constants(node):
-            raise DataError(f"{unreadable}: it has a tower of powers of constants.")
+
+def words_in(formula: Formula) -> list[str]:
+    """All that may name a column in a formula, before the columns are known."""
+    text = " ".join(right_sides(formula or []).values())
+    found = re.findall(rf"`([^`]*)`|{_STRING}|([\w.]+)(?![\w.]|\s*\()", text)
+    return [quoted or plain for quoted, plain in found if quoted or plain]
+
+
+class RightSide:
+    """A right side, checked against the columns.
+
+    Attributes:
+        model: The formulae library's description of its terms.
+        inputs: For each stand-in name of a column: the column, and whether it is read as labels.
+        calls: The function behind each stand-in name of a call.
+    """
+
+    def __init__(self, text: str, columns: Collection[str]) -> None:
+        from formulae import model_description
+        from formulae.parser import Parser
+        from formulae.scanner import Scanner
+
+        self.inputs: dict[str, tuple[str, bool]] = {}
+        self.calls: dict[str, Call] = {}
+        self._columns = {name: name for name in columns}
+        self._labels: dict[str, str] = {}
+        self._call_texts: dict[str, str] = {}
+        try:
+            plain = self._with_stand_ins(text)
+            parser = Parser(Scanner(plain).scan())
+            parser.parse()
+            if not parser.at_end():
+                raise SyntaxError(f"unexpected {parser.peek().lexeme!r}")
+            self.model: Any = model_description(plain)
+        except DataError:
+            raise
+        except Exception as error:
+            cause = self.label(getattr(error, "msg", None) or str(error)).rstrip(".")
+            raise DataError(f"The formula {text!r} cannot be read: {cause}. {_HINT}") from None
+
+    def label(self, name: str) -> str:
+        """A term's or a coefficient's name in the user's words."""
+        return _STAND_IN.sub(lambda m: self._labels.get(m[0].split("(")[0], m[0]), name)
+
+    def _new_name(self, label: str) -> str:
+        name = f"zq{len(self._labels)}qz"
+        self._labels[name] = label
+        return name
+
+    def _input(self, column: str, as_labels: bool) -> str:
+        for name, known in self.inputs.items():
+            if known == (column, as_labels):
+                return name
+        name = self._new_name(column)
+        self.inputs[name] = (column, as_labels)
+        return name
+
+    def _identifier(self, column: str) -> str:
+        if column not in self._columns.values():
+            choices = dict.fromkeys(self._columns.values())
+            raise DataError(f"In the formula: {unknown('column', column, choices)}")
+        name = self._input(column, False)
+        self._columns[name] = column
+        return name
+
+    def _with_stand_ins(self, text: str) -> str:
+        # np.log(x) is what many will type; no other attribute is reachable.
+        pattern = rf"`[^`]*`|{_STRING}|\b(?:np|numpy)\.(?={'|'.join(FUNCTIONS)})"
+        text = re.sub(pattern, lambda m: "" if m[0].endswith(".") else m[0], text)
+        text = re.sub(r"`([^`]*)`", lambda m: self._identifier(m[1]), text)
+        tokens, plain, done = list(_TOKEN.finditer(text)), [], 0
+        for token in tokens:
+            if token.start() < done:
+                continue
+            is_word = token[0][0].isidentifier()
+            if token[0] == "{" or (is_word and text[token.end() :].lstrip().startswith("(")):
+                done = _end_of_brackets(tokens, token.start())
+                plain.append(self._call(text[token.start() : done]))
+            else:
+                plain.append(
+                    self._identifier(self._columns.get(token[0], token[0])) if is_word else token[0]
+                )
+        return " ".join(plain).replace("* *", "**")
+
+    def _call(self, text: str) -> str:
+        def column_or_same(token: re.Match[str]) -> str:
+            """A column's name may be a word that Python would not take, such as `ph.ecog`."""
+            is_argument = not re.match(r"\s*(\(|=[^=])", text[token.end() :])
+            if is_argument and token[0][0].isidentifier() and token[0] in self._columns:
+                return self._identifier(self._columns[token[0]])
+            return {"{": "I(", "}": ")"}.get(token[0], token[0])
+
+        text = _TOKEN.sub(column_or_same, text)
+        call = Call(text, self._columns)
+        normal = ast.unparse(call.tree)
+        if normal not in self._call_texts:
+            label = self.label(_usual_name(text) or normal)
+            if label in (self._labels[name] for name in self.calls):
+                label = self._apart(label, self.label(normal))
+            name = self._call_texts[normal] = self._new_name(label)
+            self.calls[name] = call
+        name = self._call_texts[normal]
+        return f"{name}({', '.join(self._input(*each) for each in call.inputs)})"
+
+    def _apart(self, shared: str, own: str) -> str:
+        """Two calls that differ only in their brackets are both named with them."""
+        for normal, name in self._call_texts.items():
+            if self._labels[name] == shared:
+                self._labels[name] = self.label(normal)
+        return own
+
+
+def _usual_name(call: str) -> str | None:
+    """The name that the formulae library gives a call, which leaves out brackets."""
+    from formulae import model_description
+
     try:
-        model = model_description(text)
-    except Exception as error:
-        raise DataError(f"{unreadable}: {str(error).rstrip('.')}.") from None
-    return model, list(dict.fromkeys(used)), {label for label in labels if label}
+        return model_description(call).common_terms[-1].name
+    except Exception:
+        return None
+
+
+def _end_of_brackets(tokens: Sequence[re.Match[str]], start: int) -> int:
+    depth = 0
+    for token in tokens:
+        if token.start() >= start and token[0] in ("(", "{", ")", "}"):
+            depth += 1 if token[0] in "({" else -1
+            if depth == 0:
+                return token.end()
+    raise SyntaxError("a bracket is never closed")

@@ -42,7 +42,11 @@ def hold_redundant(
     for name, partner in family.redundant:
         if name not in fixed and partner not in fixed:
             hold(name, [partner])
-    while not is_built_in(family):
+    for part in family.parts:
+        inner = hold_redundant(part.family, part.taken_from(held))[0]
+        for name in set(part.given_to_whole(inner)) - set(held):
+            hold(name, ["the other parameters"])
+    while not is_built_in(family) and not family.parts:
         free = tuple(name for name in family.parameters if name not in held)
         if not free or not (entangled := _entangled(family, free)):
             break

@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import product
 
 import numpy as np
 
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.kernels.sums import Batch, Problem
+from pymc_frechet.kernels.rows import Problem
+from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
-from pymc_frechet.model.coordinates import Coordinates
 from pymc_frechet.model.optimiser import Runs, derivatives, descend, usable
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.model.spikes import on_a_spike
+from pymc_frechet.model.starts import candidates as starts_for
 
-_MOST_STARTS = 150
 _MOST_POLISHED = 4
 
 
@@ -30,34 +29,17 @@ class Optimum:
     ends: np.ndarray
     """Every distinct point at which a run ended, best first."""
     end_values: np.ndarray
-
-
-@cache
-def _shape_grid(coordinates: Coordinates) -> np.ndarray:
-    options = [coordinates.family.record(name).starts for name in coordinates.shapes]
-    grid = np.array(list(product(*options)))
-    if len(grid) > _MOST_STARTS:
-        grid = grid[np.random.default_rng(0).choice(len(grid), _MOST_STARTS, replace=False)]
-    return grid
-
-
-def _candidates(spec: Specification) -> np.ndarray:
-    """For each start of the shapes, a few placements: [start, placement, coordinate]."""
-    coordinates, frame = spec.coordinates, spec.frame
-    least, most = ((end - frame.centre) / frame.unit for end in spec.log_time_range)
-    # A wide law, or one moved to an extreme of the data, escapes a double-exponential tail.
-    placements = np.array([(0, 0), (0, 1), (0, 2.5), (least, 0.7), (least, 6), (most, 0.7)])
-    placements = placements[:, [coordinates.scale is not None, coordinates.spread is not None]]
-    grid, placed = _shape_grid(coordinates), placements.shape[1]
-    points = np.empty((len(grid), len(placements), spec.k))
-    points[..., :placed] = placements
-    points[..., placed : len(coordinates.names)] = grid[:, None]
-    points[..., len(coordinates.names) :] = spec.rough_slopes / frame.unit
-    return points
+    spike: bool = False
+    """Whether every run ended where the likelihood rises without bound."""
 
 
 def _best_placed(batch: Batch, specs: Sequence[Specification]) -> np.ndarray:
-    candidates = np.array([_candidates(spec) for spec in specs])
+    shared = all(spec is specs[0] for spec in specs)
+    candidates = np.array(
+        [starts_for(specs[0])] * len(specs) if shared else list(map(starts_for, specs))
+    )
+    if candidates.shape[2] == 1:
+        return candidates[:, :, 0]
     problems = np.arange(len(specs)).repeat(candidates.shape[1] * candidates.shape[2])
     values = batch(candidates.reshape(len(problems), specs[0].k), problems, order=0)[:, 0]
     best = np.where(usable(values), values, np.inf).reshape(candidates.shape[:3]).argmin(axis=2)
@@ -78,14 +60,22 @@ def _interior(runs: Runs, reach: np.ndarray, units: np.ndarray) -> np.ndarray:
     )
 
 
-def _optima(batch: Batch, runs: Runs, reach: np.ndarray) -> list[Optimum]:
+def _optima(batch: Batch, runs: Runs, specs: Sequence[Specification]) -> list[Optimum]:
     per_problem = len(runs.values) // len(batch.units)
     problems = np.arange(len(batch.units)).repeat(per_problem)
     values = np.where(runs.merged, np.inf, runs.values)
     alive = values < np.inf
-    if not batch.has_hessian:
-        _, _, runs.hessians[alive] = derivatives(batch, runs.points[alive], problems[alive], True)
-    interior = _interior(runs, reach, batch.units[problems]) & alive
+    spikes = np.zeros(len(alive), bool)
+    for problem, spec in enumerate(specs if specs[0].family.parts else []):
+        own = alive & (problems == problem)
+        runs.points[own] = spec.ordered(runs.points[own])
+        spikes[own] = on_a_spike(spec, runs.points[own])
+        if not spikes[own].all():
+            values[own & spikes], alive[own & spikes] = np.inf, False
+    if not batch.has_hessian or specs[0].family.parts:
+        finer = derivatives(batch, runs.points[alive], problems[alive], True)
+        runs.gradients[alive], runs.hessians[alive] = finer[1:]
+    interior = _interior(runs, specs[0].reach, batch.units[problems]) & alive & ~spikes
     # One last Newton step, too small for the objective to show, gives the parameters full digits.
     steps = np.linalg.solve(runs.hessians[interior], runs.gradients[interior][..., None])[..., 0]
     runs.points[interior] -= steps
@@ -103,6 +93,7 @@ def _optima(batch: Batch, runs: Runs, reach: np.ndarray) -> list[Optimum]:
                 bool(interior[best]),
                 runs.points[ends],
                 values[ends],
+                bool(spikes[best]),
             )
         )
     return optima
@@ -121,21 +112,29 @@ def search(
     coordinates, reach = specs[0].coordinates, specs[0].reach
     iterations = 60 if len(coordinates.shapes) < 2 else 250
 
-    def minimise(problems: Sequence[Problem], starts: np.ndarray | None) -> list[Optimum]:
-        batch = Batch(coordinates, problems)
+    def minimise(
+        specs: Sequence[Specification], problems: Sequence[Problem], starts: np.ndarray | None
+    ) -> list[Optimum]:
+        # A structure's second derivatives take longer to compile than all its differences to run.
+        batch = Batch(coordinates, problems, exact_hessian=not coordinates.family.parts)
         if starts is None:
             first = _best_placed(batch, specs)
         else:
             first = np.broadcast_to(starts, (len(problems), *starts.shape))
-        return _optima(batch, descend(batch, first, reach, iterations), reach)
+        return _optima(batch, descend(batch, first, reach, iterations), specs)
 
     # A large sample is searched in miniature, and only the last steps see all its rows.
     small = [condensed(problem, subsample=True) for problem in problems]
-    optima = minimise([s or p for s, p in zip(small, problems, strict=True)], starts)
-    for i, problem in enumerate(problems):
-        if starts is None and not coordinates.shapes and not optima[i].interior:
+    optima = minimise(specs, [s or p for s, p in zip(small, problems, strict=True)], starts)
+    for i, (spec, problem) in enumerate(zip(specs, problems, strict=True)):
+        if (
+            starts is None
+            and not coordinates.shapes
+            and not optima[i].interior
+            and not spec.family.parts
+        ):
             # The one start may have lain on a plateau, with an optimum to one side of it.
-            optima[i] = minimise([small[i] or problem], _candidates(specs[i])[0])[0]
+            optima[i] = minimise([spec], [small[i] or problem], starts_for(spec)[0])[0]
         if small[i]:
-            optima[i] = minimise([problem], _leading(optima[i], problem.units))[0]
+            optima[i] = minimise([spec], [problem], _leading(optima[i], problem.units))[0]
     return optima

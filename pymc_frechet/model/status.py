@@ -3,8 +3,9 @@
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import in_words
-from pymc_frechet.kernels.sums import Problem
+from pymc_frechet.errors import counted, in_words
+from pymc_frechet.families.parameter import Parameter
+from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.model.search import Optimum
 from pymc_frechet.model.specification import Specification
 
@@ -32,8 +33,17 @@ def too_thin(spec: Specification) -> str | None:
         return "there are no failures"
     if data.failures == 1:
         return "there is only one failure"
-    kind = "time" if data.exact.any() else "interval"
-    return f"all the failures share {found} {kind}{'s' * (found > 1)}"
+    return f"all the failures share {counted(found, 'time' if data.exact.any() else 'interval')}"
+
+
+def _end_of(record: Parameter, upper: bool) -> str:
+    if record.link == "logit":
+        return "1" if upper else "0"
+    if record.floor == -np.inf:
+        return f"its {'upper' if upper else 'lower'} limit"
+    if record.link == "identity" and upper:
+        return "the first failure"
+    return "infinity" if upper else f"{record.floor:g}"
 
 
 def _runaways(spec: Specification, point: np.ndarray) -> str:
@@ -46,12 +56,13 @@ def _runaways(spec: Specification, point: np.ndarray) -> str:
     for j in np.flatnonzero(far) if far.any() else [size.argmax()]:
         name = spec.names[j]
         if j >= len(coordinates.names):
-            phrases.append(f"the coefficient {name} goes to {'-' * int(point[j] < 0)}infinity")
+            phrases.append(
+                f"the coefficient {name} goes to {'-infinity' if point[j] < 0 else 'infinity'}"
+            )
             continue
         inward = point - 0.1 * np.sign(point) * (np.arange(len(point)) == j)
         outer, inner = spec.central_log_params(np.array([point, inward]))[name]
-        floor = spec.family.record(name).floor
-        phrases.append(f"{name} goes to {'infinity' if outer > inner else f'{floor:g}'}")
+        phrases.append(f"{name} goes to {_end_of(spec.family.record(name), outer > inner)}")
     return in_words(phrases)
 
 
@@ -59,7 +70,7 @@ def status_of(spec: Specification, optimum: Optimum) -> str:
     """One of "converged", "boundary" and "failed"."""
     if optimum.value == np.inf:
         return "failed"
-    if too_thin(spec):
+    if too_thin(spec) or optimum.spike:
         return "boundary"
     if optimum.interior:
         return "converged"
@@ -74,6 +85,20 @@ def better_edge(optimum: Optimum) -> bool:
 
 def notes_on(spec: Specification, optimum: Optimum, problem: Problem, method: str) -> list[str]:
     """The doubts about a fit, in plain sentences."""
+    notes = _notes_on_optimum(spec, optimum, problem, method)
+    if spec.family.real and "shape" in spec.coordinates.names and optimum.value < np.inf:
+        shape = spec.central_log_params(optimum.point)["shape"]
+        if shape < -0.5:
+            notes.append(
+                f"The shape is {shape:.2f}, below -0.5, where the usual theory fails: its standard "
+                "errors and intervals do not hold."
+            )
+    return notes
+
+
+def _notes_on_optimum(
+    spec: Specification, optimum: Optimum, problem: Problem, method: str
+) -> list[str]:
     status, key = status_of(spec, optimum), spec.family.key
     subject = "likelihood" if method == "mle" else "objective"
     if status == "failed":
@@ -84,6 +109,12 @@ def notes_on(spec: Specification, optimum: Optimum, problem: Problem, method: st
             f"The data do not determine {key}: {reason}. The values shown are only one of many; "
             "hold a parameter with fixed=, or add prior knowledge with pf.sample."
         ]
+    if optimum.spike:
+        return [
+            f"There is no interior optimum: the {subject} rises without bound, as a part collapses "
+            "on a point or a threshold nears the first failure. The values shown mean little. Use "
+            "pf.sample, whose priors keep off that spike, or a plain family."
+        ]
     if status == "boundary":
         return [
             f"There is no interior optimum: the {subject} keeps improving toward the boundary, "
@@ -93,7 +124,7 @@ def notes_on(spec: Specification, optimum: Optimum, problem: Problem, method: st
     if better_edge(optimum):
         gain = (optimum.value - optimum.end_values[0]) * problem.factor
         return [
-            f"This is the best interior optimum, but the {'log-' * (method == 'mle')}{subject} is "
+            f"This is the best interior optimum, but the {'log-likelihood' if method == 'mle' else subject} is "
             f"better still, by {gain:.3g} or more, toward an edge where "
             f"{_runaways(spec, optimum.ends[0])}."
         ]

@@ -13,7 +13,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array, Ops
-from pymc_frechet.model.coordinates import Coordinates
+from pymc_frechet.model.coordinates import SPREAD, Coordinates
 from pymc_frechet.model.priors import LOG_SPREAD
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.plugin.distribution_base import dist_of_logs
@@ -36,14 +36,15 @@ class _ByMedian:
 
     @property
     def names(self) -> list[str]:
-        return ["median", *["spread"] * bool(self.coordinates.spread), *self.coordinates.shapes]
+        spread = ["spread"] if self.coordinates.with_role(SPREAD) else []
+        return ["median", *spread, *self.coordinates.shapes]
 
     def log_params(self, xp: Ops, values: dict[str, Array]) -> dict[str, Array]:
         """Of the law with a median of 1; the median then only shifts log time."""
-        family, spread = self.coordinates.family, self.coordinates.spread
+        family = self.coordinates.family
         logs = dict.fromkeys(self.coordinates.fixed, np.float64(0))
         logs |= {name: xp.log(values[name]) for name in self.coordinates.shapes}
-        if spread:
+        for spread in self.coordinates.with_role(SPREAD):
             logs = family.with_log_spread(xp, logs, spread, xp.log(values["spread"]), rough=True)
         return family.with_log_quantile(xp, logs, 0.0)
 
@@ -111,6 +112,8 @@ def bambi_family(family: str | Family) -> Any:
     prior for the intercept is centred on a median of 1, so give one that suits your unit of time.
     """
     chosen = catalogue.family(family)
+    if chosen.parts or chosen.real:
+        raise ValueError(f"Bambi takes plain laws of lifetimes; for {chosen.key}, use pf.sample.")
     if not chosen.has_scale:
         raise ValueError(f"{chosen.key} has no scale, so no median for a formula to act on.")
     form = _ByMedian(Coordinates(chosen, tuple(sorted(hold_redundant(chosen, {})[0]))))

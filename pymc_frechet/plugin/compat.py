@@ -63,7 +63,7 @@ class Elpd(NamedTuple):
     n_samples: int
     n_data_points: int
     warning: bool
-    elpd_i: xr.DataArray
+    elpd_i: xr.DataArray | None
     pareto_k: xr.DataArray | None = None
     good_k: float | None = None
 
@@ -92,18 +92,6 @@ def elpd_data(elpd: Elpd) -> Any:
     return result
 
 
-def stacking_weights(pointwise: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """ArviZ's stacking weights, from each model's elpd for each unit."""
-    results = {}
-    for name, values in pointwise.items():
-        array = xr.DataArray(values, dims="unit")
-        elpd = Elpd("loo", values.sum(), 1.0, 1.0, 1000, len(values), False, array, 0 * array, 0.7)
-        results[name] = elpd_data(elpd)
-    unrounded = {"round_to": "none"} if _has_data_trees() else {}
-    with warnings.catch_warnings(action="ignore"):
-        return arviz().compare(results, method="stacking", **unrounded)["weight"].to_dict()
-
-
 def uniform_draws(size: Any, rng: Any) -> tuple[Any, Any]:
     """The next state of a PyTensor generator, and uniform draws from it."""
     import pytensor
@@ -112,6 +100,15 @@ def uniform_draws(size: Any, rng: Any) -> tuple[Any, Any]:
     if pytensor.__version__.startswith("2."):
         return tuple(pt.random.uniform(size=size, rng=rng).owner.outputs)
     return pt.random.uniform(size=size, rng=rng, return_next_rng=True)
+
+
+def evaluated(constant_graph: Any) -> np.ndarray:
+    """The value of a graph of constants, with no compiler started for it."""
+    from pytensor.compile.mode import Mode
+
+    if hasattr(constant_graph, "data"):
+        return constant_graph.data
+    return constant_graph.eval(mode=Mode(linker="py", optimizer=None))
 
 
 def pymc_dispatchers() -> SimpleNamespace:

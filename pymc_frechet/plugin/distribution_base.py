@@ -10,7 +10,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
-from pymc.distributions.distribution import DistributionMeta, SymbolicRandomVariable
+from pymc.distributions.distribution import Continuous, DistributionMeta, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
@@ -32,32 +32,50 @@ class _Formulas:
     on_log_scale: bool
 
     def _law(self, params: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
-        """The log parameters, and the shift of log time."""
-        *logs, shift = params if self.on_log_scale else (*map(TENSOR.log, params), 0.0)
-        return dict(zip(self.family.parameters, logs, strict=True)), shift
+        """The `log_params`, and the shift along the axis."""
+        if self.on_log_scale:
+            return dict(zip(self.family.parameters, params[:-1], strict=True)), params[-1]
+        pairs = zip(self.family.records, params, strict=True)
+        return {record.name: record.linked(TENSOR, as_double(p)) for record, p in pairs}, 0.0
 
     def _checked(self, value: Array, params: tuple[Array, ...], check: Any) -> TensorVariable:
         value = value.astype(pytensor.config.floatX)
         if self.on_log_scale:
             return value
         records = self.family.records
-        conditions = (param > r.floor for param, r in zip(params, records, strict=True))
-        return check(value, *conditions, msg=", ".join(f"{r.name} > {r.floor:g}" for r in records))
+        conditions = (record.allows(param) for param, record in zip(params, records, strict=True))
+        return check(value, *conditions, msg=", ".join(record.rule for record in records))
 
     def _at(self, value: Array, params: Any, part: str, below: float, above: float) -> Array:
-        value = as_double(value)
-        outside = (value <= 0) | pt.isinf(value)
-        log_x = TENSOR.log(TENSOR.where(outside, 1.0, value))
-        logs, shift = self._law(params)
-        inside = getattr(self.family.logs(TENSOR, log_x - shift, logs), part)
-        inside = uncapped(TENSOR, inside - log_x if part == "pdf" else inside)
+        value, family, (logs, shift) = as_double(value), self.family, self._law(params)
+        outside = (value <= family.origin) | pt.isinf(value)
+        functions = family.logs_of_value(TENSOR, TENSOR.where(outside, 1.0, value), logs, shift)
+        inside = uncapped(TENSOR, getattr(functions, part))
+        if limit := family.tails_at_infinity(TENSOR, logs):
+            # A life of inf is that of a unit which never fails, and has that probability.
+            above = limit.cdf if part == "cdf" else limit.sf
         result = TENSOR.where(outside, TENSOR.where(value > 0, above, below), inside)
         return self._checked(result, params, check_parameters)
 
-    def _quantile(self, p: Array, params: tuple[Array, ...]) -> Array:
+    def quantile(self, p: Array, params: tuple[Array, ...]) -> Array:
+        """The quantile function, strictly between 0 and 1."""
         tails = Tails(TENSOR.log(p), TENSOR.log1p(-p))
         logs, shift = self._law(params)
-        return pt.exp(self.family.log_quantile(TENSOR, tails, logs) + shift)
+        return self.family.value_at(TENSOR, self.family.log_quantile(TENSOR, tails, logs) + shift)
+
+    def _ends(self, params: tuple[Array, ...]) -> tuple[Array, Array]:
+        logs, shift = self._law(params)
+        if not self.family.real:
+            return self.family.least_value(TENSOR, logs) * TENSOR.exp(shift), np.inf
+        shape = logs.get("shape", 0.0)
+        end = (
+            logs["loc"]
+            + shift
+            - TENSOR.exp(logs["scale"]) / TENSOR.where(pt.eq(shape, 0), 1, shape)
+        )
+        return TENSOR.where(pt.gt(shape, 0), end, -np.inf), TENSOR.where(
+            pt.lt(shape, 0), end, np.inf
+        )
 
     def logp(self, value: Array, *params: Array) -> TensorVariable:
         """The log density."""
@@ -74,13 +92,15 @@ class _Formulas:
     def icdf(self, value: Array, *params: Array) -> TensorVariable:
         """The quantile function."""
         inside = (value > 0) & (value < 1)
-        x = self._quantile(TENSOR.where(inside, value, 0.5), params)
-        x = TENSOR.where(inside, x, TENSOR.where(value > 0, np.inf, 0 * value))
+        x = self.quantile(TENSOR.where(inside, value, 0.5), params)
+        x = TENSOR.where(inside, x, TENSOR.where(value > 0, *self._ends(params)[::-1]))
         return self._checked(check_icdf_value(x, value), params, check_icdf_parameters)
 
     def support_point(self, rv: Array, size: Array, *params: Array) -> TensorVariable:
-        """The median, since the mean may not exist."""
-        median = self._quantile(0.5, params)
+        """The median of the units that fail, since the mean may not exist."""
+        limit = self.family.tails_at_infinity(TENSOR, self._law(params)[0])
+        median = self.quantile(TENSOR.exp(limit.cdf) / 2 if limit else 0.5, params)
+        median = median.astype(pytensor.config.floatX)
         return median if rv_size_is_none(size) else pt.full(size, median)
 
 
@@ -99,7 +119,7 @@ class LifetimeRV(SymbolicRandomVariable):
         # Stand-ins keep apart two parameters that are the same variable, or depend on each other.
         inner = tuple(param.type() for param in params)
         next_rng, uniform = compat.uniform_draws(size, rng)
-        draws = cls.formulas._quantile(TENSOR.maximum(uniform, 1e-300), inner)
+        draws = cls.formulas.quantile(TENSOR.maximum(uniform, 1e-300), inner)
         draws = draws.astype(pytensor.config.floatX)
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *params)
 
@@ -118,7 +138,7 @@ _DOCSTRING = """{summary}
 Its definition is {formula}.
 
 ==========  ==========================================================
-Support     x > 0
+Support     {support}
 Properties  ``pf.family("{key}")(...)`` gives its moments and hazard
 ==========  ==========================================================
 
@@ -138,12 +158,16 @@ Examples
 def _docstring(class_name: str, summary: str, family: Family) -> str:
     lines, scale = [], family.placement.scale_parameter
     for record in family.records:
-        held = ", default 1" * (record.name in family.held)
-        role = "Sets the scale" if record.name == scale else "Shape"
-        role = "Redundant, so leave it fixed" if held else role
-        lines.append(f"{record.name} : tensor_like of float{held}")
-        lines.append(f"    {role} ({record.name} > {record.floor:g}).")
-    if family.has_scale:
+        role, default = "Shape", ""
+        if record.name in family.held:
+            role, default = "Redundant, so leave it fixed", ", default 1"
+        elif record.name == "loc":
+            role = "Location"
+        elif record.name in (scale, "scale"):
+            role = "Sets the scale"
+        lines.append(f"{record.name} : tensor_like of float{default}")
+        lines.append(f"    {role} ({record.rule}).")
+    if family.has_scale and not family.parts:
         lines.append("median : tensor_like of float, optional")
         lines.append(
             f"    The median, in place of {scale}. It samples better: start it at the data's."
@@ -152,6 +176,7 @@ def _docstring(class_name: str, summary: str, family: Family) -> str:
         summary=summary,
         formula=family.formula.replace("; G", ", where G"),
         key=family.key,
+        support="the x at which that is defined" if family.real else "x > 0",
         parameters="\n".join(lines),
         class_name=class_name,
         example=", ".join(f"{name}=2.0" for name in family.parameters if name not in family.held),
@@ -196,7 +221,7 @@ class _FamilyMeta(DistributionMeta):
         super().__init__(*args)
 
 
-class LifetimeDistribution(PositiveContinuous, metaclass=_FamilyMeta):
+class FamilyDistribution(Continuous, metaclass=_FamilyMeta):
     """The base of this package's PyMC distributions."""
 
     family: Family
@@ -204,25 +229,37 @@ class LifetimeDistribution(PositiveContinuous, metaclass=_FamilyMeta):
     @classmethod
     def dist(cls, *args: Any, **kwargs: Any) -> TensorVariable:
         """Make an unnamed variable from the parameters; `median=` may replace the scale."""
-        family = cls.family
-        own = {name: kwargs.pop(name) for name in (*family.parameters, "median") if name in kwargs}
-        params = {name: _as_parameter(value) for name, value in family.bind(args, own).items()}
+        # PyMC keeps `shape=` for the shape of the array.
+        names = [name for name in (*cls.family.parameters, "median") if name != "shape"]
+        own = {name: kwargs.pop(name) for name in names if name in kwargs}
+        return cls.of_parameters(cls.family.bind(args, own), **kwargs)
+
+    @classmethod
+    def of_parameters(cls, given: Mapping[str, Any], **kwargs: Any) -> TensorVariable:
+        """Make an unnamed variable from what `Family.bind` gives."""
+        family, params = cls.family, {name: _as_parameter(value) for name, value in given.items()}
         if "median" in params:
-            logs = {name: TENSOR.log(value) for name, value in params.items()}
-            scale = family.placement.scale_parameter
-            solved = pt.exp(family.with_log_quantile(TENSOR, logs, logs["median"])[scale])
-            params[scale] = solved.astype(pytensor.config.floatX)
+            median = family.position(TENSOR, as_double(params.pop("median")))
+            logs = {n: family.record(n).linked(TENSOR, as_double(v)) for n, v in params.items()}
+            scale = family.record(family.placement.scale_parameter)
+            solved = scale.value(TENSOR, family.with_log_quantile(TENSOR, logs, median)[scale.name])
+            params[scale.name] = solved.astype(pytensor.config.floatX)
         return super().dist([params[name] for name in family.parameters], **kwargs)
 
     @classmethod
-    def _of_logs(cls, log_params: list[Any], shift: Any) -> TensorVariable:
+    def of_logs(cls, log_params: list[Any], shift: Any) -> TensorVariable:
+        """Make an unnamed variable of a class that is on the log scale."""
         return super().dist([_as_parameter(value) for value in (*log_params, shift)])
+
+
+class LifetimeDistribution(FamilyDistribution, PositiveContinuous):
+    """The base of those with positive values, which PyMC samples on the log scale."""
 
 
 def dist_of_logs(family: Family, log_params: Mapping[str, Any], shift: Any) -> TensorVariable:
     """A `.dist()` from log parameters, which cannot overflow, and a shift of log time."""
     logs = [log_params[name] for name in family.parameters]
-    return family_class(family, on_log_scale=True)._of_logs(logs, shift)
+    return family_class(family, on_log_scale=True).of_logs(logs, shift)
 
 
 def _as_parameter(value: Any) -> TensorVariable:
@@ -235,9 +272,12 @@ def family_class(family: Family, on_log_scale: bool = False) -> Any:
 
     if (family, on_log_scale) not in _CLASSES:
         words = "".join(c if c.isalnum() else " " for c in family.key).title().split()
-        name = (family.class_name or "".join(words)) + "OfLogs" * on_log_scale
+        name = family.class_name or "".join(words)
+        if on_log_scale:
+            name += "OfLogs"
+        base = FamilyDistribution if family.real else LifetimeDistribution
         body = {"__module__": __name__}
-        _FamilyMeta(name, (LifetimeDistribution,), body, family=family, on_log_scale=on_log_scale)
+        _FamilyMeta(name, (base,), body, family=family, on_log_scale=on_log_scale)
     return _CLASSES[family, on_log_scale]
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from pymc_frechet.plugin.distribution_base import LifetimeDistribution
+from pymc_frechet.plugin.distribution_base import FamilyDistribution, LifetimeDistribution
 
 Value: TypeAlias = ArrayLike | TensorVariable | None
 
@@ -342,3 +342,33 @@ class LogLogistic(LifetimeDistribution, family="loglogistic"):
     ) -> TensorVariable:
         """Make an unnamed variable."""
         return super().dist(power, scale, median=median, **kwargs)
+
+
+class GeneralizedExtremeValue(FamilyDistribution, family="gev"):
+    """Generalized extreme value distribution. A positive shape is the Fréchet tail, as in Coles.
+
+    Give the shape third, as `xi=`, or as `shape=`. Once it is given, `shape=` means what it does
+    for any PyMC distribution.
+    """
+
+    def __new__(cls, name: str, *args: Any, **kwargs: Any) -> Any:
+        """Make a named variable. PyMC must not take the parameter for the shape of the array."""
+        if len(args) < 3 and "xi" not in kwargs and "shape" in kwargs:
+            kwargs["xi"] = kwargs.pop("shape")
+        elif len(args) < 3 and "xi" not in kwargs:
+            raise TypeError("gev needs shape.")
+        return super().__new__(cls, name, *args, **kwargs)
+
+    @classmethod
+    def dist(
+        cls,
+        loc: Value = None,
+        scale: Value = None,
+        xi: Value = None,
+        *,
+        median: Value = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        """Make an unnamed variable."""
+        shape = kwargs.pop("shape", None) if xi is None else xi
+        return cls.of_parameters(cls.family.bind((loc, scale, shape), {"median": median}), **kwargs)

@@ -5,59 +5,50 @@ below 1, and the gamma's for shapes in the hundreds. Central differences take th
 """
 
 from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
 
 import pytensor.scalar as ps
 from pytensor.scalar import math
 from pytensor.tensor.elemwise import Elemwise
 
-from pymc_frechet.families.ops import Array, Function
+from pymc_frechet.families.incomplete import incomplete_slope
+from pymc_frechet.families.ops import Array
 
-_STEP = 1e-5
-
-
-def _slope(function: Function, shape: Array) -> Array:
-    up, down = (ps.constant(1 + step, dtype="float64") for step in (_STEP, -_STEP))
-    return (function(shape * up) - function(shape * down)) / (shape * (up - down))
-
-
-def _gamma_density(k: Array, x: Array) -> Array:
-    return ps.exp((k - 1) * ps.log(x) - x - ps.gammaln(k))
+_SCALAR = SimpleNamespace(
+    exp=ps.exp, log=ps.log, log1p=ps.log1p, gammaln=ps.gammaln, where=ps.switch
+)
 
 
 class _Differenced:
-    """Put before one of PyTensor's scalar operations, it replaces the gradient by `slopes`."""
+    """Put before one of PyTensor's scalar operations, it replaces the gradient."""
 
-    slopes: Function
+    function_name: str
 
     def __init__(self, original: object) -> None:
         self.__dict__.update(vars(original))  # The constructors differ between versions.
 
     def pullback(
-        self, inputs: Sequence[Array], outputs: Sequence[Array], grads: Sequence[Array]
+        self: Any, inputs: Sequence[Array], outputs: Sequence[Array], grads: Sequence[Array]
     ) -> list[Array]:
-        return [grads[0] * slope for slope in self.slopes(*inputs)]
+        return [
+            grads[0] * incomplete_slope(_SCALAR, self.function_name, self, inputs, position)
+            for position in range(len(inputs))
+        ]
 
     L_op = pullback  # Its name in PyTensor 2.
 
 
 class _GammaInc(_Differenced, math.GammaInc):
-    def slopes(self, k: Array, x: Array) -> list[Array]:
-        return [_slope(lambda k: self(k, x), k), _gamma_density(k, x)]
+    function_name = "gammainc"
 
 
 class _GammaIncC(_Differenced, math.GammaIncC):
-    def slopes(self, k: Array, x: Array) -> list[Array]:
-        return [_slope(lambda k: self(k, x), k), -_gamma_density(k, x)]
+    function_name = "gammaincc"
 
 
 class _BetaInc(_Differenced, math.BetaInc):
-    def slopes(self, a: Array, b: Array, x: Array) -> list[Array]:
-        log_beta = ps.gammaln(a) + ps.gammaln(b) - ps.gammaln(a + b)
-        return [
-            _slope(lambda a: self(a, b, x), a),
-            _slope(lambda b: self(a, b, x), b),
-            ps.exp((a - 1) * ps.log(x) + (b - 1) * ps.log1p(-x) - log_beta),
-        ]
+    function_name = "betainc"
 
     def c_code(
         self, node: Array, name: str, inp: Sequence[str], out: Sequence[str], sub: Array

@@ -5,20 +5,24 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import change_dist_size, convert_dims
 from pymc.util import check_dist_not_registered
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import Assert
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model import observations
-from pymc_frechet.model.specification import observed_terms
 from pymc_frechet.plugin import compat
+from pymc_frechet.plugin.distribution_base import LifetimeRV
 from pymc_frechet.plugin.tensor_ops import TENSOR
 
 _HOOKS = compat.pymc_dispatchers()
@@ -30,31 +34,38 @@ class _LazyLogs:
     """A PyMC distribution's functions. It need have only those that the data call for."""
 
     dist: TensorVariable
-    log_x: Array
+    position: Array
+    real: bool
+
+    @property
+    def _value(self) -> Array:
+        return self.position if self.real else pt.exp(self.position)
 
     @property
     def cdf(self) -> Array:
-        return pm.logcdf(self.dist, pt.exp(self.log_x), warn_rvs=False)
+        return pm.logcdf(self.dist, self._value, warn_rvs=False)
 
     @property
     def sf(self) -> Array:
-        return pm.logccdf(self.dist, pt.exp(self.log_x), warn_rvs=False)
+        return pm.logccdf(self.dist, self._value, warn_rvs=False)
 
     @property
     def pdf(self) -> Array:
-        return pm.logp(self.dist, pt.exp(self.log_x), warn_rvs=False) + self.log_x
+        of_value = pm.logp(self.dist, self._value, warn_rvs=False)
+        return of_value if self.real else of_value + self.position
 
 
 @dataclass
 class _DistributionLaw:
     dist: TensorVariable
+    real: bool
 
     def logs(self, log_x: Array) -> Any:
-        return _LazyLogs(self.dist, log_x)
+        return _LazyLogs(self.dist, log_x, self.real)
 
 
 class ObservedLifetimesRV(SymbolicRandomVariable):
-    """Takes a distribution, and draws of it given survival to entry; gives the draws."""
+    """Takes a distribution, and draws of it within the ages at which a unit is seen; gives the draws."""
 
     default_output = 0
     _print_name = ("Lifetimes", "\\operatorname{Lifetimes}")
@@ -84,10 +95,29 @@ def _rows_of(dist: TensorVariable, rows: np.ndarray, length: int) -> TensorVaria
     return op.rebuild_rv(*picked, size=(len(rows),)) if hasattr(op, "rv_op") else None
 
 
+def _the_same_times(data: Lifetimes, value: TensorVariable) -> TensorVariable:
+    """Other times, as from `pm.observe`, would be paired with these rows' censoring and counts."""
+    complaint = (
+        "These lifetimes have censoring, truncation or counts, which bare values cannot replace. "
+        "Build the model again, and give observe_lifetimes the new Lifetimes."
+    )
+    own = data.time.astype(value.dtype)
+    if not isinstance(value, Constant):
+        return Assert(complaint)(value, pt.all(pt.eq(value, own)))
+    if not np.array_equal(value.data, own):
+        raise ValueError(complaint)
+    return value
+
+
 @_HOOKS.logp.register(ObservedLifetimesRV)
 def _logp(op: ObservedLifetimesRV, values: Any, dist: TensorVariable, _: Any, **kwargs: Any) -> Any:
-    data, total = op.data, pt.zeros(len(op.data))
-    for term, rows, arguments in observed_terms(data):
+    data, real = op.data, op.data.origin < 0
+    if data.is_complete and (data.count == 1).all():
+        return pm.logp(dist, values[0], warn_rvs=False)
+    times, total = _the_same_times(data, values[0]), pt.zeros(len(data))
+    if not isinstance(values[0], Constant):
+        total = total + 0 * times
+    for term, rows, arguments in observations.observed_terms(data, real):
         present = data.count[rows] > 0
         rows, arguments = rows[present], [argument[present] for argument in arguments]
         if not len(rows):
@@ -98,40 +128,56 @@ def _logp(op: ObservedLifetimesRV, values: Any, dist: TensorVariable, _: Any, **
             part, keep = dist, rows  # type: ignore[assignment]
             picks = np.minimum(np.searchsorted(rows, np.arange(len(data))), len(rows) - 1)
         if term is observations.failed_at:
-            value = pm.logp(part, values[0][rows[picks]], warn_rvs=False)
+            value = pm.logp(part, times[rows[picks]], warn_rvs=False)
         else:
             value = term(
-                TENSOR, _DistributionLaw(part), *(pt.constant(a[picks]) for a in arguments)
+                TENSOR, _DistributionLaw(part, real), *(pt.constant(a[picks]) for a in arguments)
             )
-        total = total[rows].inc(data.count[rows] * value[keep])
+        total = total[rows].inc((data.count[rows] * value[keep]).astype(total.dtype))
     return total
 
 
 @_HOOKS.support_point.register(ObservedLifetimesRV)
 def _support_point(op: ObservedLifetimesRV, *_: Any) -> TensorVariable:
-    return pt.as_tensor(op.data.time)
+    return pt.as_tensor(op.data.time.astype(pytensor.config.floatX))
 
 
-def _draws_given_entry(dist: TensorVariable, entry: np.ndarray) -> TensorVariable:
-    draws = change_dist_size(dist, entry.shape)
-    if not entry.any():
+def _are_the_same_units(dist: TensorVariable, size: Any, rows: int) -> TensorVariable:
+    """Whether there are as many rows as now, and each `pm.Data` of theirs is as it is now."""
+    same = pt.eq(size, rows)
+    for source in graph_inputs([dist]):
+        if isinstance(source, TensorSharedVariable) and source.get_value().shape[:1] == (rows,):
+            same &= pt.all(pt.eq(source[pt.arange(rows) % source.shape[0]], source.get_value()))
+    return same
+
+
+def _draws(dist: TensorVariable, size: Any, data: Lifetimes) -> TensorVariable:
+    draws = change_dist_size(dist, (size,))
+    if not data.late.any() and not data.truncated.any():
         return draws
+    same, rows = _are_the_same_units(dist, size, len(data)), pt.arange(size) % len(data)
+    entry = pt.switch(same, pt.constant(data.entry)[rows], data.origin)
+    cutoff = pt.switch(same, pt.constant(np.array(data.cutoff))[rows], np.inf)
     try:
-        return pm.Truncated.dist(draws, lower=entry)
-    except NotImplementedError:  # A mixture, say: take the first of many tries that lasts.
-        tries = change_dist_size(dist, (_TRIES, len(entry)))
-        first = tries[pt.argmax(tries > entry, axis=0), np.arange(len(entry))]
-        return Assert("No draw outlived a unit's age at entry.")(first, pt.all(first > entry))
+        bounds = {"lower": entry} | ({"upper": cutoff} if data.truncated.any() else {})
+        return pm.Truncated.dist(draws, **bounds)
+    except NotImplementedError:  # A mixture, say: take the first of many tries that is seen.
+        tries = change_dist_size(dist, (_TRIES, size))
+        seen = (tries > entry) & (tries <= cutoff)
+        first = tries[pt.argmax(seen, axis=0), pt.arange(size)]
+        complaint = "No draw outlived a unit's age at entry, and ended by its cutoff."
+        return Assert(complaint)(first, pt.all(pt.any(seen, axis=0)))
 
 
 def observe_lifetimes(
     name: str, dist: TensorVariable, data: Data, *, dims: str | None = None
 ) -> TensorVariable:
-    """Add lifetimes to the current model, with any censoring, counts and late entry.
+    """Add lifetimes to the current model, with any censoring, counts and truncation.
 
     The variable has an element for each row. Its log-likelihood is that of all the row's units;
     with counts, `pf.unit_loo` leaves out one unit rather than one row. Its predictive draws are
-    whole lifetimes, uncensored, of units that have reached the row's age at entry.
+    whole lifetimes, uncensored, of units that fail between the row's entry and its cutoff. Once
+    `pm.set_data` has changed the rows' covariates, they are of new units, of any number.
 
     Args:
         name: The variable's name.
@@ -139,17 +185,21 @@ def observe_lifetimes(
         data: The lifetimes.
         dims: The model's dimension for the rows.
     """
-    data = as_lifetimes(data)
     op = getattr(getattr(dist, "owner", None), "op", None)
+    data = as_lifetimes(data, maxima=isinstance(op, LifetimeRV) and op.formulas.family.real)
     if not isinstance(op, RandomVariable | SymbolicRandomVariable) or op.ndim_supp:
         raise TypeError("dist must be a univariate distribution made with .dist().")
     check_dist_not_registered(dist)
     if dist.type.shape not in ((), (None,), (1,), (len(data),)):
         raise ValueError(f"dist has shape {dist.type.shape}, but the data have {len(data)} rows.")
-    dist, draws = change_dist_size(dist, (len(data),)), _draws_given_entry(dist, data.entry)
+    model, names = pm.modelcontext(None), convert_dims(dims)
+    size: Any = len(data)
+    if dist.type.shape == (None,):
+        size = dist.shape[0]
+    elif names and names[0] in model.dim_lengths:
+        size = model.dim_lengths[names[0]]
+    dist, draws = change_dist_size(dist, (size,)), _draws(dist, size, data)
     inputs = [dist.type(), draws.type()]
-    observed = ObservedLifetimesRV(inputs, [inputs[1] * 1.0], ndim_supp=0)
+    observed = ObservedLifetimesRV(inputs, [inputs[1] * 1], ndim_supp=0)
     observed.data = data
-    return pm.modelcontext(None).register_rv(
-        observed(dist, draws), name, observed=data.time, dims=convert_dims(dims)
-    )
+    return model.register_rv(observed(dist, draws), name, observed=data.time, dims=names)

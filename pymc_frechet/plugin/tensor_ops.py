@@ -30,6 +30,7 @@ class _TensorOps(Ops):
         self.betainc = _on_doubles(betainc)
         self.betaincc = lambda a, b, x: self.betainc(b, a, 1 - x)
         self.where = lambda condition, a, b: pt.switch(condition, as_double(a), as_double(b))
+        self.stack = lambda tensors: pt.stack(tensors, axis=-1)
         self.frozen = _on_doubles(disconnected_grad)
 
     def minimum(self, x: Array, limit: float) -> Array:

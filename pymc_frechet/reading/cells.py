@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import RowError, refuse_rows
-from pymc_frechet.errors import in_words
+from pymc_frechet.data.lifetimes import RowError
 
 _GAP = "[ \u00a0\u202f\u2009'\u2019]"
 _NUMBER = re.compile(
@@ -31,17 +30,9 @@ UNIT_WORDS = frozenset(
     "km mi miles".split()
 )
 _FULL_WIDTH = {0xFEE0 + ord(c): c for c in "0123456789.,+-<>"}
-_MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "."])
+_MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "\u2013", "\u2014", ".", "*"])
 _INFINITE = frozenset(["inf", "+inf", "infinity", "∞"])
 
-FAILED_WORDS = frozenset("f fail failed failure dead died death event broken exact".split())
-RUNNING_WORDS = frozenset(
-    [
-        *"s c suspended suspension censored running alive survived working runout".split(),
-        *("right censored", "right-censored", "still running", "in service", "not failed"),
-    ]
-)
-_TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
 DECIMAL_OPTION = 'decimal="," or decimal="." (--decimal on the command line)'
 
 
@@ -124,7 +115,8 @@ def _read_cell(cell: Any, decimal: str | None, units: set[str]) -> tuple[float, 
     if is_date(cell):
         raise ValueError(
             f"is the date or clock time {str(cell)!r}, not a duration. Work out each unit's age, "
-            "in hours or days, in a column of its own, and name it with time= (--time)"
+            "in hours or days, in a column of its own; or name the columns of dates with installed= and "
+            "removed=, and the day of the last look with as_of= (--installed, --removed, --as-of)"
         )
     if is_number(cell) and not isinstance(cell, str):
         return float(cell), 0
@@ -179,67 +171,3 @@ def read_numbers(column: pd.Series, decimal: str | None, continental: bool = Fal
         except ValueError as error:
             raise RowError(int(np.argmax(codes == i)), f"{column.name!r} {error}.") from None
     return Numbers(values[codes], marks[codes])
-
-
-def status_word(cell: Any) -> str:
-    """A status cell in its plainest spelling."""
-    text = " ".join(str(cell).lower().split())
-    return re.sub(r"^(\d+)[.,]0*$", r"\1", text)
-
-
-def status_words(column: pd.Series) -> set[str]:
-    """The distinct statuses in a column; empty if there are too many for it to be one."""
-    if column.iloc[:200].nunique() > 12:
-        return set()
-    return {status_word(cell) for cell in column.dropna().unique()[:50]} - {""}
-
-
-def is_yes_or_no(words: set[str]) -> bool:
-    """Whether these are truth values, whose meaning depends on the column's name."""
-    return bool(words) and words <= _TRUE | _FALSE | ({"f"} if "t" in words else set())
-
-
-def read_status(column: pd.Series, true_means_failed: bool | None, failed: Any) -> np.ndarray:
-    """Read whether each unit failed.
-
-    Args:
-        column: The cells, under the column's name.
-        true_means_failed: What 1, yes and true mean, if the column's name settles it.
-        failed: The value, or the values, that the user says mean a failure.
-    """
-    codes, distinct = pd.factorize(column)
-    words, name = [status_word(cell) for cell in distinct], repr(column.name)
-    blank = np.isin(codes, [-1, *(i for i, word in enumerate(words) if not word)], kind="sort")
-    refuse_rows(blank, lambda _: f"{name} is empty; the status must be given.")
-    option = "Say which value means a failure with failed= (--failed on the command line)."
-    shown = in_words(map(repr, sorted(set(words))[:6]))
-    if failed is not None:
-        chosen = {status_word(value) for value in np.atleast_1d(failed)}
-        if absent := chosen - set(words):
-            raise RowError(0, f"{name} never holds failed={min(absent)!r}; it holds {shown}.")
-        others = set(words) - chosen
-        if len(others - RUNNING_WORDS) > 1:
-            rare = min(others, key=lambda word: np.sum(codes == words.index(word)))
-            raise RowError(
-                int(np.argmax(codes == words.index(rare))),
-                f"{name} is {rare!r}, one of several values that are not failures. Recode the "
-                "units still running to one value.",
-            )
-        return np.array([word in chosen for word in words])[codes]
-
-    meanings = dict.fromkeys(FAILED_WORDS, True) | dict.fromkeys(RUNNING_WORDS, False)
-    if any(word in _TRUE | _FALSE for word in words):
-        if true_means_failed is None:
-            raise RowError(0, f"{name} holds {shown}, and could mean failed or running. {option}")
-        meanings |= dict.fromkeys(_TRUE, true_means_failed)
-        meanings |= dict.fromkeys(
-            _FALSE | ({"f"} if "t" in words else set()), not true_means_failed
-        )
-    refuse_rows(
-        np.isin(codes, [i for i, word in enumerate(words) if word not in meanings], kind="sort"),
-        lambda i: (
-            f"the status in {name} is {words[codes[i]]!r}, which is not recognised (the column "
-            f"holds {shown}; 1/0, yes/no, F/S or failed/running would do). {option}"
-        ),
-    )
-    return np.array([meanings[word] for word in words])[codes]

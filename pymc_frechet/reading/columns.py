@@ -1,27 +1,26 @@
 """Which column plays which role. Where a wrong guess would change the answer, there is none."""
 
 from collections.abc import Collection, Mapping
+from itertools import permutations
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from pymc_frechet.errors import DataError, in_words, unknown
-from pymc_frechet.reading import cells, names
+from pymc_frechet.errors import DataError, unknown
+from pymc_frechet.reading import cells, evidence, names, statuses
+from pymc_frechet.reading.advice import question, quoted, say
+from pymc_frechet.reading.table import Table
 
 Column: TypeAlias = str | int | None
 """A column's name, its position from 1, or "none" for no such column."""
 
-ROLES = ("time", "event", "lower", "upper", "count", "entry")
-
-
-def _option(role: str, or_none: bool = False) -> str:
-    otherwise = f', or say {role}="none"' * or_none
-    return f"Name the column with {role}={otherwise} (--{role} on the command line)."
-
-
-def _quoted(columns: Collection[str]) -> str:
-    return in_words(map(repr, columns))
+ROLES = ("time", "event", "lower", "upper", "installed", "removed", "count", "entry", "cutoff")
+LAST_INSPECTED = "last inspected"
+_STATUS_HINTS = {"ok", "pass", "passed", "removed"}
+_TWO_LISTS = (
+    "If they are a list of failures and a list of units still running, head them 'failures' and "
+    "'right censored'."
+)
 
 
 def find_column(frame: pd.DataFrame, wanted: str | int, role: str) -> str:
@@ -37,144 +36,301 @@ def find_column(frame: pd.DataFrame, wanted: str | int, role: str) -> str:
     raise DataError(f"For {role}: {unknown('column', wanted, columns)}")
 
 
-def _share(column: pd.Series, test: object) -> float:
-    head = [cell for cell in column.iloc[:200].tolist() if not cells.is_blank(cell)]
-    return float(np.mean(list(map(test, head)))) if head else 0.0  # type: ignore[call-overload]
-
-
-def _counts_rows(column: pd.Series) -> bool:
-    values = pd.to_numeric(column.iloc[:1000], errors="coerce").to_numpy(float, na_value=np.nan)
-    return len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
 class _Finder:
-    def __init__(self, frame: pd.DataFrame, given: Mapping[str, Column], spare: Collection[str]):
-        self.frame = frame
+    """Takes a role from a whole name that the values bear out, and otherwise asks."""
+
+    def __init__(self, table: Table, given: Mapping[str, Column], covariates: Collection[str]):
+        self.frame = frame = table.frame
+        self.covariates = set(covariates)
         self.declined = {r for r, name in given.items() if name == "none" and name not in frame}
         self.chosen = {
             role: find_column(frame, name, role)
             for role, name in given.items()
             if name is not None and role not in self.declined
         }
+        self.told = set(self.chosen)
         if len(set(self.chosen.values())) < len(self.chosen):
             raise DataError(f"One column cannot have two roles: {self.chosen}.")
-        self.suggested = {c: names.role_of(c) for c in frame.columns if c not in spare}
+        self.suggested = {name: names.role_of(name) for name in frame.columns}
+        self.columns = {name: evidence.Column(table, name) for name in frame.columns}
 
-    def named(self, *roles: str | None) -> list[str]:
-        taken = self.chosen.values()
+    def named(self, *roles: str | None, in_formula_too: bool = False) -> list[str]:
+        """The columns with no role yet whose names suggest one of these."""
+        taken = {*self.chosen.values(), *(() if in_formula_too else self.covariates)}
         return [c for c, role in self.suggested.items() if role in roles and c not in taken]
+
+    def unused(self) -> list[str]:
+        return self.named(*self.suggested.values())
+
+    def numeric(self, columns: list[str]) -> list[str]:
+        return [c for c in columns if self.columns[c].is_numeric]
+
+    def measures(self, columns: list[str]) -> list[str]:
+        """Those that hold numbers, and neither truth values nor the rows' own."""
+        pairs = ((c, self.columns[c]) for c in self.numeric(columns))
+        return [
+            c for c, own in pairs if not statuses.is_yes_or_no(own.words) and not own.counts_rows
+        ]
 
     def is_open(self, role: str) -> bool:
         return role not in self.chosen and role not in self.declined
 
-    def choose(self, role: str, candidates: list[str]) -> None:
+    def choose(self, role: str, candidates: list[str], last: str = "") -> None:
         if self.is_open(role) and len(candidates) > 1:
-            raise DataError(
-                f"{_quoted(candidates)} could each be the {role} column. {_option(role)}"
-            )
+            finding = f"{quoted(candidates)} could each be the {role} column."
+            raise question(finding, {f"it is {c!r}": {role: c} for c in candidates[:6]}, last)
         if self.is_open(role) and candidates:
             self.chosen[role] = candidates[0]
 
-    def numeric(self, columns: list[str]) -> list[str]:
-        return [c for c in columns if _share(self.frame[c], cells.is_number) >= 0.5]
+    def _limits_advice(self) -> str:
+        if not any(column.has_upper_bounds for column in self.columns.values()):
+            return ""
+        return (
+            "If censored values lie below a detection limit, name their column with event= "
+            f"(--event), and add {say(censored='left')}."
+        )
+
+    def _find_interval(self, times: list[str]) -> bool:
+        told = [end for end in ("lower", "upper") if end in self.chosen]
+        lower, upper = (self.named(end) if self.is_open(end) else [] for end in ("lower", "upper"))
+        if times and lower and upper and not told:
+            ways = {f"they are in {times[0]!r}": {"time": times[0]}}
+            ways["they lie in intervals"] = {"lower": lower[0], "upper": upper[0]}
+            raise question("There are two ways to read the times.", ways)
+        if not told and not (lower and upper):
+            return False
+        for end, candidates in (("lower", lower), ("upper", upper)):
+            self.choose(end, candidates)
+            if end not in self.chosen:
+                raise DataError(
+                    f"An interval needs its {end} end too: name it with {end}= (--{end})."
+                )
+        return True
+
+    def _ask_about_start_and_end(self, ends: list[str]) -> None:
+        for start in self.numeric(self.named("entry?", "lower")) if self.is_open("entry") else []:
+            for end in ends:
+                if self.columns[start].lies_below(self.columns[end]):
+                    ways = {"the failure lies between them": {"lower": start, "upper": end}}
+                    if len(self.columns[end].present) == len(self.columns[end].values):
+                        watched = f"the unit was watched from the age {start!r} to the age {end!r}"
+                        ways[watched] = {"entry": start, "time": end}
+                    last = "If they are times on a calendar, add a column of their differences."
+                    raise question(f"{start!r} and {end!r} can mean two things.", ways, last)
+
+    def _ask_about_dates(self, dates: list[str]) -> DataError:
+        return DataError(
+            f"{quoted(dates)} hold dates, and no column is named as a time. For ages in days, name "
+            "the dates with installed= and removed=, and the day of the last look with as_of= "
+            "(--installed, --removed and --as-of on the command line). Or name a column of values "
+            f"with time= (--time). {self._limits_advice()}".strip()
+        )
 
     def find_times(self) -> None:
         chosen = self.chosen
-        ends = [end for end in ("lower", "upper") if end in chosen]
-        if "time" in chosen and ends:
-            raise DataError("Give either time, or lower and upper, not both.")
-        if "time" in chosen:
+        ways = [{"time"}, {"lower", "upper"}, {"installed", "removed"}]
+        if sum(bool(way & set(chosen)) for way in ways) > 1:
+            raise DataError("Give either time, or lower and upper, or installed and removed.")
+        if len(ways[2] & set(chosen)) == 1:
+            raise DataError(
+                "Ages from dates need both installed= and removed= (--installed, --removed)."
+            )
+        if "time" in chosen or "installed" in chosen:
             return
         times = self.numeric(self.named("time")) or self.named("time")
-        lower, upper = self.named("lower"), self.named("upper")
-        if ends or (lower and upper):
-            if times and not ends:
-                raise DataError(
-                    f"The times could be in {_quoted(times)}, or between {_quoted(lower + upper)}. "
-                    "Name the columns with time=, or with lower= and upper= (--time, --lower and "
-                    "--upper on the command line)."
-                )
-            for end, candidates in (("lower", lower), ("upper", upper)):
-                self.choose(end, candidates)
-                if end not in chosen:
-                    raise DataError(f"An interval needs its {end} end too. {_option(end)}")
+        if self._find_interval(self.numeric(times)):
             return
-        if strays := self.numeric(lower + upper):
+        dates = [name for name, column in self.columns.items() if column.is_dates]
+        if len(dates) > 1 and set(times) <= set(dates):
+            raise self._ask_about_dates(dates)
+        if not times:
+            possible = self.measures(self.named(None, "time?", "upper"))
+            self._ask_about_start_and_end(possible)
+            letter = [c for c in possible if names.plain(names.without_unit(c)) == "t"]
+            if not any(map(names.speaks_of_time, possible)):
+                possible += self.measures(self.named("condition"))
+            only = list(self.frame.columns) if self.frame.shape[1] == 1 else []
+            times = (
+                letter or possible or self.named("time", in_formula_too=True) or dates[:1] or only
+            )
+        if strays := self.numeric(self.named("upper")) if self.is_open("upper") else []:
             raise DataError(
-                f"{_quoted(strays)} may be one end of an interval. Name the columns with time=, or "
+                f"{quoted(strays)} may be one end of an interval. Name the columns with time=, or "
                 "with lower= and upper= (--time, --lower and --upper on the command line)."
             )
-        dates = [c for c in self.frame.columns if _share(self.frame[c], cells.is_date) > 0.5]
-        unnamed = [
-            c
-            for c in self.numeric(self.named(None, "time?"))
-            if not cells.is_yes_or_no(cells.status_words(self.frame[c]))
-            and not _counts_rows(self.frame[c])
-        ]
-        if len(dates) > 1 and not times:
-            unnamed = []
-        only = list(self.frame.columns) if self.frame.shape[1] == 1 else []
-        weak = [c for c in unnamed if names.plain(names.without_unit(c)) == "t"]
-        self.choose("time", times or weak or unnamed or dates[:1] or only)
+        if len(times) == 2 and any(self.columns[c].ends_early for c in times):
+            raise DataError(f"{quoted(times)} are lists of different lengths. {_TWO_LISTS}")
+        self.choose("time", times, self._limits_advice())
         if "time" not in chosen:
-            listed = _quoted(list(self.frame.columns))
-            raise DataError(f"No column of times was found among {listed}. {_option('time')}")
+            raise DataError(
+                f"No column of times was found among {quoted(list(self.frame.columns))}. Name it "
+                "with time= (--time on the command line)."
+            )
 
     def find_event(self) -> None:
         if not self.is_open("event"):
             return
-        vocabulary = cells.FAILED_WORDS | cells.RUNNING_WORDS
-        others = self.named(None, "label", "time?", "count?", "time")
-        words = {c: cells.status_words(self.frame[c]) for c in self.named("event") + others}
-        clear = [c for c, w in words.items() if w and (w <= vocabulary or cells.is_yes_or_no(w))]
-        named = self.named("event")
+        named = self.named("event") or self.named("event", in_formula_too=True)
+        others = [c for c in self.unused() if self.suggested[c] not in ("event", "count", "entry")]
+        words = {c: self.columns[c].words for c in named + others}
+        spelled = [c for c, w in words.items() if w and w == set(statuses.known_kinds(w))]
+        truths = [c for c, w in words.items() if statuses.is_yes_or_no(w)]
+        # Letters may be a sex or a site, and "left" and "right" a side, unless the name says status.
         spelled_out = [
             c
-            for c in others
-            if words[c] <= vocabulary and (words[c] == {"f", "s"} or words[c] - {"f", "s", "c"})
+            for c in spelled
+            if words[c] == {"f", "s"} or words[c] - {"f", "s", "c", "left", "right", "nd", "<"}
         ]
         # With no header, a time and a truth value can hardly be anything but the usual pair.
-        paired = clear if list(self.frame.columns) == ["column 1", "column 2"] else []
-        self.choose("event", [c for c in named if c in clear] or named or spelled_out or paired)
-        if "event" in self.chosen or "lower" in self.chosen:
-            return
-        hints = (vocabulary | {"ok", "pass", "passed", "removed"}) - {"f", "s", "c"}
-        for column in others:
-            found = words[column]
-            varies = len(found) > 1 and column in clear
-            if varies or found & hints or (found == {"1", "2"} and self.frame.shape[1] == 2):
-                raise DataError(
-                    f"The column {column!r} holds {_quoted(sorted(found)[:4])}, and so looks like "
-                    f"a status, but its name does not say so. {_option('event', or_none=True)}"
-                )
+        paired = spelled + truths if list(self.frame.columns) == ["column 1", "column 2"] else []
+        partly_named = [c for c in self.named("event?") if c in spelled]
+        clear = [c for c in named if c in spelled + truths]
+        self.choose("event", clear or named or spelled_out or partly_named or paired)
+        if "event" not in self.chosen:
+            self._ask_about_statuses(others, words)
 
-    def find_count_and_entry(self) -> None:
-        self.choose("count", self.named("count"))
-        self.choose("entry", self.named("entry"))
-        if self.is_open("count") and (tallies := self.named("tally")):
-            raise DataError(
-                f"{_quoted(tallies)} may count the units of each row. Give each row one status and "
-                f"one count. {_option('count', or_none=True)}"
+    def _ask_about_statuses(self, others: list[str], words: Mapping[str, set[str]]) -> None:
+        no_status = {"every unit failed": {"event": "none"}}
+        if "time" not in self.chosen:
+            no_status = {"it says nothing of failure": {"event": "none"}}
+        for name in self.named("mode", in_formula_too=True) if "time" in self.chosen else []:
+            column = self.columns[name]
+            idle = sorted(
+                w for w in column.words if statuses.means_running(w) or w in ("none", "0", "-")
             )
-        possible = [
-            c for c in self.numeric(self.named("count?")) if not _counts_rows(self.frame[c])
-        ]
-        self.choose("count", [c for c in possible if names.plain(c) in ("n", "freq")])
-        whole = [c for c in possible if _share(self.frame[c], lambda x: "." not in f"{x}") == 1]
-        for role, doubtful in (("count", whole), ("entry", self.numeric(self.named("entry?")))):
-            if self.is_open(role) and doubtful:
-                meaning = (
-                    "count the units of each row" if role == "count" else "be the age at entry"
+            if column.head.map(cells.is_blank).any():
+                idle.append(statuses.BLANK)
+            if idle:
+                ways = {"those are still running": {"event": name, "running": ",".join(idle)}}
+                finding = f"There is no status, but some units' {name!r} is {quoted(idle)}."
+                raise question(finding, ways | no_status)
+        hints = (set(statuses.KINDS) | _STATUS_HINTS) - {"f", "s", "c"}
+        for name in others:
+            found = words[name]
+            varies = len(found) > 1 and (
+                statuses.is_yes_or_no(found) or found <= set(statuses.KINDS)
+            )
+            coded = found == {"1", "2"} and self.frame.shape[1] == 2
+            is_like = (
+                varies or found & hints or coded or (found and self.suggested[name] == "event?")
+            )
+            is_needed = "time" in self.chosen or self.suggested[name] == "event?"
+            if is_like and is_needed:
+                finding = (
+                    f"The column {name!r} holds {quoted(sorted(found)[:4])}, and so looks like a "
+                    "status, but its name does not settle that."
                 )
-                raise DataError(f"{doubtful[0]!r} may {meaning}. {_option(role, or_none=True)}")
+                raise question(finding, {"it is the status": {"event": name}} | no_status)
+
+    def ask_about_other_layouts(self) -> None:
+        """With no status, the failures and the survivors may stand in columns of their own."""
+        if "time" not in self.chosen or not self.is_open("event"):
+            return
+        name, all_failed = self.chosen["time"], {"every unit failed": {"event": "none"}}
+        time, others = self.columns[name], self.numeric(self.unused())
+        for failed, total in permutations(others, 2) if len(others) <= 4 else ():
+            if self.columns[failed].is_a_rising_share_of(self.columns[total], time):
+                finding = f"{failed!r} may be the number found failed, out of {total!r}."
+                last = "If so, and each unit was seen once, head them 'failed' and 'inspected'."
+                raise question(f"{finding} {last}", all_failed)
+        for other in others:
+            is_list = self.columns[other].ends_early and len(others) <= 3
+            if is_list or names.list_of(other) == "running":
+                finding = f"There is no status, and {name!r} stands beside {other!r}. {_TWO_LISTS}"
+                raise question(finding, all_failed)
+
+    def _may_count(self, name: str) -> bool:
+        """Whether a column that is not firmly named could be the number of units in each row."""
+        column = self.columns[name]
+        if not column.is_whole or column.counts_rows:
+            return False
+        if names.speaks_of_counts(name) or self.suggested[name] in ("tally", "inspected", "count"):
+            return True
+        rest = [c for c in self.frame.columns if c != name]
+        repeats = self.frame[rest].iloc[: len(column.head)].duplicated().mean() > 0.2
+        return column.present.min() >= 1 and not repeats
+
+    def _ask_about_count(self, name: str) -> DataError:
+        ways = {"it counts the units of each row": {"count": name}, "not": {"count": "none"}}
+        time = self.chosen.get("time", "")
+        if time and "time" not in self.told and self.suggested[time] != "time":
+            ways = {
+                "it is itself the life, as in an S-N table": {"time": name, "count": "none"},
+                f"it counts units whose time is {time!r}": {"time": time, "count": name},
+                f"it does not, and {time!r} is the time": {"time": time, "count": "none"},
+            }
+        return question(f"{name!r} may or may not be a number of units.", ways)
+
+    def find_count(self) -> None:
+        if not self.is_open("count"):
+            return
+        if len(tallies := self.numeric(self.named("tally", "inspected"))) > 1:
+            raise DataError(
+                f"{quoted(tallies)} count units of different kinds. Give each row one status and "
+                "one count, with lower and upper ends if the units failed between inspections."
+            )
+        firm = self.named("count")
+        firm = [c for c in firm if names.speaks_of_counts(c) or not self.columns[c].counts_rows]
+        firm = [c for c in firm if names.plain(c) in ("count", "n") or self.columns[c].is_whole]
+        self.choose("count", [c for c in firm if names.speaks_of_counts(c)] or self.numeric(firm))
+        if name := self.chosen.get("count"):
+            time, column = self.chosen.get("time"), self.columns[name]
+            is_grouped = time is None or (
+                self.suggested[time] == "time" and self.columns[time].is_on_a_grid
+            )
+            of_events = "events" in names.plain(name).split() and (column.present == 0).any()
+            in_hertz = names.plain(name) == "frequency" and column.present.min() > 1
+            if (
+                (column.is_like_a_measurement and not is_grouped)
+                or of_events
+                or (in_hertz and time)
+            ):
+                raise self._ask_about_count(name)
+            return
+        in_formula = [
+            c for c in self.named("count", in_formula_too=True) if names.speaks_of_counts(c)
+        ]
+        for name in self.numeric(self.named("count?", "tally", "inspected") + in_formula):
+            if self._may_count(name):
+                raise self._ask_about_count(name)
+
+    def find_earlier_times(self) -> None:
+        """The age at entry, and the last inspection that the unit passed."""
+        end = self.chosen.get("time") or self.chosen.get("lower")
+        if end is None:
+            return
+        time = self.columns[end]
+        entries = self.named("entry", in_formula_too=True) if self.is_open("entry") else []
+        entries = [
+            c for c in entries if c not in self.covariates or self.columns[c].lies_below(time)
+        ]
+        self.choose("entry", entries)
+        if "time" in self.chosen and self.is_open("lower"):
+            self.choose(
+                LAST_INSPECTED, self.numeric(self.named(LAST_INSPECTED, in_formula_too=True))
+            )
+        possible = self.named("entry?", "lower", in_formula_too=True)
+        for name in self.numeric(list(dict.fromkeys(possible + self.unused()))):
+            column, ways = self.columns[name], {}
+            if name in possible and column.lies_below(time) or column.is_an_earlier_look(time):
+                if "time" in self.chosen and self.is_open("lower") and self.is_open(LAST_INSPECTED):
+                    ways["the failure lies between the two"] = {"lower": name, "upper": end}
+                if self.is_open("entry"):
+                    ways["it is the age at which the watch began"] = {"entry": name}
+            if ways and not self.declined & {"entry", "lower"}:
+                finding = f"{name!r} always lies below {end!r}."
+                raise question(finding, ways | {"it is only a covariate": {"entry": "none"}})
 
 
 def assign_roles(
-    frame: pd.DataFrame, given: Mapping[str, Column], covariates: Collection[str]
+    table: Table, given: Mapping[str, Column], covariates: Collection[str]
 ) -> dict[str, str]:
-    """The column of each role that has one. The `covariates` take none."""
-    finder = _Finder(frame, given, covariates)
+    """The column of each role that has one. The `covariates` take one only by a whole name."""
+    finder = _Finder(table, given, covariates)
     finder.find_times()
-    finder.find_event()
-    finder.find_count_and_entry()
-    return {role: finder.chosen[role] for role in ROLES if role in finder.chosen}
+    if table.peaks is None:
+        finder.find_event()
+        finder.ask_about_other_layouts()
+        finder.find_count()
+        finder.find_earlier_times()
+    return {role: finder.chosen[role] for role in (*ROLES, LAST_INSPECTED) if role in finder.chosen}

@@ -16,6 +16,7 @@ import pandas as pd
 
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, names
+from pymc_frechet.reading.peaks import read_peak_file
 from pymc_frechet.reading.table import (
     HEAD_ROWS,
     Table,
@@ -59,7 +60,7 @@ def _as_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             raw.decode()
         except UnicodeDecodeError:
             encoding = _guess_code_page(raw)
-            remarks.append(f"text read as {encoding}")
+            remarks.append(f"text read as {encoding}, which is a guess")
     if encoding:
         try:
             raw = raw.decode(encoding).lstrip("\ufeff").encode()
@@ -114,7 +115,7 @@ def _separator(head: str, decimal: str | None) -> str:
         if separator == "," and decimal != "," and all(len(row) == 2 for row in data):
             if headings and any(row[1] not in ("0", "1") for row in data):
                 continue
-            if headings and names.role_of(headings[-1][0]) == "time":
+            if headings and names.speaks_of_time(headings[-1][0]):
                 raise DataError(
                     "The header names one column, but the rows could be a time and a status. Add a "
                     f"heading for the status, or give {cells.DECIMAL_OPTION}."
@@ -217,6 +218,25 @@ def _quick_body(
     return body
 
 
+def _is_lined_up(rows: list[list[str]]) -> bool:
+    """Whether every row has as many cells as the first, but extra tabs put them in other places."""
+    places = [tuple(j for j, cell in enumerate(row) if cell.strip()) for row in rows]
+    distinct = set(places) - {()}
+    return len(distinct) > 1 and len(set(map(len, distinct))) == 1
+
+
+def _closed_up(rows: list[list[str]], lines: np.ndarray, start: int) -> list[list[str]]:
+    closed = [filled(row) for row in rows]
+    width = next(len(row) for row in closed[start:] if row)
+    for row, line in zip(closed[start:], lines[start:], strict=True):
+        if len(row) not in (0, width):
+            raise DataError(
+                f"Line {line} has {len(row)} cells, and the others {width}. The columns are lined "
+                "up with extra tabs, so an empty cell cannot be placed."
+            )
+    return closed
+
+
 def read_text(
     saved: bytes,
     path: str | None,
@@ -236,25 +256,29 @@ def read_text(
     for _ in range(HEAD_ROWS):
         end = raw.find(b"\n", end) + 1 or len(raw)
     head_text = raw[:end].decode()
-    table = None
-    if as_list or _bare_list(head_text, False, wanted):
+    table = read_peak_file(raw)
+    if table is None and (as_list or _bare_list(head_text, False, wanted)):
         table = _bare_list(raw.decode(), True, wanted)
     if table is None:
         declared = re.match(r'"?sep=(.)"?\n', head_text)
         separator = declared[1] if declared else _separator(head_text, decimal)
         head, head_lines = _split(head_text, separator)
         header, start = find_header(head, wanted)
+        lined_up = separator == "\t" and header is not None and _is_lined_up(head[header:])
         marks = cells.decimal_evidence(cell for row in head[start:] for cell in row)
         decimal = decimal or (marks.pop() if len(marks) == 1 else None)
         body = None
-        if total > HEAD_ROWS and separator != " " and head_lines[-1] == len(head):
+        if total > HEAD_ROWS and separator != " " and head_lines[-1] == len(head) and not lined_up:
             body = _quick_body(raw, path, head, start, separator, decimal)
         if body is not None and len(body) == total - start:
             lines = np.arange(start + 1, total + 1)
             table = make_table([] if header is None else head[header:start], body, lines)
         else:
             _require_closed_quotes(raw)
-            table = table_of_rows(*_split(raw.decode(), separator), wanted)
+            rows, lines = _split(raw.decode(), separator)
+            table = table_of_rows(
+                _closed_up(rows, lines, start) if lined_up else rows, lines, wanted
+            )
         table.continental = separator == ";"
     table.decimal = decimal
     table.remarks += remarks

@@ -1,4 +1,4 @@
-"""What a column's name says of its role."""
+"""What a column's name says of its role. Only a whole name settles one."""
 
 import re
 import unicodedata
@@ -12,16 +12,48 @@ _TIME = _words(
     "time times hours hour hrs hr cycles cycle days day weeks months years minutes mins seconds "
     "life lifetime lifetimes duration ttf futime miles mileage km kilometres kilometers exit"
 )
-_WEAK_TIME = _words("t age survival")
+# Words that may stand beside one of those, and leave it the unit's own age.
+_OF_TIME = _words(
+    "to of in at on or until till since the failure failures fail failed event death censoring "
+    "censored suspension survival surv follow up followup fu operating operation running run "
+    "service test testing observed observation obs total elapsed end state age repair study last "
+    "number no n count h d s min first breakdown use usage t stop final fatigue wear field "
+    "removal inspection relapse recurrence remission engine flight machine motor unit overall "
+    "free progression million millions thousand thousands"
+)
+_WEAK_TIME = _words("t age survival end stop")
 _STATUS = _words("status event events state category outcome result delta indicator")
 _FAILED = _words("failed failure failures fail dead death died observed broken uncensored")
 _RUNNING = _words("censored suspended suspension suspensions running survived alive runout")
+_LISTS = {
+    "failures": _FAILED - {"observed"} | _words("deaths fails"),
+    "running": _RUNNING | _words("survivors runouts unfailed"),
+}
 # In published data sets, 1 in a column of such a name means a death as often as it does not.
 _EITHER_WAY = _words("cens censor censoring")
-_COUNT = _words("count counts quantity qty")
-_WEAK_COUNT = _words("n freq frequency number num units weight weights")
-_LABEL = _words("id no nr index serial sn unit row obs year date sample specimen unnamed item")
-_FILLER = _words("of in at the is was has to or flag code right unit")
+_COUNT = _words("count counts quantity qty frequency freq multiplicity")
+_NUMBER = _words("n number num no nr nb amount total many")
+_THINGS = _words(
+    "units unit items parts pieces events cases patients subjects observations obs specimens "
+    "samples devices components replicates"
+)
+_OF_COUNT = _THINGS | _NUMBER | _COUNT | _words("of in state group item part how")
+_WEAK_COUNT = _words(
+    "weight weights wt w size reps copies ties tally anzahl menge nombre cantidad aantal antal"
+)
+_INSPECTED = _words("inspected examined tested checked")
+_ENTRY = _words("entry entered truncation truncated")
+_START = _words("start begin beginning initial enter t0 tstart enrolment enrollment baseline")
+_EARLIER = _words("last previous prior prev")
+_SEEN = _words("inspected inspection checked check ok good")
+_LABEL = _words(
+    "id no nr index serial sn unit row rownames obs year date sample specimen unnamed item"
+)
+_CONDITIONS = _words(
+    "load stress temperature temp celsius kelvin voltage volts kv kilovolts humidity pressure "
+    "speed dose sex batch lot group treatment site plant supplier"
+)
+_FILLER = _words("of in at the is was has to or flag code right unit type")
 _ENDS = {
     "lower": _words("lower left lo low lb from l"),
     "upper": _words("upper right hi high ub to r"),
@@ -50,41 +82,100 @@ def unit_in(name: object) -> str:
     return next((word for word in plain(name).split() if word in units), "")
 
 
-def role_of(name: object) -> str | None:
-    """The role that a name suggests. One with a question mark is only a possibility."""
-    every = plain(without_unit(name)).split()
+def _words_of(name: object) -> list[str]:
+    return plain(without_unit(name).replace("#", " number ")).split()
+
+
+def _role_in_time(every: list[str]) -> str | None:
     words = set(every)
-    if not words:
-        return "label"
-    if words & _words("entry entered truncation truncated") and "date" not in words:
-        return "entry"
+    if words & _ENTRY and "date" not in words:
+        whole = words <= _ENTRY | _END_FILLER | _words("at of on left late delayed study h d")
+        return "entry" if whole else "entry?"
     core = [word for word in every if word not in _END_FILLER]
     core = core[:1] if core[1:] and set(core[1:]) <= _words("h d s min") else core
     for end, spellings in _ENDS.items():
         if len(core) == 1 and core[0] in spellings:
             return end
-    if words & _words("start begin initial") and words <= _END_FILLER | _words(
-        "start begin initial"
-    ):
+    if words & _EARLIER and words & _SEEN:
+        whole = words <= _EARLIER | _SEEN | _END_FILLER | _words("at of seen known found h d")
+        return "last inspected" if whole else None
+    if words & _START and "date" not in words:
         return "entry?"
     if words & _TIME and not words & _words("status flag indicator id"):
-        return "time"
-    if words & _words("date id mode"):
-        return "label"
-    if words & (_COUNT | _WEAK_COUNT) and words & (_FAILED | _RUNNING):
+        return "time" if words <= _TIME | _OF_TIME else "time?"
+    return None
+
+
+def _role_in_counting(name: object, words: set[str]) -> str | None:
+    counting = words & (_COUNT | _NUMBER)
+    if words & _INSPECTED and words <= _INSPECTED | _OF_COUNT:
+        return "inspected"
+    if counting - {"no"} and words & (_LISTS["failures"] | _LISTS["running"]):
         return "tally"
-    if words & _COUNT or every in (["number", "of", "units"], ["number", "in", "state"]):
+    if words & _words("serial sn index row"):
+        return None
+    has_unit = without_unit(name) != str(name).strip()
+    is_whole = words <= _OF_COUNT and not (has_unit and words & {"frequency", "freq"})
+    if is_whole and (words & _COUNT or words == {"n"} and not has_unit):
         return "count"
-    kinds = _STATUS | _FAILED | _RUNNING | _EITHER_WAY
-    if words & _words("status event") or (words & kinds and words <= kinds | _FILLER | {"not"}):
-        return "event"
-    if words in ({"f", "s"}, {"f", "or", "s"}):
-        return "event"
-    if words <= _WEAK_COUNT and without_unit(name) == str(name).strip():
+    plural = {word for word in words & _THINGS if word.endswith("s") and word != "obs"}
+    if is_whole and counting and (plural or "state" in words):
+        return "count"
+    if words & _COUNT and not has_unit:
         return "count?"
+    first = _words_of(name)[0]
+    is_weak = words <= _WEAK_COUNT | _NUMBER | plural - {"events"} and words != {"no"}
+    if not has_unit and (is_weak or (first in _NUMBER and len(words) > 1)):
+        return "count?"
+    return None
+
+
+def role_of(name: object) -> str | None:
+    """The role that a name suggests. One with a question mark is only a possibility."""
+    every = _words_of(name)
+    words = set(every)
+    if not words or str(name).strip() == "#":
+        return "label"
+    if role := _role_in_time(every):
+        return role
+    if words & _words("mode cause") and "id" not in words:
+        return "mode"
+    if words & _words("date id"):
+        return "label"
+    if role := _role_in_counting(name, words):
+        return role
+    kinds = _STATUS | _FAILED | _RUNNING | _EITHER_WAY
+    if words & kinds and words <= kinds | _FILLER | _words("not left vital survival final test"):
+        return "event"
+    if words in ({"f", "s"}, {"f", "or", "s"}, {"state", "f", "or", "s"}):
+        return "event"
+    if words & _words("status event"):
+        return "event?"
     if words & _WEAK_TIME and len(words) <= 3:
         return "time?"
-    return "label" if words & (_LABEL | {"number"}) else None
+    if words & (_LABEL | {"number"}):
+        return "label"
+    return "condition" if words & _CONDITIONS else None
+
+
+def speaks_of_counts(name: object) -> bool:
+    """Whether a name holds a word such as "count", and not only one such as "number"."""
+    return bool(set(_words_of(name)) & _COUNT)
+
+
+def speaks_of_time(name: object) -> bool:
+    """Whether a name holds a word such as "hours"."""
+    return bool(set(_words_of(name)) & _TIME)
+
+
+def list_of(name: object) -> str | None:
+    """Whose times, or whose number, a column of this name would hold: "failures" or "running"."""
+    words = set(_words_of(name))
+    allowed = _TIME | _OF_COUNT | _words("to at age ages right still data h")
+    for kind, own in _LISTS.items():
+        if words & own and words <= own | allowed:
+            return kind
+    return None
 
 
 def true_means_failed(name: object) -> bool | None:

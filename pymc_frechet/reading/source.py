@@ -1,19 +1,20 @@
 """`pf.read_lifetimes`: from a file or a frame to `Lifetimes`."""
 
+import datetime
 import os
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import Lifetimes, RowError, refuse_rows
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
-from pymc_frechet.reading import cells, names
-from pymc_frechet.reading.columns import ROLES, Column, assign_roles
+from pymc_frechet.reading.assembly import Meanings, lifetimes_of
+from pymc_frechet.reading.columns import ROLES, Column
 from pymc_frechet.reading.delimited import read_text
+from pymc_frechet.reading.peaks import as_usgs
 from pymc_frechet.reading.table import Table
 from pymc_frechet.reading.workbook import read_workbook
 
@@ -53,13 +54,22 @@ def read_lifetimes(
     sheet: str | int | None = None,
     *,
     failed: str | int | Sequence[str | int] | None = None,
+    running: str | int | Sequence[str | int] | None = None,
+    censored: str | None = None,
+    installed: Column = None,
+    removed: Column = None,
+    as_of: str | datetime.date | None = None,
+    dates: str | None = None,
+    cutoff: Column = None,
     decimal: str | None = None,
     encoding: str | None = None,
     covariates: Collection[str] = (),
+    maxima: bool = False,
 ) -> Lifetimes:
-    """Read lifetimes from a CSV, TSV or .xlsx file, a bare list of numbers, or a frame.
+    """Read lifetimes from a CSV, TSV or .xlsx file, a file of peak flows, a bare list, or a frame.
 
-    Columns are found by their usual names. An argument that names one takes its heading, its
+    A column gets a role from its whole name, if its values bear that out.
+    An argument that names one takes its heading, its
     position from 1, or "none". The result's `describe()` says how the file was read.
 
     Args:
@@ -72,9 +82,18 @@ def read_lifetimes(
         entry: The column of ages at entry.
         sheet: A workbook's sheet, by name or by position from 1.
         failed: The status, or the statuses, that mean a failure.
+        running: Those that mean a unit still running; "blank" stands for an empty cell.
+        censored: "left" if a censored value is an upper bound, as for a detection limit; or "right".
+        installed: The column of dates of installation. Ages are then in days.
+        removed: That of dates of removal, which are empty for units still in service.
+        as_of: The date on which those were last known to be in service.
+        dates: "dmy", "mdy" or "ymd", where the dates do not show their order.
+        cutoff: The column of ages by which a unit had to fail, to be in the data at all.
         decimal: The decimal mark, "." or ",", where the file does not settle it.
         encoding: The text encoding, where it is guessed wrongly.
-        covariates: Columns that are covariates, whatever they look like.
+        covariates: Columns that are covariates, whatever they look like. One whose whole name
+            is that of a role, such as "entry", has that role as well.
+        maxima: Whether the values are maxima, which may be zero or negative.
 
     Raises:
         DataError: For a bad cell, named by its line; and where the file could be read in two
@@ -82,7 +101,10 @@ def read_lifetimes(
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
-    given = dict(zip(ROLES, (time, event, lower, upper, count, entry), strict=True))
+    if censored not in (None, "left", "right"):
+        raise ValueError(f'censored must be "left" or "right", not {censored!r}.')
+    columns = (time, event, lower, upper, installed, removed, count, entry, cutoff)
+    given = dict(zip(ROLES, columns, strict=True))
     if as_list := time == "all":
         given["time"] = None
     wanted = [str(name) for name in given.values() if name not in (None, "none")]
@@ -109,104 +131,10 @@ def read_lifetimes(
         else:
             table = read_text(raw, path, wanted, as_list, decimal, encoding)
     table.decimal = table.decimal or decimal
-    try:
-        data = _lifetimes(table, given, failed, covariates)
-    except RowError as error:
-        if table.lines is None:
-            raise
-        raise DataError(f"Line {table.lines[error.row]}: {error.complaint}") from None
+    if "peak_va" in map(str.lower, table.frame.columns):
+        table = as_usgs(table, covariates)
+    meanings = Meanings(failed, running, censored, as_of, dates, covariates, maxima)
+    data = lifetimes_of(table, given, meanings)
     if isinstance(source, str | os.PathLike):
         data.name, data.path = Path(source).name if path else "standard input", path
     return data
-
-
-def _lifetimes(
-    table: Table, given: Mapping[str, Column], failed: Any, covariates: Collection[str]
-) -> Lifetimes:
-    frame = table.frame
-    roles = assign_roles(frame, given, covariates)
-    if failed is not None and "event" not in roles:
-        raise DataError("failed= was given, but no status column was found: name it with event=.")
-    numbers = {
-        role: cells.read_numbers(frame[name], table.decimal, table.continental)
-        for role, name in roles.items()
-        if role != "event"
-    }
-    for role, (_, marks) in numbers.items():
-        if role != "time":
-            refuse_rows(marks != 0, lambda _, r=role: f"{roles[r]!r} cannot have a censoring mark.")  # type: ignore[misc]
-    event, said = None, [f"{'status' if r == 'event' else r} from {c!r}" for r, c in roles.items()]
-    if "event" in roles:
-        column, polarity = frame[roles["event"]], names.true_means_failed(roles["event"])
-        event = cells.read_status(column, polarity, failed)
-    rest: dict[str, Any] = {
-        role: numbers[role].values for role in ("count", "entry") if role in numbers
-    }
-    others = [name for name in frame.columns if name not in roles.values()]
-    if others:
-        rest["covariates"] = pd.DataFrame(
-            {name: _covariate(table, name, name in covariates) for name in others}, copy=False
-        )
-    if "time" in roles:
-        data = _from_times(numbers["time"], event, rest)
-    else:
-        data = _from_ends(numbers["lower"].values, numbers["upper"].values, event, rest)
-    if others and event is None and data.event.all():
-        said.append("no status column")
-    data.reading = ", ".join(
-        table.remarks if "list" in frame and table.remarks else said + table.remarks
-    )
-    data.unit, data.lines = names.unit_in(roles.get("time") or roles["lower"]), table.lines
-    return data
-
-
-def _from_times(time: cells.Numbers, event: np.ndarray | None, rest: dict[str, Any]) -> Lifetimes:
-    values, marks = time
-    if event is not None and marks.any():
-        refuse_rows(
-            np.where(event, marks > 0, marks < 0),
-            lambda _: "the time's censoring mark contradicts the status.",
-        )
-    failed = marks <= 0 if event is None else event
-    if not (marks < 0).any():
-        return Lifetimes(values, failed, **rest)
-    Lifetimes(values)  # Its complaints speak of the time, not of an interval's ends.
-    lower, upper = np.where(marks < 0, 0.0, values), np.where(failed, values, np.inf)
-    return Lifetimes.from_intervals(lower, upper, **rest)
-
-
-def _from_ends(
-    lower: np.ndarray, upper: np.ndarray, event: np.ndarray | None, rest: dict[str, Any]
-) -> Lifetimes:
-    if event is not None:
-        bounded = np.isfinite(upper)
-        refuse_rows(
-            np.where(event, ~bounded, bounded & (lower != upper)),
-            lambda _: 'the status contradicts the interval. To ignore it, say event="none".',
-        )
-        upper = np.where(event, upper, np.inf)
-    return Lifetimes.from_intervals(lower, upper, **rest)
-
-
-def _covariate(table: Table, name: str, needed: bool) -> pd.Series:
-    """A further column: as numbers if it holds only those, and otherwise as tidy labels."""
-    column = table.frame[name]
-    if table.lines is None or column.dtype.kind in "biuf":
-        return column
-    codes, distinct = pd.factorize(column)
-    present = [cell for cell in distinct[:1000] if not cells.is_blank(cell)]
-    padded = any(
-        isinstance(cell, str) and cell[:1] == "0" and cell[1:2].isdigit() for cell in present
-    )
-    if not padded and 2 * sum(map(cells.is_number, present)) >= len(present):
-        try:
-            values, marks = cells.read_numbers(column, table.decimal, table.continental)
-        except RowError as error:
-            if needed and "decimal=" in error.complaint:
-                raise
-        else:
-            if not marks.any():
-                whole = bool(np.all((values % 1 == 0) & (np.abs(values) < 2**53)))
-                return pd.Series(values.astype(np.int64) if whole else values)
-    labels = np.array([*(str(cell).strip() or None for cell in distinct.tolist()), None], object)
-    return pd.Series(labels[codes], dtype=object)

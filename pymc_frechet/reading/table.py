@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,24 @@ class Table:
     decimal: str | None = None
     continental: bool = False
     remarks: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What the file says that bears on an answer."""
+    peaks: str | None = None
+    """The column of annual maxima, in a file of a kind that holds them."""
+    unit: str = ""
+
+    def with_frame(self, frame: pd.DataFrame) -> "Table":
+        """The same rows with other columns."""
+        return replace(self, frame=frame)
+
+    def rows(self, which: np.ndarray) -> "Table":
+        """Select rows."""
+        lines = None if self.lines is None else self.lines[which]
+        return replace(self, frame=self.frame.iloc[which].reset_index(drop=True), lines=lines)
+
+    def numbers(self, name: str) -> cells.Numbers:
+        """Read a column of numbers."""
+        return cells.read_numbers(self.frame[name], self.decimal, self.continental)
 
 
 def require_few_enough(rows: int) -> None:
@@ -49,11 +67,14 @@ def _looks_like_data(cell: Any) -> bool:
     return cells.is_number(cell) or cells.is_date(cell) or bool(re.fullmatch(r"-?\d\S*", str(cell)))
 
 
+def _may_name_times(cell: Any) -> bool:
+    return names.speaks_of_time(cell) or names.role_of(cell) in ("lower", "upper")
+
+
 def _names_a_time(row: Sequence[Any], wanted: Collection[str]) -> bool:
     # "about 187 hours" is a spoilt time, not a column's name.
     return any(
-        names.plain(cell) in wanted
-        or (names.role_of(cell) in ("time", "lower", "upper") and not _HEDGED.match(str(cell)))
+        names.plain(cell) in wanted or (_may_name_times(cell) and not _HEDGED.match(str(cell)))
         for cell in filled(row)
     )
 
@@ -92,7 +113,7 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple
         if not timed and _resembles_rows(row, [rows[k] for k in numeric if k > i]):
             first_data = i if first_data is None else first_data
             continue
-        known = timed or any(names.role_of(cell) == "event" for cell in present)
+        known = timed or any(names.role_of(cell) in ("event", "event?") for cell in present)
         rank = (len(present) >= usual, known, timed)
         # Text below rows that may be data is a header only if it has a column's usual name.
         eligible = first_data is None or (all(rank[:2]) and rank > best_rank)
@@ -129,17 +150,14 @@ def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.
     if body.empty:
         raise DataError("The file is empty: it has no rows of data.")
     empty = np.array([_is_empty(body[column]) for column in body.columns]).T
-    drop, remarks = empty.all(axis=1), ["a row of units skipped"] * (len(headings) > 1)
+    drop, remarks = empty.all(axis=1), ["a row of units skipped"] if len(headings) > 1 else []
     if body.iloc[:, 0].dtype.kind not in "biuf":
         alone = np.flatnonzero(empty[:, 1:].all(axis=1) & ~drop)
         firsts = body.iloc[alone, 0].tolist()
-        comments: Any = (
-            alone[[isinstance(c, str) and c[:2] in ("# ", "#", "``") for c in firsts]]
-            if firsts
-            else []
-        )
-        drop[comments] = True
-        remarks += [f"{len(comments)} comment line(s) skipped"] * bool(len(comments))
+        is_comment = [isinstance(c, str) and c[:2] in ("# ", "#", "``") for c in firsts]
+        drop[alone[np.array(is_comment, bool)]] = True
+        if any(is_comment):
+            remarks.append(f"{sum(is_comment)} comment line(s) skipped")
     if drop.all():
         raise DataError("The file is empty: it has no rows of data.")
     if drop.any():

@@ -29,10 +29,28 @@ def _require_safe_to_open(raw: bytes) -> None:
                 f"The workbook unpacks to {size / 1e6:,.0f} MB, over the limit of "
                 f"{MOST_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet as CSV."
             )
-        for name in archive.namelist():
-            if "worksheets/" in name and (found := _UNCALCULATED.search(archive.read(name))):
+
+
+def _require_calculated(raw: bytes, title: str) -> None:
+    """Refuse a formula with no value on the sheet that is read."""
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        suspects = {found.decode() for part in parts for found in _UNCALCULATED.findall(part)}
+    if not suspects:
+        return
+    formulas, values = (
+        openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only)[title]
+        for only in (False, True)
+    )
+    formulas.reset_dimensions()
+    values.reset_dimensions()
+    for written, calculated in zip(formulas.iter_rows(), values.iter_rows(), strict=True):
+        for formula, value in zip(written, calculated, strict=True):
+            if formula.data_type == "f" and value.value is None and formula.coordinate in suspects:
                 raise DataError(
-                    f"Cell {found[1].decode()} has a formula that was never calculated, and would "
+                    f"Cell {formula.coordinate} has a formula that was never calculated, and would "
                     "read as empty. Open the workbook in a spreadsheet program and save it."
                 )
 
@@ -44,7 +62,9 @@ def _promise(sheet: Any, wanted: Collection[str]) -> int:
     if sum(any(map(cells.is_number, row)) for row in head[start:]) < 2:
         return 0
     titles = [] if header is None else head[header]
-    return 1 + any(names.role_of(t) in ("time", "lower") or t in wanted for t in titles if t)
+    return 1 + any(
+        names.speaks_of_time(t) or names.role_of(t) == "lower" or t in wanted for t in titles if t
+    )
 
 
 def _choose(sheets: list[Any], sheet: str | int | None, wanted: Collection[str]) -> Any:
@@ -79,6 +99,7 @@ def read_workbook(raw: bytes, sheet: str | int | None, wanted: Collection[str]) 
             for each in sheets:
                 each.reset_dimensions()  # Some programs record them wrongly.
             chosen = _choose(sheets, sheet, wanted)
+            _require_calculated(raw, chosen.title)
             rows, width = [], 0
             for row in chosen.iter_rows(values_only=True):
                 rows.append(row)
@@ -92,5 +113,6 @@ def read_workbook(raw: bytes, sheet: str | int | None, wanted: Collection[str]) 
     except Exception as error:
         raise DataError(f"The file is not a readable .xlsx workbook ({error}).") from None
     table = table_of_rows(rows, np.arange(1, len(rows) + 1), wanted)
-    table.remarks += [f"sheet {chosen.title!r}"] * (len(sheets) > 1)
+    if len(sheets) > 1:
+        table.remarks.append(f"sheet {chosen.title!r}")
     return table

@@ -9,14 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from pymc_frechet.data import curves
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.design import At
 from pymc_frechet.report import style
-from pymc_frechet.report.view import Result, View
+from pymc_frechet.report.view import AVERAGE, Result, View, span_of
 
-_BAND_POINTS = 40
+_BAND_POINTS = 50
 _PAPERS: dict[str, Callable[[Any], np.ndarray]] = {
     "weibull": lambda failed: np.log(-np.log1p(-failed)),
     "frechet": lambda failed: -np.log(-np.log(failed)),
@@ -25,17 +26,25 @@ _PAPER_TICKS = np.array([1e-4, 1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95
 
 
 def _draw_curves(
-    ax: Axes, view: View, function: Callable[[Law, np.ndarray], np.ndarray], x: np.ndarray
+    ax: Axes,
+    view: View,
+    function: Callable[[Law, np.ndarray], np.ndarray],
+    x: np.ndarray,
+    answer: pd.DataFrame | None = None,
 ) -> np.ndarray:
+    """The average's curve is the very `answer` that its band belongs to."""
     values = np.array([view.curve(function, x, label) for label in view.laws])
     for position, label in enumerate(view.laws):
-        ax.plot(x, values[position], label=style.literal(label), **style.line(position))
+        points = (x, values[position])
+        if label == AVERAGE and answer is not None:
+            points = (answer.index.to_numpy(), answer["estimate"].to_numpy())
+        ax.plot(*points, label=style.literal(label), **style.line(position))
     return values
 
 
 def _draw_band(ax: Axes, answer: pd.DataFrame, level: float) -> None:
     if answer["lower"].notna().any():
-        ends = (answer[end].clip(1e-150, 1e150) for end in ("lower", "upper"))
+        ends = (answer[end].clip(-1e150, 1e150) for end in ("lower", "upper"))
         look: dict[str, Any] = {"color": style.COLOURS[0], "alpha": 0.15, "linewidth": 0}
         ax.fill_between(answer.index, *ends, label=f"{100 * level:g}% interval", **look)
 
@@ -48,9 +57,10 @@ def draw_steps(ax: Axes, view: View) -> None:
     """Kaplan-Meier's steps, or Turnbull's, with a slope wherever the data do not place a drop."""
     steps, start = view.steps, view.steps["before"].max() if len(view.steps) else 1.0
     since = steps.get("since", steps.index)
-    x = np.column_stack([np.maximum(since, view.span[0] / 2), steps.index]).ravel()
+    edge = view.span[0] - abs(view.span[0]) / 2
+    x = np.column_stack([np.maximum(since, edge), steps.index]).ravel()
     y = np.column_stack([steps["before"], steps["survival"]]).ravel()
-    x = np.array([max(view.data.entry.min(), view.span[0] / 2), *x, view.data.time.max()])
+    x = np.array([max(view.data.entry.min(), edge), *x, view.data.time.max()])
     name = f"{view.data_label} ({'Turnbull' if 'since' in steps else 'Kaplan-Meier'})"
     y = np.array([start, *y, y[-1] if len(y) else start])
     ax.plot(x, y, color=style.DATA, linewidth=1.2, label=name, zorder=3)
@@ -60,13 +70,11 @@ def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     """The density over a histogram, which allows for censoring; per decade on a log axis."""
     view = View(result, at)
     (low, high), steps = view.span, view.steps
-    log = high > style.WIDE_RANGE * low
-    ax = style.prepared(
-        ax, "Density", view.time_label, "Share per tenfold of time" if log else "Density"
-    )
+    log = low > 0 and high > style.WIDE_RANGE * low
+    ax = style.prepared(ax, "Density", view.time_label, "Share per tenfold" if log else "Density")
     if len(steps):
         bins = int(np.clip(np.sqrt(view.data.failures) + 2, 4, 30))
-        first, last = steps.index[0] * (1 - 1e-9), steps.index[-1]
+        first, last = np.nextafter(steps.index[0], -np.inf), steps.index[-1]
         edges = (np.geomspace if log else np.linspace)(first, last, bins + 1)
         if "since" in steps and not view.data.exact.any() and len(steps) <= 30:
             edges = np.append(
@@ -85,10 +93,14 @@ def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
 def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
     """The survival curve with its band, over the Kaplan-Meier or the Turnbull curve."""
     view = View(result, at)
-    ax = style.prepared(ax, "Reliability", view.time_label, "Share surviving")
+    title, share = (
+        ("Exceedance", "Yearly chance") if view.maxima else ("Reliability", "Share surviving")
+    )
+    ax = style.prepared(ax, title, view.time_label, share)
     draw_steps(ax, view)
-    _draw_curves(ax, view, Law.sf, view.times())
-    _draw_band(ax, result.survival(view.times(_BAND_POINTS), view.at, level), level)
+    band = result.survival(view.times(_BAND_POINTS), view.at, level)
+    _draw_curves(ax, view, Law.sf, view.times(), band)
+    _draw_band(ax, band, level)
     style.set_scale(ax, "x", *view.span)
     bottom = max(ax.get_ylim()[0], 0.0)
     ax.set_ylim(bottom, 1 + 0.02 * (1 - bottom))
@@ -99,8 +111,8 @@ def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: floa
     """The failure rate, with its band."""
     view = View(result, at)
     ax = style.prepared(ax, "Failure rate", view.time_label, "Hazard, per unit of time")
-    rates = _draw_curves(ax, view, Law.hazard, view.times())
     band = result.hazard(view.times(_BAND_POINTS), view.at, level)
+    rates = _draw_curves(ax, view, Law.hazard, view.times(), band)
     _draw_band(ax, band, level)
     style.set_scale(ax, "x", *view.span)
     top = np.nanmax(rates[np.isfinite(rates)], initial=1e-150)
@@ -130,16 +142,15 @@ def probability_paper(
             ticks.append(share)
     ax.set_yticks(scale(np.array(ticks[1:])), [f"{100 * share:g}%" for share in ticks[1:]])
     ax.set_ylim(low, high)
-    style.set_scale(ax, "x", *view.span, log=True)
+    style.set_scale(ax, "x", *view.span, log=view.span[0] > 0)
     return style.legend(ax)
 
 
 def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     """The data's share failed against the fitted one."""
     view = View(result, at)
-    ax = style.prepared(
-        ax, f"P-P plot: {view.label}", "Fitted share failed", "Share failed in the data"
-    )
+    share = "share below" if view.maxima else "share failed"
+    ax = style.prepared(ax, f"P-P plot: {view.label}", f"Fitted {share}", f"The data's {share}")
     times, failed = view.positions
     fitted = view.curve(Law.cdf, times)
     top = min(1.0, 1.1 * np.max([*failed, *fitted], initial=0.0)) or 1.0
@@ -154,9 +165,8 @@ def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     ax = style.prepared(ax, f"Q-Q plot: {view.label}", "Fitted quantile", view.time_label)
     times, failed = view.positions
     fitted = view.curve(Law.ppf, failed)
-    every = np.clip([*times, *fitted] or view.span, 1e-150, 1e150)
-    margin = (every.max() / every.min()) ** 0.05
-    ends = every.min() / margin, every.max() * margin
+    every = np.array([*times, *fitted[np.isfinite(fitted)]] or view.span)
+    ends = span_of(Lifetimes(np.clip(every, -1e150, 1e150), maxima=True))
     ax.plot(ends, ends, **style.line(0))
     _draw_points(ax, fitted, times)
     for which in "xy":
@@ -169,14 +179,17 @@ def return_level(
 ) -> Axes:
     """The level that is exceeded once in each period, out to 1,000, with its band."""
     view = View(result, at)
-    ax = style.prepared(ax, "Return level", "Exceeded once in so many", view.time_label)
+    period = "Return period (years)" if view.maxima else "Exceeded once in so many"
+    ax = style.prepared(ax, "Return level", period, view.time_label)
     times, failed = view.positions
     periods = 1 + np.geomspace(0.05, 999, _BAND_POINTS)
     _draw_points(ax, 1 / (1 - failed), times, view.data_label)
-    levels = _draw_curves(ax, view, Law.return_level, periods)
-    _draw_band(ax, result.return_level(periods, view.at, level), level)
+    band = result.return_level(periods, view.at, level)
+    levels = _draw_curves(ax, view, Law.return_level, periods, band)
+    _draw_band(ax, band, level)
     style.set_scale(ax, "x", 1, 1000, log=True)
-    style.set_scale(ax, "y", min(levels.min(), view.span[0]), 1.5 * max(levels.max(), view.span[1]))
+    shown = np.append(levels[np.isfinite(levels)], view.span)
+    style.set_scale(ax, "y", shown.min(), shown.max() + 0.4 * np.ptp(shown))
     ax.yaxis.set_minor_locator(NullLocator())
     return style.legend(ax)
 

@@ -6,13 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
+from pymc_frechet.answers.questions import central_limits
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.observing import observe_again
 from pymc_frechet.errors import unknown
+from pymc_frechet.model.design import At
+from pymc_frechet.model.predictors import TIME
 from pymc_frechet.report import style
-from pymc_frechet.report.view import Result, leading
+from pymc_frechet.report.view import Result, leading, span_of
 from pymc_frechet.studies.comparison import Comparison
+from pymc_frechet.studies.modes import Modes
 from pymc_frechet.studies.study import Study
 
 if TYPE_CHECKING:
@@ -20,6 +25,7 @@ if TYPE_CHECKING:
 
 _REPLICATES_SHOWN = 30
 _MOST_GROUPS_NAMED = 50
+_MOST_INTERVALS = 14
 
 
 def _posterior_of(result: Result) -> "Posterior":
@@ -61,32 +67,89 @@ def predictive_check(result: Result, ax: Axes | None = None, *, random_seed: int
 
     posterior, rng = _posterior_of(result), np.random.default_rng(random_seed)
     data, title = posterior.data, f"Predictive check: {posterior.family.key}"
-    ax = style.prepared(ax, title, style.time_label(data.unit), "Share surviving")
-    rows = checks.chosen_units(data, rng)
-    lives = np.clip(posterior._draws.thinned(_REPLICATES_SHOWN).lifetimes(rows, rng), 1e-300, 1e300)
-    low, high = data.time.min(), data.time.max()
-    low, high = low / (high / low) ** 0.1 / 1.001, high * (high / low) ** 0.1 * 1.001
+    share = "Share of years above" if data.maxima else "Share surviving"
+    ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), share)
+    rows, (low, high) = checks.chosen_units(data, rng), span_of(data)
+    lives = posterior.draws.thinned(_REPLICATES_SHOWN).lifetimes(rows, rng)
+    lives = np.maximum(lives, max(data.origin, -1e300) + 1e-300)
+    units = data.take(rows, np.ones(len(rows), np.int64))
 
     def draw(sample: Lifetimes, **look: Any) -> None:
         steps = survival_curve(sample, tolerance=1e-6)["survival"]
         steps = steps.iloc[:: 1 + len(steps) // 300]
-        x, y = [low / 2, *steps.index, sample.time.max()], [1.0, *steps]
+        x, y = [low - abs(low) / 2, *steps.index, sample.time.max()], [1.0, *steps]
         ax.step(x, [*y, y[-1]], where="post", **look)
 
-    for i, (lower, upper) in enumerate(
-        zip(*checks.observe_again(data, rows, lives, rng), strict=True)
-    ):
-        seen = (lower > data.entry[rows]) | (lower < upper) & (upper < np.inf)
-        replicate = Lifetimes.from_intervals(lower[seen], upper[seen], entry=data.entry[rows][seen])
-        draw(
-            replicate,
-            color=style.COLOURS[0],
-            alpha=0.25,
-            linewidth=0.8,
-            label=None if i else "replicates",
-        )
+    look: dict[str, Any] = {"color": style.COLOURS[0], "alpha": 0.25, "linewidth": 0.8}
+    for i, (lower, upper) in enumerate(zip(*observe_again(data, rows, lives, rng), strict=True)):
+        seen = (lower > units.entry) | (lower < upper) & (upper < np.inf)
+        draw(units.observed_as(lower, upper).take(seen), label=None if i else "replicates", **look)
     draw(data, color=style.DATA, linewidth=1.8, label="data")
     style.set_scale(ax, "x", low, high)
+    return style.legend(ax)
+
+
+def intervals(
+    result: Comparison, ax: Axes | None = None, *, p: float | None = None, at: At = None
+) -> Axes:
+    """Each family's interval for one life, with its support, beside the average's.
+
+    `p` is the share failed: by default 0.1, or for maxima 0.99, which is the 100-year level.
+    """
+    maxima, case = result.data.maxima, result.design.case(at)
+    if p is None:
+        p = 0.99 if maxima else 0.1
+    shares = result.table["support"].sort_values(ascending=False, kind="stable")
+    keys = [key for key in shares.index if key not in result.findings.twins]
+    keys = [key for key in keys if result.table.loc[key, "status"] != "failed"][:_MOST_INTERVALS]
+    rows, limits = result.design.rows_at(case), [result.quantile(p, case).to_numpy()[0]]
+    for key in keys:
+        law = result.members[key].draws.law(rows, result.random_seed)
+        limits.append(central_limits(law.ppf(p)[:, 0], 0.95))
+    title = f"{1 / (1 - p):.4g}-year level" if maxima else f"B{100 * p:g} life"
+    ax = style.prepared(
+        ax, f"{title}, with 95% intervals", style.time_label(result.data.unit, maxima), ""
+    )
+    supported = np.array(limits)[np.append(True, shares[keys] > 0)]
+    finite = supported[np.isfinite(supported)]
+    low, high = span_of(Lifetimes(finite if finite.size else result.data.time, maxima=True))
+    for row, (estimate, lower, upper) in enumerate(np.minimum(limits, 2 * abs(high))):
+        colour = style.COLOURS[0] if row == 0 else style.DATA
+        colour = style.FAINT if row and shares[keys[row - 1]] < 0.01 else colour
+        ax.plot([lower, upper], [row, row], color=colour, linewidth=3 if row == 0 else 1.4)
+        ax.plot(estimate, row, "o", color=colour)
+    ax.axvspan(*np.clip(limits[0][1:], low, high), color=style.COLOURS[0], alpha=0.1, linewidth=0)
+    labels = [style.literal(f"{result.label(key)} {shares[key]:.0%}") for key in keys]
+    ax.set_yticks(range(len(limits)), ["average", *labels], fontsize="small")
+    ax.set_ylim(len(keys) + 0.6, -0.6)
+    style.set_scale(ax, "x", low, high)
+    return ax
+
+
+def incidence(result: Modes, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
+    """The share that has failed of each mode, with its band, over the Aalen-Johansen curve."""
+    data = result.data
+    ax = style.prepared(ax, "Failures by mode", style.time_label(data.unit), "Share failed")
+    fitted = result.incidence(np.linspace(0, data.time.max(), 60), result.design.case(at), level)
+    observed = result.observed_incidence()
+    for position, name in enumerate(result.modes):
+        own, look = fitted.loc[name], style.line(position)
+        ax.plot(own.index, own["estimate"], label=style.literal(name), **look)
+        ax.fill_between(
+            own.index, own["lower"], own["upper"], color=look["color"], alpha=0.15, linewidth=0
+        )
+        if own["observed"].notna().any():
+            label = None if position else "data (Aalen-Johansen)"
+            ax.step(
+                observed.index,
+                observed[name],
+                where="post",
+                color=style.DATA,
+                linewidth=0.9,
+                label=label,
+            )
+    style.set_scale(ax, "x", 0, data.time.max())
+    ax.set_ylim(bottom=0)
     return style.legend(ax)
 
 
@@ -131,24 +194,30 @@ def group_effects(
     terms = list(effects.index.unique("term"))
     if (term := term or terms[0]) not in terms:
         raise ValueError(unknown("group term", term, terms))
-    effects = np.exp(effects.loc[term].sort_values("median")[["median", "lower", "upper"]])
-    slope, _, factor = term.partition("|")
+    effects = effects.loc[term].sort_values("median")[["median", "lower", "upper"]]
+    group = next(group for group in result.design.groups if group.name == term)
+    slope, factor = term.partition("|")[0].removeprefix(f"{group.target}:"), group.factor_name
+    is_shift = group.target == TIME and _posterior_of(result).family.real
+    effects = effects if is_shift else np.exp(effects)
+    subject = {TIME: "level" if result.data.maxima else "life", "fraction": "odds of failing"}
     meaning = (
-        "Life, relative to an average group"
-        if slope == "1"
-        else f"Factor on life, per unit of {slope}"
+        f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target)}"
     )
+    if slope != "1":
+        meaning += f", per unit of {slope}"
     ax = style.prepared(
         ax, f"Effect of each {factor}, with {100 * level:g}% intervals", meaning, factor
     )
     rows = np.arange(len(effects))
     ax.hlines(rows, effects["lower"], effects["upper"], color=style.COLOURS[0], linewidth=1)
     ax.plot(effects["median"], rows, "o", color=style.COLOURS[0], markersize=3)
-    ax.axvline(1, color=style.FAINT, linewidth=0.8)
+    ax.axvline(0 if is_shift else 1, color=style.FAINT, linewidth=0.8)
     named = rows[:: 1 + len(rows) // _MOST_GROUPS_NAMED]
     ax.set_yticks(named, [style.literal(label) for label in effects.index[named]], fontsize="small")
     ax.set_ylim(-1, len(rows))
-    style.set_scale(ax, "x", effects["lower"].min() / 1.01, effects["upper"].max() * 1.01, log=True)
+    if not is_shift:
+        low, high = effects["lower"].min() / 1.01, effects["upper"].max() * 1.01
+        style.set_scale(ax, "x", low, high, log=True)
     return ax
 
 

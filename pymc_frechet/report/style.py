@@ -24,8 +24,10 @@ def literal(text: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def time_label(unit: str) -> str:
+def time_label(unit: str, maxima: bool = False) -> str:
     """The label of an axis of lifetimes, which may be strengths or flows."""
+    if maxima:
+        return f"Level ({unit})" if unit else "Level"
     if not unit or unit.lower() in UNIT_WORDS:
         return f"Time ({unit})" if unit else "Time"
     return f"Value ({unit})"
@@ -56,9 +58,11 @@ def _tick(value: float, _: object) -> str:
 
 def set_scale(ax: Axes, which: str, low: float, high: float, log: bool | None = None) -> None:
     """Set an axis's range, on a log scale if it is wide, with ticks as plain numbers."""
-    low, high = np.clip([low, max(high, low * 1.001)], 1e-150, 1e150)
+    if log is None:
+        log = low > 0 and high > WIDE_RANGE * low
+    low, high = np.clip([low, max(high, low + 1e-3 * abs(low))], 1e-150 if log else -1e150, 1e150)
     axis = getattr(ax, f"{which}axis")
-    if high > WIDE_RANGE * low if log is None else log:
+    if log:
         getattr(ax, f"set_{which}scale")("log")
         if high < 4 * low:
             axis.set_major_locator(AutoLocator())

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
+from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.design import At, Rows
+from pymc_frechet.model.predictors import TIME
 from pymc_frechet.report.style import time_label
 from pymc_frechet.studies.comparison import Comparison
 
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
 
 Result: TypeAlias = "Fit | Posterior | Comparison"
+AVERAGE = "average"
 _MOST_CURVES = 3
 _MOST_POINTS = 400
 _DRAWS = 200
@@ -32,12 +36,56 @@ def leading(result: Result) -> "Fit | Posterior":
     return result
 
 
-def _law(member: "Fit | Posterior", rows: Rows) -> Law:
+def _law(member: Estimate, rows: Rows, draws: int = _DRAWS) -> Law:
     """The laws of some rows, [draw, row]. A new group is drawn as an average one."""
     if isinstance(member, Fit):
-        return member._spec.law(member._optimum.point[None], rows)
+        return member.spec.law(member.optimum.point[None], rows)
     typical = rows._replace(group_values=np.where(rows.group_codes < 0, 0.0, rows.group_values))
-    return member._draws.thinned(_DRAWS).law(typical)
+    return member.draws.thinned(draws).law(typical)
+
+
+def _curves_of(result: Result, rows: Rows) -> dict[str, list[Law]]:
+    """For a comparison: the average, and the families that have the most support."""
+    if not isinstance(result, Comparison):
+        return {result.family.key: [_law(result, rows)]}
+    shares = result.table["support"].sort_values(ascending=False, kind="stable")
+    keys = list(shares.index[shares > 0])
+    curves = {result.label(key): [_law(result.members[key], rows)] for key in keys[:_MOST_CURVES]}
+    if len(keys) == 1:
+        return curves
+    typical = rows._replace(group_values=np.where(rows.group_codes < 0, 0.0, rows.group_values))
+    counts = {key: round(4 * _DRAWS * shares[key]) for key in keys}
+    pooled = [result.members[key].draws.thinned(n).law(typical) for key, n in counts.items() if n]
+    return {AVERAGE: pooled} | curves
+
+
+def span_of(data: Lifetimes) -> tuple[float, float]:
+    """A little beyond the least and the greatest time."""
+    ends = np.concatenate([data.time, data.lower])
+    ends = ends[ends > data.origin]
+    low, high = ends.min(), ends.max()
+    if low <= 0:
+        return low - 0.08 * (high - low or 1), high + 0.08 * (high - low or 1)
+    margin = min((high / low) ** 0.08, 2.0) if high > low else 2.0
+    return low / margin, high * margin
+
+
+@quietly
+def _adjusted(data: Lifetimes, member: Estimate, case: Rows) -> Lifetimes:
+    """The data, as if every unit had the covariates of the case."""
+    own, wanted = (_law(member, rows, 25) for rows in (member.design.rows, case))
+    ends = np.array([data.lower, data.upper, data.entry, data.cutoff])
+    if member.design.targets == [TIME]:
+        shift = wanted.shift.mean() - own.shift.mean(axis=0)
+        moved = ends + shift if own.real else ends * np.exp(shift)
+    else:
+        logits = np.clip(own.logcdf(ends[:, None]) - own.logsf(ends[:, None]), -700, 700)
+        moved = np.median(own.family.value_at(NUMPY, wanted.log_quantile_at_logit(logits)), axis=1)
+        moved[0] = np.where(moved[0] < np.inf, moved[0], data.time.max())
+    moved = np.where((ends == data.origin) | (ends == np.inf), ends, moved)
+    adjusted = data.observed_as(moved[0], np.maximum(moved[1], moved[0]))
+    adjusted.entry, adjusted.cutoff = np.minimum(moved[2], moved[0]), moved[3]
+    return adjusted
 
 
 class View:
@@ -47,54 +95,40 @@ class View:
         self.result, design = result, result.design
         self.at = design.case(at)
         rows, first = design.rows_at(self.at), leading(result)
-        members = {first.family.key: first}
-        if isinstance(result, Comparison):
-            every = result.posteriors or result.fits
-            usable = result.table.index[result.table["status"] != "failed"]
-            keys = [
-                result.recommended,
-                *(key for key in usable if key not in result._findings.twins),
-            ]
-            members = {
-                result.label(key): every[key] for key in list(dict.fromkeys(keys))[:_MOST_CURVES]
-            }
-        self.laws = {label: _law(member, rows) for label, member in members.items()}
+        self.laws = _curves_of(result, rows)
         self.label = next(iter(self.laws))
-        self.data = data = result.data
-        if design.formula:
-            shift = _law(first, rows).shift.mean() - _law(first, design.rows).shift.mean(axis=0)
-            lower, upper, entry = np.exp(shift) * [data.lower, data.upper, data.entry]
-            self.data = Lifetimes.from_intervals(lower, upper, data.count, entry)
-        self.time_label = time_label(data.unit)
+        self.data = _adjusted(first.data, first, rows) if design.formula else result.data
+        self.maxima = result.data.maxima
+        self.time_label = time_label(result.data.unit, self.maxima)
         self.data_label = "data, adjusted" if design.formula else "data"
 
     @quietly
     def curve(
         self, function: Callable[[Law, np.ndarray], np.ndarray], x: np.ndarray, label: str = ""
     ) -> np.ndarray:
-        """A family's estimate of a function: the first family's, by default."""
-        values = np.sort(function(self.laws[label or self.label], x), axis=0)
+        """The estimate of a function: by default the first curve's."""
+        pieces = [function(law, x) for law in self.laws[label or self.label]]
+        values = np.sort(np.concatenate(pieces), axis=0)
         # The mean of the middle half: as robust as a median of the draws, but smooth.
         return values[len(values) // 4 : len(values) - len(values) // 4].mean(axis=0)
 
     @cached_property
     def span(self) -> tuple[float, float]:
         """The range of time to draw: a little beyond the data."""
-        ends = np.concatenate([self.data.time, self.data.lower[self.data.lower > 0]])
-        low, high = ends.min(), ends.max()
-        margin = min((high / low) ** 0.08, 2.0) if high > low else 2.0
-        return low / margin, high * margin
+        return span_of(self.data)
 
     def times(self, count: int = 200) -> np.ndarray:
         """Points across the span."""
-        return np.geomspace(*self.span, count)
+        return (np.geomspace if self.span[0] > 0 else np.linspace)(*self.span, count)
 
     @cached_property
     def steps(self) -> pd.DataFrame:
-        """The data's own survival curve. Under late entry it starts where the fitted one is."""
+        """The data's own survival curve. Under truncation, the fitted one gives its ends."""
         steps = survival_curve(self.data)
         start = self.curve(Law.sf, self.data.entry.min(keepdims=True))[0]
-        steps["survival"] *= start
+        end = self.curve(Law.sf, self.data.cutoff.max(keepdims=True))[0]
+        end = end if self.data.truncated.all() else 0.0
+        steps["survival"] = end + (start - end) * steps["survival"]
         steps["before"] = np.append(start, steps["survival"])[:-1]
         if len(steps) > _MOST_POINTS:  # Thin the middle, and keep the tails whole.
             middle = np.linspace(0, len(steps) - 1, _MOST_POINTS).astype(int)

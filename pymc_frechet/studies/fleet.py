@@ -11,8 +11,9 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.parallel import run_tasks
 from pymc_frechet.reading.columns import find_column
+from pymc_frechet.studies.answer import LIVES, PERIODS, answer
 from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.text import Part, Printable
+from pymc_frechet.text import Part, Printable, told_apart
 
 
 def _outline(run: Callable[[Lifetimes], Comparison], data: Lifetimes) -> dict[str, Any] | str:
@@ -20,7 +21,15 @@ def _outline(run: Callable[[Lifetimes], Comparison], data: Lifetimes) -> dict[st
     try:
         if not data.n:
             raise DataError("It has no units.")
-        return run(data).to_dict()
+        result = run(data)
+        case = result.design.case(None)
+        if data.maxima:
+            answers = result.return_level(PERIODS, case)
+        else:
+            answers = result.quantile(list(LIVES.values()), case)
+        stated = answer(result)
+        remarks = [stated.case, *stated.meaning, *stated.cautions, *result.doubts]
+        return result.to_dict() | {"lives": answers, "remarks": list(filter(None, remarks))}
     except Exception as error:
         return str(error) or type(error).__name__
 
@@ -34,6 +43,8 @@ class Fleet(Printable):
         by: The grouping column.
         table: A row for each group and family, best first: the group, `family`, `rank`, `n`, the
             columns of `Comparison.table`, and `recommended`. A bad group has one row, "failed".
+        lives: Each group's B10 and median life, or for maxima its return levels, from the
+            average of its families.
         verdicts: Each group's verdict, or why it failed.
         notes: The groups that failed, and why.
     """
@@ -51,6 +62,10 @@ class Fleet(Printable):
         }
         parts = [data.take(rows) for rows in self._rows.values()]
         outlines = run_tasks(partial(_outline, run), parts, executor, "Groups")
+        self._outlines = {
+            g: o for g, o in zip(self._rows, outlines, strict=True) if isinstance(o, dict)
+        }
+        lives = {group: outline["lives"] for group, outline in self._outlines.items()}
         self.verdicts: dict[Any, str] = {}
         self.notes: list[str] = []
         groups, records = [], []
@@ -73,6 +88,12 @@ class Fleet(Printable):
         self.table = self.table.astype({c: "Int64" for c in ("rank", "k") if c in self.table})
         self._column = f"{self.by}_group" if self.by in self.table else self.by
         self.table.insert(0, self._column, groups)
+        name = (
+            f"{self.by}_group"
+            if self.by in ("p", "period", "estimate", "lower", "upper")
+            else self.by
+        )
+        self.lives = pd.concat(lives, names=[name]) if lives else pd.DataFrame()
 
     def __getitem__(self, group: Any) -> Comparison:
         if group not in self._rows:
@@ -84,22 +105,31 @@ class Fleet(Printable):
         """How often each family is the one to use."""
         counts = self.table.loc[self.table["recommended"], "family"].value_counts()
         tally = ", ".join(f"{family} in {count}" for family, count in counts.items()) or "none"
-        failed = f" {len(self.notes)} could not be fitted." * bool(self.notes)
+        failed = f" {len(self.notes)} could not be fitted." if self.notes else ""
         return f"Of {len(self._rows)} groups, the simplest adequate family is: {tally}.{failed}"
 
     def to_dict(self) -> dict[str, Any]:
         """The table, the verdicts and the notes as plain values."""
         return {
             "table": self.table.to_dict("records"),
+            "lives": self.lives.reset_index().to_dict("records"),
             "verdict": self.verdict,
             "verdicts": {str(group): verdict for group, verdict in self.verdicts.items()},
             "notes": self.notes,
             "data": self.data.describe(),
         }
 
-    def _parts(self) -> list[Part]:
-        scores = ("elpd_diff", "diff_se", "weight") if "weight" in self.table else ("loglik", "aic")
-        shown = self.table.set_index([self._column, "family"])
-        shown = shown[[c for c in ("n", "k", *scores, "status") if c in shown]]
-        verdicts = [f"{self.by} {group}: {verdict}" for group, verdict in self.verdicts.items()]
-        return [self.data.describe(), shown, verdicts, self.verdict]
+    def paragraphs(self) -> list[Part]:
+        """Each group's answer, then what bears on it."""
+        names = [f"{period:g}-year level" for period in PERIODS] if self.data.maxima else LIVES
+        rows, remarks = {}, []
+        for group, outline in self._outlines.items():
+            stated = (told_apart(values) for values in outline["lives"].to_numpy())
+            rows[group] = ["{} ({} to {})".format(*texts) for texts in stated]
+            rows[group].append(outline["recommended"])
+            if outline["remarks"]:
+                remarks.append(f"{self.by} {group}: {' '.join(outline['remarks'])}")
+        table = pd.DataFrame.from_dict(rows, "index", columns=[*names, "family"])
+        basis = "Each answer averages the families that its group supports, with a 95% interval."
+        lines = (basis, self.verdict)
+        return [self.data.describe(), table.rename_axis(self.by), lines, [*self.notes, *remarks]]

@@ -1,18 +1,20 @@
 """The table of a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.data.lifetimes import distinct_rows
+from pymc_frechet.studies import weights
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
 
 BAYES_COLUMNS = "elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic weight max_pareto_k".split()
-_MOST_STACKED_UNITS = 20_000
 
 
 def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -30,20 +32,24 @@ def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.Dat
     return table.sort_values("aic", key=lambda aic: aic.round(6), kind="stable")
 
 
-def _stacking_weights(pointwise: dict[str, np.ndarray], count: np.ndarray) -> dict[str, float]:
-    from pymc_frechet.plugin import compat
+def _distinct_scores(members: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarray]:
+    """Scores, [row, family], and counts, in a form that neither order nor repeated rows change."""
+    data = members[0].data
+    first, which = distinct_rows(data, *members[0].design.rows)
+    count = np.bincount(which, data.count)
+    scores = np.column_stack([member.unit_scores[first] for member in members])
+    return scores[count > 0], count[count > 0]
 
-    if len(pointwise) == 1:
-        return dict.fromkeys(pointwise, 1.0)
-    # ArviZ knows no counts, so it gets the units, or an even sample of very many.
-    units = min(int(count.sum()), _MOST_STACKED_UNITS)
-    rows = np.searchsorted(np.cumsum(count), (np.arange(units) + 0.5) * count.sum() / units)
-    table = np.array([values[rows] for values in pointwise.values()])
-    # A row's common factor does not change the weights, and exp() of it could underflow.
-    table = np.maximum(table - table.max(axis=0), -300.0)
-    weights = compat.stacking_weights(dict(zip(pointwise, table, strict=True)))
-    kept = {key: weight if weight > 1e-9 else 0.0 for key, weight in weights.items()}
-    return {key: weight / sum(kept.values()) for key, weight in kept.items()}
+
+def with_support(
+    table: pd.DataFrame, members: Mapping[str, Estimate], twins: Mapping[str, str]
+) -> pd.DataFrame:
+    """Add each family's share in the answer. Of two equal families, the first has it all."""
+    usable = [key for key in members if table.loc[key, "status"] != "failed"]
+    keys = [key for key in usable if twins.get(key) not in usable]
+    chosen = [members[key] for key in keys]
+    shares = weights.support([member.family for member in chosen], *_distinct_scores(chosen))
+    return table.assign(support=pd.Series(shares, keys).reindex(table.index, fill_value=0.0))
 
 
 def bayesian_table(
@@ -52,10 +58,11 @@ def bayesian_table(
     """Rank by LOO. `status` becomes the posterior's, and the fit's moves to `fit_status`."""
     table = classical.assign(status="failed", **dict.fromkeys(BAYES_COLUMNS, np.nan))
     table["fit_status"] = classical["status"]
-    scores = {key: posteriors[twins.get(key, key)]._scores for key in posteriors}
+    scores = {key: posteriors[twins.get(key, key)].scores for key in posteriors}
     best = max(scores.values(), key=lambda each: each.total(each.elpd_loo)[0])
-    pointwise = {key: each.elpd_loo for key, each in scores.items() if key not in twins}
-    weights = _stacking_weights(pointwise, best.count)
+    keys = [key for key in posteriors if key not in twins]
+    stacked = weights.stacking_weights(*_distinct_scores([posteriors[key] for key in keys]))
+    stacking = dict(zip(keys, stacked, strict=True))
     for key, each in scores.items():
         table.loc[key, "status"] = posteriors[key].status
         table.loc[key, BAYES_COLUMNS] = (
@@ -63,7 +70,7 @@ def bayesian_table(
             *each.total(best.elpd_loo - each.elpd_loo),
             each.total(each.lppd - each.elpd_loo)[0],
             each.total(each.lppd - each.variance)[0],
-            weights.get(key, 0.0),
+            stacking.get(key, 0.0),
             each.pareto_k[each.count > 0].max(),
         )
     return table.sort_values("elpd_loo", ascending=False, kind="stable")

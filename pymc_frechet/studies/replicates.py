@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from pymc_frechet.answers.questions import central_limits
+from pymc_frechet.classical.estimators import optima_of, suited
 from pymc_frechet.classical.fitting import ESTIMATOR_RESAMPLES
 from pymc_frechet.classical.intervals import value_and_slopes
-from pymc_frechet.classical.objectives import objective
 from pymc_frechet.classical.resampling import bootstrap
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
@@ -17,7 +17,7 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.coordinates import Frame
 from pymc_frechet.model.design import Design
-from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.search import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.model.status import status_of
 
@@ -55,10 +55,12 @@ class Estimates(NamedTuple):
 
 def _specifications(cell: Cell, streams: list[np.random.Generator]) -> list[Specification]:
     logits = np.array([rng.logistic(size=cell.n) for rng in streams])
-    times = np.exp(np.clip(cell.law.log_quantile_at_logit(logits), -700, 700))
+    positions, real = cell.law.log_quantile_at_logit(logits), cell.law.real
+    times = positions if real else np.exp(np.clip(positions, -700, 700))
     end = cell.law.isf(cell.censoring)
     samples = [
-        Lifetimes(np.minimum(row, end), row < end if cell.censoring else None) for row in times
+        Lifetimes(np.minimum(row, end), row < end if cell.censoring else None, maxima=real)
+        for row in times
     ]
     design = Design(samples[0], None)
     return [Specification(sample, cell.law.family, design, cell.fixed) for sample in samples]
@@ -87,7 +89,9 @@ def _wald(
 def _classical(
     cell: Cell, method: str, specs: list[Specification], seeds: list[int]
 ) -> tuple[list[str], np.ndarray]:
-    optima = search(specs, [objective(spec, method) for spec in specs])
+    if specs[0].family.real or specs[0].family.parts:
+        specs = [suited(spec, method) for spec in specs]
+    optima = optima_of(method, specs, [spec.data for spec in specs])
     statuses = [status_of(spec, optimum) for spec, optimum in zip(specs, optima, strict=True)]
     valid = (np.array(statuses) == "converged") & (method in ("mle", "mps"))
     logs = _wald(cell, specs, optima, valid)
@@ -115,7 +119,7 @@ def _bayes(
             statuses.append("failed")
             continue
         statuses.append(posterior.status)
-        draws = posterior._draws
+        draws = posterior.draws
         logs[i] = central_limits(
             np.column_stack([draws.log_params[p] for p in cell.free]), cell.level
         )
@@ -138,7 +142,10 @@ def run_batch(task: tuple[Cell, range]) -> list[Estimates]:
         else:
             statuses, logs = _classical(cell, method, specs, seeds)
             fitted = {name: logs[:, 0, j, None] for j, name in enumerate(cell.free)}
-            cdfs = Law(cell.law.family, fitted | specs[0].log_fixed).cdf(cell.law.ppf(_PERCENTILES))
+            cdfs = cell.law.family.law(fitted | specs[0].log_fixed).cdf(cell.law.ppf(_PERCENTILES))
         codes = np.array([STATUSES.index(status) for status in statuses], np.int8)
-        results.append(Estimates(codes, np.exp(logs), np.abs(cdfs - _PERCENTILES).max(axis=1)))
+        records = map(cell.law.family.record, cell.free)
+        values = np.stack([r.value(NUMPY, logs[..., j]) for j, r in enumerate(records)], axis=-1)
+        true_cdf = cell.law.cdf(cell.law.ppf(_PERCENTILES))
+        results.append(Estimates(codes, values, np.abs(cdfs - true_cdf).max(axis=1)))
     return results

@@ -1,6 +1,7 @@
 """`pf.compare`: fit and rank several families."""
 
-from collections.abc import Callable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, overload
@@ -8,36 +9,51 @@ from typing import TYPE_CHECKING, Any, TypeAlias, overload
 import numpy as np
 
 from pymc_frechet.classical.fitting import fit_specification
-from pymc_frechet.data.given import Data, as_lifetimes
+from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import DataError, require_count, unknown
+from pymc_frechet.errors import DataError, in_words, require_count, unknown
 from pymc_frechet.families import catalogue
+from pymc_frechet.families.composition import defective
 from pymc_frechet.families.family import Family
 from pymc_frechet.model.design import Design
+from pymc_frechet.model.formula import Formula, words_in
+from pymc_frechet.model.predictors import obstacle
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
-from pymc_frechet.studies.comparison import Comparison, Findings
+from pymc_frechet.studies.comparison import Comparison
+from pymc_frechet.studies.findings import Findings
 from pymc_frechet.studies.fleet import Fleet
+from pymc_frechet.studies.modes import Modes, compare_modes
+from pymc_frechet.studies.screening import screen
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
 
-DEFAULT_FAMILIES = ("frechet", "altf", "xgfr", "eofie", "ipfr", "ewird", "lognormal")
+DEFAULT_FAMILIES = (
+    *("frechet", "altf", "xgfr", "eofie", "ipfr", "ewird"),
+    *("lognormal", "loglogistic", "gamma"),
+)
+MAXIMA_FAMILIES = ("gev", "gumbel")
 Families: TypeAlias = str | Family | Sequence[str | Family] | None
 
 
-def chosen_families(families: Families) -> list[Family]:
+def _asks_for_all(families: Families) -> bool:
+    return isinstance(families, str) and families.strip().lower() == "all"
+
+
+def chosen_families(families: Families, maxima: bool = False) -> list[Family]:
     """Resolve a list of families, keys joined by commas, "all", or None for the default ones."""
-    if isinstance(families, str):
-        every = families.strip().lower() == "all"
-        families = (
-            catalogue.list_families() if every else [k for k in families.split(",") if k.strip()]
-        )
-    if isinstance(families, Family):
+    if families is None:
+        families = [*MAXIMA_FAMILIES, *DEFAULT_FAMILIES] if maxima else DEFAULT_FAMILIES
+    elif _asks_for_all(families):
+        families = [
+            key for key in catalogue.list_families() if maxima or key not in MAXIMA_FAMILIES
+        ]
+    elif isinstance(families, str):
+        families = catalogue.split_keys(families)
+    elif isinstance(families, Family):
         families = [families]
-    chosen = list(
-        dict.fromkeys(map(catalogue.family, DEFAULT_FAMILIES if families is None else families))
-    )
+    chosen = list(dict.fromkeys(map(catalogue.family, families)))
     if not chosen:
         raise ValueError("families is empty: name at least one.")
     if len({family.key for family in chosen}) < len(chosen):
@@ -49,11 +65,13 @@ def chosen_families(families: Families) -> list[Family]:
 def compare(
     data: Data,
     families: Families = ...,
-    formula: str | None = ...,
+    formula: Formula = ...,
     bayes: bool = ...,
     random_seed: Seed = ...,
     *,
     by: None = ...,
+    mode: None = ...,
+    maxima: bool | None = ...,
     executor: Executor | None = ...,
     **options: Any,
 ) -> Comparison: ...
@@ -61,53 +79,88 @@ def compare(
 def compare(
     data: Data,
     families: Families = ...,
-    formula: str | None = ...,
+    formula: Formula = ...,
     bayes: bool = ...,
     random_seed: Seed = ...,
     *,
     by: str,
+    mode: None = ...,
+    maxima: bool | None = ...,
     executor: Executor | None = ...,
     **options: Any,
 ) -> Fleet: ...
+@overload
+def compare(
+    data: Data,
+    families: Families = ...,
+    formula: Formula = ...,
+    bayes: bool = ...,
+    random_seed: Seed = ...,
+    *,
+    by: None = ...,
+    mode: str,
+    maxima: bool | None = ...,
+    executor: Executor | None = ...,
+    **options: Any,
+) -> Modes: ...
 def compare(
     data: Data,
     families: Families = None,
-    formula: str | None = None,
+    formula: Formula = None,
     bayes: bool = True,
     random_seed: Seed = 1,
     *,
     by: str | None = None,
+    mode: str | None = None,
+    maxima: bool | None = None,
     executor: Executor | None = None,
     **options: Any,
-) -> Comparison | Fleet:
-    """Fit families by maximum likelihood and by NUTS, and rank them by LOO.
+) -> Comparison | Fleet | Modes:
+    """Fit families by maximum likelihood and by NUTS, rank them by LOO, and average them.
 
     A family that fails is marked in the table, and does not stop the others.
 
     Args:
         data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
         families: Keys or `Family` objects, or "all". By default frechet, altf, xgfr, eofie,
-            ipfr (the Weibull), ewird and lognormal.
-        formula: A right-hand side, such as `"log(load) + (1 | batch)"`.
+            ipfr (the Weibull), ewird, lognormal, loglogistic and gamma; a structured family joins
+            them if it fits decisively better.
+        formula: A right-hand side, such as `"log(load) + (1 | batch)"`. A list may add
+            `"spread ~ ..."` and `"fraction ~ ..."`.
         bayes: Whether to sample; if not, the ranking is by AIC.
         random_seed: The seed. Results depend on it alone, not on the executor.
         by: A column: rank the families for each of its values, and return a `Fleet`.
+        mode: A column that names each failure's mode: compare for each, and return a `Modes`.
+        maxima: Whether the data are yearly maxima, which adds gev and gumbel. By default they are
+            lifetimes, unless they come from a file of peak flows or are marked as maxima.
         executor: Where to run the families, or the groups of a fleet.
         **options: Arguments of `pf.sample`, such as `draws`, `chains` or `priors`.
     """
-    chosen, lifetimes, seed = chosen_families(families), as_lifetimes(data), root_seed(random_seed)
     if options and not bayes:
         raise TypeError(f"compare() got {next(iter(options))}=, which only sampling could use.")
+    if by is not None and mode is not None:
+        raise ValueError("Give by= or mode=, not both.")
+    only_real = all(family.real for family in chosen_families(families))
+    named = [*words_in(formula), *filter(None, [by, mode])]
+    lifetimes = as_lifetimes(data, only_real or bool(maxima), named)
+    if lifetimes.reading:
+        lifetimes = copy.copy(lifetimes)
+        lifetimes.in_use = (*lifetimes.in_use, *named)
+    if maxima is False:
+        lifetimes = as_lives(lifetimes)
+    seed = root_seed(random_seed)
     run = partial(
-        run_comparison, families=chosen, formula=formula, bayes=bayes, seed=seed, options=options
+        run_comparison, families=families, formula=formula, bayes=bayes, seed=seed, options=options
     )
+    if mode is not None:
+        return compare_modes(lifetimes, mode, partial(run, executor=executor))
     if by is None:
         return run(lifetimes, executor=executor)
     _design(lifetimes, formula, bayes)  # A fault of the formula is not one of each group.
     return Fleet(lifetimes, by, run, executor)
 
 
-def _design(data: Lifetimes, formula: str | None, bayes: bool) -> Design:
+def _design(data: Lifetimes, formula: Formula, bayes: bool) -> Design:
     design = Design(data, formula)
     if design.groups and not bayes:
         raise DataError(
@@ -126,14 +179,14 @@ def _attempt(function: Callable[[Specification], Any], spec: Specification) -> A
 
 
 def _sample(spec: Specification, seed: int, options: Mapping[str, Any]) -> "Posterior":
+    from pymc_frechet.bayes.given_priors import priors_of
     from pymc_frechet.bayes.sampling import sample_priors
-    from pymc_frechet.model.priors import Priors
 
     options = dict(options)
     posterior = sample_priors(
-        Priors(spec, options.pop("priors", None)), random_seed=seed, **options
+        priors_of(spec, options.pop("priors", None)), random_seed=seed, **options
     )
-    if not np.isfinite(posterior._scores.total(posterior._scores.elpd_loo)[0]):
+    if not np.isfinite(posterior.scores.total(posterior.scores.elpd_loo)[0]):
         raise ValueError("Its LOO score is not finite.")
     return posterior
 
@@ -147,54 +200,70 @@ def _gather(findings: Findings, results: Mapping[str, Any], into: dict[str, Any]
         raise next(iter(errors.values()))
 
 
+def _specified(
+    data: Lifetimes, asked: Families, design: Design
+) -> tuple[dict[str, Specification], list[str]]:
+    """The models to compare, and notes on the families that cannot take these data or formulas."""
+    families, notes = chosen_families(asked, data.maxima), []
+    if "fraction" in design.targets and asked is None:
+        families = [defective(key) for key in ("weibull", "lognormal", "loglogistic", "frechet")]
+    if data.origin < 0 and any(family.real for family in families):
+        if not all(family.real for family in families):
+            notes.append("Some values are not positive, so the positive families are left out.")
+        families = [family for family in families if family.real]
+    for target in design.targets:
+        unfit = [family for family in families if obstacle(family, target)]
+        if unfit and len(unfit) < len(families):
+            names = in_words(family.key for family in unfit)
+            notes.append(f"Left out, with no {target} for the formula to act on: {names}.")
+            families = [family for family in families if family not in unfit]
+    return {family.key: Specification(data, family, design) for family in families}, notes
+
+
+def _twins(families: list[Family], priors: Collection[str]) -> dict[str, str]:
+    # A prior on one parameter of each would make two equal families differ.
+    if any(name in priors for family in families for name in family.parameters):
+        return {}
+    firsts = {f.key: next(g.key for g in families if catalogue.same_laws(f, g)) for f in families}
+    return {key: first for key, first in firsts.items() if key != first}
+
+
 def run_comparison(
     data: Lifetimes,
-    families: Sequence[Family],
-    formula: str | None,
+    families: Families,
+    formula: Formula,
     bayes: bool,
     seed: int,
     options: Mapping[str, Any],
     executor: Executor | None = None,
-    on_fits: Callable[[Comparison], None] | None = None,
 ) -> Comparison:
-    """Compare on one data set. `on_fits` is shown the fits before the sampling starts."""
+    """Compare on one data set."""
     if "fixed" in options:
         raise TypeError(unknown("argument of compare", "fixed", ["draws", "chains", "priors"]))
     for name in ("draws", "chains"):
         require_count(name, options.get(name, 1))
-    design = _design(data, formula, bayes)
-    twins: dict[str, str] = {}
-    # A prior on one parameter of each would make two equal families differ.
-    shared = set(options.get("priors") or ()).isdisjoint(p for f in families for p in f.parameters)
-    for family in families if shared else ():
-        first = next(other for other in families if catalogue.same_laws(family, other))
-        twins |= {family.key: first.key} if first is not family else {}
-    specs = {family.key: Specification(data, family, design) for family in families}
-    findings = Findings(specs, twins, seed, options)
+    design, priors = _design(data, formula, bayes), options.get("priors") or ()
+    specs, notes = _specified(data, families, design)
+    twins = _twins([spec.family for spec in specs.values()], priors)
+    findings = Findings(data, specs, seed, options, families, twins, notes=notes)
 
     def each(function: Callable[..., Any], keys: list[str], label: str) -> dict[str, Any]:
         results = run_tasks(partial(_attempt, function), [specs[k] for k in keys], executor, label)
         return dict(zip(keys, results, strict=True))
 
-    fitted = bool(not design.groups)
-    if fitted:
+    if not design.groups:
         _gather(findings, each(fit_specification, list(specs), "Fitting"), findings.fits)
-        fitted = any(fit.status != "failed" for fit in findings.fits.values())
+        if families is None and not (data.maxima or priors or "fraction" in design.targets):
+            screen(findings)
     if not bayes:
-        if not fitted:
-            raise DataError(
-                f"No family could be fitted. {next(iter(findings.fits.values())).doubts[0]}"
-            )
+        if all(fit.status == "failed" for fit in findings.fits.values()):
+            first = next(iter(findings.fits.values()))
+            raise DataError(f"No family could be fitted. {first.doubts[0]}")
         return Comparison(findings)
-    if on_fits and fitted:
-        on_fits(Comparison(findings))
     keys = [key for key in specs if key not in twins and key not in findings.errors]
-    _gather(
-        findings,
-        each(partial(_sample, seed=seed, options=options), keys, "NUTS"),
-        findings.posteriors,
-    )
-    for key, sampled in twins.items():
-        if sampled in findings.posteriors:
-            findings.posteriors[key] = findings.posteriors[sampled]._as_twin(specs[key])
+    sampled = each(partial(_sample, seed=seed, options=options), keys, "NUTS")
+    _gather(findings, sampled, findings.posteriors)
+    for key, first_key in twins.items():
+        if first_key in findings.posteriors:
+            findings.posteriors[key] = findings.posteriors[first_key].as_twin(specs[key])
     return Comparison(findings)

@@ -5,11 +5,12 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from pymc_frechet.classical.objectives import LIKELIHOOD_METHODS, METHODS
+from pymc_frechet.classical.objectives import L_MOMENTS, LIKELIHOOD_METHODS, METHODS
 from pymc_frechet.classical.resampling import batch_size
 from pymc_frechet.errors import in_words, require_count, require_level, unknown
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
+from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.parallel import Seed, chunks, root_seed, run_tasks
 from pymc_frechet.studies.replicates import Cell, Estimates, run_batch
@@ -23,8 +24,8 @@ def _checked_methods(methods: str | Sequence[str], censoring: float) -> tuple[st
     if not chosen:
         raise ValueError("methods is empty: name at least one.")
     for method in chosen:
-        if method not in (*METHODS, "bayes"):
-            raise ValueError(unknown("method", method, (*METHODS, "bayes")))
+        if method not in (*METHODS, L_MOMENTS, "bayes"):
+            raise ValueError(unknown("method", method, (*METHODS, L_MOMENTS, "bayes")))
         if censoring and method not in (*LIKELIHOOD_METHODS, "bayes"):
             raise ValueError(
                 f"{method!r} is not defined under censoring: use mle, bootstrap or bayes."
@@ -72,6 +73,14 @@ def simulate(
     sizes = list(dict.fromkeys(np.atleast_1d(sizes).tolist()))
     if not laws or not sizes or any(law.shape for law in laws):
         raise ValueError("Give at least one size, and one set with a number for each parameter.")
+    for law in laws:
+        if (never := float(law.sf(np.inf))) and censoring <= never:
+            raise ValueError(
+                f"{never:.3g} of the units never fail, so censoring must be above that."
+            )
+        law.log_params = {
+            n: np.asarray(v) for n, v in chosen.ordered(NUMPY, law.log_params).items()
+        }
     held = list(hold_redundant(chosen, {chosen.record(name).name: 1.0 for name in fixed})[0])
     if len(held) == len(chosen.parameters):
         raise ValueError("Every parameter is fixed, so there is nothing to estimate.")

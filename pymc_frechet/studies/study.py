@@ -117,8 +117,9 @@ class Study(Printable):
         ranks = self.ranks.reset_index().to_dict("records")
         return {"table": self.table.to_dict("records"), "ranks": ranks, "notes": self.notes}
 
-    def _parts(self) -> list[Part]:
-        labels = ["set"] * int(self.table["set"].max() > 1) + ["n", "method"]
+    def paragraphs(self) -> list[Part]:
+        """What it shows, in order."""
+        labels = ["set", "n", "method"] if self.table["set"].max() > 1 else ["n", "method"]
         errors = ["true", "bias", "rmse", "median_bias", "coverage"]
         fits = self.table.drop_duplicates(labels).set_index(labels)[["cdf_error", *STATUSES]]
         return [

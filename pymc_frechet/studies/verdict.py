@@ -1,11 +1,11 @@
 """What a ranking means, in plain words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import pandas as pd
 
-from pymc_frechet.errors import in_words
+from pymc_frechet.errors import counted, in_words
 
 # A smaller difference in AIC or in elpd decides nothing, however small its standard error.
 _NEGLIGIBLE = 2.0
@@ -21,20 +21,22 @@ class Standing(NamedTuple):
     recommended: str
 
 
-def standing(table: pd.DataFrame) -> Standing:
-    """Read a ranking."""
+def standing(table: pd.DataFrame, noticed: Collection[str] = ()) -> Standing:
+    """Read a ranking. A structure that was `noticed` has already paid for its parameters."""
     if "elpd_diff" in table:
         within = table["elpd_diff"] <= (2 * table["diff_se"]).clip(lower=_NEGLIGIBLE)
         tied = within & (table["elpd_diff"] <= _TOO_LARGE)
     else:
         within = tied = table["aic"] <= table["aic"].min() + _NEGLIGIBLE
     close = table[tied]
+    if close.index.isin(noticed).any():
+        close = close[close.index.isin(noticed)]
     sound = close[close["status"] == "converged"]
     sound = sound if len(sound) else close
     # Among the equally simple, one whose score cannot be trusted at all comes last.
     unscored = sound.get("max_pareto_k", 0 * sound["k"]) > 1
     simplest = (sound["k"] + unscored / 2).idxmin()
-    return Standing(list(close.index), list(table.index[within & ~tied]), str(simplest))
+    return Standing(list(table.index[tied]), list(table.index[within & ~tied]), str(simplest))
 
 
 def ranking_in_words(table: pd.DataFrame, found: Standing, label: Callable[[str], str]) -> str:
@@ -48,8 +50,8 @@ def ranking_in_words(table: pd.DataFrame, found: Standing, label: Callable[[str]
         margin = "within two standard errors, or 2, in elpd" if bayes else "within 2 in AIC"
         sentences.append(f"The data cannot tell it from {in_words(map(label, others))} ({margin}).")
         k = table.loc[found.recommended, "k"]
-        among = "these" if k == table.loc[found.tied, "k"].min() else "those that converged"
-        size = f"{k} parameter{'s' * int(k != 1)}"
+        among = "these" if k == table.loc[found.tied, "k"].min() else "the sound ones"
+        size = counted(k, "parameter")
         sentences.append(f"The simplest of {among} is {label(found.recommended)}, with {size}.")
         if found.recommended not in (weibulls := {"ipfr", "weibull"}) and weibulls & set(others):
             sentences.append("A plain Weibull does about as well.")

@@ -1,0 +1,60 @@
+"""A posterior's groups for ArviZ, in a form that its own tools cannot misread."""
+
+import numpy as np
+import xarray as xr
+
+from pymc_frechet.answers.draws import Draws, row_chunks
+from pymc_frechet.data.lifetimes import Lifetimes
+
+MOST_CELLS = 40_000_000
+TOO_LARGE = (
+    "idata has no log-likelihood and no predictive draws, as one for each unit and draw would be "
+    f"more than {MOST_CELLS:,} numbers. Call loo(), waic(), check() and predict() on the posterior."
+)
+# ArviZ's plain checks look for each observed variable among the draws, and stop at this one.
+CENSORED_MARK = "censored_so_use_plot_ppc_censored"
+
+
+def is_too_large(draws: Draws) -> bool:
+    """Whether an entry for each unit and draw would take too much memory."""
+    return draws.spec.data.n * len(draws) > MOST_CELLS
+
+
+def _constants(data: Lifetimes, rows: np.ndarray) -> dict[str, tuple[str, np.ndarray]]:
+    columns = {name: getattr(data, name)[rows] for name in ("lower", "upper", "entry")}
+    if data.truncated.any():
+        columns["cutoff"] = data.cutoff[rows]
+    return {name: ("row", values) for name, values in columns.items()}
+
+
+def unit_groups(draws: Draws, posterior: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
+    """The groups that describe the data: along "row", an entry for each unit."""
+    data, fixed = draws.spec.data, draws.spec.fixed
+    if is_too_large(draws):
+        rows = np.arange(len(data))
+        known = _constants(data, rows) | {"count": ("row", data.count)}
+        return {"constant_data": xr.Dataset(known | fixed, {"row": rows}, {"note": TOO_LARGE})}
+
+    rows, rng = np.arange(len(data)).repeat(data.count), np.random.default_rng(seed)
+    units, chunks = {"row": np.arange(len(rows))}, row_chunks(rows, len(draws))
+
+    def by_draw(parts: list[np.ndarray]) -> xr.Dataset:
+        values = np.hstack(parts).reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+        coords = {name: posterior[name] for name in ("chain", "draw")} | units
+        return xr.Dataset({"time": (("chain", "draw", "row"), values)}, coords)
+
+    known = _constants(data, rows)
+    known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
+    groups = {"log_likelihood": by_draw([draws.loglik(chunk) for chunk in chunks])}
+    groups["posterior_predictive"] = by_draw([draws.lifetimes(chunk, rng) for chunk in chunks])
+    observed = {"time": ("row", data.time[rows])}
+    if (data.event & ~data.exact)[rows].any():
+        # No tool of ArviZ's knows a failure between inspections, so none gets times to compare.
+        observed = {}
+    else:
+        known["time"] = ("row", data.event[rows].astype(np.int64))
+    if observed and not data.event[rows].all():
+        observed[CENSORED_MARK], known[CENSORED_MARK] = observed["time"], known["time"]
+    if observed:
+        groups["observed_data"] = xr.Dataset(observed, units)
+    return groups | {"constant_data": xr.Dataset(known | fixed, units)}

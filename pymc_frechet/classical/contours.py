@@ -1,0 +1,69 @@
+"""Points that are spread as a likelihood is, with no sampling and no prior.
+
+A normal vector gives a direction from the optimum and a size. Its point is where, in that direction,
+the root of the likelihood-ratio statistic reaches that size. So the points follow a skewed or an
+open likelihood as a profile interval does, and they serve every question at once.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.condense import condensed, without_ties
+from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.specification import Specification
+
+_PAIRS = 1000
+_FURTHEST = 12.0
+"""How many times further than a normal law's a point may lie."""
+
+
+@cache
+def _even_normals(size: int) -> np.ndarray:
+    """Normal vectors and their opposites, evenly spread by Roberts' sequence, in no order."""
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (size + 1))
+    steps = root ** -np.arange(1.0, size + 1)
+    normals = ndtri((0.5 + np.arange(1, _PAIRS + 1)[:, None] * steps) % 1)
+    normals = normals @ np.linalg.inv(np.linalg.cholesky(normals.T @ normals / _PAIRS)).T
+    return np.random.default_rng(0).permutation(np.vstack([normals, -normals]))
+
+
+@quietly
+def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
+    """The points, along the first axis."""
+    problem = spec.likelihood()
+    problem = problem._replace(blocks=[without_ties(block) for block in problem.blocks])
+    batch = Batch(spec.coordinates, [condensed(problem, subsample=False) or problem])
+    normals = _even_normals(spec.k)
+    curvature, axes = np.linalg.eigh(optimum.hessian)
+    steps = normals @ (axes / np.sqrt(np.maximum(curvature, 0.25))).T
+    wanted = np.linalg.norm(normals, axis=1)
+    least = batch(optimum.point[None], np.zeros(1), order=0)[0, 0]
+
+    def points_at(stretch: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return np.clip(optimum.point + stretch[:, None] * steps[which], *spec.reach)
+
+    stretch, open_ = np.ones(len(steps)), np.arange(len(steps))
+    short, long = np.zeros(len(steps)), np.full(len(steps), _FURTHEST)
+    for _ in range(10):
+        here = stretch[open_]
+        values = batch(points_at(here, open_), np.zeros(len(open_)), order=0)[:, 0]
+        rise = np.nan_to_num(values - least, nan=np.inf, posinf=np.inf, neginf=np.inf)
+        ratio = np.sqrt(2 * np.maximum(rise, 0)) / wanted[open_]
+        short[open_] = np.where(ratio < 1, here, short[open_])
+        long[open_] = np.where(ratio < 1, long[open_], here)
+        # The root is nearly linear in the distance; where it is not, halve the bracket.
+        guess, middle = here / ratio, (short[open_] + long[open_]) / 2
+        settled = np.abs(ratio - 1) < 0.02
+        usable = settled | ((guess > short[open_]) & (guess < long[open_]))
+        stretch[open_] = np.where(usable, guess, middle)
+        open_ = open_[~settled]
+        if not len(open_):
+            break
+    stretch[open_] = short[open_]
+    return spec.ordered(points_at(stretch, np.arange(len(steps))))

@@ -1,0 +1,131 @@
+"""A call within a formula, such as `log(load)` or `I(1 / (x + 1))`.
+
+It is parsed by Python, so its arithmetic means what it does there. It is evaluated here, node by
+node, so nothing but that arithmetic and the listed functions can run.
+"""
+
+import ast
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pymc_frechet.errors import DataError, unknown
+
+_KELVIN_PER_ELECTRONVOLT = 11604.518
+
+
+def arrhenius(celsius: Any) -> Any:
+    """1 / (kT), in 1/eV: its coefficient is the activation energy."""
+    if np.any(celsius <= -273.15):
+        raise DataError("arrhenius() takes degrees Celsius, and got one below absolute zero.")
+    return _KELVIN_PER_ELECTRONVOLT / (celsius + 273.15)
+
+
+FUNCTIONS = {"arrhenius": arrhenius} | {
+    name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
+}
+_CATEGORICAL = ("C", "T", "S")
+_LEARNING = ("center", "scale", "poly", "bs")
+_ALLOWED = (*FUNCTIONS, *_CATEGORICAL, "I", *_LEARNING)
+_ARITHMETIC: dict[type, Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_COMPARISONS: dict[type, Any] = {
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+_NODES = (
+    ast.Call,
+    ast.keyword,
+    ast.Name,
+    ast.Load,
+    ast.Constant,
+    ast.BinOp,
+    ast.UnaryOp,
+    ast.Compare,
+)
+
+
+def _as_number(value: Any) -> Any:
+    """Floats overflow where whole numbers would take hours, and a truth value counts as 1."""
+    if isinstance(value, str):
+        raise DataError(f"In the formula: arithmetic on the text {value!r}.")
+    return value.astype(float) if hasattr(value, "astype") else np.float64(value)
+
+
+class Call:
+    """A checked call. It is called with its `inputs`, and remembers what the first data taught it."""
+
+    def __init__(self, text: str, columns: Mapping[str, str]) -> None:
+        """`columns` maps each identifier that may appear in the text to its column."""
+        self.tree, self._learnt = ast.parse(text, mode="eval").body, dict[int, Any]()
+        self.inputs: list[tuple[str, bool]] = []
+        """Each column that it reads, and whether as labels."""
+        nodes = list(ast.walk(self.tree))
+        for node in nodes:
+            if not isinstance(node, (*_NODES, *_ARITHMETIC, *_COMPARISONS)):
+                raise SyntaxError("a call may hold only columns, numbers, arithmetic and functions")
+        calls = [node for node in nodes if isinstance(node, ast.Call)]
+        for call in calls:
+            if ast.unparse(call.func) not in _ALLOWED:
+                raise DataError(
+                    f"In the formula: {unknown('function', ast.unparse(call.func), _ALLOWED)}"
+                )
+        labels = [
+            arg for call in calls if ast.unparse(call.func) in _CATEGORICAL for arg in call.args
+        ]
+        self._names = [
+            n for n in nodes if isinstance(n, ast.Name) and all(n is not c.func for c in calls)
+        ]
+        for name in self._names:
+            if name.id not in columns:
+                raise DataError(f"In the formula: {unknown('column', name.id, columns.values())}")
+            self.inputs.append((columns[name.id], name in labels))
+        if not self.inputs:
+            raise SyntaxError("a call must use a column")
+
+    def __call__(self, *inputs: Any) -> Any:
+        """The call's value."""
+        return self._value(self.tree, dict(zip(self._names, inputs, strict=True)))
+
+    def _value(self, node: Any, inputs: Mapping[Any, Any]) -> Any:
+        if isinstance(node, ast.Constant):
+            return node.value
+        if isinstance(node, ast.Name):
+            return inputs[node]
+        if isinstance(node, ast.Call):
+            args = [self._value(arg, inputs) for arg in node.args]
+            options = {word.arg: self._value(word.value, inputs) for word in node.keywords}
+            return self._function(node)(*args, **options)
+        if isinstance(node, ast.Compare):
+            sides = [self._value(side, inputs) for side in (node.left, *node.comparators)]
+            holds = True
+            for sign, left, right in zip(node.ops, sides, sides[1:], strict=False):
+                holds = _COMPARISONS[type(sign)](left, right) & holds
+            return holds
+        operands = [node.operand] if isinstance(node, ast.UnaryOp) else [node.left, node.right]
+        return _ARITHMETIC[type(node.op)](*(_as_number(self._value(o, inputs)) for o in operands))
+
+    def _function(self, node: ast.Call) -> Any:
+        from formulae.transforms import TRANSFORMS
+
+        name = ast.unparse(node.func)
+        if name in FUNCTIONS:
+            return lambda x: FUNCTIONS[name](_as_number(x))
+        if name in _LEARNING:
+            return self._learnt.setdefault(node.col_offset, TRANSFORMS[name]())
+        return TRANSFORMS[name]

@@ -1,0 +1,85 @@
+"""Covariates as a formula sees them: those of the data, and those asked about."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import DataError, NewGroupWarning, unknown
+
+
+def prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
+    """A covariate as floats, or as a categorical."""
+    column = data.covariates[name]
+    if isinstance(column, pd.DataFrame):
+        raise DataError(f"There are two columns named {name!r}.")
+    if (missing := column.isna().to_numpy()).any():
+        raise DataError(
+            f"The covariate {name!r} is missing at {data.locate(missing.argmax())}. To leave out such "
+            f"rows, use data.dropna([{name!r}]) (--drop-missing on the command line)."
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_unused_categories()
+        # The formulae library cannot apply C() to an ordered category, whose order we keep anyway.
+        return (
+            column.cat.as_ordered()
+            if column.cat.ordered and not is_label
+            else column.cat.as_unordered()
+        )
+    numeric = pd.api.types.is_numeric_dtype(column)
+    if is_label:
+        if not numeric:
+            column = column.map(str)
+        elif column.dtype.kind == "f" and (column % 1 == 0).all():
+            column = column.astype(np.int64)
+        return column.astype("category")
+    if numeric:
+        return column.astype(float)
+    text = ~column.map(str).str.fullmatch(r"[-+]?[\d.,' ]+([eE][-+]?\d+)?").to_numpy(bool)
+    if not text.any():
+        if all(isinstance(value, int | float) for value in column):
+            return column.astype(float)
+        raise DataError(
+            f"The covariate {name!r} holds numbers as text, such as {column[0]!r}. Convert it, "
+            f"read the file with decimal=, or write C({name}) to take them as labels."
+        )
+    if text.mean() < 0.5:
+        row = int(text.argmax())
+        raise DataError(
+            f"The covariate {name!r} is mostly numbers, but is {column[row]!r} at "
+            f"{data.locate(row)}. Mend that cell, or write C({name}) to take all as labels."
+        )
+    return column.map(str).astype("category")
+
+
+def _spellings(label: Any) -> list[Any]:
+    """The forms in which a value of `at` may match a level."""
+    if isinstance(label, np.datetime64):
+        label = pd.Timestamp(label)
+    return [label, str(label), f"{label} 00:00:00", str(label).capitalize()]
+
+
+def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Series:
+    """Values that are asked about, in the form of a `prepared` column."""
+    name = original.name
+    if not isinstance(original.dtype, pd.CategoricalDtype):
+        truths = asked.map(lambda value: {"true": 1, "false": 0}.get(str(value).lower(), value))
+        numbers = pd.to_numeric(truths, errors="coerce")
+        if numbers.isna().any():
+            raise DataError(f"In at=: {name!r} must be a number.")
+        return numbers.astype(float)
+    levels = original.cat.categories
+    known = {key: level for level in levels for key in (level, str(level))}
+    matched = {}
+    for label in asked.dropna().astype(object).unique().tolist():
+        matches = [known[key] for key in _spellings(label) if key in known]
+        matched[label] = matches[0] if matches else label
+        if not matches and not may_be_new:
+            raise DataError(f"In at=: {unknown(f'level of {name}', label, map(str, levels))}")
+        if not matches:
+            message = f"{name} {label!r} is not in the data, so it is taken as a new group."
+            warnings.warn(message, NewGroupWarning, stacklevel=6)
+    labels = pd.Series([matched.get(label) for label in asked], asked.index, dtype=object)
+    return labels if may_be_new else labels.astype(original.dtype)

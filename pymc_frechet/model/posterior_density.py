@@ -1,0 +1,140 @@
+"""A model's log posterior as a sum over rows, in the coordinates of its specification.
+
+A point goes on with each group term's effects, per unit of its standardised column, and then with
+the log of each term's standard deviation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.ops import NUMPY, Array, Ops
+from pymc_frechet.kernels.graph import Graph
+from pymc_frechet.kernels.rows import Block, Linear, Problem
+from pymc_frechet.model.condense import without_ties
+from pymc_frechet.model.densities import LOG_DENSITIES
+from pymc_frechet.model.predictors import TracedLaw, absorbed
+from pymc_frechet.model.priors import OWN, STAND_IN, Priors, Variable, family_values
+
+
+@dataclass(frozen=True)
+class _FamilyPrior:
+    """The term of the family's variables. Its row holds their priors' numbers, one after another."""
+
+    forms: tuple[tuple[str, str, int], ...]
+    """Each variable's reading, its kind, and how many numbers it takes."""
+    __name__ = "family_prior"
+
+    def __call__(self, xp: Graph, law: TracedLaw, *numbers: Array) -> Array:
+        names = law.coordinates.names
+        readings = {name: form[0] for name, form in zip(names, self.forms, strict=True)}
+        logs = absorbed(xp, law.family, law.central, law.sums)
+        values = family_values(xp, law.coordinates, readings, logs, law.frame)
+        total, remaining = 0.0, list(numbers)
+        for name, coordinate, (reading, kind, count) in zip(
+            names, law.point, self.forms, strict=True
+        ):
+            own, remaining = remaining[:count], remaining[count:]
+            total += LOG_DENSITIES[kind](xp, values[name], *own)
+            # The map to the variables is triangular, and for a lifetime's stand-in has a fixed slope.
+            if reading != STAND_IN or law.real:
+                total += xp.log(abs(xp.derivative(values[name], coordinate)))
+        return total
+
+
+@dataclass(frozen=True)
+class _ScalarPrior:
+    """The term of a variable that is one number of the point times a factor, or exp of it."""
+
+    kind: str
+    on_log_scale: bool
+
+    @property
+    def __name__(self) -> str:
+        return f"scalar_prior_{self.kind}_{self.on_log_scale}"
+
+    def __call__(self, xp: Ops, law: TracedLaw, factor: Array, *numbers: Array) -> Array:
+        at = law.sums["value"]
+        if self.on_log_scale:
+            return LOG_DENSITIES[self.kind](xp, factor * xp.exp(at), *numbers) + at
+        return LOG_DENSITIES[self.kind](xp, factor * at, *numbers)
+
+
+def _effect_prior(xp: Ops, law: TracedLaw) -> Array:
+    log_sd = law.sums["log_sd"]
+    return LOG_DENSITIES["Normal"](xp, law.sums["value"], 0.0, xp.exp(log_sd)) - log_sd
+
+
+def _scalar_blocks(
+    variables: list[Variable], factors: Array, first: int, on_log_scale: bool
+) -> list[Block]:
+    rows: dict[str, list[list[float]]] = {}
+    for j, (variable, factor) in enumerate(zip(variables, factors, strict=True)):
+        rows.setdefault(variable.kind, []).append([1, factor, *variable.numbers, 1, first + j])
+    sums = (Linear("value", indexed=1),)
+    return [
+        Block(_ScalarPrior(kind, on_log_scale), np.array(own, float), sums)
+        for kind, own in rows.items()
+    ]
+
+
+def _slope_factors(priors: Priors) -> np.ndarray:
+    """From a coefficient's coordinate to its variable."""
+    is_own = [variable.reading == OWN for variable in priors.slopes.values()]
+    return priors.spec.slope_units / np.where(is_own, priors.spec.design.deviation, 1.0)
+
+
+def owners(priors: Priors) -> np.ndarray:
+    """The group term of each effect."""
+    sizes = [len(group.levels) for group in priors.spec.design.groups]
+    return np.arange(len(sizes)).repeat(np.array(sizes, int))
+
+
+def posterior_problem(priors: Priors, groups: bool) -> Problem:
+    """The log posterior, up to a constant; without `groups`, that of the model with none."""
+    spec = priors.spec
+    likelihood = spec.likelihood(groups=groups)
+    blocks = [without_ties(block) for block in likelihood.blocks]
+
+    variables = priors.family.values()
+    zero = spec.design.rows.take([0])._replace(matrix=np.zeros((1, len(priors.slopes))))
+    sums, columns = spec.linear_sums(zero, priors.at_zero)
+    row = np.hstack([[[1.0, *(number for v in variables for number in v.numbers)]], *columns])
+    blocks.append(
+        Block(
+            _FamilyPrior(tuple((v.reading, v.kind, len(v.numbers)) for v in variables)), row, sums
+        )
+    )
+    blocks += _scalar_blocks(
+        [*priors.slopes.values()], _slope_factors(priors), spec.coordinates.size, False
+    )
+
+    if groups and spec.design.groups:
+        owner = owners(priors)
+        first_sd, ones = spec.k + len(owner), np.ones(len(owner))
+        table = np.column_stack([ones, ones, np.arange(spec.k, first_sd), ones, first_sd + owner])
+        blocks.append(
+            Block(_effect_prior, table, (Linear("value", indexed=1), Linear("log_sd", indexed=1)))
+        )
+        factors = [1 / group.size for group in spec.design.groups]
+        blocks += _scalar_blocks(priors.sigmas, factors, first_sd, True)
+    return likelihood._replace(blocks=blocks)
+
+
+@quietly
+def values_at(priors: Priors, points: np.ndarray) -> dict[str, np.ndarray]:
+    """The model's free variables at some points, whose effects are overwritten."""
+    spec, groups = priors.spec, priors.spec.design.groups
+    own = points[..., : spec.k] if priors.labels_parts else spec.ordered(points[..., : spec.k])
+    logs = spec.moved(NUMPY, spec.central_log_params(own), spec.slopes(own), -1, priors.at_zero)
+    found = family_values(NUMPY, spec.coordinates, priors.readings, logs, spec.frame)
+    values = {variable.name: found[name] for name, variable in priors.family.items()}
+    slopes = own[..., spec.coordinates.size :] * _slope_factors(priors)
+    values |= {v.name: slopes[..., j] for j, v in enumerate(priors.slopes.values())}
+    ends = spec.k + np.cumsum([0, *(len(group.levels) for group in groups)])
+    for t, group in enumerate(groups):
+        sd, effects = np.exp(points[..., ends[-1] + t]), points[..., ends[t] : ends[t + 1]]
+        effects /= sd[..., None]
+        values[priors.sigma(group)], values[priors.offset(group)] = sd / group.size, effects
+    return values

@@ -1,0 +1,90 @@
+"""What each linear predictor does to a law. A new kind of predictor is added here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pymc_frechet.errors import DataError
+from pymc_frechet.families.family import Family
+from pymc_frechet.families.law import Law
+from pymc_frechet.families.logs import Logs, Tails
+from pymc_frechet.families.ops import NUMPY, Array, Ops
+from pymc_frechet.families.standard import LogParams
+
+if TYPE_CHECKING:
+    from pymc_frechet.model.coordinates import Coordinates, Frame
+
+TIME = "time"
+TARGETS = (TIME, "spread", "fraction")
+"""The left sides of a formula. One with none stretches time."""
+
+
+def _plain_parts(family: Family) -> list[Family]:
+    return [each for p in family.parts for each in _plain_parts(p.family)] or [family]
+
+
+def obstacle(family: Family, target: str) -> str | None:
+    """Why a formula of this kind cannot act on a family, if it cannot."""
+    if target == "fraction" and "fraction" not in family.parameters:
+        return f"{family.key} has no fraction; defective({family.key}) has one"
+    if target == "spread":
+        for part in _plain_parts(family):
+            if not part.has_scale or part.spread_parameter(part.held) is None:
+                return f"{part.key} has no parameter that sets its spread alone"
+    return None
+
+
+def require_target(family: Family, target: str) -> None:
+    """Refuse a formula that has nothing to act on."""
+    if reason := obstacle(family, target):
+        raise DataError(f"A formula for the {target} cannot be used: {reason}.")
+
+
+def reshaped(
+    xp: Ops, family: Family, log_params: LogParams, predictors: Mapping[str, Array]
+) -> tuple[dict[str, Array], Array]:
+    """A row's parameters, and its shift along the axis."""
+    logs = dict(log_params)
+    if "spread" in predictors:
+        logs = family.widened(xp, logs, predictors["spread"])
+    if "fraction" in predictors:
+        logs["fraction"] = logs["fraction"] + predictors["fraction"]
+    return logs, predictors.get(TIME, 0.0)
+
+
+def absorbed(
+    xp: Ops, family: Family, log_params: LogParams, predictors: Mapping[str, Array]
+) -> dict[str, Array]:
+    """A row's parameters, with its shift taken into them."""
+    logs, shift = reshaped(xp, family, log_params, predictors)
+    return family.moved(xp, logs, shift) if TIME in predictors else logs
+
+
+def law_with(family: Family, log_params: LogParams, predictors: Mapping[str, Array]) -> Law:
+    """The laws of rows, in NumPy."""
+    return family.law(*reshaped(NUMPY, family, log_params, predictors))
+
+
+@dataclass
+class TracedLaw:
+    """The law at a point, as a term sees it."""
+
+    xp: Ops
+    coordinates: "Coordinates"
+    point: list[Array]
+    frame: "Frame"
+    central: dict[str, Array]
+    """The `log_params` of a unit at the centre of the covariates."""
+    sums: Mapping[str, Array]
+
+    def __post_init__(self) -> None:
+        self.family, self.real = self.coordinates.family, self.coordinates.family.real
+        self.log_params, self.shift = reshaped(self.xp, self.family, self.central, self.sums)
+
+    def logs(self, log_x: Array) -> Logs:
+        """The functions at a position."""
+        return self.family.logs(self.xp, log_x - self.shift, self.log_params)
+
+    def log_quantile(self, tails: Tails) -> Array:
+        """The position that has these tails."""
+        return self.family.log_quantile(self.xp, tails, self.log_params) + self.shift

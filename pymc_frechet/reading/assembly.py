@@ -1,0 +1,234 @@
+"""From a table whose columns have their roles, to `Lifetimes`."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import Lifetimes, RowError, refuse_rows
+from pymc_frechet.errors import DataError
+from pymc_frechet.reading import cells, dates, evidence, layouts, names
+from pymc_frechet.reading.advice import question, say
+from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles
+from pymc_frechet.reading.statuses import BEFORE, BETWEEN, CENSORED, FAILED, RUNNING, read_status
+from pymc_frechet.reading.table import Table
+
+
+class Meanings(NamedTuple):
+    """What the user has said of the file's cells."""
+
+    failed: Any
+    running: Any
+    censored: str | None
+    as_of: Any
+    dates: str | None
+    covariates: Collection[str]
+    maxima: bool
+
+
+def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndarray | None:
+    if "event" not in roles:
+        if told.failed is not None or told.running is not None:
+            raise DataError(
+                "failed= or running= was given, but no status column was found: name it with "
+                "event= (--event)."
+            )
+        return None
+    is_left = told.censored == "left"
+    kinds = read_status(table.frame[roles["event"]], told.failed, told.running, is_left)
+    if is_left and not (kinds == BEFORE).any():
+        if not (kinds == CENSORED).any() and (kinds == RUNNING).any():
+            kinds = np.where(kinds == RUNNING, CENSORED, kinds)
+        return np.where(kinds == CENSORED, BEFORE, kinds)
+    return kinds
+
+
+def _ask_about_a_limit(name: str, times: np.ndarray, kinds: np.ndarray) -> None:
+    is_a_time = names.role_of(name) == "time"
+    if evidence.censored_at_the_bottom(times[kinds == CENSORED], times[kinds == FAILED], is_a_time):
+        ways = {"they are upper bounds, as with a detection limit": {"censored": "left"}}
+        ways["they are units still running"] = {"censored": "right"}
+        raise question(f"The censored values of {name!r} sit at the bottom of the sample.", ways)
+
+
+def _from_times(time: cells.Numbers, kinds: np.ndarray | None, rest: dict[str, Any]) -> Lifetimes:
+    values, marks = time
+    if kinds is None:
+        kinds = np.where(marks > 0, RUNNING, FAILED)
+    refuse_rows(
+        kinds == BETWEEN,
+        lambda _: (
+            "the status is an interval: name its ends with lower= and upper= (--lower, --upper)."
+        ),
+    )
+    failed, before = (kinds == FAILED) | (kinds == BEFORE), kinds == BEFORE
+    if marks.any():
+        refuse_rows(
+            np.where(failed, marks > 0, (marks < 0) & (kinds == RUNNING)),
+            lambda _: "the time's censoring mark contradicts the status.",
+        )
+        failed, before = failed | (marks < 0), before | (marks < 0)
+    if not before.any():
+        return Lifetimes(values, failed, **rest)
+    # Its complaints speak of the time, not of an interval's ends.
+    Lifetimes(
+        values,
+        failed if rest["count"] is None else failed & (rest["count"] > 0),
+        maxima=rest["maxima"],
+    )
+    kept = before & (values <= 0) & (not rest["maxima"])  # None was found failed at age 0.
+    lower, upper = (
+        np.where(before & ~kept, np.nan, values),
+        np.where(failed & ~kept, values, np.inf),
+    )
+    return Lifetimes.from_intervals(lower, upper, **rest)
+
+
+def _from_ends(
+    lower: np.ndarray, upper: np.ndarray, kinds: np.ndarray | None, rest: dict[str, Any]
+) -> Lifetimes:
+    if kinds is None:
+        return Lifetimes.from_intervals(lower, upper, **rest)
+    bounded, from_birth = np.isfinite(upper), np.isnan(lower) | (lower == 0)
+    two_ends = bounded & ~from_birth & (lower != upper)
+    running, before = (kinds == RUNNING) | (kinds == CENSORED), kinds == BEFORE
+    contradictions = [running & two_ends, before & two_ends, (kinds == BETWEEN) & (lower == upper)]
+    contradictions.append(((kinds == FAILED) | (kinds == BETWEEN)) & ~bounded)
+    contradictions.append((kinds == CENSORED) & bounded & from_birth)
+    refuse_rows(
+        np.any(contradictions, axis=0),
+        lambda _: (
+            "the status contradicts the interval. If the ends alone say it all, with an empty "
+            f"upper end for a unit still running, give {say(event='none')}."
+        ),
+    )
+    only_time = np.where(bounded, upper, lower)
+    lower = np.select([running, before], [only_time, np.nan], lower)
+    upper = np.select([running, before], [np.inf, only_time], upper)
+    return Lifetimes.from_intervals(lower, upper, **rest)
+
+
+def _from_inspections(
+    passed: np.ndarray, time: np.ndarray, kinds: np.ndarray | None, rest: dict[str, Any]
+) -> Lifetimes:
+    refuse_rows(passed > time, lambda _: "the last inspection is after the end of the watch.")
+    if kinds is None:
+        return _from_ends(passed, time, None, rest)
+    Lifetimes(time, kinds == FAILED)
+    running = (kinds == RUNNING) | (kinds == CENSORED)
+    # A failure with no inspection before it was timed exactly.
+    lower = np.where(running | (np.isnan(passed) & (kinds == FAILED)), time, passed)
+    return _from_ends(lower, time, np.where(running, RUNNING, kinds), rest)
+
+
+def _from_dates(
+    table: Table,
+    roles: Mapping[str, str],
+    told: Meanings,
+    kinds: np.ndarray | None,
+    rest: dict[str, Any],
+) -> Lifetimes:
+    installed, removed = (table.frame[roles[role]] for role in ("installed", "removed"))
+    days, is_removed = dates.ages(installed, removed, told.as_of, told.dates)
+    if kinds is None:
+        kinds = np.where(is_removed, FAILED, RUNNING)
+    refuse_rows(
+        (kinds == FAILED) & ~is_removed,
+        lambda _: f"the unit failed, but {removed.name!r} is empty.",
+    )
+    on_the_first_day = (kinds == FAILED) & (days == 0)
+    time = cells.Numbers(np.where(on_the_first_day, 1.0, days), np.zeros(len(days), np.int8))
+    return _from_times(time, np.where(on_the_first_day, BEFORE, kinds), rest)
+
+
+def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifetimes:
+    numbers = {
+        r: table.numbers(c) for r, c in roles.items() if r not in ("event", "installed", "removed")
+    }
+    for role, (_, marks) in numbers.items():
+        if role != "time" and marks.any():
+            raise RowError(
+                int(np.argmax(marks != 0)), f"{roles[role]!r} cannot have a censoring mark."
+            )
+    kinds = _statuses(table, roles, told)
+    rest: dict[str, Any] = {"maxima": told.maxima or table.peaks is not None}
+    rest |= {r: numbers[r].values if r in numbers else None for r in ("count", "entry", "cutoff")}
+    others = [c for c in table.frame.columns if c not in roles.values() or c in told.covariates]
+    if others:
+        columns = {name: _covariate(table, name, name in told.covariates) for name in others}
+        rest["covariates"] = pd.DataFrame(columns, copy=False)
+    if "installed" in roles:
+        return _from_dates(table, roles, told, kinds, rest)
+    if told.as_of is not None:
+        raise DataError("as_of= goes with installed= and removed= (--installed, --removed).")
+    if "lower" in roles:
+        return _from_ends(numbers["lower"].values, numbers["upper"].values, kinds, rest)
+    if LAST_INSPECTED in roles:
+        return _from_inspections(
+            numbers[LAST_INSPECTED].values, numbers["time"].values, kinds, rest
+        )
+    if kinds is not None and told.censored is None and not numbers["time"].marks.any():
+        _ask_about_a_limit(roles["time"], numbers["time"].values, kinds)
+    if kinds is None and told.censored == "left" and not (numbers["time"].marks < 0).any():
+        raise DataError(
+            'censored="left" was given, but no column says which values are censored: name it with event= (--event).'
+        )
+    return _from_times(numbers["time"], kinds, rest)
+
+
+def lifetimes_of(table: Table, given: Mapping[str, Column], told: Meanings) -> Lifetimes:
+    """Give each column its role, read the cells, and say how."""
+    if table.peaks and not any(given.get(role) for role in ("time", "lower")):
+        given = {**given, "time": table.peaks}
+    try:
+        if found := layouts.rearranged(table, given):
+            table, roles, said, unit = found
+        else:
+            roles = assign_roles(table, given, told.covariates)
+            said = [f"{'status' if r == 'event' else r} from {c!r}" for r, c in roles.items()]
+            unit = (
+                "days"
+                if "installed" in roles
+                else names.unit_in(roles.get("time") or roles["lower"])
+            )
+        data = _assembled(table, roles, told)
+    except RowError as error:
+        if table.lines is None:
+            raise
+        raise DataError(f"Line {table.lines[error.row]}: {error.complaint}") from None
+    if table.peaks and roles.get("time") == table.peaks:
+        said, unit = [f"annual peaks from {table.peaks!r}"], table.unit
+    elif "installed" in roles and "event" not in roles:
+        said.append("every removal taken as a failure")
+    elif data.covariates.shape[1] and "event" not in roles and data.event.all() and not data.maxima:
+        said.append("no status column")
+    is_list = "list" in table.frame and table.remarks
+    data.reading = ", ".join(table.remarks if is_list else said + table.remarks)
+    data.unit, data.lines, data.notes = unit, table.lines, tuple(table.notes)
+    data.in_use = (*told.covariates,)
+    return data
+
+
+def _covariate(table: Table, name: str, needed: bool) -> pd.Series:
+    """A further column: as numbers if it holds only those, and otherwise as tidy labels."""
+    column = table.frame[name]
+    if table.lines is None or column.dtype.kind in "biuf":
+        return column
+    codes, distinct = pd.factorize(column)
+    present = [cell for cell in distinct[:1000] if not cells.is_blank(cell)]
+    padded = any(
+        isinstance(cell, str) and cell[:1] == "0" and cell[1:2].isdigit() for cell in present
+    )
+    if not padded and 2 * sum(map(cells.is_number, present)) >= len(present):
+        try:
+            values, marks = table.numbers(name)
+        except RowError as error:
+            if needed and "decimal=" in error.complaint:
+                raise
+        else:
+            if not marks.any():
+                whole = bool(np.all((values % 1 == 0) & (np.abs(values) < 2**53)))
+                return pd.Series(values.astype(np.int64) if whole else values)
+    labels = np.array([*(str(cell).strip() or None for cell in distinct.tolist()), None], object)
+    return pd.Series(labels[codes], dtype=object)

@@ -1,0 +1,128 @@
+"""Files of annual peak flows: the US Geological Survey's RDB, and the UK's .AM."""
+
+import calendar
+import csv
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.errors import DataError, counted
+from pymc_frechet.reading import cells, dates
+from pymc_frechet.reading.table import Table, make_table
+
+_USGS_HEADER = re.compile(r'(?im)^[^#\n]*?([\t,;|])"? ?peak_va\b')
+_AM_SECTION = re.compile(r"\W*\[(.+?)\]\W*")
+_FIRST_MONTH = 10
+_USGS_CAVEATS = {
+    "7": "from outside the systematic record (code 7): taken as ordinary years, they raise the levels",
+    "56": "affected by regulation or diversion (code 5 or 6)",
+    "3": "affected by a dam failure (code 3)",
+    "C": "affected by changes to the basin or the channel (code C)",
+}
+
+
+def _water_year(year: int, month: int) -> int:
+    return year + (month >= _FIRST_MONTH)
+
+
+def _usgs_text(text: str, header: re.Match[str]) -> Table:
+    rows = text[header.start() :].split("\n")
+    first = text.count("\n", 0, header.start()) + 1
+    kept = [(n, row) for n, row in enumerate(rows, first) if not row.lstrip('"').startswith("#")]
+    titles, *body = csv.reader((row for _, row in kept), delimiter=header[1])
+    frame = pd.DataFrame(body, dtype=object).reindex(columns=range(max(map(len, [titles, *body]))))
+    return make_table([titles], frame, np.array([n for n, _ in kept[1:]]))
+
+
+def as_usgs(table: Table, covariates: Collection[str]) -> Table:
+    """A table with the Survey's headings, less its row of formats and its years with no flow."""
+    frame = table.frame.rename(
+        columns=lambda c: c.lower() if c.lower().startswith(("peak_", "site_no")) else c
+    )
+    flows = frame["peak_va"].astype(str).str.strip()
+    is_format = flows.str.fullmatch(r"(?i)\d+ ?[sdn]|peak_va").to_numpy(bool, na_value=False)
+    no_flow = frame["peak_va"].map(cells.is_blank).to_numpy(bool)
+    table = table.with_frame(frame).rows(~is_format & ~no_flow)
+    frame = table.frame
+    if no_flow.any():
+        table.remarks.append(f"{counted(no_flow.sum(), 'year')} with no flow skipped")
+    sites = frame["site_no"].nunique() if "site_no" in frame else 1
+    if sites > 1 and "site_no" not in covariates:
+        raise DataError(
+            f"The file holds {sites} gauges. Take each by itself with --by site_no, or pool them "
+            'with --formula "(1 | site_no)"; in Python, give covariates=["site_no"] and do likewise.'
+        )
+    if "peak_dt" in frame and "year" not in frame:
+        found = frame["peak_dt"].astype(str).str.extract(r"^(\d{4})(?:-(\d\d))?").astype(float)
+        if found[0].notna().all():
+            frame["year"] = _water_year(found[0], found[1].fillna(0)).astype(int)
+    codes = frame.get("peak_cd", pd.Series("", frame.index)).fillna("").astype(str)
+    for letters, caveat in _USGS_CAVEATS.items():
+        if marked := int(codes.str.contains(f"[{letters}]").sum()):
+            table.notes.append(f"{marked} of the {len(frame)} peaks are marked as {caveat}.")
+    # Codes 4 and 8 say that the flow was less, or greater, than the value given.
+    marks = np.select([codes.str.contains("4"), codes.str.contains("8")], ["<", ">"], "")
+    if (marks != "").any():
+        frame["peak_va"] = marks + frame["peak_va"].astype(str).str.strip()
+    table.peaks, table.unit = "peak_va", "ft³/s"
+    return table
+
+
+def _am_sections(text: str) -> dict[str, list[tuple[int, list[str]]]]:
+    sections: dict[str, list[tuple[int, list[str]]]] = {}
+    name = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if found := _AM_SECTION.fullmatch(line):
+            name = found[1].lower()
+        elif line.strip(' \t,;"'):
+            separator = next((mark for mark in ";\t|" if mark in line), ",")
+            row = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            sections.setdefault(name, []).append((number, [cell.strip() for cell in row]))
+    return sections
+
+
+def _am_text(text: str) -> Table:
+    sections, first_month = _am_sections(text), _FIRST_MONTH
+    months = [name.lower() for name in calendar.month_abbr]
+    for _, row in sections.get("am details", []):
+        if row[0].lower() == "year type" and len(row) > 2 and row[2][:3].lower() in months[1:]:
+            first_month = months.index(row[2][:3].lower())
+    rejected: set[int] = set()
+    for line, row in sections.get("am rejected", []):
+        years = [int(cell) for cell in row if cell.isdecimal()]
+        if len(years) not in (1, 2):
+            raise DataError(f"Line {line} must give the first and the last year rejected.")
+        rejected.update(range(years[0], years[-1] + 1))
+    rows, lines, left_out = [], [], 0
+    for line, (date, *values) in sections.get("am values", []):
+        try:
+            day = dates.EXCEL_EPOCH + pd.Timedelta(days=dates.day_number(date))
+        except ValueError:
+            raise DataError(f"Line {line}: {date!r} is not a date.") from None
+        # The archive names a water year by its start, and writes a missing flow as negative.
+        year, flow = day.year - (day.month < first_month), values[0] if values else ""
+        if year in rejected or flow.startswith("-9"):
+            left_out += 1
+        else:
+            rows.append([date, flow, (*values, None, None)[1], year])
+            lines.append(line)
+    if not rows:
+        raise DataError("The file is empty: it has no annual maxima that were not rejected.")
+    frame = pd.DataFrame(rows, columns=["date", "flow", "stage", "year"], dtype=object)
+    table = Table(frame, np.array(lines), peaks="flow", unit="m³/s")
+    table.decimal = max(cells.decimal_evidence(frame["flow"]) or ".")
+    if left_out:
+        table.remarks.append(f"{counted(left_out, 'rejected or missing year')} left out")
+    return table
+
+
+def read_peak_file(raw: bytes) -> Table | None:
+    """The table of a peak file, or None if the text is of another kind."""
+    head = raw[:200_000].decode(errors="ignore")
+    if re.search(r"(?im)^\W*\[am values\]", head):
+        return _am_text(raw.decode())
+    if "peak_va" in head.lower() and (header := _USGS_HEADER.search(head)):
+        return _usgs_text(raw.decode(), header)
+    return None

@@ -1,0 +1,149 @@
+"""What a column of statuses says of each unit."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import RowError, refuse_rows
+from pymc_frechet.reading import names
+from pymc_frechet.reading.advice import quoted, say
+
+RUNNING, FAILED, BEFORE, BETWEEN, CENSORED = range(5)
+"""The kinds of status. A censored unit is still running, unless the values are upper bounds."""
+BLANK = "blank"
+
+_MEANINGS = {
+    FAILED: "f, fail, failed, failure, dead, died, death, event, broken, exact, detected",
+    RUNNING: "s, suspended, suspension, running, alive, survived, working, runout, right, "
+    "right censored, still running, in service, not failed",
+    CENSORED: "c, censored",
+    BEFORE: "left censored, nd, non detect, nondetect, not detected, bdl, below lod, <lod, <",
+    BETWEEN: "interval, interval censored",
+}
+KINDS = {word: kind for kind, words in _MEANINGS.items() for word in words.split(", ")}
+_TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
+_OPTIONS = (
+    "Say which values mean a failure with failed=, and which a unit still running with running= "
+    "(--failed and --running on the command line)."
+)
+
+
+def status_word(cell: Any) -> str:
+    """A status cell in its plainest spelling."""
+    text = " ".join(re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", str(cell).lower()).split())
+    return re.sub(r"^(\d+)[.,]0*$", r"\1", text)
+
+
+def status_words(column: pd.Series) -> set[str]:
+    """The distinct statuses in a column; empty if there are too many for it to be one."""
+    if column.iloc[:200].nunique() > 12:
+        return set()
+    return {status_word(cell) for cell in column.dropna().unique()[:50]} - {""}
+
+
+def is_yes_or_no(words: set[str]) -> bool:
+    """Whether these are truth values, whose meaning depends on the column's name."""
+    return bool(words) and words <= _TRUE | _FALSE | ({"f"} if "t" in words else set())
+
+
+def means_running(cell: Any) -> bool:
+    """Whether a cell says in a whole word that the unit has not failed."""
+    word = status_word(cell)
+    return len(word) > 1 and word != "right" and KINDS.get(word) in (RUNNING, CENSORED)
+
+
+def known_kinds(words: set[str]) -> dict[str, int]:
+    """The words that mean something by themselves. "Left" alone may be leaving the study."""
+    kinds = {word: KINDS[word] for word in words if word in KINDS}
+    if "left" in words and words & {"right", "interval", "exact"}:
+        kinds["left"] = BEFORE
+    return kinds
+
+
+def _listed(given: Any, words: set[str], argument: str, name: str) -> set[str]:
+    if given is None:
+        return set()
+    chosen = {status_word(value) or BLANK for value in np.atleast_1d(np.array(given, object))}
+    if chosen - words:  # The command line joins several with commas.
+        split = (part.strip() for word in chosen - words for part in word.split(","))
+        chosen = (chosen & words) | set(map(status_word, split))
+    absent = chosen - words
+    if absent and (argument == "failed" or absent == chosen):
+        shown = quoted(sorted(words)[:6])
+        raise RowError(0, f"{name} never holds {argument}={min(absent)!r}; it holds {shown}.")
+    return chosen & words
+
+
+def _as_told(words: set[str], failures: set[str], others: set[str]) -> dict[str, int]:
+    """The kinds, by the user's lists. Left and interval censoring stay what they are."""
+    known = known_kinds(words)
+    rest = words - failures - others - {BLANK}
+    kinds = {word: known[word] for word in rest if word in known and known[word] != FAILED}
+    unknown = rest - set(kinds)
+    if not failures:
+        kinds |= dict.fromkeys(unknown, FAILED)
+    elif not others and len(unknown) == 1:
+        kinds |= dict.fromkeys(unknown - {"left"}, CENSORED)
+    for word in failures:
+        kinds[word] = known[word] if known.get(word) in (BEFORE, BETWEEN) else FAILED
+    return kinds | dict.fromkeys(others, RUNNING)
+
+
+def _by_the_name(words: set[str], name: object) -> dict[str, int]:
+    kinds = known_kinds(words)
+    if words & (_TRUE | _FALSE):
+        true_means_failed = names.true_means_failed(name)
+        if true_means_failed is None:
+            shown = quoted(sorted(words)[:6])
+            raise RowError(
+                0, f"{name!r} holds {shown}, and could mean failed or running. {_OPTIONS}"
+            )
+        censored = BEFORE if "left" in names.plain(name).split() else CENSORED
+        true, false = (FAILED, censored) if true_means_failed else (censored, FAILED)
+        kinds |= dict.fromkeys(_TRUE, true)
+        kinds |= dict.fromkeys(_FALSE | ({"f"} if "t" in words else set()), false)
+    return kinds
+
+
+def read_status(column: pd.Series, failed: Any, running: Any, left: bool) -> np.ndarray:
+    """Each row's kind of status.
+
+    Args:
+        column: The cells, under the column's name.
+        failed: The value, or the values, that the user says mean a failure.
+        running: Those that mean a unit still running.
+        left: Whether the user says that censored values are upper bounds.
+    """
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    words = [BLANK if pd.isna(cell) else status_word(cell) or BLANK for cell in distinct]
+    name, present = repr(column.name), set(words)
+    failures = _listed(failed, present, "failed", name)
+    others = _listed(running, present, "running", name)
+    if failures & others:
+        raise RowError(0, f"{quoted(failures & others)} cannot mean both failed and running.")
+    told = failures or others
+    kinds = _as_told(present, failures, others) if told else _by_the_name(present, column.name)
+    if "left" in present - others and (left or "left" in failures):
+        kinds["left"] = BEFORE
+
+    def complaint(row: int) -> str:
+        word = words[codes[row]]
+        if word == BLANK:
+            return f"{name} is empty; the status must be given."
+        if word == "left":
+            return (
+                f"{name} is 'left'. If the unit had failed before that time, give "
+                f"{say(censored='left')}. If it left the study, list it with running= (--running)."
+            )
+        return (
+            f"the status in {name} is {word!r}, which is not recognised (the column holds "
+            f"{quoted(sorted(present)[:6])}; 1/0, yes/no, F/S or failed/running would do). "
+            f"{_OPTIONS} They are for exact failures and survivors only; write Left for a unit "
+            "that was found failed, beside Right for a survivor."
+        )
+
+    found = np.array([kinds.get(word, -1) for word in words], np.int8)[codes]
+    refuse_rows(found < 0, complaint)
+    return found

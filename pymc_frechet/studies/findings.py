@@ -1,0 +1,33 @@
+"""What a comparison gathers before it ranks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.model.specification import Specification
+
+if TYPE_CHECKING:
+    from pymc_frechet.bayes.posterior import Posterior
+
+
+@dataclass
+class Findings:
+    """Models and their results, by family key."""
+
+    data: Lifetimes
+    specs: dict[str, Specification]
+    seed: int
+    options: Mapping[str, Any]
+    asked: object = None
+    """The families as the user named them; None for the default ones."""
+    twins: dict[str, str] = field(default_factory=dict)
+    """Each family that has the same laws as an earlier one, with that one."""
+    noticed: list[str] = field(default_factory=list)
+    """The structured families that joined unasked."""
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    posteriors: dict[str, "Posterior"] = field(default_factory=dict)
+    errors: dict[str, str] = field(default_factory=dict)

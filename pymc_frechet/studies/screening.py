@@ -1,0 +1,55 @@
+"""A look for structure that no plain family can describe."""
+
+from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.classical.fitting import fit_specification
+from pymc_frechet.errors import DataError
+from pymc_frechet.families.catalogue import family
+from pymc_frechet.model.specification import Specification
+from pymc_frechet.model.status import distinct_failures
+from pymc_frechet.studies.findings import Findings
+
+_PLATEAUS = ("defective(weibull)", "defective(lognormal)")
+_OTHERS = (
+    "mixture(weibull, weibull)",
+    "mixture(lognormal, lognormal)",
+    "competing(weibull, weibull)",
+    "threshold(weibull)",
+)
+_DECISIVE = 6.0
+"""In BIC: "strong" evidence, for Kass and Raftery, "Bayes factors"."""
+_MOST_JOINING = 3
+
+
+def _candidates(findings: Findings) -> list[Fit]:
+    data, design = findings.data, next(iter(findings.specs.values())).design
+    fits = []
+    for key in _OTHERS if data.event.all() else (*_PLATEAUS, *_OTHERS):
+        try:
+            spec = Specification(data, family(key), design)
+            if distinct_failures(data, spec.k + 1) > spec.k:
+                fits.append(fit_specification(spec))
+        except DataError:
+            continue
+    return [fit for fit in fits if fit.status == "converged"]
+
+
+def screen(findings: Findings) -> None:
+    """Add the structured families that beat every plain one decisively."""
+    plain = [fit for fit in findings.fits.values() if fit.status != "failed"]
+    if not plain:
+        return
+    candidates = sorted(_candidates(findings), key=lambda fit: fit.bic)
+    bar = min(fit.bic for fit in plain) - _DECISIVE
+    joining = [fit for fit in candidates if fit.bic < min(bar, candidates[0].bic + 2 * _DECISIVE)]
+    for fit in joining[:_MOST_JOINING]:
+        key = fit.family.key
+        findings.specs[key], findings.fits[key] = fit.spec, fit
+        findings.noticed.append(key)
+    best_aic = min(fit.aic for fit in plain)
+    plateaus = [fit for fit in candidates if fit.family.key in _PLATEAUS and fit.aic < best_aic]
+    if plateaus and not joining:
+        findings.doubts.append(
+            "The data cannot tell a plateau from a long tail: it fits as well that only about "
+            f"{100 * plateaus[0].params['fraction']:.2g}% of the units can fail at all. The answer "
+            "takes it that all can."
+        )

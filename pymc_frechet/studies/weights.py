@@ -1,0 +1,83 @@
+"""Each family's share in the answer, and its stacking weight, from every unit's score."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy.special import softmax
+
+from pymc_frechet.families.family import Family
+
+_RESAMPLES = 2000
+_MOST_RESAMPLED_ROWS = 1000
+_LEAST_SUPPORT = 1e-3
+
+
+@cache
+def _kind_of_tails(family: Family) -> Hashable:
+    """Whether each tail follows a power of time. Beyond the data, that decides the answer."""
+    if family.parts or family.real:
+        return family.key
+    logs = {r.name: np.log(r.floor + np.exp(r.prior[0])) for r in family.records}
+    law = family.law(logs)
+    return bool(np.isfinite(law.lower_tail_index())), bool(np.isfinite(law.tail_index()))
+
+
+def prior_shares(families: Sequence[Family]) -> np.ndarray:
+    """Each kind of tails gets one share, so that none wins by being listed many times."""
+    kinds = [_kind_of_tails(family) for family in families]
+    listed = Counter(kinds)
+    return np.array([1 / listed[kind] for kind in kinds]) / len(listed)
+
+
+def _resampled_totals(scores: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The families' total scores under the Bayesian bootstrap: [resample, family]."""
+    rng, units = np.random.default_rng(0), count.sum()
+    if len(count) <= _MOST_RESAMPLED_ROWS:
+        return units * rng.dirichlet(count, _RESAMPLES) @ scores
+    totals = count @ scores
+    deviations = (scores - totals / units) * np.sqrt(count)[:, None]
+    covariance = deviations.T @ deviations
+    return rng.multivariate_normal(totals, covariance, _RESAMPLES, check_valid="ignore")
+
+
+def support(families: Sequence[Family], scores: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Pseudo-BMA+ weights times the prior shares, from the scores of one unit: [row, family].
+
+    See Yao, Vehtari, Simpson and Gelman, "Using stacking to average Bayesian predictive
+    distributions".
+    """
+    totals = _resampled_totals(scores - scores.max(axis=1, keepdims=True), count)
+    shares = softmax(totals + np.log(prior_shares(families)), axis=1).mean(axis=0)
+    shares[shares < _LEAST_SUPPORT] = 0
+    return shares / shares.sum()
+
+
+def stacking_weights(scores: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The mixture of the families that predicts best. ArviZ's own takes no counts."""
+    from scipy.optimize import minimize
+
+    size = scores.shape[1]
+    # A row's common factor does not change the weights, and exp() of it could underflow.
+    densities = np.exp(scores - scores.max(axis=1, keepdims=True))
+    # In this unit the loss curves by about 1, for ten failures in a million units as for a test.
+    unit = max(count @ densities.var(axis=1), 1e-6)
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        total = weights.sum()
+        mixed = np.maximum(densities @ weights, 1e-30)
+        slopes = count.sum() / total - (count / mixed) @ densities
+        return -(count @ np.log(mixed / total)) / unit, slopes / unit
+
+    found = minimize(
+        loss,
+        np.full(size, 1 / size),
+        jac=True,
+        method="SLSQP",
+        bounds=[(1e-12, 1)] * size,
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1, "jac": np.ones_like},
+        options={"ftol": 1e-12, "maxiter": 300},
+    )
+    weights = np.where(found.x > 1e-9, found.x, 0.0)
+    return weights / weights.sum()
