@@ -15,6 +15,13 @@ import pymc_frechet as pf
 FIXTURES = Path(__file__).parent / "fixtures"
 ROOT = Path(__file__).parents[1]
 FIRST_SIX = ["frechet", "altf", "xgfr", "eofie", "ipfr", "ewird"]
+LIFETIME_FAMILIES = [key for key in pf.list_families() if not pf.family(key).real]
+STRUCTURES = [
+    "defective(weibull)",
+    "threshold(lognormal)",
+    "mixture(weibull, lognormal)",
+    "competing(weibull, frechet)",
+]
 
 
 def reference(name):

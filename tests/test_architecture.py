@@ -27,6 +27,7 @@ UPWARD = {
     ("data/given.py", "reading"),
     ("families/family.py", "plugin"),
     ("studies/comparison.py", "report"),
+    ("studies/modes.py", "report"),
     ("studies/study.py", "report"),
 }
 
@@ -85,7 +86,16 @@ def test_classical_work_loads_neither_pymc_nor_matplotlib():
 def test_every_public_name_has_a_docstring():
     for name in set(pf.__all__) - {"__version__"}:
         assert getattr(pf, name).__doc__, name
-    for owner in (pf.Law, pf.Family, pf.Lifetimes, pf.Fit, pf.Posterior, pf.Comparison, pf.Study):
+    for owner in (
+        pf.Law,
+        pf.Family,
+        pf.Lifetimes,
+        pf.Fit,
+        pf.Posterior,
+        pf.Comparison,
+        pf.Modes,
+        pf.Study,
+    ):
         for name, member in inspect.getmembers(
             owner, lambda m: callable(m) or isinstance(m, property)
         ):

@@ -46,9 +46,9 @@ class Estimate(Answers, Printable):
         if most < 3 * least:
             return []
         return [
-            "The data do not determine the scale: they hold only the units that failed by a cutoff, "
-            f"and the share that fails by {number(last)} could be anything from {least:.0%} to "
-            f"{most:.0%}. Lives and reliabilities from them mean little."
+            "The data do not determine the scale: they hold only the units that failed by a "
+            f"cutoff, and the share that fails by {number(last)} could be anything from "
+            f"{least:.0%} to {most:.0%}. Lives and reliabilities mean little."
         ]
 
     def paragraphs(self) -> list[Part]:

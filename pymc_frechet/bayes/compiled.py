@@ -36,8 +36,8 @@ class Chains(NamedTuple):
     stats: xr.Dataset
 
 
-def run_nutpie(model: Any, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
-    """The posterior and the sampler's statistics."""
+def run_nutpie(model: Any, settings: Settings) -> tuple[dict[str, np.ndarray], xr.Dataset]:
+    """Each variable's draws, and the sampler's statistics."""
     import nutpie
 
     sampler = nutpie.sample(
@@ -51,6 +51,7 @@ def run_nutpie(model: Any, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
         save_warmup=False,
         progress_bar=False,
         blocking=False,  # Blocking, nutpie would answer Ctrl-C with half a posterior.
+        return_raw_trace=True,  # Its conversion for ArviZ takes as long as a small model's draws.
         **(compat.low_rank_adaptation() if settings.low_rank else {}),
     )
     try:
@@ -58,13 +59,9 @@ def run_nutpie(model: Any, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    posterior, stats = (
-        compat.group_of(trace, name)
-        .isel(draw=slice(None, None, settings.thin))
-        .assign_coords(draw=np.arange(settings.draws))
-        for name in ("posterior", "sample_stats")
-    )
-    return posterior, stats[[name for name in stats.data_vars if stats[name].dtype != object]]
+    values, stats = compat.nutpie_arrays(trace, settings.draws, settings.thin)
+    coords = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
+    return values, xr.Dataset({name: (tuple(coords), v) for name, v in stats.items()}, coords)
 
 
 def _run(batch: Batch, layout: Layout, settings: Settings) -> tuple[np.ndarray, xr.Dataset]:
@@ -80,7 +77,7 @@ def _run(batch: Batch, layout: Layout, settings: Settings) -> tuple[np.ndarray, 
     if model is None:
         raise NotImplementedError("This nutpie does not take a compiled density.")
     posterior, stats = run_nutpie(model, settings)
-    return layout.geometry.to_points(np.require(posterior["x"].values, requirements="W")), stats
+    return layout.geometry.to_points(posterior["x"]), stats
 
 
 def sample_compiled(priors: Priors, settings: Settings, condense: bool = True) -> Chains:

@@ -109,7 +109,7 @@ class _JointMode:
         return bool(np.abs(np.log(self.sd / before)).max() < 0.03)
 
     def responses(self) -> tuple[np.ndarray, np.ndarray]:
-        """How the effects' mode follows each whitened coordinate, and the curvature that is left."""
+        """How the effects' mode follows each whitened coordinate, and the curvature left."""
         from scipy.sparse import diags
         from scipy.sparse.linalg import LinearOperator, cg
 

@@ -38,10 +38,6 @@ def _start(priors: Priors) -> dict[str, np.ndarray]:
     return start
 
 
-def _chains(priors: Priors, posterior: Any, stats: Any) -> Chains:
-    return Chains({name: posterior[name].values for name in priors.variables}, stats)
-
-
 def sample_by_nutpie(priors: Priors, settings: Settings) -> Chains:
     """Compile the model with nutpie, and start it near the data."""
     compat.arviz()
@@ -53,7 +49,8 @@ def sample_by_nutpie(priors: Priors, settings: Settings) -> Chains:
         jitter_rvs=set(),
         var_names=priors.variables,
     )
-    return _chains(priors, *run_nutpie(compiled, settings))
+    values, stats = run_nutpie(compiled, settings)
+    return Chains({name: values[name] for name in priors.variables}, stats)
 
 
 def sample_by_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any]) -> Chains:
@@ -77,4 +74,5 @@ def sample_by_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
     if sizes != (settings.chains, settings.draws) or posterior[priors.variables[0]].isnull().any():
         raise KeyboardInterrupt  # PyMC answers Ctrl-C with the draws so far.
-    return _chains(priors, posterior, compat.group_of(trace, "sample_stats"))
+    values = {name: posterior[name].values for name in priors.variables}
+    return Chains(values, compat.group_of(trace, "sample_stats"))

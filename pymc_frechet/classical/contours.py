@@ -1,6 +1,6 @@
 """Points that are spread as a likelihood is, with no sampling and no prior.
 
-A normal vector gives a direction from the optimum and a size. Its point is where, in that direction,
+A normal vector gives a direction from the optimum and a size. Its point is where, that way,
 the root of the likelihood-ratio statistic reaches that size. So the points follow a skewed or an
 open likelihood as a profile interval does, and they serve every question at once.
 """

@@ -104,7 +104,7 @@ class Fit(Estimate):
 
     @cached_property
     def coef(self) -> dict[str, float]:
-        """Each coefficient: the change of log time, or of its own predictor, per unit of its column."""
+        """Each coefficient: the change of log time, or of its predictor, per unit of column."""
         values = self.spec.coefficients(self.optimum.point).tolist()
         return dict(zip(self.design.names, values, strict=True))
 

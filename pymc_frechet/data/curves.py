@@ -37,7 +37,8 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
     """Turnbull's curve, for any censoring and late entry: `survival` after each `time`.
 
     The data place each drop somewhere between `since` and `time`, and say no more. With a
-    cutoff, the curve is that of the units which fail by the last of them. The iteration stops when no probability moves by more than `tolerance`.
+    cutoff, the curve is that of the units which fail by the last of them. The iteration
+    stops when no probability moves by more than `tolerance`.
     """
     data = as_lifetimes(data)
     data = data.take(data.count > 0)

@@ -358,7 +358,7 @@ class Lifetimes:
         return pd.concat([pd.DataFrame(own), self.covariates], axis=1)
 
     def describe(self, in_use: Collection[str] = ()) -> str:
-        """Say in one line what the data hold and how they were read, given the covariates in use."""
+        """Say what the data hold and how they were read, given the covariates in use."""
         head = counted(self.n, "value" if self.maxima else "unit")
         if self.lines is not None or self.reading or len(self) != self.n:
             head += f" in {counted(len(self), 'row')}"

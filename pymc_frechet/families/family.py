@@ -205,7 +205,7 @@ class Family:
     def widened(self, xp: Ops, log_params: LogParams, log_factor: Array) -> dict[str, Array]:
         """The parameters of the law whose spread is larger by exp(`log_factor`).
 
-        A baseline keeps its scale. A generator may put that far from the data, and keeps its median.
+        A baseline keeps its scale. A generator may put that far out, and keeps its median.
         """
         name = self.spread_parameter(self.held)
         assert name is not None

@@ -7,8 +7,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from pymc_frechet.families.logs import Logs, Tails, logistic, newton, tails_of_logit
-from pymc_frechet.families.ops import Array, Function, Ops
+from pymc_frechet.families.ops import NUMPY, Array, Function, Ops
 
 LogParams: TypeAlias = Mapping[str, Array]
 
@@ -34,6 +36,12 @@ def _solve(xp: Ops, forward: Function, tails: Tails, guess: Array, shapes: list[
         return logs.cdf - logs.sf - logit, logs.odds_rate
 
     args = [tails.cdf - tails.sf, *shapes]
+    if xp is NUMPY:  # It can see whether Newton's steps have arrived, as they nearly always do.
+        nearly = newton(xp, equation, guess, args, 5)
+        root = newton(xp, equation, nearly, args, 1)
+        is_steady = np.all(np.abs(root - nearly) < 1e-9 * np.abs(root) + 1e-12)
+        if is_steady and np.all(np.abs(equation(root, *args)[0]) < 1e-6):
+            return root
     return newton(xp, equation, xp.solve(lambda *a: equation(*a)[0], guess, args), args, 1)
 
 

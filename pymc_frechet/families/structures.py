@@ -74,7 +74,7 @@ class Structured(Family):
     def least_value(self, xp: Ops, log_params: LogParams) -> Array:
         """The time before which nothing fails."""
         first, last = (self._of_parts("least_value", xp, log_params)[i] for i in (0, -1))
-        return xp.where(first < last, first, last)
+        return first + xp.minimum(last - first, 0.0)
 
     def ordered(self, xp: Ops, log_params: LogParams) -> dict[str, Array]:
         """The same law, with any two parts of one family in the order of their medians."""

@@ -46,7 +46,7 @@ class Linear(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Rows that share a term. A row holds its weight, the term's numbers, and each sum's columns."""
+    """Rows that share a term. Each holds its weight, the term's numbers and the sums' columns."""
 
     term: Term
     table: np.ndarray

@@ -68,7 +68,7 @@ def _as_number(value: Any) -> Any:
 
 
 class Call:
-    """A checked call. It is called with its `inputs`, and remembers what the first data taught it."""
+    """A checked call. It takes its `inputs`, and remembers what the first data taught it."""
 
     def __init__(self, text: str, columns: Mapping[str, str]) -> None:
         """`columns` maps each identifier that may appear in the text to its column."""

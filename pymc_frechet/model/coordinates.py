@@ -130,7 +130,7 @@ class Coordinates:
     ) -> dict[str, Array]:
         """All the `log_params`, from some that are `known` and stand-ins for the others.
 
-        A location or a spread is a smooth likeness that needs no solver, unless its role is `exact`.
+        A location or a spread is a smooth likeness with no solver, unless its role is `exact`.
         """
         logs, (low, middle, high) = dict(known), frame.logits
         wanted = {name: value for name, value in stand_ins.items() if name not in known}

@@ -17,8 +17,8 @@ def prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
         raise DataError(f"There are two columns named {name!r}.")
     if (missing := column.isna().to_numpy()).any():
         raise DataError(
-            f"The covariate {name!r} is missing at {data.locate(missing.argmax())}. To leave out such "
-            f"rows, use data.dropna([{name!r}]) (--drop-missing on the command line)."
+            f"The covariate {name!r} is missing at {data.locate(missing.argmax())}. To leave out "
+            f"such rows, use data.dropna([{name!r}]) (--drop-missing on the command line)."
         )
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.remove_unused_categories()

@@ -20,7 +20,7 @@ from pymc_frechet.model.priors import OWN, STAND_IN, Priors, Variable, family_va
 
 @dataclass(frozen=True)
 class _FamilyPrior:
-    """The term of the family's variables. Its row holds their priors' numbers, one after another."""
+    """The term of the family's variables. Its row holds their priors' numbers in turn."""
 
     forms: tuple[tuple[str, str, int], ...]
     """Each variable's reading, its kind, and how many numbers it takes."""
@@ -37,7 +37,7 @@ class _FamilyPrior:
         ):
             own, remaining = remaining[:count], remaining[count:]
             total += LOG_DENSITIES[kind](xp, values[name], *own)
-            # The map to the variables is triangular, and for a lifetime's stand-in has a fixed slope.
+            # The map to the variables is triangular; a lifetime's stand-in has a fixed slope.
             if reading != STAND_IN or law.real:
                 total += xp.log(abs(xp.derivative(values[name], coordinate)))
         return total

@@ -1,4 +1,4 @@
-"""The variables of a Bayesian model and their priors: the one statement that every sampler reads."""
+"""The variables of a Bayesian model and their priors: stated once, for every sampler."""
 
 import copy
 from collections.abc import Iterator, Mapping
@@ -25,7 +25,7 @@ SLOPE_SD = {TIME: 2.5, "spread": 1.0, "fraction": 2.5}
 """Of the change in a predictor per standard deviation of a column."""
 GROUP_SD = {TIME: 1.0, "spread": 0.5, "fraction": 1.0}
 STAND_IN, OWN, EXACT = "stand-in", "own", "exact"
-"""What a variable is: a coordinate's stand-in, a parameter itself, or the exact median or spread."""
+"""A variable is a coordinate's stand-in, a parameter itself, or the exact median or spread."""
 _LABELS = {LOCATION: "median", SPREAD: "spread"}
 
 

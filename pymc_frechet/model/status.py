@@ -123,8 +123,9 @@ def _notes_on_optimum(
         ]
     if better_edge(optimum):
         gain = (optimum.value - optimum.end_values[0]) * problem.factor
+        measure = "log-likelihood" if method == "mle" else subject
         return [
-            f"This is the best interior optimum, but the {'log-likelihood' if method == 'mle' else subject} is "
+            f"This is the best interior optimum, but the {measure} is "
             f"better still, by {gain:.3g} or more, toward an edge where "
             f"{_runaways(spec, optimum.ends[0])}."
         ]

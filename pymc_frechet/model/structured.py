@@ -11,7 +11,7 @@ from pymc_frechet.model.coordinates import SHAPE, Coordinates, Frame, MaximaCoor
 
 
 class StructuredCoordinates(Coordinates):
-    """A share stands as its logit, and a threshold as the logit of its share of the first failure."""
+    """A share stands as its logit, and so does a threshold, as a share of the first failure."""
 
     family: Structured
 

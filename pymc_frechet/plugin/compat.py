@@ -159,3 +159,30 @@ def nutpie_model(
     if model is None or not set(given) <= set(fields):
         return None
     return model(**dict.fromkeys(fields) | given)
+
+
+def nutpie_arrays(trace: Any, draws: int, thin: int) -> tuple[dict[str, np.ndarray], ...]:
+    """From nutpie's raw trace, the kept draws and the scalar statistics: [chain, draw, ...]."""
+    import pyarrow
+
+    def kept(batches: list[Any], name: str) -> np.ndarray:
+        shape = (batches[0].column(name).field.metadata or {}).get(b"shape", b"")
+        sizes = [int(size) for size in shape.decode().split(",") if size]
+        chains = []
+        for batch in batches:
+            column = pyarrow.array(batch.column(name))[-draws * thin :]
+            flat = column.flatten() if hasattr(column, "flatten") else column
+            chains.append(flat.to_numpy(False).reshape(draws * thin, *sizes)[::thin])
+        return np.stack(chains)
+
+    def is_a_number(batch: Any, name: str) -> bool:
+        column = pyarrow.array(batch.column(name))
+        return pyarrow.types.is_primitive(column.type) and not column.null_count
+
+    values, stats = trace.get_arrow_trace()
+    numbers = [n for n in stats[0].column_names if n not in ("chain", "draw")]
+    numbers = [name for name in numbers if all(is_a_number(batch, name) for batch in stats)]
+    return (
+        {name: kept(values, name) for name in values[0].column_names},
+        {name: kept(stats, name) for name in numbers},
+    )

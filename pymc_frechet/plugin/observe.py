@@ -65,7 +65,7 @@ class _DistributionLaw:
 
 
 class ObservedLifetimesRV(SymbolicRandomVariable):
-    """Takes a distribution, and draws of it within the ages at which a unit is seen; gives the draws."""
+    """Takes a distribution, and draws of it between entry and cutoff; gives the draws."""
 
     default_output = 0
     _print_name = ("Lifetimes", "\\operatorname{Lifetimes}")

@@ -172,7 +172,8 @@ def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifeti
         _ask_about_a_limit(roles["time"], numbers["time"].values, kinds)
     if kinds is None and told.censored == "left" and not (numbers["time"].marks < 0).any():
         raise DataError(
-            'censored="left" was given, but no column says which values are censored: name it with event= (--event).'
+            'censored="left" was given, but no column says which values are censored: name it '
+            "with event= (--event)."
         )
     return _from_times(numbers["time"], kinds, rest)
 

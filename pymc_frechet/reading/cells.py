@@ -115,8 +115,9 @@ def _read_cell(cell: Any, decimal: str | None, units: set[str]) -> tuple[float, 
     if is_date(cell):
         raise ValueError(
             f"is the date or clock time {str(cell)!r}, not a duration. Work out each unit's age, "
-            "in hours or days, in a column of its own; or name the columns of dates with installed= and "
-            "removed=, and the day of the last look with as_of= (--installed, --removed, --as-of)"
+            "in hours or days, in a column of its own; or name the columns of dates with "
+            "installed= and removed=, and the day of the last look with as_of= (--installed, "
+            "--removed, --as-of)"
         )
     if is_number(cell) and not isinstance(cell, str):
         return float(cell), 0

@@ -175,7 +175,7 @@ class _Finder:
         words = {c: self.columns[c].words for c in named + others}
         spelled = [c for c, w in words.items() if w and w == set(statuses.known_kinds(w))]
         truths = [c for c, w in words.items() if statuses.is_yes_or_no(w)]
-        # Letters may be a sex or a site, and "left" and "right" a side, unless the name says status.
+        # Letters may be a sex or a site, and "left" and "right" a side, unless named a status.
         spelled_out = [
             c
             for c in spelled
@@ -312,7 +312,7 @@ class _Finder:
         possible = self.named("entry?", "lower", in_formula_too=True)
         for name in self.numeric(list(dict.fromkeys(possible + self.unused()))):
             column, ways = self.columns[name], {}
-            if name in possible and column.lies_below(time) or column.is_an_earlier_look(time):
+            if (name in possible and column.lies_below(time)) or column.is_an_earlier_look(time):
                 if "time" in self.chosen and self.is_open("lower") and self.is_open(LAST_INSPECTED):
                     ways["the failure lies between the two"] = {"lower": name, "upper": end}
                 if self.is_open("entry"):

@@ -79,8 +79,8 @@ def _two_lists(table: Table, lists: Mapping[str, str]) -> Rearranged:
         used += [name, *tallies[:1]]
     if others := [c for c in headings if c not in used and names.role_of(c) != "label"]:
         raise DataError(
-            f"Beside two lists of times, it is not clear what {others[0]!r} belongs to. Take it out, "
-            "or give each row one time and one status."
+            f"Beside two lists of times, it is not clear what {others[0]!r} belongs to. Take it "
+            "out, or give each row one time and one status."
         )
     return Rearranged(*_stacked(table, used, parts), said, names.unit_in(lists["failures"]))
 
@@ -99,9 +99,9 @@ def rearranged(table: Table, given: Mapping[str, Column]) -> Rearranged | None:
         times = [find_column(table.frame, chosen, "time")]
     inspected = [name for name, role in roles.items() if role == "inspected"]
     failed = [name for name, kind in kinds.items() if kind == "failures" and name not in times]
+    inspected = [name for name in inspected if not statuses.is_yes_or_no(columns[name].words)]
     if len(times) == len(inspected) == len(failed) == 1 and columns[inspected[0]].is_numeric:
-        if not statuses.is_yes_or_no(columns[inspected[0]].words):
-            return _inspected_once(table, times[0], inspected[0], failed[0])
+        return _inspected_once(table, times[0], inspected[0], failed[0])
     lists = [name for name in kinds if roles[name] != "tally"]
     lists = [
         name
@@ -112,7 +112,8 @@ def rearranged(table: Table, given: Mapping[str, Column]) -> Rearranged | None:
         if set(times) <= set(lists):
             return _two_lists(table, {kinds[name]: name for name in lists})
         raise DataError(
-            f"{lists[0]!r} and {lists[1]!r} seem to count units of different kinds. Give each row one "
-            "status and one count, with lower and upper ends if the units failed between inspections."
+            f"{lists[0]!r} and {lists[1]!r} seem to count units of different kinds. Give each row "
+            "one status and one count, with lower and upper ends if the units failed between "
+            "inspections."
         )
     return None

@@ -116,7 +116,7 @@ def _role_in_counting(name: object, words: set[str]) -> str | None:
         return None
     has_unit = without_unit(name) != str(name).strip()
     is_whole = words <= _OF_COUNT and not (has_unit and words & {"frequency", "freq"})
-    if is_whole and (words & _COUNT or words == {"n"} and not has_unit):
+    if is_whole and (words & _COUNT or (words == {"n"} and not has_unit)):
         return "count"
     plural = {word for word in words & _THINGS if word.endswith("s") and word != "obs"}
     if is_whole and counting and (plural or "state" in words):

@@ -16,7 +16,7 @@ _USGS_HEADER = re.compile(r'(?im)^[^#\n]*?([\t,;|])"? ?peak_va\b')
 _AM_SECTION = re.compile(r"\W*\[(.+?)\]\W*")
 _FIRST_MONTH = 10
 _USGS_CAVEATS = {
-    "7": "from outside the systematic record (code 7): taken as ordinary years, they raise the levels",
+    "7": "historic (code 7): taken as ordinary years, they raise the levels",
     "56": "affected by regulation or diversion (code 5 or 6)",
     "3": "affected by a dam failure (code 3)",
     "C": "affected by changes to the basin or the channel (code C)",
@@ -52,7 +52,7 @@ def as_usgs(table: Table, covariates: Collection[str]) -> Table:
     if sites > 1 and "site_no" not in covariates:
         raise DataError(
             f"The file holds {sites} gauges. Take each by itself with --by site_no, or pool them "
-            'with --formula "(1 | site_no)"; in Python, give covariates=["site_no"] and do likewise.'
+            'with --formula "(1 | site_no)"; in Python, give covariates=["site_no"] first.'
         )
     if "peak_dt" in frame and "year" not in frame:
         found = frame["peak_dt"].astype(str).str.extract(r"^(\d{4})(?:-(\d\d))?").astype(float)

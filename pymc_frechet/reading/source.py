@@ -83,7 +83,8 @@ def read_lifetimes(
         sheet: A workbook's sheet, by name or by position from 1.
         failed: The status, or the statuses, that mean a failure.
         running: Those that mean a unit still running; "blank" stands for an empty cell.
-        censored: "left" if a censored value is an upper bound, as for a detection limit; or "right".
+        censored: "left" if a censored value is an upper bound, such as a detection limit;
+            otherwise "right".
         installed: The column of dates of installation. Ages are then in days.
         removed: That of dates of removal, which are empty for units still in service.
         as_of: The date on which those were last known to be in service.

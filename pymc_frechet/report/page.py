@@ -63,7 +63,7 @@ def _picture(plot: Callable[..., Any], caption: str, height: float = 3.3) -> Pic
 
 def _pictures_of_maxima(result: Comparison, at: At) -> Iterator[Picture]:
     plots = {
-        curve_plots.survival: "The curves should follow the data's steps. The band is the answer's.",
+        curve_plots.survival: _FIRST_CAPTIONS[False],
         curve_plots.density: "Where the yearly maxima fall.",
         curve_plots.pp: "Points near the line mean a good fit in the middle of the data.",
         curve_plots.qq: "Points near the line mean a good fit in the tails too.",
@@ -153,7 +153,7 @@ def _comparison_fields(result: Comparison, case: pd.DataFrame) -> dict[str, Any]
         _picture(partial(first_plot, result, at=case), _FIRST_CAPTIONS[maxima]),
         _picture(
             partial(result_plots.intervals, result, at=case),
-            "Each family's own interval, and its support. The average holds the doubt between them.",
+            "Each family's interval and support. The average holds the doubt between them.",
         ),
     ]
     members = [result.members[key] for key in result.table.index if key in result.members]

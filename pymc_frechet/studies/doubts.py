@@ -68,7 +68,10 @@ def _bayesian_doubts(result: "Comparison", determined: list[str]) -> Iterator[st
         )
     leaning = [key for key in determined if any("its prior" in d for d in posteriors[key].doubts)]
     if table.loc[leaning, "support"].sum() > 0.25 or result.recommended in leaning:
-        yield f"The data alone do not settle {in_words(leaning)}: the answer rests in part on the prior."
+        yield (
+            f"The data alone do not settle {in_words(leaning)}: the answer rests in part on the "
+            "prior."
+        )
     yield from _misfit(result)
 
 
@@ -80,7 +83,8 @@ def doubts_about(result: "Comparison") -> Iterator[str]:
         outcome = (
             "the answer rests on the prior" if result.posteriors else "the answer means little"
         )
-        yield f"The data do not determine {in_words(thin)} ({next(iter(thin.values()))}), so {outcome}."
+        reason = next(iter(thin.values()))
+        yield f"The data do not determine {in_words(thin)} ({reason}), so {outcome}."
     if failed := _with_status(result.table, "failed"):
         yield f"{in_words(failed)} could not be fitted; see the notes."
     yield from findings.doubts
@@ -99,7 +103,7 @@ def notes_on(result: "Comparison") -> Iterator[str]:
         yield f"{key} and {first} are the same family; {first} has the share of both."
     yield from result.disagreement
     if unscaled := [key for key in keys if not findings.specs[key].family.has_scale]:
-        yield f"With no scale parameter, the fit of {in_words(unscaled)} depends on the unit of time."
+        yield f"With no scale, the fit of {in_words(unscaled)} depends on the unit of time."
     if not result.posteriors and "gev" in keys:
         yield from (f"gev: {doubt}" for doubt in result.fits["gev"].doubts if "-0.5" in doubt)
     failures: dict[str, list[str]] = {}

@@ -107,7 +107,7 @@ class Modes(Answers, Printable):
         return pd.DataFrame(columns | {"observed": observed.ravel()}, index)
 
     def observed_incidence(self) -> pd.DataFrame:
-        """The Aalen-Johansen curve of each mode. A failure between inspections counts at the end."""
+        """Each mode's Aalen-Johansen curve. A failure counts at the inspection that found it."""
         return aalen_johansen(self.data, _labels_of(self.data, self.column))[list(self.modes)]
 
     @property

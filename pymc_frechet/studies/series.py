@@ -63,7 +63,7 @@ class Series(Law):
         return np.where(high < _FURTHEST, high, np.inf)
 
     def incidence(self, grid: np.ndarray) -> np.ndarray:
-        """The share that has failed of each mode, along a grid from zero: [mode, time, draw, case]."""
+        """The share failed of each mode, along a grid from zero: [mode, time, draw, case]."""
         hazards = np.array([-pool("logsf", grid[:, None, None]) for pool in self.pools])
         hazards = np.minimum(hazards, 1e300)
         failing = -np.diff(np.exp(-hazards.sum(axis=0)), axis=0)

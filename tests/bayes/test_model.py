@@ -3,12 +3,15 @@ import pymc as pm
 import pytensor
 import pytest
 from scipy import stats
+from scipy.special import logit
 
 import pymc_frechet as pf
-from pymc_frechet.bayes.compiled import make_density, model_values
+from pymc_frechet.bayes.geometry import plain_layout, pooled_mode
+from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.kernels.density import Density
-from pymc_frechet.model.priors import specify
+from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.posterior_density import owners, posterior_problem, values_at
 from pymc_frechet.plugin import compat
 from tests.bayes.graphs import PLAIN, model_logp
 from tests.support import FIRST_SIX, expanded, mixed_sample, weibull_loglik
@@ -29,24 +32,60 @@ def no_compiler():
         ),
         ("altf", "x + (x | g)", None),
         ("ipfr", "g", None),
+        ("gev", None, None),
+        ("gumbel", ["x + (1 | g)", "spread ~ x"], None),
+        ("weibull", ["x", "spread ~ x + (1 | g)"], None),
+        ("defective(weibull)", "fraction ~ x + (1 | g)", None),
+        ("threshold(weibull)", None, None),
+        ("mixture(weibull, loglogistic)", None, None),
         ("ipl", "x", None),
         ("xgfr", "x", {"scale": 2}),
         ("frechet", "(1 | g)", {"power": 2}),
     ],
 )
 def test_the_compiled_density_is_that_of_the_pymc_model(key, formula, fixed):
-    priors, rng = specify(mixed_sample(), key, formula, None, fixed), np.random.default_rng(0)
-    plain = make_density(priors, condense=False)[0]
-    sizes = [len(group.levels) for group in priors.spec.design.groups]
-    density = Density(plain.batch, plain.origin, plain.factor, sizes, rng.uniform(size=sum(sizes)))
-    logp = model_logp(pymc_model(priors))
+    assert_the_same_density(specify(mixed_sample(), key, formula, None, fixed))
+
+
+@pytest.mark.parametrize(
+    ("key", "given"),
+    [
+        ("weibull", {"power": pm.Gamma.dist(3, 2), "scale": pm.LogNormal.dist(1, 0.7)}),
+        (
+            "weibull",
+            {"x": pm.StudentT.dist(4, mu=0.2, sigma=0.5), "1|g_sigma": pm.Gamma.dist(2, 5)},
+        ),
+        ("altf", {"median": pm.LogNormal.dist(1, 1), "spread": pm.HalfNormal.dist(2)}),
+        ("altf", {"alpha": pm.Beta.dist(2, 3), "x": pm.Normal.dist(1, 0.3)}),
+        ("defective(weibull)", {"fraction": pm.Beta.dist(2, 3)}),
+        ("gumbel", {"loc": pm.Normal.dist(3, 2), "scale": pm.HalfNormal.dist(4)}),
+    ],
+)
+def test_the_usual_priors_are_compiled_as_pymc_has_them(key, given):
+    priors = specify(mixed_sample(), key, "x + (1 | g)", given, None)
+    assert all(variable.kind for variable in priors.scalars)
+    assert_the_same_density(priors)
+
+
+def assert_the_same_density(priors):
+    rng, owner = np.random.default_rng(0), owners(priors)
+    geometry = plain_layout(pooled_mode(priors)).geometry._replace(
+        shear=rng.normal(0, 0.1, (len(owner), priors.spec.k)),
+        stretch=rng.uniform(size=len(owner)),
+        owner=owner,
+    )
+    geometry = geometry._replace(factor=geometry.factor / 2)
+    batch = Batch(priors.spec.coordinates, [posterior_problem(priors, groups=True)])
+    density, model = Density(batch, geometry), pymc_model(priors)
+    logp = model_logp(model)
 
     def model_point(x):
-        values = model_values(priors, density, x)
-        return {
-            f"{k}_log__" if "sigma" in k else k: np.log(v) if "sigma" in k else v
-            for k, v in values.items()
-        }
+        point = {}
+        for name, value in values_at(priors, geometry.to_points(x[None].copy())).items():
+            variable = model.rvs_to_values[model[name]]
+            link = {"log__": np.log, "logodds__": logit}.get(variable.name.removeprefix(f"{name}_"))
+            point[variable.name] = link(value[0]) if link else value[0]
+        return point
 
     def flat(x):
         return np.hstack(list(model_point(x).values()))
@@ -87,7 +126,7 @@ def test_two_observed_variables_keep_their_own_data():
 
 
 def test_pymcs_own_functions_work_on_a_posterior_and_its_model():
-    data = mixed_sample()
+    data = expanded(mixed_sample())
     post = pf.sample(data, "weibull", "x", draws=100, chains=2)
     computed = pm.compute_log_likelihood(
         post.idata, model=post.model, extend_inferencedata=False, progressbar=False

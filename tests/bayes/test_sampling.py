@@ -10,7 +10,7 @@ import pymc_frechet as pf
 from benchmarks.convergence import simulated_fleet
 from pymc_frechet.bayes import loo, posterior
 from pymc_frechet.bayes.checks import misfits
-from pymc_frechet.kernels.sums import kernel
+from pymc_frechet.kernels.compiled import kernel
 from pymc_frechet.plugin import compat
 from tests.support import expanded, load
 
@@ -175,7 +175,7 @@ def test_known_and_new_groups(valve_seats):
 
 
 def test_leaving_out_a_group_integrates_over_its_effect(valve_seats):
-    draws, level = valve_seats._draws.thinned(3), valve_seats.design.groups[0].levels.get_loc(394)
+    draws, level = valve_seats.draws.thinned(3), valve_seats.design.groups[0].levels.get_loc(394)
     data = valve_seats.data.take(np.flatnonzero(valve_seats.data.covariates["engine"] == 394))
     effects, expected = np.linspace(-6, 6, 4001)[:, None], []
     for power, scale, sd in zip(
@@ -184,7 +184,7 @@ def test_leaving_out_a_group_integrates_over_its_effect(valve_seats):
         law = stats.weibull_min(power, scale=scale * np.exp(effects * sd))
         loglik = np.where(data.event, law.logpdf(data.time), law.logsf(data.time)).sum(axis=1)
         expected.append(logsumexp(loglik + stats.norm.logpdf(effects[:, 0])) + np.log(0.003))
-    assert loo.group_loglik(draws, valve_seats._draws, [0], level) == pytest.approx(
+    assert loo.group_loglik(draws, valve_seats.draws, [0], level) == pytest.approx(
         expected, abs=1e-3
     )
     by_group = valve_seats.loo(group="engine", refit=True)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import pymc_frechet as pf
-from tests.support import assert_tails, tail_cases
+from tests.support import LIFETIME_FAMILIES, assert_tails, tail_cases
 
-every_family = pytest.mark.parametrize("key", pf.list_families())
+every_family = pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 X = np.geomspace(0.1, 40, 13)
 
 
@@ -150,7 +150,7 @@ def test_mistakes_are_named(call, message):
 
 
 def test_keys_ignore_case_and_have_aliases():
-    assert len(pf.list_families()) == 29
+    assert len(LIFETIME_FAMILIES) == 29
     found = [
         pf.family(key).key for key in ("ALTF", "eir", "inverse_weibull", "eie", "kuie", "ofie")
     ]

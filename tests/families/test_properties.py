@@ -6,6 +6,7 @@ from scipy.special import gamma, kv
 
 import pymc_frechet as pf
 from tests.families.oracle import SURVIVAL
+from tests.support import LIFETIME_FAMILIES
 
 PARAMS = [1.7, 2.3, 1.2, 3.1, 0.9]
 altf, frechet, weibull = map(pf.family, ("altf", "frechet", "weibull"))
@@ -28,7 +29,7 @@ def integral(function, low=-40, high=60, bends=()):
     )
 
 
-@pytest.mark.parametrize("key", pf.list_families())
+@pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 def test_a_moment_of_every_family_matches_mpmath(key):
     params = PARAMS[: len(pf.family(key).parameters)]
     law = pf.family(key)(*params)

@@ -6,19 +6,20 @@ import pymc_frechet as pf
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
 from pymc_frechet.model.design import Design
+from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.optimiser import derivatives
-from pymc_frechet.model.specification import Specification, pointwise_loglik
-from tests.support import mixed_sample, weibull_loglik
+from pymc_frechet.model.specification import Specification
+from tests.support import STRUCTURES, mixed_sample, weibull_loglik
 
 
 def specify(data, key, formula=None):
     return Specification(data, pf.family(key), Design(data, formula))
 
 
-@pytest.mark.parametrize("key", pf.list_families())
+@pytest.mark.parametrize("key", [*pf.list_families(), *STRUCTURES])
 def test_compiled_likelihood_and_gradient_match_numpy(key):
-    data = mixed_sample()
-    spec = specify(data, key, "x")
+    spec = specify(mixed_sample(), key, "x")
+    data = spec.data
 
     def by_numpy(point):
         return data.count @ pointwise_loglik(spec.law(point, spec.design.rows), data)
@@ -55,7 +56,7 @@ def test_the_hessian_holds_where_a_probability_is_too_small_to_square():
     assert hessian[0, 0, 0] == pytest.approx((4 - 28.0**-2) * spec.frame.unit**2, rel=1e-5)
 
 
-@pytest.mark.parametrize("key", pf.list_families())
+@pytest.mark.parametrize("key", [*pf.list_families(), *STRUCTURES])
 def test_coordinates_and_parameters_convert_both_ways(key):
     spec = specify(mixed_sample(), key, "x")
     point = np.random.default_rng(1).normal(size=spec.k)

@@ -18,7 +18,7 @@ import pymc_frechet as pf
 from pymc_frechet.plugin.tensor_ops import TENSOR
 from tests.bayes.graphs import PLAIN, REWRITTEN, function, model_logp
 from tests.families.oracle import SURVIVAL
-from tests.support import FIRST_SIX, assert_tails, tail_cases
+from tests.support import FIRST_SIX, LIFETIME_FAMILIES, assert_tails, tail_cases
 
 WITH_SLOW_GRADIENTS = {"bfr", "befr", "wfr", "gamma"}
 
@@ -41,7 +41,7 @@ def columns(x, values):
     return [np.asarray(x, float), *(np.full(len(x), value) for value in values)]
 
 
-@pytest.mark.parametrize("key", pf.list_families())
+@pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 def test_tails_match_80_digit_values(key):
     inputs, _, logs = symbolic(key)
     evaluate = function(inputs, logs, REWRITTEN)
@@ -51,7 +51,7 @@ def test_tails_match_80_digit_values(key):
     assert np.array(outside).tolist() == [[-np.inf] * 3, [-np.inf, -np.inf, 0], [0, 0, -np.inf]]
 
 
-@pytest.mark.parametrize("key", pf.list_families())
+@pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 def test_icdf_inverts_the_lower_tail(key):
     inputs, dist, _ = symbolic(key)
     params, rows = tail_cases(key)[0]
@@ -62,7 +62,7 @@ def test_icdf_inverts_the_lower_tail(key):
     np.testing.assert_allclose(found, [*rows.x, 0, np.inf], rtol=1e-9)
 
 
-@pytest.mark.parametrize("key", pf.list_families())
+@pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 def test_agrees_with_numpy_and_gradients_are_finite_and_right(key):
     check_values_and_gradients(key, 1 if key in WITH_SLOW_GRADIENTS else 3, PLAIN)
 
@@ -272,7 +272,7 @@ def test_pickles_open_in_a_new_process():
 
 
 def test_classes_have_real_signatures_and_docstrings():
-    for family in map(pf.family, pf.list_families()):
+    for family in map(pf.family, LIFETIME_FAMILIES):
         if family.class_name:
             made = getattr(pf, family.class_name)
             assert made is family.distribution

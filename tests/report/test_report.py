@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import pymc_frechet as pf
 from pymc_frechet.plugin import compat
 from pymc_frechet.report import files
-from pymc_frechet.report.summary import percent
+from pymc_frechet.text import percent
 from tests.support import load
 
 HOSTILE = ["<script>alert(1)</script>", "$x_{$", "[bold]", "=1+1"]
