@@ -1,7 +1,7 @@
 """How often the 95% intervals of `pf.compare` hold the truth, and at what width.
 
-Arguments choose sets of designs: plain, structured, maxima. Every truth comes from SciPy. The
-interval score is the width on the log of the life, plus 40 times any miss. `release_scores.csv`
+Arguments choose sets of designs: plain, structured, maxima, alarms. The truths come from SciPy.
+The interval score is the width on the log of the life, plus 40 times any miss. `release_scores.csv`
 holds what this script gives for version 1.0.0, which answered with the stacking average.
 """
 
@@ -84,6 +84,17 @@ def sample_of(kind, name, number, seed=SEED):
     return pf.Lifetimes(np.minimum(life, end), life <= end)
 
 
+def randomly_censored(number):
+    rng = np.random.default_rng([SEED, 99, number])
+    life, end = 700 * rng.weibull(1.3, 150), rng.uniform(300, 1500, 150)
+    return pf.Lifetimes(np.minimum(life, end), life <= end)
+
+
+def raises_the_alarm(number):
+    result = pf.compare(randomly_censored(number), random_seed=number, **SAMPLING)
+    return "no family here fits" in result.verdict
+
+
 def replicate(kind, bayes, task):
     name, number = task
     law, _, _, asked = DESIGNS[kind][name]
@@ -121,12 +132,16 @@ def show(kind, bayes, cells):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(DESIGNS))
+    parser.add_argument("kinds", nargs="*", default=[*DESIGNS, "alarms"])
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--no-bayes", action="store_true", help="leave out the runs that sample")
     parser.add_argument("--output", help="write every cell as CSV")
     given, tables = parser.parse_args(), []
     for kind in given.kinds:
+        if kind == "alarms":
+            alarms = sum(map(raises_the_alarm, range(REPLICATES)))
+            print(f"alarms on a true Weibull: {alarms} of {REPLICATES}")
+            continue
         for bayes in (False,) if given.no_bayes else (False, True):
             cells = run(kind, bayes, given.jobs)
             show(kind, bayes, cells)

@@ -2,6 +2,12 @@
 
 The tables in `fixtures` were computed without this package: `tails.csv` in 80-digit arithmetic,
 and the others as the best of many Nelder-Mead searches, with `edge` 1 where one ended far out.
+`maxima.csv` is from R's `evd::fgev`. The samples are simulated, but for these:
+
+- `field/melanoma`: Andersen and others (1993); R's MASS
+- `field/aids_induction`: Lagakos and others (1988); R's KMsurv
+- `maxima/venice_tides`: Smith (1986); `maxima/fox_river`: Gumbel and Mustafi (1967);
+  `maxima/oxford_heat`: Tabony (1983); all from R's evd
 """
 
 from pathlib import Path
@@ -47,7 +53,11 @@ def assert_tails(rows, logpdf, logcdf, logsf):
 
 
 def load(name):
-    return pf.read_lifetimes(FIXTURES / f"{name}.csv") if "/" in name else pf.load_dataset(name)
+    if "/" not in name:
+        return pf.load_dataset(name)
+    path = FIXTURES / f"{name}.csv"
+    has_cutoff = "cutoff" in pd.read_csv(path, nrows=0)
+    return pf.read_lifetimes(path, cutoff="cutoff" if has_cutoff else None)
 
 
 def mixed_sample():

@@ -233,6 +233,8 @@ def unit_loo(idata: Any, data: Data, var_name: str | None = None) -> Any:
     if (var_name or names[0]) not in names or (var_name is None and len(names) > 1):
         raise ValueError(unknown("var_name", var_name, names))
     loglik = group[var_name or names[0]].transpose("chain", "draw", ...).values
+    if loglik.shape[2:] == (count.sum(),) and "data_row" in compat.names_in(idata, "constant_data"):
+        count = np.ones(count.sum(), np.int64)  # A `Posterior.idata` has an entry for each unit.
     if loglik.shape[2:] != count.shape:
         raise ValueError(
             f"The variable has shape {loglik.shape[2:]}, but there are {len(count)} rows."

@@ -1,11 +1,14 @@
 """Our families as Bambi families."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
 
 from pymc_frechet.errors import missing_extra
 from pymc_frechet.families import catalogue
@@ -48,14 +51,25 @@ class _ByMedian:
             logs = family.with_log_spread(xp, logs, spread, xp.log(values["spread"]), rough=True)
         return family.with_log_quantile(xp, logs, 0.0)
 
-    def dist(self, **values: Array) -> Any:
-        logs = self.log_params(TENSOR, values)
-        return dist_of_logs(self.coordinates.family, logs, TENSOR.log(values["median"]))
+    @property
+    def dist(self) -> Callable[..., Any]:
+        """As a PyMC class's `dist`. For weights, Bambi reads the names from its signature."""
+
+        def dist(*in_order: Array, size: Any = None, **by_name: Array) -> Any:
+            values = dict(zip(self.names, in_order, strict=False)) | by_name
+            logs, shift = self.log_params(TENSOR, values), TENSOR.log(values["median"])
+            made = dist_of_logs(self.coordinates.family, logs, shift)
+            return made if rv_size_is_none(size) else change_dist_size(made, size)
+
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        parameters = [inspect.Parameter(name, kind) for name in ("cls", *self.names)]
+        dist.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return dist
 
     def __call__(self, name: str, observed: Any, dims: Any, **values: Array) -> Any:
-        return pm.modelcontext(None).register_rv(
-            self.dist(**values), name, observed, dims=tuple(dims)
-        )
+        model = pm.modelcontext(None)
+        sized = self.dist(**values, size=np.shape(observed))
+        return model.register_rv(sized, name, observed=observed, dims=tuple(dims))
 
 
 class LifetimeFamily(bambi.Family):
@@ -70,8 +84,8 @@ class LifetimeFamily(bambi.Family):
     @staticmethod
     def _response(model: Any) -> Any:
         term = getattr(model, "response_term", None) or model.response_component.term
-        if term.is_constrained or term.is_weighted:
-            raise NotImplementedError("Use a plain, censored() or truncated() response.")
+        if term.is_constrained:
+            raise NotImplementedError("Use a plain, censored, truncated or weighted response.")
         return term
 
     @quietly
@@ -101,6 +115,8 @@ class LifetimeFamily(bambi.Family):
         if term.is_truncated:
             lower, upper = map(law.logsf, rest)
             values = values - lower - NUMPY.log1mexp(upper - lower)
+        if term.is_weighted:
+            values = values * rest[0]
         return xr.DataArray(values, coords=coords)
 
 

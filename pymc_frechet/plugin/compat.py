@@ -44,6 +44,11 @@ def group_of(idata: Any, name: str) -> xr.Dataset:
     return group.to_dataset() if hasattr(group, "to_dataset") else group
 
 
+def names_in(idata: Any, name: str) -> list[str]:
+    """The variables of a group, which may be absent."""
+    return list(map(str, group_of(idata, name).data_vars)) if name in idata else []
+
+
 def psis_loo(log_likelihood: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
     """ArviZ's pointwise elpd and Pareto k, from an array [chain, draw, row]."""
     values = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood)})

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 import pymc_frechet as pf
 from benchmarks.convergence import simulated_fleet
-from pymc_frechet.bayes import loo, posterior
+from pymc_frechet.bayes import for_arviz, loo
 from pymc_frechet.bayes.checks import misfits
 from pymc_frechet.kernels.compiled import kernel
 from pymc_frechet.plugin import compat
@@ -215,13 +215,13 @@ def test_checks_pass_the_true_family_and_catch_a_wrong_one(scheme):
 
 
 def test_large_arrays_are_bounded_and_the_result_says_so(monkeypatch):
-    monkeypatch.setattr(posterior, "_MOST_STORED_CELLS", 100_000)
+    monkeypatch.setattr(for_arviz, "MOST_CELLS", 100_000)
     monkeypatch.setattr(loo, "_MOST_CELLS", 100_000)
     times = pf.family("lognormal")(1, 1).rvs(2500, 1)
     post = pf.sample(times, "lognormal", draws=250)
-    assert (
-        post.idata.log_likelihood["time"].shape == (4, 250, 100) and "subsample" in post.notes[-1]
-    )
+    assert not compat.names_in(post.idata, "log_likelihood") and "Call loo()" in post.notes[-1]
+    with pytest.raises((TypeError, ValueError), match=r"log.likelihood"):
+        az.loo(post.idata)
     assert post.loo().n_data_points == 2500
     assert post.loo().elpd == pytest.approx(-pf.fit(times, "lognormal").aic / 2, abs=0.6)
 

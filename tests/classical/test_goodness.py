@@ -40,8 +40,6 @@ def test_the_textbook_p_value_is_shown_and_is_too_kind():
     assert ks["p_value"] < 0.02 < 0.05 < ks["textbook_p_value"]
 
 
-def test_covariates_are_allowed_for_and_censoring_is_refused():
+def test_covariates_are_allowed_for():
     fluid = pf.fit(load("insulating_fluid"), "weibull", formula="log(kilovolts)").gof(99)
     assert (fluid["p_value"] > 0.05).all()
-    with pytest.raises(pf.DataError, match="complete sample"):
-        pf.fit(load("generator_fans"), "weibull").gof()

@@ -68,14 +68,12 @@ def test_all_methods_side_by_side():
     ] == ["mle", "bootstrap"]
 
 
-def test_compare_shows_maximum_likelihood_first_and_fits_80_columns():
+def test_compare_shows_the_answer_first_and_fits_80_columns():
     text = run("compare fans.csv --families weibull,lognormal --draws 200 --at 5,10").stdout
-    assert (
-        text.index("status from 'State'")
-        < text.index("Maximum likelihood")
-        < text.index("elpd_loo")
-        < text.index("Reliability at 10")
-    )
+    top = " ".join(text.splitlines()[:10])
+    for words in ("status from 'State'", "B10 life", "Reliability at 10", "the data support"):
+        assert words in top
+    assert text.count("elpd_diff") == 1 and "loglik" not in text
     assert max(map(len, text.splitlines())) <= 80
 
 
@@ -166,12 +164,14 @@ def test_ctrl_c_stops_cleanly_and_writes_nothing(tmp_path):
     with subprocess.Popen(
         words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
     ) as process:
-        assert any("Sampling" in line for line in iter(process.stderr.readline, ""))
+        assert any(
+            "Fitting" in line or "NUTS" in line for line in iter(process.stderr.readline, "")
+        )
         with pytest.raises(subprocess.TimeoutExpired):
-            process.wait(8)
+            process.wait(5)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
-        assert [line for line in process.stderr if line.strip() and " of 7" not in line] == [
+        assert [line for line in process.stderr if line.strip() and " of 9" not in line] == [
             "Stopped.\n"
         ]
     assert [path.name for path in tmp_path.iterdir()] == ["fans.csv"]

@@ -25,7 +25,8 @@ from tests.support import expanded
         (lambda: pf.Lifetimes([1, 2], entry=[0, 2]), r"Row 2 .* entry \(2\) is not before"),
         (lambda: pf.Lifetimes([1, 2], covariates={"x": [1]}), "covariates has 1 rows"),
         (lambda: pf.Lifetimes.from_intervals([1, 5], [2, 4]), r"Row 2 .* lower \(5\) is above"),
-        (lambda: pf.Lifetimes.from_intervals([0], [None]), "neither lower nor upper"),
+        (lambda: pf.Lifetimes.from_intervals([None], [None]), "neither lower nor upper"),
+        (lambda: pf.Lifetimes([0, 0], [0, 0]), "still running at age 0"),
         (lambda: pf.Lifetimes.from_intervals([0], [3], entry=[4]), "entry"),
     ],
 )

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import pymc_frechet as pf
@@ -106,3 +107,77 @@ def test_a_formula_runs_no_code(formula, tmp_path, monkeypatch):
 def test_a_columns_name_is_only_a_name():
     name = "open('made', 'w')"
     assert Design(pf.Lifetimes(X, covariates={name: X}), f"`{name}`").names == [name]
+
+
+def random_expression(rng, depth):
+    if not depth:
+        return rng.choice(["x", "power", "2", "0.5", "1e-1"])
+    left, right = (random_expression(rng, rng.integers(depth)) for _ in range(2))
+    forms = [
+        "{} + {}",
+        "{} - {}",
+        "{} * {}",
+        "{} / {}",
+        "{}**{}",
+        "-{}**2",
+        "({} + {})",
+        "sqrt(abs({}))",
+    ]
+    return rng.choice(forms).format(left, right)
+
+
+def test_arithmetic_in_a_call_means_what_it_does_in_python():
+    rng, checked = np.random.default_rng(1), 0
+    expressions = [
+        "exp(-x**2)",
+        "x**2**0.5",
+        "1e3 / x",
+        *(random_expression(rng, 4) for _ in range(150)),
+    ]
+    for text in expressions:
+        with np.errstate(all="ignore"):
+            try:
+                expected = eval(text, {"exp": np.exp, "sqrt": np.sqrt} | COLUMNS)
+            except (ZeroDivisionError, OverflowError):
+                continue
+        if np.ndim(expected) and np.isrealobj(expected) and 1e-6 < np.std(expected) < 1e9:
+            np.testing.assert_allclose(Design(DATA, f"I({text})").rows.matrix[:, 0], expected)
+            checked += 1
+    assert checked > 70
+
+
+def test_terms_that_differ_only_in_brackets_stay_two():
+    matrix = Design(DATA, "I(1/(x+1)) + I(1/x+1)").rows.matrix
+    np.testing.assert_allclose(matrix, np.column_stack([1 / (X + 1), 1 / X + 1]))
+
+
+@pytest.mark.parametrize(("term", "of"), [("lot", lambda v: v), ("log1p(lot)", np.log1p)])
+def test_a_column_may_be_a_trend_and_a_group(term, of):
+    design = Design(DATA, f"{term} + (1 | lot)")
+    np.testing.assert_allclose(design.rows.matrix, of(COLUMNS["lot"])[:, None])
+    assert design.groups[0].levels.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("column", "formula"),
+    [
+        (pd.to_datetime(["2024-01-01", "2024-07-01"] * 12), "c"),
+        (pd.Series([True, False] * 12, dtype=object), "c"),
+        (pd.Categorical(["low", "high"] * 12, ["low", "high"], ordered=True), "C(c)"),
+        (pd.array([1, 2] * 12, dtype="Int64"), "C(c)"),
+        (pd.array(["a", "b"] * 12, dtype="string"), "c"),
+    ],
+)
+def test_at_takes_the_values_that_pandas_holds(column, formula):
+    data = pf.Lifetimes(DATA.time, covariates={"c": column})
+    fit = pf.fit(data, "lognormal", formula=formula)
+    for at in (data.covariates.head(2), {"c": list(column[:2])}):
+        medians = np.exp(np.log(data.time).reshape(-1, 2).mean(axis=0))
+        np.testing.assert_allclose(fit.quantile(0.5, at)["estimate"], medians, rtol=1e-6)
+
+
+def test_a_slope_within_each_site():
+    nested, crossed = (pf.fit(DATA, "lognormal", formula=f) for f in ("kind/x", "kind * x"))
+    assert nested.loglik == pytest.approx(crossed.loglik)
+    first, second = (fit.quantile(0.5, {"kind": "b", "x": 2}) for fit in (nested, crossed))
+    np.testing.assert_allclose(first, second, rtol=1e-5)

@@ -124,8 +124,8 @@ def test_a_heading_may_be_one_of_its_columns_statuses():
 def test_the_result_says_how_it_was_read():
     data = read("Hours,State,Qty,Site\n5,F,12,a\n\n9,S,58,b\n")
     assert data.describe() == (
-        "70 units: 12 failed, 58 still running; time from 'Hours', status from 'State', "
-        "count from 'Qty', 1 empty row(s) skipped"
+        "70 units in 2 rows: 12 failed, 58 still running; time from 'Hours', status from 'State', "
+        "count from 'Qty', 1 empty row(s) skipped; not used: 'Site'"
     )
     assert (data.unit, data.covariates["Site"].tolist()) == ("hours", ["a", "b"])
 
@@ -154,7 +154,7 @@ def test_lists_marks_and_other_columns():
         ("time,treated\n5,1\n7,0\n", "event=", {"event": "none"}, [5, 7], 2),
         ("time,how\n5,ok\n7,bad\n", "event=", {"event": "how", "failed": "bad"}, [5, 7], 1),
         ("time,number\n5,4\n7,2\n", "count=", {"count": "number"}, [5, 7], 6),
-        ("start,time\n1,5\n2,7\n", "entry=", {"entry": "start"}, [5, 7], 2),
+        ("start,time\n1,5\n3,7\n", "entry=", {"entry": "start"}, [5, 7], 2),
         ("5,9\n7,3\n", "time=", {"time": "all"}, [5, 9, 7, 3], 4),
         ("5,9\n7,3\n", "time=", {"time": 1, "count": 2}, [5, 7], 12),
         (xlsx(a=[["time"], [1], [2]], b=[["time"], [3], [4]]), "sheet=", {"sheet": "B"}, [3, 4], 2),

@@ -78,8 +78,8 @@ def test_the_page_opens_with_the_answer_and_needs_no_network(comparison, tmp_pat
         "46 units",
         "B10 life",
         "Reliability at 5",
-        "ranks first",
         "<img",
+        "ranks first",
         "Priors",
         "random_seed=1",
     ]

@@ -6,17 +6,18 @@ import pymc_frechet as pf
 from pymc_frechet.bayes import sampling
 from pymc_frechet.plugin import compat
 from pymc_frechet.studies.verdict import standing
-from tests.support import FIXTURES, load
+from tests.support import FIRST_SIX, FIXTURES, load
 
 
 def test_the_table_and_the_verdict(comparison):
     table = comparison.table
-    assert set(table.index) == {"frechet", "altf", "xgfr", "eofie", "ipfr", "ewird", "lognormal"}
+    assert set(table.index) == {*FIRST_SIX, "lognormal", "loglogistic", "gamma"}
     wanted = "k loglik aic bic status elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic "
     wanted += "weight max_pareto_k"
     assert list(table.columns[:13]) == wanted.split()
     assert table["elpd_loo"].is_monotonic_decreasing and table.index[-1] == "ewird"
-    assert table["weight"].sum() == pytest.approx(1)
+    assert table[["weight", "support"]].sum().tolist() == pytest.approx([1, 1])
+    assert table.loc["ewird", "weight"] > 0.05 > 0.01 > table.loc["ewird", "support"]
     assert comparison.recommended == "lognormal" and "cannot tell it from" in comparison.verdict
     assert "ipfr (Weibull)" in str(comparison)
     assert max(map(len, str(comparison).splitlines())) <= 80
@@ -31,10 +32,20 @@ def test_differences_and_weights_are_arvizs(comparison):
     assert ours["diff_se"].tolist() == pytest.approx(theirs["dse"].tolist(), rel=0.06, abs=0.06)
 
 
-def test_the_stacking_average_is_the_mixture_of_the_laws(comparison):
-    weights, posteriors = comparison.table["weight"], comparison.posteriors
-    expected = sum(weight * posteriors[key].survival([1, 10]) for key, weight in weights.items())
-    np.testing.assert_allclose(comparison.survival([1, 10]), expected, rtol=2e-3)
+def test_the_answer_pools_the_families_draws_by_their_support(comparison):
+    def share_of_draws_below(life):
+        shares = comparison.table["support"]
+        draws = {key: comparison.posteriors[key].idata.posterior for key in shares.index}
+        laws = {
+            key: pf.family(key)(
+                **{n: draws[key][n].values for n in pf.family(key).parameters if n in draws[key]}
+            )
+            for key in shares.index
+        }
+        return sum(shares[key] * np.mean(law.ppf(0.99) <= life) for key, law in laws.items())
+
+    found = [share_of_draws_below(life) for life in comparison.quantile(0.99).iloc[0]]
+    assert found == pytest.approx([0.5, 0.025, 0.975], abs=1e-3)
     b10 = comparison.quantile(0.1).iloc[0]
     assert b10["lower"] < b10["estimate"] < b10["upper"]
     assert comparison.survival(b10["estimate"])["estimate"].item() == pytest.approx(0.9, abs=0.005)
@@ -56,7 +67,7 @@ def test_equal_families_are_sampled_once_and_keep_their_weight(monkeypatch):
         sampling, "sample_priors", lambda *a, **k: calls.append(1) or original(*a, **k)
     )
     result = pf.compare(load("carbon_fibres_20mm"), ["ipfr", "weibull", "efr", "kwfr"], draws=300)
-    assert len(calls) == 2 and "ipfr are the same family" in result.notes[0]
+    assert len(calls) == 2 and "weibull and ipfr are the same family" in " ".join(result.notes)
     assert result.table.loc[["weibull", "kwfr"], "weight"].tolist() == [0, 0]
     draws = {key: post.idata.posterior for key, post in result.posteriors.items()}
     np.testing.assert_allclose(draws["weibull"]["power"], draws["ipfr"]["alpha"])
@@ -92,11 +103,7 @@ def test_hard_samples_give_a_ranking_and_a_page(name, bayes):
     result = pf.compare(load(f"hard/{name}"), bayes=bayes)
     assert "failed" not in result.table["status"].values
     assert (name == "one_failure_last") == ("do not determine" in result.verdict)
-    assert (
-        "B10 life" in result.to_html()
-        if bayes
-        else np.isfinite(result.quantile(0.1)["estimate"]).all()
-    )
+    assert "B10 life" in result.to_html() if bayes else (result.quantile(0.1)["estimate"] > 0).all()
 
 
 def test_a_fleet_reports_a_bad_group_and_goes_on():

@@ -1,0 +1,130 @@
+"""Our results in ArviZ's and PyMC's own functions."""
+
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy import stats
+
+import pymc_frechet as pf
+from pymc_frechet.plugin import compat
+from tests.bayes.graphs import PLAIN
+from tests.support import load, mixed_sample
+
+az = compat.arviz()
+QUIET = {"random_seed": 1, "progressbar": False}
+new_arviz_only = pytest.mark.skipif(az.__version__.startswith("0."), reason="ArviZ 0 lacks it")
+
+
+@pytest.fixture(autouse=True)
+def no_compiler():
+    with pytensor.config.change_flags(mode=PLAIN, cxx=""), np.errstate(all="ignore"):
+        yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def censored():
+    rng = np.random.default_rng(4)
+    life, end = rng.weibull(2, 80), rng.uniform(0, 1.5, 80)
+    return pf.sample(pf.Lifetimes(np.minimum(life, end), life < end), "weibull", draws=200)
+
+
+def elpd_of(result):
+    return getattr(result, "elpd", None) or result.elpd_loo
+
+
+@pytest.mark.parametrize("name", ["turbine_wheels", "part_cracks"])
+def test_arviz_agrees_with_our_table_on_counted_data(name, tmp_path):
+    result = pf.compare(load(name), ["weibull", "lognormal", "exponential"], draws=300)
+    result.save(tmp_path)
+    for key, post in result.posteriors.items():
+        for idata in (post.idata, az.from_netcdf(tmp_path / f"{key}.nc")):
+            assert elpd_of(az.loo(idata)) == pytest.approx(
+                result.table.loc[key, "elpd_loo"], abs=0.01
+            )
+    assert pf.unit_loo(post.idata, post.data).elpd == pytest.approx(post.loo().elpd, abs=0.01)
+    for form in (lambda post: post.loo(), lambda post: post.idata):
+        theirs = az.compare({key: form(post) for key, post in result.posteriors.items()})
+        assert list(theirs.index) == list(result.table.index)
+        assert theirs["weight"].tolist() == pytest.approx(result.table["weight"].tolist(), abs=0.06)
+        assert theirs["dse"].tolist() == pytest.approx(result.table["diff_se"].tolist(), abs=0.06)
+
+
+def test_pymc_predicts_from_a_posterior_of_counted_data():
+    post = pf.sample(mixed_sample(), "weibull", "x", draws=50, chains=2)
+    drawn = pm.sample_posterior_predictive(post.idata, post.model, **QUIET)
+    assert (drawn.posterior_predictive["time"].values > post.data.entry).all()
+
+
+def test_the_plain_checks_refuse_censored_data(censored):
+    plot = getattr(az, "plot_ppc_dist", None) or az.plot_ppc
+    for check in (plot, az.plot_loo_pit if hasattr(az, "plot_ppc_dist") else az.loo_pit):
+        with pytest.raises((KeyError, ValueError, TypeError)):
+            check(censored.idata)
+
+
+@new_arviz_only
+def test_arvizs_plot_for_censored_data_draws_the_kaplan_meier_curve(censored):
+    az.plot_ppc_censored(censored.idata)
+    theirs = az.kaplan_meier(censored.idata, var_names="time")["time"]
+    data = stats.CensoredData.right_censored(censored.data.time, ~censored.data.event)
+    x, y = (theirs.sel(plot_axis=axis).values for axis in "xy")
+    np.testing.assert_allclose(y[x > 0], stats.ecdf(data).sf.evaluate(x[x > 0]), atol=1e-12)
+
+
+def test_a_loo_result_survives_pickling(censored):
+    for result in (censored.loo(), censored.waic()):
+        again = pickle.loads(pickle.dumps(result))
+        assert (again.elpd, again.p, again.se) == (result.elpd, result.p, result.se)
+
+
+@pytest.mark.parametrize("name", ["draw", "chain", "row", "median"])
+def test_a_covariate_may_have_a_name_of_arvizs(name):
+    x = np.linspace(0, 1, 30)
+    data = pf.Lifetimes(np.exp(2 * x) * np.resize([0.9, 1, 1.1], 30), covariates={name: x})
+    post = pf.sample(data, "lognormal", name, draws=100, chains=2)
+    assert float(post.idata.posterior[f"coef_{name}"].mean()) == pytest.approx(2, abs=0.1)
+
+
+def test_pm_observe_never_mixes_new_times_with_old_censoring():
+    def model_of(data):
+        with pm.Model() as model:
+            pf.observe_lifetimes("y", pm.Exponential.dist(pm.LogNormal("rate")), data)
+        return model
+
+    def loglik(model):
+        return model.compile_logp(model.observed_RVs)({"rate_log__": 0.0})
+
+    complete = pm.observe(model_of(pf.Lifetimes([1.0, 2.0])), {"y": [3.0, 4.0]})
+    assert loglik(complete) == pytest.approx(-7)
+    with pytest.raises((ValueError, AssertionError), match="bare values cannot replace"):
+        loglik(pm.observe(model_of(pf.Lifetimes([1.0, 2.0], [1, 0])), {"y": [3.0, 4.0]}))
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_a_model_of_your_own_predicts_any_number_of_new_units(late):
+    data = pf.Lifetimes([2.0, 3, 5, 8], [1, 0, 1, 1], entry=late * np.array([1, 0, 4, 7]))
+    with pm.Model():
+        x = pm.Data("x", [0.0, 1, 2, 3])
+        life = pf.Frechet.dist(30, median=pm.math.exp(pm.Normal("slope", 1, 0.01) * x))
+        pf.observe_lifetimes("y", life, data)
+        prior = compat.group_of(pm.sample_prior_predictive(40, random_seed=1), "prior")
+        for new in ([0.0, 2.0], [1.0, 0, 0, 0], np.linspace(0, 1, 7)):
+            pm.set_data({"x": new})
+            drawn = pm.sample_posterior_predictive(prior, predictions=True, **QUIET)
+            medians = drawn.predictions["y"].median(["chain", "draw"])
+            np.testing.assert_allclose(medians, np.exp(new), rtol=0.05)
+
+
+def test_a_built_model_and_predict_agree_on_new_units():
+    post = pf.sample(mixed_sample(), "weibull", "x + (1 | g)", draws=200, chains=2)
+    with post.model:
+        pm.set_data({"x_data": [0.2, 1.0], "g_index": [2, 0]})
+        drawn = pm.sample_posterior_predictive(post.idata, predictions=True, **QUIET)
+    theirs = drawn.predictions["time"].values.reshape(-1, 2)
+    ours = post.predict({"x": [0.2, 1.0], "g": ["c", "a"]})
+    assert ours.shape == (400, 2) and (stats.ks_2samp(ours, theirs).pvalue > 0.01).all()
