@@ -1,55 +1,73 @@
-"""Simulation-based calibration: the rank of a prior draw among its posterior's must be uniform."""
+"""Simulation-based calibration: the rank of a prior draw among its posterior's must be uniform.
+
+Arguments choose models by their position, from 0.
+"""
+
+import sys
 
 import numpy as np
 from scipy.stats import chisquare
 
 import pymc_frechet as pf
-from pymc_frechet.bayes.draws import Draws
+from pymc_frechet.answers.draws import Draws
+from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.bayes.sampling import sample_priors
-from pymc_frechet.kernels.sums import kernel
-from pymc_frechet.model.priors import specify
+from pymc_frechet.families.ops import NUMPY
 
 REPLICATES = 1000
 RANKS = 100
+# family, formula, units, and when the watch ends: never, at a share of failures, or at a time
+MODELS = [
+    *((key, None, 30, None) for key in ("altf", "xgfr", "eofie", "ipfr", "ewird")),
+    ("altf", "x + (1 | g)", 60, "70%"),
+    ("defective(weibull)", None, 60, 1000.0),
+    ("mixture(weibull, weibull)", None, 60, None),
+]
 
 
-def priors_for(data, key, formula):
-    """The default priors, with a centre that does not look at the data."""
-    priors = specify(data, key, formula, None, None)
-    priors.normal["median"] = priors.normal["median"]._replace(mean=0.0)
-    return priors
-
-
-def replicate(key, formula, seed):
-    rng = np.random.default_rng([7, seed])
-    n = 60 if formula else 30
-    covariates = {"x": np.resize([-1.0, 0.0, 1.0], n), "g": np.arange(n) // 10}
-    blank = priors_for(pf.Lifetimes(np.ones(n), covariates=covariates), key, formula)
+def sample_from(priors, end, rng):
+    """Variables from the prior, and data from them."""
+    blank = priors.spec.data
     while True:  # Leaving out data that floats cannot hold depends on the data alone, so is fair.
-        truth = blank.draw(1, rng)
-        life = Draws.of(blank, truth).lifetimes(np.arange(n), rng)[0]
-        if ((life > 1e-200) & (life < 1e200)).all():
-            break
-    end = np.sort(life)[int(0.7 * n)] if formula else np.inf
-    data = pf.Lifetimes(np.minimum(life, end), life <= end, covariates=covariates)
-    post = sample_priors(priors_for(data, key, formula), 500, 2, seed, target_accept=0.95)
-    values = post._chains.values
-    kept = np.linspace(0, 999, RANKS - 1).astype(int)
-    return {n: np.sum(values[n].ravel()[kept] < v.item()) for n, v in truth.items() if v.ndim == 2}
+        truth = priors.draw(1, rng)
+        life = Draws.of(priors, truth).lifetimes(np.arange(len(blank)), rng)[0]
+        last = np.sort(life)[int(0.7 * len(life))] if end == "70%" else end or np.inf
+        time = np.minimum(life, last)
+        if ((time > 1e-200) & (time < 1e200)).all():
+            return truth, pf.Lifetimes(time, life <= last, covariates=blank.covariates)
+
+
+def quantities(priors, values):
+    """The variables; or for a structure, whose parts may swap, the ordered parameters."""
+    if priors.spec.family.parts:
+        reported = priors.reported(NUMPY, values)
+        return {name: reported[name] for name in priors.spec.family.parameters}
+    return {name: value for name, value in values.items() if value.ndim == 2}
+
+
+def replicate(key, formula, n, end, seed):
+    covariates = {"x": np.resize([-1.0, 0.0, 1.0], n), "g": np.arange(n) // 10}
+    # The default priors look at the data's centre, and here must not: they are those of a blank.
+    blank = specify(pf.Lifetimes(np.ones(n), covariates=covariates), key, formula, None, None)
+    truth, data = sample_from(blank, end, np.random.default_rng([7, seed]))
+    priors = blank.on(specify(data, key, formula, None, None).spec)
+    post = sample_priors(priors, 500, 2, seed, target_accept=0.95, cores=1)
+    drawn, kept = (
+        quantities(priors, post._chains.values),
+        np.linspace(0, 999, RANKS - 1).astype(int),
+    )
+    true = quantities(blank, truth)
+    return {name: np.sum(drawn[name].ravel()[kept] < true[name].item()) for name in true}
 
 
 if __name__ == "__main__":
-    models = [(key, None) for key in ("altf", "xgfr", "eofie", "ipfr", "ewird")]
-    for key, formula in [*models, ("altf", "x + (1 | g)")]:
-        ranks = [replicate(key, formula, 0)]
-        compiled = kernel.cache_info().misses
-        ranks += [replicate(key, formula, seed) for seed in range(1, REPLICATES)]
-        p_values = {
-            name: round(
-                float(chisquare(np.bincount([r[name] // 10 for r in ranks], minlength=10)).pvalue),
-                3,
-            )
-            for name in ranks[0]
+    for model in [MODELS[int(i)] for i in sys.argv[1:]] or MODELS:
+        with np.errstate(all="ignore"):
+            ranks = [replicate(*model, seed) for seed in range(REPLICATES)]
+        bins = {
+            name: np.bincount([r[name] // 10 for r in ranks], minlength=10) for name in ranks[0]
         }
-        later = kernel.cache_info().misses - compiled
-        print(key, formula or "", p_values, f"compilations after the first: {later}", flush=True)
+        p_values = {
+            name: round(float(chisquare(counts).pvalue), 3) for name, counts in bins.items()
+        }
+        print(*model[:2], p_values, flush=True)

@@ -4,9 +4,14 @@ import argparse
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 import pymc_frechet as pf
 
+POSITIONS = ("first", "second", "third")
 # family: parameter sets in the family's order, sample sizes, estimators, replicates
 DESIGNS = {
     "altf": (
@@ -36,6 +41,33 @@ DESIGNS = {
     "ewird": ([(3, 2)], [10, 20, 30, 50, 80, 120], ["mle", "mps", "lse", "percentile"], 5000),
 }
 
+
+def beside_the_paper(key, table):
+    """Our mean squared errors and the paper's, for the parameters that the data determine."""
+    path = Path(__file__).with_name("published_simulations.csv")
+    printed = pd.read_csv(path, comment="#", dtype=dict.fromkeys(POSITIONS, str))
+    printed = printed[printed["family"] == key].rename(
+        columns=dict(zip(POSITIONS, pf.family(key).parameters, strict=False))
+    )
+    cell = ["set", "n", "method"]
+    printed = printed.melt(cell, pf.family(key).parameters, "parameter", "printed")
+    both = table.merge(printed)
+    both["paper"] = both["printed"].astype(float)
+    rounding = 0.5 * 10.0 ** -both["printed"].str.split(".").str[1].str.len()
+    # Two standard errors of a difference. A few wild estimates must not make any figure agree.
+    relative_error = np.minimum(both["mse_mcse"] / both["mse"], 0.1)
+    tolerance = 2 * np.sqrt(2) * relative_error * both["paper"] + rounding
+    return both.assign(agrees=(both["mse"] - both["paper"]).abs() <= tolerance)
+
+
+def show_agreement(both):
+    print(f"{both['agrees'].sum()} of {len(both)} mean squared errors agree with the paper's:")
+    print(both.groupby("parameter")["agrees"].agg(["sum", "size"]))
+    ranks = both.groupby(["set", "n", "parameter"])[["mse", "paper"]].rank()
+    print("Mean rank of each estimator, by our errors and by the paper's:")
+    print(ranks.groupby(both["method"]).mean().round(2).sort_values("mse"), "\n", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", default=list(DESIGNS))
@@ -51,4 +83,6 @@ if __name__ == "__main__":
                 sets, sizes, replicates = sets[:1], sizes[:2], 10
             params = [dict(zip(pf.family(key).parameters, values, strict=True)) for values in sets]
             methods = [m for m in methods if m != "bootstrap" or not options.no_bootstrap]
-            print(pf.simulate(key, params, sizes, methods, replicates, executor=executor), "\n")
+            study = pf.simulate(key, params, sizes, methods, replicates, executor=executor)
+            print(study, "\n")
+            show_agreement(beside_the_paper(key, study.table))

@@ -5,14 +5,13 @@ import xarray as xr
 
 from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.plugin import compat
 
 MOST_CELLS = 40_000_000
 TOO_LARGE = (
     "idata has no log-likelihood and no predictive draws, as one for each unit and draw would be "
     f"more than {MOST_CELLS:,} numbers. Call loo(), waic(), check() and predict() on the posterior."
 )
-# ArviZ's plain checks look for each observed variable among the draws, and stop at this one.
-CENSORED_MARK = "censored_so_use_plot_ppc_censored"
 
 
 def is_too_large(draws: Draws) -> bool:
@@ -47,14 +46,10 @@ def unit_groups(draws: Draws, posterior: xr.Dataset, seed: int) -> dict[str, xr.
     known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
     groups = {"log_likelihood": by_draw([draws.loglik(chunk) for chunk in chunks])}
     groups["posterior_predictive"] = by_draw([draws.lifetimes(chunk, rng) for chunk in chunks])
-    observed = {"time": ("row", data.time[rows])}
-    if (data.event & ~data.exact)[rows].any():
-        # No tool of ArviZ's knows a failure between inspections, so none gets times to compare.
-        observed = {}
-    else:
+    # No tool of ArviZ's knows a failure between inspections, so then none gets times to compare.
+    if not (data.event & ~data.exact)[rows].any():
         known["time"] = ("row", data.event[rows].astype(np.int64))
-    if observed and not data.event[rows].all():
-        observed[CENSORED_MARK], known[CENSORED_MARK] = observed["time"], known["time"]
-    if observed:
-        groups["observed_data"] = xr.Dataset(observed, units)
+        observed = xr.Dataset({"time": ("row", data.time[rows])}, units)
+        is_censored = not data.event[rows].all()
+        groups["observed_data"] = compat.marked_censored(observed) if is_censored else observed
     return groups | {"constant_data": xr.Dataset(known | fixed, units)}

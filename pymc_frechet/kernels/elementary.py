@@ -133,3 +133,9 @@ def elementary(name: str, x: Value) -> Value:
     """Emit a call of one of these functions."""
     address = library().address_of(f"many_{name}" if x.wide else f"one_{name}")
     return x.routine.call(address, [x], DOUBLE, x.wide)
+
+
+def by_lanes(address: Value, args: Sequence[Value]) -> Value:
+    """Emit calls of a function of SciPy's, for each lane of these vectors."""
+    lane_by_lane, vectors = library().address_of(f"lanes{len(args)}"), [a.widened() for a in args]
+    return address.routine.call(lane_by_lane, [address, *vectors], DOUBLE, wide=True)

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from functools import cache
 
 from pymc_frechet.kernels.assembly import DOUBLE, INT, Routine, Value
-from pymc_frechet.kernels.elementary import ELEMENTARY, call_scipy, elementary, library
+from pymc_frechet.kernels.elementary import ELEMENTARY, by_lanes, call_scipy, elementary
 from pymc_frechet.kernels.graph import Node, Scalar, ancestors
+from pymc_frechet.kernels.incomplete_beta import beta_tail_code
 
 _INSTRUCTIONS = {
     "add": "add",
@@ -89,9 +90,18 @@ class Emitter:
         address = self.routine.value(_scipy_address(name, len(args)), INT)
         if not any(arg.wide for arg in args):
             return call_scipy(address, args)
-        lane_by_lane = library().address_of(f"lanes{len(args)}")
-        vectors = [arg.widened() for arg in args]
-        return self.routine.call(lane_by_lane, [address, *vectors], DOUBLE, wide=True)
+        if name not in ("betainc", "betaincc"):
+            return by_lanes(address, args)
+        a, b, x = (arg.widened() for arg in args)
+        betaln = self.routine.value(_scipy_address("betaln", 2), INT)
+        code = beta_tail_code(upper=name == "betaincc")
+        result = self.routine.variable(self.routine.value(float(name == "betaincc")).widened())
+        with self.routine.when(x.compare("==", 0.0).choose(0.0, 1.0).total() > 0.0):
+            quick = self.routine.call(code.address, [betaln, a, b, x], DOUBLE, wide=True)
+            left_open = quick < 0.0
+            rest = [left_open.choose(a, 1.0), left_open.choose(b, 1.0), left_open.choose(x, 0.0)]
+            result[0] = left_open.choose(by_lanes(address, rest), quick)
+        return result[0]
 
     def _emit_loop(self, node: Node) -> Value:
         start, body, state, index, steps = node.args

@@ -1,10 +1,13 @@
 """Small stand-ins for large blocks of rows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymc_frechet.kernels.rows import Block, Problem
 
 _BINS = 400
+_KEPT_AT_EACH_END = 30
 LARGE = 3 * _BINS
 
 
@@ -39,14 +42,23 @@ def _gauss_rule(block: Block) -> Block:
 
 
 def _subsample(block: Block) -> Block:
-    """Take rows at even steps of weight along the first argument, and both extremes."""
+    """Take rows at even steps of weight along the first argument."""
     order = np.argsort(block.table[:, 1], kind="stable")
-    inner = order[1:-1]
-    cumulative = np.cumsum(block.table[inner, 0])
+    cumulative = np.cumsum(block.table[order, 0])
     share = cumulative[-1] / LARGE
-    table = block.table[inner[np.searchsorted(cumulative, (np.arange(LARGE) + 0.5) * share)]]
+    table = block.table[order[np.searchsorted(cumulative, (np.arange(LARGE) + 0.5) * share)]]
     table[:, 0] = share
-    return block._replace(table=np.vstack([table, block.table[order[[0, -1]]]]))
+    return block._replace(table=table)
+
+
+def _with_ends_kept(block: Block, shrink: Callable[[Block], Block]) -> Block:
+    """A law may rise like a wall just below the least time, which no average can stand in for."""
+    kept = _KEPT_AT_EACH_END
+    order = np.argpartition(block.table[:, 1], [kept, -kept])
+    is_inner = np.ones(len(order), bool)
+    is_inner[order[:kept]] = is_inner[order[-kept:]] = False
+    inner = shrink(block._replace(table=block.table[is_inner]))
+    return block._replace(table=np.vstack([inner.table, block.table[~is_inner]]))
 
 
 def condensed(problem: Problem, subsample: bool) -> Problem | None:
@@ -57,11 +69,11 @@ def condensed(problem: Problem, subsample: bool) -> Problem | None:
     """
 
     def condense(block: Block) -> Block:
-        if len(block.table) <= LARGE + 2:
+        if len(block.table) <= LARGE + 2 * _KEPT_AT_EACH_END:
             return block
         if block.table.shape[1] == 2 and not block.sums:
-            return _gauss_rule(block)
-        return _subsample(block) if subsample else block
+            return _with_ends_kept(block, _gauss_rule)
+        return _with_ends_kept(block, _subsample) if subsample else block
 
     blocks = [condense(block) for block in problem.blocks]
     changed = any(new is not old for new, old in zip(blocks, problem.blocks, strict=True))

@@ -15,6 +15,8 @@ from pymc_frechet.model.spikes import on_a_spike
 from pymc_frechet.model.starts import candidates as starts_for
 
 _MOST_POLISHED = 4
+_REJECTED = 1.92
+"""Among many ridges, an interior optimum so far below the best is an accident, and no estimate."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,11 @@ def _optima(batch: Batch, runs: Runs, specs: Sequence[Specification]) -> list[Op
     values[interior] -= np.sum(steps * runs.gradients[interior], axis=1) / 2
     orders = np.argsort(values.reshape(-1, per_problem), axis=1, kind="stable")
     optima = []
+    has_many_ridges = len(specs[0].coordinates.shapes) > 1 and not specs[0].family.parts
     for order in orders + per_problem * np.arange(len(orders))[:, None]:
         best = order[interior[order].argmax()]
+        if has_many_ridges and values[best] > values[order[0]] + _REJECTED:
+            best = order[0]
         ends = order[alive[order]]
         optima.append(
             Optimum(

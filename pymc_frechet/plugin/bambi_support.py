@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
 
@@ -59,7 +60,7 @@ class _ByMedian:
             values = dict(zip(self.names, in_order, strict=False)) | by_name
             logs, shift = self.log_params(TENSOR, values), TENSOR.log(values["median"])
             made = dist_of_logs(self.coordinates.family, logs, shift)
-            return made if rv_size_is_none(size) else change_dist_size(made, size)
+            return made if size is None or rv_size_is_none(size) else change_dist_size(made, size)
 
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
         parameters = [inspect.Parameter(name, kind) for name in ("cls", *self.names)]
@@ -68,7 +69,7 @@ class _ByMedian:
 
     def __call__(self, name: str, observed: Any, dims: Any, **values: Array) -> Any:
         model = pm.modelcontext(None)
-        sized = self.dist(**values, size=np.shape(observed))
+        sized = self.dist(**values, size=pt.as_tensor(np.shape(observed)))
         return model.register_rv(sized, name, observed=observed, dims=tuple(dims))
 
 

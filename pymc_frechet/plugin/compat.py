@@ -49,6 +49,17 @@ def names_in(idata: Any, name: str) -> list[str]:
     return list(map(str, group_of(idata, name).data_vars)) if name in idata else []
 
 
+def marked_censored(observed: xr.Dataset) -> xr.Dataset:
+    """Observed times that ArviZ's plain checks cannot pair with draws of whole lives.
+
+    They stop with an error that shows the mark. `plot_ppc_censored` pairs nothing, and runs.
+    """
+    mark = "censored_so_use_plot_ppc_censored"
+    if _has_data_trees():
+        return observed.rename(row=mark).drop_vars(mark)
+    return observed.expand_dims("censored", -1).assign({mark: observed["time"]})
+
+
 def psis_loo(log_likelihood: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
     """ArviZ's pointwise elpd and Pareto k, from an array [chain, draw, row]."""
     values = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood)})

@@ -250,15 +250,21 @@ class _Finder:
         repeats = self.frame[rest].iloc[: len(column.head)].duplicated().mean() > 0.2
         return column.present.min() >= 1 and not repeats
 
+    def _possible_counts(self) -> list[str]:
+        in_formula = self.named("count", in_formula_too=True)
+        doubtful = self.named("count?", "tally", "inspected")
+        doubtful += [name for name in in_formula if names.speaks_of_counts(name)]
+        return [name for name in self.numeric(doubtful) if self._may_count(name)]
+
     def _ask_about_count(self, name: str) -> DataError:
-        ways = {"it counts the units of each row": {"count": name}, "not": {"count": "none"}}
-        time = self.chosen.get("time", "")
-        if time and "time" not in self.told and self.suggested[time] != "time":
-            ways = {
-                "it is itself the life, as in an S-N table": {"time": name, "count": "none"},
-                f"it counts units whose time is {time!r}": {"time": time, "count": name},
-                f"it does not, and {time!r} is the time": {"time": time, "count": "none"},
-            }
+        time, ways = self.chosen.get("time", ""), {}
+        is_time_unsure = time and "time" not in self.told and self.suggested[time] != "time"
+        settled = {"time": time} if is_time_unsure else {}
+        if is_time_unsure:
+            ways["it is itself the life, as in an S-N table"] = {"time": name, "count": "none"}
+        for each in dict.fromkeys([name, *self._possible_counts()]):
+            ways[f"{each!r} counts the units of each row"] = settled | {"count": each}
+        ways["each row is one unit"] = settled | {"count": "none"}
         return question(f"{name!r} may or may not be a number of units.", ways)
 
     def find_count(self) -> None:
@@ -287,12 +293,8 @@ class _Finder:
             ):
                 raise self._ask_about_count(name)
             return
-        in_formula = [
-            c for c in self.named("count", in_formula_too=True) if names.speaks_of_counts(c)
-        ]
-        for name in self.numeric(self.named("count?", "tally", "inspected") + in_formula):
-            if self._may_count(name):
-                raise self._ask_about_count(name)
+        if possible := self._possible_counts():
+            raise self._ask_about_count(possible[0])
 
     def find_earlier_times(self) -> None:
         """The age at entry, and the last inspection that the unit passed."""

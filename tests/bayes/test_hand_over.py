@@ -1,6 +1,7 @@
 """Our results in ArviZ's and PyMC's own functions."""
 
 import pickle
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -61,8 +62,11 @@ def test_pymc_predicts_from_a_posterior_of_counted_data():
 
 
 def test_the_plain_checks_refuse_censored_data(censored):
-    plot = getattr(az, "plot_ppc_dist", None) or az.plot_ppc
-    for check in (plot, az.plot_loo_pit if hasattr(az, "plot_ppc_dist") else az.loo_pit):
+    if hasattr(az, "plot_ppc"):
+        checks = [az.plot_ppc, partial(az.loo_pit, y="time"), partial(az.plot_loo_pit, y="time")]
+    else:
+        checks = [az.plot_ppc_dist, az.plot_ppc_pit, az.loo_pit, az.plot_loo_pit]
+    for check in checks:
         with pytest.raises((KeyError, ValueError, TypeError)):
             check(censored.idata)
 

@@ -1,6 +1,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy import stats
 
 import pymc_frechet as pf
 from pymc_frechet.kernels.sums import Batch
@@ -18,7 +19,8 @@ def specify(data, key, formula=None):
 
 @pytest.mark.parametrize("key", [*pf.list_families(), *STRUCTURES])
 def test_compiled_likelihood_and_gradient_match_numpy(key):
-    spec = specify(mixed_sample(), key, "x")
+    # A slope could move a threshold past a failure.
+    spec = specify(mixed_sample(), key, None if key.startswith("threshold") else "x")
     data = spec.data
 
     def by_numpy(point):
@@ -106,3 +108,23 @@ def test_tied_rows_are_summed_once_unless_a_covariate_parts_them():
         value = Batch(spec.coordinates, [whole._replace(blocks=[block])])(point[None], [0])[0, 0]
         expected = data.count @ pointwise_loglik(spec.law(point, spec.design.rows), data)
         assert whole.offset + value == pytest.approx(-expected)
+
+
+def test_the_compiled_incomplete_beta_is_scipys_at_any_shapes():
+    rng = np.random.default_rng(0)
+    for a, b in 10 ** rng.uniform(-2.5, 3, (150, 2)):
+        g = np.clip(stats.beta(a, b).ppf([1e-12, 0.01, 0.3, 0.6, 0.97, 0.99999]), 1e-9, 1 - 1e-5)
+        times, fixed = -1 / np.log(g), {"a": a, "b": b, "power": 1, "scale": 1}
+        for lower, upper, tail in ((times, times * np.inf, "logsf"), (0 * times, times, "logcdf")):
+            expected = getattr(stats.beta(a, b), tail)(g)
+            found = pf.fit(pf.Lifetimes.from_intervals(lower, upper), "bfr", fixed=fixed).loglik
+            if expected.min() > -500:
+                assert found == pytest.approx(expected.sum(), rel=1e-9, abs=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [4, 5])
+def test_a_large_sample_reaches_a_wall_at_its_least_time(seed):
+    times = 1 + np.random.default_rng(seed).pareto(1.3, 2000)
+    pareto = stats.pareto.logpdf(times, *stats.pareto.fit(times, floc=0)).sum()
+    assert pf.fit(times, "befr").loglik > pareto - 1

@@ -82,8 +82,10 @@ def test_missing_values_are_imputed(kind):
 def test_advi(kind, precision):
     expected = grid_mean(model_of(kind))
     with pytensor.config.change_flags(floatX=precision), model_of(kind):
-        fitted = pm.fit(400, obj_optimizer=pm.adam(learning_rate=0.02), **QUIET)
-    assert np.exp(fitted.mean.eval()[0]) == pytest.approx(expected, rel=0.1)
+        fitted = pm.fit(
+            600, obj_optimizer=pm.adam(learning_rate=0.01), start_sigma={"scale": 0.1}, **QUIET
+        )
+    assert np.exp(fitted.mean.eval()[0]) == pytest.approx(expected, rel=0.07)
 
 
 @pytest.mark.slow

@@ -65,7 +65,7 @@ def test_each_response_through_fit_predict_and_loo(kind):
         entry=np.full(len(frame), 0.1) if kind == "truncated" else None,
         covariates=frame[["x"]],
     )
-    fit = pf.fit(data, "weibull", ["x", "spread ~ x"] if kind == "spread" else "x")
+    fit = pf.fit(data, "weibull", "mle", ["x", "spread ~ x"] if kind == "spread" else "x")
     assert float(idata.posterior["x"].mean()) == pytest.approx(fit.coef["x"], abs=0.02)
     model.compute_log_likelihood(idata)
     loo = compat.arviz().loo(idata)

@@ -65,7 +65,8 @@ def test_two_humps_raise_the_alarm_or_get_a_mixture():
 
 
 def test_a_life_beyond_the_data_is_called_an_extrapolation():
-    top = " ".join(str(pf.compare(load("generator_fans"), bayes=False)).splitlines()[:10])
+    lines = str(pf.compare(load("generator_fans"), bayes=False)).splitlines()
+    top = " ".join(" ".join(lines[:10]).split())
     assert "17% have failed" in top and "the median is an extrapolation" in top
     assert "redundant" not in str(pf.compare(load("ball_bearings"), bayes=False))
 

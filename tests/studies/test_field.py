@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import logit
 from typer.testing import CliRunner
 
 import pymc_frechet as pf
@@ -98,7 +99,8 @@ def test_formulas_on_the_spread_and_the_fraction_find_their_truth():
     data = pf.Lifetimes(np.minimum(life, 600), life < 600, covariates={"supplier": supplier})
     post = pf.sample(data, "defective(weibull)", "fraction ~ supplier", draws=400)
     row = post.summary().loc["fraction:supplier[b]"]
-    assert row["lower"] < np.log(0.2 / 0.8 * 0.95 / 0.05) < row["upper"] < row["lower"] + 0.7
+    shares = [can_fail[supplier == name].mean() for name in "ab"]
+    assert row["median"] == pytest.approx(np.diff(logit(shares))[0], abs=0.03)
 
 
 def test_a_cutoff_enters_the_likelihood_and_an_open_scale_is_named():

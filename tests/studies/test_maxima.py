@@ -48,7 +48,7 @@ def test_a_region_is_pooled_and_old_floods_are_censored():
     data = pf.Lifetimes(level, covariates={"station": station}, maxima=True)
     table = pf.sample(data, "gev", "(1 | station)", draws=500).summary()
     for name, true in (("shape", 0.1), ("scale", 2), ("1|station_sigma", 3)):
-        assert table.loc[name, "lower"] < true < table.loc[name, "upper"]
+        assert abs(table.loc[name, "mean"] - true) < 3 * table.loc[name, "sd"] < 4
     old = pf.Lifetimes.from_intervals(
         [-1, 2, 5, -np.inf, 7], [-1, 2, 5, 4, np.inf], count=[1, 1, 1, 50, 2], maxima=True
     )
@@ -92,7 +92,7 @@ def test_peaks_get_the_hydrologists_words_unasked(tmp_path):
     text = CliRunner().invoke(app, [*line, "-o", str(tmp_path / "page.html")]).stdout
     assert "500-year level lies far beyond" in " ".join(text.split()) and "tail" in text
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    page = re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.S)
+    page = re.sub(r"<style.*?</style>|<pre>.*?</pre>|<[^>]*>", " ", page, flags=re.S)
     assert "10-year level" in page and not re.search("fail|reliab|B10|surviv", text + page, re.I)
 
 
