@@ -20,7 +20,8 @@ import pymc_frechet as pf
 
 SEED = 2026
 REPLICATES = 200
-SAMPLING = {"draws": 500, "chains": 2, "cores": 1}
+STRUCTURED_REPLICATES = 100
+SAMPLING = {"draws": 500, "tune": 300, "chains": 2, "cores": 1}
 SHARES = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 PERIODS = np.array([10, 100])
 
@@ -110,7 +111,8 @@ def replicate(kind, bayes, task):
 
 
 def run(kind, bayes, jobs):
-    tasks = [(name, number) for name in DESIGNS[kind] for number in range(REPLICATES)]
+    replicates = STRUCTURED_REPLICATES if kind == "structured" else REPLICATES
+    tasks = [(name, number) for name in DESIGNS[kind] for number in range(replicates)]
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
         rows = pd.concat(pool.map(partial(replicate, kind, bayes), tasks, chunksize=20))
     return rows.groupby(["design", "p"], sort=False).mean()
@@ -122,7 +124,7 @@ def show(kind, bayes, cells):
     print(covered.unstack(sort=False).round(1).to_string())
     print(f"mean {covered.mean():.1f}, least {covered.min():.1f}")
     structured = 100 * cells["structured"].groupby("design", sort=False).mean()
-    print("a structured model is recommended, %:", *structured.round(1))
+    print("a structured model is recommended, %:", *structured.round(1), flush=True)
     released = Path(__file__).with_name("release_scores.csv")
     if kind == "plain" and released.exists():
         scores = pd.read_csv(released).query("bayes == @bayes").set_index(["design", "p"])["score"]

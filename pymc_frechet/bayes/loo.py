@@ -111,9 +111,11 @@ def _score(loglik: np.ndarray, relative_ess: float, smooth: bool = True) -> np.n
         tail = np.partition(loglik, len(loglik) // 5, axis=0)[len(loglik) // 5] - least
         smoothed = finite & (tail > 1e-7)
         if smoothed.any():
-            found = compat.psis_loo(loglik[None][..., smoothed], relative_ess)
-            elpd[smoothed] = np.where(np.isfinite(found[0]), found[0], elpd[smoothed])
-            pareto_k[smoothed] = np.nan_to_num(found[1], nan=np.inf, posinf=np.inf)
+            by_row = np.ascontiguousarray(loglik.T[smoothed])
+            log_weights, k = compat.smoothed_log_weights(by_row, relative_ess)
+            found = logsumexp(log_weights + by_row, axis=1)
+            elpd[smoothed] = np.where(np.isfinite(found), found, elpd[smoothed])
+            pareto_k[smoothed] = np.nan_to_num(k, nan=np.inf, posinf=np.inf)
     pareto_k = np.where(spread < 0.1, np.minimum(pareto_k, 0.5), pareto_k)
     return np.array([lppd, loglik.var(axis=0), elpd, np.where(finite, pareto_k, np.inf)])
 

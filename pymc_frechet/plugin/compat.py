@@ -60,13 +60,14 @@ def marked_censored(observed: xr.Dataset) -> xr.Dataset:
     return observed.expand_dims("censored", -1).assign({mark: observed["time"]})
 
 
-def psis_loo(log_likelihood: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
-    """ArviZ's pointwise elpd and Pareto k, from an array [chain, draw, row]."""
-    values = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood)})
-    idata = inference_data({"posterior": values, "log_likelihood": values})
+def smoothed_log_weights(loglik: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's Pareto-smoothed weights for leaving each row out, and its k, from [row, draw]."""
     with warnings.catch_warnings(action="ignore"):  # The caller reports a high k itself.
-        result = arviz().loo(idata, pointwise=True, reff=relative_ess)
-    return (result.elpd_i if _has_data_trees() else result.loo_i).values, result.pareto_k.values
+        if not _has_data_trees():
+            return arviz().psislw(-loglik, relative_ess)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(loglik, relative_ess)
 
 
 class Elpd(NamedTuple):

@@ -1,8 +1,9 @@
 """Each family's share in the answer, and its stacking weight, from every unit's score."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -12,23 +13,46 @@ from pymc_frechet.families.family import Family
 _RESAMPLES = 2000
 _MOST_RESAMPLED_ROWS = 1000
 _LEAST_SUPPORT = 1e-3
+_LIGHTEST = "lighter than exponential"
+
+
+class _Tails(NamedTuple):
+    """What decides a family's answer beyond the data."""
+
+    lower_is_a_power: bool
+    upper: str
+    structure: str
 
 
 @cache
-def _kind_of_tails(family: Family) -> Hashable:
-    """Whether each tail follows a power of time. Beyond the data, that decides the answer."""
-    if family.parts or family.real:
-        return family.key
-    logs = {r.name: np.log(r.floor + np.exp(r.prior[0])) for r in family.records}
-    law = family.law(logs)
-    return bool(np.isfinite(law.lower_tail_index())), bool(np.isfinite(law.tail_index()))
+def _kind_of_tails(family: Family) -> _Tails:
+    if family.real:
+        return _Tails(
+            False, _LIGHTEST if "shape" in family.parameters else "exponential", family.key
+        )
+    if family.parts:
+        return _Tails(False, "", family.key)
+    # Shapes above the usual ones, since at 1 many families are the exponential.
+    law = family.law({r.name: np.log(r.floor + np.exp(r.prior[0] + 1)) for r in family.records})
+    if np.isfinite(law.tail_index()):
+        upper = "power"
+    else:
+        upper = {0: "heavier than exponential", np.inf: _LIGHTEST}.get(
+            float(law.exponential_rate()), "exponential"
+        )
+    return _Tails(bool(np.isfinite(law.lower_tail_index())), upper, "")
 
 
 def prior_shares(families: Sequence[Family]) -> np.ndarray:
-    """Each kind of tails gets one share, so that none wins by being listed many times."""
+    """Each kind of tails gets one share, so that none wins by being listed many times.
+
+    The lightest upper tail gets two. If any other is true, its neighbours on both sides help to
+    cover it; if the lightest is, it alone can reach the lower end of a long life's interval.
+    """
     kinds = [_kind_of_tails(family) for family in families]
     listed = Counter(kinds)
-    return np.array([1 / listed[kind] for kind in kinds]) / len(listed)
+    shares = np.array([(2 if kind.upper == _LIGHTEST else 1) / listed[kind] for kind in kinds])
+    return shares / shares.sum()
 
 
 def _resampled_totals(scores: np.ndarray, count: np.ndarray) -> np.ndarray:

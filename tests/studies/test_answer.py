@@ -12,9 +12,9 @@ from tests.support import load
 
 
 def test_a_tail_does_not_gain_by_being_listed_often():
-    keys = ["frechet", "altf", "eofie", "ewird", "weibull", "lognormal"]
+    keys = ["frechet", "altf", "eofie", "ewird", "gamma", "lognormal", "weibull"]
     shares = prior_shares(list(map(pf.family, keys)))
-    assert [shares[:4].sum(), *shares[4:]] == pytest.approx([1 / 3] * 3)
+    assert [shares[:4].sum(), *shares[4:]] == pytest.approx([0.2, 0.2, 0.2, 0.4])
 
 
 @pytest.mark.parametrize("bayes", [False, pytest.param(True, marks=pytest.mark.slow)])
