@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # uv installs several times faster than pip, and compiling the bytecode keeps imports quick.
 INSTALL := UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: demo test test-all lint docs bench clean
+.PHONY: demo test test-all test-turn test-no-jit lint docs bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/pymc-frechet compare repair_times
@@ -16,6 +16,14 @@ test: $(VENV)/.test
 
 test-all: $(VENV)/.test
 	$(BIN)/pytest -q -n 2
+
+# Some of the slow tests, chosen by the commit, so that over time all are run.
+test-turn: $(VENV)/.test
+	$(BIN)/pytest -q -n 2 -m slow --seconds 45 --turn "$$(git rev-parse HEAD || date)"
+
+test-no-jit: $(VENV)/.test
+	PYMC_FRECHET_JIT=0 $(BIN)/pytest -q -n 2 tests/classical/test_fit.py tests/studies/test_maxima.py \
+		-k "censored_fits or papers_print or evd or reference[altf] or reference[xgfr]"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

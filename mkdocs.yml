@@ -9,7 +9,8 @@ nav:
   - Start: index.md
   - Guides:
       - For the PyMC modeller: modeller.md
-      - For the engineer and the hydrologist: engineer.md
+      - For the engineer: engineer.md
+      - For the hydrologist: hydrologist.md
       - For the statistician: statistician.md
       - Choosing a family: choosing.md
       - A family of your own: new-family.md

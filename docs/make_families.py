@@ -7,6 +7,7 @@ import numpy as np
 
 import pymc_frechet as pf
 from pymc_frechet.families.catalogue import ALIASES
+from pymc_frechet.families.composition import BUILT_IN_GENERATORS
 
 SYMBOLS = {
     "altf": "α, β, λ",
@@ -19,9 +20,9 @@ SHAPES = {(): "constant", (1,): "rising", (-1,): "falling", (1, -1): "humped", (
 
 PAGE = """# Families
 
-Every law lives on x > 0, and every parameter is positive. F is the distribution function and
-S = 1 - F. `power` is the papers' shape parameter, since PyMC reserves `shape`. This page is
-written from the code by `docs/make_families.py`.
+But for `gev` and `gumbel`, every law lives on x > 0, and every parameter is positive.
+F is the distribution function and S = 1 - F. `power` is the papers' shape parameter, since PyMC
+reserves `shape`. This page is written from the code by `docs/make_families.py`.
 
 ## Definitions
 
@@ -32,7 +33,7 @@ Aliases: {aliases}.
 A **held** parameter is an ordinary argument of the law and of the PyMC class, with default 1. No
 data can determine it, so estimation holds it; `fixed=` may hold another value, or its partner
 instead. `ipl` and `ixg` have no scale, so their fit depends on the unit of time. `wfr` needs
-`power` > 1. The last four have no class of their own name, as PyMC has them;
+`power` > 1. Those that PyMC has get no class of their own name;
 `pf.family(key).distribution` works for every family.
 
 ## Shapes
@@ -48,6 +49,20 @@ exist below the tail index, which `law.tail_index()` gives.
 G is the parent's distribution function. `inverted` gives the law of 1/X.
 
 {generators}
+
+## Structures
+
+Each takes keys or families of lifetimes, and they nest. The result is a family like any other.
+
+| Call | Parameters | Law |
+|---|---|---|
+| `pf.generators.defective(f)` | `fraction`, then the parent's | Only this share ever fails |
+| `pf.generators.threshold(f)` | `threshold`, then the parent's | Nothing fails before it |
+| `pf.mixture(f, g)` | `weight` of the first, then each part's | One population or the other |
+| `pf.competing(f, g)` | Each part's | The earlier of two failures, of unknown cause |
+
+Their keys are written as `defective(weibull)` and `mixture(weibull, lognormal)`. The parts'
+parameters end in `_1` and `_2`, and two parts of one family are ordered by their medians.
 """
 
 
@@ -86,15 +101,15 @@ def definition(family):
 
 def page():
     families = list(map(pf.family, pf.list_families()))
-    generators = [
-        getattr(pf.generators, name) for name in pf.generators.__all__ if name != "inverted"
-    ]
+    generators = [getattr(pf.generators, name) for name in BUILT_IN_GENERATORS]
     return PAGE.format(
         definitions=table(
             ["Key", "Class", "Parameters", "Definition", "Redundancy"], map(definition, families)
         ),
         aliases=", ".join(f"`{alias}` for `{key}`" for alias, key in ALIASES.items()),
-        shapes=table(["Key", "Density", "Hazard", "Upper tail"], map(shapes, families)),
+        shapes=table(
+            ["Key", "Density", "Hazard", "Upper tail"], [shapes(f) for f in families if not f.real]
+        ),
         generators=table(
             ["`pf.generators.`", "Parameters", "Definition"],
             (

@@ -180,3 +180,8 @@ class Summary(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         return as_html(self.paragraphs())
+
+
+def roughly(value: float) -> str:
+    """A life to two digits."""
+    return "never" if value == np.inf else number(float(f"{value:.2g}"))

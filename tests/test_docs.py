@@ -56,13 +56,17 @@ def test_examples_run(path, capsys, monkeypatch):
     assert EXAMPLES[path.stem] in capsys.readouterr().out
 
 
-def test_the_readmes_output_is_real(comparison):
-    shown = re.findall(
-        r"^(\w+).* (-\d+\.\d\d) .* converged$", PAGES[0].read_text(encoding="utf-8"), re.M
-    )
-    assert {key: float(elpd) for key, elpd in shown} == pytest.approx(
-        comparison.table["elpd_loo"].to_dict(), abs=1
-    )
+def test_the_readmes_output_is_real():
+    def figures(text):
+        lives = re.findall(r"^.* life: (\S+) hours \(95% interval (\S+) to (\S+)\)", text, re.M)
+        support = re.findall(r"^(\w+).* \d +(\d\.\d\d) .* converged$", text, re.M)
+        numbers = [float(number.replace(",", "")) for line in lives for number in line]
+        return numbers, {key: float(share) for key, share in support}
+
+    shown = figures(PAGES[0].read_text(encoding="utf-8"))
+    found = figures(CliRunner().invoke(app, ["compare", "generator_fans"]).stdout)
+    assert len(shown[0]) == 6 and shown[0] == pytest.approx(found[0], rel=0.15)
+    assert len(shown[1]) == 9 and shown[1] == pytest.approx(found[1], abs=0.03)
 
 
 def test_the_page_of_families_is_that_of_the_code():

@@ -272,7 +272,7 @@ class Fit(Estimate):
         require_level(level)
         method, every = self._interval_method(method), self.spec.unbounded
         single = [lambda points, j=j: every(points)[:, j] for j in range(self.k)]
-        notes = []
+        notes: list[str] = []
         if method == "bootstrap":
             spec, points, notes = self._resampled(replicates, random_seed, executor)
             ends = central_limits(spec.unbounded(points), level)[1:]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import numpy as np
 
@@ -110,8 +109,9 @@ def bootstrap_estimate(
     value = float(Batch(spec.coordinates, [problem])(point[None], np.zeros(1))[0, 0])
     interior = mle.interior and bool(((point > spec.reach[0]) & (point < spec.reach[1])).all())
     value = value if np.isfinite(value) else np.inf
-    ends = {"ends": point[None], "end_values": np.array([value])}
-    return replace(mle, point=point, value=value, interior=interior, **ends), notes
+    return Optimum(
+        point, value, mle.hessian, interior, point[None], np.array([value]), mle.spike
+    ), notes
 
 
 def _start_point(spec: Specification, method: str, start: Mapping[str, float]) -> np.ndarray:

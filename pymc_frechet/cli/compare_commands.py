@@ -51,8 +51,10 @@ class _Job:
     ) -> Any:
         sampling: dict[str, Any] = {"draws": draws} if bayes else {}
         with o.open_executor(jobs, scheduler) as executor:
-            arguments = (self.data, self.families, self.formula, bayes, seed)
-            return run_comparison.compare(*arguments, executor=executor, **split, **sampling)
+            options = split | sampling | {"executor": executor}
+            return run_comparison.compare(
+                self.data, self.families, self.formula, bayes, seed, **options
+            )
 
     def prepare(self, save: o.Text, bayes: bool) -> None:
         if save:

@@ -68,7 +68,8 @@ class Structured(Family):
         limits = self._of_parts("tails_at_infinity", xp, log_params)
         if not isinstance(self, Defective) and not any(limits):
             return None
-        parts = (Logs(*(limit or _ALL_FAIL), NEVER, NEVER) for limit in limits)
+        ends = (limit or _ALL_FAIL for limit in limits)
+        parts = (Logs(end.cdf, end.sf, NEVER, NEVER) for end in ends)
         return Tails(*self.combine(xp, log_params, *parts)[:2])
 
     def least_value(self, xp: Ops, log_params: LogParams) -> Array:

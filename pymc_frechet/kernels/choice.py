@@ -37,8 +37,9 @@ def self_test() -> None:
     table = np.column_stack([x + 3, x, x / 2, x / 3, np.ones(11)])
     form = Form(_TestSpace(), _test_term, 1, 1, ("test",))
     packed, sums = Packed(form, (Linear("test", 1, 1, 1),), [table]), np.zeros((2, 1, 3))
-    for kind, out in zip((CompiledBlock, InterpretedBlock), sums, strict=True):
-        kind(packed).add(np.array([[0.3, -0.4]]), np.zeros(1, np.int64), np.ones((1, 1)), 1, out)
+    arguments = np.array([[0.3, -0.4]]), np.zeros(1, np.int64), np.ones((1, 1)), 1
+    CompiledBlock(packed).add(*arguments, sums[0])
+    InterpretedBlock(packed).add(*arguments, sums[1])
     if not np.allclose(sums[0], sums[1], rtol=1e-12, atol=0):
         raise ArithmeticError("a test sum came out wrong")
 

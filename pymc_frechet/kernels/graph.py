@@ -78,7 +78,7 @@ def numpy_function(op: str) -> Function:
     return others.get(op) or getattr(NUMPY, op, None) or getattr(operator, op)
 
 
-def ancestors(outputs: Iterable[Scalar], known: Container[Node] = ()) -> list[Node]:
+def ancestors(outputs: Iterable[Scalar], known: Container[Any] = ()) -> list[Node]:
     """The nodes that these outputs need, in an order in which they can be computed."""
     found: set[Node] = set()
     stack = list(outputs)

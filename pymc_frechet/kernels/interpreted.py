@@ -24,6 +24,7 @@ class _Program:
         for node in ancestors(outputs, self.slots):
             if node.symbols & ~known:
                 continue  # It lies within a loop.
+            function: Any
             if node.op == "loop":
                 function, args = _Loop(node, inputs), [node.args[0], *inputs]
             else:
@@ -104,12 +105,12 @@ class InterpretedBlock:
         weight, start = columns[0], 1 + self.form.arguments
         which, factors = np.arange(len(points))[:, None], []
         for linear in self.sums:
-            dense, pairs = np.split(columns[start : start + linear.columns], [linear.dense])
+            dense, indexed = np.split(columns[start : start + linear.columns], [linear.dense])
             positions = [
                 *range(linear.first, linear.first + linear.dense),
-                *pairs[1::2].astype(int),
+                *indexed[1::2].astype(int),
             ]
-            factors.append(list(zip([*dense, *pairs[::2]], positions, strict=True)))
+            factors.append(list(zip([*dense, *indexed[::2]], positions, strict=True)))
             start += linear.columns
         sums = [sum(value * points[which, at] for value, at in pairs) for pairs in factors]
         own = points.T[: self.form.space.size, :, None]

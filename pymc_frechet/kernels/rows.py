@@ -15,6 +15,8 @@ Term: TypeAlias = Callable[..., Array]
 class Space(Protocol):
     """What the first numbers of a point mean to the terms."""
 
+    def __hash__(self) -> int: ...
+
     @property
     def size(self) -> int:
         """How many numbers of a point it reads itself. Rows may read the others."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Batch:
         kind = CompiledBlock if self.is_compiled else InterpretedBlock
         by_term = [{block.term: block for block in problem.blocks} for problem in problems]
         examples = {term: block for blocks in by_term for term, block in blocks.items()}
-        self.blocks = []
+        self.blocks: list[Any] = []
         # A fixed order of addition, so that no result depends on its neighbours in the batch.
         for term in sorted(examples, key=lambda term: term.__name__):
             example = examples[term]

@@ -109,7 +109,7 @@ class Call:
             return inputs[node]
         if isinstance(node, ast.Call):
             args = [self._value(arg, inputs) for arg in node.args]
-            options = {word.arg: self._value(word.value, inputs) for word in node.keywords}
+            options = {str(word.arg): self._value(word.value, inputs) for word in node.keywords}
             return self._function(node)(*args, **options)
         if isinstance(node, ast.Compare):
             sides = [self._value(side, inputs) for side in (node.left, *node.comparators)]

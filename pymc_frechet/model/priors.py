@@ -250,9 +250,10 @@ class Priors:
                     1, count
                 )
             elif variable.kind == "HalfNormal":
-                values[variable.name] = np.abs(rng.normal(0, *variable.numbers, (1, count)))
+                values[variable.name] = np.abs(rng.normal(0, variable.numbers[0], (1, count)))
             else:
-                values[variable.name] = rng.normal(*variable.numbers, (1, count))
+                mean, sd = variable.numbers
+                values[variable.name] = rng.normal(mean, sd, (1, count))
         for group in self.spec.design.groups:
             values[self.offset(group)] = rng.standard_normal((1, count, len(group.levels)))
         return values

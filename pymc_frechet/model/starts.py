@@ -34,18 +34,18 @@ class _Failures(NamedTuple):
     """The failures that a part is to explain, in the frame's unit, and the units they are among."""
 
     at: np.ndarray
-    count: np.ndarray
+    weight: np.ndarray
     units: float
 
     def split(self, share: float) -> tuple["_Failures", "_Failures"]:
-        before = np.cumsum(self.count) - self.count
-        early = np.clip(share * self.count.sum() - before, 0, self.count)
-        return self._replace(count=early), self._replace(count=self.count - early)
+        before = np.cumsum(self.weight) - self.weight
+        early = np.clip(share * self.weight.sum() - before, 0, self.weight)
+        return self._replace(weight=early), self._replace(weight=self.weight - early)
 
 
 def _plain_starts(coordinates: Coordinates, failures: _Failures, widen: float) -> list[list[float]]:
-    location = weighted_quantiles(failures.at, failures.count, 0.5)
-    spread = np.log(max(weighted_deviation(failures.at, failures.count), 0.1)) + widen
+    location = weighted_quantiles(failures.at, failures.weight, 0.5)
+    spread = np.log(max(weighted_deviation(failures.at, failures.weight), 0.1)) + widen
     placed = [
         {LOCATION: location, SPREAD: spread}[r]
         for r in coordinates.roles.values()
@@ -57,7 +57,7 @@ def _plain_starts(coordinates: Coordinates, failures: _Failures, widen: float) -
 
 def _ways_to_share(coordinates: StructuredCoordinates, failures: _Failures) -> list[tuple]:
     """Starts for a structure's own coordinate, each with what its parts are to explain."""
-    family, failed = coordinates.family, failures.count.sum() / failures.units
+    family, failed = coordinates.family, failures.weight.sum() / failures.units
     if isinstance(family, Defective):
         fractions = (min(1.05 * failed, 0.98), min(3 * failed, (1 + failed) / 2, 0.99))
         return [(logit(f), [(failures._replace(units=f * failures.units), 0.2)]) for f in fractions]

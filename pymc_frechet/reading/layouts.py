@@ -1,6 +1,6 @@
 """Tables in which a row is not one kind of unit, rearranged so that it is."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ class Rearranged(NamedTuple):
 
 
 def _stacked(
-    table: Table, used: list[str], parts: list[tuple[np.ndarray, ...]]
+    table: Table, used: list[str], parts: Sequence[tuple[np.ndarray, ...]]
 ) -> tuple[Table, dict[str, str]]:
     """Each part is its rows in the table, and their times, status and counts."""
     rows, *columns = (np.concatenate(each) for each in zip(*parts, strict=True))

@@ -23,7 +23,7 @@ _USGS_CAVEATS = {
 }
 
 
-def _water_year(year: int, month: int) -> int:
+def _water_year(year: pd.Series, month: pd.Series) -> pd.Series:
     return year + (month >= _FIRST_MONTH)
 
 

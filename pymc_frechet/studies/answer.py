@@ -49,8 +49,13 @@ def _line(name: str, values: ArrayLike, unit: str = "", as_share: bool = False) 
     return f"{name}: {stated} (95% interval {lower} to {upper})"
 
 
+def _covariate_in_words(value: object) -> str:
+    """With no separator, since a number of four digits is often a year."""
+    return value if isinstance(value, str) else number(value).replace(",", "")
+
+
 def _case_in_words(result: Answering, table: pd.DataFrame) -> str:
-    case = [f"{name} = {number(value)}" for name, value in table.iloc[0].items()]
+    case = [f"{name} = {_covariate_in_words(value)}" for name, value in table.iloc[0].items()]
     factors = (column for group in result.design.groups for column in group.factor)
     case += [f"a new {factor}" for factor in dict.fromkeys(factors) if factor not in table]
     return f"For {in_words(case)}:" if case else ""

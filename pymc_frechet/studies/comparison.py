@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,7 @@ from pymc_frechet.studies.answer import answer
 from pymc_frechet.studies.doubts import doubts_about, notes_on
 from pymc_frechet.studies.findings import Findings
 from pymc_frechet.studies.meaning import structure_in_words, support_in_words, tail_in_words
-from pymc_frechet.text import Part, Printable, life
-
-if TYPE_CHECKING:
-    pass
+from pymc_frechet.text import Part, Printable, roughly
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
 _POOLED_DRAWS = 4000
@@ -136,7 +133,7 @@ class Comparison(Answers, Printable):
         tails = self.tails().loc[self.tied]
         names = {"B1": "B1", "B99": "the 100-year level" if self.data.maxima else "B99"}
         ranges = [
-            f"{names[name]} from {life(tails[name].min())} to {life(tails[name].max())}"
+            f"{names[name]} from {roughly(tails[name].min())} to {roughly(tails[name].max())}"
             for name in (["B99"] if self.data.maxima else ["B1", "B99"])
             if tails[name].max() > _NOTABLE_RATIO * tails[name].min() > 0
         ]

@@ -63,8 +63,8 @@ def _bayesian_doubts(result: "Comparison", determined: list[str]) -> Iterator[st
         )
     if shaky := [key for key in table.index if posteriors[key].scores.doubtful.any()]:
         yield (
-            f"LOO is less sure for {in_words(shaky)}: one unit sways the fit (a Pareto k above "
-            f"{posteriors[shaky[0]].scores.good_k:.1f})."
+            f"LOO is less sure for {in_words(shaky)}: one observation sways the fit "
+            f"(a Pareto k above {posteriors[shaky[0]].scores.good_k:.1f})."
         )
     leaning = [key for key in determined if any("its prior" in d for d in posteriors[key].doubts)]
     if table.loc[leaning, "support"].sum() > 0.25 or result.recommended in leaning:

@@ -9,7 +9,7 @@ from pymc_frechet.answers.questions import central_limits
 from pymc_frechet.errors import in_words
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.structures import Competing, Defective, Mixture, Threshold
-from pymc_frechet.text import number
+from pymc_frechet.text import roughly
 
 if TYPE_CHECKING:
     from pymc_frechet.studies.comparison import Comparison
@@ -34,7 +34,7 @@ def support_in_words(result: "Comparison") -> str:
 
 
 def _about(draws: np.ndarray, unit: str = "") -> str:
-    middle, low, high = (number(float(f"{v:.2g}")) for v in central_limits(draws.ravel(), 0.95))
+    middle, low, high = (roughly(v) for v in central_limits(draws.ravel(), 0.95))
     return f"{middle}{unit} ({low} to {high}{unit})"
 
 
@@ -48,10 +48,10 @@ def structure_in_words(member: Estimate) -> str:
     unit = f" {member.data.unit}" if member.data.unit else ""
     parts = [part.family.law(part.taken_from(law.log_params), law.shift) for part in family.parts]
     medians = [float(np.median(part.median())) for part in parts]
-    early, late = (number(float(f"{median:.2g}")) for median in (min(medians), max(medians)))
+    early, late = (roughly(median) for median in (min(medians), max(medians)))
     if isinstance(family, Competing):
         firsts = [float(np.median(part.ppf(0.01))) for part in parts]
-        wear = number(float(f"{medians[int(np.argmax(firsts))]:.2g}"))
+        wear = roughly(medians[int(np.argmax(firsts))])
         return (
             "There seem to be two ways to fail: one strikes a few units early, and the other sets "
             f"in later, with a median of about {wear}{unit}."

@@ -94,7 +94,7 @@ class Modes(Answers, Printable):
             grid = np.append(grid, further)
         grid = np.unique(grid[grid <= times.max()])
         series = self._series(self.design.rows_at(table), self.random_seed)
-        drawn = series.incidence(grid)[:, np.searchsorted(grid, times), :, 0]
+        drawn = series.incidence(grid)[..., 0][:, np.searchsorted(grid, times)]
         drawn = np.moveaxis(drawn, -1, 0).reshape(drawn.shape[-1], -1)
         _, lower, upper = central_limits(drawn, level)
         observed = np.full((len(self.modes), len(times)), np.nan)

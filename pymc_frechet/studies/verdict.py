@@ -11,6 +11,8 @@ from pymc_frechet.errors import counted, in_words
 _NEGLIGIBLE = 2.0
 # A larger one comes with a large standard error only when a few points fit very badly.
 _TOO_LARGE = 8.0
+# A family with hardly a share in the answer is not recommended for being simple.
+_SUPPORTED = 0.05
 
 
 class Standing(NamedTuple):
@@ -31,6 +33,8 @@ def standing(table: pd.DataFrame, noticed: Collection[str] = ()) -> Standing:
     close = table[tied]
     if close.index.isin(noticed).any():
         close = close[close.index.isin(noticed)]
+    if "support" in close and (close["support"] >= _SUPPORTED).any():
+        close = close[close["support"] >= _SUPPORTED]
     sound = close[close["status"] == "converged"]
     sound = sound if len(sound) else close
     # Among the equally simple, one whose score cannot be trusted at all comes last.
@@ -50,7 +54,7 @@ def ranking_in_words(table: pd.DataFrame, found: Standing, label: Callable[[str]
         margin = "within two standard errors, or 2, in elpd" if bayes else "within 2 in AIC"
         sentences.append(f"The data cannot tell it from {in_words(map(label, others))} ({margin}).")
         k = table.loc[found.recommended, "k"]
-        among = "these" if k == table.loc[found.tied, "k"].min() else "the sound ones"
+        among = "these" if k == table.loc[found.tied, "k"].min() else "the sound and supported ones"
         size = counted(k, "parameter")
         sentences.append(f"The simplest of {among} is {label(found.recommended)}, with {size}.")
         if found.recommended not in (weibulls := {"ipfr", "weibull"}) and weibulls & set(others):

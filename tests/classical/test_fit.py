@@ -6,14 +6,14 @@ from scipy import optimize, stats
 
 import pymc_frechet as pf
 from pymc_frechet.classical.objectives import METHODS
-from tests.support import expanded, load, reference
+from tests.support import LIFETIME_FAMILIES, expanded, load, reference
 
 
 def marked(fit):
     return fit.status == "boundary" or any("toward an edge" in note for note in fit.notes)
 
 
-@pytest.mark.parametrize("key", pf.list_families())
+@pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 def test_maximum_likelihood_reaches_the_reference(key):
     for row in reference("maximum_likelihood").query("family == @key").itertuples():
         fit = pf.fit(load(row.data), key)

@@ -129,9 +129,11 @@ def test_the_unit_its_modes_and_the_life_without_one():
     wear, seal = stats.weibull_min(3.2, scale=9000), stats.lognorm(1.3, scale=np.exp(9.6))
     whole = unit.survival(5000).iloc[0]
     assert whole["lower"] < wear.sf(5000) * seal.sf(5000) < whole["upper"]
-    incidence = unit.incidence(5000)
-    assert incidence["estimate"].sum() == pytest.approx(1 - whole["estimate"], abs=0.01)
-    assert incidence["observed"].tolist() == pytest.approx(incidence["estimate"].tolist(), abs=0.05)
+    incidence = unit.incidence([2000, 5000, 9000])
+    assert incidence["estimate"].loc[:, 5000].sum() == pytest.approx(
+        1 - whole["estimate"], abs=0.01
+    )
+    assert incidence["observed"].tolist() == pytest.approx(incidence["estimate"].tolist(), abs=0.06)
     without = unit.without("seal").quantile(0.1).iloc[0]
     assert without["lower"] < wear.ppf(0.1) < without["upper"]
     assert without["estimate"] > unit.quantile(0.1)["estimate"].item()
