@@ -20,7 +20,7 @@ from tests.support import STRUCTURES, load, mixed_sample
 compiled_only = pytest.mark.skipif(not choice.compiler_is_on(), reason="it tests the compiler")
 # The first bytes of an object file, and where its header names the processor.
 TARGETS = {
-    "x86_64-pc-windows-msvc": (b"\x7fELF", 18, 62),
+    "x86_64-pc-windows-msvc-elf": (b"\x7fELF", 18, 62),  # On Windows llvmlite adds the "-elf".
     "x86_64-apple-darwin": (b"\xcf\xfa\xed\xfe", 4, 7),
     "arm64-apple-darwin": (b"\xcf\xfa\xed\xfe", 4, 12),
     "aarch64-unknown-linux-gnu": (b"\x7fELF", 18, 183),

@@ -95,14 +95,14 @@ ADVICE = {
     "was watched from": ("start,end\n1,5\n3,7\n", [5, 7], [5, 7], 1, [1, 3]),
     "lie in intervals": ("time,lower,upper\n4,1,5\n6,3,7\n", [1, 3], [5, 7], 1, 0),
     "upper bounds": (
-        "c,censored\n1,1\n2,0\n3,0\n4,0\n5,0\n",
+        "value,censored\n1,1\n2,0\n3,0\n4,0\n5,0\n",
         [0, 2, 3, 4, 5],
         [1, 2, 3, 4, 5],
         1,
         0,
     ),
     "units still running": (
-        "c,censored\n1,1\n2,0\n3,0\n4,0\n5,0\n",
+        "value,censored\n1,1\n2,0\n3,0\n4,0\n5,0\n",
         [1, 2, 3, 4, 5],
         [INF, 2, 3, 4, 5],
         1,
