@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.errors import DataError, counted
-from pymc_frechet.reading import cells, dates
-from pymc_frechet.reading.table import Table, make_table
+from pymc_frechet.reading import cells, dates, names
+from pymc_frechet.reading.table import Table, make_table, padded
 
-_USGS_HEADER = re.compile(r'(?im)^[^#\n]*?([\t,;|])"? ?peak_va\b')
+_USGS_HEADER = re.compile(r'(?im)^[^#\n]*?([\t,;|])"? ?peak[_ ]?va\b')
 _AM_SECTION = re.compile(r"\W*\[(.+?)\]\W*")
 _FIRST_MONTH = 10
 _USGS_CAVEATS = {
@@ -32,15 +32,19 @@ def _usgs_text(text: str, header: re.Match[str]) -> Table:
     first = text.count("\n", 0, header.start()) + 1
     kept = [(n, row) for n, row in enumerate(rows, first) if not row.lstrip('"').startswith("#")]
     titles, *body = csv.reader((row for _, row in kept), delimiter=header[1])
-    frame = pd.DataFrame(body, dtype=object).reindex(columns=range(max(map(len, [titles, *body]))))
+    frame = padded(body, max(map(len, [titles, *body])))
     return make_table([titles], frame, np.array([n for n, _ in kept[1:]]))
+
+
+def usgs_name(heading: str) -> str:
+    """The Survey's own spelling of a heading that is one of theirs."""
+    spelled = names.plain(heading).replace(" ", "_")
+    return spelled if spelled in ("peak_va", "peak_dt", "peak_cd", "site_no") else heading
 
 
 def as_usgs(table: Table, covariates: Collection[str]) -> Table:
     """A table with the Survey's headings, less its row of formats and its years with no flow."""
-    frame = table.frame.rename(
-        columns=lambda c: c.lower() if c.lower().startswith(("peak_", "site_no")) else c
-    )
+    frame = table.frame.rename(columns=usgs_name)
     flows = frame["peak_va"].astype(str).str.strip()
     is_format = flows.str.fullmatch(r"(?i)\d+ ?[sdn]|peak_va").to_numpy(bool, na_value=False)
     no_flow = frame["peak_va"].map(cells.is_blank).to_numpy(bool)
@@ -123,6 +127,6 @@ def read_peak_file(raw: bytes) -> Table | None:
     head = raw[:200_000].decode(errors="ignore")
     if re.search(r"(?im)^\W*\[am values\]", head):
         return _am_text(raw.decode())
-    if "peak_va" in head.lower() and (header := _USGS_HEADER.search(head)):
+    if "peak" in head.lower() and (header := _USGS_HEADER.search(head)):
         return _usgs_text(raw.decode(), header)
     return None

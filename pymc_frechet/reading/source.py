@@ -14,7 +14,7 @@ from pymc_frechet.errors import DataError
 from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
 from pymc_frechet.reading.delimited import read_text
-from pymc_frechet.reading.peaks import as_usgs
+from pymc_frechet.reading.peaks import as_usgs, usgs_name
 from pymc_frechet.reading.table import Table
 from pymc_frechet.reading.workbook import read_workbook
 
@@ -132,7 +132,7 @@ def read_lifetimes(
         else:
             table = read_text(raw, path, wanted, as_list, decimal, encoding)
     table.decimal = table.decimal or decimal
-    if "peak_va" in map(str.lower, table.frame.columns):
+    if "peak_va" in map(usgs_name, table.frame.columns):
         table = as_usgs(table, covariates)
     meanings = Meanings(failed, running, censored, as_of, dates, covariates, maxima)
     data = lifetimes_of(table, given, meanings)

@@ -15,6 +15,7 @@ from pymc_frechet.reading import cells, names
 MOST_ROWS = 10_000_000
 HEAD_ROWS = 200
 _HEDGED = re.compile(r"\s*(about|approx\w*|around|circa|ca|over|under|[~≈])\.?\s*\d", re.I)
+_FORMAT = re.compile(r"\d+[sdn]", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|std ?dev|min|max)\W*", re.I)
 
 
@@ -141,6 +142,12 @@ def _is_empty(column: pd.Series) -> np.ndarray:
     return empty | column.isin(spaces).to_numpy() if spaces else empty
 
 
+def _is_formats(row: pd.Series) -> bool:
+    """Whether it is an RDB file's row of widths and types, in which 8s is no time."""
+    given = filled(row.tolist())
+    return len(given) > 1 and all(_FORMAT.fullmatch(str(cell).strip()) for cell in given)
+
+
 def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.ndarray) -> Table:
     """Name the columns, and leave out what is empty or a comment.
 
@@ -152,6 +159,9 @@ def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.
     empty = np.array([_is_empty(body[column]) for column in body.columns]).T
     drop, remarks = empty.all(axis=1), ["a row of units skipped"] if len(headings) > 1 else []
     if body.iloc[:, 0].dtype.kind not in "biuf":
+        if len(body) > 1 and _is_formats(body.iloc[0]) and not _is_formats(body.iloc[1]):
+            drop[0] = True
+            remarks.append("a row of formats skipped")
         alone = np.flatnonzero(empty[:, 1:].all(axis=1) & ~drop)
         firsts = body.iloc[alone, 0].tolist()
         is_comment = [isinstance(c, str) and c[:2] in ("# ", "#", "``") for c in firsts]
@@ -194,13 +204,16 @@ def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.
     return Table(frame, lines, remarks=remarks)
 
 
+def padded(rows: Sequence[Sequence[Any]], width: int) -> pd.DataFrame:
+    """Rows of cells, the short ones filled up with empty cells."""
+    return pd.DataFrame([[*row, *[None] * (width - len(row))] for row in rows], dtype=object)
+
+
 def table_of_rows(
     rows: Sequence[Sequence[Any]], lines: np.ndarray, wanted: Collection[str]
 ) -> Table:
     """Make a table from all the rows of a file, title and header included."""
     header, start = find_header(rows[:HEAD_ROWS], wanted)
     width = max(map(len, rows[start if header is None else header :]), default=0)
-    body = pd.DataFrame(
-        [[*row, *[None] * (width - len(row))] for row in rows[start:]], dtype=object
-    )
+    body = padded(rows[start:], width)
     return make_table(rows[header:start] if header is not None else [], body, lines[start:])

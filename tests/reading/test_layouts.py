@@ -189,3 +189,11 @@ def test_a_short_file_in_a_code_page_keeps_its_heading_or_says_that_it_guessed(h
 def test_an_uncalculated_formula_on_another_sheet_blocks_nothing():
     book = xlsx(summary=[["mean"], ["=AVERAGE(data!A:A)"]], data=[["time"], [5], [7]])
     assert pf.read_lifetimes(io.BytesIO(book)).time.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("heading", ["peak_va", "Peak Va", "peakVa", "discharge"])
+def test_a_row_of_formats_is_no_flood_under_any_heading(heading):
+    rows = [f"agency\t{heading}", "5s\t8s", "USGS\t30500", "USGS\t38400", "USGS\t27100"]
+    data = read("\n".join(rows))
+    assert list(data.time) == [30500, 38400, 27100]
+    assert data.maxima == (heading != "discharge")
