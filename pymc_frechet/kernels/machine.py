@@ -22,6 +22,8 @@ def target_machine(triple: str, cpu: str = "", features: str = "") -> Any:
     import llvmlite.binding as llvm
 
     target = llvm.Target.from_triple(triple)
+    if triple.startswith("arm64-apple") and cpu in ("", "generic"):
+        cpu = "apple-m1"  # The oldest there is. For a generic one, LLVM 20 can abort.
     relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
     return target.create_target_machine(
         cpu, features, opt=1, reloc=relocation, codemodel="jitdefault", jit=True
