@@ -103,9 +103,11 @@ def elpd_data(elpd: Elpd) -> Any:
     else:
         present = {name: value for name, value in old_names.items() if value is not None}
         result = arviz().ELPDData(data=list(present.values()), index=list(present))
-    for name, value in (old_names | fields).items():
-        if not hasattr(result, name):
-            object.__setattr__(result, name, value)
+    added = {name: v for name, v in (old_names | fields).items() if not hasattr(result, name)}
+    for name, value in added.items():
+        object.__setattr__(result, name, value)
+    if not _has_data_trees():  # A pandas Series pickles only the attributes that this lists.
+        object.__setattr__(result, "_metadata", [*result._metadata, *added])
     return result
 
 
