@@ -1,7 +1,9 @@
 """The entry point: it gathers the commands, and turns errors into one clear message."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -17,6 +19,8 @@ from pymc_frechet.parallel import progress_mode
 from pymc_frechet.text import printable
 from pymc_frechet.version import __version__
 
+_SECONDS_TO_CLEAN_UP = 3
+_heard = threading.Event()
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -29,6 +33,17 @@ app = typer.Typer(
 def _stop(message: str, code: int) -> NoReturn:
     print(printable(for_the_command_line(message.replace("\n", " "))), file=sys.stderr)
     raise typer.Exit(code)
+
+
+def _interrupt_until_heard(*_: object) -> None:
+    """An interrupt that lands in a library's import or callback is lost, so it is sent again."""
+
+    def again() -> None:
+        if not _heard.wait(_SECONDS_TO_CLEAN_UP):
+            signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=again, daemon=True).start()
+    raise KeyboardInterrupt
 
 
 def _show_warning(message: object, *_: Any, **__: Any) -> None:
@@ -45,6 +60,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.showwarning = _show_warning
                 command(**given)
         except KeyboardInterrupt:
+            _heard.set()
             _stop("Stopped.", 130)
         except BrokenPipeError:
             raise
@@ -93,4 +109,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # A narrow console encoding is no reason to fail.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt_until_heard)
     app(prog_name="pymc-frechet")

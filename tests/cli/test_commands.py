@@ -170,8 +170,29 @@ def test_ctrl_c_stops_cleanly_and_writes_nothing(tmp_path):
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(5)
         process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130
+        try:
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
         assert [line for line in process.stderr if line.strip() and " of 9" not in line] == [
             "Stopped.\n"
         ]
     assert [path.name for path in tmp_path.iterdir()] == ["fans.csv"]
+
+
+def test_a_ctrl_c_that_a_library_swallows_still_stops_the_command():
+    script = """
+import signal, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from pymc_frechet.cli import app, options
+def swallowing(*_):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        for _ in range(300):
+            time.sleep(0.1)
+options._load = swallowing
+app.main()
+"""
+    words = [sys.executable, "-c", script, "compare", "floods"]
+    assert subprocess.run(words, capture_output=True).returncode == 130
