@@ -21,7 +21,7 @@ SECTIONS = {
         fits.replicates,
         fits.censored_weibull,
     ],
-    "commands": [commands.commands, commands.screening, commands.whole_comparison],
+    "commands": [commands.short_commands, commands.screening, commands.whole_comparison],
     "bayes": [sampling.effective_samples, sampling.own_priors, sampling.own_regression],
     "scale": [commands.many_rows, sampling.many_batches, sampling.large_fits],
 }

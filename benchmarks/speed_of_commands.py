@@ -15,7 +15,7 @@ from pymc_frechet.studies.run_comparison import DEFAULT_FAMILIES
 DATASETS = Path(pf.__file__).parent / "data" / "datasets"
 
 
-def commands():
+def short_commands():
     baseline = timed(lambda: run([sys.executable, "-c", "import pandas, scipy.stats"]), 5)[0]
     for words in (
         ["fit", "repair_times", "--family", "xgfr"],
