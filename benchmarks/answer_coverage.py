@@ -128,8 +128,10 @@ def show(kind, bayes, cells):
     released = Path(__file__).with_name("release_scores.csv")
     if kind == "plain" and released.exists():
         scores = pd.read_csv(released).query("bayes == @bayes").set_index(["design", "p"])["score"]
-        ratio = np.exp(np.log(cells["score"] / scores).mean())
-        print(f"interval score, over that of version 1.0.0: {ratio:.3f}", flush=True)
+        log_ratios = np.log(cells["score"] / scores)
+        finite = log_ratios[np.isfinite(log_ratios)]
+        print(f"interval score, over that of version 1.0.0: {np.exp(finite.mean()):.3f}")
+        print(f"cells left out for an open interval: {len(cells) - len(finite)}", flush=True)
 
 
 if __name__ == "__main__":

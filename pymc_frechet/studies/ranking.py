@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
 
 BAYES_COLUMNS = "elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic weight max_pareto_k".split()
+_CLEAR_LEAD_IN_AIC = 6.0
 
 
 def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -41,12 +42,31 @@ def _distinct_scores(members: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarra
     return scores[count > 0], count[count > 0]
 
 
+def _needless_limits(table: pd.DataFrame, members: Mapping[str, Estimate]) -> set[str]:
+    """Fits on a boundary, for which a regular fit with the same kind of tails can stand.
+
+    A limit need not have its family's tails: in that of `eofie`, most units never fail.
+    """
+    kinds = {key: weights.kind_of_tails(member.family) for key, member in members.items()}
+    regular = [key for key, member in members.items() if member.status == "converged"]
+    aic = table["aic"]
+    return {
+        key
+        for key, member in members.items()
+        for other in regular
+        if member.status == "boundary"
+        and kinds[other] == kinds[key]
+        and aic[other] < aic[key] + _CLEAR_LEAD_IN_AIC
+    }
+
+
 def with_support(
     table: pd.DataFrame, members: Mapping[str, Estimate], twins: Mapping[str, str]
 ) -> pd.DataFrame:
     """Add each family's share in the answer. Of two equal families, the first has it all."""
     usable = [key for key in members if table.loc[key, "status"] != "failed"]
-    keys = [key for key in usable if twins.get(key) not in usable]
+    needless = _needless_limits(table, members)
+    keys = [key for key in usable if twins.get(key) not in usable and key not in needless]
     chosen = [members[key] for key in keys]
     shares = weights.support([member.family for member in chosen], *_distinct_scores(chosen))
     return table.assign(support=pd.Series(shares, keys).reindex(table.index, fill_value=0.0))

@@ -25,7 +25,8 @@ class _Tails(NamedTuple):
 
 
 @cache
-def _kind_of_tails(family: Family) -> _Tails:
+def kind_of_tails(family: Family) -> _Tails:
+    """Families of one kind are near-copies beyond the data."""
     if family.real:
         return _Tails(
             False, _LIGHTEST if "shape" in family.parameters else "exponential", family.key
@@ -49,7 +50,7 @@ def prior_shares(families: Sequence[Family]) -> np.ndarray:
     The lightest upper tail gets two. If any other is true, its neighbours on both sides help to
     cover it; if the lightest is, it alone can reach the lower end of a long life's interval.
     """
-    kinds = [_kind_of_tails(family) for family in families]
+    kinds = [kind_of_tails(family) for family in families]
     listed = Counter(kinds)
     shares = np.array([(2 if kind.upper == _LIGHTEST else 1) / listed[kind] for kind in kinds])
     return shares / shares.sum()

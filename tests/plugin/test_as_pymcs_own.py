@@ -83,7 +83,10 @@ def test_advi(kind, precision):
     expected = grid_mean(model_of(kind))
     with pytensor.config.change_flags(floatX=precision), model_of(kind):
         fitted = pm.fit(
-            600, obj_optimizer=pm.adam(learning_rate=0.01), start_sigma={"scale_log__": 0.1}, **QUIET
+            600,
+            obj_optimizer=pm.adam(learning_rate=0.01),
+            start_sigma={"scale_log__": 0.1},
+            **QUIET,
         )
     assert np.exp(fitted.mean.eval()[0]) == pytest.approx(expected, rel=0.07)
 

@@ -24,6 +24,16 @@ def test_intervals_hold_lives_far_beyond_the_data(bayes):
     assert np.mean(covered, axis=0).min() >= 0.8
 
 
+def test_a_limit_in_which_most_units_never_fail_does_not_open_the_interval():
+    data = answer_coverage.sample_of("plain", "lognormal 0.8, 200, 10%", 19)
+    result = pf.compare(data, bayes=False)
+    assert result.table.loc["eofie", ["status", "support"]].tolist() == ["boundary", 0]
+    median = result.quantile(0.5).iloc[0]
+    assert median["lower"] < 1 < median["upper"] < 100
+    # With no other power tail in the table, it stays to speak for them.
+    assert pf.compare(data, ["eofie", "weibull"], bayes=False).table.loc["eofie", "support"] > 0.05
+
+
 def test_a_fleet_of_a_million_is_weighed_by_all_its_units():
     life = 1e5 * np.random.default_rng(1).weibull(2, 1_000_000)
     time, failed = np.minimum(life, 800), life <= 800
