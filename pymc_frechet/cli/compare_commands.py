@@ -51,7 +51,7 @@ class _Job:
     ) -> Any:
         sampling: dict[str, Any] = {"draws": draws} if bayes else {}
         with o.open_executor(jobs, scheduler) as executor:
-            options = split | sampling | {"executor": executor}
+            options: dict[str, Any] = split | sampling | {"executor": executor}
             return run_comparison.compare(
                 self.data, self.families, self.formula, bayes, seed, **options
             )
