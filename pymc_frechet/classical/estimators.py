@@ -7,6 +7,7 @@ import numpy as np
 from pymc_frechet.classical import l_moments
 from pymc_frechet.classical.objectives import L_MOMENTS, objective
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.model.coordinates import SPREAD
 from pymc_frechet.model.search import Optimum, search
 from pymc_frechet.model.specification import Specification
@@ -22,10 +23,15 @@ def optima_of(
     specs: Sequence[Specification],
     samples: Sequence[Lifetimes],
     starts: np.ndarray | None = None,
+    problems: Sequence[Problem] | None = None,
 ) -> list[Optimum]:
-    """Estimate on each sample, in the coordinates of its specification."""
+    """Estimate on each sample, in the coordinates of its specification.
+
+    Pass the samples' objectives as `problems` if they are already built.
+    """
     pairs = list(zip(specs, samples, strict=True))
-    problems = [objective(spec, method, sample) for spec, sample in pairs]
+    if problems is None:
+        problems = [objective(spec, method, sample) for spec, sample in pairs]
     if method != L_MOMENTS:
         return search(specs, problems, starts)
     if l_moments.has_closed_form(specs[0]):

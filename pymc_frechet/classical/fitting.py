@@ -87,7 +87,7 @@ def fit_specification(
         # Quantiles are too dear for the whole grid of starts; least squares picks a few.
         starts = search([spec], [objective(spec, "lse")])[0].ends[:3]
         starts = np.vstack([starts, np.zeros(spec.k)])
-    optimum = optima_of(method, [spec], [spec.data], starts)[0]
+    optimum = optima_of(method, [spec], [spec.data], starts, [problem])[0]
     if method != "bootstrap" or optimum.value == np.inf:
         return Fit(spec, method, problem, optimum)
     median, notes = bootstrap_estimate(spec, problem, optimum, random_seed, executor)
