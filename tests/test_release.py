@@ -1,4 +1,7 @@
-"""What version 1.0.0 offered still works. `fixtures/release_1` was written by that version."""
+"""What earlier versions offered still works.
+
+Version 1.0.0 wrote `fixtures/release_1`, and 1.1.0 wrote `release_2`, with the names that it added.
+"""
 
 import inspect
 import json
@@ -13,8 +16,23 @@ from pymc_frechet.cli.app import app
 from pymc_frechet.plugin import compat
 from tests.support import FIXTURES
 
-RELEASE = FIXTURES / "release_1"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+RELEASES = [FIXTURES / "release_1", FIXTURES / "release_2"]
+INTERFACES = [json.loads((release / "interface.json").read_text()) for release in RELEASES]
+NAMES, OPTIONS, JSON_KEYS = (
+    [item for interface in INTERFACES for item in interface[part].items()]
+    for part in ("names", "options", "json")
+)
+SAVING = {
+    "saved": "compare generator_fans --families weibull --draws 50 --save",
+    "modes": "compare field/two_modes.csv --mode mode --no-bayes --families weibull --save",
+    "fleet": "compare insulating_fluid --by kilovolts --no-bayes --families weibull --save",
+    "study.csv": "simulate frechet --params power=2,scale=1 --sizes 20 --replicates 5 -o",
+}
+
+
+@pytest.fixture(autouse=True)
+def among_the_fixtures(monkeypatch):
+    monkeypatch.chdir(FIXTURES)
 
 
 def run(line):
@@ -30,9 +48,9 @@ def member(name):
     return found
 
 
-@pytest.mark.parametrize("owner", sorted({name.split(".")[0] for name in INTERFACE["names"]}))
+@pytest.mark.parametrize("owner", sorted({name.split(".")[0] for name, _ in NAMES}))
 def test_every_name_takes_the_arguments_that_it_took(owner):
-    for name, released in INTERFACE["names"].items():
+    for name, released in NAMES:
         if name.split(".")[0] != owner:
             continue
         found = member(name)
@@ -53,7 +71,7 @@ def test_every_name_takes_the_arguments_that_it_took(owner):
 
 def test_every_option_is_still_there():
     commands = typer.main.get_command(app).commands
-    for name, released in INTERFACE["options"].items():
+    for name, released in OPTIONS:
         now = {flag for p in commands[name].params for flag in (*p.opts, *p.secondary_opts)}
         assert set(released) <= now
 
@@ -67,21 +85,22 @@ def key_paths(value, above=""):
     return {above + key for key in value}.union(*below)
 
 
-@pytest.mark.parametrize("line", INTERFACE["json"])
-def test_json_keeps_its_keys(line):
-    assert set(INTERFACE["json"][line]) <= key_paths(json.loads(run(f"{line} --json")))
+@pytest.mark.parametrize(("line", "keys"), JSON_KEYS, ids=[line for line, _ in JSON_KEYS])
+def test_json_keeps_its_keys(line, keys):
+    assert set(keys) <= key_paths(json.loads(run(f"{line} --json")))
 
 
-def test_what_it_saved_opens_and_todays_files_hold_all_of_that(tmp_path):
-    run(f"compare generator_fans --families weibull --draws 50 --save {tmp_path}/saved")
-    study = "simulate frechet --params power=2,scale=1 --sizes 20 --replicates 5"
-    run(f"{study} -o {tmp_path}/study.csv")
-    for path in RELEASE.rglob("*.csv"):
-        then, now = pd.read_csv(path), pd.read_csv(tmp_path / path.relative_to(RELEASE))
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_what_it_saved_opens_and_todays_files_hold_all_of_that(release, tmp_path):
+    for name, line in SAVING.items():
+        if (release / name).exists():
+            run(f"{line} {tmp_path / name}")
+    for path in release.rglob("*.csv"):
+        then, now = pd.read_csv(path), pd.read_csv(tmp_path / path.relative_to(release))
         assert len(then) and list(now)[: then.shape[1]] == list(then)
     az = compat.arviz()
-    then, now = (az.from_netcdf(root / "saved" / "weibull.nc") for root in (RELEASE, tmp_path))
-    stated = pd.read_csv(RELEASE / "saved" / "parameters.csv").set_index("parameter")
+    then, now = (az.from_netcdf(root / "saved" / "weibull.nc") for root in (release, tmp_path))
+    stated = pd.read_csv(release / "saved" / "parameters.csv").set_index("parameter")
     assert float(then.posterior["power"].mean()) == pytest.approx(stated.loc["power", "mean"])
     for group in (
         "posterior",
