@@ -19,7 +19,7 @@ from pymc_frechet.families.composition import competing, mixture
 from pymc_frechet.families.custom import define_baseline, define_generator
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
-from pymc_frechet.families.relations import stochastic_order, stress_strength
+from pymc_frechet.families.properties.relations import stochastic_order, stress_strength
 from pymc_frechet.reading.source import read_lifetimes
 from pymc_frechet.studies.comparison import Comparison
 from pymc_frechet.studies.fleet import Fleet

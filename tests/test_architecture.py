@@ -60,7 +60,7 @@ def test_imports_point_downward_and_neighbours_are_strangers():
 def test_the_kernels_know_only_arithmetic():
     known = {module for _, layer, module, _ in imports() if layer == "kernels"}
     outside = {module for module in known if not module.startswith("kernels")}
-    assert outside <= {"families.ops", "families.incomplete"}
+    assert outside <= {"families.ops", "families.formulas.incomplete"}
 
 
 def test_private_names_of_other_packages_are_imported_in_one_place():

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from pymc_frechet.errors import unknown
-from pymc_frechet.families import baselines
 from pymc_frechet.families import composition as g
 from pymc_frechet.families.family import Family, Placement
+from pymc_frechet.families.formulas import baselines
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.families.standard import Baseline, LogParams, Mirrored, Standard

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from pymc_frechet.families import structures, transforms
+from pymc_frechet.families import structures
 from pymc_frechet.families.family import Family, Part
+from pymc_frechet.families.formulas import transforms
 from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.families.standard import Generated, Mirrored, Rule
 

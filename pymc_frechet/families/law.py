@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from pymc_frechet.errors import require_count, unknown
-from pymc_frechet.families import composition, density_measures, moments
+from pymc_frechet.families import composition
 from pymc_frechet.families.functions import LawFunctions, quietly
 from pymc_frechet.families.logs import log_interval_probability
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.families.quadrature import for_each, fourier_transform
+from pymc_frechet.families.properties import density_measures, moments
+from pymc_frechet.families.properties.quadrature import for_each, fourier_transform
 
 
 class Law(LawFunctions):

@@ -11,9 +11,9 @@ from scipy.special import eval_sh_legendre
 from pymc_frechet.errors import require_count, unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.families.moments import reaches
 from pymc_frechet.families.ops import Array
-from pymc_frechet.families.quadrature import for_each, mean_by_quantiles
+from pymc_frechet.families.properties.moments import reaches
+from pymc_frechet.families.properties.quadrature import for_each, mean_by_quantiles
 
 
 def _mean(

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from pymc_frechet.families.incomplete import INCOMPLETE_FUNCTIONS, incomplete_slope
+from pymc_frechet.families.formulas.incomplete import INCOMPLETE_FUNCTIONS, incomplete_slope
 from pymc_frechet.families.ops import NUMPY, Array, Function, Ops
 
 Scalar: TypeAlias = "Node | float"

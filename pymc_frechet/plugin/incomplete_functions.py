@@ -12,7 +12,7 @@ import pytensor.scalar as ps
 from pytensor.scalar import math
 from pytensor.tensor.elemwise import Elemwise
 
-from pymc_frechet.families.incomplete import incomplete_slope
+from pymc_frechet.families.formulas.incomplete import incomplete_slope
 from pymc_frechet.families.ops import Array
 
 _SCALAR = SimpleNamespace(

@@ -184,7 +184,8 @@ def test_a_ctrl_c_that_a_library_swallows_still_stops_the_command():
     script = """
 import signal, time
 signal.signal(signal.SIGINT, signal.default_int_handler)
-from pymc_frechet.cli import app, options
+from pymc_frechet.cli import app
+from pymc_frechet.cli import options
 def swallowing(*_):
     try:
         signal.raise_signal(signal.SIGINT)

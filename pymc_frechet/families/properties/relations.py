@@ -7,7 +7,7 @@ import numpy as np
 from pymc_frechet.families.functions import LawFunctions, quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import Array
-from pymc_frechet.families.quadrature import Grid, knots, mean_by_quantiles
+from pymc_frechet.families.properties.quadrature import Grid, knots, mean_by_quantiles
 
 
 @quietly

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_frechet.families.functions import LawFunctions
-from pymc_frechet.families.moments import log_partial_moment, reaches
-from pymc_frechet.families.quadrature import Grid
+from pymc_frechet.families.properties.moments import log_partial_moment, reaches
+from pymc_frechet.families.properties.quadrature import Grid
 
 
 def shannon_entropy(law: LawFunctions) -> float:

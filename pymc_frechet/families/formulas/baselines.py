@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pymc_frechet.families import special
+from pymc_frechet.families.formulas import special
 from pymc_frechet.families.logs import (
     NEVER,
     Logs,

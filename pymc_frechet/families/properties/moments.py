@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import eval_sh_legendre, logsumexp
 
 from pymc_frechet.families.functions import LawFunctions
-from pymc_frechet.families.quadrature import Grid, knots, log_abs_expm1
+from pymc_frechet.families.properties.quadrature import Grid, knots, log_abs_expm1
 
 
 def reaches(order: float, index: float) -> bool:

@@ -3,7 +3,7 @@
 Shapes arrive as logarithms. Each inverse takes the child's tails and gives the parent's.
 """
 
-from pymc_frechet.families import special
+from pymc_frechet.families.formulas import special
 from pymc_frechet.families.logs import (
     Logs,
     Tails,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from pymc_frechet.families.incomplete import log_beta_function
+from pymc_frechet.families.formulas.incomplete import log_beta_function
 from pymc_frechet.families.logs import (
     Logs,
     Tails,

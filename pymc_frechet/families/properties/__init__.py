@@ -1,0 +1,1 @@
+"""Moments, entropies and orderings of a law, by quadrature."""
