@@ -8,7 +8,7 @@ import numpy as np
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.model.design import Rows
+from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.predictors import law_with
 from pymc_frechet.model.priors import Priors

@@ -14,7 +14,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.design import At, Design, Rows
+from pymc_frechet.model.formula.design import At, Design, Rows
 from pymc_frechet.parallel import Seed, root_seed
 
 _CELLS_AT_ONCE = 1_000_000

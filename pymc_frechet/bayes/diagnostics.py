@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_frechet.model.priors import Priors
-from pymc_frechet.model.status import too_thin
+from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.plugin import compat
 
 _MOST_R_HAT = 1.01

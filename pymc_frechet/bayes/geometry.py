@@ -10,7 +10,7 @@ from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.posterior_density import owners, posterior_problem
 from pymc_frechet.model.predictors import TIME
 from pymc_frechet.model.priors import Priors
-from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.search.optima import Optimum, search
 
 _ROUNDS = 8
 _DIFFERENCE = 1e-4

@@ -6,8 +6,8 @@ from typing import Any
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
-from pymc_frechet.model.design import Design
-from pymc_frechet.model.formula import Formula, words_in
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.priors import OWN, Priors, Variable, variable_name
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.plugin import compat

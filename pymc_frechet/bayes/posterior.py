@@ -19,7 +19,7 @@ from pymc_frechet.errors import require_count, require_level
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.design import At, Rows
+from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.priors import Priors, variable_name
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed

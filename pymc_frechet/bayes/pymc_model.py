@@ -11,7 +11,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.data.given import Data
 from pymc_frechet.families.family import Family
-from pymc_frechet.model.formula import Formula
+from pymc_frechet.model.formula.parsing import Formula
 from pymc_frechet.model.predictors import reshaped
 from pymc_frechet.model.priors import Priors, Variable, variable_name
 from pymc_frechet.plugin.distribution_base import dist_of_logs

@@ -12,7 +12,7 @@ from pymc_frechet.data.given import Data
 from pymc_frechet.errors import require_count
 from pymc_frechet.families.family import Family
 from pymc_frechet.kernels.choice import compiler_is_on
-from pymc_frechet.model.formula import Formula
+from pymc_frechet.model.formula.parsing import Formula
 from pymc_frechet.model.posterior_density import owners
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.parallel import Seed, root_seed

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 
 _PAIRS = 1000

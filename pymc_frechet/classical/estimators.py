@@ -9,7 +9,7 @@ from pymc_frechet.classical.objectives import L_MOMENTS, objective
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.model.coordinates import SPREAD
-from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.specification import Specification
 
 

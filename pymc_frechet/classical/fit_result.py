@@ -27,10 +27,10 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.kernels.rows import Problem
-from pymc_frechet.model import status
-from pymc_frechet.model.design import At, Rows
+from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.observations import pointwise_loglik
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.search import status
+from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed
 from pymc_frechet.text import Summary, number

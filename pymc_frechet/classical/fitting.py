@@ -16,11 +16,11 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.kernels.sums import Batch
-from pymc_frechet.model.design import Design
-from pymc_frechet.model.formula import Formula, words_in
-from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.parsing import Formula, words_in
+from pymc_frechet.model.search.optima import Optimum, search
+from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.model.status import distinct_failures
 from pymc_frechet.parallel import Seed
 
 ESTIMATOR_RESAMPLES = 200

@@ -12,7 +12,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import observe_again
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.observations import transform_range
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 
 OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]

@@ -9,7 +9,7 @@ from pymc_frechet.classical.intervals import value_and_slopes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 
 _STEP = 0.06

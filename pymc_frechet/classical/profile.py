@@ -5,7 +5,7 @@ import pandas as pd
 
 from pymc_frechet.classical.intervals import LikelihoodRegion
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.search import Optimum, search
+from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.specification import Specification
 
 _STEPS_EACH_WAY = 20

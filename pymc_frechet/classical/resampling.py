@@ -10,7 +10,7 @@ import numpy as np
 from pymc_frechet.classical.estimators import optima_of
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_count
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, chunks, root_seed, run_tasks
 

@@ -12,8 +12,8 @@ from pymc_frechet.cli import options as o
 from pymc_frechet.cli.output import print_json, print_parts
 from pymc_frechet.cli.wording import for_the_command_line
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.model.design import Design
-from pymc_frechet.model.formula import Formula
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.parsing import Formula
 from pymc_frechet.report import files
 from pymc_frechet.studies import run_comparison
 from pymc_frechet.studies.answer import PERIODS, answer

@@ -17,7 +17,7 @@ from pymc_frechet.data.given import as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, missing_extra, unknown
 from pymc_frechet.families.catalogue import split_keys
-from pymc_frechet.model.formula import words_in
+from pymc_frechet.model.formula.parsing import words_in
 from pymc_frechet.reading.source import read_lifetimes
 
 Text = str | None

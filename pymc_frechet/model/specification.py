@@ -15,7 +15,7 @@ from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.kernels.rows import Block, Linear, Problem
 from pymc_frechet.model.coordinates import SPREAD
-from pymc_frechet.model.design import Design, Rows
+from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.frames import anchored, frame_of
 from pymc_frechet.model.observations import observed_terms
 from pymc_frechet.model.predictors import TIME, absorbed, law_with, require_target

@@ -13,7 +13,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.design import At
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import style
 from pymc_frechet.report.view import AVERAGE, Result, View, span_of
 

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.estimate import Estimate
-from pymc_frechet.model.design import At
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import curve_plots, result_plots
 from pymc_frechet.report.files import PathLike, require_writable, whole_file
 from pymc_frechet.studies.answer import answer

@@ -12,7 +12,7 @@ from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import observe_again
 from pymc_frechet.errors import unknown
-from pymc_frechet.model.design import At
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.predictors import TIME
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, leading, span_of

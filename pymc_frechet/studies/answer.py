@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_frechet.errors import counted, in_words
-from pymc_frechet.model.design import At
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.text import Part, number, percent, told_apart
 
 if TYPE_CHECKING:

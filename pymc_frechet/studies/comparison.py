@@ -15,8 +15,8 @@ from pymc_frechet.answers.questions import Answers, Question, pooled_limits, req
 from pymc_frechet.errors import in_words
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.model import status
-from pymc_frechet.model.design import At, Rows
+from pymc_frechet.model.formula.design import At, Rows
+from pymc_frechet.model.search import status
 from pymc_frechet.studies import ranking, verdict
 from pymc_frechet.studies.answer import answer
 from pymc_frechet.studies.doubts import doubts_about, notes_on

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pymc_frechet.errors import in_words
-from pymc_frechet.model import status
+from pymc_frechet.model.search import status
 
 if TYPE_CHECKING:
     from pymc_frechet.studies.comparison import Comparison

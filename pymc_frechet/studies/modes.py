@@ -14,8 +14,8 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, counted, in_words, require_level, unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.design import At, Rows
-from pymc_frechet.model.status import distinct_failures
+from pymc_frechet.model.formula.design import At, Rows
+from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.reading.statuses import means_running
 from pymc_frechet.studies.answer import answer

@@ -16,10 +16,10 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.coordinates import Frame
-from pymc_frechet.model.design import Design
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.search.status import status_of
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.model.status import status_of
 
 STATUSES = ("converged", "boundary", "doubtful", "failed")
 _PERCENTILES = np.arange(1, 100) / 100

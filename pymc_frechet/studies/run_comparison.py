@@ -15,8 +15,8 @@ from pymc_frechet.errors import DataError, in_words, require_count, unknown
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.composition import defective
 from pymc_frechet.families.family import Family
-from pymc_frechet.model.design import Design
-from pymc_frechet.model.formula import Formula, words_in
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.predictors import obstacle
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed, run_tasks

@@ -6,9 +6,9 @@ from scipy import stats
 import pymc_frechet as pf
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
-from pymc_frechet.model.design import Design
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.observations import pointwise_loglik
-from pymc_frechet.model.optimiser import derivatives
+from pymc_frechet.model.search.optimiser import derivatives
 from pymc_frechet.model.specification import Specification
 from tests.support import STRUCTURES, mixed_sample, weibull_loglik
 

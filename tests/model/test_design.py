@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pymc_frechet as pf
-from pymc_frechet.model.design import Design
+from pymc_frechet.model.formula.design import Design
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(1, 5, 24)

@@ -9,10 +9,10 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
-from pymc_frechet.model.optimiser import Runs, derivatives, descend, usable
+from pymc_frechet.model.search.optimiser import Runs, derivatives, descend, usable
+from pymc_frechet.model.search.spikes import on_a_spike
+from pymc_frechet.model.search.starts import candidates as starts_for
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.model.spikes import on_a_spike
-from pymc_frechet.model.starts import candidates as starts_for
 
 _MOST_POLISHED = 4
 _REJECTED = 1.92

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
-from pymc_frechet.model.covariates import like_data, prepared
-from pymc_frechet.model.formula import Formula, RightSide, right_sides
+from pymc_frechet.model.formula.covariates import like_data, prepared
+from pymc_frechet.model.formula.parsing import Formula, RightSide, right_sides
 from pymc_frechet.model.predictors import TIME
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None

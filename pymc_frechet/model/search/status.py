@@ -6,7 +6,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import counted, in_words
 from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.kernels.rows import Problem
-from pymc_frechet.model.search import Optimum
+from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 
 _NOTABLE_GAIN = 1e-3

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, TypeAlias
 
 from pymc_frechet.errors import DataError, unknown
-from pymc_frechet.model.calls import FUNCTIONS, Call
+from pymc_frechet.model.formula.calls import FUNCTIONS, Call
 from pymc_frechet.model.predictors import TARGETS, TIME
 
 Formula: TypeAlias = str | Sequence[str] | None
