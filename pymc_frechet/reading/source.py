@@ -13,10 +13,10 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
-from pymc_frechet.reading.delimited import read_text
-from pymc_frechet.reading.peaks import as_usgs, usgs_name
+from pymc_frechet.reading.formats.delimited import read_text
+from pymc_frechet.reading.formats.peaks import as_usgs, usgs_name
+from pymc_frechet.reading.formats.workbook import read_workbook
 from pymc_frechet.reading.table import Table
-from pymc_frechet.reading.workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | IO[bytes] | IO[str]
 

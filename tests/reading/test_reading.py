@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import pymc_frechet as pf
-from pymc_frechet.reading import table, workbook
+from pymc_frechet.reading import table
+from pymc_frechet.reading.formats import workbook
 
 LOWER, UPPER = [1200.5, 450, 30.25], [1200.5, np.inf, 30.25]
 PLAIN = "time,event\n1200.5,1\n450,0\n30.25,1\n"

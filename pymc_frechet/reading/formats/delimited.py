@@ -16,7 +16,7 @@ import pandas as pd
 
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, names
-from pymc_frechet.reading.peaks import read_peak_file
+from pymc_frechet.reading.formats.peaks import read_peak_file
 from pymc_frechet.reading.table import (
     HEAD_ROWS,
     Table,
