@@ -22,7 +22,7 @@ test-turn: $(VENV)/.test
 	$(BIN)/pytest -q -n 2 -m slow --seconds 45 --turn "$$(git rev-parse HEAD || date)"
 
 test-no-jit: $(VENV)/.test
-	PYMC_FRECHET_JIT=0 $(BIN)/pytest -q -n 2 tests/classical/test_fit.py tests/studies/test_maxima.py \
+	PYMC_FRECHET_JIT=0 $(BIN)/pytest -q -n 2 tests/classical/test_fit.py tests/comparison/test_maxima.py \
 		-k "censored_fits or papers_print or evd or reference[altf] or reference[xgfr]"
 
 lint: $(VENV)/.dev

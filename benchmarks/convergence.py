@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_frechet as pf
-from pymc_frechet.studies.run_comparison import DEFAULT_FAMILIES
+from pymc_frechet.comparison.run_comparison import DEFAULT_FAMILIES
 
 COMPLETE = pf.list_datasets()[:9]
 CENSORED = dict.fromkeys(["generator_fans", "turbine_wheels", "part_cracks", "retirement_home"])

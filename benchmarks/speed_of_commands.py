@@ -10,7 +10,7 @@ import pandas as pd
 
 import pymc_frechet as pf
 from benchmarks.timing import COMMAND, censored_sample, run, show, timed
-from pymc_frechet.studies.run_comparison import DEFAULT_FAMILIES
+from pymc_frechet.comparison.run_comparison import DEFAULT_FAMILIES
 
 DATASETS = Path(pf.__file__).parent / "data" / "datasets"
 

@@ -10,6 +10,10 @@ from pymc_frechet import generators
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit
 from pymc_frechet.classical.nested import likelihood_ratio_test
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.fleet import Fleet
+from pymc_frechet.comparison.modes import Modes
+from pymc_frechet.comparison.run_comparison import compare
 from pymc_frechet.data.bundled import list_datasets, load_dataset
 from pymc_frechet.data.curves import kaplan_meier, total_time_on_test, turnbull
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -21,12 +25,8 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.properties.relations import stochastic_order, stress_strength
 from pymc_frechet.reading.source import read_lifetimes
-from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.studies.fleet import Fleet
-from pymc_frechet.studies.modes import Modes
-from pymc_frechet.studies.run_comparison import compare
-from pymc_frechet.studies.run_study import simulate
-from pymc_frechet.studies.study import Study
+from pymc_frechet.simulation.run_study import simulate
+from pymc_frechet.simulation.study import Study
 from pymc_frechet.version import __version__
 
 if TYPE_CHECKING:

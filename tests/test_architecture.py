@@ -15,9 +15,10 @@ LAYERS = [
     {"generators", "kernels", "data"},
     {"reading"},
     {"model"},
-    {"answers", "plugin"},
+    {"answers"},
+    {"wording", "plugin"},
     {"classical", "bayes"},
-    {"studies"},
+    {"comparison", "simulation"},
     {"report"},
     {"plots", "cli"},
     {"__init__", "__main__"},
@@ -26,9 +27,9 @@ LAYERS = [
 UPWARD = {
     ("data/given.py", "reading"),
     ("families/family.py", "plugin"),
-    ("studies/comparison.py", "report"),
-    ("studies/modes.py", "report"),
-    ("studies/study.py", "report"),
+    ("comparison/comparison.py", "report"),
+    ("comparison/modes.py", "report"),
+    ("simulation/study.py", "report"),
 }
 
 

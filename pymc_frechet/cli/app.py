@@ -12,12 +12,12 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from pymc_frechet.cli import compare_commands, fit_commands, listing
-from pymc_frechet.cli.wording import for_the_command_line
 from pymc_frechet.errors import NewGroupWarning
 from pymc_frechet.kernels.choice import CompilerWarning
 from pymc_frechet.parallel import progress_mode
 from pymc_frechet.text import printable
 from pymc_frechet.version import __version__
+from pymc_frechet.wording.command_line import for_the_command_line
 
 _SECONDS_TO_CLEAN_UP = 3
 _heard = threading.Event()

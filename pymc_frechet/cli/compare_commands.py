@@ -10,17 +10,17 @@ from typer import Option
 
 from pymc_frechet.cli import options as o
 from pymc_frechet.cli.output import print_json, print_parts
-from pymc_frechet.cli.wording import for_the_command_line
+from pymc_frechet.comparison import run_comparison
+from pymc_frechet.comparison.answer import PERIODS, answer
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.modes import Modes
+from pymc_frechet.comparison.run_comparison import chosen_families
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula
 from pymc_frechet.report import files
-from pymc_frechet.studies import run_comparison
-from pymc_frechet.studies.answer import PERIODS, answer
-from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.studies.modes import Modes
-from pymc_frechet.studies.run_comparison import chosen_families
 from pymc_frechet.text import Part, as_text
+from pymc_frechet.wording.command_line import for_the_command_line
 
 
 class _Job:

@@ -15,7 +15,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
 from pymc_frechet.families import catalogue
 from pymc_frechet.report import files
-from pymc_frechet.studies import run_study
+from pymc_frechet.simulation import run_study
 from pymc_frechet.text import Part
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.cli.wording import for_the_command_line
 from pymc_frechet.text import Part, as_text
+from pymc_frechet.wording.command_line import for_the_command_line
 
 
 def _strict(value: Any) -> Any:

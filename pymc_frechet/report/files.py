@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.studies.modes import Modes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _TABLES = ("ranking", "parameters", "tails")

@@ -17,12 +17,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.estimate import Estimate
+from pymc_frechet.comparison.answer import answer
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import curve_plots, result_plots
 from pymc_frechet.report.files import PathLike, require_writable, whole_file
-from pymc_frechet.studies.answer import answer
-from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.studies.modes import Modes
 from pymc_frechet.text import cells
 from pymc_frechet.version import __version__
 

@@ -8,6 +8,8 @@ from scipy.special import ndtri
 
 from pymc_frechet.answers.questions import central_limits
 from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import observe_again
@@ -16,9 +18,7 @@ from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.predictors import TIME
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, leading, span_of
-from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.studies.modes import Modes
-from pymc_frechet.studies.study import Study
+from pymc_frechet.simulation.study import Study
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior

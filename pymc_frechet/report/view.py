@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
@@ -17,7 +18,6 @@ from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.predictors import TIME
 from pymc_frechet.report.style import time_label
-from pymc_frechet.studies.comparison import Comparison
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior

@@ -12,8 +12,8 @@ from pymc_frechet.model.formula.design import At
 from pymc_frechet.text import Part, number, percent, told_apart
 
 if TYPE_CHECKING:
-    from pymc_frechet.studies.comparison import Comparison
-    from pymc_frechet.studies.modes import Modes
+    from pymc_frechet.comparison.comparison import Comparison
+    from pymc_frechet.comparison.modes import Modes
 
 Answering: TypeAlias = "Comparison | Modes"
 PERIODS = (2.0, 10.0, 50.0, 100.0)

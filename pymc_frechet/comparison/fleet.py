@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from pymc_frechet.comparison.answer import LIVES, PERIODS, answer
+from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.parallel import run_tasks
 from pymc_frechet.reading.columns import find_column
-from pymc_frechet.studies.answer import LIVES, PERIODS, answer
-from pymc_frechet.studies.comparison import Comparison
 from pymc_frechet.text import Part, Printable, told_apart
 
 

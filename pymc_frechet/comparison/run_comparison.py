@@ -9,6 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias, overload
 import numpy as np
 
 from pymc_frechet.classical.fitting import fit_specification
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.evidence import Findings
+from pymc_frechet.comparison.fleet import Fleet
+from pymc_frechet.comparison.modes import Modes, compare_modes
+from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, in_words, require_count, unknown
@@ -20,11 +25,6 @@ from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.predictors import obstacle
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
-from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.studies.findings import Findings
-from pymc_frechet.studies.fleet import Fleet
-from pymc_frechet.studies.modes import Modes, compare_modes
-from pymc_frechet.studies.screening import screen
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior

@@ -10,7 +10,7 @@ from pymc_frechet.errors import in_words
 from pymc_frechet.model.search import status
 
 if TYPE_CHECKING:
-    from pymc_frechet.studies.comparison import Comparison
+    from pymc_frechet.comparison.comparison import Comparison
 
 _A_SAY = 0.025
 """A smaller share cannot carry an end of a 95% interval."""

@@ -6,7 +6,7 @@ import pytest
 import pymc_frechet as pf
 from benchmarks import answer_coverage
 from pymc_frechet.bayes.checks import misfits
-from pymc_frechet.studies.weights import prior_shares
+from pymc_frechet.comparison.weights import prior_shares
 from pymc_frechet.text import told_apart
 from tests.support import load
 

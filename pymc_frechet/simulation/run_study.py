@@ -13,8 +13,8 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.parallel import Seed, chunks, root_seed, run_tasks
-from pymc_frechet.studies.replicates import Cell, Estimates, run_batch
-from pymc_frechet.studies.study import Study
+from pymc_frechet.simulation.replicates import Cell, Estimates, run_batch
+from pymc_frechet.simulation.study import Study
 
 
 def _checked_methods(methods: str | Sequence[str], censoring: float) -> tuple[str, ...]:

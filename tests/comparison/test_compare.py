@@ -4,8 +4,8 @@ import pytest
 
 import pymc_frechet as pf
 from pymc_frechet.bayes import sampling
+from pymc_frechet.comparison.verdict import standing
 from pymc_frechet.plugin import compat
-from pymc_frechet.studies.verdict import standing
 from tests.support import FIRST_SIX, FIXTURES, load
 
 

@@ -9,6 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.questions import Answers, Question, central_limits, checked_times
+from pymc_frechet.comparison.answer import answer
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.series import Pool, Series
 from pymc_frechet.data.curves import aalen_johansen
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, counted, in_words, require_level, unknown
@@ -18,9 +21,6 @@ from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.reading.statuses import means_running
-from pymc_frechet.studies.answer import answer
-from pymc_frechet.studies.comparison import Comparison
-from pymc_frechet.studies.series import Pool, Series
 from pymc_frechet.text import Part, Printable, told_apart
 
 UNKNOWN = "unknown"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.studies.replicates import STATUSES, Cell, Estimates
+from pymc_frechet.simulation.replicates import STATUSES, Cell, Estimates
 from pymc_frechet.text import Part, Printable
 
 

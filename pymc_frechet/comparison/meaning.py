@@ -12,7 +12,7 @@ from pymc_frechet.families.structures import Competing, Defective, Mixture, Thre
 from pymc_frechet.text import roughly
 
 if TYPE_CHECKING:
-    from pymc_frechet.studies.comparison import Comparison
+    from pymc_frechet.comparison.comparison import Comparison
 
 _MOST_NAMED = 3
 

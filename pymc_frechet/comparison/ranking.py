@@ -8,8 +8,8 @@ import pandas as pd
 
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.comparison import weights
 from pymc_frechet.data.lifetimes import distinct_rows
-from pymc_frechet.studies import weights
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior

@@ -12,16 +12,16 @@ from scipy.special import ndtri
 
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.questions import Answers, Question, pooled_limits, require_no_method
+from pymc_frechet.comparison import ranking, verdict
+from pymc_frechet.comparison.answer import answer
+from pymc_frechet.comparison.doubts import doubts_about, notes_on
+from pymc_frechet.comparison.evidence import Findings
+from pymc_frechet.comparison.meaning import structure_in_words, support_in_words, tail_in_words
 from pymc_frechet.errors import in_words
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.search import status
-from pymc_frechet.studies import ranking, verdict
-from pymc_frechet.studies.answer import answer
-from pymc_frechet.studies.doubts import doubts_about, notes_on
-from pymc_frechet.studies.findings import Findings
-from pymc_frechet.studies.meaning import structure_in_words, support_in_words, tail_in_words
 from pymc_frechet.text import Part, Printable, roughly
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}

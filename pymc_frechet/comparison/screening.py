@@ -2,11 +2,11 @@
 
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit_specification
+from pymc_frechet.comparison.evidence import Findings
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.studies.findings import Findings
 
 _PLATEAUS = ("defective(weibull)", "defective(lognormal)")
 _OTHERS = (

@@ -1,0 +1,1 @@
+"""Many fits to one data set: their average, failure modes, and fleets."""

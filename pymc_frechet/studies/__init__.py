@@ -1,1 +1,0 @@
-"""Many fits: comparisons, fleets and Monte Carlo studies."""
