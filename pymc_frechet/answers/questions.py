@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
-from pymc_frechet.families.family import Family
+from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
@@ -20,7 +20,7 @@ from pymc_frechet.parallel import Seed, root_seed
 _CELLS_AT_ONCE = 1_000_000
 
 
-def _exp(values: np.ndarray, family: Family) -> np.ndarray:
+def _exp(values: np.ndarray, family: Definition) -> np.ndarray:
     return np.exp(values)
 
 
@@ -31,7 +31,7 @@ class Question(NamedTuple):
     """On a scale with no bounds, where intervals are drawn."""
     arguments: np.ndarray
     rows: Rows
-    back: Callable[[np.ndarray, Family], np.ndarray] = _exp
+    back: Callable[[np.ndarray, Definition], np.ndarray] = _exp
     """From that scale to the user's."""
 
     def take(self, cases: Any) -> "Question":
@@ -43,11 +43,11 @@ class Question(NamedTuple):
         return self.back(self.quantity(law, self.arguments), law.family)
 
 
-def _value(positions: np.ndarray, family: Family) -> np.ndarray:
+def _value(positions: np.ndarray, family: Definition) -> np.ndarray:
     return family.value_at(NUMPY, positions)
 
 
-def _survival(log_cumulative: np.ndarray, family: Family) -> np.ndarray:
+def _survival(log_cumulative: np.ndarray, family: Definition) -> np.ndarray:
     return np.exp(-np.exp(log_cumulative))
 
 
@@ -120,7 +120,7 @@ class Answers(ABC):
         at: At,
         level: float,
         method: str | None,
-        back: Callable[[np.ndarray, Family], np.ndarray] = _exp,
+        back: Callable[[np.ndarray, Definition], np.ndarray] = _exp,
     ) -> pd.DataFrame:
         require_level(level)
         table = self.design.table(at)

@@ -7,8 +7,8 @@ import numpy as np
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.density import Geometry
 from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.posterior_density import owners, posterior_problem
-from pymc_frechet.model.predictors import TIME
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.search.optima import Optimum, search
 

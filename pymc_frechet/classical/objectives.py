@@ -15,7 +15,7 @@ from pymc_frechet.families.logs import capped_exp, tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.kernels.rows import Block, Problem, Term
 from pymc_frechet.model import observations
-from pymc_frechet.model.predictors import TracedLaw
+from pymc_frechet.model.coordinates import TracedLaw
 from pymc_frechet.model.specification import Specification
 
 METHODS = ("mle", "lse", "wlse", "cvm", "ad", "rad", "mps", "percentile", "bootstrap")

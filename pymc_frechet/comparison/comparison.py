@@ -15,7 +15,7 @@ from pymc_frechet.answers.questions import Answers, Question, pooled_limits, req
 from pymc_frechet.comparison import ranking, verdict
 from pymc_frechet.comparison.answer import answer
 from pymc_frechet.comparison.doubts import doubts_about, notes_on
-from pymc_frechet.comparison.evidence import Findings
+from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.meaning import structure_in_words, support_in_words, tail_in_words
 from pymc_frechet.errors import in_words
 from pymc_frechet.families.functions import quietly

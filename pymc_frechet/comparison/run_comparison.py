@@ -10,7 +10,7 @@ import numpy as np
 
 from pymc_frechet.classical.fitting import fit_specification
 from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.evidence import Findings
+from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.modes import Modes, compare_modes
 from pymc_frechet.comparison.screening import screen

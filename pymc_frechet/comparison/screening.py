@@ -2,7 +2,7 @@
 
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit_specification
-from pymc_frechet.comparison.evidence import Findings
+from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.model.search.status import distinct_failures

@@ -7,7 +7,8 @@ from typing import Any
 
 from pymc_frechet.errors import unknown
 from pymc_frechet.families import composition as g
-from pymc_frechet.families.family import Family, Placement
+from pymc_frechet.families.definition import Placement
+from pymc_frechet.families.family import Family
 from pymc_frechet.families.formulas import baselines
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.parameter import Parameter

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_frechet.families.composition import Generator, require_parameter_names
-from pymc_frechet.families.family import Family, Placement
+from pymc_frechet.families.definition import Placement
+from pymc_frechet.families.family import Family
 from pymc_frechet.families.logs import Logs, Tails, logistic, tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array, Function, Ops
 from pymc_frechet.families.parameter import Parameter

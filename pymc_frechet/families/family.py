@@ -1,44 +1,16 @@
-"""A family: a standard law, and how its parameters place that law on the axis of log time."""
+"""A family as users hold it: a definition that makes laws."""
 
-import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_frechet.errors import in_words, unknown
-from pymc_frechet.families.logs import Logs, Tails, tails_of_logit
-from pymc_frechet.families.ops import Array, Ops
-from pymc_frechet.families.parameter import Parameter
-from pymc_frechet.families.standard import Generated, LogParams, Standard
-
-if TYPE_CHECKING:
-    from pymc_frechet.families.law import Law
-
-QUARTILE_LOGITS = (-math.log(3), 0.0, math.log(3))
-NORMAL_IQR = 1.3489795003921634
-
-
-def _log_scale(xp: Ops, log_params: LogParams) -> Array:
-    return log_params["scale"]
-
-
-@dataclass(frozen=True)
-class Placement:
-    """How parameters give w = power * log(x / scale)."""
-
-    log_scale: Callable[[Ops, LogParams], Array] = _log_scale
-    scale_parameter: str = "scale"
-    """The parameter that a median replaces: `log_scale` is linear in its logarithm."""
-    power_exponents: tuple[tuple[str, int], ...] = (("power", 1),)
-    """The power is `power_factor` times these parameters, each to its exponent."""
-    power_factor: float = 1.0
-    spread_parameter: tuple[str, float] | None = None
-    """Where no power is free: a shape, and the spread that it gives roughly, times its value."""
-    reciprocal: bool = False
-    """Whether the family is of 1/X, with `log_scale` that of X."""
+from pymc_frechet.families.definition import Definition
+from pymc_frechet.families.law import Law
+from pymc_frechet.families.ops import Array
+from pymc_frechet.families.real_law import RealLaw
+from pymc_frechet.families.standard import LogParams
 
 
 class Part(NamedTuple):
@@ -57,8 +29,8 @@ class Part(NamedTuple):
         return {name + self.suffix: value for name, value in own.items()}
 
 
-@dataclass(frozen=True)
-class Family:
+@dataclass(frozen=True, repr=False, eq=False)
+class Family(Definition):
     """A family of lifetime laws. Call it with parameters to get a `Law`.
 
     Get one from `pf.family`, `pf.generators` or `pf.define_baseline`.
@@ -75,34 +47,7 @@ class Family:
         parts: The families that a structured one is made of.
     """
 
-    key: str
-    name: str
-    records: tuple[Parameter, ...]
-    standard: Standard
-    placement: Placement = field(default_factory=Placement)
-    formula: str = ""
-    redundant: tuple[tuple[str, str], ...] = ()
-    equals: str | None = None
-    has_scale: bool = True
-    class_name: str | None = None
-    real: bool = False
-    parts: tuple["Part", ...] = ()
-
-    def __repr__(self) -> str:
-        return f"<Family {self.key}: {self.name} ({', '.join(self.parameters)})>"
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters, in order."""
-        return tuple(record.name for record in self.records)
-
-    @property
-    def held(self) -> dict[str, float]:
-        """The redundant parameters, with their default of 1."""
-        return {name: 1.0 for name, _ in self.redundant}
+    parts: tuple[Part, ...] = ()
 
     @property
     def distribution(self) -> Any:
@@ -111,178 +56,10 @@ class Family:
 
         return family_class(self)
 
-    def __call__(self, *args: ArrayLike, **params: ArrayLike) -> "Law":
+    def __call__(self, *args: ArrayLike, **params: ArrayLike) -> Law:
         """Make the law with these parameters, which broadcast. `median=` may replace the scale."""
-        from pymc_frechet.families.law import Law
+        return (RealLaw if self.real else Law).of(self, self.bind(args, params))
 
-        return Law.of(self, self.bind(args, params))
-
-    def record(self, name: str) -> Parameter:
-        """Look up a parameter by its name."""
-        if name not in self.parameters:
-            raise ValueError(unknown(f"{self.key} parameter", name, self.parameters))
-        return self.records[self.parameters.index(name)]
-
-    def bind(self, args: Collection[Any], params: Mapping[str, Any]) -> dict[str, Any]:
-        """Match arguments to parameters as a call would; None stands for not given."""
-        if len(args) > len(self.records):
-            raise TypeError(f"{self.key} takes only {in_words(self.parameters)}.")
-        given = dict(zip(self.parameters, args, strict=False))
-        for name, value in params.items():
-            if name not in (*self.parameters, "median"):
-                raise TypeError(unknown(f"{self.key} parameter", name, self.parameters))
-            if name in given:
-                raise TypeError(f"{self.key} got {name} twice.")
-            given[name] = value
-        given = self.held | {name: value for name, value in given.items() if value is not None}
-        needed = list(self.parameters)
-        if "median" in given:
-            scale = self.placement.scale_parameter
-            if self.parts or not self.has_scale:
-                raise ValueError(f"{self.key} has no scale for median= to replace.")
-            if scale in given:
-                raise ValueError(f"Give {self.key} either {scale} or median, not both.")
-            needed[needed.index(scale)] = "median"
-        if missing := [name for name in needed if name not in given]:
-            raise TypeError(f"{self.key} needs {in_words(missing)}.")
-        return {name: given[name] for name in needed}
-
-    def median_record(self) -> Parameter:
-        """The median, as a parameter: its linked form is its position."""
-        if self.real:
-            return Parameter("median", floor=-np.inf, link="identity")
-        return Parameter("median")
-
-    def checked_logs(self, params: Mapping[str, ArrayLike]) -> dict[str, Array]:
-        """The `log_params` of parameters (or a median), each refused if it is out of range."""
-        return {
-            name: (self.median_record() if name == "median" else self.record(name)).checked(given)
-            for name, given in params.items()
-        }
-
-    def law(self, log_params: LogParams, shift: Array = 0.0) -> "Law":
+    def law(self, log_params: LogParams, shift: Array = 0.0) -> Law:
         """The law with these `log_params`, moved along the family's axis by `shift`."""
-        from pymc_frechet.families.law import Law
-        from pymc_frechet.families.real_law import RealLaw
-
         return (RealLaw if self.real else Law)(self, log_params, shift)
-
-    @property
-    def origin(self) -> float:
-        """The value below all that the family can take: zero, or minus infinity."""
-        return -np.inf if self.real else 0.0
-
-    def position(self, xp: Ops, x: Array) -> Array:
-        """Where a value lies on the family's axis. That is log time, unless it is `real`."""
-        return x if self.real else xp.log(x)
-
-    def value_at(self, xp: Ops, position: Array) -> Array:
-        """Undo `position`."""
-        return position if self.real else xp.exp(position)
-
-    def logs_of_value(self, xp: Ops, x: Array, log_params: LogParams, shift: Array) -> Logs:
-        """The functions at a value, and not at its position. The density is that of the value."""
-        position = self.position(xp, x)
-        logs = self.logs(xp, position - shift, log_params)
-        return logs if self.real else logs.stretched(-position)
-
-    def tails_at_infinity(self, xp: Ops, log_params: LogParams) -> Tails | None:
-        """The shares that ever and that never fail; None if all must fail."""
-        return None
-
-    def least_value(self, xp: Ops, log_params: LogParams) -> Array:
-        """The time before which nothing fails."""
-        return 0.0
-
-    def ordered(self, xp: Ops, log_params: LogParams) -> dict[str, Array]:
-        """The same law, with any two parts of one family in the order of their medians."""
-        return dict(log_params)
-
-    def moved(self, xp: Ops, log_params: LogParams, shift: Array) -> dict[str, Array]:
-        """The parameters of the law that lies further along the axis by `shift`."""
-        return self.with_log_scale(xp, log_params, self.log_scale(xp, log_params) + shift)
-
-    def widened(self, xp: Ops, log_params: LogParams, log_factor: Array) -> dict[str, Array]:
-        """The parameters of the law whose spread is larger by exp(`log_factor`).
-
-        A baseline keeps its scale. A generator may put that far out, and keeps its median.
-        """
-        name = self.spread_parameter(self.held)
-        assert name is not None
-        exponent = dict(self.placement.power_exponents).get(name, 1)
-        wider = {**log_params, name: log_params[name] - exponent * log_factor}
-        if not isinstance(self.standard, Generated):
-            return wider
-        median = self.log_quantile(xp, tails_of_logit(xp, 0.0), log_params, rough=True)
-        return self.with_log_quantile(xp, wider, median, rough=True)
-
-    def log_scale(self, xp: Ops, log_params: LogParams) -> Array:
-        """The log time at which w = 0."""
-        log_scale = self.placement.log_scale(xp, log_params)
-        return -log_scale if self.placement.reciprocal else log_scale
-
-    def log_power(self, log_params: LogParams) -> Array:
-        """The log of the slope of w against log time."""
-        terms = (log_params[name] * sign for name, sign in self.placement.power_exponents)
-        return sum(terms, np.log(self.placement.power_factor))
-
-    def logs(self, xp: Ops, log_x: Array, log_params: LogParams) -> Logs:
-        """The functions at log x. The density is that of log x."""
-        log_power = self.log_power(log_params)
-        w = xp.exp(log_power) * (log_x - self.log_scale(xp, log_params))
-        return self.standard.logs(xp, w, log_params).stretched(log_power)
-
-    def log_quantile(
-        self, xp: Ops, tails: Tails, log_params: LogParams, rough: bool = False
-    ) -> Array:
-        """The log x that has these tails."""
-        w = self.standard.quantile(xp, tails, log_params, rough)
-        return self.log_scale(xp, log_params) + w * xp.exp(-self.log_power(log_params))
-
-    def with_log_scale(self, xp: Ops, log_params: LogParams, log_scale: Array) -> dict[str, Array]:
-        """The same parameters, with the scale parameter set to give this log scale."""
-        name = self.placement.scale_parameter
-        at_zero, at_one = (self.log_scale(xp, {**log_params, name: v}) for v in (0.0, 1.0))
-        return {**log_params, name: (log_scale - at_zero) / (at_one - at_zero)}
-
-    def with_log_quantile(
-        self, xp: Ops, log_params: LogParams, log_x: Array, logit: Array = 0.0, rough: bool = False
-    ) -> dict[str, Array]:
-        """The same, with the scale set to put a quantile (by default the median) at log x."""
-        # Where the scale parameter is a shape too, the result is a stand-in for coordinates.
-        shapes = {**log_params, self.placement.scale_parameter: 0.0}
-        w = self.standard.quantile(xp, tails_of_logit(xp, logit), shapes, rough)
-        return self.with_log_scale(xp, log_params, log_x - w * xp.exp(-self.log_power(shapes)))
-
-    def spread_parameter(self, fixed: Collection[str] = ()) -> str | None:
-        """The parameter that the spread of log time can replace, if one is free."""
-        placement = self.placement
-        options = [name for name, _ in placement.power_exponents if not self.record(name).floor]
-        if placement.spread_parameter:
-            options.append(placement.spread_parameter[0])
-        return next((name for name in options if name not in fixed), None)
-
-    def with_log_spread(
-        self,
-        xp: Ops,
-        log_params: LogParams,
-        name: str,
-        log_spread: Array,
-        logits: tuple[Array, Array] = QUARTILE_LOGITS[::2],
-        rough: bool = False,
-    ) -> dict[str, Array]:
-        """The same, with parameter `name` set to give this spread.
-
-        The spread is the distance between two quantiles of log time (by default the quartiles),
-        over the normal law's interquartile range: sigma, for a lognormal.
-        """
-        exponents = dict(self.placement.power_exponents)
-        if name not in exponents:
-            assert self.placement.spread_parameter is not None
-            return {**log_params, name: math.log(self.placement.spread_parameter[1]) - log_spread}
-        shapes = {**log_params, self.placement.scale_parameter: 0.0, name: 0.0}
-        low, high = (
-            self.standard.quantile(xp, tails_of_logit(xp, logit), shapes, rough) for logit in logits
-        )
-        wanted = xp.log((high - low) / NORMAL_IQR) - log_spread
-        return {**log_params, name: (wanted - self.log_power(shapes)) * exponents[name]}

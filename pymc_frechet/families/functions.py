@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
-from typing import Any, ParamSpec, Self, TypeVar, cast
+from typing import Any, ParamSpec, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_frechet.families.family import Family
+from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.logs import Logs, Tails, balanced, tails_of_logit, uncapped
 from pymc_frechet.families.ops import NUMPY, Array
 
@@ -29,7 +29,9 @@ def quietly(function: Callable[P, R]) -> Callable[P, R]:
 class LawFunctions:
     """A family with values for its parameters: the part of `Law` that needs no quadrature."""
 
-    def __init__(self, family: Family, log_params: Mapping[str, Array], shift: Array = 0.0) -> None:
+    def __init__(
+        self, family: Definition, log_params: Mapping[str, Array], shift: Array = 0.0
+    ) -> None:
         self.family = family
         self.log_params = {name: np.asarray(log_params[name], float) for name in family.parameters}
         self.shift = np.asarray(shift, float)
@@ -40,12 +42,12 @@ class LawFunctions:
 
     @classmethod
     @quietly
-    def of(cls, family: Family, params: Mapping[str, ArrayLike]) -> Self:
+    def of(cls, family: Definition, params: Mapping[str, ArrayLike]) -> Self:
         """Make a law from parameters, among which a median may stand for the scale."""
         logs = family.checked_logs(params)
         if "median" in logs:
             logs = family.with_log_quantile(NUMPY, logs, logs["median"])
-        return cast(Self, family.law(logs))
+        return cls(family, logs)
 
     @property
     @quietly

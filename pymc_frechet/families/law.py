@@ -1,13 +1,12 @@
 """A law, with all its properties."""
 
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from pymc_frechet.errors import require_count, unknown
-from pymc_frechet.families import composition
 from pymc_frechet.families.functions import LawFunctions, quietly
 from pymc_frechet.families.logs import log_interval_probability
 from pymc_frechet.families.ops import NUMPY, Array
@@ -172,7 +171,9 @@ class Law(LawFunctions):
     def order_statistic(self, rank: int, n: int) -> "Law":
         """The law of the `rank`-th smallest of n draws."""
         _require_ranks(n, rank)
-        family = composition.beta(self.family)
+        from pymc_frechet.families.composition import beta  # A generator makes laws in its turn.
+
+        family = beta(cast(Any, self.family))
         a, b = family.parameters[:2]
         ranks = {a: np.log(rank), b: np.log(n - rank + 1)}
         return family.law(ranks | self.log_params, self.shift)

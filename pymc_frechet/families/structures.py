@@ -184,9 +184,13 @@ class Threshold(Structured):
         self, xp: Ops, tails: Tails, log_params: LogParams, rough: bool = False
     ) -> Array:
         """The log x that has these tails."""
-        (part,), threshold = self.parts, log_params[self.own[0].name]
+        (part,) = self.parts
         log_since = part.family.log_quantile(xp, tails, part.taken_from(log_params), rough)
-        return xp.logaddexp(xp.maximum(xp.log(threshold), NEVER), log_since)
+        return self.position_of_part(xp, log_since, log_params)
+
+    def position_of_part(self, xp: Ops, position: Array, log_params: LogParams) -> Array:
+        """The log of the threshold plus a time since."""
+        return xp.logaddexp(xp.maximum(xp.log(log_params[self.own[0].name]), NEVER), position)
 
     def least_value(self, xp: Ops, log_params: LogParams) -> Array:
         """The time before which nothing fails."""

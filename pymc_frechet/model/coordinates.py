@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.families.family import NORMAL_IQR, QUARTILE_LOGITS, Family
-from pymc_frechet.families.logs import tails_of_logit
+from pymc_frechet.families.definition import NORMAL_IQR, QUARTILE_LOGITS
+from pymc_frechet.families.family import Family
+from pymc_frechet.families.logs import Logs, Tails, tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
-from pymc_frechet.model.predictors import TracedLaw
+from pymc_frechet.model.predictors import reshaped
 
 LOCATION, SPREAD, SHAPE = "location", "spread", "shape"
 _REACH = {LOCATION: (-300.0, 300.0), SPREAD: (-12.0, 20.0)}
@@ -199,11 +200,36 @@ class Coordinates:
 
     def subject(
         self, xp: Ops, point: Sequence[Array], constants: Sequence[Array], sums: Mapping[str, Array]
-    ) -> TracedLaw:
+    ) -> "TracedLaw":
         """What the kernels hand to a term. The constants are a frame, then the fixed parameters."""
         frame, values = Frame(*constants[: len(Frame._fields)]), constants[len(Frame._fields) :]
         central = self.log_params(xp, point, frame, dict(zip(self.fixed, values, strict=True)))
         return TracedLaw(xp, self, list(point), frame, central, sums)
+
+
+@dataclass
+class TracedLaw:
+    """The law at a point, as a term sees it."""
+
+    xp: Ops
+    coordinates: Coordinates
+    point: list[Array]
+    frame: Frame
+    central: dict[str, Array]
+    """The `log_params` of a unit at the centre of the covariates."""
+    sums: Mapping[str, Array]
+
+    def __post_init__(self) -> None:
+        self.family, self.real = self.coordinates.family, self.coordinates.family.real
+        self.log_params, self.shift = reshaped(self.xp, self.family, self.central, self.sums)
+
+    def logs(self, log_x: Array) -> Logs:
+        """The functions at a position."""
+        return self.family.logs(self.xp, log_x - self.shift, self.log_params)
+
+    def log_quantile(self, tails: Tails) -> Array:
+        """The position that has these tails."""
+        return self.family.log_quantile(self.xp, tails, self.log_params) + self.shift
 
 
 class MaximaCoordinates(Coordinates):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.families.family import NORMAL_IQR
+from pymc_frechet.families.definition import NORMAL_IQR
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.coordinates import Frame
 

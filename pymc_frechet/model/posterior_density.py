@@ -13,8 +13,9 @@ from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.kernels.graph import Graph
 from pymc_frechet.kernels.rows import Block, Linear, Problem
 from pymc_frechet.model.condense import without_ties
+from pymc_frechet.model.coordinates import TracedLaw
 from pymc_frechet.model.densities import LOG_DENSITIES
-from pymc_frechet.model.predictors import TracedLaw, absorbed
+from pymc_frechet.model.predictors import absorbed
 from pymc_frechet.model.priors import OWN, STAND_IN, Priors, Variable, family_values
 
 

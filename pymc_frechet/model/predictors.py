@@ -1,22 +1,13 @@
 """What each linear predictor does to a law. A new kind of predictor is added here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
-from pymc_frechet.families.logs import Logs, Tails
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
-
-if TYPE_CHECKING:
-    from pymc_frechet.model.coordinates import Coordinates, Frame
-
-TIME = "time"
-TARGETS = (TIME, "spread", "fraction")
-"""The left sides of a formula. One with none stretches time."""
+from pymc_frechet.model.formula.parsing import TIME
 
 
 def _plain_parts(family: Family) -> list[Family]:
@@ -63,28 +54,3 @@ def absorbed(
 def law_with(family: Family, log_params: LogParams, predictors: Mapping[str, Array]) -> Law:
     """The laws of rows, in NumPy."""
     return family.law(*reshaped(NUMPY, family, log_params, predictors))
-
-
-@dataclass
-class TracedLaw:
-    """The law at a point, as a term sees it."""
-
-    xp: Ops
-    coordinates: "Coordinates"
-    point: list[Array]
-    frame: "Frame"
-    central: dict[str, Array]
-    """The `log_params` of a unit at the centre of the covariates."""
-    sums: Mapping[str, Array]
-
-    def __post_init__(self) -> None:
-        self.family, self.real = self.coordinates.family, self.coordinates.family.real
-        self.log_params, self.shift = reshaped(self.xp, self.family, self.central, self.sums)
-
-    def logs(self, log_x: Array) -> Logs:
-        """The functions at a position."""
-        return self.family.logs(self.xp, log_x - self.shift, self.log_params)
-
-    def log_quantile(self, tails: Tails) -> Array:
-        """The position that has these tails."""
-        return self.family.log_quantile(self.xp, tails, self.log_params) + self.shift

@@ -12,8 +12,8 @@ from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.model.coordinates import LOCATION, SHAPE, SPREAD, Coordinates, Frame
 from pymc_frechet.model.formula.design import GroupTerm
+from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.frames import weighted_deviation
-from pymc_frechet.model.predictors import TIME
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.model.structured import StructuredCoordinates
 

@@ -16,9 +16,10 @@ from pymc_frechet.families.standard import LogParams
 from pymc_frechet.kernels.rows import Block, Linear, Problem
 from pymc_frechet.model.coordinates import SPREAD
 from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.frames import anchored, frame_of
 from pymc_frechet.model.observations import observed_terms
-from pymc_frechet.model.predictors import TIME, absorbed, law_with, require_target
+from pymc_frechet.model.predictors import absorbed, law_with, require_target
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.model.structured import coordinates_of
 

@@ -15,7 +15,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import observe_again
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At
-from pymc_frechet.model.predictors import TIME
+from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, leading, span_of
 from pymc_frechet.simulation.study import Study

@@ -16,7 +16,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At, Rows
-from pymc_frechet.model.predictors import TIME
+from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.report.style import time_label
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from pymc_frechet.classical.fitting import ESTIMATOR_RESAMPLES
 from pymc_frechet.classical.intervals import value_and_slopes
 from pymc_frechet.classical.resampling import bootstrap
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
@@ -29,6 +30,7 @@ _PERCENTILES = np.arange(1, 100) / 100
 class Cell:
     """One law and one sample size of a study."""
 
+    family: Family
     law: Law
     fixed: dict[str, float]
     n: int
@@ -40,7 +42,7 @@ class Cell:
     @property
     def free(self) -> list[str]:
         """The parameters that are estimated."""
-        return [name for name in self.law.family.parameters if name not in self.fixed]
+        return [name for name in self.family.parameters if name not in self.fixed]
 
 
 class Estimates(NamedTuple):
@@ -63,7 +65,7 @@ def _specifications(cell: Cell, streams: list[np.random.Generator]) -> list[Spec
         for row in times
     ]
     design = Design(samples[0], None)
-    return [Specification(sample, cell.law.family, design, cell.fixed) for sample in samples]
+    return [Specification(sample, cell.family, design, cell.fixed) for sample in samples]
 
 
 def _wald(
@@ -142,9 +144,9 @@ def run_batch(task: tuple[Cell, range]) -> list[Estimates]:
         else:
             statuses, logs = _classical(cell, method, specs, seeds)
             fitted = {name: logs[:, 0, j, None] for j, name in enumerate(cell.free)}
-            cdfs = cell.law.family.law(fitted | specs[0].log_fixed).cdf(cell.law.ppf(_PERCENTILES))
+            cdfs = cell.family.law(fitted | specs[0].log_fixed).cdf(cell.law.ppf(_PERCENTILES))
         codes = np.array([STATUSES.index(status) for status in statuses], np.int8)
-        records = map(cell.law.family.record, cell.free)
+        records = map(cell.family.record, cell.free)
         values = np.stack([r.value(NUMPY, logs[..., j]) for j, r in enumerate(records)], axis=-1)
         true_cdf = cell.law.cdf(cell.law.ppf(_PERCENTILES))
         results.append(Estimates(codes, values, np.abs(cdfs - true_cdf).max(axis=1)))

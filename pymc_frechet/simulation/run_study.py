@@ -90,7 +90,7 @@ def simulate(
             require_count("A sample size", n, least=len(chosen.parameters) - len(held))
             truth = {name: float(law.params[name]) for name in held}
             cells.append(
-                (number, Cell(law, truth, n, methods, censoring, level, (seed, number, n)))
+                (number, Cell(chosen, law, truth, n, methods, censoring, level, (seed, number, n)))
             )
 
     slow = bool({"bayes", "bootstrap"} & set(methods)) or len(chosen.parameters) - len(held) > 3

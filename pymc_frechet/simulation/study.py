@@ -66,7 +66,7 @@ class Study(Printable):
         self, cells: Sequence[tuple[int, Cell, Mapping[str, Estimates]]], notes: list[str]
     ) -> None:
         self._cells, self.notes = cells, list(notes)
-        self.family = cells[0][1].law.family
+        self.family = cells[0][1].family
         self.replicates = len(next(iter(cells[0][2].values())).status)
         self.table = pd.DataFrame(
             {"set": number, "n": cell.n, "method": method} | row

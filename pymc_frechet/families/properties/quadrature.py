@@ -13,7 +13,6 @@ from scipy.special import logsumexp, spherical_jn
 from pymc_frechet.families.functions import LawFunctions
 from pymc_frechet.families.logs import Tails, tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.families.structures import Threshold
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 STEPS = 4 * np.sinh(np.linspace(-27, 27, 541))
@@ -27,9 +26,7 @@ def _bends(law: LawFunctions) -> Array:
         return law.shift + family.log_scale(NUMPY, log_params) + STEPS / power
     parts = (LawFunctions(part.family, part.taken_from(log_params)) for part in family.parts)
     bends = np.concatenate([knots(part) for part in parts])
-    if isinstance(family, Threshold):
-        bends = np.logaddexp(bends, np.log(log_params[family.own[0].name]))
-    return law.shift + bends
+    return law.shift + family.position_of_part(NUMPY, bends, log_params)
 
 
 def knots(law: LawFunctions, lower: float = 0.0, upper: float = np.inf) -> Array:

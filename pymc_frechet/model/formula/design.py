@@ -11,8 +11,7 @@ import pandas as pd
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
 from pymc_frechet.model.formula.covariates import like_data, prepared
-from pymc_frechet.model.formula.parsing import Formula, RightSide, right_sides
-from pymc_frechet.model.predictors import TIME
+from pymc_frechet.model.formula.parsing import TIME, Formula, RightSide, right_sides
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
 Reader: TypeAlias = Callable[[str, bool], pd.Series]

@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.model.formula.calls import FUNCTIONS, Call
-from pymc_frechet.model.predictors import TARGETS, TIME
 
 Formula: TypeAlias = str | Sequence[str] | None
 
+TIME = "time"
+TARGETS = (TIME, "spread", "fraction")
+"""The left sides of a formula. One with none stretches time."""
 _STRING = r"'[^']*'|\"[^\"]*\""
 _TOKEN = re.compile(rf"{_STRING}|\d[\w.]*|[^\W\d][\w.]*|\S")
 _STAND_IN = re.compile(r"zq\d+qz(?:\([^()]*\))?")

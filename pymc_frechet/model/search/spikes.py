@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_frechet.families.family import Family
+from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.functions import LawFunctions, quietly
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.families.structures import Threshold
@@ -13,7 +13,7 @@ _ENOUGH_FAILURES = 20
 _AT_THE_FIRST_FAILURE = 1e-6
 
 
-def _collapsed(family: Family, logs: LogParams, failures: np.ndarray) -> np.ndarray | bool:
+def _collapsed(family: Definition, logs: LogParams, failures: np.ndarray) -> np.ndarray | bool:
     """Whether a part is many times narrower than its fellow, on fewer failures than that ratio."""
     found: np.ndarray | bool = False
     laws = [LawFunctions(part.family, part.taken_from(logs)) for part in family.parts]
