@@ -43,6 +43,7 @@ def reference(name):
 def tail_cases(key):
     """Each set of parameters, with its rows."""
     rows = reference("tails").query("family == @key")
+    assert len(rows), key
     return [(group.params.iloc[0], group) for _, group in rows.groupby(rows.params.map(str))]
 
 

@@ -15,7 +15,10 @@ def marked(fit):
 
 @pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 def test_maximum_likelihood_reaches_the_reference(key):
-    for row in reference("maximum_likelihood").query("family == @key").itertuples():
+    same_laws = {"gompertz": "goe"}.get(key, key)
+    rows = reference("maximum_likelihood").query("family == @same_laws")
+    assert len(rows), same_laws
+    for row in rows.itertuples():
         fit = pf.fit(load(row.data), key)
         assert fit.k == row.k
         assert fit.loglik > row.loglik - 1e-3 or (row.edge and marked(fit)), row

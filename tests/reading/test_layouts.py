@@ -60,22 +60,34 @@ def readings(text, depth=4, **options):
         ]
 
 
+# For each seed: r is read as it stands; q stops with a question, one of whose answers reads it;
+# s stops, and asks for other headings. Many headings are ambiguous on purpose.
+OUTCOMES = {
+    "plain": "qrrqrrqrqqqrrqsqqrrrrqrqrqqrsrqqrqrrrrrqrrqrrqrqqs",
+    "counted": "qqqrrqrqqrrrqrrrrqrqqrrrrrrrqqrrrrqrqrqrqrqqrqqrrq",
+    "late_entry": "qqqqqrqrqqrqqrrrqqqrrqrqrqqrrrrqrqrqrqqqrqqrqrqqrr",
+    "left_and_right": "rrrqrrrrqqrqrqrrqqqqqrrrrqrqrrqqqqqrrrrrqrrqrrrqqr",
+    "intervals": "rqrrrrqrqqrrqrqrrrrrrrrrqrqqrrrqqrrrrrrrqqrrqrrrqr",
+    "last_inspected": "rqqqrrsqrqsqrrqrqrrsqrsqrrqqrsrsqsqqrqrqqsrqrrsrrq",
+    "inspected_once": "rrrsrrrsssrsrrrrsrrrssrrsssssssrsrssssssrssrsrsssr",
+    "two_lists": "rrrrrssrrsssrrrrsrsrrrssrsrrrsrsrrrrrrsrrrssrrrsrs",
+    "below_detection": "rqqrqqrrrrrqqrrqrrrqqqqqrrqrrqqrrrrqrrqrqrrrqqrrqq",
+    "stress_and_cycles": "rqrrqqqqqqqqqqqqqqqqqrqqrqrrqrqqqqqqqrrqqqqrrqrrqq",
+}
+
+
 @pytest.mark.parametrize("layout", random_files.LAYOUTS, ids=lambda layout: layout.__name__)
-def test_a_random_file_is_read_rightly_or_stops(layout, record_property):
-    stops = 0
-    for seed in range(50):
+def test_a_random_file_is_read_rightly_or_stops(layout):
+    for seed, outcome in enumerate(OUTCOMES[layout.__name__]):
         text, truth = random_files.random_file(layout, seed)
-        try:
+        if outcome == "r":
             assert units_of(read(text)) == truth, text
-        except pf.DataError:
-            stops += 1
-            found = readings(text)
-            assert truth in found or None in found or layout.__name__ in NEED_OTHER_HEADINGS, text
-    record_property("stops", stops)
-    assert stops < 45
+            continue
+        with pytest.raises(pf.DataError):
+            read(text)
+        assert (truth if outcome == "q" else None) in readings(text), text
 
 
-NEED_OTHER_HEADINGS = ("inspected_once", "two_lists")
 ADVICE = {
     "it is 'os'": ("os,pack_years,status\n5,30,1\n7,12,0\n", [5, 7], [5, INF], 1, 0),
     "it is the status": ("time,flag\n5,1\n7,0\n", [5, 7], [5, INF], 1, 0),
