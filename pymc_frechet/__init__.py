@@ -28,6 +28,7 @@ from pymc_frechet.reading.source import read_lifetimes
 from pymc_frechet.simulation.run_study import simulate
 from pymc_frechet.simulation.study import Study
 from pymc_frechet.version import __version__
+from pymc_frechet.wording.cautions import Caution
 
 if TYPE_CHECKING:
     from pymc_frechet import plots
@@ -70,6 +71,7 @@ __all__ = [
     "AlphaLogFrechet",
     "BetaExponentiatedFrechet",
     "BetaFrechet",
+    "Caution",
     "Comparison",
     "DataError",
     "ExponentiatedFrechet",

@@ -11,6 +11,13 @@ class DataError(ValueError):
 class NewGroupWarning(UserWarning):
     """A group's label is not in the data, and is taken to be that of a new group."""
 
+    def __init__(self, column: object, label: object) -> None:
+        super().__init__(column, label)
+        self.column, self.label = column, label
+
+    def __str__(self) -> str:
+        return f"{self.column} {self.label!r} is not in the data, so it is taken as a new group."
+
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     """Word the complaint about a name that is not among the choices."""

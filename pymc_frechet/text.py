@@ -185,3 +185,8 @@ class Summary(pd.DataFrame):
 def roughly(value: float) -> str:
     """A life to two digits."""
     return "never" if value == np.inf else number(float(f"{value:.2g}"))
+
+
+def with_unit(text: str, unit: str) -> str:
+    """A number, and its unit if that is known."""
+    return f"{text} {unit}" if unit else text

@@ -5,17 +5,19 @@ from abc import abstractmethod
 import numpy as np
 
 from pymc_frechet.answers.draws import Draws
+from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.questions import Answers
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.text import Part, Printable, Summary, number
+from pymc_frechet.text import Part, Printable, Summary
+
+_OPEN_FACTOR = 3.0
+"""A share that is known no better than to this factor is not determined."""
 
 
 class Estimate(Answers, Printable):
     """One family, estimated from one data set. Comparisons and reports need nothing more."""
 
     status: str
-    notes: list[str]
-    doubts: list[str]
 
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
@@ -36,20 +38,24 @@ class Estimate(Answers, Printable):
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, with their intervals."""
 
-    def doubts_on_cutoff(self) -> list[str]:
-        """Say so if right truncation leaves open how many units have not been seen."""
+    def _facts_of_the_model(self) -> list[Fact]:
+        """Those that any engine shares."""
+        facts = [fact("said_by_the_file", text=note) for note in self.data.notes]
+        facts += [fact("held", name=name, mimics=others) for name, others in self.spec.held.items()]
+        if not self.family.has_scale:
+            facts.append(fact("no_scale", families=[self.family.key]))
+        return facts
+
+    def _facts_on_cutoff(self) -> list[Fact]:
+        """Whether right truncation leaves open how many units have not been seen."""
         if not self.data.truncated.all() or self.status == "failed":
             return []
-        last = self.data.cutoff.max()
+        last = float(self.data.cutoff.max())
         law = self.draws.law(self.design.rows_at(self.design.case(None)))
-        least, most = np.nanquantile(law.cdf(last), [0.025, 0.975])
-        if most < 3 * least:
+        least, most = np.nanquantile(law.cdf(last), [0.025, 0.975]).tolist()
+        if most < _OPEN_FACTOR * least:
             return []
-        return [
-            "The data do not determine the scale: they hold only the units that failed by a "
-            f"cutoff, and the share that fails by {number(last)} could be anything from "
-            f"{least:.0%} to {most:.0%}. Lives and reliabilities mean little."
-        ]
+        return [fact("open_cutoff", cutoff=last, least=least, most=most)]
 
     def paragraphs(self) -> list[Part]:
         """What it shows, in order."""

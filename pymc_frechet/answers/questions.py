@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_frechet.answers.facts import Fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.families.definition import Definition
@@ -103,6 +104,11 @@ class Answers(ABC):
     @property
     def _signed(self) -> bool:
         return self.data.maxima or self.data.origin < 0
+
+    @property
+    @abstractmethod
+    def facts(self) -> list[Fact]:
+        """The records behind the cautions and the notes, whatever is asked."""
 
     @abstractmethod
     def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:

@@ -1,15 +1,17 @@
 """Whether the chains can be trusted, and whether the data or the prior are speaking."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.model.priors import Priors
-from pymc_frechet.model.search.status import too_thin
+from pymc_frechet.model.search.status import thinness, too_thin
 from pymc_frechet.plugin import compat
+from pymc_frechet.wording.cautions import sentences
 
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
@@ -69,35 +71,27 @@ class Diagnostics(NamedTuple):
         """Whether there are more divergences than chance would excuse."""
         return self.divergences > _MOST_DIVERGENT * self.draws
 
-    def doubts(self) -> list[str]:
-        """What falls short, with what to try."""
-        found = []
+    def facts(self) -> Iterator[Fact]:
+        """What falls short."""
         if np.isnan(self.r_hat):
-            found.append("R-hat cannot be computed. Try chains=4, and more draws.")
+            yield fact("no_r_hat")
         elif self.r_hat > _MOST_R_HAT:
-            found.append(
-                f"The chains disagree (R-hat {self.r_hat:.3f}, above {_MOST_R_HAT}). Try more "
-                "draws and tune, tighter priors or a simpler family."
-            )
+            yield fact("chains_disagree", r_hat=self.r_hat, most=_MOST_R_HAT)
         if not self.ess_bulk >= _LEAST_ESS:
-            found.append(
-                f"The effective sample size (ESS) is only {self.ess_bulk:.0f}, below {_LEAST_ESS}. "
-                "Try more draws."
-            )
+            yield fact("few_effective_draws", ess=self.ess_bulk, least=_LEAST_ESS)
         if self.diverged:
-            found.append(
-                f"There were {self.divergences} divergences in {self.draws} draws. Try "
-                "target_accept=0.999, tighter priors or a simpler family."
-            )
-        return found
+            yield fact("divergences", count=self.divergences, draws=self.draws)
+
+    def doubts(self) -> list[str]:
+        """The same in sentences, with what to try."""
+        return sentences(self.facts())
 
 
-def prior_warnings(priors: Priors, values: Mapping[str, np.ndarray]) -> list[str]:
-    """Say where the answer comes from the prior."""
-    advice = "Give priors= that hold what you know."
-    if reason := too_thin(priors.spec):
-        return [f"The answer rests on the prior, as {reason}. {advice}"]
-    found = []
+def facts_on_priors(priors: Priors, values: Mapping[str, np.ndarray]) -> Iterator[Fact]:
+    """Where the answer comes from a default prior."""
+    if too_thin(priors.spec):
+        yield fact("only_the_prior", **thinness(priors.spec.data))
+        return
     for name, variable in (priors.family | priors.slopes).items():
         if variable.given is not None:
             continue
@@ -106,11 +100,6 @@ def prior_warnings(priors: Priors, values: Mapping[str, np.ndarray]) -> list[str
         if name in priors.family and not is_shape:
             name = variable.name.removeprefix("log_").removeprefix("central_")
         if not is_shape and draws.std() > 0.5 * sd:
-            found.append(
-                f"The data say little of {name}, so the answer rests on its prior. {advice}"
-            )
+            yield fact("little_learnt", name=name)
         elif abs(draws.mean() - mean) > 3 * sd and draws.std() > 0.15 * sd:
-            found.append(
-                f"The data pull {name} far out in its prior, which holds it back. {advice}"
-            )
-    return found
+            yield fact("held_back", name=name)

@@ -4,14 +4,13 @@ import numpy as np
 import xarray as xr
 
 from pymc_frechet.answers.draws import Draws, row_chunks
+from pymc_frechet.answers.facts import fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.plugin import compat
+from pymc_frechet.wording.cautions import sentence
 
 MOST_CELLS = 40_000_000
-TOO_LARGE = (
-    "idata has no log-likelihood and no predictive draws, as one for each unit and draw would be "
-    f"more than {MOST_CELLS:,} numbers. Call loo(), waic(), check() and predict() on the posterior."
-)
+TOO_LARGE = fact("idata_too_large", most=MOST_CELLS)
 
 
 def is_too_large(draws: Draws) -> bool:
@@ -32,7 +31,9 @@ def unit_groups(draws: Draws, posterior: xr.Dataset, seed: int) -> dict[str, xr.
     if is_too_large(draws):
         rows = np.arange(len(data))
         known = _constants(data, rows) | {"count": ("row", data.count)}
-        return {"constant_data": xr.Dataset(known | fixed, {"row": rows}, {"note": TOO_LARGE})}
+        return {
+            "constant_data": xr.Dataset(known | fixed, {"row": rows}, {"note": sentence(TOO_LARGE)})
+        }
 
     rows, rng = np.arange(len(data)).repeat(data.count), np.random.default_rng(seed)
     units, chunks = {"row": np.arange(len(rows))}, row_chunks(rows, len(draws))

@@ -10,10 +10,11 @@ import xarray as xr
 
 from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.answers.estimate import Estimate
+from pymc_frechet.answers.facts import Fact, by_weight
 from pymc_frechet.answers.questions import Question, central_limits, require_no_method
 from pymc_frechet.bayes import checks, for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
-from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, prior_warnings, stacked
+from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, facts_on_priors, stacked
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import require_count, require_level
 from pymc_frechet.families.functions import quietly
@@ -25,9 +26,10 @@ from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed
 from pymc_frechet.plugin import compat
 from pymc_frechet.text import Summary
+from pymc_frechet.wording.cautions import Worded
 
 
-class Posterior(Estimate):
+class Posterior(Estimate, Worded):
     """A family's posterior. `pf.sample` makes one.
 
     Estimates are posterior medians, and intervals have equal tails.
@@ -38,8 +40,6 @@ class Posterior(Estimate):
         fixed: The parameters that were fixed or held, with their values.
         diagnostics: The worst `r_hat` and `ess_bulk`, and the `divergences` among the `draws`.
         status: "converged", or "doubtful" if any of those falls short.
-        notes: What else a reader should know, in plain sentences.
-        doubts: Those of the notes that cast doubt on the answer.
     """
 
     def __init__(
@@ -53,12 +53,16 @@ class Posterior(Estimate):
         shape = chains.stats.sizes["chain"], chains.stats.sizes["draw"]
         self._reported["median"] = self._reported["median"] + np.zeros(shape)
         self.diagnostics = Diagnostics.of(chains.values | self._reported, chains.stats)
-        self.status = "doubtful" if self.diagnostics.doubts() else "converged"
-        self.doubts = [*self.diagnostics.doubts(), *prior_warnings(priors, chains.values)]
-        self.doubts += self.doubts_on_cutoff()
-        self.notes = [*self.spec.notes, *self.doubts]
+        self.status = "doubtful" if any(self.diagnostics.facts()) else "converged"
+
+    @cached_property
+    def facts(self) -> list[Fact]:
+        """The records behind the cautions and the notes, whatever is asked."""
+        facts = [*self.diagnostics.facts(), *facts_on_priors(self._priors, self._chains.values)]
+        facts += [*self._facts_on_cutoff(), *self._facts_of_the_model()]
         if for_arviz.is_too_large(self._draws):
-            self.notes.append(for_arviz.TOO_LARGE)
+            facts.append(for_arviz.TOO_LARGE)
+        return by_weight(facts)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("model", "idata")}

@@ -97,7 +97,7 @@ def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
     """More careful settings, if a run that was long enough to succeed did not."""
     found = posterior.diagnostics
     slow = found.ess_bulk < found.draws / 4 and not posterior.design.groups
-    if settings.chains < 2 or found.draws < 1000 or not (found.doubts() or slow):
+    if settings.chains < 2 or found.draws < 1000 or not (posterior.status == "doubtful" or slow):
         return None
     if found.diverged:
         return settings._replace(tune=1000, target_accept=0.99, thin=2)

@@ -10,8 +10,10 @@ import pandas as pd
 
 from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.estimate import Estimate
+from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.questions import Question, central_limits
 from pymc_frechet.classical.contours import contour_points
+from pymc_frechet.classical.doubts import facts_on_optimum
 from pymc_frechet.classical.goodness import goodness_of_fit
 from pymc_frechet.classical.intervals import (
     LikelihoodRegion,
@@ -34,6 +36,7 @@ from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed
 from pymc_frechet.text import Summary, number
+from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
 
 _INTERVALS = ("wald", "profile", "bootstrap")
 _RESAMPLES = 999
@@ -42,10 +45,10 @@ _RESAMPLES = 999
 class _Resamples(NamedTuple):
     spec: Specification
     points: np.ndarray
-    notes: list[str]
+    facts: list[Fact]
 
 
-class Fit(Estimate):
+class Fit(Estimate, Worded):
     """A family fitted by a classical estimator. `pf.fit` makes one.
 
     Attributes:
@@ -57,12 +60,15 @@ class Fit(Estimate):
         k: The number of free parameters and coefficients.
         n: The number of units.
         status: "converged", "boundary" (no interior optimum) or "failed".
-        notes: What else a reader should know, in plain sentences.
-        doubts: Those of the notes that cast doubt on the estimate.
     """
 
     def __init__(
-        self, spec: Specification, method: str, problem: Problem, optimum: Optimum
+        self,
+        spec: Specification,
+        method: str,
+        problem: Problem,
+        optimum: Optimum,
+        facts: Sequence[Fact] = (),
     ) -> None:
         super().__init__(spec)
         self.optimum = optimum
@@ -70,18 +76,20 @@ class Fit(Estimate):
         self.method, self.k, self.n = method, spec.k, spec.data.n
         self.status = status.status_of(spec, optimum)
         self.objective = problem.offset + problem.factor * optimum.value
-        self.doubts = status.notes_on(spec, optimum, problem, method)
-        if method == "mle":
-            self.doubts += self.doubts_on_cutoff()
+        self._found = [*facts_on_optimum(spec, optimum, problem, method), *facts]
+
+    @cached_property
+    def facts(self) -> list[Fact]:
+        """The records behind the cautions and the notes, whatever is asked."""
+        facts = [*self._found, *self._facts_of_the_model()]
+        if self.method == "mle":
+            facts += self._facts_on_cutoff()
         if self.family.real and self.status != "failed" and self.loglik == -np.inf:
-            self.doubts.append("An observation lies outside the support of the fitted law.")
-        self.notes = [*spec.notes, *self.doubts]
+            facts.append(fact("outside_the_support"))
         for name, value in self._log_params.items():
             if abs(value) > 700 and self.family.record(name).link == "log":
-                self.notes.append(
-                    f"{name} is exp({value:.6g}), beyond the range of floats; fit.law and the "
-                    "answers are exact all the same."
-                )
+                facts.append(fact("overflow", name=name, log_value=float(value)))
+        return by_weight(facts)
 
     @cached_property
     def _log_params(self) -> dict[str, np.ndarray]:
@@ -206,8 +214,8 @@ class Fit(Estimate):
         key = replicates, root_seed(random_seed)
         if key not in self._resamples:
             spec, optimum = loosened(self.spec, self.optimum)
-            points, notes = bootstrap(spec, self.method, optimum, *key, executor)
-            self._resamples[key] = _Resamples(spec, points, notes)
+            points, facts = bootstrap(spec, self.method, optimum, *key, executor)
+            self._resamples[key] = _Resamples(spec, points, facts)
         return self._resamples[key]
 
     def _resampled_draws(self, seed: int) -> Draws:
@@ -272,9 +280,9 @@ class Fit(Estimate):
         require_level(level)
         method, every = self._interval_method(method), self.spec.unbounded
         single = [lambda points, j=j: every(points)[:, j] for j in range(self.k)]
-        notes: list[str] = []
+        facts: list[Fact] = []
         if method == "bootstrap":
-            spec, points, notes = self._resampled(replicates, random_seed, executor)
+            spec, points, facts = self._resampled(replicates, random_seed, executor)
             ends = central_limits(spec.unbounded(points), level)[1:]
         else:
             ends = self._ends(every, single, level, method, is_parameter=True)
@@ -282,7 +290,7 @@ class Fit(Estimate):
             record = self.family.record(name)
             ends[:, j] = np.maximum(record.value(NUMPY, ends[:, j]), record.floor)
         table = pd.DataFrame(ends.T, self.spec.names, ["lower", "upper"]).loc[self._order]
-        table.attrs = {"method": method, "notes": notes}
+        table.attrs = {"method": method, "notes": sentences(facts)}
         return table
 
     def unbounded_limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
@@ -370,4 +378,9 @@ class Fit(Estimate):
             "method params se coef fixed loglik objective k n aic aicc bic hqic caic status notes"
         )
         plain = {name: getattr(self, name) for name in names.split()}
-        return {"family": self.family.key, **plain, "cov": self.cov.to_dict()}
+        return {
+            "family": self.family.key,
+            **plain,
+            "cov": self.cov.to_dict(),
+            "cautions": plain_cautions(self.facts),
+        }

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from pymc_frechet.answers.facts import Fact
 from pymc_frechet.classical.estimators import optima_of, suited
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
@@ -90,10 +91,8 @@ def fit_specification(
     optimum = optima_of(method, [spec], [spec.data], starts, [problem])[0]
     if method != "bootstrap" or optimum.value == np.inf:
         return Fit(spec, method, problem, optimum)
-    median, notes = bootstrap_estimate(spec, problem, optimum, random_seed, executor)
-    result = Fit(spec, method, problem, median)
-    result.notes += notes
-    return result
+    median, facts = bootstrap_estimate(spec, problem, optimum, random_seed, executor)
+    return Fit(spec, method, problem, median, facts)
 
 
 def bootstrap_estimate(
@@ -102,16 +101,16 @@ def bootstrap_estimate(
     mle: Optimum,
     random_seed: Seed,
     executor: Executor | None,
-) -> tuple[Optimum, list[str]]:
+) -> tuple[Optimum, list[Fact]]:
     """The median, in the coordinates, of maximum-likelihood fits to resamples."""
-    points, notes = bootstrap(spec, "mle", mle, ESTIMATOR_RESAMPLES, random_seed, executor)
+    points, facts = bootstrap(spec, "mle", mle, ESTIMATOR_RESAMPLES, random_seed, executor)
     point = np.median(points, axis=0)
     value = float(Batch(spec.coordinates, [problem])(point[None], np.zeros(1))[0, 0])
     interior = mle.interior and bool(((point > spec.reach[0]) & (point < spec.reach[1])).all())
     value = value if np.isfinite(value) else np.inf
     return Optimum(
         point, value, mle.hessian, interior, point[None], np.array([value]), mle.spike
-    ), notes
+    ), facts
 
 
 def _start_point(spec: Specification, method: str, start: Mapping[str, float]) -> np.ndarray:

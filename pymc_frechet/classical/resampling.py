@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.classical.estimators import optima_of
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_count
@@ -78,14 +79,14 @@ def bootstrap(
     replicates: int,
     random_seed: Seed,
     executor: Executor | None,
-) -> tuple[np.ndarray, list[str]]:
-    """Estimates on resamples of the units, and a note of those that were not interior."""
+) -> tuple[np.ndarray, list[Fact]]:
+    """Estimates on resamples of the units, and the count of those that were not interior."""
     work = partial(_resampled_points, spec, "mle" if method == "bootstrap" else method, optimum)
     results = replicated(work, replicates, len(spec.data), random_seed, executor, "Bootstrap")
     failed, at_edge = np.isnan(results[:, -1]), results[:, -1] == 0
-    notes = []
-    if at_edge.any():
-        notes.append(f"{at_edge.sum()} of {replicates} resamples ended at an edge, and are kept.")
-    if failed.any():
-        notes.append(f"{failed.sum()} of {replicates} resamples could not be fitted.")
-    return results[~failed, :-1], notes
+    facts = [
+        fact(topic, count=int(which.sum()), replicates=replicates)
+        for topic, which in (("resamples_at_an_edge", at_edge), ("resamples_failed", failed))
+        if which.any()
+    ]
+    return results[~failed, :-1], facts

@@ -65,7 +65,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise
         except NewGroupWarning as warning:
-            _stop(f"Error: {warning.args[0].split(', so')[0]}. For a new group, leave it out.", 2)
+            unknown = f"{warning.column} {warning.label!r} is not in the data"
+            _stop(f"Error: {unknown}. For a new group, leave it out.", 2)
         except (ValueError, TypeError, OSError, ImportError) as error:
             _stop(f"Error: {error}", 2)
         except Exception as error:

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import pandas as pd
 from typer import Option
 
+from pymc_frechet.answers.headline import PERIODS, Asked, headline
 from pymc_frechet.cli import options as o
 from pymc_frechet.cli.output import print_json, print_parts
 from pymc_frechet.comparison import run_comparison
-from pymc_frechet.comparison.answer import PERIODS, answer
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.comparison.run_comparison import chosen_families
@@ -20,6 +20,8 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula
 from pymc_frechet.report import files
 from pymc_frechet.text import Part, as_text
+from pymc_frechet.wording.answer import answer
+from pymc_frechet.wording.cautions import plain_cautions
 from pymc_frechet.wording.command_line import for_the_command_line
 
 
@@ -43,6 +45,7 @@ class _Job:
             raise ValueError("--at takes times of zero or more.")
         if not all(1 < period < float("inf") for period in self.periods):
             raise ValueError("--periods takes return periods above 1.")
+        self.asked = Asked(self.where, self.times, self.periods)
         design = Design(data, formula)
         design.rows_at(design.case(self.where))
 
@@ -61,7 +64,7 @@ class _Job:
             files.prepare_directory(save, self.keys if bayes else [], self.data)
 
     def show(self, result: Comparison | Modes) -> None:
-        found = answer(result, self.times, self.where, self.periods)
+        found = answer(result, headline(result, self.asked), result.basis)
         if isinstance(result, Comparison):
             return print_parts(*found.paragraphs(result.shown_table()))
         parts: list[Part] = [result.shown_table(self.where), result.rankings()]
@@ -71,19 +74,16 @@ class _Job:
         return print_parts(*found.paragraphs(*parts))
 
     def plain_values(self, result: Comparison | Modes) -> dict[str, Any]:
-        case = result.design.case(self.where)
-        answers = {"quantile": result.quantile([0.1, 0.5], case)}
-        if self.times:
-            answers["survival"] = result.survival(self.times, case)
-        if self.data.maxima:
-            answers["return_level"] = result.return_level(self.periods, case)
+        case, answers, facts = headline(result, self.asked)
         if isinstance(result, Modes):
             answers["incidence"] = result.incidence(self.times or self.data.time.max(), case)
             if without := result.lives_without(case):
                 answers["without"] = pd.concat(without, names=["mode"])
-        return result.to_dict() | {
-            k: v.reset_index().to_dict("records") for k, v in answers.items()
-        }
+        return (
+            result.to_dict()
+            | {"cautions": plain_cautions(facts)}
+            | {k: v.reset_index().to_dict("records") for k, v in answers.items()}
+        )
 
 
 @o.takes_data

@@ -1,11 +1,13 @@
 """The commands `fit` and `simulate`."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 from typer import Argument, Option
 
+from pymc_frechet.answers.facts import about
 from pymc_frechet.classical import fitting
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import METHODS, methods_for
@@ -17,6 +19,7 @@ from pymc_frechet.families import catalogue
 from pymc_frechet.report import files
 from pymc_frechet.simulation import run_study
 from pymc_frechet.text import Part
+from pymc_frechet.wording.cautions import sentences
 
 
 def _side_by_side(fits: list[Fit]) -> list[Part]:
@@ -33,8 +36,9 @@ def _side_by_side(fits: list[Fit]) -> list[Part]:
     table = pd.DataFrame(
         [row.tolist() for row in rows.values()], list(rows), rows[first.method].index
     )
-    notes = list(first.spec.notes)
-    notes += [f"{each.method}: {note}" for each in fits for note in each.notes if note not in notes]
+    shared = [each for each in first.facts if all(each in other.facts for other in fits)]
+    own = (about(f.method, [each for each in f.facts if each not in shared]) for f in fits)
+    notes = sentences([*shared, *chain(*own)])
     if absent := [method for method in METHODS if method not in rows]:
         notes.append(f"{in_words(absent)} need one complete sample, and are left out.")
     title = f"{first.family.name} ({first.family.key}). {first.data.describe(first.design.columns)}"

@@ -31,6 +31,8 @@ def print_json(value: Any) -> None:
 def _reworded(part: Part) -> Part:
     if isinstance(part, list):
         return [for_the_command_line(note) for note in part]
+    if isinstance(part, tuple):
+        return tuple(map(for_the_command_line, part))
     return part
 
 

@@ -11,18 +11,22 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from pymc_frechet.answers.estimate import Estimate
-from pymc_frechet.answers.questions import Answers, Question, pooled_limits, require_no_method
-from pymc_frechet.comparison import ranking, verdict
-from pymc_frechet.comparison.answer import answer
-from pymc_frechet.comparison.doubts import doubts_about, notes_on
+from pymc_frechet.answers.facts import Fact, by_weight, fact
+from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.answers.questions import Question, pooled_limits, require_no_method
+from pymc_frechet.comparison import ranking
+from pymc_frechet.comparison.doubts import facts_on
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.meaning import structure_in_words, support_in_words, tail_in_words
-from pymc_frechet.errors import in_words
+from pymc_frechet.comparison.meaning import facts_on_structure, facts_on_tail
+from pymc_frechet.comparison.standing import standing
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.search import status
-from pymc_frechet.text import Part, Printable, roughly
+from pymc_frechet.text import Part, Printable
+from pymc_frechet.wording.answer import answer
+from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
+from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
 _POOLED_DRAWS = 4000
@@ -30,7 +34,7 @@ _NOTABLE_RATIO = 1.5
 _NORMAL_STEPS = ndtri((np.arange(999) + 0.5) / 999)[:, None]
 
 
-class Comparison(Answers, Printable):
+class Comparison(Worded, Printable):
     """Families fitted to one data set, and ranked. `pf.compare` makes one.
 
     Its survival, hazard, quantiles and forecasts pool the families' draws, each by its `support`,
@@ -54,7 +58,7 @@ class Comparison(Answers, Printable):
     def __init__(self, findings: Findings) -> None:
         self.findings, self.random_seed = findings, findings.seed
         self.fits, self.posteriors = dict(findings.fits), dict(findings.posteriors)
-        self.members: Mapping[str, Estimate] = self.posteriors or self.fits
+        self.members: Mapping[str, Estimate] = findings.members
         spec = next(iter(findings.specs.values()))
         self.data, self.design = findings.data, spec.design
         sizes = {key: each.k + len(spec.design.groups) for key, each in findings.specs.items()}
@@ -64,7 +68,7 @@ class Comparison(Answers, Printable):
         if self.design.groups:
             self.table["fit_status"] = "not fitted"
         self.table = ranking.with_support(self.table, self.members, findings.twins)
-        self._standing = verdict.standing(self.table, findings.noticed)
+        self._standing = standing(self.table, findings.noticed)
         self.tied, self.recommended = self._standing.tied, self._standing.recommended
 
     def label(self, key: str) -> str:
@@ -74,39 +78,31 @@ class Comparison(Answers, Printable):
         return f"{key} ({familiar})" if equals else key
 
     @cached_property
-    def doubts(self) -> list[str]:
-        """The reasons to trust the answer less, in plain sentences."""
-        return list(doubts_about(self))
+    def facts(self) -> list[Fact]:
+        """The records behind the cautions and the notes, whatever is asked."""
+        facts = [*facts_on(self.findings, self.table, self._standing), *self._facts_on_tails]
+        if self.data.maxima:
+            facts += facts_on_tail(self.members)
+        else:
+            facts += facts_on_structure(self.members[self.recommended])
+        if self.recommended in self.findings.noticed:
+            facts.append(fact("structure_needed"))
+        return by_weight(facts)
 
     @property
     def basis(self) -> str:
         """Which families the answer averages."""
-        return support_in_words(self)
+        return support_in_words(self.table, self.label)
 
-    @cached_property
-    def meaning(self) -> list[str]:
-        """What the data say of a structure, or of the tail of maxima."""
-        if self.data.maxima:
-            return list(filter(None, [tail_in_words(self)]))
-        words = structure_in_words(self.members[self.recommended])
-        if self.recommended in self.findings.noticed:
-            return [words, "Without that structure, no family here fits."]
-        return [words] if words else []
-
-    @cached_property
+    @property
     def ranking(self) -> str:
         """Who leads, and who cannot be told from the leader."""
-        return verdict.ranking_in_words(self.table, self._standing, self.label)
+        return ranking_in_words(self.table, *self._standing, self.label)
 
     @property
     def verdict(self) -> str:
         """Which families the data support, the simplest of those, and any doubt."""
         return " ".join([self.ranking, *self.meaning, *self.doubts])
-
-    @cached_property
-    def notes(self) -> list[str]:
-        """What else bears on the answer. Each fit and posterior has its own notes too."""
-        return list(notes_on(self))
 
     @quietly
     def tails(self, at: At = None) -> pd.DataFrame:
@@ -128,17 +124,19 @@ class Comparison(Answers, Printable):
 
     @cached_property
     @quietly
-    def disagreement(self) -> list[str]:
-        """A sentence on the tails, if the tied families differ much there. It is also a note."""
+    def _facts_on_tails(self) -> list[Fact]:
         tails = self.tails().loc[self.tied]
-        names = {"B1": "B1", "B99": "the 100-year level" if self.data.maxima else "B99"}
-        ranges = [
-            f"{names[name]} from {roughly(tails[name].min())} to {roughly(tails[name].max())}"
+        ranges = {
+            name: [float(tails[name].min()), float(tails[name].max())]
             for name in (["B99"] if self.data.maxima else ["B1", "B99"])
             if tails[name].max() > _NOTABLE_RATIO * tails[name].min() > 0
-        ]
-        lead = "Families that fit equally well disagree in the tails"
-        return [f"{lead}: they put {in_words(ranges)}."] if ranges else []
+        }
+        return [fact("tails_disagree", ranges=ranges, maxima=self.data.maxima)] if ranges else []
+
+    @property
+    def disagreement(self) -> list[str]:
+        """A sentence on the tails, if the tied families differ much there. It is also a note."""
+        return sentences(self._facts_on_tails)
 
     @cached_property
     def _shares(self) -> dict[str, float]:
@@ -184,6 +182,7 @@ class Comparison(Answers, Printable):
             "table": self.table.reset_index().to_dict("records"),
             "verdict": self.verdict,
             "notes": self.notes,
+            "cautions": plain_cautions(self.facts),
             "recommended": self.recommended,
             "data": self.data.describe(self.design.columns),
         }
@@ -223,4 +222,4 @@ class Comparison(Answers, Printable):
 
     def paragraphs(self) -> list[Part]:
         """The answer, then the table, then the notes."""
-        return answer(self).paragraphs(self.shown_table())
+        return answer(self, headline(self, Asked()), self.basis).paragraphs(self.shown_table())

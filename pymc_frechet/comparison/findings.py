@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from pymc_frechet.answers.estimate import Estimate
+from pymc_frechet.answers.facts import Fact
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.specification import Specification
@@ -26,8 +28,12 @@ class Findings:
     """Each family that has the same laws as an earlier one, with that one."""
     noticed: list[str] = field(default_factory=list)
     """The structured families that joined unasked."""
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    facts: list[Fact] = field(default_factory=list)
     fits: dict[str, Fit] = field(default_factory=dict)
     posteriors: dict[str, "Posterior"] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def members(self) -> Mapping[str, Estimate]:
+        """The posteriors, or without them the fits."""
+        return self.posteriors or self.fits

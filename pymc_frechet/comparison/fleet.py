@@ -3,17 +3,21 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
-from pymc_frechet.comparison.answer import LIVES, PERIODS, answer
+from pymc_frechet.answers.facts import DOUBT, Fact, about, by_weight
+from pymc_frechet.answers.headline import LIVES, PERIODS, Asked, headline
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.parallel import run_tasks
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.text import Part, Printable, told_apart
+from pymc_frechet.wording.answer import answer, life_name
+from pymc_frechet.wording.cautions import Caution, cautions_among, plain_cautions, sentences
 
 
 def _outline(run: Callable[[Lifetimes], Comparison], data: Lifetimes) -> dict[str, Any] | str:
@@ -22,14 +26,15 @@ def _outline(run: Callable[[Lifetimes], Comparison], data: Lifetimes) -> dict[st
         if not data.n:
             raise DataError("It has no units.")
         result = run(data)
-        case = result.design.case(None)
-        if data.maxima:
-            answers = result.return_level(PERIODS, case)
-        else:
-            answers = result.quantile(list(LIVES.values()), case)
-        stated = answer(result)
-        remarks = [stated.case, *stated.meaning, *stated.cautions, *result.doubts]
-        return result.to_dict() | {"lives": answers, "remarks": list(filter(None, remarks))}
+        found = headline(result, Asked())
+        stated = answer(result, found, result.basis)
+        doubts = sentences(each for each in found.facts if each.weight == DOUBT)
+        remarks = [stated.case, *stated.cautions, *stated.meaning, *doubts]
+        return result.to_dict() | {
+            "lives": found.tables["return_level" if data.maxima else "quantile"],
+            "remarks": list(filter(None, remarks)),
+            "facts": found.facts,
+        }
     except Exception as error:
         return str(error) or type(error).__name__
 
@@ -101,6 +106,16 @@ class Fleet(Printable):
         return self._run(self.data.take(self._rows[group]))
 
     @property
+    def facts(self) -> list[Fact]:
+        """The records behind every group's cautions."""
+        each = (about(f"{self.by} {group}", o["facts"]) for group, o in self._outlines.items())
+        return by_weight(chain(*each))
+
+    def cautions(self) -> list[Caution]:
+        """Every group's cautions, the heaviest first."""
+        return cautions_among(self.facts)
+
+    @property
     def verdict(self) -> str:
         """How often each family is the one to use."""
         counts = self.table.loc[self.table["recommended"], "family"].value_counts()
@@ -116,12 +131,14 @@ class Fleet(Printable):
             "verdict": self.verdict,
             "verdicts": {str(group): verdict for group, verdict in self.verdicts.items()},
             "notes": self.notes,
+            "cautions": plain_cautions(self.facts),
             "data": self.data.describe(),
         }
 
     def paragraphs(self) -> list[Part]:
         """Each group's answer, then what bears on it."""
-        names = [f"{period:g}-year level" for period in PERIODS] if self.data.maxima else LIVES
+        levels = [f"{period:g}-year level" for period in PERIODS]
+        names = levels if self.data.maxima else list(map(life_name, LIVES))
         rows, remarks = {}, []
         for group, outline in self._outlines.items():
             stated = (told_apart(values) for values in outline["lives"].to_numpy())

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.questions import Answers, Question, central_limits, checked_times
-from pymc_frechet.comparison.answer import answer
+from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact
+from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.answers.questions import Question, central_limits, checked_times
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.series import Pool, Series
 from pymc_frechet.data.curves import aalen_johansen
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import DataError, counted, in_words, require_level, unknown
+from pymc_frechet.errors import DataError, in_words, require_level, unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At, Rows
@@ -22,13 +23,15 @@ from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.reading.statuses import means_running
 from pymc_frechet.text import Part, Printable, told_apart
+from pymc_frechet.wording.answer import answer
+from pymc_frechet.wording.cautions import Worded, plain_cautions
 
 UNKNOWN = "unknown"
 _MOST_MODES = 30
 _GRID_POINTS = 250
 
 
-class Modes(Answers, Printable):
+class Modes(Worded, Printable):
     """A unit whose failure modes are taken as independent. `pf.compare(..., mode=)` makes one.
 
     Its survival, hazard, quantiles and forecasts are those of the whole unit.
@@ -36,7 +39,6 @@ class Modes(Answers, Printable):
     Attributes:
         modes: A `Comparison` for each mode, in which the other modes count as censoring.
         data: The `Lifetimes`.
-        notes: What else bears on the answer.
     """
 
     def __init__(
@@ -44,12 +46,12 @@ class Modes(Answers, Printable):
         data: Lifetimes,
         column: str,
         modes: Mapping[Any, Comparison],
-        notes: list[str],
+        facts: list[Fact],
         removed: Sequence[Any] = (),
     ) -> None:
         first = next(iter(modes.values()))
         self.data, self.design, self.random_seed = data, first.design, first.random_seed
-        self.modes, self.column, self._own_notes = dict(modes), column, notes
+        self.modes, self.column, self._own_facts = dict(modes), column, facts
         self._removed = list(removed)
 
     def without(self, mode: Any) -> "Modes":
@@ -59,7 +61,7 @@ class Modes(Answers, Printable):
         if len(self.modes) == 1:
             raise ValueError(f"{mode!r} is the only mode, and without it nothing would fail.")
         others = {name: result for name, result in self.modes.items() if name != mode}
-        return Modes(self.data, self.column, others, self._own_notes, [*self._removed, mode])
+        return Modes(self.data, self.column, others, self._own_facts, [*self._removed, mode])
 
     def _series(self, rows: Rows, seed: int) -> Series:
         rng = np.random.default_rng(seed)
@@ -120,19 +122,14 @@ class Modes(Answers, Printable):
         )
 
     @property
-    def meaning(self) -> list[str]:
-        """What the data say of a structure within any mode."""
-        return [f"{name}: {each.meaning[0]}" for name, each in self.modes.items() if each.meaning]
-
-    @property
-    def doubts(self) -> list[str]:
-        """The reasons to trust the answer less, mode by mode."""
-        return [f"{name}: {doubt}" for name, each in self.modes.items() for doubt in each.doubts]
-
-    @property
-    def notes(self) -> list[str]:
-        """What else bears on the answer."""
-        return [*self.data.notes, *self._own_notes]
+    def facts(self) -> list[Fact]:
+        """The records behind the cautions and the notes: the file's, and each mode's."""
+        facts = [fact("said_by_the_file", text=note) for note in self.data.notes]
+        of_the_file = list(facts)
+        for name, each in self.modes.items():
+            own = [f for f in each.facts if f.weight != NOTE and f not in of_the_file]
+            facts += about(name, own)
+        return by_weight([*facts, *self._own_facts])
 
     @property
     def verdict(self) -> str:
@@ -170,6 +167,7 @@ class Modes(Answers, Printable):
             "modes": {str(name): each.to_dict() for name, each in self.modes.items()},
             "verdict": self.verdict,
             "notes": self.notes,
+            "cautions": plain_cautions(self.facts),
             "data": self.data.describe(self.design.columns),
         }
 
@@ -194,7 +192,9 @@ class Modes(Answers, Printable):
 
     def paragraphs(self) -> list[Part]:
         """The answer, then the modes, then the notes."""
-        return answer(self).paragraphs(self.shown_table(), self.rankings())
+        return answer(self, headline(self, Asked()), self.basis).paragraphs(
+            self.shown_table(), self.rankings()
+        )
 
 
 def _labels_of(data: Lifetimes, column: str) -> np.ndarray:
@@ -234,23 +234,16 @@ def compare_modes(data: Lifetimes, mode: str, run: Callable[..., Comparison]) ->
         raise DataError("Failure modes need lifetimes with no cutoff.")
     column = find_column(data.covariates, mode, "mode")
     labels = _labels_of(data, column)
-    notes, modes = [], {}
+    facts, modes = [], {}
     for name in sorted(set(labels) - {None}, key=str):
         own = _seen_for(data, labels == name)
         if distinct_failures(own, 2) > 1:
             modes[name] = run(own)
         else:
             modes[name] = run(own, families="exponential")
-            notes.append(
-                f"{name} has failed at one time only, which cannot show a trend, so its failure "
-                "rate is taken as constant."
-            )
+            facts.append(fact("constant_rate", mode=name))
     if UNKNOWN in modes:
-        failures = counted(modes[UNKNOWN].data.failures, "failure")
-        notes.append(
-            f"{UNKNOWN!r} stands for {failures} with no mode. Any that belong to another mode "
-            "make that mode look better than it is; the whole unit's answer holds."
-        )
+        facts.append(fact("unknown_mode", label=UNKNOWN, failures=modes[UNKNOWN].data.failures))
     if (data.event & ~data.exact).any():
-        notes.append("A failure between inspections ends the other modes' watch halfway between.")
-    return Modes(data, column, modes, notes)
+        facts.append(fact("ends_halfway"))
+    return Modes(data, column, modes, facts)

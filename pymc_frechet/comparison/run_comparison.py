@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 
+from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.classical.fitting import fit_specification
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
@@ -16,7 +17,7 @@ from pymc_frechet.comparison.modes import Modes, compare_modes
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import DataError, in_words, require_count, unknown
+from pymc_frechet.errors import DataError, require_count, unknown
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.composition import defective
 from pymc_frechet.families.family import Family
@@ -202,22 +203,21 @@ def _gather(findings: Findings, results: Mapping[str, Any], into: dict[str, Any]
 
 def _specified(
     data: Lifetimes, asked: Families, design: Design
-) -> tuple[dict[str, Specification], list[str]]:
-    """The models to compare, and notes on the families that cannot take these data or formulas."""
-    families, notes = chosen_families(asked, data.maxima), []
+) -> tuple[dict[str, Specification], list[Fact]]:
+    """The models to compare, and which families cannot take these data or formulas."""
+    families, facts = chosen_families(asked, data.maxima), []
     if "fraction" in design.targets and asked is None:
         families = [defective(key) for key in ("weibull", "lognormal", "loglogistic", "frechet")]
     if data.origin < 0 and any(family.real for family in families):
         if not all(family.real for family in families):
-            notes.append("Some values are not positive, so the positive families are left out.")
+            facts.append(fact("not_positive"))
         families = [family for family in families if family.real]
     for target in design.targets:
         unfit = [family for family in families if obstacle(family, target)]
         if unfit and len(unfit) < len(families):
-            names = in_words(family.key for family in unfit)
-            notes.append(f"Left out, with no {target} for the formula to act on: {names}.")
+            facts.append(fact("no_target", families=[f.key for f in unfit], target=target))
             families = [family for family in families if family not in unfit]
-    return {family.key: Specification(data, family, design) for family in families}, notes
+    return {family.key: Specification(data, family, design) for family in families}, facts
 
 
 def _twins(families: list[Family], priors: Collection[str]) -> dict[str, str]:
@@ -243,9 +243,9 @@ def run_comparison(
     for name in ("draws", "chains"):
         require_count(name, options.get(name, 1))
     design, priors = _design(data, formula, bayes), options.get("priors") or ()
-    specs, notes = _specified(data, families, design)
+    specs, facts = _specified(data, families, design)
     twins = _twins([spec.family for spec in specs.values()], priors)
-    findings = Findings(data, specs, seed, options, families, twins, notes=notes)
+    findings = Findings(data, specs, seed, options, families, twins, facts=facts)
 
     def each(function: Callable[..., Any], keys: list[str], label: str) -> dict[str, Any]:
         results = run_tasks(partial(_attempt, function), [specs[k] for k in keys], executor, label)

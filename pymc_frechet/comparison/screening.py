@@ -1,5 +1,6 @@
 """A look for structure that no plain family can describe."""
 
+from pymc_frechet.answers.facts import fact
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit_specification
 from pymc_frechet.comparison.findings import Findings
@@ -48,8 +49,4 @@ def screen(findings: Findings) -> None:
     best_aic = min(fit.aic for fit in plain)
     plateaus = [fit for fit in candidates if fit.family.key in _PLATEAUS and fit.aic < best_aic]
     if plateaus and not joining:
-        findings.doubts.append(
-            "The data cannot tell a plateau from a long tail: it fits as well that only about "
-            f"{100 * plateaus[0].params['fraction']:.2g}% of the units can fail at all. The answer "
-            "takes it that all can."
-        )
+        findings.facts.append(fact("plateau_or_tail", fraction=plateaus[0].params["fraction"]))

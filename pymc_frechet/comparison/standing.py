@@ -1,11 +1,9 @@
-"""What a ranking means, in plain words."""
+"""Who leads a ranking, and which family to use."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import NamedTuple
 
 import pandas as pd
-
-from pymc_frechet.errors import counted, in_words
 
 # A smaller difference in AIC or in elpd decides nothing, however small its standard error.
 _NEGLIGIBLE = 2.0
@@ -41,30 +39,3 @@ def standing(table: pd.DataFrame, noticed: Collection[str] = ()) -> Standing:
     unscored = sound.get("max_pareto_k", 0 * sound["k"]) > 1
     simplest = (sound["k"] + unscored / 2).idxmin()
     return Standing(list(table.index[tied]), list(table.index[within & ~tied]), str(simplest))
-
-
-def ranking_in_words(table: pd.DataFrame, found: Standing, label: Callable[[str], str]) -> str:
-    """Who leads, who cannot be told from the leader, and which is simplest."""
-    best, *others = found.tied
-    bayes = "elpd_diff" in table
-    if (table["status"] != "failed").sum() == 1:
-        return f"{label(best)} is the only family that was fitted, so there is no ranking."
-    sentences = [f"{label(best)} ranks first by {'LOO' if bayes else 'AIC'}."]
-    if others:
-        margin = "within two standard errors, or 2, in elpd" if bayes else "within 2 in AIC"
-        sentences.append(f"The data cannot tell it from {in_words(map(label, others))} ({margin}).")
-        k = table.loc[found.recommended, "k"]
-        among = "these" if k == table.loc[found.tied, "k"].min() else "the sound and supported ones"
-        size = counted(k, "parameter")
-        sentences.append(f"The simplest of {among} is {label(found.recommended)}, with {size}.")
-        if found.recommended not in (weibulls := {"ipfr", "weibull"}) and weibulls & set(others):
-            sentences.append("A plain Weibull does about as well.")
-    elif not found.far_but_unsure:
-        sentences.append("It is clearly ahead of the rest.")
-    if far := found.far_but_unsure:
-        verb = "lies" if len(far) == 1 else "lie"
-        sentences.append(
-            f"{in_words(map(label, far))} {verb} far behind, but on so few points that the "
-            "difference is within two standard errors."
-        )
-    return " ".join(sentences)

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from pymc_frechet.errors import in_words
 from pymc_frechet.families.catalogue import is_built_in
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import LawFunctions
@@ -30,14 +29,12 @@ def _entangled(family: Family, free: tuple[str, ...]) -> tuple[str, ...]:
 
 def hold_redundant(
     family: Family, fixed: Mapping[str, float]
-) -> tuple[dict[str, float], list[str]]:
-    """Add to the fixed parameters those that must be held at 1, and say why."""
-    held, notes = dict(fixed), []
+) -> tuple[dict[str, float], dict[str, list[str]]]:
+    """Add to the fixed parameters those that must be held at 1; and what mimics each of those."""
+    held, mimics = dict(fixed), {}
 
     def hold(name: str, others: list[str]) -> None:
-        held[name] = 1.0
-        why = f"no data can tell its effect from that of {in_words(others)}" if others else ""
-        notes.append(f"{name} is redundant and is held at 1: {why or 'it has no effect'}.")
+        held[name], mimics[name] = 1.0, others
 
     for name, partner in family.redundant:
         if name not in fixed and partner not in fixed:
@@ -51,4 +48,4 @@ def hold_redundant(
         if not free or not (entangled := _entangled(family, free)):
             break
         hold(entangled[0], list(entangled[1:]))
-    return held, notes
+    return held, mimics

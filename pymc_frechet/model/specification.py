@@ -55,13 +55,9 @@ class Specification:
             family.record(name)
             if np.ndim(value):
                 raise ValueError(f"fixed[{name!r}] must be a single number.")
-        self.fixed, self.notes = hold_redundant(family, fixed or {})
+        self.fixed, self.held = hold_redundant(family, fixed or {})
         self.log_fixed = {k: float(v) for k, v in family.checked_logs(self.fixed).items()}
         self.coordinates = coordinates_of(family, self.fixed)
-        if not family.has_scale:
-            self.notes.append(
-                f"{family.key} has no scale parameter, so this fit depends on the unit of time."
-            )
         self.positions = data.typical_value if family.real else data.typical_log_time
         """Where each row lies on the axis, less a rough estimate of its covariates' effect."""
         self.column_centre, self.rough_slopes = np.zeros((2, len(design.names)))

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.estimate import Estimate
-from pymc_frechet.comparison.answer import answer
+from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.model.formula.design import At
@@ -25,6 +25,7 @@ from pymc_frechet.report import curve_plots, result_plots
 from pymc_frechet.report.files import PathLike, require_writable, whole_file
 from pymc_frechet.text import cells
 from pymc_frechet.version import __version__
+from pymc_frechet.wording.answer import answer
 
 _MOST_UNITS_TESTED = 2000
 _RETURN_PERIODS = {"median": "2-year", "B90": "10-year", "B99": "100-year"}
@@ -232,7 +233,7 @@ def write_report(
     page = environment.get_template(template).render(
         result=result,
         data=result.data,
-        answer=answer(result, times, case, periods),
+        answer=answer(result, headline(result, Asked(case, times, periods)), result.basis),
         command=command or call,
         versions=versions | {name: version(name) for name in packages},
         **fields,

@@ -4,7 +4,7 @@ import pytest
 
 import pymc_frechet as pf
 from pymc_frechet.bayes import sampling
-from pymc_frechet.comparison.verdict import standing
+from pymc_frechet.comparison.standing import standing
 from pymc_frechet.plugin import compat
 from tests.support import FIRST_SIX, FIXTURES, load
 

@@ -79,7 +79,6 @@ def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Ser
         if not matches and not may_be_new:
             raise DataError(f"In at=: {unknown(f'level of {name}', label, map(str, levels))}")
         if not matches:
-            message = f"{name} {label!r} is not in the data, so it is taken as a new group."
-            warnings.warn(message, NewGroupWarning, stacklevel=6)
+            warnings.warn(NewGroupWarning(name, label), stacklevel=6)
     labels = pd.Series([matched.get(label) for label in asked], asked.index, dtype=object)
     return labels if may_be_new else labels.astype(original.dtype)

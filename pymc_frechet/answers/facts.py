@@ -1,0 +1,119 @@
+"""Facts that bear on an answer. Statistics make them, and `wording` puts them in sentences."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+KINDS = ("reading", "misfit", "extrapolation", "undetermined", "prior", "computation")
+READING, MISFIT, EXTRAPOLATION, UNDETERMINED, PRIOR, COMPUTATION = KINDS
+
+# Weights, heaviest first.
+UNDERMINES = 0
+"""The numbers should not be used as they stand."""
+LIMITS = 1
+"""They hold, as far as this allows. It stands with them, as the heavier ones do."""
+DOUBT = 2
+NOTE = 3
+MEANING = 4
+"""No doubt at all: what the data say of the units."""
+
+# topic: the kind of caution (None for a remark), and the weight
+TOPICS: dict[str, tuple[str | None, int]] = {
+    # The file
+    "said_by_the_file": (READING, LIMITS),
+    # One model
+    "held": (None, NOTE),
+    "no_scale": (None, NOTE),
+    "overflow": (None, NOTE),
+    "too_few_failures": (UNDETERMINED, UNDERMINES),
+    "open_cutoff": (UNDETERMINED, UNDERMINES),
+    "outside_the_support": (MISFIT, UNDERMINES),
+    # An optimum
+    "fit_failed": (COMPUTATION, UNDERMINES),
+    "spike": (COMPUTATION, UNDERMINES),
+    "boundary": (COMPUTATION, UNDERMINES),
+    "better_edge": (COMPUTATION, DOUBT),
+    "irregular_shape": (COMPUTATION, DOUBT),
+    "resamples_at_an_edge": (None, NOTE),
+    "resamples_failed": (COMPUTATION, NOTE),
+    # Chains
+    "no_r_hat": (COMPUTATION, UNDERMINES),
+    "chains_disagree": (COMPUTATION, UNDERMINES),
+    "few_effective_draws": (COMPUTATION, DOUBT),
+    "divergences": (COMPUTATION, DOUBT),
+    "only_the_prior": (PRIOR, UNDERMINES),
+    "little_learnt": (PRIOR, DOUBT),
+    "held_back": (PRIOR, DOUBT),
+    "idata_too_large": (None, NOTE),
+    # A comparison
+    "families_undetermined": (UNDETERMINED, UNDERMINES),
+    "no_family_fits": (MISFIT, UNDERMINES),
+    "doubtful_chains": (COMPUTATION, LIMITS),
+    "lean_on_the_prior": (PRIOR, LIMITS),
+    "plateau_or_tail": (UNDETERMINED, DOUBT),
+    "fits_on_a_boundary": (COMPUTATION, DOUBT),
+    "edges_are_better": (COMPUTATION, DOUBT),
+    "loo_unsure": (COMPUTATION, DOUBT),
+    "families_failed": (COMPUTATION, NOTE),
+    "not_positive": (None, NOTE),
+    "no_target": (None, NOTE),
+    "twins": (None, NOTE),
+    "tails_disagree": (None, NOTE),
+    "two_ways_to_fail": (None, MEANING),
+    "failure_free": (None, MEANING),
+    "defective_share": (None, MEANING),
+    "two_populations": (None, MEANING),
+    "structure_needed": (None, MEANING),
+    "tail_of_maxima": (None, MEANING),
+    # Failure modes
+    "constant_rate": (UNDETERMINED, NOTE),
+    "unknown_mode": (READING, NOTE),
+    "ends_halfway": (None, NOTE),
+    # What was asked
+    "beyond_the_watch": (EXTRAPOLATION, LIMITS),
+    "before_the_watch": (EXTRAPOLATION, LIMITS),
+    "beyond_the_record": (EXTRAPOLATION, LIMITS),
+    "outside_the_covariates": (EXTRAPOLATION, LIMITS),
+    "some_never_fail": (None, LIMITS),
+    "no_upper_limit": (UNDETERMINED, LIMITS),
+}
+
+
+class Fact(NamedTuple):
+    """A topic, with its figures."""
+
+    topic: str
+    figures: Mapping[str, Any]
+    about: str = ""
+    """The family or the failure mode, where it is not the whole answer."""
+
+    @property
+    def kind(self) -> str | None:
+        """The kind of caution, or None for a remark."""
+        return TOPICS[self.topic][0]
+
+    @property
+    def weight(self) -> int:
+        """How much it bears on the answer: the lower, the more."""
+        return TOPICS[self.topic][1]
+
+
+def fact(topic: str, **figures: Any) -> Fact:
+    """Record a fact. The figures are the arguments of its sentence in `wording`."""
+    if topic not in TOPICS:
+        raise KeyError(topic)
+    return Fact(topic, figures)
+
+
+def about(subject: object, facts: Iterable[Fact]) -> list[Fact]:
+    """The same facts, as those of one family or mode."""
+    return [each._replace(about=str(subject)) for each in facts]
+
+
+def by_weight(facts: Iterable[Fact]) -> list[Fact]:
+    """The heaviest first, and otherwise in their order."""
+    return sorted(facts, key=lambda each: each.weight)
+
+
+def any_of(facts: Iterable[Fact], *topics: str) -> list[Fact]:
+    """Those on these topics."""
+    return [each for each in facts if each.topic in topics]

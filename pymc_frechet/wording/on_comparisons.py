@@ -1,0 +1,155 @@
+"""The sentences on a comparison and on failure modes. Each function has the name of its topic."""
+
+from collections.abc import Mapping, Sequence
+
+from pymc_frechet.errors import counted, in_words
+from pymc_frechet.text import roughly, with_unit
+from pymc_frechet.wording.on_estimates import why_thin
+
+
+def families_undetermined(
+    families: Sequence[str], sampled: bool, failures: int, distinct: int, exact: bool
+) -> str:
+    outcome = "rests on the prior" if sampled else "means little"
+    reason = why_thin(failures, distinct, exact)
+    return f"The data do not determine {in_words(families)} ({reason}), so the answer {outcome}."
+
+
+def no_family_fits(family: str, checks: Sequence[str]) -> str:
+    return (
+        f"Even {family} fails the predictive check of {in_words(checks)}, so it may be that no "
+        "family here fits."
+    )
+
+
+def doubtful_chains(families: Sequence[str]) -> str:
+    return (
+        f"The chains of {in_words(families)} are doubtful (divergences, R-hat or ESS). "
+        "Try more draws."
+    )
+
+
+def lean_on_the_prior(families: Sequence[str]) -> str:
+    return (
+        f"The data alone do not settle {in_words(families)}: the answer rests in part on the prior."
+    )
+
+
+def plateau_or_tail(fraction: float) -> str:
+    return (
+        "The data cannot tell a plateau from a long tail: it fits as well that only about "
+        f"{100 * fraction:.2g}% of the units can fail at all. The answer takes it that all can."
+    )
+
+
+def fits_on_a_boundary(families: Sequence[str], leader: str) -> str:
+    warning = f"Warning: {leader} leads only as a limit. " if leader in families else ""
+    return (
+        f"{warning}The maximum-likelihood fit of {in_words(families)} is on a boundary, with no "
+        "interior optimum: its AIC is not to be trusted."
+    )
+
+
+def edges_are_better(families: Sequence[str]) -> str:
+    return f"The likelihood of {in_words(families)} is higher still toward an edge."
+
+
+def loo_unsure(families: Sequence[str], good_k: float) -> str:
+    return (
+        f"LOO is less sure for {in_words(families)}: one observation sways the fit (a Pareto k "
+        f"above {good_k:.1f})."
+    )
+
+
+def families_failed(families: Sequence[str], reason: str) -> str:
+    return f"{in_words(families)} could not be fitted. {reason}"
+
+
+def not_positive() -> str:
+    return "Some values are not positive, so the positive families are left out."
+
+
+def no_target(families: Sequence[str], target: str) -> str:
+    return f"Left out, with no {target} for the formula to act on: {in_words(families)}."
+
+
+def twins(family: str, first: str) -> str:
+    return f"{family} and {first} are the same family; {first} has the share of both."
+
+
+def tails_disagree(ranges: Mapping[str, Sequence[float]], maxima: bool) -> str:
+    names = {"B99": "the 100-year level"} if maxima else {}
+    listed = in_words(
+        f"{names.get(life, life)} from {roughly(least)} to {roughly(most)}"
+        for life, (least, most) in ranges.items()
+    )
+    return f"Families that fit equally well disagree in the tails: they put {listed}."
+
+
+def _percentages(limits: Sequence[float]) -> str:
+    middle, low, high = (roughly(100 * share) for share in limits)
+    return f"{middle}% ({low} to {high}%)"
+
+
+def two_ways_to_fail(median: float, unit: str) -> str:
+    return (
+        "There seem to be two ways to fail: one strikes a few units early, and the other sets in "
+        f"later, with a median of about {with_unit(roughly(median), unit)}."
+    )
+
+
+def failure_free(threshold: Sequence[float], unit: str) -> str:
+    middle, low, high = map(roughly, threshold)
+    return f"No unit seems to fail before about {with_unit(f'{middle} ({low} to {high})', unit)}."
+
+
+def defective_share(share: Sequence[float], median: float, unit: str) -> str:
+    return (
+        f"About {_percentages(share)} of the units fail early, half of those by "
+        f"{with_unit(roughly(median), unit)}; the rest show no sign of failing."
+    )
+
+
+def two_populations(share: Sequence[float], early: float, late: float, unit: str) -> str:
+    return (
+        f"There seem to be two populations: about {_percentages(share)} of the units have a median "
+        f"life of {with_unit(roughly(early), unit)}, and the rest one of {roughly(late)}."
+    )
+
+
+def structure_needed() -> str:
+    return "Without that structure, no family here fits."
+
+
+def tail_of_maxima(shape: Sequence[float], chance: float) -> str:
+    middle, low, high = shape
+    if low > 0:
+        finding = "The data show a heavy tail"
+    elif high < 0:
+        finding = "The data speak against a heavy tail"
+    else:
+        finding = "The data leave open whether the tail is heavy"
+    stated = "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    stated = "under 1%" if chance < 0.01 else stated
+    return (
+        f"{finding}: the GEV's shape is {middle:z.2f} ({low:z.2f} to {high:z.2f}), with a chance "
+        f"of {stated} that it is above 0."
+    )
+
+
+def constant_rate(mode: object) -> str:
+    return (
+        f"{mode} has failed at one time only, which cannot show a trend, so its failure rate is "
+        "taken as constant."
+    )
+
+
+def unknown_mode(label: str, failures: int) -> str:
+    return (
+        f"{label!r} stands for {counted(failures, 'failure')} with no mode. Any that belong to "
+        "another mode make that mode look better than it is; the whole unit's answer holds."
+    )
+
+
+def ends_halfway() -> str:
+    return "A failure between inspections ends the other modes' watch halfway between."

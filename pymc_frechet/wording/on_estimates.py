@@ -1,0 +1,155 @@
+"""The sentences on one fit or one posterior. Each function has the name of its topic."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+
+from pymc_frechet.errors import counted, in_words
+from pymc_frechet.text import number
+
+_GIVE_PRIORS = "Give priors= that hold what you know."
+
+
+def why_thin(failures: int, distinct: int, exact: bool) -> str:
+    if failures == 0:
+        return "there are no failures"
+    if failures == 1:
+        return "there is only one failure"
+    return f"all the failures share {counted(distinct, 'time' if exact else 'interval')}"
+
+
+def _subject(method: str) -> str:
+    return "likelihood" if method == "mle" else "objective"
+
+
+def _runaways(ends: Mapping[str, float | None]) -> str:
+    words = {inf: "infinity", -inf: "-infinity", None: "the limit that the data allow"}
+    return in_words(f"{name} goes to {words.get(end) or f'{end:g}'}" for name, end in ends.items())
+
+
+def said_by_the_file(text: str) -> str:
+    return text
+
+
+def held(name: str, mimics: Sequence[str]) -> str:
+    why = "it has no effect"
+    if mimics:
+        why = f"no data can tell its effect from that of {in_words(mimics)}"
+    return f"{name} is redundant and is held at 1: {why}."
+
+
+def no_scale(families: Sequence[str]) -> str:
+    return f"With no scale parameter, the fit of {in_words(families)} depends on the unit of time."
+
+
+def overflow(name: str, log_value: float) -> str:
+    return (
+        f"{name} is exp({log_value:.6g}), beyond the range of floats; fit.law and the answers are "
+        "exact all the same."
+    )
+
+
+def too_few_failures(family: str, failures: int, distinct: int, exact: bool) -> str:
+    return (
+        f"The data do not determine {family}: {why_thin(failures, distinct, exact)}. The values "
+        "shown are only one of many; hold a parameter with fixed=, or add prior knowledge with "
+        "pf.sample."
+    )
+
+
+def open_cutoff(cutoff: float, least: float, most: float) -> str:
+    return (
+        "The data do not determine the scale: they hold only the units that failed by a cutoff, "
+        f"and the share that fails by {number(cutoff)} could be anything from {least:.0%} to "
+        f"{most:.0%}. Lives and reliabilities mean little."
+    )
+
+
+def outside_the_support() -> str:
+    return "An observation lies outside the support of the fitted law."
+
+
+def fit_failed(method: str, finite: bool) -> str:
+    cause = "did not settle" if finite else "is not finite at any start"
+    return f"The fit failed: the {_subject(method)} {cause}. Try start=, or a simpler family."
+
+
+def spike(method: str) -> str:
+    return (
+        f"There is no interior optimum: the {_subject(method)} rises without bound, as a part "
+        "collapses on a point or a threshold nears the first failure. The values shown mean "
+        "little. Use pf.sample, whose priors keep off that spike, or a plain family."
+    )
+
+
+def boundary(method: str, ends: Mapping[str, float | None]) -> str:
+    return (
+        f"There is no interior optimum: the {_subject(method)} keeps improving toward the "
+        f"boundary, as {_runaways(ends)}. The values shown are one point on that ridge, and have "
+        "no standard errors."
+    )
+
+
+def better_edge(method: str, gain: float, ends: Mapping[str, float | None]) -> str:
+    measure = "log-likelihood" if method == "mle" else "objective"
+    return (
+        f"This is the best interior optimum, but the {measure} is better still, by {gain:.3g} or "
+        f"more, toward an edge where {_runaways(ends)}."
+    )
+
+
+def irregular_shape(shape: float, least: float) -> str:
+    return (
+        f"The shape is {shape:.2f}, below {least}, where the usual theory fails: its standard "
+        "errors and intervals do not hold."
+    )
+
+
+def resamples_at_an_edge(count: int, replicates: int) -> str:
+    return f"{count} of {replicates} resamples ended at an edge, and are kept."
+
+
+def resamples_failed(count: int, replicates: int) -> str:
+    return f"{count} of {replicates} resamples could not be fitted."
+
+
+def no_r_hat() -> str:
+    return "R-hat cannot be computed. Try chains=4, and more draws."
+
+
+def chains_disagree(r_hat: float, most: float) -> str:
+    return (
+        f"The chains disagree (R-hat {r_hat:.3f}, above {most}). Try more draws and tune, tighter "
+        "priors or a simpler family."
+    )
+
+
+def few_effective_draws(ess: float, least: int) -> str:
+    return f"The effective sample size (ESS) is only {ess:.0f}, below {least}. Try more draws."
+
+
+def divergences(count: int, draws: int) -> str:
+    return (
+        f"There were {count} divergences in {draws} draws. Try target_accept=0.999, tighter priors "
+        "or a simpler family."
+    )
+
+
+def only_the_prior(failures: int, distinct: int, exact: bool) -> str:
+    reason = why_thin(failures, distinct, exact)
+    return f"The answer rests on the prior, as {reason}. {_GIVE_PRIORS}"
+
+
+def little_learnt(name: str) -> str:
+    return f"The data say little of {name}, so the answer rests on its prior. {_GIVE_PRIORS}"
+
+
+def held_back(name: str) -> str:
+    return f"The data pull {name} far out in its prior, which holds it back. {_GIVE_PRIORS}"
+
+
+def idata_too_large(most: int) -> str:
+    return (
+        "idata has no log-likelihood and no predictive draws, as one for each unit and draw would "
+        f"be more than {most:,} numbers. Call loo(), waic(), check() and predict() on the "
+        "posterior."
+    )
