@@ -4,17 +4,30 @@ import ast
 import inspect
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pymc_frechet as pf
 from tests.support import ROOT
 
+PACKAGE = ROOT / "pymc_frechet"
+# From the bottom up. A module belongs to the longest name that it begins with.
 LAYERS = [
     {"errors", "version"},
     {"parallel", "text"},
+    {"families.ops", "families.logs", "families.parameter", "families.standard"},
+    {"families.definition", "families.formulas"},
+    {"families.functions"},
+    {"families.properties"},
     {"families"},
+    {"families.properties.relations"},
     {"generators", "kernels", "data"},
+    {"reading.advice", "reading.cells", "reading.dates", "reading.names", "reading.table"},
+    {"reading.formats"},
     {"reading"},
+    {"model.formula"},
     {"model"},
+    {"model.search"},
     {"answers"},
     {"wording", "plugin"},
     {"classical", "bayes"},
@@ -25,41 +38,70 @@ LAYERS = [
 ]
 # Conveniences of the public interface, which import what is above them only when they are called.
 UPWARD = {
-    ("data/given.py", "reading"),
-    ("families/family.py", "plugin"),
-    ("comparison/comparison.py", "report"),
-    ("comparison/modes.py", "report"),
-    ("simulation/study.py", "report"),
+    ("data.given", "reading"),
+    ("families.family", "plugin"),
+    ("comparison.comparison", "report"),
+    ("comparison.modes", "report"),
+    ("simulation.study", "report"),
+}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
 }
 
 
-def level(name):
-    return next(i for i, layer in enumerate(LAYERS) if name in layer)
+def layer_of(module):
+    """The level and the name of a module's layer."""
+    named = [(i, name) for i, layer in enumerate(LAYERS) for name in layer]
+    holding = [(i, name) for i, name in named if f"{module}.".startswith(f"{name}.")]
+    return max(holding, key=lambda pair: len(pair[1]))
 
 
 def imports():
-    """Each import within the package: the file, its layer, the module, and whether at the top."""
-    package = ROOT / "pymc_frechet"
-    for path in package.rglob("*.py"):
-        own, tree = path.relative_to(package), ast.parse(path.read_text(encoding="utf-8"))
+    """Each import within the package: by whom, of what, and whether only within a function."""
+    for module, path in MODULES.items():
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+        late = {node for function in functions for node in ast.walk(function)}
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pymc_frechet."):
-                module = node.module.removeprefix("pymc_frechet.")
-                yield own.as_posix(), own.parts[0].removesuffix(".py"), module, node in tree.body
+                source = node.module.removeprefix("pymc_frechet.")
+                for name in node.names:
+                    inner = f"{source}.{name.name}"
+                    yield module, inner if inner in MODULES else source, node in late
 
 
 def test_imports_point_downward_and_neighbours_are_strangers():
     upward = set()
-    for path, layer, module, at_top in imports():
-        target = module.split(".")[0]
-        if target != layer and level(target) >= level(layer):
-            assert not at_top, f"{path} imports {target} as it loads"
-            upward.add((path, target))
+    for module, target, late in imports():
+        (own_level, own), (level, other) = layer_of(module), layer_of(target)
+        among_basics = own in MODULES and other in MODULES and "." in own and level == own_level
+        if other == own or level < own_level or among_basics:
+            continue
+        assert late, f"{module} imports {target} as it loads"
+        upward.add((module, other))
     assert upward == UPWARD
 
 
+def test_no_modules_form_a_circle_even_for_their_types():
+    order = TopologicalSorter()
+    for module, target, late in imports():
+        if not late:
+            order.add(module, target)
+    assert "families.law" in list(order.static_order())
+
+
+def test_a_folder_can_be_seen_at_a_glance():
+    assert max(Counter(path.parent for path in MODULES.values()).values()) <= 14
+
+
+def test_the_wording_knows_no_engine():
+    known = {target for module, target, _ in imports() if module.startswith("wording")}
+    assert not [name for name in known if name.startswith(("kernels", "model.search"))]
+
+
 def test_the_kernels_know_only_arithmetic():
-    known = {module for _, layer, module, _ in imports() if layer == "kernels"}
+    known = {target for module, target, _ in imports() if module.startswith("kernels")}
     outside = {module for module in known if not module.startswith("kernels")}
     assert outside <= {"families.ops", "families.formulas.incomplete"}
 
