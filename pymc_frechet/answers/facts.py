@@ -53,7 +53,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "fits_on_a_boundary": (COMPUTATION, DOUBT),
     "edges_are_better": (COMPUTATION, DOUBT),
     "loo_unsure": (COMPUTATION, DOUBT),
-    "families_failed": (COMPUTATION, NOTE),
+    "families_failed": (COMPUTATION, DOUBT),
     "not_positive": (None, NOTE),
     "no_target": (None, NOTE),
     "twins": (None, NOTE),

@@ -130,6 +130,7 @@ class Posterior(Estimate, Worded):
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, the median life, coefficients and group spreads; it prints with notes."""
         values = {name: v for name, v in self._reported.items() if v.ndim == 2}
+        values = {name: v for name, v in values.items() if name not in self.family.knots}
         for group in self.design.groups:
             values[Priors.sigma(group)] = self._chains.values[Priors.sigma(group)]
         table = Summary(self._table(values, list(values), level))

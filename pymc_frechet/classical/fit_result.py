@@ -120,7 +120,7 @@ class Fit(Estimate, Worded):
     def loglik(self) -> float:
         """The log-likelihood at the estimate, of the data in their own unit."""
         if self.method in LIKELIHOOD_METHODS:
-            return -self.objective
+            return self.spec.penalty(self.optimum.point) - self.objective
         present = self.data.count > 0
         return float(self.data.count[present] @ self._pointwise_loglik()[present])
 
@@ -130,7 +130,7 @@ class Fit(Estimate, Worded):
     @property
     def unit_scores(self) -> np.ndarray:
         """Each row's log-likelihood for one unit, less its share of Akaike's penalty."""
-        return self._pointwise_loglik() - self.k / self.n
+        return self._pointwise_loglik() - self.effective_k / self.n
 
     @cached_property
     def draws(self) -> Draws:
@@ -139,33 +139,41 @@ class Fit(Estimate, Worded):
             return self._resampled_draws(1)
         return Draws.at_points(self.spec, contour_points(self.spec, self.optimum))
 
+    @cached_property
+    def effective_k(self) -> float:
+        """The k of the criteria. A bend of `flexible` counts only as far as the data settle it."""
+        return self.spec.effective_size(self.optimum.hessian)
+
     @property
     def aic(self) -> float:
         """-2 loglik + 2k."""
-        return 2 * self.k - 2 * self.loglik
+        return 2 * self.effective_k - 2 * self.loglik
 
     @property
     def aicc(self) -> float:
         """AIC with the small-sample correction."""
-        spare = self.n - self.k - 1
-        return self.aic + 2 * self.k * (self.k + 1) / spare if spare > 0 else np.inf
+        k = self.effective_k
+        spare = self.n - k - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
     @property
     def bic(self) -> float:
         """-2 loglik + k log n."""
-        return float(self.k * np.log(self.n) - 2 * self.loglik)
+        return float(self.effective_k * np.log(self.n) - 2 * self.loglik)
 
     @property
     def hqic(self) -> float:
         """-2 loglik + 2k log log n."""
         return (
-            float(2 * self.k * np.log(np.log(self.n)) - 2 * self.loglik) if self.n > 1 else np.nan
+            float(2 * self.effective_k * np.log(np.log(self.n)) - 2 * self.loglik)
+            if self.n > 1
+            else np.nan
         )
 
     @property
     def caic(self) -> float:
         """Bozdogan's consistent AIC: BIC + k."""
-        return self.bic + self.k
+        return self.bic + self.effective_k
 
     @property
     def _has_information(self) -> bool:
@@ -205,7 +213,7 @@ class Fit(Estimate, Worded):
 
     @property
     def _order(self) -> list[str]:
-        free = [name for name in self.family.parameters if name not in self.fixed]
+        free = [name for name in self.family.parameters if name in self.spec.coordinates.names]
         return free + self.spec.names[len(free) :]
 
     def _resampled(
@@ -356,8 +364,9 @@ class Fit(Estimate, Worded):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Estimates, standard errors and Wald limits; it prints with the criteria and the notes."""
-        names = [*self.params, *self._order[len(self.params) - len(self.fixed) :]]
-        table = Summary({"estimate": [*self.params.values(), *self.coef.values()]}, index=names)
+        values = {name: v for name, v in self.params.items() if name not in self.family.knots}
+        names = [*values, *self.spec.names[self.spec.coordinates.size :]]
+        table = Summary({"estimate": [*values.values(), *self.coef.values()]}, index=names)
         if self._has_information:
             table["se"] = pd.Series(self.se, dtype=float)
             table[["lower", "upper"]] = self.confint(level)

@@ -75,7 +75,7 @@ def fit_specification(
             f"pf.fit cannot estimate the group term ({spec.design.groups[0].name}): use pf.sample, "
             "or on the command line `compare`."
         )
-    needed = len(spec.coordinates.names)
+    needed = spec.coordinates.least_failures
     if spec.data.is_complete and (found := distinct_failures(spec.data, needed)) < needed:
         raise DataError(
             f"The data do not determine {spec.family.key}: it needs at least {needed} distinct "
@@ -84,7 +84,7 @@ def fit_specification(
     spec = suited(spec, method)
     problem = objective(spec, method)
     starts = _start_point(spec, method, start)[None] if start else None
-    if method == "percentile" and starts is None and len(spec.coordinates.shapes) > 1:
+    if method == "percentile" and starts is None and spec.coordinates.has_many_shapes:
         # Quantiles are too dear for the whole grid of starts; least squares picks a few.
         starts = search([spec], [objective(spec, "lse")])[0].ends[:3]
         starts = np.vstack([starts, np.zeros(spec.k)])

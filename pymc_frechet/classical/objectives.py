@@ -150,6 +150,8 @@ def objective(spec: Specification, method: str, data: Lifetimes | None = None) -
             f"Use {' or '.join(map(repr, LIKELIHOOD_METHODS))}."
         )
     if method == L_MOMENTS:  # It solves equations, and has no terms to sum.
+        if spec.coordinates.smoothed:
+            raise DataError(f"L-moments cannot settle the bends of {spec.family.key}. Use 'mle'.")
         return spec.problem([])
     parts: Callable[[], _Parts] = getattr(_Sorted(data, spec.family), method)
     return spec.problem(*parts())

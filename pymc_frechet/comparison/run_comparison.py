@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 DEFAULT_FAMILIES = (
     *("frechet", "altf", "xgfr", "eofie", "ipfr", "ewird"),
-    *("lognormal", "loglogistic", "gamma"),
+    *("lognormal", "loglogistic", "gamma", "gompertz", "flexible"),
 )
 MAXIMA_FAMILIES = ("gev", "gumbel")
 Families: TypeAlias = str | Family | Sequence[str | Family] | None

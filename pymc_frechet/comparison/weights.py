@@ -31,7 +31,7 @@ def kind_of_tails(family: Family) -> _Tails:
         return _Tails(
             False, _LIGHTEST if "shape" in family.parameters else "exponential", family.key
         )
-    if family.parts:
+    if family.parts or family.knots:
         return _Tails(False, "", family.key)
     # Shapes above the usual ones, since at 1 many families are the exponential.
     law = family.law({r.name: np.log(r.floor + np.exp(r.prior[0] + 1)) for r in family.records})

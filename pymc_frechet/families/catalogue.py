@@ -10,6 +10,7 @@ from pymc_frechet.families import composition as g
 from pymc_frechet.families.definition import Placement
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.formulas import baselines
+from pymc_frechet.families.formulas.flexible import BENDS, SPLINE
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.families.standard import Baseline, LogParams, Mirrored, Standard
@@ -234,13 +235,28 @@ _add(
     formula="S = exp(-(a/b) ((1 + x/scale)^(b power) - 1))",
     redundant=(("b", "power"),),
 )
+_GOMPERTZ_RATE = (-2.0, 3.0)
+"""Wear that is slow to start puts the first hazard far below the rate at which it grows."""
 _add(
     "goe",
     "Gompertz exponential",
     "GompertzExponential",
     g.gompertz(_EXPONENTIAL),
+    records=(Parameter("a", _GOMPERTZ_RATE), Parameter("b"), Parameter("scale")),
     formula="S = exp(-(a/b) (exp(b x/scale) - 1))",
+    equals="gompertz",
     redundant=(("b", "scale"),),
+)
+_add(
+    "gompertz",
+    "Gompertz",
+    "Gompertz",
+    _base(
+        Baseline(baselines.GOMPERTZ, ("eta",)),
+        *(Parameter("eta", _GOMPERTZ_RATE), "scale"),
+        power_exponents=(),
+    ),
+    formula="S = exp(-eta (exp(x/scale) - 1))",
 )
 _add(
     "loglogistic",
@@ -302,6 +318,23 @@ _add(
     real=True,
 )
 
+_OF_SPLINE = (
+    *(
+        Parameter(f"bend_{i + 1}", reach=(-12.0, 12.0), starts=(0.0,), smooths=True)
+        for i in range(BENDS)
+    ),
+    Parameter("knot", floor=-math.inf, link="identity", is_knot=True),
+    *(Parameter(f"gap_{i + 1}", is_knot=True) for i in range(BENDS + 1)),
+)
+FLEXIBLE = replace(
+    _base(Baseline(SPLINE, tuple(r.name for r in _OF_SPLINE)), "power", "scale", *_OF_SPLINE),
+    key="flexible",
+    name="Flexible hazard",
+    formula="log(-log S) is a rising cubic spline in log x, with straight ends",
+)
+"""Not in the list of families, as it has no formula of its own until data place its knots."""
+_KNOWN = _FAMILIES | {FLEXIBLE.key: FLEXIBLE}
+
 _COMPOSITIONS: dict[str, Any] = g.BUILT_IN_GENERATORS | {
     function.__name__: function
     for function in (g.inverted, g.defective, g.threshold, g.mixture, g.competing)
@@ -346,9 +379,9 @@ def family(key: str | Family) -> Family:
             )
         return _COMPOSITIONS[name](*parents)
     plain = ALIASES.get(plain, plain)
-    if plain not in _FAMILIES:
-        raise ValueError(unknown("family", key, _FAMILIES))
-    return _FAMILIES[plain]
+    if plain not in _KNOWN:
+        raise ValueError(unknown("family", key, _KNOWN))
+    return _KNOWN[plain]
 
 
 def same_laws(first: Family, second: Family) -> bool:
@@ -361,4 +394,4 @@ def same_laws(first: Family, second: Family) -> bool:
 
 def is_built_in(candidate: Family) -> bool:
     """Whether this is one of the catalogue's families."""
-    return _FAMILIES.get(candidate.key) == candidate
+    return _KNOWN.get(candidate.key) == candidate

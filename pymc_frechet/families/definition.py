@@ -71,6 +71,11 @@ class Definition:
         """The redundant parameters, with their default of 1."""
         return {name: 1.0 for name, _ in self.redundant}
 
+    @property
+    def knots(self) -> tuple[str, ...]:
+        """The parameters that place a spline: its first knot in w, and the gaps to the others."""
+        return tuple(record.name for record in self.records if record.is_knot)
+
     def record(self, name: str) -> Parameter:
         """Look up a parameter by its name."""
         if name not in self.parameters:

@@ -23,6 +23,10 @@ class Parameter:
     floor: float = 0.0
     link: Literal["log", "logit", "identity"] = "log"
     """What `log_params` holds: a share's logit, and a location or a threshold as it is."""
+    smooths: bool = False
+    """Whether every estimator draws it toward 1, as it only adds detail to a simpler law."""
+    is_knot: bool = False
+    """Whether it places a spline's knot, which the data's ages set and no estimator does."""
 
     def renamed_apart(self, taken: Collection[str]) -> "Parameter":
         """The same, with the first free suffix of `_2`, `_3`, ... if its name is taken."""

@@ -9,6 +9,7 @@ priors are on the same stand-ins, taken at the quartiles.
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,15 +39,28 @@ class Frame(NamedTuple):
     low_logit: Array
     middle_logit: Array
     high_logit: Array
+    knots: tuple[Array, ...] = ()
+    """Where a spline's knots lie on the axis, if the family has one."""
+
+    @property
+    def numbers(self) -> list[Array]:
+        """All of it, as a flat list."""
+        return [*self[:-1], *self.knots]
+
+    @classmethod
+    def of(cls, numbers: Sequence[Array]) -> "Frame":
+        """Undo `numbers`."""
+        centre, unit, least, most, low, middle, high, *knots = numbers
+        return cls(centre, unit, least, most, low, middle, high, tuple(knots))
 
     @property
     def logits(self) -> tuple[Array, ...]:
         """Those of the three quantiles that place a law."""
-        return self[4:]
+        return self[4:7]
 
     def at_quartiles(self) -> "Frame":
         """The same, placing a law by its median and its quartiles."""
-        return Frame(*self[:4], *QUARTILE_LOGITS)
+        return Frame.of([*self[:4], *QUARTILE_LOGITS, *self.knots])
 
 
 @dataclass(frozen=True)
@@ -68,7 +82,8 @@ class Coordinates:
         roles = {scale: LOCATION} if scale not in self.fixed else {}
         if spread:
             roles[spread] = SPREAD
-        others = (name for name in self.family.parameters if name not in (*self.fixed, *roles))
+        settled = (*self.fixed, *roles, *self.family.knots)
+        others = (name for name in self.family.parameters if name not in settled)
         return roles | dict.fromkeys(others, SHAPE)
 
     @cached_property
@@ -89,6 +104,21 @@ class Coordinates:
     def shapes(self) -> tuple[str, ...]:
         """The free parameters that stand for themselves."""
         return self.with_role(SHAPE)
+
+    @cached_property
+    def smoothed(self) -> tuple[str, ...]:
+        """Those of the shapes that every estimator draws toward 1."""
+        return tuple(name for name in self.shapes if self.family.record(name).smooths)
+
+    @property
+    def least_failures(self) -> int:
+        """How many different failures it takes to determine the parameters."""
+        return self.size - len(self.smoothed)
+
+    @property
+    def has_many_shapes(self) -> bool:
+        """Whether several shapes are free to trade off against each other, along ridges."""
+        return len(self.shapes) - len(self.smoothed) > 1
 
     @cached_property
     def reach(self) -> np.ndarray:
@@ -133,7 +163,11 @@ class Coordinates:
 
         A location or a spread is a smooth likeness with no solver, unless its role is `exact`.
         """
-        logs, (low, middle, high) = dict(known), frame.logits
+        # The stand-ins do not depend on any knots, which `with_knots` places afterwards.
+        logs, (low, middle, high) = (
+            dict.fromkeys(self.family.knots, 0.0) | dict(known),
+            frame.logits,
+        )
         wanted = {name: value for name, value in stand_ins.items() if name not in known}
         for name in set(wanted) & set(self.shapes):
             logs[name] = self._shape_of(xp, name, wanted[name])
@@ -144,6 +178,15 @@ class Coordinates:
             rough = LOCATION not in exact
             logs = self.family.with_log_quantile(xp, logs, wanted[name], middle, rough)
         return logs
+
+    def with_knots(self, xp: Ops, log_params: LogParams, frame: Frame) -> dict[str, Array]:
+        """The same, with a spline's knots at the frame's ages, whatever the power and scale are."""
+        if not self.family.knots:
+            return dict(log_params)
+        log_power, ages = self.family.log_power(log_params), frame.knots
+        first = xp.exp(log_power) * (ages[0] - self.family.log_scale(xp, log_params))
+        gaps = [log_power + xp.log(after - before) for before, after in pairwise(ages)]
+        return {**log_params, **dict(zip(self.family.knots, [first, *gaps], strict=True))}
 
     def stand_ins(
         self, xp: Ops, log_params: LogParams, frame: Frame, exact: Collection[str] = ()
@@ -184,7 +227,8 @@ class Coordinates:
         self, xp: Ops, point: Sequence[Array], frame: Frame, fixed: LogParams
     ) -> dict[str, Array]:
         """All the `log_params` at a point, given those of the fixed parameters."""
-        return self.placed(xp, self._in_units(xp, point, frame), fixed, frame)
+        logs = self.placed(xp, self._in_units(xp, point, frame), fixed, frame)
+        return self.with_knots(xp, logs, frame)
 
     def _out_of_units(self, stand_ins: dict[str, Array], frame: Frame) -> np.ndarray:
         for name in self.with_role(LOCATION):
@@ -202,7 +246,8 @@ class Coordinates:
         self, xp: Ops, point: Sequence[Array], constants: Sequence[Array], sums: Mapping[str, Array]
     ) -> "TracedLaw":
         """What the kernels hand to a term. The constants are a frame, then the fixed parameters."""
-        frame, values = Frame(*constants[: len(Frame._fields)]), constants[len(Frame._fields) :]
+        split = len(constants) - len(self.fixed)
+        frame, values = Frame.of(constants[:split]), constants[split:]
         central = self.log_params(xp, point, frame, dict(zip(self.fixed, values, strict=True)))
         return TracedLaw(xp, self, list(point), frame, central, sums)
 

@@ -6,10 +6,15 @@ import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.definition import NORMAL_IQR
+from pymc_frechet.families.formulas.flexible import BENDS
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.coordinates import Frame
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
+_EVEN_SHARE = 0.15
+"""How far knots are drawn from the failures toward even steps of log time."""
+_AGES_BETWEEN_KNOTS = 3
+_LEAST_SPAN = 0.01
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: Array) -> np.ndarray:
@@ -54,3 +59,26 @@ def anchored(frame: Frame, data: Lifetimes, real: bool) -> Frame:
     least = data.upper[present].min() if data.failures else data.time.max()
     most = max(data.lower[present].max(), least)
     return frame._replace(least=least, most=most) if real else frame._replace(least=np.log(least))
+
+
+def with_knots(frame: Frame, data: Lifetimes, positions: np.ndarray) -> Frame:
+    """The same frame, with a spline's knots from the first failure to the oldest unit.
+
+    They lie at even steps of the cube root of the count of failures, the scale on which a count is
+    most nearly normal: the early failures are few, but fix a high reliability closely. Some knots
+    remain for a long stretch that has no failures.
+    """
+    present = data.count > 0
+    failed = data.event & present if data.failures else present
+    ages, which = np.unique(positions[failed], return_inverse=True)
+    counts = np.bincount(which, data.count[failed])
+    grid = np.append(ages, max(positions[present].max(), ages[-1]) + _LEAST_SPAN * frame.unit)
+    roots = np.cbrt(np.append(np.cumsum(counts) - counts / 2, counts.sum()))
+    by_count, by_age = ((v - v[0]) / (v[-1] - v[0]) for v in (roots, grid))
+    shares = (1 - _EVEN_SHARE) * by_count + _EVEN_SHARE * by_age
+    ranks = np.interp(np.linspace(0, 1, BENDS + 2), shares, np.arange(len(grid)))
+    # Closer knots could raise a spike on one age. Those that find no room go beyond the data.
+    least = (_AGES_BETWEEN_KNOTS if data.exact.any() else 1) * np.arange(BENDS + 2)
+    ranks = np.maximum.accumulate(ranks - least) + least
+    further = np.maximum(ranks - (len(grid) - 1), 0) * frame.unit / _AGES_BETWEEN_KNOTS
+    return frame._replace(knots=tuple(np.interp(ranks, np.arange(len(grid)), grid) + further))

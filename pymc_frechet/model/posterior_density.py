@@ -95,8 +95,7 @@ def owners(priors: Priors) -> np.ndarray:
 def posterior_problem(priors: Priors, groups: bool) -> Problem:
     """The log posterior, up to a constant; without `groups`, that of the model with none."""
     spec = priors.spec
-    likelihood = spec.likelihood(groups=groups)
-    blocks = [without_ties(block) for block in likelihood.blocks]
+    blocks = [without_ties(block) for block in spec.row_blocks(spec.data, groups)]
 
     variables = priors.family.values()
     zero = spec.design.rows.take([0])._replace(matrix=np.zeros((1, len(priors.slopes))))
@@ -120,7 +119,7 @@ def posterior_problem(priors: Priors, groups: bool) -> Problem:
         )
         factors = [1 / group.size for group in spec.design.groups]
         blocks += _scalar_blocks(priors.sigmas, factors, first_sd, True)
-    return likelihood._replace(blocks=blocks)
+    return Problem(blocks, spec.constants, spec.data.n)
 
 
 @quietly

@@ -125,7 +125,8 @@ class Priors:
             prefix = "log_" if record.link == "log" else "logit_"
             ending = "_excess" if record.floor > 0 else ""
             label = name if record.floor == -np.inf else prefix + name + ending
-            return Variable(label, "Normal", record.prior)
+            numbers = (0.0, self.spec.bend_sd) if record.smooths else record.prior
+            return Variable(label, "Normal", numbers)
         if self.spec.family.real:
             if role == LOCATION:
                 return Variable("central_loc", "Normal", (self._centre, LOG_MEDIAN_SD * self._size))
@@ -177,7 +178,7 @@ class Priors:
         replaces = {}
         for name, role in spec.coordinates.roles.items():
             has_median = family.has_scale or role != LOCATION
-            if role in _LABELS and has_median and not family.parts and not family.real:
+            if role in _LABELS and has_median and not (family.parts or family.real or family.knots):
                 replaces[_LABELS[role]] = name
         allowed = [*spec.names, *replaces, *map(self.sigma, spec.design.groups)]
         for name in self.given:
@@ -274,7 +275,8 @@ class Priors:
         pairs = zip(self.slopes.values(), spec.design.deviation, strict=True)
         columns = [values[v.name] * sd if v.reading == OWN else values[v.name] for v, sd in pairs]
         slopes = xp.stack(columns) if columns else np.empty(0)
-        return spec.moved(xp, logs, slopes, 1, self.at_zero), slopes
+        central = spec.moved(xp, logs, slopes, 1, self.at_zero)
+        return spec.coordinates.with_knots(xp, central, spec.frame), slopes
 
     def reported(self, xp: Ops, values: Mapping[str, Array]) -> dict[str, Array]:
         """What users read: the papers' parameters, the median, and coefficients in their units."""

@@ -14,14 +14,23 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.kernels.rows import Block, Linear, Problem
-from pymc_frechet.model.coordinates import SPREAD
+from pymc_frechet.model.coordinates import SPREAD, TracedLaw
+from pymc_frechet.model.densities import LOG_DENSITIES
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.formula.parsing import TIME
-from pymc_frechet.model.frames import anchored, frame_of
+from pymc_frechet.model.frames import anchored, frame_of, with_knots
 from pymc_frechet.model.observations import observed_terms
 from pymc_frechet.model.predictors import absorbed, law_with, require_target
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.model.structured import coordinates_of
+
+_BEND_SD = 0.1
+"""Times the fourth root of the failures: a Weibull with a dozen, and any shape with thousands."""
+
+
+def _bend_penalty(xp: Ops, law: TracedLaw, sd: Array) -> Array:
+    bends = (law.central[name] for name in law.coordinates.smoothed)
+    return sum(LOG_DENSITIES["Normal"](xp, bend, 0.0, sd) for bend in bends)
 
 
 def _on_axis_of(family: Family, data: Lifetimes) -> Lifetimes:
@@ -52,7 +61,8 @@ class Specification:
     ) -> None:
         self.data, self.family, self.design = _on_axis_of(family, data), family, design
         for name, value in (fixed or {}).items():
-            family.record(name)
+            if family.record(name).is_knot:
+                raise ValueError(f"{name} is placed by the data's ages, and cannot be fixed.")
             if np.ndim(value):
                 raise ValueError(f"fixed[{name!r}] must be a single number.")
         self.fixed, self.held = hold_redundant(family, fixed or {})
@@ -69,6 +79,10 @@ class Specification:
         self.frame = frame_of(data, self.positions, scaled)
         if (family.real or family.parts) and not design.formula:
             self.frame = anchored(self.frame, self.data, family.real)
+        if family.knots:
+            self.frame = with_knots(self.frame, data, self.positions)
+        self.bend_sd = _BEND_SD * max(data.failures, 1) ** 0.25
+        """How far from 1, on the log scale, the penalty expects a spline's bend to be."""
 
     def _take_covariates(self) -> None:
         design, coordinates = self.design, self.coordinates
@@ -215,24 +229,42 @@ class Specification:
         predictors = self.predictors(self.slopes(points), self.standardised(rows.matrix))
         return law_with(self.family, logs, predictors)
 
+    @property
+    def constants(self) -> list[float]:
+        """What the coordinates' `subject` needs besides a point."""
+        return [*self.frame.numbers, *(self.log_fixed[name] for name in self.coordinates.fixed)]
+
     def problem(self, blocks: list[Block], factor: float = 1.0, offset: float = 0.0) -> Problem:
-        """Wrap blocks with the constants of these coordinates."""
-        constants = [*self.frame, *(self.log_fixed[name] for name in self.coordinates.fixed)]
-        return Problem(blocks, constants, self.data.n, factor, offset)
+        """An estimator's objective: these blocks, and any penalty on bends."""
+        if self.coordinates.smoothed:
+            blocks = [*blocks, Block(_bend_penalty, np.array([[1.0, self.bend_sd]]))]
+        return Problem(blocks, self.constants, self.data.n, factor, offset)
 
-    def likelihood(self, data: Lifetimes | None = None, groups: bool = False) -> Problem:
-        """The log-likelihood of the data, or of other data with the same rows of covariates.
+    def penalty(self, point: np.ndarray) -> float:
+        """What an objective holds, at a point, beyond the data's own terms."""
+        bends = point[np.isin(self.names, self.coordinates.smoothed)]
+        return float(-LOG_DENSITIES["Normal"](NUMPY, bends, 0.0, self.bend_sd).sum())
 
-        With `groups`, the point goes on with each group term's effects.
-        """
-        data = self.data if data is None else data
+    def effective_size(self, hessian: np.ndarray) -> float:
+        """`k`, with each bend counted as far as the data outweigh the penalty on it."""
+        if not self.coordinates.smoothed:
+            return self.k
+        variances = np.diag(np.linalg.pinv(hessian))[np.isin(self.names, self.coordinates.smoothed)]
+        return self.k - float(np.clip(variances / self.bend_sd**2, 0, 1).sum())
+
+    def row_blocks(self, data: Lifetimes, groups: bool = False) -> list[Block]:
+        """The log-likelihood's terms. With `groups`, a point goes on with the groups' effects."""
         sums, columns = self.linear_sums(self.design.rows, self.design.targets, groups)
         blocks = []
         for term, rows, arguments in observed_terms(data, self.family.real):
             table = np.column_stack([data.count[rows], *arguments, *(c[rows] for c in columns)])
             present = table[:, 0] > 0
             blocks.append(Block(term, table if present.all() else table[present], sums))
-        return self.problem(blocks)
+        return blocks
+
+    def likelihood(self, data: Lifetimes | None = None) -> Problem:
+        """The log-likelihood of the data, or of other data with the same rows of covariates."""
+        return self.problem(self.row_blocks(self.data if data is None else data))
 
     def linear_sums(
         self, rows: Rows, targets: Collection[str], groups: bool = False

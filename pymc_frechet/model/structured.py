@@ -72,6 +72,13 @@ class StructuredCoordinates(Coordinates):
             logs |= part.given_to_whole(own)
         return logs
 
+    def with_knots(self, xp: Ops, log_params: LogParams, frame: Frame) -> dict[str, Array]:
+        """The same, with the knots of any part at the frame's ages."""
+        logs = dict(log_params)
+        for part, coordinates in self.parts:
+            logs |= part.given_to_whole(coordinates.with_knots(xp, part.taken_from(logs), frame))
+        return logs
+
     def stand_ins(
         self, xp: Ops, log_params: LogParams, frame: Frame, exact: Collection[str] = ()
     ) -> dict[str, Array]:

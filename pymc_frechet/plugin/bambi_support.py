@@ -129,7 +129,7 @@ def bambi_family(family: str | Family) -> Any:
     prior for the intercept is centred on a median of 1, so give one that suits your unit of time.
     """
     chosen = catalogue.family(family)
-    if chosen.parts or chosen.real:
+    if chosen.parts or chosen.real or chosen.knots:
         raise ValueError(f"Bambi takes plain laws of lifetimes; for {chosen.key}, use pf.sample.")
     if not chosen.has_scale:
         raise ValueError(f"{chosen.key} has no scale, so no median for a formula to act on.")

@@ -322,6 +322,17 @@ class GompertzLomax(LifetimeDistribution, family="golo"):
         return super().dist(a, b, power, scale, median=median, **kwargs)
 
 
+class Gompertz(LifetimeDistribution, family="gompertz"):
+    """Gompertz distribution."""
+
+    @classmethod
+    def dist(
+        cls, eta: Value, scale: Value = None, *, median: Value = None, **kwargs: Any
+    ) -> TensorVariable:
+        """Make an unnamed variable."""
+        return super().dist(eta, scale, median=median, **kwargs)
+
+
 class GompertzExponential(LifetimeDistribution, family="goe"):
     """Gompertz exponential distribution."""
 

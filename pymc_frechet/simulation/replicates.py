@@ -73,7 +73,7 @@ def _wald(
 ) -> np.ndarray:
     """Log estimates, with limits where `valid`; for all the replicates in one pass."""
     coordinates, points = specs[0].coordinates, np.array([optimum.point for optimum in optima])
-    frames = Frame(*np.array([spec.frame for spec in specs]).T)
+    frames = Frame.of(list(np.transpose([spec.frame.numbers for spec in specs])))
 
     def log_values(moves: np.ndarray) -> np.ndarray:
         moved = np.moveaxis(points + moves[:, None], -1, 0)

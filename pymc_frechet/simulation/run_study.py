@@ -64,6 +64,10 @@ def simulate(
         level: The level of the intervals.
     """
     chosen, seed = catalogue.family(family), root_seed(random_seed)
+    if chosen.knots:
+        raise ValueError(
+            f"The knots of {chosen.key} move with each sample, so it has no one truth."
+        )
     if not 0 <= censoring < 1:
         raise ValueError(f"censoring is a share from 0 to below 1, not {censoring!r}.")
     methods = _checked_methods(methods, censoring)

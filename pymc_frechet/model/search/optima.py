@@ -84,7 +84,7 @@ def _optima(batch: Batch, runs: Runs, specs: Sequence[Specification]) -> list[Op
     values[interior] -= np.sum(steps * runs.gradients[interior], axis=1) / 2
     orders = np.argsort(values.reshape(-1, per_problem), axis=1, kind="stable")
     optima = []
-    has_many_ridges = len(specs[0].coordinates.shapes) > 1 and not specs[0].family.parts
+    has_many_ridges = specs[0].coordinates.has_many_shapes and not specs[0].family.parts
     for order in orders + per_problem * np.arange(len(orders))[:, None]:
         best = order[interior[order].argmax()]
         if has_many_ridges and values[best] > values[order[0]] + _REJECTED:
@@ -120,8 +120,9 @@ def search(
     def minimise(
         specs: Sequence[Specification], problems: Sequence[Problem], starts: np.ndarray | None
     ) -> list[Optimum]:
-        # A structure's second derivatives take longer to compile than all its differences to run.
-        batch = Batch(coordinates, problems, exact_hessian=not coordinates.family.parts)
+        # With many parameters, second derivatives take longer to compile than differences to run.
+        is_small = not coordinates.family.parts and not coordinates.smoothed
+        batch = Batch(coordinates, problems, exact_hessian=is_small)
         if starts is None:
             first = _best_placed(batch, specs)
         else:
