@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pymc_frechet.answers.derived import DerivedLaw
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import NUMPY, Array
-
-_HALVINGS = 50
-_FURTHEST = 700.0
 
 
 class Pool:
@@ -17,7 +15,7 @@ class Pool:
 
     def __init__(self, laws: Sequence[Law], rng: np.random.Generator) -> None:
         sizes = [law.shape[0] for law in laws]
-        self.laws, self.shape = laws, (sum(sizes), laws[0].shape[1])
+        self.laws, self.shape = laws, (sum(sizes), max(law.shape[1] for law in laws))
         self.places = np.split(rng.permutation(sum(sizes)), np.cumsum(sizes)[:-1])
 
     def __call__(self, method: str, x: Array) -> np.ndarray:
@@ -29,38 +27,29 @@ class Pool:
         return values
 
 
-class Series(Law):
-    """As much of a law as the questions ask for. The modes' cumulative hazards add up."""
+class Series(DerivedLaw):
+    """The modes' cumulative hazards add up."""
 
     def __init__(self, pools: Sequence[Pool]) -> None:
-        self.pools, self.shape, self.family = pools, pools[0].shape, pools[0].laws[0].family
+        super().__init__(pools[0].laws[0], ())
+        self.pools, self.shape = pools, np.broadcast_shapes(*(pool.shape for pool in pools))
 
     def logsf(self, x: Array) -> Array:
         """log S(x)."""
         return sum(pool("logsf", x) for pool in self.pools)
 
-    def logcdf(self, x: Array) -> Array:
-        """log F(x)."""
-        return NUMPY.log1mexp(self.logsf(x))
-
     def log_hazard(self, x: Array) -> Array:
         """log(f / S)."""
         return np.logaddexp.reduce([pool("log_hazard", x) for pool in self.pools])
 
-    def log_quantile(self, tails: Tails) -> Array:
-        """The log x that has these tails, by bisection."""
+    def bracket(self, tails: Tails) -> tuple[Array, Array]:
+        """By then some mode has an even share of the cumulative hazard, and none has more."""
 
         def first_to_reach(log_sf: Array) -> np.ndarray:
             logit = NUMPY.log1mexp(log_sf) - log_sf
             return np.min([pool("log_quantile_at_logit", logit) for pool in self.pools], axis=0)
 
-        low, high = first_to_reach(tails.sf / len(self.pools)), first_to_reach(tails.sf)
-        low, high = np.clip([low, high], -_FURTHEST, _FURTHEST)
-        for _ in range(_HALVINGS if len(self.pools) > 1 else 0):
-            middle = (low + high) / 2
-            reached = self.logsf(np.exp(middle)) <= tails.sf
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return np.where(high < _FURTHEST, high, np.inf)
+        return first_to_reach(tails.sf / len(self.pools)), first_to_reach(tails.sf)
 
     def incidence(self, grid: np.ndarray) -> np.ndarray:
         """The share failed of each mode, along a grid from zero: [mode, time, draw, case]."""
