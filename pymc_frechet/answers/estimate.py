@@ -6,7 +6,9 @@ import numpy as np
 
 from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.facts import Fact, fact
-from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.questions import MOST_DRAWS, Answers
+from pymc_frechet.families.law import Law
+from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.text import Part, Printable, Summary
 
@@ -37,6 +39,15 @@ class Estimate(Answers, Printable):
     @abstractmethod
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, with their intervals."""
+
+    def _laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
+        return [self.draws.thinned(min(most, len(self.draws))).law(rows, seed)]
+
+    def _known_shapes(self) -> list[Law]:
+        coordinates = self.spec.coordinates
+        if coordinates.size > 1 or not coordinates.is_movable:
+            return []
+        return [self.family.law(self.spec.central_log_params(np.zeros((1, 1))))]
 
     def _facts_of_the_model(self) -> list[Fact]:
         """Those that any engine shares."""

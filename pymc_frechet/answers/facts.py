@@ -27,6 +27,11 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "too_few_failures": (UNDETERMINED, UNDERMINES),
     "open_cutoff": (UNDETERMINED, UNDERMINES),
     "outside_the_support": (MISFIT, UNDERMINES),
+    # The answer against the data
+    "curve_misses": (MISFIT, UNDERMINES),
+    "formula_misses": (MISFIT, UNDERMINES),
+    "unused_column": (MISFIT, LIMITS),
+    "rounded": (READING, UNDERMINES),
     # An optimum
     "fit_failed": (COMPUTATION, UNDERMINES),
     "spike": (COMPUTATION, UNDERMINES),
@@ -56,6 +61,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "families_failed": (COMPUTATION, DOUBT),
     "not_positive": (None, NOTE),
     "no_target": (None, NOTE),
+    "no_parameter": (None, NOTE),
     "twins": (None, NOTE),
     "tails_disagree": (None, NOTE),
     "two_ways_to_fail": (None, MEANING),
@@ -63,6 +69,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "defective_share": (None, MEANING),
     "two_populations": (None, MEANING),
     "structure_needed": (None, MEANING),
+    "formula_widened": (None, MEANING),
     "tail_of_maxima": (None, MEANING),
     # Failure modes
     "constant_rate": (UNDETERMINED, NOTE),
@@ -75,6 +82,9 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
     "some_never_fail": (None, LIMITS),
     "no_upper_limit": (UNDETERMINED, LIMITS),
+    "drift": (EXTRAPOLATION, LIMITS),
+    "no_failures": (UNDETERMINED, UNDERMINES),
+    "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }
 
 

@@ -40,7 +40,11 @@ def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
 
 
 def _outside_the_covariates(result: Answers, case: pd.DataFrame) -> Iterator[Fact]:
-    seen, asked = result.design.rows.matrix, result.design.rows_at(case).matrix[0]
+    design = result.design
+    seen, asked = (
+        design.rows.matrix[:, design.sources],
+        design.rows_at(case).matrix[0, design.sources],
+    )
     if len(asked):
         outside = (asked < seen.min(axis=0)) | (asked > seen.max(axis=0))
         if outside.any():

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_frechet.answers import bounds
+from pymc_frechet.answers.derived import log_cumulative
 from pymc_frechet.answers.facts import Fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
@@ -19,6 +21,7 @@ from pymc_frechet.model.formula.design import At, Design, Rows
 from pymc_frechet.parallel import Seed, root_seed
 
 _CELLS_AT_ONCE = 1_000_000
+MOST_DRAWS = 8000
 
 
 def _exp(values: np.ndarray, family: Definition) -> np.ndarray:
@@ -34,6 +37,10 @@ class Question(NamedTuple):
     rows: Rows
     back: Callable[[np.ndarray, Definition], np.ndarray] = _exp
     """From that scale to the user's."""
+    if_none_fail: float = np.inf
+    """The answer for units that never fail: the far end of a bound."""
+    of_survival: bool = True
+    """Whether a bound on the survival at each age bounds this too."""
 
     def take(self, cases: Any) -> "Question":
         """Select cases."""
@@ -50,12 +57,6 @@ def _value(positions: np.ndarray, family: Definition) -> np.ndarray:
 
 def _survival(log_cumulative: np.ndarray, family: Definition) -> np.ndarray:
     return np.exp(-np.exp(log_cumulative))
-
-
-def _log_cumulative_hazard(law: Law, t: np.ndarray) -> np.ndarray:
-    # Far down the lower tail, the cumulative hazard is the cdf, which keeps its digits there.
-    log_cdf = law.logcdf(t)
-    return np.where(log_cdf < -40, log_cdf, np.log(-law.logsf(t)))
 
 
 def _log_hazard(law: Law, t: np.ndarray) -> np.ndarray:
@@ -96,10 +97,15 @@ class Answers(ABC):
     `at` gives the covariates, as a mapping or a frame with a row for each case. A grouping column
     that it leaves out stands for a new group. `level` is that of the interval. `method` chooses a
     classical interval: "wald", "profile" or "bootstrap".
+
+    Where no unit of the kind has failed, the `estimate` is NaN, and the limits are a bound.
     """
 
     data: Lifetimes
     design: Design
+    _seed = 1
+    _has_given_priors = False
+    """A user's own priors may settle what the data leave open."""
 
     @property
     def _signed(self) -> bool:
@@ -111,12 +117,63 @@ class Answers(ABC):
         """The records behind the cautions and the notes, whatever is asked."""
 
     @abstractmethod
-    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The estimate and the two limits, as three rows, on the user's scale."""
+    def _laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
+        """Draws of these rows' laws, [draw, row], in one piece for each family."""
 
-    @abstractmethod
+    def _known_shapes(self) -> list[Law]:
+        """A law of each family, if all but its scale is held."""
+        return []
+
     def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
         """Draws of these rows' laws, [draw, row], in one piece for each family."""
+        return self._laws(rows, seed)
+
+    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
+        """The estimate and the two limits, as three rows: here, the draws' median and tails."""
+        if method is not None:
+            raise ValueError("method= chooses a classical fit's interval; this has only its own.")
+        laws = self._laws(question.rows, self._seed)
+        return central_limits(np.concatenate([question.asked_of(law) for law in laws]), level)
+
+    def unfailed(self, case: Rows) -> bounds.Unfailed | None:
+        """The units that only bound one case's life, if no failure determines it."""
+        if self._has_given_priors or self.data.maxima:
+            return None
+        return bounds.unfailed_like(self.data, self.design, case)
+
+    def _bound(self, question: Question, unfailed: bounds.Unfailed, level: float) -> np.ndarray:
+        """For one case: no estimate, the limit on the unsafe side, and the other end."""
+        units, doubt, seed = unfailed.units, (1 - level) / 2, self._seed
+        if self.data.failures:
+            pairs = zip(
+                self._laws(unfailed.case, seed), self._laws(unfailed.rows, seed), strict=True
+            )
+            laws = [bounds.with_borrowed_shape(*pair, units, seed) for pair in pairs]
+        elif units.n and (shapes := self._known_shapes()):
+            laws = [bounds.weibayes(law, units, doubt) for law in shapes]
+        elif question.of_survival:
+            laws = [bounds.Binomial(units, doubt)]
+        else:
+            return np.array([[np.nan], [0.0], [np.inf]]).repeat(len(question.arguments), axis=1)
+        drawn = np.concatenate([np.atleast_2d(question.asked_of(law)) for law in laws])
+        _, lower, upper = central_limits(drawn, level)
+        unsafe = lower if question.if_none_fail > 0 else upper
+        return np.array(np.broadcast_arrays(np.nan, unsafe, question.if_none_fail))
+
+    def _limits_or_bounds(
+        self, question: Question, cases: np.ndarray, level: float, method: str | None
+    ) -> np.ndarray:
+        found = np.full((3, len(cases)), np.nan)
+        bounded, open_ = np.zeros((2, len(cases)), bool)
+        for case, first in zip(*np.unique(cases, return_index=True), strict=True):
+            unfailed, own = self.unfailed(question.rows.take([first])), cases == case
+            open_[own] = unfailed is not None
+            if unfailed and (unfailed.units.n or not self.data.failures):
+                found[:, own], bounded[own] = self._bound(question.take(own), unfailed, level), True
+        if not bounded.all():
+            found[:, ~bounded] = self.limits(question.take(~bounded), level, method)
+        found[0, open_] = np.nan
+        return found
 
     @quietly
     def _answer(
@@ -126,15 +183,15 @@ class Answers(ABC):
         at: At,
         level: float,
         method: str | None,
-        back: Callable[[np.ndarray, Definition], np.ndarray] = _exp,
+        **traits: Any,
     ) -> pd.DataFrame:
         require_level(level)
         table = self.design.table(at)
         cases, arguments = np.divmod(np.arange(len(table) * len(index)), len(index))
         index = index[arguments]
         rows = self.design.rows_at(table).take(cases)
-        question = Question(quantity, index.to_numpy(), rows, back)
-        estimate, *ends = self.limits(question, level, method)
+        question = Question(quantity, index.to_numpy(), rows, **traits)
+        estimate, *ends = self._limits_or_bounds(question, cases, level, method)
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
         columns = {"estimate": estimate, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
@@ -145,19 +202,28 @@ class Answers(ABC):
     ) -> pd.DataFrame:
         """The probability of lasting beyond each time: the reliability."""
         return self._answer(
-            _log_cumulative_hazard,
+            log_cumulative,
             checked_times("t", t, self._signed),
             at,
             level,
             method,
-            _survival,
+            back=_survival,
+            if_none_fail=1.0,
         )
 
     def hazard(
         self, t: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
     ) -> pd.DataFrame:
         """The failure rate at each time."""
-        return self._answer(_log_hazard, checked_times("t", t, self._signed), at, level, method)
+        return self._answer(
+            _log_hazard,
+            checked_times("t", t, self._signed),
+            at,
+            level,
+            method,
+            if_none_fail=0.0,
+            of_survival=False,
+        )
 
     def quantile(
         self, p: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
@@ -166,14 +232,14 @@ class Answers(ABC):
 
         It is `inf` where so many units never fail.
         """
-        return self._answer(_quantile, _shares(p), at, level, method, _value)
+        return self._answer(_quantile, _shares(p), at, level, method, back=_value)
 
     def return_level(
         self, period: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
     ) -> pd.DataFrame:
         """The level that is exceeded once in `period` observations, on average."""
         index = _checked("period", period, "finite and above 1", lambda v: (v > 1) & (v < np.inf))
-        return self._answer(_return_level, index, at, level, method, _value)
+        return self._answer(_return_level, index, at, level, method, back=_value)
 
     def remaining_life(
         self,
@@ -196,7 +262,12 @@ class Answers(ABC):
             return np.where(law.logsf(age) < -1e8, steady, remaining)
 
         return self._answer(
-            log_remaining, checked_times("age", age, self._signed), at, level, method
+            log_remaining,
+            checked_times("age", age, self._signed),
+            at,
+            level,
+            method,
+            of_survival=False,
         )
 
     @quietly
@@ -214,7 +285,7 @@ class Answers(ABC):
         if not running.size:
             raise ValueError("No unit is still running, so there are no failures to expect.")
         rng, expected, drawn = np.random.default_rng(seed), 0.0, np.zeros((), dtype=int)
-        for rows in np.array_split(running, 1 + len(running) * 4000 // _CELLS_AT_ONCE):
+        for rows in np.array_split(running, 1 + len(running) * MOST_DRAWS // _CELLS_AT_ONCE):
             laws = self.plausible_laws(self.design.rows.take(rows), seed)
             age, count = self.data.lower[rows], self.data.count[rows]
             later = age + index.to_numpy()[:, None, None]
@@ -242,9 +313,3 @@ def pooled_limits(pools: Sequence[np.ndarray], shares: Sequence[float], level: f
     wanted = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) - 1e-10
     ranks = np.minimum((below < wanted[:, None, None]).sum(axis=1), len(values) - 1)
     return np.take_along_axis(values, np.take_along_axis(order, ranks, 0), 0)
-
-
-def require_no_method(method: str | None) -> None:
-    """Refuse a choice of interval where there is a posterior."""
-    if method is not None:
-        raise ValueError("method= chooses a classical interval; a posterior has only its own.")

@@ -11,16 +11,15 @@ import xarray as xr
 from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, by_weight
-from pymc_frechet.answers.questions import Question, central_limits, require_no_method
+from pymc_frechet.answers.questions import central_limits
 from pymc_frechet.bayes import checks, for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
 from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, facts_on_priors, stacked
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import require_count, require_level
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.formula.design import At, Rows
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.priors import Priors, variable_name
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed
@@ -47,6 +46,7 @@ class Posterior(Estimate, Worded):
     ) -> None:
         self._priors, self._chains, self._seed, self._resample = priors, chains, seed, resample
         super().__init__(priors.spec)
+        self._has_given_priors = bool(priors.given)
         self._draws = Draws.of(priors, chains.values)
         with np.errstate(all="ignore"):
             self._reported = priors.reported(NUMPY, chains.values)
@@ -255,12 +255,3 @@ class Posterior(Estimate, Worded):
         seed, table = root_seed(random_seed), self.design.table(at)
         law = self._draws.law(self.design.rows_at(table), seed)
         return law.rvs((len(self._draws), len(table)), random_state=seed)
-
-    def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
-        """The laws of these rows, [draw, row]."""
-        return [self._draws.law(rows, seed)]
-
-    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The posterior median and the two limits, as three rows."""
-        require_no_method(method)
-        return central_limits(question.asked_of(self._draws.law(question.rows, self._seed)), level)

@@ -10,10 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from pymc_frechet.answers.drift import Drifting, end_of_watch
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.questions import Question, pooled_limits, require_no_method
+from pymc_frechet.answers.questions import MOST_DRAWS, Question, pooled_limits
 from pymc_frechet.comparison import ranking
 from pymc_frechet.comparison.doubts import facts_on
 from pymc_frechet.comparison.findings import Findings
@@ -29,7 +30,6 @@ from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
 from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
-_POOLED_DRAWS = 4000
 _NOTABLE_RATIO = 1.5
 _NORMAL_STEPS = ndtri((np.arange(999) + 0.5) / 999)[:, None]
 
@@ -52,6 +52,7 @@ class Comparison(Worded, Printable):
         tied: The families that the data cannot tell from the best.
         recommended: The simplest of those.
         data: The `Lifetimes`.
+        drift: Whether the hazard may drift from the families' own beyond the oldest unit.
         random_seed: The seed that repeats the comparison.
     """
 
@@ -59,15 +60,17 @@ class Comparison(Worded, Printable):
         self.findings, self.random_seed = findings, findings.seed
         self.fits, self.posteriors = dict(findings.fits), dict(findings.posteriors)
         self.members: Mapping[str, Estimate] = findings.members
-        spec = next(iter(findings.specs.values()))
-        self.data, self.design = findings.data, spec.design
-        sizes = {key: each.k + len(spec.design.groups) for key, each in findings.specs.items()}
+        self.data, self.design, self.drift = findings.data, findings.design, findings.drift
+        self._seed, self._has_given_priors = findings.seed, bool(findings.options.get("priors"))
+        sizes = {key: each.k + len(self.design.groups) for key, each in findings.specs.items()}
         self.table = ranking.classical_table(sizes, self.fits)
         if self.posteriors:
             self.table = ranking.bayesian_table(self.table, self.posteriors, findings.twins)
         if self.design.groups:
             self.table["fit_status"] = "not fitted"
-        self.table = ranking.with_support(self.table, self.members, findings.twins)
+        self.table = ranking.with_support(
+            self.table, self.members, findings.twins, findings.noticed
+        )
         self._standing = standing(self.table, findings.noticed)
         self.tied, self.recommended = self._standing.tied, self._standing.recommended
 
@@ -86,7 +89,14 @@ class Comparison(Worded, Printable):
         else:
             facts += facts_on_structure(self.members[self.recommended])
         if self.recommended in self.findings.noticed:
-            facts.append(fact("structure_needed"))
+            targets, columns = (
+                self.members[self.recommended].family.formula_on,
+                self.design.covariates,
+            )
+            if targets:
+                facts.append(fact("formula_widened", target=targets[-1], columns=columns))
+            else:
+                facts.append(fact("structure_needed"))
         return by_weight(facts)
 
     @property
@@ -142,13 +152,28 @@ class Comparison(Worded, Printable):
     def _shares(self) -> dict[str, float]:
         return {str(key): share for key, share in self.table["support"].items() if share > 0}
 
-    def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
-        """Draws of these rows' laws, from each family as many as its support."""
+    def pooled_laws(self, rows: Rows, seed: int, count: int) -> list[Law]:
+        """So many draws of these rows' laws, from each family by its support, with any drift."""
         if not self.posteriors and status.too_thin(self.fits[self.recommended].spec):
             raise ValueError(self.fits[self.recommended].doubts[0])
-        ends = np.round(_POOLED_DRAWS * np.cumsum([0, *self._shares.values()])).astype(int)
-        counts = zip(self._shares, np.diff(ends), strict=True)
-        return [self.members[key].draws.thinned(n).law(rows, seed) for key, n in counts if n]
+        ends = np.round(count * np.cumsum([0, *self._shares.values()])).astype(int)
+        laws, rng = [], np.random.default_rng([seed, 1])
+        for key, own in zip(self._shares, np.diff(ends), strict=True):
+            if not own:
+                continue
+            draws = self.members[key].draws.thinned(own)
+            law = draws.law(rows, seed)
+            laws.append(Drifting(law, end_of_watch(draws, rows), rng) if self.drift else law)
+        return laws
+
+    def _laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
+        if len(self._shares) == 1:
+            most = min(most, len(self.members[next(iter(self._shares))].draws))
+        return self.pooled_laws(rows, seed, most)
+
+    def _known_shapes(self) -> list[Law]:
+        each = [member._known_shapes() for member in self.members.values()]  # noqa: SLF001
+        return [laws[0] for laws in each] if all(each) else []
 
     def _spread_between_limits(self, key: str, question: Question, method: str) -> np.ndarray:
         """Values that are normal on each side of a fit's estimate, with its 95% limits."""
@@ -158,22 +183,33 @@ class Comparison(Worded, Printable):
         values = np.where(np.isinf(estimate), estimate, estimate + moves)
         return question.back(values, self.fits[key].family)
 
+    @property
+    def has_one_fit(self) -> bool:
+        """Whether the answer is simply that of one maximum-likelihood fit."""
+        return (
+            not self.posteriors
+            and not self.drift
+            and len(self._shares) == 1
+            and self.findings.asked is not None
+        )
+
     def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The median and the limits of the pooled draws, as three rows."""
-        shares = self._shares
+        """The median and the limits of the pooled draws, as three rows.
+
+        With a `method`, each family's own interval is pooled, and there is no drift.
+        """
         if self.posteriors:
-            require_no_method(method)
-        elif len(shares) == 1:
-            return self.fits[next(iter(shares))].limits(question, level, method)
-        elif status.too_thin(self.fits[self.recommended].spec):
-            return self.fits[self.recommended].limits(question, level, method)
+            return super().limits(question, level, method)
+        fit, shares = self.fits[self.recommended], self._shares
+        if self.has_one_fit or status.too_thin(fit.spec):
+            return fit.limits(question, level, method)
         if method is None:
-            laws = (self.members[key].draws.law(question.rows, self.random_seed) for key in shares)
-            pools = dict(zip(shares, map(question.asked_of, laws), strict=True))
-        else:
-            pools = {key: self._spread_between_limits(key, question, method) for key in shares}
-            # A fit on a boundary has no Wald limits.
-            pools = {key: pool for key, pool in pools.items() if not np.isnan(pool).any()} or pools
+            return super().limits(question, level, method)
+        if len(shares) == 1:
+            return self.fits[next(iter(shares))].limits(question, level, method)
+        pools = {key: self._spread_between_limits(key, question, method) for key in shares}
+        # A fit on a boundary has no Wald limits.
+        pools = {key: pool for key, pool in pools.items() if not np.isnan(pool).any()} or pools
         return pooled_limits(list(pools.values()), [shares[key] for key in pools], level)
 
     def to_dict(self) -> dict[str, Any]:

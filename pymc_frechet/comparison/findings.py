@@ -8,6 +8,7 @@ from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.specification import Specification
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ class Findings:
     """Models and their results, by family key."""
 
     data: Lifetimes
+    design: Design
     specs: dict[str, Specification]
     seed: int
     options: Mapping[str, Any]
@@ -29,6 +31,8 @@ class Findings:
     noticed: list[str] = field(default_factory=list)
     """The structured families that joined unasked."""
     facts: list[Fact] = field(default_factory=list)
+    drift: bool = False
+    fixed: Mapping[str, float] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)
     posteriors: dict[str, "Posterior"] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.questions import Question, central_limits, checked_times
+from pymc_frechet.answers.questions import MOST_DRAWS, central_limits, checked_times
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.series import Pool, Series
 from pymc_frechet.data.curves import aalen_johansen
@@ -29,6 +29,7 @@ from pymc_frechet.wording.cautions import Worded, plain_cautions
 UNKNOWN = "unknown"
 _MOST_MODES = 30
 _GRID_POINTS = 250
+_DRAWS = 4000
 
 
 class Modes(Worded, Printable):
@@ -52,6 +53,7 @@ class Modes(Worded, Printable):
         first = next(iter(modes.values()))
         self.data, self.design, self.random_seed = data, first.design, first.random_seed
         self.modes, self.column, self._own_facts = dict(modes), column, facts
+        self._seed, self.drift = self.random_seed, first.drift
         self._removed = list(removed)
 
     def without(self, mode: Any) -> "Modes":
@@ -63,20 +65,16 @@ class Modes(Worded, Printable):
         others = {name: result for name, result in self.modes.items() if name != mode}
         return Modes(self.data, self.column, others, self._own_facts, [*self._removed, mode])
 
-    def _series(self, rows: Rows, seed: int) -> Series:
+    def _series(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> Series:
         rng = np.random.default_rng(seed)
-        return Series([Pool(mode.plausible_laws(rows, seed), rng) for mode in self.modes.values()])
+        each = (
+            mode.pooled_laws(rows, seed + i, min(most, _DRAWS))
+            for i, mode in enumerate(self.modes.values())
+        )
+        return Series([Pool(laws, rng) for laws in each])
 
-    def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
-        """Draws of these rows' laws."""
-        return [self._series(rows, seed)]
-
-    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The median and the limits of the draws, as three rows."""
-        if method is not None:
-            raise ValueError("method= chooses one fit's interval; a whole unit has only its own.")
-        law = self._series(question.rows, self.random_seed)
-        return central_limits(question.asked_of(law), level)
+    def _laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
+        return [self._series(rows, seed, most)]
 
     @quietly
     def incidence(self, t: ArrayLike, at: At = None, level: float = 0.95) -> pd.DataFrame:

@@ -10,12 +10,16 @@ from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison import weights
 from pymc_frechet.data.lifetimes import distinct_rows
+from pymc_frechet.families.catalogue import FLEXIBLE
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
 
 BAYES_COLUMNS = "elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic weight max_pareto_k".split()
 _CLEAR_LEAD_IN_AIC = 6.0
+_MOST_FOR_STRUCTURES = 0.85
+"""A structure is chosen for its fit within the data, which says little for its tails. The rest of
+the support goes to the flexible hazard, which can follow the same data and then go another way."""
 
 
 def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -61,7 +65,10 @@ def _needless_limits(table: pd.DataFrame, members: Mapping[str, Estimate]) -> se
 
 
 def with_support(
-    table: pd.DataFrame, members: Mapping[str, Estimate], twins: Mapping[str, str]
+    table: pd.DataFrame,
+    members: Mapping[str, Estimate],
+    twins: Mapping[str, str],
+    noticed: Sequence[str],
 ) -> pd.DataFrame:
     """Add each family's share in the answer. Of two equal families, the first has it all."""
     usable = [key for key in members if table.loc[key, "status"] != "failed"]
@@ -69,7 +76,13 @@ def with_support(
     keys = [key for key in usable if twins.get(key) not in usable and key not in needless]
     chosen = [members[key] for key in keys]
     shares = weights.support([member.family for member in chosen], *_distinct_scores(chosen))
-    return table.assign(support=pd.Series(shares, keys).reindex(table.index, fill_value=0.0))
+    support = pd.Series(shares, keys).reindex(table.index, fill_value=0.0)
+    structures = [key for key in keys if key in noticed and not members[key].family.formula_on]
+    excess = support[structures].sum() - _MOST_FOR_STRUCTURES
+    if excess > 0 and FLEXIBLE.key in usable:
+        support[structures] *= _MOST_FOR_STRUCTURES / support[structures].sum()
+        support[FLEXIBLE.key] += excess
+    return table.assign(support=support)
 
 
 def bayesian_table(

@@ -17,7 +17,7 @@ from pymc_frechet.comparison.modes import Modes, compare_modes
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import DataError, require_count, unknown
+from pymc_frechet.errors import DataError, require_count
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.composition import defective
 from pymc_frechet.families.family import Family
@@ -30,10 +30,11 @@ from pymc_frechet.parallel import Seed, root_seed, run_tasks
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
 
-DEFAULT_FAMILIES = (
+_PLAIN_FAMILIES = (
     *("frechet", "altf", "xgfr", "eofie", "ipfr", "ewird"),
-    *("lognormal", "loglogistic", "gamma", "gompertz", "flexible"),
+    *("lognormal", "loglogistic", "gamma"),
 )
+DEFAULT_FAMILIES = (*_PLAIN_FAMILIES, "gompertz", "flexible")
 MAXIMA_FAMILIES = ("gev", "gumbel")
 Families: TypeAlias = str | Family | Sequence[str | Family] | None
 
@@ -45,11 +46,12 @@ def _asks_for_all(families: Families) -> bool:
 def chosen_families(families: Families, maxima: bool = False) -> list[Family]:
     """Resolve a list of families, keys joined by commas, "all", or None for the default ones."""
     if families is None:
-        families = [*MAXIMA_FAMILIES, *DEFAULT_FAMILIES] if maxima else DEFAULT_FAMILIES
+        families = [*MAXIMA_FAMILIES, *_PLAIN_FAMILIES] if maxima else DEFAULT_FAMILIES
     elif _asks_for_all(families):
         families = [
             key for key in catalogue.list_families() if maxima or key not in MAXIMA_FAMILIES
         ]
+        families = families if maxima else [*families, "flexible"]
     elif isinstance(families, str):
         families = catalogue.split_keys(families)
     elif isinstance(families, Family):
@@ -73,6 +75,8 @@ def compare(
     by: None = ...,
     mode: None = ...,
     maxima: bool | None = ...,
+    drift: bool = ...,
+    fixed: Mapping[str, float] | None = ...,
     executor: Executor | None = ...,
     **options: Any,
 ) -> Comparison: ...
@@ -87,6 +91,8 @@ def compare(
     by: str,
     mode: None = ...,
     maxima: bool | None = ...,
+    drift: bool = ...,
+    fixed: Mapping[str, float] | None = ...,
     executor: Executor | None = ...,
     **options: Any,
 ) -> Fleet: ...
@@ -101,6 +107,8 @@ def compare(
     by: None = ...,
     mode: str,
     maxima: bool | None = ...,
+    drift: bool = ...,
+    fixed: Mapping[str, float] | None = ...,
     executor: Executor | None = ...,
     **options: Any,
 ) -> Modes: ...
@@ -114,6 +122,8 @@ def compare(
     by: str | None = None,
     mode: str | None = None,
     maxima: bool | None = None,
+    drift: bool = True,
+    fixed: Mapping[str, float] | None = None,
     executor: Executor | None = None,
     **options: Any,
 ) -> Comparison | Fleet | Modes:
@@ -124,8 +134,9 @@ def compare(
     Args:
         data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
         families: Keys or `Family` objects, or "all". By default frechet, altf, xgfr, eofie,
-            ipfr (the Weibull), ewird, lognormal, loglogistic and gamma; a structured family joins
-            them if it fits decisively better.
+            ipfr (the Weibull), ewird, lognormal, loglogistic, gamma, gompertz and flexible. A
+            structure, or the formula's terms on the spread or the fraction, joins them if it fits
+            decisively better.
         formula: A right-hand side, such as `"log(load) + (1 | batch)"`. A list may add
             `"spread ~ ..."` and `"fraction ~ ..."`.
         bayes: Whether to sample; if not, the ranking is by AIC.
@@ -134,6 +145,9 @@ def compare(
         mode: A column that names each failure's mode: compare for each, and return a `Modes`.
         maxima: Whether the data are yearly maxima, which adds gev and gumbel. By default they are
             lifetimes, unless they come from a file of peak flows or are marked as maxima.
+        drift: Whether the hazard may drift from the families' own beyond the oldest unit. There is
+            no drift with `families` given, or for maxima.
+        fixed: Parameters to hold at given values. Families that lack one are left out.
         executor: Where to run the families, or the groups of a fleet.
         **options: Arguments of `pf.sample`, such as `draws`, `chains` or `priors`.
     """
@@ -151,7 +165,14 @@ def compare(
         lifetimes = as_lives(lifetimes)
     seed = root_seed(random_seed)
     run = partial(
-        run_comparison, families=families, formula=formula, bayes=bayes, seed=seed, options=options
+        run_comparison,
+        families=families,
+        formula=formula,
+        bayes=bayes,
+        seed=seed,
+        options=options,
+        drift=drift,
+        fixed=fixed or {},
     )
     if mode is not None:
         return compare_modes(lifetimes, mode, partial(run, executor=executor))
@@ -202,10 +223,17 @@ def _gather(findings: Findings, results: Mapping[str, Any], into: dict[str, Any]
 
 
 def _specified(
-    data: Lifetimes, asked: Families, design: Design
+    data: Lifetimes,
+    asked: Families,
+    design: Design,
+    fixed: Mapping[str, float],
+    priors: Collection[str],
 ) -> tuple[dict[str, Specification], list[Fact]]:
     """The models to compare, and which families cannot take these data or formulas."""
     families, facts = chosen_families(asked, data.maxima), []
+    if asked is None and (fixed or priors):
+        # A spline's median and slope are not those that the user has in mind.
+        families = [family for family in families if not family.knots]
     if "fraction" in design.targets and asked is None:
         families = [defective(key) for key in ("weibull", "lognormal", "loglogistic", "frechet")]
     if data.origin < 0 and any(family.real for family in families):
@@ -217,7 +245,14 @@ def _specified(
         if unfit and len(unfit) < len(families):
             facts.append(fact("no_target", families=[f.key for f in unfit], target=target))
             families = [family for family in families if family not in unfit]
-    return {family.key: Specification(data, family, design) for family in families}, facts
+    for name in fixed:
+        lacking = [family for family in families if name not in family.parameters]
+        if len(lacking) == len(families):
+            families[0].record(name)
+        if lacking:
+            facts.append(fact("no_parameter", families=[f.key for f in lacking], name=name))
+            families = [family for family in families if family not in lacking]
+    return {family.key: Specification(data, family, design, fixed) for family in families}, facts
 
 
 def _twins(families: list[Family], priors: Collection[str]) -> dict[str, str]:
@@ -235,17 +270,20 @@ def run_comparison(
     bayes: bool,
     seed: int,
     options: Mapping[str, Any],
+    drift: bool,
+    fixed: Mapping[str, float],
     executor: Executor | None = None,
 ) -> Comparison:
     """Compare on one data set."""
-    if "fixed" in options:
-        raise TypeError(unknown("argument of compare", "fixed", ["draws", "chains", "priors"]))
     for name in ("draws", "chains"):
         require_count(name, options.get(name, 1))
     design, priors = _design(data, formula, bayes), options.get("priors") or ()
-    specs, facts = _specified(data, families, design)
-    twins = _twins([spec.family for spec in specs.values()], priors)
-    findings = Findings(data, specs, seed, options, families, twins, facts=facts)
+    specs, facts = _specified(data, families, design, fixed, priors)
+    twins = _twins([spec.family for spec in specs.values()], [*priors, *fixed])
+    findings = Findings(
+        data, design, specs, seed, options, families, twins, facts=facts, fixed=fixed
+    )
+    findings.drift = drift and families is None and not data.maxima
 
     def each(function: Callable[..., Any], keys: list[str], label: str) -> dict[str, Any]:
         results = run_tasks(partial(_attempt, function), [specs[k] for k in keys], executor, label)
@@ -253,7 +291,9 @@ def run_comparison(
 
     if not design.groups:
         _gather(findings, each(fit_specification, list(specs), "Fitting"), findings.fits)
-        if families is None and not (data.maxima or priors or "fraction" in design.targets):
+        if families is None and not (
+            data.maxima or priors or fixed or "fraction" in design.targets
+        ):
             screen(findings)
     if not bayes:
         if all(fit.status == "failed" for fit in findings.fits.values()):

@@ -1,4 +1,4 @@
-"""A look for structure that no plain family can describe."""
+"""A look for structure that no plain family can describe, in the lives or in the formula."""
 
 from pymc_frechet.answers.facts import fact
 from pymc_frechet.classical.fit_result import Fit
@@ -6,6 +6,7 @@ from pymc_frechet.classical.fitting import fit_specification
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.catalogue import family
+from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.model.specification import Specification
 
@@ -16,15 +17,20 @@ _OTHERS = (
     "competing(weibull, weibull)",
     "threshold(weibull)",
 )
+_SPREADS = ("varying_spread(weibull)", "varying_spread(lognormal)")
+_FRACTIONS = ("varying_fraction(weibull)", "varying_fraction(lognormal)")
 _DECISIVE = 6.0
 """In BIC: "strong" evidence, for Kass and Raftery, "Bayes factors"."""
 _MOST_JOINING = 3
 
 
 def _candidates(findings: Findings) -> list[Fit]:
-    data, design = findings.data, next(iter(findings.specs.values())).design
+    data, design = findings.data, findings.design
     fits = []
-    for key in _OTHERS if data.event.all() else (*_PLATEAUS, *_OTHERS):
+    keys = list(_OTHERS if data.event.all() else (*_PLATEAUS, *_OTHERS))
+    if design.targets == [TIME] and design.names:
+        keys += _SPREADS if data.event.all() else (*_SPREADS, *_FRACTIONS)
+    for key in keys:
         try:
             spec = Specification(data, family(key), design)
             if distinct_failures(data, spec.k + 1) > spec.k:
@@ -36,7 +42,8 @@ def _candidates(findings: Findings) -> list[Fit]:
 
 def screen(findings: Findings) -> None:
     """Add the structured families that beat every plain one decisively."""
-    plain = [fit for fit in findings.fits.values() if fit.status != "failed"]
+    usable = [fit for fit in findings.fits.values() if fit.status != "failed"]
+    plain = [fit for fit in usable if not fit.family.knots]
     if not plain:
         return
     candidates = sorted(_candidates(findings), key=lambda fit: fit.bic)

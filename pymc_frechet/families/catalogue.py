@@ -337,7 +337,15 @@ _KNOWN = _FAMILIES | {FLEXIBLE.key: FLEXIBLE}
 
 _COMPOSITIONS: dict[str, Any] = g.BUILT_IN_GENERATORS | {
     function.__name__: function
-    for function in (g.inverted, g.defective, g.threshold, g.mixture, g.competing)
+    for function in (
+        g.inverted,
+        g.defective,
+        g.threshold,
+        g.mixture,
+        g.competing,
+        g.varying_spread,
+        g.varying_fraction,
+    )
 }
 
 
@@ -384,14 +392,19 @@ def family(key: str | Family) -> Family:
     return _KNOWN[plain]
 
 
+def _formulas(each: Family) -> tuple[Any, ...]:
+    return each.standard, each.placement, each.records
+
+
 def same_laws(first: Family, second: Family) -> bool:
     """Whether two families are known to hold exactly the same laws."""
     a, b = (family(each.equals or each) for each in (first, second))
-    if a.parts or b.parts:
+    if a.parts or b.parts or a.formula_on != b.formula_on:
         return a == b
-    return (a.standard, a.placement, a.records) == (b.standard, b.placement, b.records)
+    return _formulas(a) == _formulas(b)
 
 
 def is_built_in(candidate: Family) -> bool:
-    """Whether this is one of the catalogue's families."""
-    return _KNOWN.get(candidate.key) == candidate
+    """Whether this has the formulas of one of the catalogue's families."""
+    known = _KNOWN.get(candidate.key) is candidate
+    return known or _formulas(candidate) in map(_formulas, _KNOWN.values())

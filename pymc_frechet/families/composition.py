@@ -127,6 +127,24 @@ def competing(first: Family | str, second: Family | str) -> Family:
     return structures.build(structures.Competing, "competing", [], parents, formula)
 
 
+def _with_formula_on(name: str, parent: Family, family: Family, *targets: str) -> Family:
+    words = name.replace("_", " ")
+    key, title = f"{name}({parent.key})", f"{family.name}, {words}"
+    return replace(family, key=key, name=title, formula_on=targets, equals=None, class_name=None)
+
+
+def varying_spread(family: Family | str) -> Family:
+    """The same laws, with a plain formula acting on the spread as well as on time."""
+    parent = _resolve(family)
+    return _with_formula_on("varying_spread", parent, parent, "time", "spread")
+
+
+def varying_fraction(family: Family | str) -> Family:
+    """The defective laws, with a plain formula acting on the fraction as well as on time."""
+    parent = _resolve(family)
+    return _with_formula_on("varying_fraction", parent, defective(parent), "time", "fraction")
+
+
 alpha_log = Generator(
     "alpha_log",
     (Parameter("alpha", prior=(0.0, 2.5), starts=(-6.0, 0.0, 4.0, 8.0, 25.0)),),

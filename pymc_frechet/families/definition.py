@@ -54,6 +54,7 @@ class Definition:
     class_name: str | None = None
     real: bool = False
     parts: tuple[Any, ...] = ()
+    formula_on: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Family {self.key}: {self.name} ({', '.join(self.parameters)})>"

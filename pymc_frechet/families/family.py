@@ -45,6 +45,7 @@ class Family(Definition):
         has_scale: Whether a change of the unit of time stays within the family.
         real: Whether it is a law of any real number, as for maxima, and not of a positive time.
         parts: The families that a structured one is made of.
+        formula_on: What a plain formula acts on, where that is not time alone.
     """
 
     parts: tuple[Part, ...] = ()

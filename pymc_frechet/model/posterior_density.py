@@ -98,7 +98,8 @@ def posterior_problem(priors: Priors, groups: bool) -> Problem:
     blocks = [without_ties(block) for block in spec.row_blocks(spec.data, groups)]
 
     variables = priors.family.values()
-    zero = spec.design.rows.take([0])._replace(matrix=np.zeros((1, len(priors.slopes))))
+    first = spec.design.rows.take([0])
+    zero = first._replace(matrix=0 * first.matrix)
     sums, columns = spec.linear_sums(zero, priors.at_zero)
     row = np.hstack([[[1.0, *(number for v in variables for number in v.numbers)]], *columns])
     blocks.append(

@@ -59,6 +59,8 @@ class Specification:
         design: Design,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
+        if family.formula_on:
+            design = design.acting_on(family.formula_on)
         self.data, self.family, self.design = _on_axis_of(family, data), family, design
         for name, value in (fixed or {}).items():
             if family.record(name).is_knot:
@@ -153,7 +155,7 @@ class Specification:
 
     def standardised(self, matrix: np.ndarray) -> np.ndarray:
         """Columns of the design, as the coordinates see them."""
-        return (matrix - self.column_centre) / self.design.deviation
+        return (matrix[:, self.design.sources] - self.column_centre) / self.design.deviation
 
     def slopes(self, points: np.ndarray) -> np.ndarray:
         """The coefficients of the standardised columns."""

@@ -73,6 +73,10 @@ def no_target(families: Sequence[str], target: str) -> str:
     return f"Left out, with no {target} for the formula to act on: {in_words(families)}."
 
 
+def no_parameter(families: Sequence[str], name: str) -> str:
+    return f"Left out, with no {name} to hold: {in_words(families)}."
+
+
 def twins(family: str, first: str) -> str:
     return f"{family} and {first} are the same family; {first} has the share of both."
 
@@ -118,7 +122,12 @@ def two_populations(share: Sequence[float], early: float, late: float, unit: str
 
 
 def structure_needed() -> str:
-    return "Without that structure, no family here fits."
+    return "Without that structure, no plain family fits."
+
+
+def formula_widened(target: str, columns: Sequence[str]) -> str:
+    what = "The spread of the lives" if target == "spread" else "The share that can fail"
+    return f"{what} depends on {in_words(columns)} too, and the answer allows for that."
 
 
 def tail_of_maxima(shape: Sequence[float], chance: float) -> str:

@@ -1,8 +1,8 @@
 """A formula evaluated on data: columns of fixed effects, and terms that vary by group."""
 
 import copy
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -146,6 +146,9 @@ class Design:
         self.covariates: list[str] = []
         """The columns that a prediction needs values for."""
         self.mean = self.deviation = np.empty(0)
+        self.sources: Any = slice(None)
+        """The column of `rows.matrix` behind each of the `names`."""
+        self._as_written = self
         nothing = np.empty((len(data), 0))
         self.rows = Rows(nothing, nothing, nothing.astype(np.int64))
         if formula:
@@ -154,6 +157,34 @@ class Design:
     def columns_of(self, target: str) -> np.ndarray:
         """The positions of one formula's columns."""
         return np.flatnonzero([own == target for own in self.column_targets])
+
+    def acting_on(self, targets: Sequence[str]) -> "Design":
+        """The same rows, with the plain formula's terms acting on these targets instead."""
+        written, plain = self._as_written, self._as_written.columns_of(TIME)
+        if TIME not in written.targets or set(targets) & set(written.targets) - {TIME}:
+            raise DataError(
+                f"This family takes a plain formula, and puts it on the {in_words(targets)} itself."
+            )
+        others = [
+            (j, t, written.names[j]) for j, t in enumerate(written.column_targets) if t != TIME
+        ]
+        columns = [(j, t, _prefixed(t, written.names[j])) for t in targets for j in plain] + others
+        design = copy.copy(written)
+        design.targets = [*targets, *(target for target in written.targets if target != TIME)]
+        design.sources = np.array([source for source, _, _ in columns], int)
+        design.column_targets = [target for _, target, _ in columns]
+        design.names = [name for _, _, name in columns]
+        design.mean, design.deviation = (
+            written.mean[design.sources],
+            written.deviation[design.sources],
+        )
+        design.groups = [
+            replace(g, name=_prefixed(targets[0], g.name), target=targets[0])
+            if g.target == TIME
+            else g
+            for g in written.groups
+        ]
+        return design
 
     def _build(self, data: Lifetimes, formula: Formula) -> None:
         self._prepared: dict[tuple[str, bool], pd.Series] = {}
