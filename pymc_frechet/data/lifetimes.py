@@ -13,6 +13,8 @@ from pymc_frechet.errors import DataError, counted, in_words, unknown
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
 
+_NO_VALUE = ("", "na", "nan", "n/a", "#n/a", "<na>", "null")
+
 
 class RowError(DataError):
     """A fault in one row. A file's reader words it again with the line."""
@@ -122,6 +124,11 @@ class Lifetimes:
 
     name = unit = source = reading = ""
     maxima = False
+    minima = False
+    """Whether the values are minima. They are then held negated, as the maxima that those are."""
+    low_outliers: float | None = None
+    """For maxima: the level under which values count only as below it, once that is settled."""
+    _dead: np.ndarray | None = None
     origin = 0.0
     """What `lower` and `entry` hold where there is none: -inf, if any value is not positive."""
     notes: tuple[str, ...] = ()
@@ -283,6 +290,16 @@ class Lifetimes:
         """Which rows have a cutoff."""
         return self.cutoff < np.inf
 
+    @property
+    def dead(self) -> np.ndarray:
+        """Which rows were dead on arrival. To a law of lifetimes they are units of age 0."""
+        return np.zeros(len(self), bool) if self._dead is None else self._dead
+
+    @property
+    def dead_share(self) -> float:
+        """Their share of the units that were watched from new."""
+        return float(self.count[self.dead].sum() / max(self.count[~self.late].sum(), 1))
+
     @cached_property
     def n(self) -> int:
         """The number of units."""
@@ -314,6 +331,8 @@ class Lifetimes:
         part.cutoff = self.cutoff[rows]
         if self.lines is not None:
             part.lines = self.lines[rows]
+        if self._dead is not None:
+            vars(part)["_dead"] = self._dead[rows]
         if self._covariates is not None:
             vars(part)["_covariates"] = self._covariates.iloc[rows].reset_index(drop=True)
         return part
@@ -322,6 +341,18 @@ class Lifetimes:
         """The same rows with other outcomes, which the caller vouches for."""
         other = copy.copy(self)
         other.lower, other.upper = lower, upper
+        return other
+
+    def with_covariates(self, covariates: Covariates) -> Self:
+        """The same rows with other covariates."""
+        other = copy.copy(self)
+        vars(other)["_covariates"] = _covariate_frame(covariates, len(self))
+        return other
+
+    def with_dead(self, dead: np.ndarray | None) -> Self:
+        """The same data, with these rows of age 0 as those that were dead on arrival."""
+        other = copy.copy(self)
+        vars(other)["_dead"] = dead if dead is not None and dead.any() else None
         return other
 
     def on_real_line(self) -> Self:
@@ -339,7 +370,7 @@ class Lifetimes:
         for name in names:
             if name not in table:
                 raise DataError(unknown("covariate", name, table.columns))
-        missing = table[names].isna()
+        missing = table[names].apply(missing_in)
         lacking = missing.any(axis=1).to_numpy()
         if not lacking.any():
             return self
@@ -397,6 +428,17 @@ class Lifetimes:
 
     def __repr__(self) -> str:
         return f"<Lifetimes {self.describe()}>"
+
+
+def missing_in(column: pd.Series) -> pd.Series:
+    """Which cells of a covariate are empty, or hold what programs write for an empty one."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.isna()
+    labels = [label for label in column.dropna().unique() if isinstance(label, str)]
+    stand_ins = [label for label in labels if label.strip().lower() in _NO_VALUE]
+    if all(len(label) == 2 and label.isupper() for label in labels):
+        stand_ins = []  # Among such codes, NA is North America or Namibia.
+    return column.isna() | column.isin(stand_ins)
 
 
 def _covariate_frame(covariates: Covariates, rows: int) -> pd.DataFrame:

@@ -7,6 +7,7 @@ node, so nothing but that arithmetic and the listed functions can run.
 import ast
 import operator
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,13 @@ def _as_number(value: Any) -> Any:
     if isinstance(value, str):
         raise DataError(f"In the formula: arithmetic on the text {value!r}.")
     return value.astype(float) if hasattr(value, "astype") else np.float64(value)
+
+
+def _in_own_order(coding: Any, labels: Any, *args: Any, **options: Any) -> Any:
+    """The first of a category's levels is the reference, unless the call names another."""
+    if hasattr(labels, "cat") and len(args) < 2:
+        options.setdefault("levels", list(labels.cat.categories))
+    return coding(labels, *args, **options)
 
 
 class Call:
@@ -128,4 +136,11 @@ class Call:
             return lambda x: FUNCTIONS[name](_as_number(x))
         if name in _LEARNING:
             return self._learnt.setdefault(node.col_offset, TRANSFORMS[name]())
-        return TRANSFORMS[name]
+        return (
+            partial(_in_own_order, TRANSFORMS[name]) if name in _CATEGORICAL else TRANSFORMS[name]
+        )
+
+    @property
+    def only_labels(self) -> bool:
+        """Whether it is a column's own values, as labels."""
+        return all(as_labels for _, as_labels in self.inputs)

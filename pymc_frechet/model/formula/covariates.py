@@ -6,8 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.lifetimes import Lifetimes, missing_in
 from pymc_frechet.errors import DataError, NewGroupWarning, unknown
+
+
+def as_labels(column: pd.Series) -> pd.Series:
+    """Text or numbers as a categorical, in which 3.0 is 3."""
+    if not pd.api.types.is_numeric_dtype(column):
+        column = column.map(str)
+    elif column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
+        column = column.astype("Int64" if column.isna().any() else np.int64)
+    return column.astype("category")
 
 
 def prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
@@ -15,26 +24,18 @@ def prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
     column = data.covariates[name]
     if isinstance(column, pd.DataFrame):
         raise DataError(f"There are two columns named {name!r}.")
-    if (missing := column.isna().to_numpy()).any():
+    if (missing := missing_in(column).to_numpy()).any():
         raise DataError(
             f"The covariate {name!r} is missing at {data.locate(missing.argmax())}. To leave out "
             f"such rows, use data.dropna([{name!r}]) (--drop-missing on the command line)."
         )
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.remove_unused_categories()
-        # The formulae library cannot apply C() to an ordered category, whose order we keep anyway.
-        return (
-            column.cat.as_ordered()
-            if column.cat.ordered and not is_label
-            else column.cat.as_unordered()
-        )
+        # The formulae library sorts an unordered category, and cannot apply C() to an ordered one.
+        return column.cat.as_unordered() if is_label else column.cat.as_ordered()
     numeric = pd.api.types.is_numeric_dtype(column)
     if is_label:
-        if not numeric:
-            column = column.map(str)
-        elif column.dtype.kind == "f" and (column % 1 == 0).all():
-            column = column.astype(np.int64)
-        return column.astype("category")
+        return as_labels(column)
     if numeric:
         return column.astype(float)
     text = ~column.map(str).str.fullmatch(r"[-+]?[\d.,' ]+([eE][-+]?\d+)?").to_numpy(bool)
@@ -70,7 +71,7 @@ def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Ser
         if numbers.isna().any():
             raise DataError(f"In at=: {name!r} must be a number.")
         return numbers.astype(float)
-    levels = original.cat.categories
+    levels, asked = original.cat.categories, asked.astype(object).mask(missing_in(asked))
     known = {key: level for level in levels for key in (level, str(level))}
     matched = {}
     for label in asked.dropna().astype(object).unique().tolist():

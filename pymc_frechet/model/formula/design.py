@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +11,8 @@ import pandas as pd
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
-from pymc_frechet.model.formula.covariates import like_data, prepared
+from pymc_frechet.model.formula.calls import Call
+from pymc_frechet.model.formula.covariates import as_labels, like_data, prepared
 from pymc_frechet.model.formula.parsing import TIME, Formula, RightSide, right_sides
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
@@ -52,12 +54,42 @@ class _Columns:
         return matrix.reshape(length, -1)[:, -len(self.names) :]
 
 
+class _Factor:
+    """What puts each row in a group: columns, or calls on them, joined by colons."""
+
+    def __init__(self, side: RightSide, term: Any) -> None:
+        self._parts: list[tuple[Call | None, list[tuple[str, bool]]]] = []
+        names = []
+        for part in term.components:
+            call = side.calls.get(part.name.partition("(")[0])
+            inputs = call.inputs if call else [side.inputs[part.name]]
+            is_plain = call is None or call.only_labels
+            self._parts.append((None, [(inputs[0][0], True)]) if is_plain else (call, inputs))
+            names.append(inputs[0][0] if is_plain else side.label(part.name))
+        self.name = ":".join(names)
+        self.columns = tuple(dict.fromkeys(c for _, inputs in self._parts for c, _ in inputs))
+
+    def labels(self, read: Reader) -> pd.Series:
+        """Each row's group. One that lacks a value has "" in its place, which no level has."""
+        parts = []
+        for call, inputs in self._parts:
+            values = [read(*source) for source in inputs]
+            labels = values[0] if call is None else as_labels(pd.Series(call(*values)))
+            parts.append(
+                labels.astype(object).mask(pd.concat(values, axis=1).isna().any(axis=1), "")
+            )
+        first, *others = parts
+        for other in others:
+            first = first.astype(str) + ":" + other.astype(str)
+        return first
+
+
 @dataclass(frozen=True)
 class GroupTerm:
     """An intercept or a slope that varies by the levels of a factor."""
 
     name: str
-    factor: tuple[str, ...]
+    by: _Factor
     levels: pd.Index
     target: str
     slope: tuple[_Columns, int] | None = None
@@ -65,9 +97,14 @@ class GroupTerm:
     size: float = 1.0
 
     @property
+    def factor(self) -> tuple[str, ...]:
+        """The columns that make the groups."""
+        return self.by.columns
+
+    @property
     def factor_name(self) -> str:
         """The grouping column, or several joined by colons."""
-        return ":".join(self.factor)
+        return self.by.name
 
 
 class Rows(NamedTuple):
@@ -85,13 +122,6 @@ class Rows(NamedTuple):
         return Rows(*(array[rows] for array in self))
 
 
-def _labels(read: Reader, factor: tuple[str, ...]) -> pd.Series:
-    first, *others = (read(column, True).astype(object) for column in factor)
-    for other in others:
-        first = first.astype(str) + ":" + other.astype(str)
-    return first
-
-
 def _mean_and_deviation(matrix: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mean = count @ matrix / count.sum()
     return mean, np.sqrt(count @ (matrix - mean) ** 2 / count.sum())
@@ -104,12 +134,8 @@ def _prefixed(target: str, name: str) -> str:
 def _group_terms(
     target: str, side: RightSide, term: Any, read: Reader, count: np.ndarray
 ) -> list[GroupTerm]:
-    parts = term.factor.components
-    factor = tuple(
-        side.inputs[n][0] for part in parts for n in sorted(part.var_names) if n in side.inputs
-    )
-    name = ":".join(factor)
-    levels = pd.Index(_labels(read, factor).unique().tolist()).sort_values()
+    factor = _Factor(side, term.factor)
+    name, levels = factor.name, pd.Index(factor.labels(read).unique().tolist()).sort_values()
     if len(levels) < 2:
         raise DataError(f"The grouping column {name!r} has only one level.")
     if term.expr.name == "Intercept":
@@ -148,6 +174,8 @@ class Design:
         self.mean = self.deviation = np.empty(0)
         self.sources: Any = slice(None)
         """The column of `rows.matrix` behind each of the `names`."""
+        self._prepared: dict[tuple[str, bool], pd.Series] = {}
+        self._in_data = list(data.covariates) if formula else []
         self._as_written = self
         nothing = np.empty((len(data), 0))
         self.rows = Rows(nothing, nothing, nothing.astype(np.int64))
@@ -187,13 +215,12 @@ class Design:
         return design
 
     def _build(self, data: Lifetimes, formula: Formula) -> None:
-        self._prepared: dict[tuple[str, bool], pd.Series] = {}
         self._fixed: list[_Columns] = []
 
-        def read(column: str, as_labels: bool) -> pd.Series:
-            if (column, as_labels) not in self._prepared:
-                self._prepared[column, as_labels] = prepared(data, column, as_labels)
-            return self._prepared[column, as_labels]
+        def read(column: str, is_label: bool) -> pd.Series:
+            if (column, is_label) not in self._prepared:
+                self._prepared[column, is_label] = prepared(data, column, is_label)
+            return self._prepared[column, is_label]
 
         sides = {
             t: RightSide(text, data.covariates.columns) for t, text in right_sides(formula).items()
@@ -242,7 +269,7 @@ class Design:
             if group.slope:
                 columns, j = group.slope
                 values[:, t] = (columns.on(read, length)[:, j] - group.centre) / group.size
-            labels = _labels(read_group or read, group.factor).map(str)
+            labels = group.by.labels(read_group or read).map(str)
             known = group.levels.map(str).get_indexer(labels)
             codes[:, t] = np.where(known >= 0, known, -1 - pd.factorize(labels)[0])
         return Rows(np.hstack([columns.on(read, length) for columns in self._fixed]), values, codes)
@@ -277,6 +304,7 @@ class Design:
             frame = pd.DataFrame(index=range(1))
         elif isinstance(at, pd.DataFrame):
             frame = at.reset_index(drop=True)
+            self._require_no_misspelling(frame)
         else:
             several = any(np.ndim(value) for value in dict(at).values())
             frame = pd.DataFrame(dict(at), index=None if several else range(1))
@@ -286,6 +314,13 @@ class Design:
             example = ", ".join(f"{c!r}: {self.typical()[c]!r}" for c in self.covariates)
             raise DataError(f"A value of {in_words(missing)} is missing: pass at={{{example}}}.")
         return frame[[column for column in self.columns if column in frame]]
+
+    def _require_no_misspelling(self, frame: pd.DataFrame) -> None:
+        """A frame may hold other columns too, but one of them must not pass for a group's."""
+        absent = {column.lower(): column for column in self.columns if column not in frame}
+        for column in frame.columns.difference(self._in_data):
+            if near := get_close_matches(str(column).lower(), absent, n=1):
+                raise DataError(f"In at=: {unknown('covariate', column, [absent[near[0]]])}")
 
     def case(self, at: At) -> pd.DataFrame:
         """A `table` of one case, with typical values for the covariates that are not given."""
@@ -298,6 +333,34 @@ class Design:
         if len(table) != 1:
             raise ValueError("at= must give one case of the covariates here, not several.")
         return table
+
+    def versus(self, at: At, versus: At) -> pd.DataFrame:
+        """The `table` of the other side of a ratio, which is as `at` in what it leaves out."""
+        if versus is None or not self.formula:
+            raise ValueError("A ratio needs a formula, and the case to hold against at=: versus=.")
+        own = {
+            name: values.iloc[0] for name, values in self.table(at).items() if values.nunique() == 1
+        }
+        if isinstance(versus, pd.DataFrame):
+            return self.table(versus.assign(**{k: v for k, v in own.items() if k not in versus}))
+        return self.table(own | dict(versus))
+
+    @property
+    def seen(self) -> pd.DataFrame:
+        """The formula's columns in the data."""
+        return pd.DataFrame({name: column for (name, _), column in self._prepared.items()})
+
+    def grouping(self, data: Lifetimes, name: str) -> tuple[np.ndarray, pd.Index]:
+        """Each row's position among the levels of a grouping factor, or of any column."""
+        for t, group in enumerate(self.groups):
+            if group.factor_name == name:
+                return self.rows.group_codes[:, t], group.levels.rename(name)
+        if name not in data.covariates:
+            choices = [*(group.factor_name for group in self.groups), *data.covariates]
+            raise ValueError(unknown("column", name, choices))
+        labels = prepared(data, name, is_label=True).astype(object)
+        levels = pd.Index(labels.unique().tolist(), name=name).sort_values()
+        return levels.get_indexer(labels), levels
 
     def typical(self) -> dict[str, Any]:
         """For each covariate, a middle value that occurs in the data, or the commonest label."""
@@ -315,13 +378,13 @@ class Design:
         if not self.formula:
             return self.rows.take(np.zeros(len(table), int))
 
-        def read(column: str, as_labels: bool) -> pd.Series:
-            return like_data(table[column], self._prepared[column, as_labels], may_be_new=False)
+        def read(column: str, is_label: bool) -> pd.Series:
+            return like_data(table[column], self._prepared[column, is_label], may_be_new=False)
 
-        def read_group(column: str, as_labels: bool) -> pd.Series:
+        def read_group(column: str, is_label: bool) -> pd.Series:
             if column not in table:
-                return pd.Series(None, index=table.index, dtype=object)
-            return like_data(table[column], self._prepared[column, True], may_be_new=True)
+                return pd.Series(np.nan, index=table.index, dtype=object)
+            return like_data(table[column], self._prepared[column, is_label], may_be_new=True)
 
         try:
             with np.errstate(all="ignore"):
