@@ -58,7 +58,8 @@ def _variable(spec: Specification, name: str, dist: Any) -> Variable:
     check_dist_not_registered(dist)
     record = spec.family.record(name) if name in spec.family.parameters else None
     kind, numbers = _kind_and_numbers(dist)
-    is_real = name in spec.names[spec.coordinates.size :] or (record and record.floor < 0)
+    is_positive = name in ("median", "spread", *map(Priors.sigma, spec.design.groups))
+    is_real = record.floor < 0 if record else not is_positive
     if not is_real and compat.pymc_dispatchers().default_transform(op, dist) is None:
         raise ValueError(f"The prior for {name} must be of positive values only; try pm.Truncated.")
     is_share = record is not None and record.link == "logit"
@@ -69,12 +70,15 @@ def _variable(spec: Specification, name: str, dist: Any) -> Variable:
     can_be_confined = name in spec.coordinates.shapes and record and record.link != "identity"
     if ends_inside and not can_be_confined:
         kind, numbers = "", ()
-    return Variable(variable_name(name), kind, numbers, OWN, dist)
+    return Variable(variable_name(name), kind, numbers, OWN, dist, getattr(op, "name", ""))
 
 
 def priors_of(spec: Specification, given: Mapping[str, Any] | None) -> Priors:
     """The model's variables, with the user's priors for some."""
-    return Priors(spec, {name: _variable(spec, name, dist) for name, dist in (given or {}).items()})
+    # `Posterior.priors` prints a name as PyMC has it, which for a few differs from the formula's.
+    unescaped = {variable_name(name): name for name in spec.names}
+    named = {unescaped.get(name, name): dist for name, dist in (given or {}).items()}
+    return Priors(spec, {name: _variable(spec, name, dist) for name, dist in named.items()})
 
 
 def specify(

@@ -52,8 +52,11 @@ class LawFunctions:
     @property
     @quietly
     def params(self) -> dict[str, Array]:
-        """The parameters, by name."""
-        return {r.name: r.value(NUMPY, self.log_params[r.name])[()] for r in self.family.records}
+        """The parameters, by name; and the `stretch` of time, where they cannot take that up."""
+        named = {r.name: r.value(NUMPY, self.log_params[r.name])[()] for r in self.family.records}
+        if self.shift.any() and not self.family.has_scale:
+            named["stretch"] = np.exp(self.shift)[()]
+        return named
 
     def __repr__(self) -> str:
         values = ", ".join(

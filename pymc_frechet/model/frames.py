@@ -56,7 +56,7 @@ def frame_of(data: Lifetimes, positions: np.ndarray, scaled: bool) -> Frame:
 def anchored(frame: Frame, data: Lifetimes, real: bool) -> Frame:
     """The same frame, in which no support can leave out an observation."""
     present = data.count > 0
-    least = data.upper[present].min() if data.failures else data.time.max()
+    least = data.upper[present].min() if data.failures else data.time[present].max()
     most = max(data.lower[present].max(), least)
     return frame._replace(least=least, most=most) if real else frame._replace(least=np.log(least))
 

@@ -94,9 +94,14 @@ def owners(priors: Priors) -> np.ndarray:
 
 def posterior_problem(priors: Priors, groups: bool) -> Problem:
     """The log posterior, up to a constant; without `groups`, that of the model with none."""
-    spec = priors.spec
-    blocks = [without_ties(block) for block in spec.row_blocks(spec.data, groups)]
+    rows = [without_ties(block) for block in priors.spec.row_blocks(priors.spec.data, groups)]
+    prior = prior_problem(priors, groups)
+    return prior._replace(blocks=[*rows, *prior.blocks])
 
+
+def prior_problem(priors: Priors, groups: bool) -> Problem:
+    """The priors' part of that."""
+    spec, blocks = priors.spec, []
     variables = priors.family.values()
     first = spec.design.rows.take([0])
     zero = first._replace(matrix=0 * first.matrix)

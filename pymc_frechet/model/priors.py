@@ -1,7 +1,20 @@
-"""The variables of a Bayesian model and their priors: stated once, for every sampler."""
+"""The variables of a Bayesian model and their priors: stated once, for every sampler.
 
-import copy
+The default priors are not on the papers' parameters, which mean something else in each family. They
+are on the log of the median, the log of the spread (the interquartile range of log time over 1.349)
+and the log of each further shape. So all families start level in a comparison, and no result
+depends on the unit of time. A variable has one of three readings:
+
+    STAND_IN   one of those logs, or a slope per standard deviation: at the centre of the covariates
+    OWN        a parameter or a coefficient as it is reported: at covariates of zero
+    EXACT      the median or the spread itself, solved for where a stand-in is only a likeness
+
+`Priors.parameters` maps the variables to a law, and `family_values` maps a law back to them. The
+PyMC model uses the first, and the compiled density the second, with its Jacobian.
+"""
+
 from collections.abc import Iterator, Mapping
+from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +24,7 @@ from pymc_frechet.families.logs import tails_of_logit
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.model.coordinates import LOCATION, SHAPE, SPREAD, Coordinates, Frame
+from pymc_frechet.model.densities import LOG_DENSITIES
 from pymc_frechet.model.formula.design import GroupTerm
 from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.frames import weighted_deviation
@@ -18,15 +32,23 @@ from pymc_frechet.model.specification import Specification
 from pymc_frechet.model.structured import StructuredCoordinates
 
 LOG_MEDIAN_SD = 5.0
+"""About the data's mean log time. Under heavy censoring, the median may be e^10 times that."""
 LOG_SPREAD = (float(np.log(0.7)), 1.5)
-# One of two parts could collapse on a few failures, or wander off with none.
+"""Mean and sd: 95% lies between the spreads of a Weibull with power 30 and of one with power
+0.1."""
 PART_LOG_MEDIAN_SD, PART_LOG_SPREAD_SD = 3.0, 1.0
+"""Narrower, as one of two parts could collapse on a few failures, or wander off with none."""
 SLOPE_SD = {TIME: 2.5, "spread": 1.0, "fraction": 2.5}
-"""Of the change in a predictor per standard deviation of a column."""
+"""Of the change in a predictor per standard deviation of a column. An accelerated test can change
+life a hundredfold over that; a spread seldom changes tenfold."""
 GROUP_SD = {TIME: 1.0, "spread": 0.5, "fraction": 1.0}
+"""The half-normal's scale for a group term's sd: groups may well differ by a factor of e."""
+
 STAND_IN, OWN, EXACT = "stand-in", "own", "exact"
-"""A variable is a coordinate's stand-in, a parameter itself, or the exact median or spread."""
 _LABELS = {LOCATION: "median", SPREAD: "spread"}
+_ARGUMENTS = {
+    kind: list(signature(function).parameters)[2:] for kind, function in LOG_DENSITIES.items()
+}
 
 
 class Variable(NamedTuple):
@@ -38,7 +60,22 @@ class Variable(NamedTuple):
     numbers: tuple[float, ...]
     reading: str = STAND_IN
     given: Any = None
-    """The user's own PyMC distribution."""
+    """The user's own PyMC distribution; or True, if that was saved as its kind and numbers."""
+    other_kind: str = ""
+    """PyMC's name for a prior that has no `kind`."""
+
+    def dist(self) -> Any:
+        """The prior as a PyMC distribution."""
+        import pymc as pm
+
+        if self.given is not None and self.given is not True:
+            return self.given
+        if not self.kind:
+            raise ValueError(
+                f"The {self.other_kind} prior of {self.name} was not saved with the draws."
+            )
+        arguments = dict(zip(_ARGUMENTS[self.kind], self.numbers, strict=True))
+        return getattr(pm, self.kind).dist(**arguments)
 
 
 def variable_name(label: str) -> str:
@@ -58,7 +95,7 @@ def _leaves(coordinates: Coordinates, suffix: str = "") -> Iterator[tuple[Coordi
 def family_values(
     xp: Ops, coordinates: Coordinates, readings: Mapping[str, str], logs: LogParams, frame: Frame
 ) -> dict[str, Array]:
-    """The value of each parameter's variable, given what each variable is."""
+    """The value of each parameter's variable under a law: the inverse of `Priors.parameters`."""
     family = coordinates.family
     exact = [coordinates.roles[name] for name, reading in readings.items() if reading == EXACT]
     values = coordinates.stand_ins(xp, logs, frame.at_quartiles(), exact)
@@ -84,116 +121,128 @@ class Priors:
         if not spec.k:
             raise ValueError("Every parameter is fixed, so there is nothing to sample.")
         self.spec, self.given = spec, dict(given or {})
-        self._check_names()
         data, design = spec.data, spec.design
+        # Only the priors' place and unit come from the data, and not how firm they are.
         positions = data.typical_value if spec.family.real else data.typical_log_time
         self._centre = float(data.count @ positions / data.n)
-        self._size = weighted_deviation(positions, data.count) or 1.0 if spec.family.real else 1.0
-        self.family = self._family_variables()
-        self.slopes = {
-            name: self.given.get(name)
-            or Variable(
-                variable_name(f"{name}_standardised"), "Normal", (0.0, SLOPE_SD[t] * self._unit(t))
-            )
-            for name, t in zip(
-                spec.names[spec.coordinates.size :], design.column_targets, strict=True
-            )
-        }
+        self._size = 1.0
+        if spec.family.real:  # Maxima have a unit of their own, where log time has none.
+            self._size = weighted_deviation(positions, data.count) or 1.0
+
+        defaults = self._family_defaults() | self._slope_defaults()
+        self._check_names(defaults)
+        variables = {name: self._chosen(name, default) for name, default in defaults.items()}
+        self.family = {name: variables[name] for name in spec.coordinates.names}
+        self.slopes = {name: variables[name] for name in spec.names[spec.coordinates.size :]}
         self.sigmas = [
-            self.given.get(self.sigma(g))
-            or Variable(
-                self.sigma(g), "HalfNormal", (GROUP_SD[g.target] * self._unit(g.target) / g.size,)
-            )
-            for g in design.groups
+            self.given.get(self.sigma(g)) or self._sigma_default(g) for g in design.groups
         ]
         self.at_zero = [target for target in spec.centred if self._is_at_zero(target)]
-        shapes = spec.coordinates.shapes
-        below_one = [
-            n
-            for n in shapes
-            if self.family[n].kind == "Beta" and spec.family.record(n).link == "log"
-        ]
-        self.spec = spec.confined(below_one)
+
+        # A beta prior ends at 1, which a search on the log scale would meet as a wall.
+        on_logs = [n for n in spec.coordinates.shapes if spec.family.record(n).link == "log"]
+        self.spec = spec.confined([name for name in on_logs if self.family[name].kind == "Beta"])
 
     def _unit(self, target: str) -> float:
-        """Maxima have a unit of their own, where log time has none."""
         return self._size if target == TIME else 1.0
 
-    def _default(self, name: str, role: str, suffix: str, among_parts: bool) -> Variable:
-        record, frame = self.spec.family.record(name), self.spec.frame
-        if role == SHAPE:
-            prefix = "log_" if record.link == "log" else "logit_"
-            ending = "_excess" if record.floor > 0 else ""
-            label = name if record.floor == -np.inf else prefix + name + ending
-            numbers = (0.0, self.spec.bend_sd) if record.smooths else record.prior
-            return Variable(label, "Normal", numbers)
+    def _shape_default(self, name: str) -> Variable:
+        record = self.spec.family.record(name)
+        prefix = "log_" if record.link == "log" else "logit_"
+        ending = "_excess" if record.floor > 0 else ""
+        label = name if record.floor == -np.inf else prefix + name + ending
+        return Variable(
+            label, "Normal", (0.0, self.spec.bend_sd) if record.smooths else record.prior
+        )
+
+    def _placing_default(self, role: str, suffix: str, among_parts: bool) -> Variable:
+        """That of a location or of a spread."""
+        unit = float(self.spec.frame.unit)
+        if self.spec.family.real and role == LOCATION:
+            return Variable("central_loc", "Normal", (self._centre, LOG_MEDIAN_SD * self._size))
         if self.spec.family.real:
-            if role == LOCATION:
-                return Variable("central_loc", "Normal", (self._centre, LOG_MEDIAN_SD * self._size))
-            return Variable(
-                "log_scale", "Normal", (float(np.log(self._size)) + LOG_SPREAD[0], LOG_SPREAD[1])
-            )
+            mean = float(np.log(self._size)) + LOG_SPREAD[0]
+            return Variable("log_scale", "Normal", (mean, LOG_SPREAD[1]))
         numbers = (self._centre, LOG_MEDIAN_SD) if role == LOCATION else LOG_SPREAD
         if among_parts and role == LOCATION:
-            numbers = (self._centre, PART_LOG_MEDIAN_SD * max(float(frame.unit), 1.0))
+            numbers = (self._centre, PART_LOG_MEDIAN_SD * max(unit, 1.0))
         elif among_parts:
-            numbers = (float(np.log(frame.unit)) + LOG_SPREAD[0], PART_LOG_SPREAD_SD)
+            numbers = (float(np.log(unit)) + LOG_SPREAD[0], PART_LOG_SPREAD_SD)
         return Variable(f"log_{_LABELS[role]}{suffix}", "Normal", numbers)
 
-    def _family_variables(self) -> dict[str, Variable]:
+    def _family_defaults(self) -> dict[str, Variable]:
         coordinates, leaves = self.spec.coordinates, list(_leaves(self.spec.coordinates))
         suffixes = {name + suffix: suffix for leaf, suffix in leaves for name in leaf.names}
-        variables = {}
+        defaults = {}
         for name, role in coordinates.roles.items():
-            if name in self.given:
-                variables[name] = self.given[name]
-            elif _LABELS.get(role) in self.given:
-                variables[name] = self.given[_LABELS[role]]._replace(reading=EXACT)
+            if role == SHAPE:
+                defaults[name] = self._shape_default(name)
             else:
-                variables[name] = self._default(name, role, suffixes.get(name, ""), len(leaves) > 1)
-        return variables
+                defaults[name] = self._placing_default(role, suffixes[name], len(leaves) > 1)
+        return defaults
+
+    def _slope_defaults(self) -> dict[str, Variable]:
+        names, targets = (
+            self.spec.names[self.spec.coordinates.size :],
+            self.spec.design.column_targets,
+        )
+        return {
+            name: Variable(
+                variable_name(f"{name}_standardised"), "Normal", (0.0, SLOPE_SD[t] * self._unit(t))
+            )
+            for name, t in zip(names, targets, strict=True)
+        }
+
+    def _sigma_default(self, group: GroupTerm) -> Variable:
+        scale = GROUP_SD[group.target] * self._unit(group.target) / group.size
+        return Variable(self.sigma(group), "HalfNormal", (scale,))
+
+    def _readings_of(self, name: str, default: Variable) -> dict[str, str]:
+        """The names by which a user may give one parameter's prior, each with its reading."""
+        family, role = self.spec.family, self.spec.coordinates.roles.get(name)
+        readings = {default.name: STAND_IN, name: OWN}
+        has_one_median = not (family.parts or family.real or family.knots)
+        if role in _LABELS and has_one_median and (family.has_scale or role != LOCATION):
+            readings[_LABELS[role]] = EXACT
+        return readings
+
+    def _chosen(self, name: str, default: Variable) -> Variable:
+        readings = self._readings_of(name, default)
+        labels = [label for label in readings if label in self.given]
+        if len(labels) > 1:
+            raise ValueError(f"Give a prior for {labels[-1]} or for {labels[0]}, not both.")
+        return self.given[labels[0]]._replace(reading=readings[labels[0]]) if labels else default
+
+    def _check_names(self, defaults: Mapping[str, Variable]) -> None:
+        spec = self.spec
+        allowed = [label for pair in defaults.items() for label in self._readings_of(*pair)]
+        allowed += map(self.sigma, spec.design.groups)
+        for name in self.given:
+            if name in spec.fixed:
+                raise ValueError(
+                    f"{name} is fixed or held in {spec.family.key}, so it takes no prior."
+                )
+            if name not in allowed:
+                raise ValueError(unknown(f"name for a prior of {spec.family.key}", name, allowed))
 
     def _is_at_zero(self, target: str) -> bool:
-        """A user's prior is on what is reported: a unit whose covariates are zero."""
-        coordinates = self.spec.coordinates
-        if target == TIME:
-            thresholds = (
-                n for n in coordinates.shapes if self.spec.family.record(n).link == "identity"
-            )
-            moved = [
-                *coordinates.with_role(LOCATION),
-                *(() if self.spec.family.real else thresholds),
-            ]
-        else:
-            moved = list(coordinates.with_role(SPREAD)) if target == "spread" else [target]
-        is_given = [self.family[name].given is not None for name in moved]
-        if any(is_given) and not all(is_given):
+        """Whether the variables that a predictor moves are those of a unit whose covariates are 0.
+
+        They are if the user gave priors for what is reported. Several cannot be at two places.
+        """
+        coordinates, family = self.spec.coordinates, self.spec.family
+        moved = [target]
+        if target == "spread":
+            moved = list(coordinates.with_role(SPREAD))
+        elif target == TIME:
+            thresholds = [n for n in coordinates.shapes if family.record(n).link == "identity"]
+            moved = [*coordinates.with_role(LOCATION), *([] if family.real else thresholds)]
+        is_reported = [self.family[name].reading != STAND_IN for name in moved]
+        if any(is_reported) and not all(is_reported):
             raise ValueError(
                 f"With this formula, give priors for all of {in_words(moved)}, or for none."
             )
-        return any(is_given)
-
-    def _check_names(self) -> None:
-        spec, family = self.spec, self.spec.family
-        replaces = {}
-        for name, role in spec.coordinates.roles.items():
-            has_median = family.has_scale or role != LOCATION
-            if role in _LABELS and has_median and not (family.parts or family.real or family.knots):
-                replaces[_LABELS[role]] = name
-        allowed = [*spec.names, *replaces, *map(self.sigma, spec.design.groups)]
-        for name in self.given:
-            if name in spec.fixed:
-                raise ValueError(f"{name} is fixed or held in {family.key}, so it takes no prior.")
-            if name not in allowed:
-                raise ValueError(unknown(f"name for a prior of {family.key}", name, allowed))
-            if replaces.get(name) in self.given:
-                raise ValueError(f"Give a prior for {name} or for {replaces[name]}, not both.")
-
-    def on(self, spec: Specification) -> "Priors":
-        """The very same priors, for other data."""
-        other = copy.copy(self)
-        other.spec = spec
-        return other
+        return any(is_reported)
 
     @staticmethod
     def sigma(group: GroupTerm) -> str:
@@ -238,7 +287,8 @@ class Priors:
     def labels_parts(self) -> bool:
         """Whether a prior or a fixed value tells twin parts apart, so that they are not ordered."""
         family = self.spec.family
-        return bool({*self.given, *self.spec.fixed} & set(family.parameters) - set(family.held))
+        given = [name for name, variable in self.family.items() if variable.given is not None]
+        return bool({*given, *self.spec.fixed} - set(family.held))
 
     def draw(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Draws of the free variables from the prior, as one chain."""
@@ -247,7 +297,7 @@ class Priors:
             if variable.given is not None:
                 import pymc as pm
 
-                values[variable.name] = pm.draw(variable.given, count, random_seed=rng).reshape(
+                values[variable.name] = pm.draw(variable.dist(), count, random_seed=rng).reshape(
                     1, count
                 )
             elif variable.kind == "HalfNormal":
@@ -260,7 +310,11 @@ class Priors:
         return values
 
     def parameters(self, xp: Ops, values: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
-        """From the free variables: the central `log_params`, and the standardised slopes."""
+        """From the free variables: the central `log_params`, and the standardised slopes.
+
+        Parameters with priors of their own are known at once. The coordinates then place the law by
+        the stand-ins, and it is moved to the covariates' centre if its variables are at zero.
+        """
         spec, known, stand_ins, exact = self.spec, dict(self.spec.log_fixed), {}, []
         for name, variable in self.family.items():
             value = values[variable.name]
@@ -302,6 +356,6 @@ class Priors:
         lines = []
         for variable in self.scalars:
             numbers = ", ".join(f"{number:.4g}" for number in variable.numbers)
-            law = f"{variable.kind}({numbers})" if variable.kind else variable.given.owner.op.name
+            law = f"{variable.kind}({numbers})" if variable.kind else variable.other_kind
             lines.append(f"{variable.name} ~ {law}{'' if variable.given is None else ' (given)'}")
         return lines

@@ -126,6 +126,16 @@ class Specification:
         """What a coordinate of 1 is, as the coefficient of a standardised column."""
         return np.where(np.isin(self.design.column_targets, TIME), self.frame.unit, 1.0)
 
+    @property
+    def units_of_predictors(self) -> dict[str, float]:
+        """A notable change of each: for time, the spread of the data."""
+        return {t: float(self.frame.unit) if t == TIME else 1.0 for t in self.design.targets}
+
+    def with_counts(self, count: np.ndarray) -> "Specification":
+        """The same model on other counts, with nothing kept that the old outcomes have set."""
+        fixed = {name: value for name, value in self.fixed.items() if name not in self.held}
+        return Specification(self.data.take(slice(None), count), self.family, self.design, fixed)
+
     def with_rows(self, rows: np.ndarray, count: np.ndarray) -> "Specification":
         """The same model and coordinates, on some rows with other counts."""
         other = copy.copy(self)
