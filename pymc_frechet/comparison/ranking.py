@@ -75,7 +75,8 @@ def with_support(
     needless = _needless_limits(table, members)
     keys = [key for key in usable if twins.get(key) not in usable and key not in needless]
     chosen = [members[key] for key in keys]
-    shares = weights.support([member.family for member in chosen], *_distinct_scores(chosen))
+    prior = weights.prior_shares([member.family for member in chosen])
+    shares = weights.support(prior, *_distinct_scores(chosen))
     support = pd.Series(shares, keys).reindex(table.index, fill_value=0.0)
     structures = [key for key in keys if key in noticed and not members[key].family.formula_on]
     excess = support[structures].sum() - _MOST_FOR_STRUCTURES
@@ -104,6 +105,6 @@ def bayesian_table(
             each.total(each.lppd - each.elpd_loo)[0],
             each.total(each.lppd - each.variance)[0],
             stacking.get(key, 0.0),
-            each.pareto_k[each.count > 0].max(),
+            each.greatest_k,
         )
     return table.sort_values("elpd_loo", ascending=False, kind="stable")

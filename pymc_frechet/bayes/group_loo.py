@@ -1,0 +1,173 @@
+"""Leaving out whole groups.
+
+A group that was never seen has effects u of its own, which are not known. So its likelihood under a
+draw is the integral over them,
+
+    L = integral of prod_i f(y_i | u) Normal(u | 0, sd) du.
+
+An effect is the group's own if no other group's rows have it: that takes in nested terms, and
+leaves a crossed or an outer one as it was drawn. In a model with no such effects, L is the plain
+product. A well-measured group's effect moves against the intercept from draw to draw, so each draw
+has its own rule, placed at the integrand's mode and scaled by its curvature (Liu and Pierce, "A
+note on Gauss-Hermite quadrature"). That is exact where the integrand is normal.
+"""
+
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.answers.draws import Draws, merged
+from pymc_frechet.bayes.loo import Scores, scores_of
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.model.observations import pointwise_loglik
+
+_MOST_CELLS, _FEWEST_DRAWS = 10_000_000, 400
+_CELLS_AT_ONCE = 500_000
+_NEWTON_STEPS = 30
+_NEAR_THE_MODE = 0.05
+"""Twice the log density that a further step would gain. The rule needs no finer a centre."""
+_DIFFERENCE = 1e-3
+_IMPOSSIBLE = -1e100
+_MANY_FAILURES = 20
+"""With these, a group's integrand is so nearly normal that a short rule serves."""
+
+
+@cache
+def _rule(size: int, is_short: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and log weights for the standard normal: Gauss-Hermite, or a balanced sample."""
+    if size > 2:
+        half = np.random.default_rng(0).standard_normal((max(64, 2 * size), size))
+        half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+        return np.vstack([half, -half]), np.full(2 * len(half), -np.log(2 * len(half)))
+    count = 5 if is_short else {1: 25, 2: 11}[size]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    log_weights = np.log(weights / weights.sum())
+    return (
+        np.array(list(product(nodes, repeat=size))),
+        np.array(list(product(log_weights, repeat=size))).sum(axis=1),
+    )
+
+
+class _Group:
+    """One group's rows, as a function of its own effects in standard deviations, [draw, effect]."""
+
+    def __init__(self, draws: Draws, seen: Draws, rows: np.ndarray) -> None:
+        spec, self.draws = seen.spec, draws
+        self.units, own_rows = merged(spec.data.take(rows), spec.design.rows.take(rows))
+        others = spec.data.count > 0
+        others[rows] = False
+        effects, shared_values = [], own_rows.group_values.copy()
+        for t in range(len(spec.design.groups)):
+            codes = own_rows.group_codes[:, t]
+            levels = np.setdiff1d(codes, spec.design.rows.group_codes[others, t])
+            effects += [(t, level) for level in levels]
+            shared_values[np.isin(codes, levels), t] = 0.0
+        self.size = len(effects)
+        self.shared = draws.predictors(own_rows._replace(group_values=shared_values))
+        if not effects:
+            return
+        self.sds = np.column_stack([draws.sds[t] for t, _ in effects])
+        self.start = np.array([seen.effect(t, level).mean() for t, level in effects]) / self.sds
+        # For each predictor, [effect, row]: what an effect of 1 adds to it.
+        self.loads: dict[str, np.ndarray] = {}
+        for j, (t, level) in enumerate(effects):
+            target = spec.design.groups[t].target
+            load = self.loads.setdefault(target, np.zeros((self.size, len(self.units))))
+            load[j] = own_rows.group_values[:, t] * (own_rows.group_codes[:, t] == level)
+
+    def loglik(self, predictors: dict[str, np.ndarray]) -> np.ndarray:
+        """Of each row's units: [draw, row]."""
+        each = pointwise_loglik(self.draws.law_with(predictors), self.units)
+        return np.fmax(each, _IMPOSSIBLE) * self.units.count
+
+    def predictors(self, z: np.ndarray) -> dict[str, np.ndarray]:
+        own = {t: self.shared[t] + (z * self.sds) @ load for t, load in self.loads.items()}
+        return self.shared | own
+
+    def log_integrand(self, z: np.ndarray) -> np.ndarray:
+        return self.loglik(self.predictors(z)).sum(axis=1) - (z**2).sum(axis=1) / 2
+
+    def expansion(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log integrand, its slopes and its curvature, by differences in the predictors."""
+        at, units = self.predictors(z), self.draws.spec.units_of_predictors
+        steps = {target: _DIFFERENCE * units[target] for target in self.loads}
+
+        def moved(sign: int, *targets: str) -> np.ndarray:
+            return self.loglik(at | {t: at[t] + sign * steps[t] for t in targets})
+
+        def among_effects(second: np.ndarray, first: str, other: str) -> np.ndarray:
+            return (self.loads[first] * second[:, None] / steps[first] / steps[other]) @ self.loads[
+                other
+            ].T
+
+        here, bends = self.loglik(at), {}
+        slopes, curvature = np.zeros(z.shape), np.zeros((*z.shape, self.size))
+        for target, load in self.loads.items():
+            ahead, behind = moved(1, target), moved(-1, target)
+            bends[target] = ahead + behind - 2 * here
+            slopes += (ahead - behind) / (2 * steps[target]) @ load.T
+            curvature -= among_effects(bends[target], target, target)
+        for first, other in combinations(self.loads, 2):
+            together = moved(1, first, other) + moved(-1, first, other) - 2 * here
+            crossed = among_effects((together - bends[first] - bends[other]) / 2, first, other)
+            curvature -= crossed + crossed.transpose(0, 2, 1)
+        value = here.sum(axis=1) - (z**2).sum(axis=1) / 2
+        return value, slopes * self.sds - z, curvature * self.sds[:, None] * self.sds[..., None]
+
+    def mode(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By Newton's method: the mode, and the axes and the widths of the normal law there."""
+        best, trial = self.start.copy(), self.start
+        heights, step = np.full(len(best), -np.inf), np.zeros(best.shape)
+        axes, widths = np.zeros((*best.shape, self.size)), np.ones(best.shape)
+        for _ in range(_NEWTON_STEPS):
+            value, slopes, curvature = self.expansion(trial)
+            rose = value >= heights
+            of_data, new_axes = np.linalg.eigh(np.nan_to_num(curvature))
+            precisions = 1 + np.maximum(of_data, 0)  # The prior's, and any that the data add.
+            along = (slopes[:, None] @ new_axes)[:, 0]
+            best[rose], heights[rose] = trial[rose], value[rose]
+            axes[rose], widths[rose] = new_axes[rose], precisions[rose] ** -0.5
+            newton = (new_axes @ (along / precisions)[..., None])[..., 0]
+            step = np.where(rose[:, None], newton, step / 4)
+            trial = best + step
+            if rose.all() and (along**2 / precisions).sum(axis=1).max() < _NEAR_THE_MODE:
+                return trial, axes, widths
+        return best, axes, widths
+
+    def log_marginal(self) -> np.ndarray:
+        if not self.size:
+            return self.loglik(self.shared).sum(axis=1)
+        centre, axes, widths = self.mode()
+        total = np.full(len(centre), -np.inf)
+        rule = _rule(self.size, self.units.failures >= _MANY_FAILURES * self.size)
+        for node, log_weight in zip(*rule, strict=True):
+            z = centre + (axes @ (widths * node)[..., None])[..., 0]
+            total = np.logaddexp(total, self.log_integrand(z) + node @ node / 2 + log_weight)
+        return total + np.log(widths).sum(axis=1)
+
+
+@quietly
+def group_loglik(draws: Draws, seen: Draws, in_group: np.ndarray) -> np.ndarray:
+    """For each of the `draws`, log L of the rows `in_group`.
+
+    `seen` are draws that have seen those rows. They hold the data, and start the search.
+    """
+    rows = np.flatnonzero(in_group & (seen.spec.data.count > 0))
+    if not len(rows):
+        return np.zeros(len(draws))
+    pieces = np.array_split(
+        np.arange(len(draws)), min(1 + len(rows) * len(draws) // _CELLS_AT_ONCE, len(draws))
+    )
+    return np.concatenate([_Group(draws.take(each), seen, rows).log_marginal() for each in pieces])
+
+
+def group_scores(draws: Draws, codes: np.ndarray, levels: pd.Index, efficiency: float) -> Scores:
+    """Score each level as a group that was never seen."""
+    used = draws.thinned(min(len(draws), max(_MOST_CELLS // len(codes), _FEWEST_DRAWS)))
+    loglik = np.array([group_loglik(used, used, codes == level) for level in range(len(levels))])
+    efficiency = min(efficiency * len(draws) / len(used), 1.0)
+    return Scores(
+        levels, np.ones(len(levels), np.int64), len(used), *scores_of(loglik.T, efficiency)
+    )
