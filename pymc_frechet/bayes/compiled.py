@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pymc_frechet.bayes.geometry import Layout, grouped_layout, plain_layout, pooled_mode
+from pymc_frechet.bayes.geometry import Layout, Mode, grouped_layout, plain_layout, pooled_modes
 from pymc_frechet.kernels.density import Density, copy_draw
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
@@ -34,6 +34,9 @@ class Chains(NamedTuple):
 
     values: dict[str, np.ndarray]
     stats: xr.Dataset
+    modes: tuple[float, ...] = (1.0,)
+    """The rough share of the mass at each mode that the search found."""
+    began_at_each: bool = True
 
 
 def run_nutpie(model: Any, settings: Settings) -> tuple[dict[str, np.ndarray], xr.Dataset]:
@@ -80,14 +83,33 @@ def _run(batch: Batch, layout: Layout, settings: Settings) -> tuple[np.ndarray, 
     return layout.geometry.to_points(posterior["x"]), stats
 
 
+def _chains_for(modes: list[Mode], chains: int) -> list[int]:
+    """One for each mode, as far as they go; each further one where most mass still lacks one."""
+    counts = np.ones(min(len(modes), chains), int)
+    masses = np.array([mode.mass for mode in modes[: len(counts)]])
+    for _ in range(chains - len(counts)):
+        counts[np.argmax(chains * masses - counts)] += 1
+    return counts.tolist()
+
+
 def sample_compiled(priors: Priors, settings: Settings, condense: bool = True) -> Chains:
     """Run nutpie on the compiled density."""
-    spec, mode = priors.spec, pooled_mode(priors)
+    spec, modes = priors.spec, pooled_modes(priors)
     problem = posterior_problem(priors, groups=True)
     small = condensed(problem, subsample=False) if condense else None
     batch = Batch(spec.coordinates, [small or problem])
-    layout = grouped_layout(priors, batch, mode) if spec.design.groups else plain_layout(mode)
-    points, stats = _run(batch, layout, settings)
+    runs, counts = [], _chains_for(modes, settings.chains)
+    for number, (mode, count) in enumerate(zip(modes, counts, strict=False)):
+        layout = grouped_layout(priors, batch, mode) if spec.design.groups else plain_layout(mode)
+        runs.append(
+            _run(batch, layout, settings._replace(chains=count, seed=settings.seed + number))
+        )
+    points, stats = runs[0]
+    if len(runs) > 1:
+        points = np.concatenate([each for each, _ in runs])
+        stats = xr.concat([each for _, each in runs], "chain").assign_coords(
+            chain=range(len(points))
+        )
     if small:
         # The quadrature rule must have stood in well for the rows, wherever the chains went.
         some = points[:, np.linspace(0, points.shape[1] - 1, 4).astype(int)]
@@ -95,4 +117,5 @@ def sample_compiled(priors: Priors, settings: Settings, condense: bool = True) -
         exact = Batch(spec.coordinates, [problem])(some, np.zeros(len(some)))[:, 0]
         if not np.ptp(exact - batch(some, np.zeros(len(some)))[:, 0]) < _CONDENSING_TOLERANCE:
             return sample_compiled(priors, settings, condense=False)
-    return Chains(values_at(priors, points), stats)
+    masses = tuple(mode.mass for mode in modes)
+    return Chains(values_at(priors, points), stats, masses, len(runs) == len(modes))

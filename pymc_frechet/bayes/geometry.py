@@ -1,21 +1,60 @@
-"""The variables in which NUTS finds a posterior round, from a normal approximation at its mode."""
+"""The variables in which NUTS finds a posterior round, from a normal approximation at its mode.
+
+None of this changes the posterior, as the map's Jacobian is added to the density. A poor
+approximation only makes sampling slower. With z, e and s as the sampler's variables:
+
+    coordinates = mode + factor @ z                  whitened by the curvature at the mode
+    effects     = (e + shear @ z) * sd ** stretch    for each group
+    sd          = exp(s)                             for each group term
+
+A stretch of 1 is the non-centred form, which suits a group with few data, and 0 the centred one,
+which suits a group that its data pin down. Each effect gets its own, as in Papaspiliopoulos,
+Roberts and Sköld, "A general framework for the parametrization of hierarchical models". The shear
+makes the effects follow the coordinates, since a higher intercept lowers every well-measured
+effect.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.density import Geometry
 from pymc_frechet.kernels.sums import Batch
-from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.posterior_density import owners, posterior_problem
 from pymc_frechet.model.priors import Priors
-from pymc_frechet.model.search.optima import Optimum, search
+from pymc_frechet.model.search.optima import search
+from pymc_frechet.model.search.optimiser import derivatives
 
-_ROUNDS = 8
+_LEAST_CURVATURE = 0.1
+"""A flat direction is taken as three units wide, which is about the default priors' width."""
+_LEAST_MASS = 0.025
+"""A lighter mode cannot carry an end of a 95% interval."""
+_FURTHEST_RIVAL = 12.0
+"""In log density. A mode so much lower would need thousands of times the volume to matter."""
+_APART = 3.0
+"""In standard deviations. Chains pass between nearer modes at every few steps."""
+_ROUNDS, _SETTLED = 8, 0.03
+"""Of adjusting the groups' spreads, and the change of log sd at which that stops."""
+_FIRST_GUESS = 0.4
+"""Of a group term's sd, as a share of its predictor's unit."""
+_WEIGHT_OF_THE_GUESS = 0.1
+"""In groups. It keeps an sd off zero, and moves nothing else."""
 _DIFFERENCE = 1e-4
+"""In standard deviations: far above rounding, and far within the range that is quadratic."""
 _CLEAR_OF_ZERO = 6.0
 """The drop in log-likelihood, toward a group spread of zero, beyond which there is no funnel."""
+_START_WIDTH = 1.5
+"""In standard deviations of an effect, so that chains start apart and R-hat can tell."""
+
+
+class Mode(NamedTuple):
+    """A local maximum of the posterior without its groups."""
+
+    point: np.ndarray
+    hessian: np.ndarray
+    mass: float = 1.0
 
 
 class Layout(NamedTuple):
@@ -26,23 +65,49 @@ class Layout(NamedTuple):
     width: np.ndarray
 
 
-def whitening(curvature: np.ndarray) -> np.ndarray:
-    """A matrix that turns unit normals into draws with this curvature, or a mild one."""
+def whitening(curvature: np.ndarray, least: float = _LEAST_CURVATURE) -> np.ndarray:
+    """A matrix that turns unit normals into draws with this curvature, or at least a mild one."""
     values, axes = np.linalg.eigh(curvature)
-    return axes / np.sqrt(np.maximum(np.abs(values), 0.1))
+    return axes / np.sqrt(np.maximum(np.abs(values), least))
 
 
-def pooled_mode(priors: Priors) -> Optimum:
-    """The mode of the posterior without its groups."""
-    mode = search([priors.spec], [posterior_problem(priors, groups=False)])[0]
-    if mode.value == np.inf:
+def _is_apart(mode: Mode, other: Mode) -> bool:
+    step = mode.point - other.point
+    return bool(min(step @ mode.hessian @ step, step @ other.hessian @ step) > _APART**2)
+
+
+@quietly
+def pooled_modes(priors: Priors) -> list[Mode]:
+    """The distinct modes that have real mass, the heaviest first.
+
+    By Laplace's approximation, a mode's mass is its density over the root of det(hessian).
+    """
+    spec, problem = priors.spec, posterior_problem(priors, groups=False)
+    best = search([spec], [problem])[0]
+    if best.value == np.inf:
         raise ValueError(
-            f"The likelihood of {priors.spec.family.key} is zero at every start for these data."
+            f"The likelihood of {spec.family.key} is zero at every start for these data."
         )
-    return mode
+    modes, depths = [Mode(best.point, best.hessian)], [best.value]
+    ends = best.ends[best.end_values < best.value + _FURTHEST_RIVAL]
+    if len(ends) < 2 or not best.interior:
+        return modes
+    batch = Batch(spec.coordinates, [problem], exact_hessian=False)
+    values, slopes, hessians = derivatives(batch, ends, np.zeros(len(ends)), central=True)
+    for point, value, slope, hessian in zip(ends, values, slopes, hessians, strict=True):
+        is_a_peak = (
+            np.linalg.eigvalsh(hessian)[0] > 0 and slope @ np.linalg.solve(hessian, slope) < 0.1
+        )
+        if is_a_peak and all(_is_apart(Mode(point, hessian), other) for other in modes):
+            modes.append(Mode(point, hessian))
+            depths.append(value)
+    log_volumes = np.array([np.linalg.slogdet(whitening(mode.hessian))[1] for mode in modes])
+    masses = softmax(log_volumes - depths)
+    heavy = [j for j in np.argsort(-masses) if masses[j] >= min(_LEAST_MASS, masses.max())]
+    return [modes[j]._replace(mass=float(masses[j] / masses[heavy].sum())) for j in heavy]
 
 
-def plain_layout(mode: Optimum) -> Layout:
+def plain_layout(mode: Mode) -> Layout:
     """Whitened at the mode."""
     k, none = len(mode.point), np.empty(0)
     geometry = Geometry(
@@ -52,29 +117,40 @@ def plain_layout(mode: Optimum) -> Layout:
 
 
 class _JointMode:
-    """The mode of the coordinates and the effects, as the groups' spreads are adjusted to them."""
+    """The mode of the coordinates and the effects, given the groups' spreads.
 
-    def __init__(self, priors: Priors, batch: Batch, pooled: Optimum) -> None:
-        self.batch, self.k, self.owner = batch, priors.spec.k, owners(priors)
-        groups, unit = priors.spec.design.groups, float(priors.spec.frame.unit)
-        self.first_sd = np.array([unit / 2 if g.target == TIME else 0.3 for g in groups])
+    The spreads have no useful mode of their own, as the density is infinite where they and all the
+    effects are zero. So they are adjusted in turn with the rest, toward their marginal likelihood.
+    There may be thousands of effects, so the Hessian is never formed: only its products are.
+    """
+
+    def __init__(self, priors: Priors, batch: Batch, pooled: Mode) -> None:
+        spec = priors.spec
+        self.batch, self.k, self.owner = batch, spec.k, owners(priors)
+        units = [spec.units_of_predictors[group.target] for group in spec.design.groups]
+        self.first_sd = _FIRST_GUESS * np.array(units)
         self.sd = self.first_sd.copy()
         self.point = np.append(pooled.point, np.zeros(len(self.owner)))
         self.factor = whitening(pooled.hessian)
 
     def value_and_slopes(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log posterior. Where that is not finite, a wall for the search to turn at."""
         out = self.batch(np.append(point, np.log(self.sd))[None], np.zeros(1))[0]
         if not np.isfinite(out).all():
             return 1e100, np.zeros(len(point))
         return out[0], out[1 : 1 + len(point)]
 
     def curvature_times(self, own: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        """The Hessian times a move of the coordinates and the effects, by a central difference."""
         step = _DIFFERENCE * np.append(own, effects)
         ahead, behind = (self.value_and_slopes(self.point + side * step)[1] for side in (1, -1))
         return (ahead - behind) / (2 * _DIFFERENCE)
 
     def precisions(self) -> np.ndarray:
-        """Of each effect, given all else. Those of one term share no row, so move them at once."""
+        """Of each effect, given all else, and no less than its prior's.
+
+        The effects of one term share no row, so one move of them all gives each one's own.
+        """
         found = np.empty(len(self.owner))
         for t, sd in enumerate(self.sd):
             own = self.owner == t
@@ -82,6 +158,7 @@ class _JointMode:
         return np.maximum(found, self.sd[self.owner] ** -2)
 
     def descend(self) -> None:
+        """Move to the mode at the present spreads, in variables that are each about a unit wide."""
         from scipy.optimize import minimize
 
         start, scales, k = self.point, self.precisions() ** -0.5, self.k
@@ -93,6 +170,7 @@ class _JointMode:
             value, slopes = self.value_and_slopes(point_at(x))
             return value, np.append(slopes[:k] @ self.factor, scales * slopes[k:])
 
+        # A hundredth of a standard deviation is near enough, for a place to start from.
         options = {"maxiter": 60, "gtol": 0.01, "ftol": 1e-12}
         found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options)
         self.point = point_at(found.x)
@@ -102,32 +180,42 @@ class _JointMode:
         return 1 - 1 / (self.precisions() * self.sd[self.owner] ** 2)
 
     def adjust_spreads(self) -> bool:
-        """MacKay's step, with a tenth of a group at the first guess; whether they have settled."""
-        squares = np.bincount(self.owner, self.point[self.k :] ** 2) + 0.1 * self.first_sd**2
-        before = self.sd
-        self.sd = np.sqrt(squares / (np.bincount(self.owner, self.pinned()) + 0.1))
-        return bool(np.abs(np.log(self.sd / before)).max() < 0.03)
+        """Set sd^2 = sum(effect^2) / sum(pinned), and say whether that changed little.
+
+        It is the fixed point of the marginal likelihood in MacKay, "Bayesian interpolation".
+        """
+        squares = np.bincount(self.owner, self.point[self.k :] ** 2)
+        measured = np.bincount(self.owner, self.pinned())
+        before, guess = self.sd, _WEIGHT_OF_THE_GUESS
+        self.sd = np.sqrt((squares + guess * self.first_sd**2) / (measured + guess))
+        return bool(np.abs(np.log(self.sd / before)).max() < _SETTLED)
 
     def responses(self) -> tuple[np.ndarray, np.ndarray]:
-        """How the effects' mode follows each whitened coordinate, and the curvature left."""
+        """How the effects' mode follows each whitened coordinate, and the curvature that is left.
+
+        With the Hessian in blocks of coordinates c and effects e, these are -Hee^-1 Hec, solved by
+        conjugate gradients, and the Schur complement Hcc - Hce Hee^-1 Hec.
+        """
         from scipy.sparse import diags
         from scipy.sparse.linalg import LinearOperator, cg
 
         k, size, scales = self.k, len(self.owner), self.precisions() ** -0.5
         columns = np.array([self.curvature_times(axis, np.zeros(size)) for axis in self.factor.T])
+        of_coordinates, crossed = columns[:, :k] @ self.factor, columns[:, k:]
 
         def times(effects: np.ndarray) -> np.ndarray:
             length = np.abs(effects / scales).max() or 1.0
             return length * self.curvature_times(np.zeros(k), effects / length)[k:]
 
-        among_effects, jacobi = LinearOperator((size, size), times, dtype=float), diags(scales**2)
-        follow = [-cg(among_effects, c[k:], M=jacobi, rtol=1e-5, maxiter=40)[0] for c in columns]
-        left = columns[:, :k] @ self.factor + columns[:, k:] @ np.transpose(follow)
+        of_effects, jacobi = LinearOperator((size, size), times, dtype=float), diags(scales**2)
+        # With one term the Jacobi step is exact; crossed terms need a few more.
+        follow = [-cg(of_effects, row, M=jacobi, rtol=1e-5, maxiter=40)[0] for row in crossed]
+        left = of_coordinates + crossed @ np.transpose(follow)
         return np.transpose(follow), (left + left.T) / 2
 
 
 @quietly
-def grouped_layout(priors: Priors, batch: Batch, pooled: Optimum) -> Layout:
+def grouped_layout(priors: Priors, batch: Batch, pooled: Mode) -> Layout:
     """Each effect is centred as far as its own data pin it down, and moves with the coordinates."""
     mode = _JointMode(priors, batch, pooled)
     for _ in range(_ROUNDS):
@@ -136,16 +224,22 @@ def grouped_layout(priors: Priors, batch: Batch, pooled: Optimum) -> Layout:
             break
     mode.descend()
     k, owner, pinned = mode.k, mode.owner, np.clip(mode.pinned(), 0, 1 - 1e-9)
-    # While a standard deviation may be near zero, any centring makes a funnel.
     effects, precisions = mode.point[k:], mode.precisions()
+
+    # The log marginal likelihood at this sd less that at zero, were each group's normal. While an
+    # sd may be near zero, any centring makes a funnel.
     drop = np.bincount(owner, effects**2 * precisions + np.log1p(-pinned)) / 2
     stretch = 1 - pinned * (drop > _CLEAR_OF_ZERO)[owner]
-    follow, left = mode.responses()
-    values, axes = np.linalg.eigh(left)
-    rewhitening = axes / np.sqrt(np.maximum(np.abs(values), 1e-6))
     unit = mode.sd[owner] ** stretch
+
+    # Once the effects follow them, the coordinates are wider than the pooled model had them.
+    follow, left = mode.responses()
+    rewhitening = whitening(left, least=1e-6)
     shear = follow @ rewhitening / unit[:, None]
     geometry = Geometry(mode.point[:k], mode.factor @ rewhitening, shear, stretch, owner)
-    sd_error = 1 / np.sqrt(2 * np.bincount(owner, pinned**2) + 2)
+
+    # Fisher's information on log sd is 2 sum(pinned^2); one more group stands for the prior.
+    log_sd_error = 1 / np.sqrt(2 * (np.bincount(owner, pinned**2) + 1))
     middle = np.r_[np.zeros(k), effects / unit, np.log(mode.sd)]
-    return Layout(geometry, middle, np.r_[np.ones(k), 1.5 * precisions**-0.5 / unit, sd_error])
+    width = np.r_[np.ones(k), _START_WIDTH * precisions**-0.5 / unit, log_sd_error]
+    return Layout(geometry, middle, width)

@@ -10,17 +10,19 @@ import xarray as xr
 
 from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.answers.estimate import Estimate
-from pymc_frechet.answers.facts import Fact, by_weight
-from pymc_frechet.answers.questions import central_limits
+from pymc_frechet.answers.facts import Fact, any_of, by_weight, fact
+from pymc_frechet.answers.question import central_limits
 from pymc_frechet.bayes import checks, for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
 from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, facts_on_priors, stacked
+from pymc_frechet.bayes.group_loo import group_loglik, group_scores
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import require_count, require_level
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At
-from pymc_frechet.model.priors import Priors, variable_name
+from pymc_frechet.model.observations import pointwise_loglik
+from pymc_frechet.model.priors import Priors, Variable, variable_name
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed
 from pymc_frechet.plugin import compat
@@ -42,23 +44,27 @@ class Posterior(Estimate, Worded):
     """
 
     def __init__(
-        self, priors: Priors, chains: Chains, seed: int, resample: Callable[[Priors], Chains]
+        self, priors: Priors, chains: Chains, seed: int, resample: Callable[[Priors], Chains] | None
     ) -> None:
         self._priors, self._chains, self._seed, self._resample = priors, chains, seed, resample
         super().__init__(priors.spec)
         self._has_given_priors = bool(priors.given)
         self._draws = Draws.of(priors, chains.values)
         with np.errstate(all="ignore"):
-            self._reported = priors.reported(NUMPY, chains.values)
+            self.reported = priors.reported(NUMPY, chains.values)
         shape = chains.stats.sizes["chain"], chains.stats.sizes["draw"]
-        self._reported["median"] = self._reported["median"] + np.zeros(shape)
-        self.diagnostics = Diagnostics.of(chains.values | self._reported, chains.stats)
-        self.status = "doubtful" if any(self.diagnostics.facts()) else "converged"
+        self.reported["median"] = self.reported["median"] + np.zeros(shape)
+        self.diagnostics = Diagnostics.of(chains.values | self.reported, chains.stats)
+        self._facts_on_chains = list(self.diagnostics.facts())
+        disagree = any_of(self._facts_on_chains, "chains_disagree", "no_r_hat")
+        if len(chains.modes) > 1 and (disagree or not chains.began_at_each):
+            self._facts_on_chains.insert(0, fact("modes_disagree", masses=list(chains.modes)))
+        self.status = "doubtful" if self._facts_on_chains else "converged"
 
     @cached_property
-    def facts(self) -> list[Fact]:
-        """The records behind the cautions and the notes, whatever is asked."""
-        facts = [*self.diagnostics.facts(), *facts_on_priors(self._priors, self._chains.values)]
+    def own_facts(self) -> list[Fact]:
+        """The facts on how it was estimated."""
+        facts = [*self._facts_on_chains, *facts_on_priors(self._priors, self._chains.values)]
         facts += [*self._facts_on_cutoff(), *self._facts_of_the_model()]
         if for_arviz.is_too_large(self._draws):
             facts.append(for_arviz.TOO_LARGE)
@@ -73,6 +79,11 @@ class Posterior(Estimate, Worded):
         renamed = {old.name: new.name for old, new in zip(own.scalars, priors.scalars, strict=True)}
         values = {renamed.get(name, name): v for name, v in self._chains.values.items()}
         return Posterior(priors, self._chains._replace(values=values), self._seed, self._resample)
+
+    @property
+    def origin(self) -> tuple[dict[str, Variable], Chains, int]:
+        """What it is made from besides its model: the user's priors, the chains and the seed."""
+        return self._priors.given, self._chains, self._seed
 
     @cached_property
     def model(self) -> Any:
@@ -91,10 +102,14 @@ class Posterior(Estimate, Worded):
         priors, stats = self._priors, self._chains.stats
         coords, extra = {name: stats[name].values for name in ("chain", "draw")}, {}
         for group in self.design.groups:
-            coords[priors.dimension(group)] = np.array(group.levels.tolist())
+            levels = np.array(group.levels.tolist())
+            # netCDF takes numbers and text, and not the ranges of `pd.cut`.
+            coords[priors.dimension(group)] = (
+                levels.astype(str) if levels.dtype == object else levels
+            )
             for name in (variable_name(group.name), priors.offset(group)):
                 extra[name] = (priors.dimension(group),)
-        values = self._reported | self._chains.values
+        values = self.reported | self._chains.values
         return xr.Dataset(
             {name: (("chain", "draw", *extra.get(name, ())), v) for name, v in values.items()},
             coords,
@@ -129,7 +144,7 @@ class Posterior(Estimate, Worded):
 
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, the median life, coefficients and group spreads; it prints with notes."""
-        values = {name: v for name, v in self._reported.items() if v.ndim == 2}
+        values = {name: v for name, v in self.reported.items() if v.ndim == 2}
         values = {name: v for name, v in values.items() if name not in self.family.knots}
         for group in self.design.groups:
             values[Priors.sigma(group)] = self._chains.values[Priors.sigma(group)]
@@ -147,7 +162,7 @@ class Posterior(Estimate, Worded):
         if not groups:
             raise ValueError("This model has no group terms, such as (1 | batch).")
         labels = [(group.name, label) for group in groups for label in group.levels]
-        values = {group.name: self._reported[variable_name(group.name)] for group in groups}
+        values = {group.name: self.reported[variable_name(group.name)] for group in groups}
         return self._table(
             values, pd.MultiIndex.from_tuples(labels, names=["term", "level"]), level
         )
@@ -155,7 +170,11 @@ class Posterior(Estimate, Worded):
     @cached_property
     def scores(self) -> loo.Scores:
         """LOO and WAIC for one unit of each row."""
-        return loo.unit_scores(self._draws, loo.relative_ess(self._reported | self._chains.values))
+        return loo.unit_scores(self._draws, self._efficiency)
+
+    @cached_property
+    def _efficiency(self) -> float:
+        return loo.relative_ess(self.reported | self._chains.values)
 
     @property
     def unit_scores(self) -> np.ndarray:
@@ -168,8 +187,10 @@ class Posterior(Estimate, Worded):
         return self._draws
 
     def _without(self, count: np.ndarray) -> Draws:
-        """Sample again, with the same priors and fewer units."""
-        priors = self._priors.on(self.spec.with_rows(np.arange(len(count)), count))
+        """Sample again with fewer units. The coordinates and the default priors see only those."""
+        if self._resample is None:
+            raise ValueError("A loaded posterior cannot sample again. Call pf.sample on its data.")
+        priors = Priors(self.spec.with_counts(count), self._priors.given)
         return Draws.of(priors, self._resample(priors).values)
 
     def _refit_units(self, scores: loo.Scores) -> loo.Scores:
@@ -179,17 +200,21 @@ class Posterior(Estimate, Worded):
             for kind in kinds:
                 row = np.flatnonzero((which == kind) & (self.data.count > 0))[:1]
                 draws = self._without(self.data.count - np.isin(np.arange(len(which)), row))
-                scores = scores.with_exact(which == kind, loo.log_mean_exp(draws.loglik(row))[0])
+                loglik = pointwise_loglik(
+                    draws.law(self.design.rows.take(row)), self.data.take(row)
+                )
+                scores = scores.with_exact(which == kind, loo.log_mean_exp(loglik)[0])
                 advance()
         return scores
 
-    def _refit_groups(self, scores: loo.Scores, factor: str) -> loo.Scores:
-        terms = loo.terms_of(self.spec, factor)
-        codes, levels = self.design.rows.group_codes[:, terms[0]], np.flatnonzero(scores.doubtful)
-        with progress("Refitting", len(levels)) as advance:
-            for level in levels:
+    def _group_scores(self, column: str, refit: bool) -> loo.Scores:
+        codes, levels = self.design.grouping(self.data, column)
+        scores = group_scores(self._draws, codes, levels, self._efficiency)
+        doubtful = np.flatnonzero(scores.doubtful & refit)
+        with progress("Refitting", len(doubtful)) as advance:
+            for level in doubtful:
                 draws = self._without(self.data.count * (codes != level))
-                loglik = loo.group_loglik(draws, self._draws, terms, int(level))
+                loglik = group_loglik(draws, self._draws, codes == level)
                 scores = scores.with_exact(level, float(loo.log_mean_exp(loglik)))
                 advance()
         return scores
@@ -201,32 +226,51 @@ class Posterior(Estimate, Worded):
 
         Args:
             refit: Sample again without each unit or group whose Pareto k is too high.
-            group: A grouping factor: leave out each of its levels whole, as a new group.
+            group: Any column, in the formula or not: leave out each of its levels whole, as a new
+                group. Models with and without a term for it can then be compared.
 
         Returns:
             ArviZ's `ELPDData`, which here has both `elpd` and `elpd_loo`, and `p` and `p_loo`.
             It has a pointwise value for each unit, or beyond two million counted units none.
+            `pareto_k` is NaN where none was computed: after a refit, or for weights that hardly
+            vary.
         """
-        scores = self.scores if group is None else loo.group_scores(self._draws, group)
-        if refit:
-            scores = (
-                self._refit_units(scores) if group is None else self._refit_groups(scores, group)
-            )
+        if group is not None:
+            return self._group_scores(group, refit).result("loo")
+        scores = self._refit_units(self.scores) if refit else self.scores
         return scores.result("loo")
 
     def waic(self) -> Any:
         """WAIC, by the unit, as ArviZ's `ELPDData` with `elpd_waic` and `p_waic`."""
         return self.scores.result("waic")
 
-    def check(self, *, random_seed: Seed = 1) -> pd.DataFrame:
+    def check(self, *, by: str | None = None, random_seed: Seed = 1) -> pd.DataFrame:
         """Posterior predictive checks, on replicates that are censored as the data were.
 
         The rows are the `median`, `spread`, `min` and `max` of the times at which failures were
         found; the number of `failures`; and the distance of the `pit` values from uniform. Beside
         each `observed` value stand the replicates' 95% range and a `p_value`, the share of them
         that are larger. One near 0 or 1 is a misfit; for `pit`, only one near 0.
+
+        Args:
+            by: Any column, in the formula or not: the same table for each of its levels. Levels
+                that fail where the whole passes show that the model needs that column.
+            random_seed: The seed.
         """
-        return checks.check_table(self._draws, root_seed(random_seed))
+        seed = root_seed(random_seed)
+        if by is None:
+            return checks.check_table(self._draws, seed)
+        codes, levels = self.design.grouping(self.data, by)
+        tables = {
+            level: checks.check_table(self._draws.on_rows(np.flatnonzero(codes == j)), seed + j)
+            for j, level in enumerate(levels)
+            if self.data.count[codes == j].any()
+        }
+        table = pd.concat(tables, names=[by, None])
+        table.attrs["notes"] = [
+            f"{level}: {note}" for level, each in tables.items() for note in each.attrs["notes"]
+        ]
+        return table
 
     def pit(self, *, random_seed: Seed = 1) -> pd.DataFrame:
         """Each row's probability integral transform, which is uniform if the model holds.

@@ -80,25 +80,30 @@ def sample_priors(
         return run(partial(sample_by_pymc, settings=settings, options=options))
     chosen = {name: options[name] for name in _NUTPIE_OPTIONS & set(options)}
     require_count("tune", chosen.get("tune", 1))
+
+    def with_a_second_try(sampler: Any, first: Settings) -> Posterior:
+        posterior = run(partial(sampler, settings=first._replace(**chosen)))
+        if set(chosen) <= {"cores"} and (again := _second_try(posterior, first)):
+            return run(partial(sampler, settings=again._replace(**chosen)))
+        return posterior
+
     if compiler_is_on() and all(variable.kind for variable in priors.scalars):
         with suppress(NotImplementedError):
-            posterior = run(partial(sample_compiled, settings=settings._replace(**chosen)))
-            if set(chosen) <= {"cores"} and (again := _second_try(posterior, settings)):
-                return run(partial(sample_compiled, settings=again._replace(**chosen)))
-            return posterior
+            return with_a_second_try(sample_compiled, settings)
     from pymc_frechet.bayes.through_pymc import sample_by_nutpie
 
-    # A second try would cost a second compilation, so the first is the careful one.
-    careful = settings._replace(tune=1000, target_accept=0.95)
-    return run(partial(sample_by_nutpie, settings=careful._replace(**chosen)))
+    # A second try costs a second compilation here, so the first is already a careful one.
+    return with_a_second_try(sample_by_nutpie, settings._replace(tune=1000, target_accept=0.95))
 
 
 def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
     """More careful settings, if a run that was long enough to succeed did not."""
     found = posterior.diagnostics
-    slow = found.ess_bulk < found.draws / 4 and not posterior.design.groups
-    if settings.chains < 2 or found.draws < 1000 or not (posterior.status == "doubtful" or slow):
+    if settings.chains < 2 or found.draws < 1000:
         return None
-    if found.diverged:
-        return settings._replace(tune=1000, target_accept=0.99, thin=2)
-    return settings._replace(tune=1000, target_accept=0.95, thin=3)
+    if any(found.facts()):
+        return settings._replace(tune=1500, target_accept=0.995 if found.diverged else 0.97, thin=5)
+    is_slow = found.ess_bulk < found.draws / 4 and not posterior.design.groups
+    if is_slow and settings.target_accept < 0.95:
+        return settings._replace(tune=1000, target_accept=0.95, thin=3)
+    return None

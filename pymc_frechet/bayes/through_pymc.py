@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.distributions.distribution import support_point
 
 from pymc_frechet.bayes.compiled import Chains, Settings, run_nutpie
-from pymc_frechet.bayes.geometry import pooled_mode
+from pymc_frechet.bayes.geometry import pooled_modes
 from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
@@ -24,7 +24,9 @@ def _start(priors: Priors) -> dict[str, np.ndarray]:
     """The mode under the default priors. From afar, a chain can stick on a tail for good."""
     spec, default = priors.spec, Priors(priors.spec)
     groups = spec.design.groups
-    point = np.r_[pooled_mode(default).point, np.zeros(len(owners(default))), -np.ones(len(groups))]
+    point = np.r_[
+        pooled_modes(default)[0].point, np.zeros(len(owners(default))), -np.ones(len(groups))
+    ]
     values = values_at(default, point[None])
     values |= default.reported(NUMPY, values) | {"spread": np.exp(values.get("log_spread", [0.0]))}
     start = {name: values[name][0] for name in priors.variables if name in values}
@@ -36,6 +38,14 @@ def _start(priors: Priors) -> dict[str, np.ndarray]:
         if not here > own - _PLAUSIBLE_DROP:
             del start[variable.name]
     return start
+
+
+def _from_one_start(priors: Priors, values: dict[str, np.ndarray], stats: Any) -> Chains:
+    """A structure's modes may lie too far apart for chains from one of them to find the others."""
+    if not priors.spec.family.parts or priors.labels_parts:
+        return Chains(values, stats)
+    masses = tuple(mode.mass for mode in pooled_modes(Priors(priors.spec)))
+    return Chains(values, stats, masses, began_at_each=False)
 
 
 def sample_by_nutpie(priors: Priors, settings: Settings) -> Chains:
@@ -50,7 +60,7 @@ def sample_by_nutpie(priors: Priors, settings: Settings) -> Chains:
         var_names=priors.variables,
     )
     values, stats = run_nutpie(compiled, settings)
-    return Chains({name: values[name] for name in priors.variables}, stats)
+    return _from_one_start(priors, {name: values[name] for name in priors.variables}, stats)
 
 
 def sample_by_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any]) -> Chains:
@@ -75,4 +85,4 @@ def sample_by_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any
     if sizes != (settings.chains, settings.draws) or posterior[priors.variables[0]].isnull().any():
         raise KeyboardInterrupt  # PyMC answers Ctrl-C with the draws so far.
     values = {name: posterior[name].values for name in priors.variables}
-    return Chains(values, compat.group_of(trace, "sample_stats"))
+    return _from_one_start(priors, values, compat.group_of(trace, "sample_stats"))
