@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
@@ -11,6 +12,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.data.given import Data
 from pymc_frechet.families.family import Family
+from pymc_frechet.model.formula.design import Design, GroupTerm, Rows
 from pymc_frechet.model.formula.parsing import Formula
 from pymc_frechet.model.predictors import reshaped
 from pymc_frechet.model.priors import Priors, Variable, variable_name
@@ -26,44 +28,123 @@ def build_model(
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
 ) -> pm.Model:
-    """Build the model that `pf.sample` samples, as a plain `pm.Model`.
+    """Build the model that `pf.sample` samples, as a `pm.Model`.
 
     The arguments are those of `pf.sample`. The observed variable is named "time". To predict
-    other units, give `pm.set_data` their columns, as `"load_data"` for the formula's term `load`,
-    and their groups as `"batch_index"`: positions among the model's levels.
+    other units, give `pm.set_data` their covariates: `"load_data"` for a column of numbers `load`,
+    and `"batch_index"` for one of labels, as positions among its levels. Interactions and
+    transforms follow. A term's own column, such as `"log(load)_data"`, may be set too.
     """
     return pymc_model(specify(data, family, formula, priors, fixed))
 
 
+class _FormulaModel(pm.Model):
+    """A model whose terms' columns follow the covariates that they are made from."""
+
+    design: Design
+    _set_by_hand: frozenset[str] = frozenset()
+
+    def set_data(self, name: str, values: Any, coords: Any = None) -> None:
+        """Set one variable, and then all that are made from it."""
+        super().set_data(name, values, coords)
+        covariates = {_covariate_name(self.design, c): c for c in self.design.covariates}
+        if name in covariates:
+            self._follow_covariates(covariates, name)
+        else:
+            self._set_by_hand |= {name}
+        columns = _term_columns(self.design, self.design.rows)
+        for product in set(columns) - self._set_by_hand:
+            factors = [f"{part}_data" for part in product.removesuffix("_data").split(":")]
+            if len(factors) > 1 and set(factors) <= set(columns):
+                each = [self[factor].get_value() for factor in factors]
+                if len(set(map(len, each))) == 1:
+                    super().set_data(product, np.prod(each, axis=0))
+
+    def _follow_covariates(self, covariates: dict[str, str], changed: str) -> None:
+        """Evaluate the terms again. Those of covariates with other lengths wait for them."""
+        design, seen, length = self.design, self.design.seen, len(self[changed].get_value())
+        table, typical = pd.DataFrame(index=range(length)), design.typical()
+        for name, column in covariates.items():
+            values = self[name].get_value()
+            if len(values) != length:
+                values = typical[column]
+            elif name.endswith("_index"):
+                values = _levels(design, column)[values]
+            table[column] = values
+        rows = design.rows_at(table)
+        # A term is made from this covariate if it changes when that alone does.
+        shuffled = seen.assign(**{covariates[changed]: np.roll(seen[covariates[changed]], 1)})
+        before, after = (
+            _term_columns(design, design.rows_at(t[design.covariates])) for t in (seen, shuffled)
+        )
+        for name, values in _term_columns(design, rows).items():
+            if name not in covariates and not np.array_equal(before[name], after[name]):
+                self._set_by_hand -= {name}
+                super().set_data(name, values)
+
+
+def _levels(design: Design, column: str) -> pd.Index:
+    by_groups = [group.levels for group in design.groups if group.factor_name == column]
+    return by_groups[0] if by_groups else design.seen[column].cat.categories
+
+
+def _covariate_name(design: Design, column: str) -> str:
+    is_labels = isinstance(design.seen[column].dtype, pd.CategoricalDtype)
+    return variable_name(f"{column}_index" if is_labels else f"{column}_data")
+
+
+def _data_name(label: str, target: str = "") -> str:
+    return variable_name(f"{label.removeprefix(f'{target}:')}_data")
+
+
+def _slope_name(group: GroupTerm) -> str:
+    assert group.slope is not None
+    columns, j = group.slope
+    return _data_name(columns.names[j])
+
+
+def _term_columns(design: Design, rows: Rows) -> dict[str, np.ndarray]:
+    """The values of the fixed effects and of the group slopes, by their variables' names."""
+    names = map(_data_name, design.names, design.column_targets)
+    columns = dict(zip(names, rows.matrix[:, design.sources].T, strict=True))
+    for t, group in enumerate(design.groups):
+        if group.slope:
+            values = rows.group_values[:, t] * group.size + group.centre
+            columns.setdefault(_slope_name(group), values)
+    return columns
+
+
 def _add_variable(model: pm.Model, variable: Variable) -> None:
-    if variable.given is None:
-        getattr(pm, variable.kind)(variable.name, *variable.numbers)
-    else:
-        # A copy, so that one prior can serve several parameters and models.
-        model.register_rv(change_dist_size(variable.given, ()), variable.name)
+    # A copy, so that one prior can serve several parameters and models.
+    model.register_rv(change_dist_size(variable.dist(), ()), variable.name)
 
 
 def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
     """Each linear predictor, from columns and group indices that are `pm.Data`."""
     spec, design = priors.spec, priors.spec.design
 
-    def column(label: str, values: np.ndarray) -> Any:
-        name = variable_name(label)
-        return model[name] if name in model else pm.Data(name, np.array(values), dims="row")
-
+    for name, values in _term_columns(design, design.rows).items():
+        pm.Data(name, np.array(values), dims="row")
     found = {}
     if design.names:
-        pairs = zip(design.names, design.column_targets, design.rows.matrix.T, strict=True)
-        columns = [column(f"{name.removeprefix(f'{t}:')}_data", v) for name, t, v in pairs]
-        found = spec.predictors(slopes, spec.standardised(pt.stack(columns, axis=1)))
+        columns = [model[name] for name in map(_data_name, design.names, design.column_targets)]
+        standard = (pt.stack(columns, axis=1) - spec.column_centre) / design.deviation
+        found = spec.predictors(slopes, standard)
     for t, group in enumerate(design.groups):
-        index = column(f"{group.factor_name}_index", design.rows.group_codes[:, t])
-        effect = model[variable_name(group.name)][index]
+        index = variable_name(f"{group.factor_name}_index")
+        if index not in model:
+            pm.Data(index, np.array(design.rows.group_codes[:, t]), dims="row")
+        effect = model[variable_name(group.name)][model[index]]
         if group.slope:
-            columns_of_slope, j = group.slope
-            values = design.rows.group_values[:, t] * group.size + group.centre
-            effect = effect * (column(f"{columns_of_slope.names[j]}_data", values) - group.centre)
+            effect = effect * (model[_slope_name(group)] - group.centre)
         found[group.target] = found.get(group.target, 0.0) + effect
+    # These have no dimension, as whoever sets the terms' own columns may leave them as they are.
+    for column in design.covariates:
+        name, values = _covariate_name(design, column), design.seen[column]
+        if name not in model and name.endswith("_index"):
+            pm.Data(name, _levels(design, column).get_indexer(values))
+        elif name not in model:
+            pm.Data(name, values.to_numpy())
     return found
 
 
@@ -71,7 +152,8 @@ def pymc_model(priors: Priors) -> pm.Model:
     """The model of a specification with its priors."""
     spec, family, design = priors.spec, priors.spec.family, priors.spec.design
     coords = {priors.dimension(group): group.levels for group in design.groups}
-    with pm.Model(coords=coords, model=None) as model:
+    with _FormulaModel(coords=coords, model=None) as model:
+        model.design = design
         model.add_coord("row", length=len(spec.data))
         for variable in priors.scalars:
             _add_variable(model, variable)
@@ -86,5 +168,7 @@ def pymc_model(priors: Priors) -> pm.Model:
 
         logs, slopes = priors.parameters(TENSOR, values)
         logs, shift = reshaped(TENSOR, family, logs, _predictors(model, priors, slopes))
-        observe_lifetimes("time", dist_of_logs(family, logs, shift), spec.data, dims="row")
+        living = spec.data.with_dead(None)
+        living.minima = False
+        observe_lifetimes("time", dist_of_logs(family, logs, shift), living, dims="row")
     return model

@@ -38,6 +38,14 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(groups) if _has_data_trees() else arviz().InferenceData(**groups)
 
 
+def read_inference_data(path: Any) -> Any:
+    """A netCDF file's groups, in memory and in that container."""
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        return inference_data(
+            {name: group.to_dataset().load() for name, group in tree.children.items()}
+        )
+
+
 def group_of(idata: Any, name: str) -> xr.Dataset:
     """One group of either container."""
     group = idata[name]

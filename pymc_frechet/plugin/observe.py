@@ -169,6 +169,15 @@ def _draws(dist: TensorVariable, size: Any, data: Lifetimes) -> TensorVariable:
         return Assert(complaint)(first, pt.all(pt.any(seen, axis=0)))
 
 
+def _status_for_arviz(data: Lifetimes, name: str) -> Any:
+    """ArviZ looks in `constant_data` under the variable's own name, which `pm.Data` would refuse.
+
+    Its curve knows no counts and no inspections. With those the status is empty, so that it stops.
+    """
+    is_plain = (data.count == 1).all() and (data.exact == data.event).all()
+    return pytensor.shared(data.event.astype(np.int64)[: len(data) if is_plain else 0], name=name)
+
+
 def observe_lifetimes(
     name: str, dist: TensorVariable, data: Data, *, dims: str | None = None
 ) -> TensorVariable:
@@ -178,6 +187,8 @@ def observe_lifetimes(
     with counts, `pf.unit_loo` leaves out one unit rather than one row. Its predictive draws are
     whole lifetimes, uncensored, of units that fail between the row's entry and its cutoff. Once
     `pm.set_data` has changed the rows' covariates, they are of new units, of any number.
+
+    The status goes to `constant_data`, where ArviZ's `plot_ppc_censored` looks for it.
 
     Args:
         name: The variable's name.
@@ -189,6 +200,11 @@ def observe_lifetimes(
     data = as_lifetimes(data, maxima=isinstance(op, LifetimeRV) and op.formulas.family.real)
     if not isinstance(op, RandomVariable | SymbolicRandomVariable) or op.ndim_supp:
         raise TypeError("dist must be a univariate distribution made with .dist().")
+    if data.dead.any() or data.minima:
+        raise ValueError(
+            "observe_lifetimes takes neither failures at age 0, which need a share of their own, "
+            "nor minima, which are the maxima of the negated values."
+        )
     check_dist_not_registered(dist)
     if dist.type.shape not in ((), (None,), (1,), (len(data),)):
         raise ValueError(f"dist has shape {dist.type.shape}, but the data have {len(data)} rows.")
@@ -202,4 +218,7 @@ def observe_lifetimes(
     inputs = [dist.type(), draws.type()]
     observed = ObservedLifetimesRV(inputs, [inputs[1] * 1], ndim_supp=0)
     observed.data = data
-    return model.register_rv(observed(dist, draws), name, observed=data.time, dims=names)
+    variable = model.register_rv(observed(dist, draws), name, observed=data.time, dims=names)
+    if not data.exact.all() or (data.count != 1).any():
+        model.data_vars.append(_status_for_arviz(data, variable.name))
+    return variable
