@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.derived import DerivedLaw, Scaled
-from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
+from pymc_frechet.answers.draws import merged
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -30,6 +31,26 @@ class Unfailed(NamedTuple):
     case: Rows
 
 
+def _unseen_directions(data: Lifetimes, matrix: np.ndarray) -> tuple[Array, Array, Array]:
+    """The failures' centre, the columns' units, and the directions in which no failures differ."""
+    failed = matrix[data.event & (data.count > 0)]
+    unit = np.where(matrix.std(axis=0) > 0, matrix.std(axis=0), 1.0)
+    if not len(failed):
+        return np.zeros(len(unit)), unit, np.eye(len(unit))
+    centre = failed.mean(axis=0)
+    sizes, directions = np.linalg.eigh(((failed - centre) / unit).T @ ((failed - centre) / unit))
+    return centre, unit, directions[:, sizes < _SAME**2 * sizes.max(initial=1)]
+
+
+def doubtful_cases(data: Lifetimes, design: Design, sides: list[Rows]) -> list[np.ndarray]:
+    """The positions of each distinct case; none if the failures determine every possible one."""
+    if data.failures and not _unseen_directions(data, design.rows.matrix)[2].size:
+        return []
+    cases = np.hstack([np.zeros((len(sides[0].matrix), 1)), *(rows.matrix for rows in sides)])
+    which = np.unique(cases, axis=0, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(which == case) for case in range(which.max() + 1)]
+
+
 def unfailed_like(data: Lifetimes, design: Design, case: Rows) -> Unfailed | None:
     """None if the failures determine this one case.
 
@@ -37,28 +58,15 @@ def unfailed_like(data: Lifetimes, design: Design, case: Rows) -> Unfailed | Non
     can lengthen its life, and that of the units which differ from the failures in the same way,
     at no cost in likelihood.
     """
-    present, matrix = data.count > 0, design.rows.matrix
-    failed = matrix[data.event & present]
-    if len(failed) and not matrix.shape[1]:
-        return None
-    unit = np.where(matrix.std(axis=0) > 0, matrix.std(axis=0), 1.0)
-    centre, unseen = np.zeros(matrix.shape[1]), np.eye(matrix.shape[1])
-    if len(failed):
-        centre = failed.mean(axis=0)
-        scatter = ((failed - centre) / unit).T @ ((failed - centre) / unit)
-        sizes, directions = np.linalg.eigh(scatter)
-        unseen = directions[:, sizes < _SAME**2 * max(sizes.max(), 1)]
+    present, matrix = (data.count > 0) & ~data.dead, design.rows.matrix
+    centre, unit, unseen = _unseen_directions(data, matrix)
     own, others = ((m - centre) / unit @ unseen for m in (case.matrix, matrix))
-    if len(failed) and np.abs(own).max(initial=0) < _SAME:
+    if data.failures and np.abs(own).max(initial=0) < _SAME:
         return None
     alike = np.flatnonzero(present & (np.abs(others - own).max(axis=1, initial=0) < _SAME))
     units, rows = data.take(alike), design.rows.take(alike)
     if len(alike):
-        first, which = distinct_rows(units, *rows)
-        units, rows = (
-            units.take(first, np.bincount(which, units.count).astype(int)),
-            rows.take(first),
-        )
+        units, rows = merged(units, rows)
     open_part = own @ unseen.T * unit
     return Unfailed(
         units, *(each._replace(matrix=each.matrix - open_part) for each in (rows, case))

@@ -1,4 +1,4 @@
-"""Laws that are made from others' survival functions: as much of a law as the questions need."""
+"""What follows from survival functions alone: laws that are made from others, and a mean."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ _FURTHEST = 700.0
 """The log of a time that is as good as never, or as at once."""
 _HALVINGS = 50
 _RESOLVED = 1e-9
+_PANEL_LOGITS = np.array([-12.0, -6, -3, -1.5, 0, 1.5, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 @quietly
@@ -78,3 +80,53 @@ class Scaled(DerivedLaw):
         """The position that has these tails."""
         log_h = log_cumulative_hazard(NUMPY, tails) - self.log_factor
         return self.law.log_quantile(tails_of_hazard(NUMPY, log_h))
+
+
+class WithDead(DerivedLaw):
+    """A share of the units is dead on arrival, and the rest follow a law."""
+
+    def __init__(self, law: Law, share: Array) -> None:
+        super().__init__(law, np.shape(share))
+        self.law, self.log_alive = law, np.log1p(-share)
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        return self.law.logsf(x) + self.log_alive
+
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """log(f / S)."""
+        return self.law.log_hazard(x)
+
+    @quietly
+    def log_quantile(self, tails: Tails) -> Array:
+        """The log x that has these tails: that of zero, within the share."""
+        among_living = tails.sf - self.log_alive
+        log_sf = np.where(among_living < 0, among_living, -1.0)
+        found = self.law.log_quantile(Tails(NUMPY.log1mexp(log_sf), log_sf))
+        return np.where(among_living < 0, found, -np.inf)
+
+
+@quietly
+def log_mean_life(law: Law, until: np.ndarray) -> Array:
+    """The log of the integral of S from 0 to `until`, for [draw, case].
+
+    The panels are in log time. Quantiles end some, which follow the law's own bends; even steps end
+    others, which cross a plateau. Beyond the last, S falls as a power, or there is no mean.
+    """
+    if isinstance(law, WithDead):
+        return law.log_alive + log_mean_life(law.law, until)
+    end = np.minimum(np.log(until), _FURTHEST)
+    quantiles = law.log_quantile_at_logit(_PANEL_LOGITS[:, None, None]) + np.zeros(until.shape)
+    quantiles = np.clip(quantiles, -_FURTHEST, end)
+    low, high = np.maximum(quantiles[0], quantiles[7] - 12), quantiles[7]
+    edges = np.sort(np.concatenate([quantiles, np.linspace(low, high, 12, endpoint=False)]), axis=0)
+    widths = np.diff(edges, axis=0)
+    total = edges[0] + law.logsf(np.exp(edges[0] - 1))
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        at = edges[:-1] + widths * (node + 1) / 2
+        terms = at + law.logsf(np.exp(at)) + np.log(widths * weight / 2)
+        total = np.logaddexp(total, np.logaddexp.reduce(terms, axis=0))
+    last = np.exp(edges[-1])
+    index = np.exp(law.log_hazard(last) + edges[-1])
+    rest = np.where(index > 1, edges[-1] + law.logsf(last) - np.log(index - 1), np.inf)
+    return np.where(until == np.inf, np.logaddexp(total, rest), np.where(until > 0, total, -np.inf))

@@ -1,10 +1,11 @@
 """Draws of a model's parameters, and the laws that they give to any rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array
@@ -56,9 +57,22 @@ class Draws:
         offsets = [offset[which] for offset in self.offsets]
         return Draws(self.spec, logs, self.slopes[which], sds, offsets)
 
+    def on_rows(self, rows: np.ndarray) -> "Draws":
+        """The same draws, with only these rows as their data."""
+        return replace(self, spec=self.spec.with_rows(rows, self.spec.data.count[rows]))
+
     def thinned(self, count: int) -> "Draws":
         """This many draws, at even steps."""
         return self.take(np.linspace(0, len(self) - 1, count).round().astype(int))
+
+    def central(self) -> "Draws":
+        """One draw to stand for all: the nearest to their middle, with the groups' mean effects."""
+        table = np.column_stack([*self.log_params.values(), self.slopes])
+        distance = np.abs(table - np.median(table, axis=0)) / (table.std(axis=0) + 1e-9)
+        one = self.take([np.nansum(distance**2, axis=1).argmin()])
+        pairs = zip(self.sds, self.offsets, one.sds, strict=True)
+        offsets = [(sd @ offset / len(self) / own)[None] for sd, offset, own in pairs]
+        return replace(one, offsets=offsets)
 
     def effect(self, term: int, level: int) -> np.ndarray:
         """One group's effect, per unit of its term's standardised value."""
@@ -102,3 +116,9 @@ class Draws:
 def row_chunks(rows: np.ndarray, draws: int) -> list[np.ndarray]:
     """Split rows so that an array of draws by rows stays small enough for the cache."""
     return np.array_split(rows, min(len(rows), 1 + len(rows) * draws // 500_000))
+
+
+def merged(units: Lifetimes, rows: Rows) -> tuple[Lifetimes, Rows]:
+    """The same units, with those that are alike in one row."""
+    first, which = distinct_rows(units, *rows)
+    return units.take(first, np.bincount(which, units.count).astype(np.int64)), rows.take(first)

@@ -5,6 +5,7 @@ the root of the likelihood-ratio statistic reaches that size. So the points foll
 open likelihood as a profile interval does, and they serve every question at once.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -33,26 +34,37 @@ def _even_normals(size: int) -> np.ndarray:
     return np.random.default_rng(0).permutation(np.vstack([normals, -normals]))
 
 
-@quietly
 def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
-    """The points, along the first axis."""
+    """The points of one model's likelihood, along the first axis."""
     problem = spec.likelihood()
     problem = problem._replace(blocks=[without_ties(block) for block in problem.blocks])
     batch = Batch(spec.coordinates, [condensed(problem, subsample=False) or problem])
-    normals = _even_normals(spec.k)
+
+    def depth(points: np.ndarray) -> np.ndarray:
+        return batch(points, np.zeros(len(points)), order=0)[:, 0]
+
+    return spec.ordered(points_around(depth, optimum, spec.reach))
+
+
+@quietly
+def points_around(
+    depth: Callable[[np.ndarray], np.ndarray], optimum: Optimum, reach: np.ndarray
+) -> np.ndarray:
+    """The same for any function that gives minus a log-likelihood at each of some points."""
+    normals = _even_normals(len(optimum.point))
     curvature, axes = np.linalg.eigh(optimum.hessian)
     steps = normals @ (axes / np.sqrt(np.maximum(curvature, 0.25))).T
     wanted = np.linalg.norm(normals, axis=1)
-    least = batch(optimum.point[None], np.zeros(1), order=0)[0, 0]
+    least = depth(optimum.point[None])[0]
 
     def points_at(stretch: np.ndarray, which: np.ndarray) -> np.ndarray:
-        return np.clip(optimum.point + stretch[:, None] * steps[which], *spec.reach)
+        return np.clip(optimum.point + stretch[:, None] * steps[which], *reach)
 
     stretch, open_ = np.ones(len(steps)), np.arange(len(steps))
     short, long = np.zeros(len(steps)), np.full(len(steps), _FURTHEST)
     for _ in range(10):
         here = stretch[open_]
-        values = batch(points_at(here, open_), np.zeros(len(open_)), order=0)[:, 0]
+        values = depth(points_at(here, open_))
         rise = np.nan_to_num(values - least, nan=np.inf, posinf=np.inf, neginf=np.inf)
         ratio = np.sqrt(2 * np.maximum(rise, 0)) / wanted[open_]
         short[open_] = np.where(ratio < 1, here, short[open_])
@@ -66,4 +78,4 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
         if not len(open_):
             break
     stretch[open_] = short[open_]
-    return spec.ordered(points_at(stretch, np.arange(len(steps))))
+    return points_at(stretch, np.arange(len(steps)))

@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, by_weight, fact
-from pymc_frechet.answers.questions import Question, central_limits
+from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.classical.contours import contour_points
 from pymc_frechet.classical.doubts import facts_on_optimum
 from pymc_frechet.classical.goodness import goodness_of_fit
@@ -76,11 +76,12 @@ class Fit(Estimate, Worded):
         self.method, self.k, self.n = method, spec.k, spec.data.n
         self.status = status.status_of(spec, optimum)
         self.objective = problem.offset + problem.factor * optimum.value
+        self.added_facts = list(facts)
         self._found = [*facts_on_optimum(spec, optimum, problem, method), *facts]
 
     @cached_property
-    def facts(self) -> list[Fact]:
-        """The records behind the cautions and the notes, whatever is asked."""
+    def own_facts(self) -> list[Fact]:
+        """The facts on how it was estimated."""
         facts = [*self._found, *self._facts_of_the_model()]
         if self.method == "mle":
             facts += self._facts_on_cutoff()
@@ -101,8 +102,10 @@ class Fit(Estimate, Worded):
         return self.family.law(self._log_params)
 
     def law_at(self, at: At = None) -> Law:
-        """The fitted law at these covariates."""
+        """The fitted law at these covariates, whose `params` are those of that case."""
         law = self.spec.law(self.optimum.point, self.design.rows_at(self.design.table(at)))
+        if self.family.has_scale:
+            law = self.family.law(self.family.moved(NUMPY, law.log_params, law.shift))
         return next(law.elements(law.shape)) if law.shape == (1,) else law
 
     @cached_property
@@ -230,7 +233,18 @@ class Fit(Estimate, Worded):
         resamples = self._resampled(random_seed=seed)
         return Draws.at_points(resamples.spec, resamples.points)
 
-    def _interval_method(self, method: str | None) -> str:
+    @property
+    def best_method(self) -> str | None:
+        """The profile, wherever it can be followed."""
+        is_plain = not self.family.parts and not self.data.dead.any()
+        return "profile" if self.method == "mle" and is_plain else None
+
+    def _method_used(self, method: str | None) -> str:
+        is_drawn = self.data.dead.any() or (method is None and self.family.parts)
+        return "likelihood" if is_drawn and self.method == "mle" else self.interval_method(method)
+
+    def interval_method(self, method: str | None = None) -> str:
+        """The kind of interval that is asked for, checked; by default the first that is valid."""
         if self.status == "failed":
             raise ValueError(f"This fit failed, so it has no intervals. {self.doubts[0]}")
         if method is None and self._has_information:
@@ -286,7 +300,7 @@ class Fit(Estimate, Worded):
             executor: Where to fit the resamples.
         """
         require_level(level)
-        method, every = self._interval_method(method), self.spec.unbounded
+        method, every = self.interval_method(method), self.spec.unbounded
         single = [lambda points, j=j: every(points)[:, j] for j in range(self.k)]
         facts: list[Fact] = []
         if method == "bootstrap":
@@ -305,13 +319,13 @@ class Fit(Estimate, Worded):
         """The estimate and the two limits, on the question's own scale."""
 
         def asked(question: Question, points: np.ndarray) -> np.ndarray:
-            return question.quantity(self.spec.law(points, question.rows), question.arguments)
+            return question.unbounded(*(self.spec.law(points, rows) for rows in question.sides))
 
         def drawn(draws: Draws) -> np.ndarray:
-            values = question.quantity(draws.law(question.rows), question.arguments)
+            values = question.unbounded(*map(draws.law, question.sides))
             return central_limits(values, level)[1:]
 
-        chosen, estimate = self._interval_method(method), asked(question, self.optimum.point[None])
+        chosen, estimate = self.interval_method(method), asked(question, self.optimum.point[None])
         if chosen == "bootstrap":
             return np.vstack([estimate, drawn(self._resampled_draws(1))])
         if method is None and self.family.parts and not status.too_thin(self.spec):
@@ -324,6 +338,8 @@ class Fit(Estimate, Worded):
 
     def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
         """The estimate and the two limits, as three rows."""
+        if self.data.dead.any():  # That share is no coordinate of the fit, so only draws have it.
+            return super().limits(question, level, method)
         return question.back(self.unbounded_limits(question, level, method), self.family)
 
     def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
@@ -332,6 +348,15 @@ class Fit(Estimate, Worded):
             raise ValueError(self.doubts[0])
         # Unlike a normal approximation, resamples follow a skewed or unbounded likelihood.
         return [self._resampled_draws(seed).law(rows)]
+
+    def _laws_for_a_forecast(self, rows: Rows, seed: int, most: int) -> list[Law]:
+        if not self.data.failures:
+            return super()._laws_for_a_forecast(rows, seed, most)
+        return self.plausible_laws(rows, seed)
+
+    def typical_draws(self, count: int) -> list[Draws]:
+        """The estimate alone."""
+        return [Draws.at_points(self.spec, self.optimum.point[None])]
 
     def profile(self, parameter: str) -> pd.DataFrame:
         """The profile `loglik` of a free parameter, over a range about the estimate."""

@@ -1,0 +1,99 @@
+"""A question, its arguments' checks, and the limits that draws give it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_frechet.families.definition import Definition
+from pymc_frechet.families.law import Law
+from pymc_frechet.model.formula.design import Rows
+
+MOST_DRAWS = 8000
+
+
+def _exp(values: np.ndarray, family: Definition) -> np.ndarray:
+    return np.exp(values)
+
+
+class Question(NamedTuple):
+    """A quantity, for some cases of covariates and an argument."""
+
+    quantity: Callable[[Law, np.ndarray], np.ndarray]
+    """On a scale with no bounds, where intervals are drawn."""
+    arguments: np.ndarray
+    rows: Rows
+    back: Callable[[np.ndarray, Definition], np.ndarray] = _exp
+    """From that scale to the user's."""
+    if_none_fail: float = np.inf
+    """The answer for units that never fail: the far end of a bound."""
+    of_survival: bool = True
+    """Whether a bound on the survival at each age bounds this too."""
+    most_draws: int = MOST_DRAWS
+    versus: Rows | None = None
+    """For a ratio, the cases whose quantity is taken off."""
+
+    @property
+    def sides(self) -> list[Rows]:
+        """The rows whose laws it asks about."""
+        return [self.rows] if self.versus is None else [self.rows, self.versus]
+
+    def take(self, cases: Any) -> "Question":
+        """Select cases."""
+        versus = None if self.versus is None else self.versus.take(cases)
+        rows = self.rows.take(cases)
+        return self._replace(arguments=self.arguments[cases], rows=rows, versus=versus)
+
+    def unbounded(self, law: Law, other: Law | None = None) -> np.ndarray:
+        """The answer of the laws of its `sides`, on its own scale."""
+        value = self.quantity(law, self.arguments)
+        return value if other is None else value - self.quantity(other, self.arguments)
+
+    def asked_of(self, *laws: Law) -> np.ndarray:
+        """The same on the user's scale."""
+        return self.back(self.unbounded(*laws), laws[0].family)
+
+
+def _checked(name: str, given: ArrayLike, rule: str, holds: Callable[..., Any]) -> pd.Index:
+    values = np.atleast_1d(np.asarray(given, float))
+    if values.ndim > 1 or not values.size:
+        raise ValueError(f"{name} must be a number or a flat list of numbers.")
+    if not holds(values).all():
+        raise ValueError(f"{name} must be {rule}, not {values[~holds(values)][0]:g}.")
+    return pd.Index(values, name=name)
+
+
+def checked_times(name: str, t: ArrayLike, signed: bool = False) -> pd.Index:
+    """Times to ask about. Only levels of maxima are `signed`."""
+    if signed:
+        return _checked(name, t, "a number", lambda v: ~np.isnan(v))
+    return _checked(name, t, "zero or more", lambda v: v >= 0)
+
+
+def checked_shares(p: ArrayLike) -> pd.Index:
+    """Shares failed to ask about."""
+    return _checked("p", p, "between 0 and 1, such as 0.1 for B10", lambda v: (v > 0) & (v < 1))
+
+
+def checked_periods(period: ArrayLike) -> pd.Index:
+    """Return periods to ask about."""
+    return _checked("period", period, "finite and above 1", lambda v: (v > 1) & (v < np.inf))
+
+
+def central_limits(draws: np.ndarray, level: float) -> np.ndarray:
+    """The median and the equal-tailed limits of draws along the first axis."""
+    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+    return np.quantile(draws, shares, axis=0, method="inverted_cdf")
+
+
+def pooled_limits(pools: Sequence[np.ndarray], shares: Sequence[float], level: float) -> np.ndarray:
+    """The same for several sets of draws, each of which counts by its share."""
+    values = np.concatenate(pools)
+    each = np.divide(shares, [len(pool) for pool in pools]) / sum(shares)
+    order = np.argsort(values, axis=0)
+    below = np.cumsum(each.repeat([len(pool) for pool in pools])[order], axis=0)
+    wanted = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) - 1e-10
+    ranks = np.minimum((below < wanted[:, None, None]).sum(axis=1), len(values) - 1)
+    return np.take_along_axis(values, np.take_along_axis(order, ranks, 0), 0)
