@@ -64,12 +64,12 @@ def percent(share: float, extra_digits: int = 0) -> str:
 def told_apart(values: Iterable[float], as_share: bool = False) -> list[str]:
     """An estimate and its limits, with enough digits to tell them from each other."""
     numbers = list(map(float, values))
+    known = [v for v in numbers if not np.isnan(v)] or [0.0]
     for extra in range(10):
         texts = [percent(v, extra) if as_share else life(v, 3 + extra) for v in numbers]
-        is_close = (
-            max(numbers) - min(numbers) < 10.0 ** (-1 - extra) * abs(numbers[0]) and not as_share
-        )
-        if len(set(texts)) == len(set(numbers)) and not is_close:
+        gap = max(known) - min(known)
+        is_close = not as_share and 0 < gap < 10.0 ** (-1 - extra) * abs(known[0])
+        if len(set(texts) - {"-"}) == len(set(known)) and not is_close:
             return texts
     return [percent(v) if as_share else life(v) for v in numbers]
 

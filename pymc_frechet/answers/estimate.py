@@ -1,14 +1,17 @@
 """What a `Fit` and a `Posterior` have in common, with one meaning for both."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from pymc_frechet.answers.draws import Draws
-from pymc_frechet.answers.facts import Fact, fact
-from pymc_frechet.answers.questions import MOST_DRAWS, Answers
+from pymc_frechet.answers.facts import Fact, by_weight, fact
+from pymc_frechet.answers.misfit import facts_against
+from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.stress import facts_on_formula
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.text import Part, Printable, Summary
 
@@ -40,14 +43,26 @@ class Estimate(Answers, Printable):
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, with their intervals."""
 
-    def _laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
-        return [self.draws.thinned(min(most, len(self.draws))).law(rows, seed)]
+    def pooled_draws(self, most: int) -> list[Draws]:
+        """Up to so many of the draws."""
+        return [self.draws if most >= len(self.draws) else self.draws.thinned(most)]
 
-    def _known_shapes(self) -> list[Law]:
+    def known_shapes(self) -> list[Law]:
+        """A law of the family, if all but its scale is held."""
         coordinates = self.spec.coordinates
         if coordinates.size > 1 or not coordinates.is_movable:
             return []
         return [self.family.law(self.spec.central_log_params(np.zeros((1, 1))))]
+
+    @property
+    @abstractmethod
+    def own_facts(self) -> list[Fact]:
+        """The facts on how it was estimated."""
+
+    @cached_property
+    def facts(self) -> list[Fact]:
+        """The records behind the cautions and the notes, whatever is asked."""
+        return by_weight([*self.own_facts, *self._facts_against_the_data()])
 
     def _facts_of_the_model(self) -> list[Fact]:
         """Those that any engine shares."""
@@ -56,6 +71,12 @@ class Estimate(Answers, Printable):
         if not self.family.has_scale:
             facts.append(fact("no_scale", families=[self.family.key]))
         return facts
+
+    def _facts_against_the_data(self) -> list[Fact]:
+        if self.status == "failed" or too_thin(self.spec):
+            return []
+        facts = list(facts_against(self.typical_laws, self.data, self.design))
+        return facts if self.family.parts else [*facts_on_formula(self.spec), *facts]
 
     def _facts_on_cutoff(self) -> list[Fact]:
         """Whether right truncation leaves open how many units have not been seen."""

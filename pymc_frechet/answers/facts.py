@@ -41,6 +41,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "resamples_at_an_edge": (None, NOTE),
     "resamples_failed": (COMPUTATION, NOTE),
     # Chains
+    "modes_disagree": (COMPUTATION, UNDERMINES),
     "no_r_hat": (COMPUTATION, UNDERMINES),
     "chains_disagree": (COMPUTATION, UNDERMINES),
     "few_effective_draws": (COMPUTATION, DOUBT),
@@ -74,7 +75,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     # Failure modes
     "constant_rate": (UNDETERMINED, NOTE),
     "unknown_mode": (READING, NOTE),
-    "ends_halfway": (None, NOTE),
+    "fitted_together": (None, NOTE),
+    "mode_unseen": (UNDETERMINED, LIMITS),
     # What was asked
     "beyond_the_watch": (EXTRAPOLATION, LIMITS),
     "before_the_watch": (EXTRAPOLATION, LIMITS),
@@ -82,7 +84,10 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
     "some_never_fail": (None, LIMITS),
     "no_upper_limit": (UNDETERMINED, LIMITS),
-    "drift": (EXTRAPOLATION, LIMITS),
+    "drift": (None, NOTE),
+    "no_mean": (None, NOTE),
+    "few_groups": (PRIOR, LIMITS),
+    "negative_level": (EXTRAPOLATION, UNDERMINES),
     "no_failures": (UNDETERMINED, UNDERMINES),
     "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }

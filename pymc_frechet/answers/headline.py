@@ -1,7 +1,7 @@
 """The numbers to act on, for one case, with the facts that bear on just those."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,20 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.questions import Answers
-from pymc_frechet.model.formula.design import At
+from pymc_frechet.answers.stress import stress_answers
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import require_level
+from pymc_frechet.model.formula.design import At, Design
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
-LIVES = (0.1, 0.5)
+LIVES = (10.0, 50.0)
+_FEW_GROUPS = 4
+"""From fewer than this, the data hardly narrow the prior of the groups' spread."""
+_OUTDONE_BY_A_BOUND = (
+    *("too_few_failures", "families_undetermined", "only_the_prior", "lean_on_the_prior"),
+    *("fits_on_a_boundary", "doubtful_chains", "loo_unsure", "tails_disagree"),
+)
+"""Doubts about estimates that a bound does not use."""
 _FAR_BEYOND = 2.0
 """A return period of more than so many lengths of the record."""
 
@@ -23,16 +33,71 @@ class Asked(NamedTuple):
     at: At = None
     times: ArrayLike | None = None
     periods: ArrayLike | None = None
+    lives: ArrayLike | None = None
+    """In percent."""
+    level: float = 0.95
+    one_sided: bool = False
+    until: float | None = None
+    versus: Mapping[str, Any] | None = None
+    forecast: ArrayLike | None = None
+
+    @property
+    def two_sided_level(self) -> float:
+        """That of the interval whose one end is the limit that is asked for."""
+        return 2 * self.level - 1 if self.one_sided else self.level
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The shares failed, whose lives are asked for."""
+        return _distinct(self.lives, LIVES) / 100
+
+    def check(self, data: Lifetimes, design: Design) -> None:
+        """Refuse what cannot be answered, before any long work."""
+        require_level(self.level)
+        if self.one_sided and self.level <= 0.5:
+            raise ValueError("A one-sided limit needs a level above 0.5.")
+        if not ((self.shares > 0) & (self.shares < 1)).all():
+            raise ValueError(
+                "lives (--lives) takes percentages between 0 and 100, such as 1,10,50."
+            )
+        if not data.maxima and not (_distinct(self.times) >= 0).all():
+            raise ValueError("times (--at) takes times of zero or more.")
+        if not all(1 < period < np.inf for period in _distinct(self.periods)):
+            raise ValueError("periods (--periods) takes return periods above 1.")
+        if not (_distinct(self.forecast) >= 0).all() or not (_distinct(self.until) > 0).all():
+            raise ValueError("forecast (--forecast) and until (--until) take times above zero.")
+        for_lifetimes = (self.lives, self.until, self.forecast)
+        if data.maxima and any(value is not None for value in for_lifetimes):
+            raise ValueError("--lives, --until and --forecast are for lifetimes, not for extremes.")
+        design.rows_at(design.case(self.at))
+        if self.versus:
+            design.rows_at(design.versus(design.case(self.at), self.versus))
 
 
 class Headline(NamedTuple):
     """The answers to what was asked."""
 
+    asked: Asked
     case: pd.DataFrame
     tables: dict[str, pd.DataFrame]
-    """By the name of each question, such as "quantile"."""
+    """By their keys in JSON, such as "quantile". With groups left out, those of a new group."""
+    fleet: dict[str, pd.DataFrame]
+    """With groups left out, the same for the whole fleet."""
     facts: list[Fact]
     """Those of the result and those of the case, the heaviest first."""
+
+    def plain_tables(self) -> dict[str, Any]:
+        """The answers as plain values, with the fleet's under "population"."""
+
+        def records(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+            return {name: table.reset_index().to_dict("records") for name, table in tables.items()}
+
+        plain = records(self.tables) | {
+            "level": self.asked.level,
+            "one_sided": self.asked.one_sided,
+        }
+        plain["interval"] = self.tables["quantile"].attrs["method"]
+        return plain | ({"population": records(self.fleet)} if self.fleet else {})
 
 
 def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
@@ -72,7 +137,7 @@ def _outside_the_watch(result: Answers, lives: pd.Series, times: np.ndarray) -> 
 
 
 def _open_lives(result: Answers, lives: pd.DataFrame, case: pd.DataFrame) -> Iterator[Fact]:
-    if (lives["upper"] == np.inf).any():
+    if (lives["upper"] == np.inf).any() and lives["estimate"].notna().all():
         some_last = result.survival(np.inf, case)["upper"].item() > 0
         yield fact("some_never_fail" if some_last else "no_upper_limit")
 
@@ -84,18 +149,102 @@ def _beyond_the_record(result: Answers, periods: np.ndarray) -> Iterator[Fact]:
         yield fact("beyond_the_record", years=years, periods=far.tolist())
 
 
-def headline(result: Answers, asked: Asked) -> Headline:
-    """B10, the median and the reliability at given times; for maxima, return levels."""
-    case, times = result.design.case(asked.at), _distinct(asked.times)
-    tables, facts = {"quantile": result.quantile(LIVES, case)}, list(result.facts)
-    if result.data.maxima:
+def _without_failures(result: Answers, case: pd.DataFrame, asked: Asked) -> Iterator[Fact]:
+    unfailed = result.unfailed(result.design.rows_at(case))
+    if unfailed is None:
+        return
+    units = unfailed.units
+    if result.data.failures:
+        yield fact("none_in_this_case", units=units.n)
+        return
+    # So many units without a failure show that the first share asked for has not failed.
+    share = float(asked.shares[0])
+    needed = int(np.ceil(np.log((1 - asked.two_sided_level) / 2) / np.log1p(-share)))
+    slope_is_held = bool(result.known_shapes())
+    yield fact(
+        "no_failures", units=units.n, slope_is_held=slope_is_held, share=share, needed=needed
+    )
+
+
+def _families_with_no_mean(result: Answers, case: pd.DataFrame) -> Iterator[Fact]:
+    rows, total = result.design.rows_at(case), 400
+    lacking = {
+        draws.spec.family.key: np.sum(draws.law(rows).tail_index() <= 1)
+        for draws in result.pooled_draws(total)
+    }
+    families = [key for key, count in lacking.items() if count > 0.005 * total]
+    yield fact("no_mean", families=families)
+
+
+def _lives_or_levels(
+    result: Answers, case: pd.DataFrame, asked: Asked, method: str | None
+) -> dict[str, pd.DataFrame]:
+    data, level, times = result.data, asked.two_sided_level, _distinct(asked.times)
+    tables = {"quantile": result.quantile(asked.shares, case, level, method)}
+    if data.maxima:
         periods = _distinct(asked.periods, PERIODS)
-        tables["return_level"] = result.return_level(periods, case)
-        facts += _beyond_the_record(result, periods)
-    else:
-        facts += _outside_the_watch(result, tables["quantile"]["estimate"], times)
-        facts += _open_lives(result, tables["quantile"], case)
+        tables["return_level"] = result.return_level(periods, case, level, method)
+    if not times.size and not data.failures:
+        times = data.time.max(keepdims=True)
     if times.size:
-        tables["survival"] = result.survival(times, case)
+        tables["survival"] = result.survival(times, case, level, method)
+    return tables
+
+
+def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
+    """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
+    if name in ("stress", "ratio"):
+        return table
+    upper_is_unsafe = name == "forecast" or (data.maxima and not data.minima)
+    return table.assign(**{"lower" if upper_is_unsafe else "upper": np.nan})
+
+
+def headline(result: Answers, asked: Asked, brief: bool = False) -> Headline:
+    """Lives and reliabilities, or return levels. Unless `brief`, the mean and all else too."""
+    data, design, level = result.data, result.design, asked.two_sided_level
+    asked.check(data, design)
+    case = design.case(asked.at)
+    facts = list(result.facts_at(case))
+    method = None if brief else result.best_method
+    if unseen := list(_without_failures(result, case, asked)):
+        facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
+    tables = _lives_or_levels(result, case, asked, method)
+
+    new = [group for group in design.groups if not set(group.factor) <= set(case)]
+    # One river's floods are asked about, and never those of all rivers together.
+    of_fleet = new and not data.maxima and not result.of_fleet and not brief
+    fleet = _lives_or_levels(result.population(), case, asked, method) if of_fleet else {}
+    few = {g.factor_name: len(g.levels) for g in new if len(g.levels) < _FEW_GROUPS}
+    facts += [fact("few_groups", factor=name, levels=count) for name, count in few.items()]
+
+    if data.maxima:
+        facts += _beyond_the_record(result, tables["return_level"].index.to_numpy())
+        lowest = tables["return_level"]["estimate"].min()
+        if data.minima and lowest < 0 <= -data.time.max():
+            facts.append(fact("negative_level"))
+    else:
+        facts += _outside_the_watch(result, tables["quantile"]["estimate"], _distinct(asked.times))
+        facts += _open_lives(result, tables["quantile"], case)
     facts += _outside_the_covariates(result, case)
-    return Headline(case, tables, by_weight(facts))
+
+    is_determined = not unseen and tables["quantile"]["lower"].notna().all()
+    if not brief and not data.maxima and (is_determined or asked.until):
+        tables["mean_life"] = result.mean_life(case, asked.until, level, method)
+        if fleet:
+            fleet["mean_life"] = result.population().mean_life(case, asked.until, level)
+        if (fleet or tables)["mean_life"]["upper"].item() == np.inf and is_determined:
+            facts += _families_with_no_mean(result, case)
+        if is_determined and (stress := stress_answers(result, case, asked.level)) is not None:
+            tables["stress"] = stress
+    if asked.versus:
+        shares = 1 - 1 / _distinct(asked.periods, PERIODS) if data.maxima else asked.shares
+        tables["ratio"] = result.life_ratio(shares, case, asked.versus, asked.level, method)
+    if asked.forecast is not None:
+        tables["forecast"] = result.expected_failures(_distinct(asked.forecast), level)
+
+    for each in (tables, fleet):
+        for name, table in each.items():
+            # Without limits, the estimate is one of many that fit as well.
+            table = table.assign(estimate=table["estimate"].where(table["lower"].notna()))
+            each[name] = _one_side(name, table, data) if asked.one_sided else table
+    return Headline(asked, case, tables, fleet, by_weight(facts))

@@ -10,6 +10,7 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.rounding import unrounded
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
@@ -65,6 +66,7 @@ def read_lifetimes(
     encoding: str | None = None,
     covariates: Collection[str] = (),
     maxima: bool = False,
+    rounded: str | None = None,
 ) -> Lifetimes:
     """Read lifetimes from a CSV, TSV or .xlsx file, a file of peak flows, a bare list, or a frame.
 
@@ -95,6 +97,8 @@ def read_lifetimes(
         covariates: Columns that are covariates, whatever they look like. One whose whole name
             is that of a role, such as "entry", has that role as well.
         maxima: Whether the values are maxima, which may be zero or negative.
+        rounded: "up", "nearest" or "down", if the ages at failure are known to a step only, such as
+            whole months. The step is the largest that divides them all.
 
     Raises:
         DataError: For a bad cell, named by its line; and where the file could be read in two
@@ -136,6 +140,8 @@ def read_lifetimes(
         table = as_usgs(table, covariates)
     meanings = Meanings(failed, running, censored, as_of, dates, covariates, maxima)
     data = lifetimes_of(table, given, meanings)
+    if rounded is not None:
+        data = unrounded(data, rounded)
     if isinstance(source, str | os.PathLike):
         data.name, data.path = Path(source).name if path else "standard input", path
     return data

@@ -1,17 +1,26 @@
 """The answer to act on, in words: for the terminal, a notebook and the page."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.facts import LIMITS, MEANING
-from pymc_frechet.answers.headline import Headline
-from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.headline import Asked, Headline
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
-from pymc_frechet.text import Part, number, told_apart, with_unit
-from pymc_frechet.wording.cautions import sentences
+from pymc_frechet.text import Part, life, number, told_apart, with_unit
+from pymc_frechet.wording.cautions import Worded, sentences
+from pymc_frechet.wording.on_answers import case_in_words
+
+_LATER_TABLES = ("mean_life", "survival", "forecast", "stress", "ratio")
+_METHODS = {
+    "profile": "The intervals are from the profile likelihood.",
+    "wald": "The intervals are Wald's.",
+    "bootstrap": "The intervals are from the bootstrap.",
+}
 
 
 class Answer(NamedTuple):
@@ -37,45 +46,141 @@ def life_name(p: float) -> str:
     return "Median life" if p == 0.5 else f"B{100 * p:g} life"
 
 
-def _line(name: str, values: ArrayLike, unit: str = "", as_share: bool = False) -> str:
-    estimate, lower, upper = told_apart(np.asarray(values), as_share)
+def _values(values: ArrayLike, name: str) -> list[str]:
+    """An estimate and its limits, in the form that suits a table of this name."""
+    estimate, lower, upper = numbers = np.asarray(values, float)
+    if name == "forecast":
+        return [life(estimate, 3), *("-" if np.isnan(v) else f"{v:,.0f}" for v in (lower, upper))]
+    texts = told_apart(numbers, as_share=name == "survival")
+    if name in ("mean_life", "ratio", "stress"):
+        texts = ["no limit" if text == "never" else text for text in texts]
+    return texts
+
+
+def _bound(values: ArrayLike, name: str, unit: str, asked: Asked) -> str:
+    """What stands in place of an estimate that the data do not determine."""
+    _, lower, upper = np.asarray(values, float)
+    _, low, high = _values(values, name)
+    far_end = 1.0 if name == "survival" else np.inf
+    confidence = f"{100 * (1 + asked.two_sided_level) / 2:g}% confidence"
+    if lower > 0 and upper < far_end:
+        return f"not determined ({100 * asked.level:g}% interval {low} to {high})"
+    if lower > 0:
+        return f"at least {with_unit(low, unit)} ({confidence})"
+    if upper < far_end:
+        return f"at most {with_unit(high, unit)} ({confidence})"
+    return "not determined"
+
+
+def stated(values: ArrayLike, name: str, unit: str, asked: Asked, brief: bool = False) -> str:
+    """An estimate with its interval or its one limit; or a bound."""
+    estimate, lower, upper = _values(values, name)
+    if estimate == "-":
+        return _bound(values, name, unit, asked)
     if estimate == lower == "never":
-        return f"{name}: never"
-    stated = estimate if estimate == "never" else with_unit(estimate, unit)
-    if lower == "-":
-        return f"{name}: {stated} (the data give no interval)"
-    return f"{name}: {stated} (95% interval {lower} to {upper})"
+        return "never"
+    if estimate == "no limit":
+        estimate, unit = "infinite", ""
+    text = estimate if estimate == "never" else with_unit(estimate, unit)
+    if "-" in (lower, upper):
+        side, limit = ("lower", lower) if upper == "-" else ("upper", upper)
+        return f"{text} ({100 * asked.level:g}% {side} limit {limit})"
+    return f"{text} ({'' if brief else f'{100 * asked.level:g}% interval '}{lower} to {upper})"
 
 
-def _covariate_in_words(value: object) -> str:
-    """With no separator, since a number of four digits is often a year."""
-    return value if isinstance(value, str) else number(value).replace(",", "")
+def _stress_label(term: str, table: pd.DataFrame) -> tuple[str, str]:
+    if term == "acceleration":
+        return f"Acceleration factor from {case_in_words(table.attrs['harshest'])}", ""
+    if term.startswith("arrhenius"):
+        return "Activation energy", "eV"
+    return f"Life falls with {term[4:-1]} to the power", ""
 
 
-def _case_in_words(result: Answers, table: pd.DataFrame) -> str:
-    case = [f"{name} = {_covariate_in_words(value)}" for name, value in table.iloc[0].items()]
-    factors = (column for group in result.design.groups for column in group.factor)
-    case += [f"a new {factor}" for factor in dict.fromkeys(factors) if factor not in table]
-    return f"For {in_words(case)}:" if case else ""
+def labelled(
+    tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked
+) -> Iterator[tuple[str, pd.Series, str, str]]:
+    """For each answer: what it is called, its numbers, its table's name, and its unit."""
+    unit = data.unit
+    for name in ("return_level" if data.maxima else "quantile", *_LATER_TABLES):
+        table = tables.get(name, pd.DataFrame())
+        for key, row in table.iterrows():
+            argument: Any = key
+            when = with_unit(number(argument), unit)
+            if name == "quantile":
+                yield life_name(argument), row, name, unit
+            elif name == "return_level":
+                yield (
+                    f"{number(argument)}-year {'low' if data.minima else 'level'}",
+                    row,
+                    name,
+                    unit,
+                )
+            elif name == "mean_life":
+                yield (
+                    "Mean life" if argument == np.inf else f"Mean life up to {when}",
+                    row,
+                    name,
+                    unit,
+                )
+            elif name == "survival" and data.maxima:
+                verb = "staying above" if data.minima else "exceeding"
+                yield f"Yearly chance of {verb} {when}", row, name, ""
+            elif name == "survival":
+                yield f"Reliability at {when}", row, name, ""
+            elif name == "stress":
+                label, own_unit = _stress_label(argument, table)
+                yield label, row, name, own_unit
+            elif name == "ratio":
+                what = (
+                    f"{1 / (1 - argument):.4g}-year level" if data.maxima else life_name(argument)
+                )
+                yield (
+                    f"{what}, over that for {case_in_words(asked.versus or {})}",
+                    row,
+                    name,
+                    "times",
+                )
+            else:
+                yield f"Failures in the next {when}", row, name, ""
 
 
-def answer(result: Answers, found: Headline, basis: str) -> Answer:
+def _lines(tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked) -> list[str]:
+    return [
+        f"{label}: {stated(row, name, unit, asked)}"
+        for label, row, name, unit in labelled(tables, data, asked)
+    ]
+
+
+def _case_lines(result: Worded, found: Headline) -> tuple[str, list[str]]:
+    """Whom the answer is for, and its lines: the fleet's first, where there is one."""
+    given, data, asked = found.case.to_dict("records"), result.data, found.asked
+    case = [case_in_words(given[0])] if given and given[0] else []
+    factors = dict.fromkeys(name for group in result.design.groups for name in group.factor)
+    left_out = [name for name in factors if name not in found.case]
+    new, fleet = in_words(f"a new {name}" for name in left_out or [""]), "the whole fleet"
+    if not found.fleet:
+        if left_out:
+            case.append(fleet if result.of_fleet else new)
+        return f"For {', '.join(case)}:" if case else "", _lines(found.tables, data, asked)
+    own = {name: table for name, table in found.tables.items() if name in found.fleet}
+    rest = {name: table for name, table in found.tables.items() if name not in own}
+    lines = _lines(found.fleet | {k: v for k, v in rest.items() if k != "ratio"}, data, asked)
+    lines.append(f"For {new} (the estimate is the median group's):")
+    own.pop("mean_life", None)
+    lines += _lines(own | {k: v for k, v in rest.items() if k == "ratio"}, data, asked)
+    return f"For {', '.join([fleet, *case])}:", lines
+
+
+def answer(result: Worded, found: Headline) -> Answer:
     """A headline in words."""
-    data, tables, unit = result.data, found.tables, result.data.unit
-    if data.maxima:
-        levels = tables["return_level"].iterrows()
-        lines = [_line(f"{number(period)}-year level", row, unit) for period, row in levels]
-    else:
-        lines = [_line(life_name(p), row, unit) for p, row in tables["quantile"].iterrows()]
-    lead = "Yearly chance of exceeding" if data.maxima else "Reliability at"
-    for time, shares in tables.get("survival", pd.DataFrame()).iterrows():
-        lines.append(_line(f"{lead} {with_unit(number(time), unit)}", shares, as_share=True))
+    methods = {table.attrs.get("method") for table in found.tables.values()}
+    basis = [result.basis] if result.data.failures else []
+    basis += [words for method, words in _METHODS.items() if method in methods]
     return Answer(
-        data.describe(result.design.columns),
-        _case_in_words(result, found.case),
-        lines,
+        result.data.describe(result.design.columns),
+        *_case_lines(result, found),
         sentences(each for each in found.facts if each.weight <= LIMITS),
-        basis,
+        " ".join(filter(None, basis)),
         sentences(each for each in found.facts if each.weight == MEANING),
         sentences(each for each in found.facts if LIMITS < each.weight < MEANING),
     )

@@ -58,7 +58,12 @@ class Worded(Answers):
     """A result that puts its facts in words."""
 
     def cautions(
-        self, at: At = None, *, times: ArrayLike | None = None, periods: ArrayLike | None = None
+        self,
+        at: At = None,
+        *,
+        times: ArrayLike | None = None,
+        periods: ArrayLike | None = None,
+        lives: ArrayLike | None = None,
     ) -> list[Caution]:
         """The reasons to trust the answer less, the heaviest first.
 
@@ -68,10 +73,16 @@ class Worded(Answers):
             at: Another case of the covariates.
             times: Times at which the reliability is asked for too.
             periods: Other return periods.
+            lives: Other B lives, in percent.
         """
         if any_of(self.facts, "fit_failed"):
             return cautions_among(self.facts)
-        return cautions_among(headline(self, Asked(at, times, periods)).facts)
+        return cautions_among(headline(self, Asked(at, times, periods, lives), brief=True).facts)
+
+    @property
+    def basis(self) -> str:
+        """What the answer rests on, where that needs saying."""
+        return ""
 
     @property
     def doubts(self) -> list[str]:

@@ -13,7 +13,10 @@ _PHRASES = {
     r"use pf\.sample, or on the command line `compare`": "use `compare`",
     r", as in pf\.sample: leave out bayes=False \(--no-bayes\)": ": leave out --no-bayes",
     r"use method='bootstrap'": "use --interval bootstrap",
-    r"Give by= or mode=": "Give --by or --mode",
+    r'fixed=\{"power": 2\}': "--fixed power=2",
+    r"give until=": "give --until",
+    r'formula="': '--formula "',
+    r'rounded="up", "nearest" or "down"': "--rounded up, nearest or down",
     r"In at=": "In --where",
 }
 

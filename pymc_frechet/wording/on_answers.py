@@ -1,9 +1,10 @@
 """The sentences on what was asked. Each function has the name of its topic."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pymc_frechet.errors import counted, in_words
-from pymc_frechet.text import number, percent, with_unit
+from pymc_frechet.text import number, percent, roughly, with_unit
 
 
 def _asked(shares: Sequence[float], times: Sequence[float]) -> list[str]:
@@ -42,8 +43,120 @@ def outside_the_covariates(names: Sequence[str]) -> str:
 
 
 def some_never_fail() -> str:
-    return '"Never" means that fewer units than that share can fail at all.'
+    return (
+        '"Never" means that fewer units than that share seem able to fail at all. A wear-out that '
+        "has not yet begun would change that."
+    )
 
 
 def no_upper_limit() -> str:
     return '"Never" means that the data set no upper limit.'
+
+
+def drift(last: float, unit: str) -> str:
+    return f"Beyond {with_unit(number(last), unit)}, the intervals allow for a drift of the hazard."
+
+
+def no_mean(families: Sequence[str]) -> str:
+    who = f"{in_words(families)} may have" if families else "A tail that the data allow has"
+    return f"{who} no finite mean. For the mean up to an age, give until=."
+
+
+def few_groups(factor: str, levels: int) -> str:
+    return (
+        f"With only {levels} levels of {factor}, the answer for others rests on the prior of their "
+        "spread."
+    )
+
+
+def negative_level() -> str:
+    return "A level lies below zero, though no value did. If these are flows, read it as dry."
+
+
+def no_failures(units: int, slope_is_held: bool, share: float, needed: int) -> str:
+    lead = f"None of {counted(units, 'unit')} has failed, so the data give only a bound"
+    if slope_is_held:
+        return f"{lead} for the shape that is held (Weibayes). A longer test would raise it."
+    more = f"more units ({needed:,} bound B{100 * share:g})" if needed > units else "more units"
+    return (
+        f"{lead}: the exact binomial one. It would be sharper with {more}, with a longer test, or "
+        'with a known Weibull slope, as fixed={"power": 2}.'
+    )
+
+
+def none_in_this_case(units: int) -> str:
+    if not units:
+        return (
+            "The failures do not determine this case, as too few conditions have had any. The "
+            "limits rest on the model alone. Failures at one more condition would settle it."
+        )
+    return (
+        f"None of the {counted(units, 'unit')} of this kind has failed, so the data give only a "
+        "bound, which borrows the others' shape. A longer watch or more units would sharpen it."
+    )
+
+
+def case_in_words(case: Mapping[str, Any]) -> str:
+    """With no separator in a number, since one of four digits is often a year."""
+    return in_words(
+        f"{name} = {value if isinstance(value, str) else number(value).replace(',', '')}"
+        for name, value in case.items()
+    )
+
+
+def curve_misses(
+    where: Mapping[str, str],
+    span: Sequence[float | None],
+    failed: float,
+    expected: float,
+    curves: Mapping[str, float],
+    unit: str,
+    extremes: str,
+) -> str:
+    sign = -1 if extremes == "minima" else 1
+    start, end = (None if age is None else number(sign * age) for age in span[::sign])
+    if start and end:
+        ages = f"between {start} and {with_unit(end, unit)}"
+    elif start:
+        ages = f"{'above' if extremes else 'after'} {with_unit(start, unit)}"
+    elif end:
+        ages = f"{'below' if extremes else 'by'} {with_unit(end, unit)}"
+    else:
+        ages = "in all"
+    whose = f" for {case_in_words(where)}" if where else ""
+    events = f"{failed:,.0f} values lie" if extremes else f"{failed:,.0f} failed"
+    text = (
+        f"The model misses the data{whose}: {events} {ages}, where it expects {roughly(expected)}."
+    )
+    if curves and not extremes:
+        seen = percent(curves["seen"]) if 0 < curves["seen"] < 1 else f"{curves['seen']:.0%}"
+        text += (
+            f" At {number(curves['age'])} the data put the reliability at "
+            f"{seen}, and the model at {percent(curves['fitted'])}."
+        )
+    return text
+
+
+def formula_misses(where: Mapping[str, Any], gap: float, is_shift: bool, p_value: float) -> str:
+    how = f"the level differs by {roughly(gap)} from" if is_shift else f"life is {gap:.2g} times"
+    return (
+        f"The formula misses its own data (p = {max(p_value, 1e-99):.1g} against a free value for "
+        f"each condition): at {case_in_words(where)}, {how} what it gives. Do not extrapolate it; "
+        "add a term, or leave out the conditions at which units fail in another way."
+    )
+
+
+def unused_column(column: str, many: bool, ratio: float) -> str:
+    name = column if column.isidentifier() else f"`{column}`"
+    term = f"(1 | {name})" if many else name
+    return (
+        f"The column {column!r} explains much of the scatter (its levels' hazards differ up to "
+        f'{roughly(ratio)}-fold), and the answer lumps them together. Put it in formula="{term}".'
+    )
+
+
+def rounded(step: float, unit: str) -> str:
+    return (
+        f"The ages at failure come in steps of {with_unit(number(step), unit)}, which is coarse "
+        'enough to move the answer. If they were rounded, give rounded="up", "nearest" or "down".'
+    )

@@ -160,5 +160,17 @@ def unknown_mode(label: str, failures: int) -> str:
     )
 
 
-def ends_halfway() -> str:
-    return "A failure between inspections ends the other modes' watch halfway between."
+def fitted_together(with_priors: bool) -> str:
+    how = (
+        "their joint likelihood and weak priors, not by NUTS"
+        if with_priors
+        else "their joint likelihood"
+    )
+    return f"Failures were found at inspections, so the modes are fitted together, by {how}."
+
+
+def mode_unseen(failures: int) -> str:
+    return (
+        f"Its {counted(failures, 'failure')} cannot show how it behaves in this case, so its part "
+        "in the answer is a guess."
+    )

@@ -112,6 +112,15 @@ def resamples_failed(count: int, replicates: int) -> str:
     return f"{count} of {replicates} resamples could not be fitted."
 
 
+def modes_disagree(masses: Sequence[float]) -> str:
+    shares = in_words(f"{mass:.0%}" for mass in masses)
+    return (
+        f"The posterior has {len(masses)} modes, with about {shares} of its mass, and the chains "
+        "do not weigh them: the data allow different readings. Give priors that choose, or use a "
+        "simpler family."
+    )
+
+
 def no_r_hat() -> str:
     return "R-hat cannot be computed. Try chains=4, and more draws."
 

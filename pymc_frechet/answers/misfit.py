@@ -1,0 +1,229 @@
+"""An answer, held against the data that it came from.
+
+Under the model, a unit's cumulative hazard at its failure is a unit exponential variable. So in any
+span of ages the failures O and the hazard that the units ran up, E, differ as a Poisson count does
+from its mean. For a failure between inspections both are their expected values, given the interval.
+That, and a model fitted to these very data, only bring O nearer to E: the tests err toward silence.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, xlogy
+
+from pymc_frechet.answers.draws import merged
+from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.data.curves import survival_curve
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.rounding import coarse_step
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
+from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.frames import weighted_quantiles
+
+LawsOf: TypeAlias = Callable[[Rows], list[Law]]
+_FALSE_ALARMS = 0.03
+"""At most, over all the spans and levels together."""
+_LEAST_RATIO = 1.1
+"""Of O to E, or the reverse: with very many units, a smaller gap is sure and does not matter."""
+_CUTS = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
+"""Shares of the failures."""
+_MOST_LEVELS = 12
+_MOST_ROWS = 5000
+"""Of the failures, and of the rest. Beyond that, a random sample stands for each."""
+_SURELY_A_CAUSE = 0.001
+_MUCH_OF_THE_SCATTER = 0.15
+"""Deviance per failure: about what a doubled hazard in half of the units gives."""
+_FAILURES_PER_LEVEL = 4
+_MOST_HAZARD = 30.0
+
+
+class _Tally(NamedTuple):
+    """Failures and expected failures of each row, up to each of some ages: [age, row]."""
+
+    failed: np.ndarray
+    expected: np.ndarray
+
+
+def _hazard_so_far(law: Law, units: Lifetimes, age: Any) -> np.ndarray:
+    """H at an age, for units known to fail between their entry and their cutoff."""
+    entered = law.logsf(units.entry) if units.late.any() else 0.0
+    log_sf = np.minimum(law.logsf(age) - entered, 0.0)
+    if units.truncated.any():
+        unseen = np.where(units.truncated, np.exp(law.logsf(units.cutoff) - entered), 0.0)
+        log_sf = np.log(np.maximum(np.exp(log_sf) - unseen, 0) / (1 - unseen))
+    return np.nan_to_num(np.minimum(-log_sf, _MOST_HAZARD), nan=_MOST_HAZARD)
+
+
+@quietly
+def _tally(laws: list[Law], units: Lifetimes, ages: np.ndarray) -> _Tally:
+    def mean_hazard(age: Any) -> Any:
+        each = (_hazard_so_far(law, units, age) for law in laws)
+        return sum(hazard.sum(axis=0) for hazard in each) / sum(law.shape[0] for law in laws)
+
+    start, between = mean_hazard(units.lower), units.event & ~units.exact
+    width = np.maximum(mean_hazard(units.upper) - start, 1e-9) if between.any() else 1.0
+    failed, expected = np.empty((2, len(ages), len(units)))
+    for j, age in enumerate(ages):
+        so_far = _MOST_HAZARD if age == np.inf else mean_hazard(np.full(1, age))
+        within = np.clip(so_far - start, 0, width)
+        share = np.expm1(-within) / np.expm1(-width)
+        failed[j] = np.where(
+            between & (age < units.upper), share, units.event & (units.upper <= age)
+        )
+        extra = share - within / np.expm1(width)
+        expected[j] = np.minimum(start, so_far) + np.where(between, extra, 0.0)
+    return _Tally(failed, expected)
+
+
+def _deviance(failed: Any, expected: Any) -> Any:
+    expected = np.maximum(expected, 1e-12)
+    return 2 * (xlogy(failed, np.maximum(failed, 0) / expected) - (failed - expected))
+
+
+def _sampled_rows(data: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
+    """Rows, and their weights. Each failure still counts once, so no test gains by the sampling."""
+    rng, rows, weights = np.random.default_rng(0), [], []
+    for kind in (data.event, ~data.event):
+        own = np.flatnonzero(kind & (data.count > 0))
+        rows.append(rng.choice(own, _MOST_ROWS, replace=False) if len(own) > _MOST_ROWS else own)
+        weights.append(np.full(len(rows[-1]), len(own) / max(len(rows[-1]), 1)))
+    chosen = np.concatenate(rows)
+    return chosen, data.count[chosen] * np.concatenate(weights) / weights[0][0]
+
+
+def _cuts(units: Lifetimes) -> np.ndarray:
+    """Ages that split the failures: an inspection, or halfway between two exact times."""
+    ends, counts = units.upper[units.event], units.count[units.event]
+    cuts, distinct = np.unique(weighted_quantiles(ends, counts, _CUTS)), np.unique(ends)
+    following = distinct[np.minimum(np.searchsorted(distinct, cuts) + 1, len(distinct) - 1)]
+    is_timed = np.isin(cuts, units.upper[units.exact])
+    cuts = np.where(is_timed, (cuts + following) / 2, cuts)
+    return np.r_[cuts[cuts < units.time.max()], np.inf]
+
+
+def levels_of(column: pd.Series, most: int = _MOST_LEVELS, bins: int = 3) -> pd.Series:
+    """A column's own values, or ranges of a number that has too many."""
+    if pd.api.types.is_numeric_dtype(column) and column.nunique() > most:
+        return pd.qcut(column, bins, duplicates="drop")
+    return column
+
+
+def _subsets(design: Design, rows: np.ndarray) -> Iterator[tuple[dict[str, str], np.ndarray]]:
+    yield {}, np.ones(len(rows), bool)
+    for name in design.covariates:
+        codes, levels = pd.factorize(levels_of(design.seen[name].iloc[rows]))
+        for code, level in enumerate(levels if len(levels) <= _MOST_LEVELS else []):
+            yield {name: f"{level:g}" if isinstance(level, float) else str(level)}, codes == code
+
+
+@quietly
+def _curves_at(laws_of: LawsOf, units: Lifetimes, rows: Rows, ages: np.ndarray) -> dict[str, float]:
+    """Where, among some ages, the data's own survival is furthest from the model's."""
+    if units.late.any() or units.truncated.any() or units.dead.any():
+        return {}
+    steps = survival_curve(units, tolerance=1e-6)["survival"]
+    seen = np.append(1.0, steps)[np.searchsorted(steps.index, ages, side="right")]
+    units, rows = merged(units.observed_as(0 * units.count, 0 * units.count), rows)
+    each = np.concatenate([law.sf(ages[:, None, None]) for law in laws_of(rows)], axis=1)
+    fitted = (each.mean(axis=1) * units.count).sum(axis=1) / units.n
+    j = np.abs(seen - fitted).argmax()
+    return {"age": float(ages[j]), "seen": float(seen[j]), "fitted": float(fitted[j])}
+
+
+def _worst_span(
+    laws_of: LawsOf,
+    data: Lifetimes,
+    design: Design,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    ages: np.ndarray,
+    tally: _Tally,
+) -> Iterator[Fact]:
+    subsets = list(_subsets(design, rows))
+    spans = np.array(list(combinations(range(len(ages) + 1), 2)))
+    worst, found = 0.0, None
+    for where, own in subsets:
+        totals = (np.append(0, each[:, own] @ weights[own]) for each in tally)
+        failed, expected = (total[spans[:, 1]] - total[spans[:, 0]] for total in totals)
+        matters = np.maximum(failed, expected) > _LEAST_RATIO * np.minimum(failed, expected)
+        deviance = np.where(matters, _deviance(failed, expected), 0.0)
+        if deviance[j := deviance.argmax()] > worst:
+            worst, found = deviance[j], (where, own, spans[j], failed[j], expected[j])
+    if found is None or chdtrc(1, worst) * len(spans) * len(subsets) > _FALSE_ALARMS:
+        return
+    where, own, span, failed, expected = found
+    start, end = np.r_[data.origin, ages][span].tolist()
+    to_all = data.failures / (tally.failed[-1] @ weights)
+    # All the rows of the level, where the tally had only a sample of them.
+    every = rows[own] if where else np.flatnonzero(data.count > 0)
+    ends = np.minimum([age for age in (start, end) if age > data.origin], data.time[every].max())
+    is_whole = not where or len(rows) == np.count_nonzero(data.count)
+    curves = (
+        _curves_at(laws_of, data.take(every), design.rows.take(every), ends) if is_whole else {}
+    )
+    yield fact(
+        "curve_misses",
+        where=where,
+        span=[None if start == data.origin else start, None if end == np.inf else end],
+        failed=float(failed * to_all),
+        expected=float(expected * to_all),
+        curves=curves,
+        unit=data.unit,
+        extremes="minima" if data.minima else "maxima" if data.maxima else "",
+    )
+
+
+def _could_be_a_cause(name: str, column: pd.Series, units: Lifetimes) -> bool:
+    """Not a serial number, and not the outcome again under another heading."""
+    if column.isna().any():
+        return False
+    if pd.api.types.is_numeric_dtype(column):
+        if units.maxima:
+            return name == "year"
+        is_serial = column.is_unique and (column % 1 == 0).all()
+        return not is_serial and abs(column.rank().corr(pd.Series(units.time).rank())) < 0.9
+    outcomes = pd.Series(units.event).groupby(column.to_numpy(), observed=True).nunique()
+    return bool(units.event.all() or outcomes.max() > 1)
+
+
+@quietly
+def _unused_column(
+    design: Design, units: Lifetimes, weights: np.ndarray, tally: _Tally
+) -> Iterator[Fact]:
+    unused = [c for c in units.covariates if c not in (*design.columns, *units.in_use)]
+    failed, expected = (each[-1] * weights for each in tally)
+    expected, best = expected * failed.sum() / expected.sum(), None
+    for name in unused:
+        column = units.covariates[name]
+        if column.ndim > 1 or not _could_be_a_cause(name, column, units):
+            continue
+        codes, levels = pd.factorize(levels_of(column, bins=4))
+        if not 1 < len(levels) <= failed.sum() / _FAILURES_PER_LEVEL:
+            continue
+        own_failed, own_expected = np.bincount(codes, failed), np.bincount(codes, expected)
+        deviance, freedom = _deviance(own_failed, own_expected).sum(), len(levels) - 1
+        strength = (deviance - freedom) / failed.sum()
+        is_sure = chdtrc(freedom, deviance) * len(unused) < _SURELY_A_CAUSE
+        if is_sure and strength > (best[0] if best else _MUCH_OF_THE_SCATTER):
+            rates = (own_failed + 0.5) / (own_expected + 0.5)
+            best = strength, name, len(levels) > _MOST_LEVELS, float(rates.max() / rates.min())
+    if best:
+        yield fact("unused_column", column=best[1], many=best[2], ratio=best[3])
+
+
+def facts_against(laws_of: LawsOf, data: Lifetimes, design: Design) -> Iterator[Fact]:
+    """Where the data contradict the mean of some laws, and what in them the model leaves out."""
+    if not data.maxima and (step := coarse_step(data)):
+        yield fact("rounded", step=step, unit=data.unit)
+    if data.failures < 2:
+        return
+    rows, weights = _sampled_rows(data)
+    units, own = data.take(rows), design.rows.take(rows if design.formula else [0])
+    ages = _cuts(units)
+    tally = _tally(laws_of(own), units, ages)
+    yield from _worst_span(laws_of, data, design, rows, weights, ages, tally)
+    yield from _unused_column(design, units, weights, tally)

@@ -1,0 +1,57 @@
+"""Ages at failure that are known only to a step, such as whole months."""
+
+import numpy as np
+
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import DataError
+
+WAYS = {"up": 1.0, "nearest": 0.5, "down": 0.0}
+"""How much of a step lies below the age that was written down."""
+
+
+def step_of(times: np.ndarray) -> float:
+    """The largest step of which all the times are multiples; zero if they have none."""
+    times = np.unique(times[times > 0])[:10_000]
+    if not len(times):
+        return 0.0
+    for digits in range(4):
+        whole = np.round(times * 10**digits)
+        if whole[-1] < 2**53 and np.allclose(whole, times * 10**digits, rtol=1e-12, atol=0):
+            return float(np.gcd.reduce(whole.astype(np.int64))) / 10**digits
+    # Months written as years, say.
+    step = np.diff(times, prepend=0.0).min()
+    step = times[-1] / np.round(times[-1] / step)
+    return float(step) if np.abs(times / step - np.round(times / step)).max() < 0.02 else 0.0
+
+
+def coarse_step(data: Lifetimes) -> float:
+    """The step of the exact ages, if taking them as exact could move the answer; otherwise zero.
+
+    It could if half a step moves the mean log age by more than that mean's standard error.
+    """
+    timed = data.exact & (data.count > 0)
+    times, counts = data.lower[timed], data.count[timed]
+    failures = counts.sum()
+    if failures < 10 or not 1 < len(np.unique(times[:10_000])) < 0.7 * min(failures, 10_000):
+        return 0.0
+    step, logs = step_of(times), np.log(times)
+    move = counts @ (step / 2 / times) / failures
+    spread = np.sqrt(counts @ (logs - counts @ logs / failures) ** 2 / failures)
+    return step if move > max(spread / np.sqrt(failures), 0.02 * spread) else 0.0
+
+
+def unrounded(data: Lifetimes, way: str) -> Lifetimes:
+    """The same data, with each exact failure as the interval that it was rounded from."""
+    if way not in WAYS:
+        raise ValueError(f'rounded must be "up", "nearest" or "down", not {way!r}.')
+    step = step_of(data.lower[data.exact])
+    if not step:
+        raise DataError("rounded= was given, but the exact ages at failure share no common step.")
+    # An age of 0 lies in the first step, unless ages were rounded up.
+    rows = data.exact | (data.dead & (way != "up"))
+    lower = np.where(rows, np.maximum(data.lower - WAYS[way] * step, data.entry), data.lower)
+    upper = np.where(rows, np.minimum(data.lower + (1 - WAYS[way]) * step, data.cutoff), data.upper)
+    result = data.observed_as(lower, upper).with_dead(data.dead & ~rows)
+    said = f"failures rounded {'to the nearest' if way == 'nearest' else f'{way} to'} {step:.4g}"
+    result.reading = f"{data.reading}, {said}" if data.reading else said
+    return result
