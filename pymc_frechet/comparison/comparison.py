@@ -1,20 +1,20 @@
 """The result of `pf.compare`."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from pymc_frechet.answers.drift import Drifting, end_of_watch
+from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.questions import MOST_DRAWS, Question, pooled_limits
+from pymc_frechet.answers.misfit import facts_against
+from pymc_frechet.answers.question import Question, pooled_limits
+from pymc_frechet.answers.stress import facts_on_formula
 from pymc_frechet.comparison import ranking
 from pymc_frechet.comparison.doubts import facts_on
 from pymc_frechet.comparison.findings import Findings
@@ -22,7 +22,7 @@ from pymc_frechet.comparison.meaning import facts_on_structure, facts_on_tail
 from pymc_frechet.comparison.standing import standing
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import At, Rows
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search import status
 from pymc_frechet.text import Part, Printable
 from pymc_frechet.wording.answer import answer
@@ -30,6 +30,7 @@ from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
 from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
+_DRAWS_FOR_TAILS = 1000
 _NOTABLE_RATIO = 1.5
 _NORMAL_STEPS = ndtri((np.arange(999) + 0.5) / 999)[:, None]
 
@@ -68,11 +69,12 @@ class Comparison(Worded, Printable):
             self.table = ranking.bayesian_table(self.table, self.posteriors, findings.twins)
         if self.design.groups:
             self.table["fit_status"] = "not fitted"
-        self.table = ranking.with_support(
-            self.table, self.members, findings.twins, findings.noticed
-        )
+        self.table = self._with_support(self.table)
         self._standing = standing(self.table, findings.noticed)
         self.tied, self.recommended = self._standing.tied, self._standing.recommended
+
+    def _with_support(self, table: pd.DataFrame) -> pd.DataFrame:
+        return ranking.with_support(table, self.members, self.findings.twins, self.findings.noticed)
 
     def label(self, key: str) -> str:
         """A family's key, with the familiar name of what it is, if that is another."""
@@ -83,21 +85,42 @@ class Comparison(Worded, Printable):
     @cached_property
     def facts(self) -> list[Fact]:
         """The records behind the cautions and the notes, whatever is asked."""
-        facts = [*facts_on(self.findings, self.table, self._standing), *self._facts_on_tails]
+        return self.facts_at(self.design.case(None))
+
+    def facts_at(self, case: pd.DataFrame) -> list[Fact]:
+        """The same, with those on the tails and on a structure speaking of this case."""
+        facts = [*self._facts_for_any_case, *self._facts_on_tails(case)]
+        if not self.data.maxima:
+            facts = [*facts_on_structure(self.members[self.recommended], case), *facts]
+        return by_weight(facts)
+
+    @cached_property
+    def _facts_for_any_case(self) -> list[Fact]:
+        leader = self.members[self.recommended]
+        facts = list(facts_on(self.findings, self.table, self._standing))
+        if not status.too_thin(leader.spec):
+            facts += self._facts_against_the_data()
+        if self.drift and self.data.failures:
+            last = float(self.data.time[self.data.count > 0].max())
+            facts.append(fact("drift", last=last, unit=self.data.unit))
         if self.data.maxima:
             facts += facts_on_tail(self.members)
-        else:
-            facts += facts_on_structure(self.members[self.recommended])
-        if self.recommended in self.findings.noticed:
-            targets, columns = (
-                self.members[self.recommended].family.formula_on,
-                self.design.covariates,
-            )
-            if targets:
-                facts.append(fact("formula_widened", target=targets[-1], columns=columns))
-            else:
-                facts.append(fact("structure_needed"))
-        return by_weight(facts)
+        if self.recommended in self.findings.noticed and leader.family.formula_on:
+            target = leader.family.formula_on[-1]
+            facts.append(fact("formula_widened", target=target, columns=self.design.covariates))
+        elif self.recommended in self.findings.noticed:
+            facts.append(fact("structure_needed"))
+        return facts
+
+    def _facts_against_the_data(self) -> list[Fact]:
+        facts = list(facts_against(self.typical_laws, self.data, self.design))
+        ranked = (self.members[key] for key in self.table.index if key in self.members)
+        plain = [
+            m
+            for m in ranked
+            if not m.family.parts and not m.family.knots and not m.family.formula_on
+        ]
+        return [*facts_on_formula(plain[0].spec), *facts] if plain else facts
 
     @property
     def basis(self) -> str:
@@ -120,22 +143,22 @@ class Comparison(Worded, Printable):
 
         B99 is also the 100-year level. Covariates default to typical values in the data.
         """
-        table = self.design.case(at)
-        rows, shares, lives = self.design.rows_at(table), np.array([*TAIL_SHARES.values()]), {}
-        for key in self.table.index[self.table["status"] != "failed"]:
-            if self.posteriors:
-                law = self.posteriors[key].plausible_laws(rows, self.random_seed)[0]
-                lives[key] = np.quantile(law.ppf(shares), 0.5, axis=0, method="inverted_cdf")
-            else:
-                lives[key] = self.fits[key].law_at(table).ppf(shares)
+        return self._tails(at, self.table.index[self.table["status"] != "failed"])
+
+    def _tails(self, at: At, keys: Iterable[str]) -> pd.DataFrame:
+        rows, shares = self.design.rows_at(self.design.case(at)), np.array([*TAIL_SHARES.values()])
+        sign, lives = -1 if self.data.minima else 1, {}
+        for key in keys:
+            (draws,) = self.members[key].typical_draws(_DRAWS_FOR_TAILS)
+            drawn = draws.law(rows, self.random_seed).ppf(shares)
+            lives[key] = sign * np.quantile(drawn, 0.5, axis=0, method="inverted_cdf")
         return pd.DataFrame.from_dict(lives, "index", columns=list(TAIL_SHARES)).rename_axis(
             "family"
         )
 
-    @cached_property
     @quietly
-    def _facts_on_tails(self) -> list[Fact]:
-        tails = self.tails().loc[self.tied]
+    def _facts_on_tails(self, at: At) -> list[Fact]:
+        tails = self._tails(at, self.tied)
         ranges = {
             name: [float(tails[name].min()), float(tails[name].max())]
             for name in (["B99"] if self.data.maxima else ["B1", "B99"])
@@ -146,34 +169,42 @@ class Comparison(Worded, Printable):
     @property
     def disagreement(self) -> list[str]:
         """A sentence on the tails, if the tied families differ much there. It is also a note."""
-        return sentences(self._facts_on_tails)
+        return sentences(self._facts_on_tails(None))
 
     @cached_property
     def _shares(self) -> dict[str, float]:
         return {str(key): share for key, share in self.table["support"].items() if share > 0}
 
-    def pooled_laws(self, rows: Rows, seed: int, count: int) -> list[Law]:
-        """So many draws of these rows' laws, from each family by its support, with any drift."""
+    def pooled_draws(self, most: int) -> list[Draws]:
+        """So many draws, from each family by its support."""
         if not self.posteriors and status.too_thin(self.fits[self.recommended].spec):
             raise ValueError(self.fits[self.recommended].doubts[0])
-        ends = np.round(count * np.cumsum([0, *self._shares.values()])).astype(int)
-        laws, rng = [], np.random.default_rng([seed, 1])
-        for key, own in zip(self._shares, np.diff(ends), strict=True):
-            if not own:
-                continue
-            draws = self.members[key].draws.thinned(own)
-            law = draws.law(rows, seed)
-            laws.append(Drifting(law, end_of_watch(draws, rows), rng) if self.drift else law)
-        return laws
+        ends = np.round(most * np.cumsum([0, *self._shares.values()])).astype(int)
+        counts = zip(self._shares, np.diff(ends), strict=True)
+        return [self.members[key].draws.thinned(count) for key, count in counts if count]
 
-    def _laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
+    def typical_draws(self, count: int) -> list[Draws]:
+        """A few draws that stand for the estimate."""
         if len(self._shares) == 1:
-            most = min(most, len(self.members[next(iter(self._shares))].draws))
-        return self.pooled_laws(rows, seed, most)
+            return self.members[next(iter(self._shares))].typical_draws(count)
+        return self.pooled_draws(count)
 
-    def _known_shapes(self) -> list[Law]:
-        each = [member._known_shapes() for member in self.members.values()]  # noqa: SLF001
+    def known_shapes(self) -> list[Law]:
+        """A law of each family, if all but its scale is held."""
+        each = [member.known_shapes() for member in self.members.values()]
         return [laws[0] for laws in each] if all(each) else []
+
+    @property
+    def best_method(self) -> str | None:
+        """That of the fit, if the answer is just one fit's."""
+        return self.fits[self.recommended].best_method if self.has_one_fit else None
+
+    def _method_used(self, method: str | None) -> str:
+        if self.posteriors:
+            return "posterior"
+        if self.has_one_fit:
+            return self.fits[self.recommended].interval_method(method)
+        return method or "likelihood"
 
     def _spread_between_limits(self, key: str, question: Question, method: str) -> np.ndarray:
         """Values that are normal on each side of a fit's estimate, with its 95% limits."""
@@ -190,7 +221,7 @@ class Comparison(Worded, Printable):
             not self.posteriors
             and not self.drift
             and len(self._shares) == 1
-            and self.findings.asked is not None
+            and len(self.members) == 1
         )
 
     def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
@@ -198,7 +229,7 @@ class Comparison(Worded, Printable):
 
         With a `method`, each family's own interval is pooled, and there is no drift.
         """
-        if self.posteriors:
+        if self.posteriors or self.data.dead.any():
             return super().limits(question, level, method)
         fit, shares = self.fits[self.recommended], self._shares
         if self.has_one_fit or status.too_thin(fit.spec):
@@ -223,39 +254,15 @@ class Comparison(Worded, Printable):
             "data": self.data.describe(self.design.columns),
         }
 
-    def to_html(
-        self,
-        path: str | os.PathLike[str] | None = None,
-        *,
-        times: ArrayLike | None = None,
-        at: At = None,
-        command: str | None = None,
-        periods: ArrayLike | None = None,
-    ) -> str:
-        """Make the report, one self-contained page, and write it to `path` if one is given.
-
-        Args:
-            path: The file, which is written whole or not at all.
-            times: The times at which to state the reliability.
-            periods: For maxima, the return periods.
-            at: The covariates of the unit to report on; by default, typical values.
-            command: The command that repeats the analysis, if it came from one.
-        """
-        from pymc_frechet.report.page import write_report
-
-        return write_report(self, path, times, at, command, periods)
-
-    def save(self, directory: str | os.PathLike[str]) -> list[str]:
-        """Write each posterior as ArviZ netCDF, and the tables as CSV; return the paths."""
-        from pymc_frechet.report.files import save_comparison
-
-        return save_comparison(self, directory)
-
     def shown_table(self) -> pd.DataFrame:
         """The columns that matter most, in the width of a terminal."""
         scores = ["elpd_diff", "diff_se", "weight"] if self.posteriors else ["loglik", "aic", "bic"]
         return self.table[["k", "support", *scores, "status"]].rename(index=self.label)
 
+    def shown_tables(self) -> list[Part]:
+        """That table, unless there are no failures to rank the families by."""
+        return [self.shown_table()] if self.data.failures or self._has_given_priors else []
+
     def paragraphs(self) -> list[Part]:
         """The answer, then the table, then the notes."""
-        return answer(self, headline(self, Asked()), self.basis).paragraphs(self.shown_table())
+        return answer(self, headline(self, Asked())).paragraphs(*self.shown_tables())

@@ -8,6 +8,7 @@ from pymc_frechet.answers.facts import PRIOR, Fact, about, any_of, fact
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.standing import Standing
 from pymc_frechet.model.search import status
+from pymc_frechet.wording.cautions import sentence
 
 _A_SAY = 0.025
 """A smaller share cannot carry an end of a 95% interval."""
@@ -22,7 +23,7 @@ def _classical(findings: Findings, keys: list[str], leader: str) -> Iterator[Fac
     if better := [key for key in keys if status.better_edge(fits[key].optimum)]:
         yield fact("edges_are_better", families=better)
     for key in keys:
-        yield from about(key, any_of(fits[key].facts, "irregular_shape"))
+        yield from about(key, any_of(fits[key].own_facts, "irregular_shape"))
 
 
 def _failed_checks(findings: Findings, keys: list[str], recommended: str) -> Iterator[Fact]:
@@ -42,9 +43,11 @@ def _bayesian(
     posteriors, keys = findings.posteriors, list(support.index)
     if doubtful := [key for key in keys if posteriors[key].status == "doubtful"]:
         yield fact("doubtful_chains", families=doubtful)
+    for key in doubtful:
+        yield from about(key, any_of(posteriors[key].own_facts, "modes_disagree"))
     if shaky := [key for key in keys if posteriors[key].scores.doubtful.any()]:
         yield fact("loo_unsure", families=shaky, good_k=posteriors[shaky[0]].scores.good_k)
-    leaning = [key for key in determined if any(f.kind == PRIOR for f in posteriors[key].facts)]
+    leaning = [key for key in determined if any(f.kind == PRIOR for f in posteriors[key].own_facts)]
     if support[leaning].sum() > _LEANING_SHARE or recommended in leaning:
         yield fact("lean_on_the_prior", families=leaning)
     yield from _failed_checks(findings, keys, recommended)
@@ -53,7 +56,7 @@ def _bayesian(
 def _failures(findings: Findings, table: pd.DataFrame) -> Iterator[Fact]:
     by_reason: dict[str, list[str]] = {}
     for key in table.index[table["status"] == "failed"]:
-        reason = findings.errors.get(key) or findings.fits[key].doubts[0]
+        reason = findings.errors.get(key) or sentence(findings.fits[key].own_facts[0])
         by_reason.setdefault(reason, []).append(key)
     for reason, keys in by_reason.items():
         yield fact("families_failed", families=keys, reason=reason)
@@ -63,13 +66,13 @@ def facts_on(findings: Findings, table: pd.DataFrame, standing: Standing) -> Ite
     """All that bears on the answer. A family's own notes stay with its parameters."""
     has_a_say = (table["support"] >= _A_SAY) | (table.index == standing.recommended)
     keys, members = list(table.index[has_a_say]), findings.members
-    yield from any_of(members[standing.recommended].facts, "said_by_the_file")
+    yield from any_of(members[standing.recommended].own_facts, "said_by_the_file")
     if thin := [key for key in keys if status.too_thin(findings.specs[key])]:
         figures = status.thinness(findings.data)
         sampled = bool(findings.posteriors)
         yield fact("families_undetermined", families=thin, sampled=sampled, **figures)
     yield from findings.facts
-    yield from any_of([each for key in keys for each in members[key].facts], "open_cutoff")[:1]
+    yield from any_of([each for key in keys for each in members[key].own_facts], "open_cutoff")[:1]
     determined = [key for key in keys if key not in thin]
     if findings.posteriors:
         yield from _bayesian(findings, table.loc[keys, "support"], determined, standing.recommended)

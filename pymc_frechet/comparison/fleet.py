@@ -1,40 +1,56 @@
 """A comparison for each part number or station in one file."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from pymc_frechet.answers.facts import DOUBT, Fact, about, by_weight
-from pymc_frechet.answers.headline import LIVES, PERIODS, Asked, headline
+from pymc_frechet.answers.headline import Asked, Headline, headline
 from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.parallel import run_tasks
 from pymc_frechet.reading.columns import find_column
-from pymc_frechet.text import Part, Printable, told_apart
-from pymc_frechet.wording.answer import answer, life_name
+from pymc_frechet.text import Part, Printable
+from pymc_frechet.wording.answer import Answer, answer, labelled, stated
 from pymc_frechet.wording.cautions import Caution, cautions_among, plain_cautions, sentences
 
 
-def _outline(run: Callable[[Lifetimes], Comparison], data: Lifetimes) -> dict[str, Any] | str:
+class Outline(NamedTuple):
     """All that is kept of a group's comparison, as a fleet's draws would not fit in memory."""
+
+    found: Headline
+    words: Answer
+    verdict: str
+    table: pd.DataFrame
+    """With a column `recommended`."""
+
+
+def _outline(
+    run: Callable[..., Comparison | Modes], asked: Asked, data: Lifetimes
+) -> Outline | str:
     try:
         if not data.n:
             raise DataError("It has no units.")
         result = run(data)
-        found = headline(result, Asked())
-        stated = answer(result, found, result.basis)
-        doubts = sentences(each for each in found.facts if each.weight == DOUBT)
-        remarks = [stated.case, *stated.cautions, *stated.meaning, *doubts]
-        return result.to_dict() | {
-            "lives": found.tables["return_level" if data.maxima else "quantile"],
-            "remarks": list(filter(None, remarks)),
-            "facts": found.facts,
-        }
+        none_running = asked.forecast is not None and data.failures == data.n
+        found = headline(result, asked._replace(forecast=None) if none_running else asked)
+        table = result.table.reset_index()
+        if isinstance(result, Modes):
+            chosen = table["mode"].map({name: m.recommended for name, m in result.modes.items()})
+            rank = table.groupby("mode").cumcount() + 1
+        else:
+            chosen, rank = result.recommended, table.index + 1
+        table.insert(1, "rank", rank)
+        table.insert(2, "n", data.n)
+        table["recommended"] = table["family"] == chosen
+        return Outline(found, answer(result, found), result.verdict, table)
     except Exception as error:
         return str(error) or type(error).__name__
 
@@ -48,17 +64,23 @@ class Fleet(Printable):
         by: The grouping column.
         table: A row for each group and family, best first: the group, `family`, `rank`, `n`, the
             columns of `Comparison.table`, and `recommended`. A bad group has one row, "failed".
-        lives: Each group's B10 and median life, or for maxima its return levels, from the
-            average of its families.
+        lives: Each group's B lives, or for maxima its return levels, from the average of its
+            families.
+        answers: All that was asked, as a frame for each key of the JSON, such as "survival".
         verdicts: Each group's verdict, or why it failed.
         notes: The groups that failed, and why.
     """
 
     def __init__(
-        self, data: Lifetimes, by: str, run: Callable[..., Comparison], executor: Executor | None
+        self,
+        data: Lifetimes,
+        by: str,
+        run: Callable[..., Comparison | Modes],
+        asked: Asked,
+        executor: Executor | None,
     ) -> None:
         self.data, self.by, self._run = data, find_column(data.covariates, by, "by"), run
-        labels = data.covariates[self.by]
+        self.asked, labels = asked, data.covariates[self.by]
         if labels.isna().any():
             raise DataError(f"{self.by!r} is empty at {data.locate(int(labels.isna().argmax()))}.")
         self._rows = {
@@ -66,11 +88,8 @@ class Fleet(Printable):
             for group, rows in labels.groupby(labels, observed=True).indices.items()
         }
         parts = [data.take(rows) for rows in self._rows.values()]
-        outlines = run_tasks(partial(_outline, run), parts, executor, "Groups")
-        self._outlines = {
-            g: o for g, o in zip(self._rows, outlines, strict=True) if isinstance(o, dict)
-        }
-        lives = {group: outline["lives"] for group, outline in self._outlines.items()}
+        outlines = run_tasks(partial(_outline, run, asked), parts, executor, "Groups")
+        self.outlines: dict[Any, Outline] = {}
         self.verdicts: dict[Any, str] = {}
         self.notes: list[str] = []
         groups, records = [], []
@@ -80,27 +99,26 @@ class Fleet(Printable):
                 self.notes.append(f"{self.by} {group}: {self.verdicts[group]}")
                 rows = [{"family": None, "n": part.n, "status": "failed", "recommended": False}]
             else:
-                self.verdicts[group] = outline["verdict"]
-                rows = [
-                    {"family": row["family"], "rank": rank, "n": part.n}
-                    | row
-                    | {"recommended": row["family"] == outline["recommended"]}
-                    for rank, row in enumerate(outline["table"], 1)
-                ]
+                self.outlines[group], self.verdicts[group] = outline, outline.verdict
+                rows = outline.table.to_dict("records")
             groups += [group] * len(rows)
             records += rows
-        self.table = pd.DataFrame(records, columns=[*sorted(records, key=len, reverse=True)[0]])
+        self.table = pd.DataFrame(records, columns=[*max(records, key=len)])
         self.table = self.table.astype({c: "Int64" for c in ("rank", "k") if c in self.table})
-        self._column = f"{self.by}_group" if self.by in self.table else self.by
-        self.table.insert(0, self._column, groups)
-        name = (
-            f"{self.by}_group"
-            if self.by in ("p", "period", "estimate", "lower", "upper")
-            else self.by
-        )
-        self.lives = pd.concat(lives, names=[name]) if lives else pd.DataFrame()
+        self.table.insert(0, f"{self.by}_group" if self.by in self.table else self.by, groups)
+        self.answers = self._gathered()
+        self.lives = self.answers.get("return_level" if data.maxima else "quantile", pd.DataFrame())
 
-    def __getitem__(self, group: Any) -> Comparison:
+    def _gathered(self) -> dict[str, pd.DataFrame]:
+        tables: dict[str, dict[Any, pd.DataFrame]] = {}
+        for group, outline in self.outlines.items():
+            for name, table in outline.found.tables.items():
+                tables.setdefault(name, {})[group] = table
+        taken = ("p", "t", "period", "until", "horizon", "term", "estimate", "lower", "upper")
+        column = f"{self.by}_group" if self.by in taken else self.by
+        return {name: pd.concat(each, names=[column]) for name, each in tables.items()}
+
+    def __getitem__(self, group: Any) -> Any:
         if group not in self._rows:
             raise KeyError(unknown(self.by, group, map(str, self._rows)))
         return self._run(self.data.take(self._rows[group]))
@@ -108,7 +126,7 @@ class Fleet(Printable):
     @property
     def facts(self) -> list[Fact]:
         """The records behind every group's cautions."""
-        each = (about(f"{self.by} {group}", o["facts"]) for group, o in self._outlines.items())
+        each = (about(f"{self.by} {group}", o.found.facts) for group, o in self.outlines.items())
         return by_weight(chain(*each))
 
     def cautions(self) -> list[Caution]:
@@ -124,10 +142,13 @@ class Fleet(Printable):
         return f"Of {len(self._rows)} groups, the simplest adequate family is: {tally}.{failed}"
 
     def to_dict(self) -> dict[str, Any]:
-        """The table, the verdicts and the notes as plain values."""
+        """The table, the answers, the verdicts and the notes as plain values."""
         return {
             "table": self.table.to_dict("records"),
             "lives": self.lives.reset_index().to_dict("records"),
+            **{
+                name: table.reset_index().to_dict("records") for name, table in self.answers.items()
+            },
             "verdict": self.verdict,
             "verdicts": {str(group): verdict for group, verdict in self.verdicts.items()},
             "notes": self.notes,
@@ -135,18 +156,44 @@ class Fleet(Printable):
             "data": self.data.describe(),
         }
 
+    def to_html(
+        self, path: str | os.PathLike[str] | None = None, *, command: str | None = None
+    ) -> str:
+        """Make the report, one self-contained page, and write it to `path` if one is given."""
+        from pymc_frechet.report.page import write_fleet_report
+
+        return write_fleet_report(self, path, command)
+
+    def shown_table(self) -> pd.DataFrame:
+        """Each group's answers in words, and its simplest adequate family."""
+        rows: dict[Any, dict[str, str]] = {}
+        for group, outline in self.outlines.items():
+            tables = outline.found.tables | outline.found.fleet
+            if self.asked.until is None:
+                tables.pop("mean_life", None)
+            rows[group] = {
+                label: stated(values, name, "", self.asked, brief=True)
+                for label, values, name, _ in labelled(tables, self.data, self.asked)
+            }
+            if "mode" not in outline.table:
+                rows[group]["family"] = outline.table.query("recommended")["family"].item()
+        return pd.DataFrame.from_dict(rows, "index").rename_axis(self.by)
+
+    @property
+    def basis(self) -> str:
+        """What the answers are."""
+        limits = "limit" if self.asked.one_sided else "interval"
+        return (
+            "Each answer averages the families that its group supports, with a "
+            f"{100 * self.asked.level:g}% {limits}."
+        )
+
     def paragraphs(self) -> list[Part]:
         """Each group's answer, then what bears on it."""
-        levels = [f"{period:g}-year level" for period in PERIODS]
-        names = levels if self.data.maxima else list(map(life_name, LIVES))
-        rows, remarks = {}, []
-        for group, outline in self._outlines.items():
-            stated = (told_apart(values) for values in outline["lives"].to_numpy())
-            rows[group] = ["{} ({} to {})".format(*texts) for texts in stated]
-            rows[group].append(outline["recommended"])
-            if outline["remarks"]:
-                remarks.append(f"{self.by} {group}: {' '.join(outline['remarks'])}")
-        table = pd.DataFrame.from_dict(rows, "index", columns=[*names, "family"])
-        basis = "Each answer averages the families that its group supports, with a 95% interval."
-        lines = (basis, self.verdict)
-        return [self.data.describe(), table.rename_axis(self.by), lines, [*self.notes, *remarks]]
+        remarks = []
+        for group, (found, words, _, _) in self.outlines.items():
+            doubts = sentences(each for each in found.facts if each.weight == DOUBT)
+            if own := " ".join([words.case, *words.cautions, *words.meaning, *doubts]).strip():
+                remarks.append(f"{self.by} {group}: {own}")
+        lines = (self.basis, self.verdict)
+        return [self.data.describe(), self.shown_table(), lines, [*self.notes, *remarks]]

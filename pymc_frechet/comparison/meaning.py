@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, fact
-from pymc_frechet.answers.questions import central_limits
+from pymc_frechet.answers.question import central_limits
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.structures import Competing, Defective, Mixture, Threshold
 
@@ -16,12 +17,12 @@ def _limits(draws: np.ndarray) -> list[float]:
 
 
 @quietly
-def facts_on_structure(member: Estimate) -> list[Fact]:
-    """What a structured family says of the units; nothing for a plain one."""
+def facts_on_structure(member: Estimate, case: pd.DataFrame) -> list[Fact]:
+    """What a structured family says of one case; nothing for a plain one."""
     family, design, unit = member.family, member.design, member.data.unit
     if not isinstance(family, Defective | Threshold | Mixture | Competing):
         return []
-    law = member.draws.law(design.rows_at(design.case(None)))
+    law = member.draws.law(design.rows_at(case))
     parts = [part.family.law(part.taken_from(law.log_params), law.shift) for part in family.parts]
     medians = [float(np.median(part.median())) for part in parts]
     early, late = min(medians), max(medians)

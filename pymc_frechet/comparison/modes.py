@@ -1,17 +1,22 @@
 """A unit with several ways to fail: `pf.compare(..., mode=)`."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.questions import MOST_DRAWS, central_limits, checked_times
+from pymc_frechet.answers.intervals import TYPICAL_DRAWS
+from pymc_frechet.answers.misfit import facts_against
+from pymc_frechet.answers.question import central_limits, checked_times
+from pymc_frechet.answers.questions import MOST_DRAWS
 from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.comparison.series import Pool, Series
 from pymc_frechet.data.curves import aalen_johansen
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -19,11 +24,10 @@ from pymc_frechet.errors import DataError, in_words, require_level, unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At, Rows
-from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.reading.statuses import means_running
-from pymc_frechet.text import Part, Printable, told_apart
-from pymc_frechet.wording.answer import answer
+from pymc_frechet.text import Part, Printable
+from pymc_frechet.wording.answer import answer, stated
 from pymc_frechet.wording.cautions import Worded, plain_cautions
 
 UNKNOWN = "unknown"
@@ -52,9 +56,10 @@ class Modes(Worded, Printable):
     ) -> None:
         first = next(iter(modes.values()))
         self.data, self.design, self.random_seed = data, first.design, first.random_seed
-        self.modes, self.column, self._own_facts = dict(modes), column, facts
-        self._seed, self.drift = self.random_seed, first.drift
-        self._removed = list(removed)
+        self.modes, self.column, self.own_facts = dict(modes), column, facts
+        self._seed, self._is_sampled = self.random_seed, bool(first.posteriors)
+        self._has_given_priors = bool(first.findings.options.get("priors"))
+        self.removed, self.is_joint = list(removed), isinstance(first, JointMode)
 
     def without(self, mode: Any) -> "Modes":
         """The same unit, were this mode designed out."""
@@ -63,24 +68,32 @@ class Modes(Worded, Printable):
         if len(self.modes) == 1:
             raise ValueError(f"{mode!r} is the only mode, and without it nothing would fail.")
         others = {name: result for name, result in self.modes.items() if name != mode}
-        return Modes(self.data, self.column, others, self._own_facts, [*self._removed, mode])
+        return Modes(self.data, self.column, others, self.own_facts, [*self.removed, mode])
 
-    def _series(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> Series:
-        rng = np.random.default_rng(seed)
-        each = (
-            mode.pooled_laws(rows, seed + i, min(most, _DRAWS))
-            for i, mode in enumerate(self.modes.values())
-        )
-        return Series([Pool(laws, rng) for laws in each])
+    def pooled_draws(self, most: int) -> list[Draws]:
+        """None: each mode has its own."""
+        return []
 
-    def _laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
+    def _method_used(self, method: str | None) -> str:
+        return "posterior" if self._is_sampled else "likelihood"
+
+    def _series(self, rows: Rows, seed: int, most: int = _DRAWS) -> Series:
+        rng, pools = None if self.is_joint else np.random.default_rng(seed), []
+        for number, mode in enumerate(self.modes.values()):
+            mode = mode.population() if self.of_fleet else mode
+            pools.append(Pool(mode.laws_of_the_living(rows, seed + number, min(most, _DRAWS)), rng))
+        return Series(pools)
+
+    def laws_of_the_living(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
+        """Draws of the whole unit's laws, [draw, row]."""
         return [self._series(rows, seed, most)]
 
     @quietly
     def incidence(self, t: ArrayLike, at: At = None, level: float = 0.95) -> pd.DataFrame:
         """By mode and time, the share of the units that will have failed of that mode.
 
-        `estimate` is the mean of the draws, so that the modes add up. `observed` is the
+        `estimate` is the median of the draws, scaled within its interval so that the modes add up
+        to the median of their sum. `observed` is the
         Aalen-Johansen estimate, as far as the data reach.
         """
         require_level(level)
@@ -95,16 +108,20 @@ class Modes(Worded, Printable):
         grid = np.unique(grid[grid <= times.max()])
         series = self._series(self.design.rows_at(table), self.random_seed)
         drawn = series.incidence(grid)[..., 0][:, np.searchsorted(grid, times)]
-        drawn = np.moveaxis(drawn, -1, 0).reshape(drawn.shape[-1], -1)
-        _, lower, upper = central_limits(drawn, level)
+        middle, lower, upper = central_limits(np.moveaxis(drawn, -1, 0), level)
+        scale = np.nan_to_num(np.median(drawn.sum(axis=0), axis=-1) / middle.sum(axis=0))
+        estimate = np.clip(middle * scale, lower, upper)
+        if self.data.dead.any():  # Those are no mode's, and never come to fail of one.
+            alive = 1 - self.data.dead_share
+            estimate, lower, upper = alive * estimate, alive * lower, alive * upper
         observed = np.full((len(self.modes), len(times)), np.nan)
-        if not self._removed and not self.design.formula:
+        if not self.removed and not self.design.formula:
             curves = self.observed_incidence()
             steps = np.searchsorted(curves.index, times, side="right") - 1
             observed = np.where(times <= seen.max(), curves.to_numpy()[steps].T, np.nan)
         index = pd.MultiIndex.from_product([list(self.modes), times], names=["mode", "t"])
-        columns = {"estimate": drawn.mean(axis=0), "lower": lower, "upper": upper}
-        return pd.DataFrame(columns | {"observed": observed.ravel()}, index)
+        columns = {"estimate": estimate, "lower": lower, "upper": upper, "observed": observed}
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
     def observed_incidence(self) -> pd.DataFrame:
         """Each mode's Aalen-Johansen curve. A failure counts at the inspection that found it."""
@@ -113,7 +130,7 @@ class Modes(Worded, Printable):
     @property
     def basis(self) -> str:
         """What the answer is of."""
-        without = f" without {in_words(self._removed)}" if self._removed else ""
+        without = f" without {in_words(self.removed)}" if self.removed else ""
         return (
             f"For the whole unit{without}. The modes are taken as independent, which these data "
             "cannot test."
@@ -122,12 +139,27 @@ class Modes(Worded, Printable):
     @property
     def facts(self) -> list[Fact]:
         """The records behind the cautions and the notes: the file's, and each mode's."""
+        return self.facts_at(self.design.case(None))
+
+    def facts_at(self, case: pd.DataFrame) -> list[Fact]:
+        """The same for one case, with any mode that its failures do not determine there."""
         facts = [fact("said_by_the_file", text=note) for note in self.data.notes]
         of_the_file = list(facts)
         for name, each in self.modes.items():
-            own = [f for f in each.facts if f.weight != NOTE and f not in of_the_file]
+            own = [f for f in each.facts_at(case) if f.weight != NOTE and f not in of_the_file]
+            if each.unfailed(self.design.rows_at(case)):
+                own.append(fact("mode_unseen", failures=each.data.failures))
             facts += about(name, own)
-        return by_weight([*facts, *self._own_facts])
+        if self.is_joint and not self.removed:
+            data = self.data.with_covariates(self.data.covariates.drop(columns=self.column))
+            facts += facts_against(self.typical_laws, data, self.design)
+        if any(each.drift for each in self.modes.values()):
+            facts.append(fact("drift", last=float(self.data.time.max()), unit=self.data.unit))
+        return by_weight([*facts, *self.own_facts])
+
+    def typical_laws(self, rows: Rows) -> list[Law]:
+        """A few draws of the whole unit's laws."""
+        return [self._series(rows, self.random_seed, TYPICAL_DRAWS)]
 
     @property
     def verdict(self) -> str:
@@ -139,19 +171,19 @@ class Modes(Worded, Printable):
         """Each mode's `Comparison.table`, one below the other."""
         return pd.concat({name: each.table for name, each in self.modes.items()}, names=["mode"])
 
-    def lives_without(self, at: At = None) -> dict[Any, pd.DataFrame]:
+    def lives_without(self, at: At = None, level: float = 0.95) -> dict[Any, pd.DataFrame]:
         """B10 and the median life of the unit, were each mode in turn designed out."""
         names = self.modes if len(self.modes) > 1 else {}
-        return {n: self.without(n).quantile([0.1, 0.5], self.design.case(at)) for n in names}
+        return {n: self.without(n).quantile([0.1, 0.5], self.design.case(at), level) for n in names}
 
-    def shown_table(self, at: At = None) -> pd.DataFrame:
+    def shown_table(self, at: At = None, level: float = 0.95) -> pd.DataFrame:
         """For each mode: its failures, its best family, and the unit's B10 life without it."""
-        rows, without = {}, self.lives_without(at)
+        rows, without = {}, self.lives_without(at, level)
         for name, each in self.modes.items():
             rows[name] = {"failures": each.data.failures, "family": each.recommended}
             if without:
-                estimate, lower, upper = told_apart(without[name].iloc[0])
-                rows[name]["B10 life without it"] = f"{estimate} ({lower} to {upper})"
+                life = stated(without[name].iloc[0], "quantile", "", Asked(level=level), brief=True)
+                rows[name]["B10 life without it"] = life
         return pd.DataFrame.from_dict(rows, "index").rename_axis("mode")
 
     def rankings(self) -> list[str]:
@@ -169,30 +201,9 @@ class Modes(Worded, Printable):
             "data": self.data.describe(self.design.columns),
         }
 
-    def to_html(
-        self,
-        path: str | os.PathLike[str] | None = None,
-        *,
-        times: ArrayLike | None = None,
-        at: At = None,
-        command: str | None = None,
-    ) -> str:
-        """Make the report, as `Comparison.to_html` does."""
-        from pymc_frechet.report.page import write_report
-
-        return write_report(self, path, times, at, command, None)
-
-    def save(self, directory: str | os.PathLike[str]) -> list[str]:
-        """Save each mode's comparison in a directory of its own; return the paths."""
-        from pymc_frechet.report.files import save_modes
-
-        return save_modes(self, directory)
-
     def paragraphs(self) -> list[Part]:
         """The answer, then the modes, then the notes."""
-        return answer(self, headline(self, Asked()), self.basis).paragraphs(
-            self.shown_table(), self.rankings()
-        )
+        return answer(self, headline(self, Asked())).paragraphs(self.shown_table(), self.rankings())
 
 
 def _labels_of(data: Lifetimes, column: str) -> np.ndarray:
@@ -221,27 +232,27 @@ def _labels_of(data: Lifetimes, column: str) -> np.ndarray:
 
 
 def _seen_for(data: Lifetimes, own: np.ndarray) -> Lifetimes:
-    """One mode's data. A unit that another mode took between inspections leaves halfway."""
+    """One mode's data, in which the other modes end the watch.
+
+    Between inspections they end it halfway. That only places the joint fit's coordinates.
+    """
     left_at = np.where(data.event, (data.lower + data.time) / 2, data.lower)
-    return data.observed_as(np.where(own, data.lower, left_at), np.where(own, data.upper, np.inf))
+    seen = data.observed_as(np.where(own, data.lower, left_at), np.where(own, data.upper, np.inf))
+    return seen.with_dead(None)
 
 
-def compare_modes(data: Lifetimes, mode: str, run: Callable[..., Comparison]) -> Modes:
-    """Compare the families for each mode in turn."""
+def split_by_mode(data: Lifetimes, mode: str) -> tuple[str, dict[Any, Lifetimes]]:
+    """The column of modes, and each mode's data."""
     if data.truncated.any() or data.maxima:
         raise DataError("Failure modes need lifetimes with no cutoff.")
     column = find_column(data.covariates, mode, "mode")
     labels = _labels_of(data, column)
-    facts, modes = [], {}
-    for name in sorted(set(labels) - {None}, key=str):
-        own = _seen_for(data, labels == name)
-        if distinct_failures(own, 2) > 1:
-            modes[name] = run(own)
-        else:
-            modes[name] = run(own, families="exponential")
-            facts.append(fact("constant_rate", mode=name))
-    if UNKNOWN in modes:
-        facts.append(fact("unknown_mode", label=UNKNOWN, failures=modes[UNKNOWN].data.failures))
-    if (data.event & ~data.exact).any():
-        facts.append(fact("ends_halfway"))
-    return Modes(data, column, modes, facts)
+    data = copy.copy(data)
+    data.in_use = (*data.in_use, column)
+    names = sorted(set(labels) - {None}, key=str)
+    return column, {name: _seen_for(data, labels == name) for name in names}
+
+
+def causes(data: Lifetimes, column: str, modes: Iterable[Any]) -> np.ndarray:
+    """Each row's position among the modes; -1 for a unit that is still running."""
+    return pd.Index(list(modes), dtype=object).get_indexer(_labels_of(data, column))

@@ -4,16 +4,19 @@ import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 
 from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.headline import Asked
 from pymc_frechet.classical.fitting import fit_specification
+from pymc_frechet.comparison import inspected
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.fleet import Fleet
-from pymc_frechet.comparison.modes import Modes, compare_modes
+from pymc_frechet.comparison.inspected import JointMode
+from pymc_frechet.comparison.modes import UNKNOWN, Modes, causes, split_by_mode
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -24,6 +27,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.predictors import obstacle
+from pymc_frechet.model.search.status import distinct_failures, too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
 
@@ -89,7 +93,8 @@ def compare(
     random_seed: Seed = ...,
     *,
     by: str,
-    mode: None = ...,
+    mode: str | None = ...,
+    asked: Mapping[str, Any] | None = ...,
     maxima: bool | None = ...,
     drift: bool = ...,
     fixed: Mapping[str, float] | None = ...,
@@ -121,6 +126,7 @@ def compare(
     *,
     by: str | None = None,
     mode: str | None = None,
+    asked: Mapping[str, Any] | None = None,
     maxima: bool | None = None,
     drift: bool = True,
     fixed: Mapping[str, float] | None = None,
@@ -143,6 +149,8 @@ def compare(
         random_seed: The seed. Results depend on it alone, not on the executor.
         by: A column: rank the families for each of its values, and return a `Fleet`.
         mode: A column that names each failure's mode: compare for each, and return a `Modes`.
+        asked: With `by`, what to answer for each group, as the arguments of `to_html`, such as
+            `{"times": [1000], "forecast": [300]}`.
         maxima: Whether the data are yearly maxima, which adds gev and gumbel. By default they are
             lifetimes, unless they come from a file of peak flows or are marked as maxima.
         drift: Whether the hazard may drift from the families' own beyond the oldest unit. There is
@@ -153,8 +161,8 @@ def compare(
     """
     if options and not bayes:
         raise TypeError(f"compare() got {next(iter(options))}=, which only sampling could use.")
-    if by is not None and mode is not None:
-        raise ValueError("Give by= or mode=, not both.")
+    if asked and by is None:
+        raise ValueError("asked= goes with by=. Any other result answers for itself.")
     only_real = all(family.real for family in chosen_families(families))
     named = [*words_in(formula), *filter(None, [by, mode])]
     lifetimes = as_lifetimes(data, only_real or bool(maxima), named)
@@ -163,23 +171,20 @@ def compare(
         lifetimes.in_use = (*lifetimes.in_use, *named)
     if maxima is False:
         lifetimes = as_lives(lifetimes)
-    seed = root_seed(random_seed)
-    run = partial(
-        run_comparison,
-        families=families,
-        formula=formula,
-        bayes=bayes,
-        seed=seed,
-        options=options,
-        drift=drift,
-        fixed=fixed or {},
-    )
-    if mode is not None:
-        return compare_modes(lifetimes, mode, partial(run, executor=executor))
+    for name in ("draws", "chains"):
+        require_count(name, options.get(name, 1))
+    plan = Plan(families, formula, bayes, root_seed(random_seed), options, drift, fixed or {})
     if by is None:
-        return run(lifetimes, executor=executor)
-    _design(lifetimes, formula, bayes)  # A fault of the formula is not one of each group.
-    return Fleet(lifetimes, by, run, executor)
+        plan = plan._replace(executor=executor)
+    answering: Callable[..., Any] = partial(run_comparison, plan=plan)
+    if mode is not None:
+        answering = partial(run_modes, plan=plan, mode=mode)
+    if by is None:
+        return answering(lifetimes)
+    # A fault of the formula or of the question is not one of each group.
+    question = Asked(**(asked or {}))
+    question.check(lifetimes, _design(lifetimes, formula, bayes))
+    return Fleet(lifetimes, by, answering, question, executor)
 
 
 def _design(data: Lifetimes, formula: Formula, bayes: bool) -> Design:
@@ -263,27 +268,71 @@ def _twins(families: list[Family], priors: Collection[str]) -> dict[str, str]:
     return {key: first for key, first in firsts.items() if key != first}
 
 
-def run_comparison(
-    data: Lifetimes,
-    families: Families,
-    formula: Formula,
-    bayes: bool,
-    seed: int,
-    options: Mapping[str, Any],
-    drift: bool,
-    fixed: Mapping[str, float],
-    executor: Executor | None = None,
-) -> Comparison:
+class Plan(NamedTuple):
+    """The arguments of a comparison, for any data."""
+
+    families: Families
+    formula: Formula
+    bayes: bool
+    seed: int
+    options: Mapping[str, Any]
+    drift: bool
+    fixed: Mapping[str, float]
+    executor: Executor | None = None
+
+    def specified(self, data: Lifetimes) -> Findings:
+        """The models, before any is fitted."""
+        design, priors = _design(data, self.formula, self.bayes), self.options.get("priors") or ()
+        specs, facts = _specified(data, self.families, design, self.fixed, priors)
+        twins = _twins([spec.family for spec in specs.values()], [*priors, *self.fixed])
+        findings = Findings(data, design, specs, self.seed, self.options, self.families, twins)
+        findings.facts, findings.fixed = facts, self.fixed
+        findings.drift = self.drift and self.families is None and not data.maxima
+        return findings
+
+
+def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
+    """Compare the families for each mode in turn, or fit the modes together if they must be."""
+    column, parts = split_by_mode(data, mode)
+    is_joint = len(parts) > 1 and (data.event & ~data.exact & (data.count > 0)).any()
+    plans, facts = {}, []
+    for name, own in parts.items():
+        plans[name] = plan
+        if (own.failures if is_joint else distinct_failures(own, 2)) < 2:
+            plans[name] = plan._replace(families="exponential", fixed={})
+            facts.append(fact("constant_rate", mode=name))
+        elif is_joint and plan.families is None and not plan.fixed:
+            plans[name] = plan._replace(families=inspected.FAMILIES)
+    if UNKNOWN in parts:
+        facts.append(fact("unknown_mode", label=UNKNOWN, failures=parts[UNKNOWN].failures))
+    if not is_joint:
+        modes = {name: run_comparison(own, plans[name]) for name, own in parts.items()}
+    elif plan.options.get("priors"):
+        raise DataError(
+            "Modes that are found at inspections are fitted together, and take no priors=."
+        )
+    else:
+        findings = {name: plans[name].specified(own) for name, own in parts.items()}
+        cause = causes(data, column, parts)
+        is_thin = any(too_thin(s) for each in findings.values() for s in each.specs.values())
+        joint = inspected.fit_together(data, cause, findings, with_priors=plan.bayes or is_thin)
+        modes = {name: JointMode(findings[name], joint, j) for j, name in enumerate(parts)}
+        facts.append(fact("fitted_together", with_priors=plan.bayes or is_thin))
+    for each in modes.values():
+        each.drift = each.findings.drift = plan.drift and plan.families is None
+    return Modes(data, column, modes, facts)
+
+
+def run_comparison(data: Lifetimes, plan: Plan) -> Comparison:
     """Compare on one data set."""
-    for name in ("draws", "chains"):
-        require_count(name, options.get(name, 1))
-    design, priors = _design(data, formula, bayes), options.get("priors") or ()
-    specs, facts = _specified(data, families, design, fixed, priors)
-    twins = _twins([spec.family for spec in specs.values()], [*priors, *fixed])
-    findings = Findings(
-        data, design, specs, seed, options, families, twins, facts=facts, fixed=fixed
+    findings = plan.specified(data)
+    families, _, bayes, seed, options, _, fixed, executor = plan
+    design, specs, twins, priors = (
+        findings.design,
+        findings.specs,
+        findings.twins,
+        options.get("priors"),
     )
-    findings.drift = drift and families is None and not data.maxima
 
     def each(function: Callable[..., Any], keys: list[str], label: str) -> dict[str, Any]:
         results = run_tasks(partial(_attempt, function), [specs[k] for k in keys], executor, label)

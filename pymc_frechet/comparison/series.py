@@ -11,12 +11,13 @@ from pymc_frechet.families.ops import NUMPY, Array
 
 
 class Pool:
-    """Draws from several families as one array, [draw, case], in a random order."""
+    """Draws from several families as one array, [draw, case]; with `rng`, in a random order."""
 
-    def __init__(self, laws: Sequence[Law], rng: np.random.Generator) -> None:
+    def __init__(self, laws: Sequence[Law], rng: np.random.Generator | None) -> None:
         sizes = [law.shape[0] for law in laws]
         self.laws, self.shape = laws, (sum(sizes), max(law.shape[1] for law in laws))
-        self.places = np.split(rng.permutation(sum(sizes)), np.cumsum(sizes)[:-1])
+        order = np.arange(sum(sizes)) if rng is None else rng.permutation(sum(sizes))
+        self.places = np.split(order, np.cumsum(sizes)[:-1])
 
     def __call__(self, method: str, x: Array) -> np.ndarray:
         """A method of each draw's law, at `x`."""

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from pymc_frechet.families.family import Family
+from pymc_frechet.families.logs import Tails
 
 _RESAMPLES = 2000
 _MOST_RESAMPLED_ROWS = 1000
@@ -37,18 +38,20 @@ def kind_of_tails(family: Family) -> _Tails:
     law = family.law({r.name: np.log(r.floor + np.exp(r.prior[0] + 1)) for r in family.records})
     if np.isfinite(law.tail_index()):
         upper = "power"
+    elif law.exponential_rate() == np.inf:
+        # A Weibull's log H is straight in log time, and a Gompertz's grows ever steeper.
+        near, far, further = (law.log_quantile(Tails(0.0, -hazard)) for hazard in (1e2, 1e4, 1e6))
+        upper = _LIGHTEST if further - far > 0.9 * (far - near) else "doubly exponential"
     else:
-        upper = {0: "heavier than exponential", np.inf: _LIGHTEST}.get(
-            float(law.exponential_rate()), "exponential"
-        )
+        upper = "exponential" if law.exponential_rate() else "heavier than exponential"
     return _Tails(bool(np.isfinite(law.lower_tail_index())), upper, "")
 
 
 def prior_shares(families: Sequence[Family]) -> np.ndarray:
     """Each kind of tails gets one share, so that none wins by being listed many times.
 
-    The lightest upper tail gets two. If any other is true, its neighbours on both sides help to
-    cover it; if the lightest is, it alone can reach the lower end of a long life's interval.
+    A Weibull's upper tail gets two. If a heavier one is true, its neighbours on both sides help to
+    cover it; if this is, little else reaches the lower end of a long life's interval.
     """
     kinds = [kind_of_tails(family) for family in families]
     listed = Counter(kinds)
@@ -67,14 +70,14 @@ def _resampled_totals(scores: np.ndarray, count: np.ndarray) -> np.ndarray:
     return rng.multivariate_normal(totals, covariance, _RESAMPLES, check_valid="ignore")
 
 
-def support(families: Sequence[Family], scores: np.ndarray, count: np.ndarray) -> np.ndarray:
+def support(prior: np.ndarray, scores: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Pseudo-BMA+ weights times the prior shares, from the scores of one unit: [row, family].
 
     See Yao, Vehtari, Simpson and Gelman, "Using stacking to average Bayesian predictive
     distributions".
     """
     totals = _resampled_totals(scores - scores.max(axis=1, keepdims=True), count)
-    shares = softmax(totals + np.log(prior_shares(families)), axis=1).mean(axis=0)
+    shares = softmax(totals + np.log(prior), axis=1).mean(axis=0)
     shares[shares < _LEAST_SUPPORT] = 0
     return shares / shares.sum()
 

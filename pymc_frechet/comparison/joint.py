@@ -1,0 +1,177 @@
+"""Failure modes that are found at inspections, fitted together.
+
+A unit that was found failed of mode j had outlived the other modes up to a time that is not known.
+The chance of its row is the integral of h_j(t) S(t) over the interval, where S is the whole unit's
+survival. That does not split into a factor for each mode, as the chance of an exact time does.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from pymc_frechet.classical.contours import points_around
+from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.posterior_density import prior_problem
+from pymc_frechet.model.priors import Priors
+from pymc_frechet.model.search.optima import Optimum, search
+from pymc_frechet.model.search.optimiser import descend
+from pymc_frechet.model.specification import Specification
+
+_CELLS = 24
+_STEPS = np.linspace(0, 1, _CELLS + 1)[:, None]
+_FROM_ZERO = np.vstack([[0.0], np.exp(-0.05 * np.sinh(6.5 * (1 - _STEPS[1:])))])
+"""Shares of an interval that begins at zero: close together at its end, and down to e^-12."""
+_CELLS_AT_ONCE = 400_000
+_DIFFERENCE = 2e-4
+
+
+def _share_of_mode(own: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """From cumulative hazards along the first axis: the mode's share of an interval's failures.
+
+    Within a cell, the failures are shared as the hazards are. That errs as the square of the
+    cells' width, so the result with every other edge left out gives Richardson's correction.
+    """
+
+    def share(own: np.ndarray, total: np.ndarray) -> np.ndarray:
+        steps = np.diff(total, axis=0)
+        failing = -np.exp(total[0] - total[:-1]) * np.expm1(-steps)
+        return np.sum(failing * np.nan_to_num(np.diff(own, axis=0) / steps), axis=0) / failing.sum(
+            axis=0
+        )
+
+    fine, coarse = share(own, total), share(own[::2], total[::2])
+    return np.minimum(fine * np.clip(fine / coarse, 0.5, 2) ** (1 / 3), 1.0)
+
+
+class JointLikelihood:
+    """Of a model for each mode. A point holds their coordinates one after another."""
+
+    has_hessian = True
+
+    def __init__(
+        self,
+        data: Lifetimes,
+        design: Design,
+        cause: np.ndarray,
+        specs: Sequence[Specification],
+        with_priors: bool,
+    ) -> None:
+        first, which = distinct_rows(data, cause, *design.rows)
+        self.units = data.take(first, np.bincount(which, data.count).astype(np.int64))
+        self.rows, self.cause, self.specs = design.rows.take(first), cause[first], specs
+        self.reach = np.hstack([spec.reach for spec in specs])
+        self._priors = [
+            Batch(spec.coordinates, [prior_problem(Priors(spec), groups=False)])
+            for spec in (specs if with_priors else [])
+        ]
+        self._between = np.flatnonzero(self.units.event & ~self.units.exact)
+        lower, upper = self.units.lower[self._between], self.units.upper[self._between]
+        with np.errstate(all="ignore"):
+            even = lower * (upper / lower) ** _STEPS
+        self._edges = np.where(lower > 0, even, upper * _FROM_ZERO)[:, None]
+
+    def split(self, points: np.ndarray) -> list[np.ndarray]:
+        """Each mode's part of some points."""
+        return np.split(points, np.cumsum([spec.k for spec in self.specs])[:-1], axis=-1)
+
+    @quietly
+    def pointwise(self, points: np.ndarray) -> np.ndarray:
+        """The log-likelihood of one unit of each distinct row: [point, row]."""
+        units, between = self.units, self._between
+        loglik, hazards = np.zeros((len(points), len(units))), []
+        for mode, (spec, own) in enumerate(zip(self.specs, self.split(points), strict=True)):
+            law = spec.law(own, self.rows)
+            loglik += law.logsf(units.lower) - law.logsf(units.entry)
+            if (timed := units.exact & (self.cause == mode)).any():
+                loglik[:, timed] += law.columns(timed, len(units)).log_hazard(units.lower[timed])
+            hazards.append(np.minimum(-law.columns(between, len(units)).logsf(self._edges), 1e100))
+        total, own = np.sum(hazards, axis=0), np.choose(self.cause[between], hazards)
+        loglik[:, between] += NUMPY.log1mexp(total[0] - total[-1]) + np.log(
+            _share_of_mode(own, total)
+        )
+        return np.fmax(loglik, -1e260)
+
+    def depth(self, points: np.ndarray) -> np.ndarray:
+        """Minus the log-likelihood at each point, and minus the log of any priors."""
+        cells = len(points) * (len(self.units) + self._edges.size)
+        pieces = np.array_split(points, min(1 + cells // _CELLS_AT_ONCE, len(points)))
+        values = -np.concatenate([self.pointwise(piece) @ self.units.count for piece in pieces])
+        for prior, own in zip(self._priors, self.split(points), strict=False):
+            values += prior(own, np.zeros(len(own)), order=0)[:, 0]
+        return values
+
+    def __call__(self, points: np.ndarray, problems: np.ndarray, order: int = 2) -> np.ndarray:
+        """As a `Batch` gives them: the depth, its gradient and its Hessian, here by differences."""
+        size = points.shape[1]
+        axes, pairs = _DIFFERENCE * np.eye(size), list(combinations(range(size), 2))
+        moves = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
+        stencil = points[:, None] + np.vstack([np.zeros(size), moves, -moves])
+        values = self.depth(stencil.reshape(-1, size)).reshape(len(points), -1)
+        here, ahead, behind = np.split(values, [1, 1 + len(moves)], axis=1)
+        bends = (ahead + behind - 2 * here) / _DIFFERENCE**2
+        hessians = bends[:, :size, None] * np.eye(size)
+        for position, (i, j) in enumerate(pairs, size):
+            hessians[:, j, i] = (bends[:, position] - bends[:, i] - bends[:, j]) / 2
+        slopes = (ahead - behind)[:, :size] / (2 * _DIFFERENCE)
+        return np.hstack([here, slopes, hessians[:, *np.tril_indices(size)]])
+
+
+@dataclass
+class JointFit:
+    """One family for each mode, at the optimum of their joint likelihood."""
+
+    likelihood: JointLikelihood
+    optimum: Optimum
+
+    @classmethod
+    def of(
+        cls, likelihood: JointLikelihood, starts: Mapping[Specification, np.ndarray]
+    ) -> "JointFit":
+        """Search from each mode's rough fit by itself, and from the middle of its data."""
+        start = np.concatenate([starts[spec] for spec in likelihood.specs])
+        batch: Any = likelihood
+        runs = descend(batch, np.array([[start, 0 * start]]), likelihood.reach, iterations=50)
+        best = int(runs.values.argmin())
+        point, value, hessian = runs.points[best], float(runs.values[best]), runs.hessians[best]
+        curvature, axes = np.linalg.eigh(hessian)
+        step = runs.gradients[best] @ axes / np.maximum(curvature, 1e-300)
+        interior = bool((curvature > 1e-3).all() and (np.abs(step) < 0.05).all())
+        return cls(
+            likelihood, Optimum(point, value, hessian, interior, point[None], np.array([value]))
+        )
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Each distinct row's log-likelihood for one unit, less its share of Akaike's penalty."""
+        units = self.likelihood.units
+        return self.likelihood.pointwise(self.optimum.point[None])[0] - self.k / units.n
+
+    @property
+    def k(self) -> int:
+        """The number of parameters of all the modes."""
+        return len(self.optimum.point)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return float(-2 * self.scores @ self.likelihood.units.count)
+
+    @cached_property
+    def points(self) -> list[np.ndarray]:
+        """For each mode, its part of points that are spread as the joint likelihood is."""
+        likelihood = self.likelihood
+        return likelihood.split(points_around(likelihood.depth, self.optimum, likelihood.reach))
+
+
+def rough_start(spec: Specification) -> np.ndarray:
+    """A mode's fit by itself, with the others' failures halfway through their intervals."""
+    optimum = search([spec], [spec.likelihood()])[0]
+    return optimum.point if optimum.interior else np.zeros(spec.k)
