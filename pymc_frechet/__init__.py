@@ -67,6 +67,7 @@ if TYPE_CHECKING:
         XgammaFrechet,
     )
     from pymc_frechet.plugin.observe import observe_lifetimes
+    from pymc_frechet.report.loading import Saved, load
 
 __all__ = [
     "AlphaLogFrechet",
@@ -104,6 +105,7 @@ __all__ = [
     "MarshallOlkinKumaraswamyFrechet",
     "Modes",
     "Posterior",
+    "Saved",
     "Study",
     "WeightedFrechet",
     "XgammaFrechet",
@@ -121,6 +123,7 @@ __all__ = [
     "likelihood_ratio_test",
     "list_datasets",
     "list_families",
+    "load",
     "load_dataset",
     "mixture",
     "observe_lifetimes",
@@ -141,6 +144,8 @@ _LAZY_MODULES = {
     "Posterior": "bayes.posterior",
     "sample": "bayes.sampling",
     "bambi_family": "plugin.bambi_support",
+    "load": "report.loading",
+    "Saved": "report.loading",
     "unit_loo": "bayes.loo",
 }
 

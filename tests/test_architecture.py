@@ -40,8 +40,8 @@ LAYERS = [
 UPWARD = {
     ("data.given", "reading"),
     ("families.family", "plugin"),
-    ("comparison.comparison", "report"),
-    ("comparison.modes", "report"),
+    ("answers.questions", "report"),
+    ("comparison.fleet", "report"),
     ("simulation.study", "report"),
 }
 MODULES = {

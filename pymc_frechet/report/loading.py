@@ -1,0 +1,203 @@
+"""`pf.load`: a saved result, which answers again with no sampling."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.classical.objectives import checked_method, objective
+from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.findings import Findings
+from pymc_frechet.comparison.inspected import JointMode
+from pymc_frechet.comparison.joint import JointFit, JointLikelihood
+from pymc_frechet.comparison.modes import Modes, causes
+from pymc_frechet.errors import DataError, in_words
+from pymc_frechet.families import catalogue
+from pymc_frechet.families.family import Family
+from pymc_frechet.model.coordinates import Frame
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.priors import Priors
+from pymc_frechet.model.specification import Specification
+from pymc_frechet.plugin import compat
+from pymc_frechet.report import stored
+from pymc_frechet.report.files import PathLike
+from pymc_frechet.report.saving import DATA, FORMAT, RECORD, digest
+from pymc_frechet.text import Part, Printable
+
+
+class Saved(Printable):
+    """The tables and the draws of a directory that does not hold the data and the models.
+
+    `pf.load` makes one for what versions 1.0 and 1.1 saved, and for a `Fleet`.
+
+    Attributes:
+        tables: Each CSV file as a frame, such as "ranking", "parameters" and "tails".
+        table: The ranking.
+        idata: Each family's draws, for ArviZ.
+        modes: The same for each failure mode.
+        notes: What is missing.
+    """
+
+    def __init__(self, directory: Path) -> None:
+        self.tables = {path.stem: pd.read_csv(path) for path in sorted(directory.glob("*.csv"))}
+        self.table = self.tables["ranking"].set_index(self.tables["ranking"].columns[0])
+        draws = sorted(path for path in directory.glob("*.nc") if path.name != DATA)
+        self.idata = {path.stem: compat.read_inference_data(path) for path in draws}
+        inner = sorted(path.parent for path in directory.glob("*_*/ranking.csv"))
+        self.modes = {path.name.partition("_")[2]: Saved(path) for path in inner}
+        self.notes = [
+            f"This directory holds "
+            f"{in_words([*self.tables, *(f'the draws of {k}' for k in self.idata)])}"
+            ". The data and the models are missing, so it cannot answer, plot or report. For that, "
+            "run the comparison again, and save it."
+        ]
+
+    def __getattr__(self, name: str) -> Any:
+        if hasattr(Comparison, name) and "notes" in vars(self):
+            raise AttributeError(f"There is no {name} here. {self.notes[0]}")
+        raise AttributeError(name)
+
+    def paragraphs(self) -> list[Part]:
+        """What it shows, in order."""
+        return [self.table, self.notes]
+
+
+class _Reader:
+    """One directory's record, with its data and its design."""
+
+    def __init__(self, directory: Path, families: Mapping[str, Family]) -> None:
+        self.directory, self.families = directory, families
+        text = (directory / RECORD).read_text(encoding="utf-8")
+        self.record = record = json.loads(text, object_hook=stored.untagged)
+        if record["format"] > FORMAT:
+            raise DataError(
+                f"{str(directory)!r} has format {record['format']}, from "
+                f"{record.get('written_by')}, and this version reads up to format {FORMAT}. "
+                f"Install a newer pymc-frechet."
+            )
+        if record["kind"] != "Fleet":
+            self.data = stored.lifetimes(record["data"], self.arrays(DATA))
+            self.design = Design(self.data, record.get("formula"))
+
+    def inside(self, name: str) -> Path:
+        if Path(name).name != name or name == "..":
+            raise ValueError(f"{name!r} is not a file of its own")
+        return self.directory / name
+
+    def arrays(self, name: str, group: str | None = None) -> xr.Dataset:
+        if digest(self.inside(name)) != self.record["files"][name]:
+            raise ValueError(f"{name} is not the file that was saved")
+        return xr.load_dataset(self.inside(name), group=group, engine="h5netcdf")
+
+    def spec(self, entry: Mapping[str, Any]) -> Specification:
+        key = entry["family"]
+        try:
+            family = self.families.get(key) or catalogue.family(key)
+        except ValueError:
+            family = None
+        if family is None or list(family.parameters) != entry["parameters"]:
+            raise DataError(
+                f"{key} is a family of your own, whose code is not saved. Define it again, and "
+                "give it to pf.load as families=[...]."
+            )
+        spec = Specification(self.data, family, self.design, entry["fixed"])
+        spec.frame = Frame.of(entry["frame"])
+        return spec
+
+    def fit(self, entry: Mapping[str, Any]) -> Fit:
+        spec, method = self.spec(entry), checked_method(entry["method"])
+        optimum = stored.optimum(entry["optimum"])
+        return Fit(spec, method, objective(spec, method), optimum, stored.facts(entry["facts"]))
+
+    def posterior(self, entry: Mapping[str, Any]) -> Any:
+        from pymc_frechet.bayes.compiled import Chains
+        from pymc_frechet.bayes.posterior import Posterior
+
+        given = {name: stored.prior(each) for name, each in entry["priors"].items()}
+        priors = Priors(self.spec(entry), given)
+        draws, stats = (
+            self.arrays(entry["file"], group) for group in ("posterior", "sample_stats")
+        )
+        values = {name: draws[name].values for name in priors.variables}
+        chains = Chains(values, stats, tuple(entry["modes"]), entry["began_at_each"])
+        posterior = Posterior(priors, chains, entry["seed"], None)
+        # The same draws must give the same laws, or the record has been changed.
+        if not np.allclose(
+            posterior.reported["median"], draws["median"], rtol=1e-6, equal_nan=True
+        ):
+            raise ValueError(f"the draws in {entry['file']} do not fit the model in {RECORD}")
+        return posterior
+
+    def findings(self) -> Findings:
+        record = self.record
+        specs = {entry["family"]: self.spec(entry) for entry in record["models"]}
+        names = ("seed", "options", "asked", "twins", "noticed", "drift", "fixed", "errors")
+        findings = Findings(self.data, self.design, specs, **{name: record[name] for name in names})
+        findings.facts = stored.facts(record["facts"])
+        findings.fits = {entry["family"]: self.fit(entry) for entry in record.get("fits", [])}
+        findings.posteriors = {e["family"]: self.posterior(e) for e in record.get("posteriors", [])}
+        return findings
+
+    def modes(self) -> Modes:
+        record, facts = self.record, stored.facts(self.record["facts"])
+        each = [_Reader(self.inside(name), self.families).findings() for name in record["folders"]]
+        modes: list[Comparison] = []
+        if "joint" in record:
+            cause, joint = causes(self.data, record["column"], record["modes"]), []
+            with_priors = any(f.figures.get("with_priors") for f in facts)
+            for keys, optimum in record["joint"]:
+                specs = [findings.specs[key] for findings, key in zip(each, keys, strict=True)]
+                likelihood = JointLikelihood(self.data, each[0].design, cause, specs, with_priors)
+                joint.append(JointFit(likelihood, stored.optimum(optimum)))
+            modes += [JointMode(findings, joint, j) for j, findings in enumerate(each)]
+        else:
+            modes += map(Comparison, each)
+        named = dict(zip(record["modes"], modes, strict=True))
+        return Modes(self.data, record["column"], named, facts, record["removed"])
+
+    def result(self) -> Any:
+        makers = {
+            "Fit": lambda: self.fit(self.record),
+            "Posterior": lambda: self.posterior(self.record),
+            "Comparison": lambda: Comparison(self.findings()),
+            "Modes": self.modes,
+        }
+        if self.record["kind"] in ("Fleet", "one of several modes"):
+            return Saved(self.directory)
+        result = makers[self.record["kind"]]()
+        return result.population() if self.record["of_fleet"] else result
+
+
+def load(directory: PathLike, *, families: Sequence[Family] = ()) -> Any:
+    """Open what `save` or `--save` wrote. Nothing is sampled, and nothing in the files is run.
+
+    Args:
+        directory: The directory.
+        families: Any families of your own that the result used.
+
+    Returns:
+        The `Fit`, `Posterior`, `Comparison` or `Modes`. For a directory from before version 1.2,
+        or a fleet's, a `Saved` with the tables and the draws.
+
+    Raises:
+        DataError: If the directory is damaged, or is from a newer version.
+    """
+    path = Path(directory)
+    try:
+        if (path / RECORD).exists():
+            return _Reader(path, {family.key: family for family in families}).result()
+        if (path / DATA).exists():
+            raise FileNotFoundError(f"{RECORD} is missing")
+        if (path / "ranking.csv").exists():
+            return Saved(path)
+    except DataError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        cause = f"its record lacks {error}" if isinstance(error, KeyError) else error
+        raise DataError(f"The saved result in {str(path)!r} is damaged: {cause}.") from None
+    raise DataError(f"{str(path)!r} is not a saved result: it has no {RECORD} and no ranking.csv.")

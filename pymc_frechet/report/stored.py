@@ -1,0 +1,126 @@
+"""Data, optima and priors as plain values and arrays, and back. Nothing stored is ever run."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.model.priors import Variable
+from pymc_frechet.model.search.optima import Optimum
+
+_ARRAYS = ("lower", "upper", "count", "entry", "cutoff")
+_TRAITS = (
+    "name",
+    "unit",
+    "source",
+    "reading",
+    "maxima",
+    "minima",
+    "notes",
+    "in_use",
+    "low_outliers",
+)
+
+
+def plain(value: Any) -> Any:
+    """A value that strict JSON can hold. What it has no form for gets a tag."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "M":
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"$float": str(value)}
+    if isinstance(value, pd.Interval):
+        return {"$range": plain([value.left, value.right, value.closed])}
+    if isinstance(value, pd.Timestamp | np.datetime64):
+        return {"$moment": str(value)}
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def untagged(entry: dict[str, Any]) -> Any:
+    """Undo a tag of `plain`, as `json` reads each object."""
+    if set(entry) == {"$float"}:
+        return float(entry["$float"])
+    if set(entry) == {"$range"}:
+        return pd.Interval(*entry["$range"])
+    return pd.Timestamp(entry["$moment"]) if set(entry) == {"$moment"} else entry
+
+
+def of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], xr.Dataset]:
+    """The traits and the labels, and the arrays. Labels are stored by their positions."""
+    arrays = {name: np.array(getattr(data, name)) for name in _ARRAYS}
+    arrays["dead"] = data.dead.astype(np.int8)
+    if data.lines is not None:
+        arrays["lines"] = data.lines
+    columns = []
+    for j, (name, column) in enumerate(data.covariates.items()):
+        entry: dict[str, Any] = {"name": name}
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            values = column.cat.codes.to_numpy()
+            entry |= {"labels": column.cat.categories.tolist(), "ordered": bool(column.cat.ordered)}
+        elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+            values = column.to_numpy()
+        else:
+            values, labels = pd.factorize(column)
+            entry["labels"] = labels.tolist()
+        arrays[f"covariate_{j + 1}"] = values
+        columns.append(entry)
+    traits = {name: getattr(data, name) for name in (*_TRAITS, "origin")} | {"covariates": columns}
+    return traits, xr.Dataset({name: ("row", values) for name, values in arrays.items()})
+
+
+def lifetimes(traits: Mapping[str, Any], arrays: xr.Dataset) -> Lifetimes:
+    """Undo `of_lifetimes`."""
+    columns = {}
+    for j, entry in enumerate(traits["covariates"]):
+        values = arrays[f"covariate_{j + 1}"].values
+        if "ordered" in entry:
+            values = pd.Categorical.from_codes(values, entry["labels"], entry["ordered"])
+        elif "labels" in entry:
+            values = pd.Series(np.array([*entry["labels"], None], object)[values]).infer_objects()
+        columns[entry["name"]] = values
+    # The rows were checked when they were first read, and the file's digest has been since.
+    data = Lifetimes(np.ones(arrays.sizes["row"]), covariates=columns or None)
+    for name in (*_ARRAYS, "lines"):
+        setattr(data, name, arrays[name].values if name in arrays else None)
+    for name in (*_TRAITS, "origin"):
+        setattr(data, name, tuple(traits[name]) if isinstance(traits[name], list) else traits[name])
+    return data.with_dead(arrays["dead"].values.astype(bool))
+
+
+def of_optimum(optimum: Optimum) -> dict[str, Any]:
+    """Its fields."""
+    return {field.name: getattr(optimum, field.name) for field in fields(optimum)}
+
+
+def optimum(entry: Mapping[str, Any]) -> Optimum:
+    """Undo `of_optimum`."""
+    size = len(entry["point"])
+    shapes = {"point": (size,), "hessian": (size, size), "ends": (len(entry["ends"]), size)}
+    shapes["end_values"] = (len(entry["ends"]),)
+    arrays = {
+        name: np.reshape(np.array(entry[name], float), shape) for name, shape in shapes.items()
+    }
+    return Optimum(**{**entry, **arrays})
+
+
+def of_prior(variable: Variable) -> dict[str, Any]:
+    """A user's prior, by its kind and its numbers."""
+    return variable._replace(given=True)._asdict()
+
+
+def prior(entry: Mapping[str, Any]) -> Variable:
+    """Undo `of_prior`."""
+    return Variable(**entry)._replace(numbers=tuple(entry["numbers"]), given=True)
+
+
+def facts(entries: list[list[Any]]) -> list[Fact]:
+    """Facts, which are stored as the lists that they are."""
+    return [fact(topic, **figures)._replace(about=about) for topic, figures, about in entries]
