@@ -4,6 +4,7 @@ With a formula, `at` gives the covariates of the unit to draw (typical ones by d
 data are stretched to that unit.
 """
 
+from pymc_frechet.report.check_plots import predictive_check
 from pymc_frechet.report.curve_plots import (
     density,
     hazard,
@@ -14,11 +15,10 @@ from pymc_frechet.report.curve_plots import (
     survival,
     total_time_on_test,
 )
+from pymc_frechet.report.fleet_plots import forecast, group_effects, groups, life_stress
 from pymc_frechet.report.result_plots import (
-    group_effects,
     incidence,
     intervals,
-    predictive_check,
     profile_likelihood,
     ranking,
     study,
@@ -26,10 +26,13 @@ from pymc_frechet.report.result_plots import (
 
 __all__ = [
     "density",
+    "forecast",
     "group_effects",
+    "groups",
     "hazard",
     "incidence",
     "intervals",
+    "life_stress",
     "pp",
     "predictive_check",
     "probability_paper",

@@ -8,14 +8,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from pymc_frechet.answers.population import cases_by_level
 from pymc_frechet.data import curves
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import style
-from pymc_frechet.report.view import AVERAGE, Result, View, span_of
+from pymc_frechet.report.view import AVERAGE, Curve, Result, View, span_of
+from pymc_frechet.text import number
 
 _BAND_POINTS = 50
 _PAPERS: dict[str, Callable[[Any], np.ndarray]] = {
@@ -28,7 +29,7 @@ _PAPER_TICKS = np.array([1e-4, 1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95
 def _draw_curves(
     ax: Axes,
     view: View,
-    function: Callable[[Law, np.ndarray], np.ndarray],
+    function: Curve,
     x: np.ndarray,
     answer: pd.DataFrame | None = None,
 ) -> np.ndarray:
@@ -87,7 +88,7 @@ def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     _draw_curves(ax, view, lambda law, t: law.pdf(t) * (t * np.log(10) if log else 1), view.times())
     style.set_scale(ax, "x", low, high)
     ax.set_ylim(bottom=0)
-    return style.legend(ax)
+    return view.finished(ax)
 
 
 def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
@@ -96,44 +97,78 @@ def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: fl
     title, share = (
         ("Exceedance", "Yearly chance") if view.maxima else ("Reliability", "Share surviving")
     )
+    title = "Chance of falling below" if view.minima else title
     ax = style.prepared(ax, title, view.time_label, share)
     draw_steps(ax, view)
-    band = result.survival(view.times(_BAND_POINTS), view.at, level)
-    _draw_curves(ax, view, Law.sf, view.times(), band)
+    band = view.result.survival(view.times(_BAND_POINTS), view.at, level)
+    _draw_curves(ax, view, "sf", view.times(), band)
     _draw_band(ax, band, level)
     style.set_scale(ax, "x", *view.span)
     bottom = max(ax.get_ylim()[0], 0.0)
     ax.set_ylim(bottom, 1 + 0.02 * (1 - bottom))
-    return style.legend(ax)
+    return view.finished(ax)
 
 
 def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
     """The failure rate, with its band."""
     view = View(result, at)
+    if view.minima:
+        raise ValueError("A failure rate has no meaning for minima.")
     ax = style.prepared(ax, "Failure rate", view.time_label, "Hazard, per unit of time")
-    band = result.hazard(view.times(_BAND_POINTS), view.at, level)
-    rates = _draw_curves(ax, view, Law.hazard, view.times(), band)
+    band = view.result.hazard(view.times(_BAND_POINTS), view.at, level)
+    rates = _draw_curves(ax, view, "hazard", view.times(), band)
     _draw_band(ax, band, level)
     style.set_scale(ax, "x", *view.span)
     top = np.nanmax(rates[np.isfinite(rates)], initial=1e-150)
     ax.set_ylim(0, 1.05 * np.clip(np.nan_to_num(band["upper"].max()), top, 2 * top))
     ax.ticklabel_format(axis="y", style="plain" if top > 1e-5 else "sci")
-    return style.legend(ax)
+    return view.finished(ax)
+
+
+def _draw_levels(ax: Axes, result: Result, by: str, at: At, scale: Any) -> np.ndarray:
+    """Each level's points and line. It returns all the points' shares failed."""
+    cases = cases_by_level(result.design, result.data, by, at)
+    codes, shares = result.design.grouping(result.data, by)[0], []
+    times = np.geomspace(*span_of(result.data), 100)
+    for code, level in enumerate(cases.index):
+        view, look = View(result, cases.iloc[[code]], among=codes == code), style.line(code)
+        own_times, failed = view.positions
+        ax.plot(own_times, scale(failed), "o", color=look["color"], markersize=3)
+        ax.plot(
+            times,
+            scale(view.curve("cdf", times)),
+            label=style.literal(f"{by} {number(level)}"),
+            **look,
+        )
+        shares.append(failed)
+    return np.concatenate(shares)
 
 
 @quietly
 def probability_paper(
-    result: Result, ax: Axes | None = None, *, paper: str = "weibull", at: At = None
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    paper: str = "weibull",
+    at: At = None,
+    by: str | None = None,
 ) -> Axes:
-    """Paper on which a Weibull is a straight line; or, with `paper="frechet"`, a Fréchet."""
+    """Paper on which a Weibull is a straight line; or, with `paper="frechet"`, a Fréchet.
+
+    With `by`, a column of the formula, there is a line for each of its levels, over its own units.
+    """
     if paper not in _PAPERS:
         raise ValueError(unknown("paper", paper, _PAPERS))
     view, scale = View(result, at), _PAPERS[paper]
     title = f"{'Fréchet' if paper == 'frechet' else 'Weibull'} paper"
     ax = style.prepared(ax, title, view.time_label, "Share failed")
-    times, failed = view.positions
-    _draw_points(ax, times, scale(failed), view.data_label)
-    _draw_curves(ax, view, lambda law, t: scale(law.cdf(t)), view.times())
+    span = view.span
+    if by is None:
+        times, failed = view.positions
+        _draw_points(ax, times, scale(failed), view.data_label)
+        _draw_curves(ax, view, lambda law, t: scale(law.cdf(t)), view.times())
+    else:
+        span, failed = span_of(result.data), _draw_levels(ax, result, by, at, scale)
     least, most = (failed.min(), failed.max()) if len(failed) else (0.02, 0.5)
     low, high = scale(np.array([least / 2, most + min(most, (1 - most) / 2)]))
     ticks = [-np.inf]
@@ -142,17 +177,18 @@ def probability_paper(
             ticks.append(share)
     ax.set_yticks(scale(np.array(ticks[1:])), [f"{100 * share:g}%" for share in ticks[1:]])
     ax.set_ylim(low, high)
-    style.set_scale(ax, "x", *view.span, log=view.span[0] > 0)
-    return style.legend(ax)
+    style.set_scale(ax, "x", *span, log=span[0] > 0)
+    return view.finished(ax)
 
 
 def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     """The data's share failed against the fitted one."""
     view = View(result, at)
     share = "share below" if view.maxima else "share failed"
+    share = "share above" if view.minima else share
     ax = style.prepared(ax, f"P-P plot: {view.label}", f"Fitted {share}", f"The data's {share}")
     times, failed = view.positions
-    fitted = view.curve(Law.cdf, times)
+    fitted = view.curve("cdf", times)
     top = min(1.0, 1.1 * np.max([*failed, *fitted], initial=0.0)) or 1.0
     ax.plot([0, top], [0, top], **style.line(0))
     _draw_points(ax, fitted, failed)
@@ -164,14 +200,14 @@ def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     view = View(result, at)
     ax = style.prepared(ax, f"Q-Q plot: {view.label}", "Fitted quantile", view.time_label)
     times, failed = view.positions
-    fitted = view.curve(Law.ppf, failed)
+    fitted = view.curve("ppf", failed)
     every = np.array([*times, *fitted[np.isfinite(fitted)]] or view.span)
     ends = span_of(Lifetimes(np.clip(every, -1e150, 1e150), maxima=True))
     ax.plot(ends, ends, **style.line(0))
     _draw_points(ax, fitted, times)
     for which in "xy":
         style.set_scale(ax, which, *ends)
-    return ax
+    return view.finished(ax, "xy")
 
 
 def return_level(
@@ -180,18 +216,18 @@ def return_level(
     """The level that is exceeded once in each period, out to 1,000, with its band."""
     view = View(result, at)
     period = "Return period (years)" if view.maxima else "Exceeded once in so many"
-    ax = style.prepared(ax, "Return level", period, view.time_label)
+    ax = style.prepared(ax, "Low level" if view.minima else "Return level", period, view.time_label)
     times, failed = view.positions
     periods = 1 + np.geomspace(0.05, 999, _BAND_POINTS)
     _draw_points(ax, 1 / (1 - failed), times, view.data_label)
-    band = result.return_level(periods, view.at, level)
-    levels = _draw_curves(ax, view, Law.return_level, periods, band)
+    band = view.result.return_level(periods, view.at, level)
+    levels = _draw_curves(ax, view, "return_level", periods, band)
     _draw_band(ax, band, level)
     style.set_scale(ax, "x", 1, 1000, log=True)
     shown = np.append(levels[np.isfinite(levels)], view.span)
     style.set_scale(ax, "y", shown.min(), shown.max() + 0.4 * np.ptp(shown))
     ax.yaxis.set_minor_locator(NullLocator())
-    return style.legend(ax)
+    return view.finished(ax, "y")
 
 
 def total_time_on_test(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
@@ -206,4 +242,4 @@ def total_time_on_test(result: Result, ax: Axes | None = None, *, at: At = None)
     ax.plot(
         curve.index, curve["ttt"], color=style.DATA, label=f"{view.data_label}: looks {found.shape}"
     )
-    return style.legend(ax)
+    return view.finished(ax)

@@ -14,20 +14,26 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.estimate import Estimate
-from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.answers.headline import Asked, Headline, headline
+from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.findings import Findings
+from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.modes import Modes
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import At
-from pymc_frechet.report import curve_plots, result_plots
+from pymc_frechet.report import check_plots, curve_plots, fleet_plots, result_plots, style
 from pymc_frechet.report.files import PathLike, require_writable, whole_file
+from pymc_frechet.report.parameters import parameter_table
 from pymc_frechet.text import cells
 from pymc_frechet.version import __version__
-from pymc_frechet.wording.answer import answer
+from pymc_frechet.wording.answer import answer, life_name
+from pymc_frechet.wording.cautions import sentences
 
 _MOST_UNITS_TESTED = 2000
+_MOST_LEVELS_ON_PAPER = 6
+_MOST_GROUPS_LISTED = 10
 _RETURN_PERIODS = {"median": "2-year", "B90": "10-year", "B99": "100-year"}
 _FIRST_CAPTIONS = {
     False: "The curves should follow the data's steps. The band is the answer's.",
@@ -65,7 +71,7 @@ def _picture(plot: Callable[..., Any], caption: str, height: float = 3.3) -> Pic
 def _pictures_of_maxima(result: Comparison, at: At) -> Iterator[Picture]:
     plots = {
         curve_plots.survival: _FIRST_CAPTIONS[False],
-        curve_plots.density: "Where the yearly maxima fall.",
+        curve_plots.density: "Where the yearly extremes fall.",
         curve_plots.pp: "Points near the line mean a good fit in the middle of the data.",
         curve_plots.qq: "Points near the line mean a good fit in the tails too.",
     }
@@ -83,10 +89,6 @@ def _data_pictures(result: Comparison, at: At) -> Iterator[Picture]:
             (paper, "Points on a straight line would be a Weibull."),
             (partial(paper, paper="frechet"), "Points on a straight line would be a Fréchet."),
             (curve_plots.density, "Where the failures fall. The bars allow for any censoring."),
-            (
-                curve_plots.return_level,
-                "The upper tail. Beyond the last point, only the family speaks.",
-            ),
             (curve_plots.pp, "Points near the line mean a good fit in the middle of the data."),
             (curve_plots.qq, "Points near the line mean a good fit in the tails too."),
         ]
@@ -102,13 +104,64 @@ def _data_pictures(result: Comparison, at: At) -> Iterator[Picture]:
         yield _picture(partial(plot, result, at=at), caption)
 
 
+def _is_quick(fit: Fit, most: int) -> bool:
+    return not fit.family.knots and fit.data.failures > 0 and 3 < fit.n <= most
+
+
+def _height_for(rows: int) -> float:
+    return max(3.3, 1 + 0.18 * min(rows, 50))
+
+
+def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> Iterator[Picture]:
+    """Those of a forecast, of the groups, and of an accelerated test."""
+    design, level, case = result.design, found.asked.level, found.case
+    if found.asked.forecast is not None:
+        plot = partial(fleet_plots.forecast, result, found.asked.forecast, level=level)
+        yield _picture(plot, "Among the units that are still in service. None is replaced.")
+    if isinstance(result, Modes):
+        return
+    for name, levels in {group.factor_name: len(group.levels) for group in design.groups}.items():
+        plot = partial(
+            fleet_plots.groups, result, column=name, at=case[design.covariates], level=level
+        )
+        caption = "The worst is on top. Pooling draws a group with few failures toward the others."
+        yield _picture(plot, caption, _height_for(levels))
+    if "stress" in found.tables:
+        plot = partial(fleet_plots.life_stress, result, at=case, level=level)
+        yield _picture(plot, "The lines should pass through each stress's failures.")
+    for column in [] if result.data.maxima else design.covariates:
+        if design.seen[column].nunique() <= _MOST_LEVELS_ON_PAPER and result.data.failures:
+            plot = partial(curve_plots.probability_paper, result, at=case, by=column)
+            yield _picture(plot, "Each level's points should follow its own line.")
+
+
+def _worst_groups(result: Comparison, found: Headline) -> dict[str, pd.DataFrame]:
+    design, data = result.design, result.data
+    p = (0.01 if data.minima else 0.99) if data.maxima else 0.1
+    names = dict.fromkeys(group.factor_name for group in design.groups)
+    tables = (
+        result.groups(name, p, found.case[design.covariates], found.asked.level) for name in names
+    )
+    return {
+        str(table.index.name): table.nlargest(_MOST_GROUPS_LISTED, "chance_worst")
+        for table in tables
+    }
+
+
 def _parameter_pictures(result: Comparison) -> Iterator[Picture]:
-    for group in result.design.groups:
-        plot = partial(result_plots.group_effects, result, term=group.name)
+    for group in result.members[result.recommended].design.groups:
+        if not group.slope and group.target in ("time", "index"):
+            continue  # The groups' lives show these.
+        plot = partial(fleet_plots.group_effects, result, term=group.name)
         caption = "A group whose interval leaves out the line differs from the rest."
-        yield _picture(plot, caption, max(3.3, 1 + 0.14 * min(len(group.levels), 50)))
+        yield _picture(plot, caption, _height_for(len(group.levels)))
     fit = result.fits.get(result.recommended)
-    if fit and fit.status == "converged" and len(fit.data) <= 100_000:
+    if (
+        isinstance(fit, Fit)
+        and fit.method == "mle"
+        and fit.status == "converged"
+        and _is_quick(fit, 100_000)
+    ):
         caption = "The data allow the values at which the curve is above the dashed line."
         yield _picture(partial(result_plots.profile_likelihood, fit), caption)
 
@@ -123,9 +176,14 @@ def _checks(result: Comparison) -> dict[str, Any]:
             table = table.drop("failures")
         found |= {"predictive": table.rename(index=names), "notes": table.attrs["notes"]}
         caption = "The data should look like one more of the replicates."
-        found["pictures"] = [_picture(partial(result_plots.predictive_check, posterior), caption)]
+        found["pictures"] = [_picture(partial(check_plots.predictive_check, posterior), caption)]
     fit = result.fits.get(result.recommended)
-    if fit and fit.status != "failed" and not fit.family.parts and 3 < fit.n <= _MOST_UNITS_TESTED:
+    if (
+        isinstance(fit, Fit)
+        and fit.status != "failed"
+        and not fit.family.parts
+        and _is_quick(fit, _MOST_UNITS_TESTED)
+    ):
         found["tests"] = fit.gof(499, random_seed=result.random_seed).drop(
             columns="textbook_p_value"
         )
@@ -138,107 +196,186 @@ def _python_call(result: Comparison, mode: str | None = None) -> str:
         arguments.append(repr(list(findings.specs)))
     options: dict[str, Any] = {"formula": result.design.formula, "mode": mode}
     options |= {"maxima": result.data.maxima or None, "bayes": None if result.posteriors else False}
+    options |= {"fixed": findings.fixed or None}
+    if findings.asked is None and not findings.drift and not result.data.maxima:
+        options["drift"] = False
     options |= {**findings.options, "random_seed": result.random_seed}
     arguments += [f"{name}={value!r}" for name, value in options.items() if value is not None]
     return f"pf.compare({', '.join(arguments)})"
 
 
-def _comparison_fields(result: Comparison, case: pd.DataFrame) -> dict[str, Any]:
-    maxima, ranking = result.data.maxima, result.table.rename(index=result.label)
+def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
+    case, level, maxima = found.case, found.asked.level, result.data.maxima
+    label = partial(_page_label, result)
+    ranking = result.table.rename(index=label)
     if result.design.groups:
         ranking = ranking.drop(columns=["loglik", "aic", "bic", "fit_status"])
-    shown, height = result.shown_table(), max(2.4, 1 + 0.26 * len(ranking))
-    tails = result.tails(case).rename(index=result.label)
+    if found.tables["quantile"]["estimate"].isna().all():  # No family's curve or life means much.
+        return {"top_pictures": [], "ranking": None}
+    shown = result.shown_table().set_axis(ranking.index)
+    tails = result.tails(case).rename(index=label)
     first_plot = curve_plots.return_level if maxima else curve_plots.survival
-    top = [
-        _picture(partial(first_plot, result, at=case), _FIRST_CAPTIONS[maxima]),
-        _picture(
-            partial(result_plots.intervals, result, at=case),
-            "Each family's interval and support. The average holds the doubt between them.",
-        ),
-    ]
+    top = [_picture(partial(first_plot, result, at=case, level=level), _FIRST_CAPTIONS[maxima])]
+    top += _pictures_of_the_question(result, found)
     members = [result.members[key] for key in result.table.index if key in result.members]
+    ranking_pictures = []
+    if len(members) > 1:
+        caption = "Each family's interval and support. The average holds the doubt between them."
+        top.append(_picture(partial(result_plots.intervals, result, at=case, level=level), caption))
+        plot, height = partial(result_plots.ranking, result), max(2.4, 1 + 0.26 * len(ranking))
+        ranking_pictures.append(_picture(plot, "Further left is better.", height))
     return {
         "top_pictures": top,
+        "worst_groups": _worst_groups(result, found),
         "ranking": shown,
         "scores": ranking.drop(columns=shown.columns) if result.posteriors else None,
-        "ranking_picture": _picture(
-            partial(result_plots.ranking, result), "Further left is better.", height
-        ),
+        "ranking_pictures": ranking_pictures,
         "tails": tails[list(_RETURN_PERIODS)].rename(columns=_RETURN_PERIODS) if maxima else tails,
         "data_pictures": list((_pictures_of_maxima if maxima else _data_pictures)(result, case)),
-        "members": [(member, _parameters(member)) for member in members],
+        "members": [(member, parameter_table(member, case, level)) for member in members],
+        "own_notes": lambda member: sentences(
+            f for f in member.own_facts if f.topic != "said_by_the_file"
+        ),
         "parameter_pictures": list(_parameter_pictures(result)),
         "checks": _checks(result),
     }
 
 
-def _parameters(member: Estimate) -> pd.DataFrame:
-    return pd.DataFrame(member.summary()).drop(columns=["mean", "sd"], errors="ignore")
+def _page_label(result: Comparison, key: str) -> str:
+    """The engineer's name first."""
+    return f"Weibull ({key})" if key == "ipfr" else result.label(key)
 
 
-def _modes_fields(result: Modes, case: pd.DataFrame, times: ArrayLike | None) -> dict[str, Any]:
-    asked = np.asarray([] if times is None else times, float)
+def _pictures_of_a_mode(mode: Comparison, found: Headline, is_joint: bool) -> Iterator[Picture]:
+    at, level = found.case, found.asked.level
+    if is_joint:  # No curve of the data belongs to this mode alone.
+        yield _picture(partial(curve_plots.hazard, mode, at=at, level=level), "Of this mode alone.")
+    else:
+        yield _picture(
+            partial(curve_plots.survival, mode, at=at, level=level), "Were this the only mode."
+        )
+        yield _picture(
+            partial(curve_plots.probability_paper, mode, at=at),
+            "The other modes count as censoring.",
+        )
+    yield _picture(partial(result_plots.intervals, mode, at=at, level=level), "Of this mode alone.")
+
+
+def _modes_fields(result: Modes, found: Headline) -> dict[str, Any]:
+    case, level, times = found.case, found.asked.level, found.asked.times
     caption = (
-        "The fitted share that has failed of each mode, with its band, should follow the steps."
+        "The fitted share that has failed of each mode, with its band, should follow the data."
     )
+    incidence = _picture(partial(result_plots.incidence, result, at=case, level=level), caption)
     return {
-        "top_pictures": [_picture(partial(result_plots.incidence, result, at=case), caption)],
-        "by_mode": result.shown_table(case),
-        "incidence": result.incidence(asked if asked.size else result.data.time.max(), case),
+        "top_pictures": [incidence, *_pictures_of_the_question(result, found)],
+        "by_mode": result.shown_table(case, level),
+        "incidence": result.incidence(
+            result.data.time.max() if times is None else times, case, level
+        ),
         "modes": [
             (
                 name,
                 each,
-                _parameters(each.members[each.recommended]),
-                [
-                    _picture(
-                        partial(curve_plots.survival, each, at=case), "Were this the only mode."
-                    ),
-                    _picture(partial(result_plots.intervals, each, at=case), "Of this mode alone."),
-                ],
+                parameter_table(each.members[each.recommended], case, level),
+                list(_pictures_of_a_mode(each, found, result.is_joint)),
             )
             for name, each in result.modes.items()
         ],
     }
 
 
-def write_report(
-    result: Comparison | Modes,
+def _as_comparison(member: Any) -> Comparison:
+    """A fit or a posterior, as the comparison of its family alone."""
+    if member.status == "failed":
+        raise ValueError(f"This fit failed, so there is nothing to report. {member.doubts[0]}")
+    key, is_fit = member.family.key, isinstance(member, Fit)
+    seed, priors = (1, {}) if is_fit else (member.origin[2], member.origin[0])
+    findings = Findings(
+        member.data, member.design, {key: member.spec}, seed, {"priors": priors}, [key]
+    )
+    (findings.fits if is_fit else findings.posteriors)[key] = member
+    result = Comparison(findings)
+    return result.population() if member.of_fleet else result
+
+
+def _call_of(member: Any) -> str:
+    fixed = {name: value for name, value in member.fixed.items() if name not in member.spec.held}
+    options = {
+        "formula": member.design.formula,
+        "fixed": fixed,
+        "method": getattr(member, "method", None),
+    }
+    arguments = ["data", repr(member.family.key), *(f"{k}={v!r}" for k, v in options.items() if v)]
+    return f"pf.{'fit' if isinstance(member, Fit) else 'sample'}({', '.join(arguments)})"
+
+
+def _rendered(
+    template: str,
     path: PathLike | None,
-    times: ArrayLike | None,
-    at: At,
-    command: str | None,
-    periods: ArrayLike | None,
-    reworded: Callable[[str], str] = str,
+    data: Lifetimes,
+    reworded: Callable[[str], str],
+    sampled: bool,
+    **fields: Any,
 ) -> str:
-    """Render the page, and write it if there is a path. `reworded` is applied to each note."""
-    if path is not None:
-        require_writable(path, result.data)
-    case = result.design.case(at)
-    if isinstance(result, Modes):
-        first, template = next(iter(result.modes.values())), "modes.html.j2"
-        fields, call = _modes_fields(result, case, times), _python_call(first, result.column)
-    else:
-        first, template = result, "comparison.html.j2"
-        fields, call = _comparison_fields(result, case), _python_call(result)
-    packages = ["numpy", "scipy", "pandas"]
-    if first.posteriors:
-        packages += ["pymc", "nutpie", "arviz"]
+    packages = ["numpy", "scipy", "pandas", *(["pymc", "nutpie", "arviz"] if sampled else [])]
     versions = {"pymc-frechet": __version__, "Python": platform.python_version()}
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, trim_blocks=True
     )
     environment.globals |= {"cells": cells, "reworded": reworded}
-    page = environment.get_template(template).render(
-        result=result,
-        data=result.data,
-        answer=answer(result, headline(result, Asked(case, times, periods)), result.basis),
-        command=command or call,
-        versions=versions | {name: version(name) for name in packages},
-        **fields,
-    )
+    versions |= {name: version(name) for name in packages}
+    page = environment.get_template(template).render(data=data, versions=versions, **fields)
     if path is not None:
-        with whole_file(path, result.data) as partial_path:
+        with whole_file(path, data) as partial_path:
             partial_path.write_text(page, encoding="utf-8", errors="replace")
     return page
+
+
+def write_report(
+    given: Any,
+    path: PathLike | None,
+    command: str | None,
+    reworded: Callable[[str], str] = str,
+    **asked: Any,
+) -> str:
+    """Render a result's page, and write it if there is a path. `reworded` acts on each note."""
+    if path is not None:
+        require_writable(path, given.data)
+    result = given if isinstance(given, Comparison | Modes) else _as_comparison(given)
+    found = headline(given, Asked(**asked))
+    if isinstance(result, Modes):
+        first, template = next(iter(result.modes.values())), "modes.html.j2"
+        fields, call = _modes_fields(result, found), _python_call(first, result.column)
+    else:
+        first, template = result, "comparison.html.j2"
+        fields = _comparison_fields(result, found)
+        call = _python_call(result) if result is given else _call_of(given)
+    fields |= {"result": result, "answer": answer(given, found), "command": command or call}
+    fields |= {"formula": result.design.formula, "seed": result.random_seed, "label": _page_label}
+    return _rendered(template, path, result.data, reworded, bool(first.posteriors), **fields)
+
+
+def write_fleet_report(
+    fleet: Fleet, path: PathLike | None, command: str | None, reworded: Callable[[str], str] = str
+) -> str:
+    """The same for a fleet: the groups side by side, and then each one's answer."""
+    data, pictures = fleet.data, []
+
+    def side_by_side(table: pd.DataFrame, title: str, ax: Any) -> None:
+        style.prepared(ax, title, style.time_label(data.unit, data.maxima), fleet.by)
+        fleet_plots.draw_forest(ax, table.sort_values("estimate"), color=style.COLOURS[0])
+        style.set_scale(ax, "x", *fleet_plots.range_of(table))
+
+    for key, table in fleet.lives.groupby(level=1) if len(fleet.lives) else []:
+        title = f"{key:g}-year level" if data.maxima else life_name(key)
+        plot = partial(side_by_side, table.droplevel(1), title)
+        pictures.append(
+            _picture(plot, "Each group from its own data alone.", _height_for(len(table)))
+        )
+    fields = {
+        "fleet": fleet,
+        "pictures": pictures,
+        "command": command or f"pf.compare(data, by={fleet.by!r})",
+    }
+    return _rendered("fleet.html.j2", path, data, reworded, "elpd_loo" in fleet.table, **fields)

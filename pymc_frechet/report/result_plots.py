@@ -1,38 +1,26 @@
-"""Plots of the inference itself: profiles, checks, rankings, group effects and studies."""
+"""Plots of the inference itself: profiles, rankings, failure modes and studies."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from pymc_frechet.answers.questions import central_limits
+from pymc_frechet.answers.question import central_limits
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.modes import Modes
-from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.observing import observe_again
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At
-from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.report import style
-from pymc_frechet.report.view import Result, leading, span_of
+from pymc_frechet.report.view import as_held, span_of
 from pymc_frechet.simulation.study import Study
 
 if TYPE_CHECKING:
-    from pymc_frechet.bayes.posterior import Posterior
+    pass
 
-_REPLICATES_SHOWN = 30
-_MOST_GROUPS_NAMED = 50
 _MOST_INTERVALS = 14
-
-
-def _posterior_of(result: Result) -> "Posterior":
-    member = leading(result)
-    if isinstance(member, Fit):
-        raise ValueError("This plot needs a posterior, from pf.sample or pf.compare.")
-    return member
 
 
 def profile_likelihood(
@@ -61,54 +49,37 @@ def profile_likelihood(
     return style.legend(ax)
 
 
-def predictive_check(result: Result, ax: Axes | None = None, *, random_seed: int = 1) -> Axes:
-    """The data's survival curve among those of replicates, censored as the data were."""
-    from pymc_frechet.bayes import checks
-
-    posterior, rng = _posterior_of(result), np.random.default_rng(random_seed)
-    data, title = posterior.data, f"Predictive check: {posterior.family.key}"
-    share = "Share of years above" if data.maxima else "Share surviving"
-    ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), share)
-    rows, (low, high) = checks.chosen_units(data, rng), span_of(data)
-    lives = posterior.draws.thinned(_REPLICATES_SHOWN).lifetimes(rows, rng)
-    lives = np.maximum(lives, max(data.origin, -1e300) + 1e-300)
-    units = data.take(rows, np.ones(len(rows), np.int64))
-
-    def draw(sample: Lifetimes, **look: Any) -> None:
-        steps = survival_curve(sample, tolerance=1e-6)["survival"]
-        steps = steps.iloc[:: 1 + len(steps) // 300]
-        x, y = [low - abs(low) / 2, *steps.index, sample.time.max()], [1.0, *steps]
-        ax.step(x, [*y, y[-1]], where="post", **look)
-
-    look: dict[str, Any] = {"color": style.COLOURS[0], "alpha": 0.25, "linewidth": 0.8}
-    for i, (lower, upper) in enumerate(zip(*observe_again(data, rows, lives, rng), strict=True)):
-        seen = (lower > units.entry) | (lower < upper) & (upper < np.inf)
-        draw(units.observed_as(lower, upper).take(seen), label=None if i else "replicates", **look)
-    draw(data, color=style.DATA, linewidth=1.8, label="data")
-    style.set_scale(ax, "x", low, high)
-    return style.legend(ax)
-
-
 def intervals(
-    result: Comparison, ax: Axes | None = None, *, p: float | None = None, at: At = None
+    result: Comparison,
+    ax: Axes | None = None,
+    *,
+    p: float | None = None,
+    at: At = None,
+    level: float = 0.95,
 ) -> Axes:
     """Each family's interval for one life, with its support, beside the average's.
 
     `p` is the share failed: by default 0.1, or for maxima 0.99, which is the 100-year level.
     """
-    maxima, case = result.data.maxima, result.design.case(at)
+    maxima, minima, case = result.data.maxima, result.data.minima, result.design.case(at)
     if p is None:
         p = 0.99 if maxima else 0.1
+    elif minima:
+        p = 1 - p
+    result = as_held(result)
     shares = result.table["support"].sort_values(ascending=False, kind="stable")
     keys = [key for key in shares.index if key not in result.findings.twins]
     keys = [key for key in keys if result.table.loc[key, "status"] != "failed"][:_MOST_INTERVALS]
-    rows, limits = result.design.rows_at(case), [result.quantile(p, case).to_numpy()[0]]
+    rows, limits = result.design.rows_at(case), [result.quantile(p, case, level).to_numpy()[0]]
     for key in keys:
-        law = result.members[key].draws.law(rows, result.random_seed)
-        limits.append(central_limits(law.ppf(p)[:, 0], 0.95))
+        (law,) = result.members[key].drawn_laws(rows, result.random_seed, 2000)
+        limits.append(central_limits(law.ppf(p)[:, 0], level))
     title = f"{1 / (1 - p):.4g}-year level" if maxima else f"B{100 * p:g} life"
     ax = style.prepared(
-        ax, f"{title}, with 95% intervals", style.time_label(result.data.unit, maxima), ""
+        ax,
+        f"{title}, with {100 * level:g}% intervals",
+        style.time_label(result.data.unit, maxima),
+        "",
     )
     supported = np.array(limits)[np.append(True, shares[keys] > 0)]
     finite = supported[np.isfinite(supported)]
@@ -123,6 +94,8 @@ def intervals(
     ax.set_yticks(range(len(limits)), ["average", *labels], fontsize="small")
     ax.set_ylim(len(keys) + 0.6, -0.6)
     style.set_scale(ax, "x", low, high)
+    if minima:
+        style.negate_axis(ax, "x")
     return ax
 
 
@@ -183,41 +156,6 @@ def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
     # A row of its own, so that its markers are not taken for families.
     ax.set_ylim(len(table) - 0.5, -1.2 - 0.06 * len(table))
     ax.legend(loc="upper center", ncols=2, fontsize="small", columnspacing=0.8, handletextpad=0.3)
-    return ax
-
-
-def group_effects(
-    result: Result, ax: Axes | None = None, *, term: str | None = None, level: float = 0.95
-) -> Axes:
-    """The factor by which each group stretches life, for one term (by default the first)."""
-    effects = _posterior_of(result).group_effects(level)
-    terms = list(effects.index.unique("term"))
-    if (term := term or terms[0]) not in terms:
-        raise ValueError(unknown("group term", term, terms))
-    effects = effects.loc[term].sort_values("median")[["median", "lower", "upper"]]
-    group = next(group for group in result.design.groups if group.name == term)
-    slope, factor = term.partition("|")[0].removeprefix(f"{group.target}:"), group.factor_name
-    is_shift = group.target == TIME and _posterior_of(result).family.real
-    effects = effects if is_shift else np.exp(effects)
-    subject = {TIME: "level" if result.data.maxima else "life", "fraction": "odds of failing"}
-    meaning = (
-        f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target)}"
-    )
-    if slope != "1":
-        meaning += f", per unit of {slope}"
-    ax = style.prepared(
-        ax, f"Effect of each {factor}, with {100 * level:g}% intervals", meaning, factor
-    )
-    rows = np.arange(len(effects))
-    ax.hlines(rows, effects["lower"], effects["upper"], color=style.COLOURS[0], linewidth=1)
-    ax.plot(effects["median"], rows, "o", color=style.COLOURS[0], markersize=3)
-    ax.axvline(0 if is_shift else 1, color=style.FAINT, linewidth=0.8)
-    named = rows[:: 1 + len(rows) // _MOST_GROUPS_NAMED]
-    ax.set_yticks(named, [style.literal(label) for label in effects.index[named]], fontsize="small")
-    ax.set_ylim(-1, len(rows))
-    if not is_shift:
-        low, high = effects["lower"].min() / 1.01, effects["upper"].max() * 1.01
-        style.set_scale(ax, "x", low, high, log=True)
     return ax
 
 

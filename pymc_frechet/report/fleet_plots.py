@@ -1,0 +1,175 @@
+"""Plots across groups, stresses and periods to come."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from pymc_frechet.answers.population import cases_by_level, unpooled_lives
+from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.stress import stress_terms
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import unknown
+from pymc_frechet.model.formula.design import At
+from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.report import style
+from pymc_frechet.report.view import Result, leading, posterior_of, span_of
+from pymc_frechet.text import number
+from pymc_frechet.wording.answer import life_name
+
+_MOST_GROUPS_NAMED = 50
+
+
+def draw_forest(ax: Axes, table: pd.DataFrame, offset: float = 0.0, **look: Any) -> None:
+    """A row for each interval, with its estimate. An open end runs off the plot."""
+    rows, values = np.arange(len(table)) + offset, table[["estimate", "lower", "upper"]].to_numpy()
+    estimate, lower, upper = np.clip(values, -1e100, 1e100).T
+    ax.hlines(rows, lower, upper, color=look["color"], linewidth=1)
+    ax.plot(estimate, rows, "o", markersize=3, **look)
+    named = np.arange(len(table))[:: 1 + len(table) // _MOST_GROUPS_NAMED]
+    ax.set_yticks(named, [style.literal(label) for label in table.index[named]], fontsize="small")
+    ax.set_ylim(len(table), -1)
+
+
+def range_of(table: pd.DataFrame) -> tuple[float, float]:
+    """A little beyond the finite values of some intervals."""
+    values = table[["estimate", "lower", "upper"]].to_numpy()
+    values = values[np.isfinite(values) & (values != 0)]
+    return span_of(Lifetimes(values if values.size else [1.0], maxima=True))
+
+
+def groups(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    column: str | None = None,
+    p: float | None = None,
+    at: At = None,
+    level: float = 0.95,
+) -> Axes:
+    """Each group's life, the worst on top: from the whole model, and from its own units alone.
+
+    `p` is the share failed: by default 0.1, or for maxima 0.99, which is the 100-year level.
+    """
+    data = result.data
+    if p is None:
+        p = 0.99 if data.maxima and not data.minima else 0.1
+    pooled = result.groups(column, p, at, level)
+    cases = cases_by_level(result.design, data, column, at)
+    alone = unpooled_lives(leading(result).draws, cases, 1 - p if data.minima else p, level)
+    unpooled = pd.DataFrame(
+        -alone if data.minima else alone, cases.index, ["estimate", "lower", "upper"]
+    )
+    order = np.argsort(pooled["estimate"].to_numpy() * (-1 if p > 0.5 and data.maxima else 1))
+    what = f"{1 / min(p, 1 - p):.4g}-year level" if data.maxima else life_name(p)
+    title = f"{what} of each {cases.index.name}, with {100 * level:g}% intervals"
+    ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), str(cases.index.name))
+    draw_forest(ax, unpooled.iloc[order], 0.17, color=style.FAINT, label="its own units alone")
+    draw_forest(ax, pooled.iloc[order], -0.17, color=style.COLOURS[0], label="pooled")
+    style.set_scale(ax, "x", *range_of(pd.concat([pooled, unpooled[["estimate"]]])))
+    return style.legend(ax)
+
+
+def life_stress(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    column: str | None = None,
+    at: At = None,
+    level: float = 0.95,
+) -> Axes:
+    """B10 and the median life against a stress, over the units, and out to the case `at`.
+
+    The column is by default that of the formula's Arrhenius or power term.
+    """
+    design, data, case = result.design, result.data, result.design.case(at)
+    numeric = [c for c in design.covariates if pd.api.types.is_numeric_dtype(design.seen[c])]
+    stresses = [c for c in numeric if any(c in term for term in stress_terms(design))]
+    if (column := column or next(iter(stresses or numeric), None)) not in numeric:
+        raise ValueError(unknown("numeric column of the formula", column, numeric))
+    tested, asked = design.seen[column].to_numpy(), float(case[column].item())
+    grid = np.linspace(min(tested.min(), asked), max(tested.max(), asked), 25)
+    cases = case.loc[case.index.repeat(len(grid))].assign(**{str(column): grid})
+    ax = style.prepared(ax, "Life and stress", str(column), style.time_label(data.unit))
+    shown = [data.time[data.time > 0]]
+    for position, p in enumerate((0.5, 0.1)):
+        lives, look = result.quantile(p, cases, level).clip(upper=1e100), style.line(position)
+        ax.plot(grid, lives["estimate"], label=life_name(p), **look)
+        ax.fill_between(
+            grid, lives["lower"], lives["upper"], color=look["color"], alpha=0.15, linewidth=0
+        )
+        shown.append(lives["estimate"].to_numpy()[lives["estimate"] < 1e100])
+    for kind, marker, label in ((data.event, "o", "failed"), (~data.event, "^", "still running")):
+        rows = np.flatnonzero(kind & (data.count > 0))
+        if len(rows := rows[:: 1 + len(rows) // 1000]):
+            fill = style.DATA if label == "failed" else "none"
+            ax.plot(
+                tested[rows], data.time[rows], marker, ms=4, mec=style.DATA, mfc=fill, label=label
+            )
+    ax.axvline(asked, color=style.FAINT, linestyle=":", label=f"the case, {number(asked)}")
+    every = np.concatenate(shown)
+    style.set_scale(ax, "y", every.min() / 2, every.max() * 3, log=True)
+    return style.legend(ax)
+
+
+def forecast(
+    result: Answers, horizon: ArrayLike, ax: Axes | None = None, *, level: float = 0.95
+) -> Axes:
+    """The failures to come in each period up to the last `horizon`, and their total with its band.
+
+    A period is one unit of time where that gives at most 24, and otherwise a twelfth of the whole.
+    """
+    last = float(np.asarray(horizon, float).max())
+    ends = np.linspace(0, last, int(last) + 1 if last.is_integer() and 2 <= last <= 24 else 13)
+    total = result.expected_failures(ends, level)
+    ax = style.prepared(
+        ax, "Failures to come", f"Further {style.time_label(result.data.unit).lower()}", "Failures"
+    )
+    look: dict[str, Any] = {"align": "edge", "color": "#bbbbbb", "edgecolor": "white"}
+    ax.bar(ends[:-1], np.diff(total["estimate"]), np.diff(ends), label="in each period", **look)
+    ax.plot(ends, total["estimate"], label="in all", **style.line(0))
+    band = f"{100 * level:g}% prediction interval"
+    ax.fill_between(
+        ends,
+        total["lower"],
+        total["upper"],
+        color=style.COLOURS[0],
+        alpha=0.15,
+        linewidth=0,
+        label=band,
+    )
+    style.set_scale(ax, "x", 0, last)
+    return style.legend(ax)
+
+
+def group_effects(
+    result: Result, ax: Axes | None = None, *, term: str | None = None, level: float = 0.95
+) -> Axes:
+    """The factor by which each group stretches life, for one term (by default the first)."""
+    effects = posterior_of(result).group_effects(level)
+    terms = list(effects.index.unique("term"))
+    if (term := term or terms[0]) not in terms:
+        raise ValueError(unknown("group term", term, terms))
+    effects = effects.loc[term].sort_values("median")[["median", "lower", "upper"]]
+    group = next(group for group in leading(result).design.groups if group.name == term)
+    slope, factor = term.partition("|")[0].removeprefix(f"{group.target}:"), group.factor_name
+    is_shift = group.target == TIME and posterior_of(result).family.real
+    effects = effects if is_shift else np.exp(effects)
+    life = "level" if result.data.maxima else "life"
+    subject = {TIME: life, "index": life, "fraction": "odds of failing"}
+    meaning = (
+        f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target)}"
+    )
+    if slope != "1":
+        meaning += f", per unit of {slope}"
+    ax = style.prepared(
+        ax, f"Effect of each {factor}, with {100 * level:g}% intervals", meaning, factor
+    )
+    draw_forest(ax, effects.rename(columns={"median": "estimate"}), color=style.COLOURS[0])
+    ax.axvline(0 if is_shift else 1, color=style.FAINT, linewidth=0.8)
+    if not is_shift:
+        low, high = effects["lower"].min() / 1.01, effects["upper"].max() * 1.01
+        style.set_scale(ax, "x", low, high, log=True)
+    return ax
