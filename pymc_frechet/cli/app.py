@@ -10,6 +10,7 @@ from functools import wraps
 from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from pymc_frechet.cli import compare_commands, fit_commands, listing
 from pymc_frechet.errors import NewGroupWarning
@@ -28,6 +29,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+class _ByPurpose(TyperCommand):
+    """Lists the options under the headings of their purposes, as plain text."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            heading = "Arguments" if parameter.param_type_name == "argument" else "Other options"
+            if record := parameter.get_help_record(ctx):
+                heading = getattr(parameter, "rich_help_panel", None) or heading
+                sections.setdefault(heading, []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
 
 
 def _stop(message: str, code: int) -> NoReturn:
@@ -102,7 +118,7 @@ for _command in (
     listing.families,
     listing.datasets,
 ):
-    app.command()(_guarded(_command))
+    app.command(cls=_ByPurpose)(_guarded(_command))
 
 
 def main() -> None:

@@ -8,17 +8,19 @@ import pandas as pd
 from typer import Argument, Option
 
 from pymc_frechet.answers.facts import about
+from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.classical import fitting
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import METHODS, methods_for
 from pymc_frechet.cli import options as o
-from pymc_frechet.cli.output import print_json, print_parts
+from pymc_frechet.cli.output import plain_answers, print_json, print_parts
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
 from pymc_frechet.families import catalogue
 from pymc_frechet.report import files
 from pymc_frechet.simulation import run_study
 from pymc_frechet.text import Part
+from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import sentences
 
 
@@ -48,12 +50,15 @@ def _side_by_side(fits: list[Fit]) -> list[Part]:
 @o.takes_data
 def fit(
     data: Lifetimes,
-    family: Annotated[str, Option(help="The family's key.")] = "frechet",
-    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}, lmom; or all.")] = "mle",
+    asked: Asked,
+    family: Annotated[str, o.option(o.MODEL, "The family's key.")] = "frechet",
+    method: Annotated[str, o.option(o.MODEL, f"{', '.join(METHODS)}, lmom; or all.")] = "mle",
     formula: o.Formula = None,
-    fixed: Annotated[list[str] | None, Option(help="Hold a parameter: NAME=NUMBER.")] = None,
-    interval: Annotated[o.Text, Option(help="Add intervals: wald, profile or bootstrap.")] = None,
-    gof: Annotated[bool, Option("--gof", help="Add the tests of fit.")] = False,
+    fixed: o.Fixed = None,
+    interval: Annotated[
+        o.Text, o.option(o.OUTPUT, "The parameters': wald, profile or bootstrap.")
+    ] = None,
+    gof: Annotated[bool, o.option(o.OUTPUT, "Add the tests of fit.", "--gof")] = False,
     seed: o.Seed = 1,
     as_json: o.Json = False,
     jobs: o.Jobs = 1,
@@ -61,8 +66,9 @@ def fit(
 ) -> None:
     """Fit one family by a classical estimator, or by all of them side by side."""
     held, every = o.assignments("--fixed", fixed), method.lower() == "all"
-    if every and (interval or gof):
-        raise ValueError("--interval and --gof go with one --method, not with all.")
+    is_asked = asked != Asked(at={})
+    if every and (interval or gof or is_asked):
+        raise ValueError("--interval, --gof and the questions go with one --method, not with all.")
     with o.open_executor(jobs, scheduler) as executor:
         methods = methods_for(data, bool(formula), catalogue.family(family)) if every else [method]
         fits = [
@@ -72,7 +78,7 @@ def fit(
         extras = {}
         if interval:
             extras["confint"] = fits[0].confint(
-                method=interval, random_seed=seed, executor=executor
+                asked.level, method=interval, random_seed=seed, executor=executor
             )
         if gof:
             extras["gof"] = fits[0].gof(random_seed=seed, executor=executor)
@@ -82,14 +88,18 @@ def fit(
             if as_json
             else print_parts(*_side_by_side(fits))
         )
+    only = fits[0]
+    # Another estimator's intervals take a bootstrap, and so are given only if asked for.
+    answers = only.status != "failed" and (only.method == "mle" or is_asked)
+    found = headline(only, asked) if answers else None
     if as_json:
-        return print_json(
-            fits[0].to_dict() | {name: t.to_dict("index") for name, t in extras.items()}
-        )
-    parts, titles = (
-        fits[0].paragraphs(),
-        {"confint": f"95% intervals ({interval}):", "gof": "Tests of fit:"},
-    )
+        plain = only.to_dict() | {name: table.to_dict("index") for name, table in extras.items()}
+        return print_json(plain | (plain_answers(found) if found else {}))
+    parts = only.summary(asked.level).paragraphs()
+    if found:
+        title, _, table, _ = parts
+        parts = [title, *answer(only, found).paragraphs(table)]
+    titles = {"confint": f"{100 * asked.level:g}% intervals ({interval}):", "gof": "Tests of fit:"}
     for name, table in extras.items():
         parts += [titles[name], table, table.attrs["notes"]]
     return print_parts(*parts)

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from pymc_frechet.answers.headline import Asked
 from pymc_frechet.data.bundled import DATASETS, MAXIMA, dataset_frame, load_dataset
 from pymc_frechet.data.given import as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -21,53 +22,99 @@ from pymc_frechet.model.formula.parsing import words_in
 from pymc_frechet.reading.source import read_lifetimes
 
 Text = str | None
+Texts = list[str] | None
+MODEL, ANSWER, OUTPUT, RUN = "The model", "What to answer", "Output", "Running"
+_COLUMNS, _CELLS, _EXTREMES = "The file's columns", "What its cells mean", "Maxima and minima"
+
+
+def option(purpose: str, explanation: str, *flags: str, **settings: Any) -> Any:
+    """An option, under its purpose's heading in the help."""
+    return Option(*flags, help=explanation, rich_help_panel=purpose, **settings)
+
+
 Formula = Annotated[
-    list[str] | None,
-    Option(help='Covariates, such as "log(load) + (1 | batch)". Repeat it for "spread ~ load".'),
+    Texts,
+    option(MODEL, 'Covariates, such as "log(load) + (1 | batch)". Repeat it for "spread ~ load".'),
 ]
-Mode = Annotated[Text, Option(help="The column that names each failure's mode.")]
-Periods = Annotated[list[str] | None, Option(help="Return periods for maxima, such as 10,100.")]
-Seed = Annotated[int, Option(min=0, help="The seed of everything random.")]
-Json = Annotated[bool, Option("--json", help="Print strict JSON.")]
-Jobs = Annotated[int, Option(min=1, help="Use this many local processes.")]
-Scheduler = Annotated[Text, Option(help="Use the Dask cluster at this address.")]
-Families = Annotated[Text, Option(help="Keys joined by commas, or all.")]
-Bayes = Annotated[bool, Option(help="Sample, and rank by LOO; otherwise rank by AIC.")]
-Draws = Annotated[int, Option(min=10, help="The draws to keep from each of four chains.")]
-Times = Annotated[list[str] | None, Option("--at", help="Times at which to state the reliability.")]
-Where = Annotated[list[str] | None, Option(help="The covariates to answer for: NAME=VALUE.")]
-Save = Annotated[
-    Text, Option(help="Also write tables (CSV) and posteriors (netCDF) to this directory.")
-]
+Families = Annotated[Text, option(MODEL, "Keys joined by commas, or all.")]
+Fixed = Annotated[Texts, option(MODEL, "Hold a parameter: NAME=NUMBER.")]
+Mode = Annotated[Text, option(MODEL, "The column that names each failure's mode.")]
+By = Annotated[Text, option(MODEL, "Answer for each value of this column by itself.")]
+Bayes = Annotated[bool, option(MODEL, "Sample, and rank by LOO; otherwise rank by AIC.")]
+Drift = Annotated[bool, option(MODEL, "Let the hazard drift beyond the oldest unit.")]
+Json = Annotated[bool, option(OUTPUT, "Print strict JSON.", "--json")]
+Save = Annotated[Text, option(OUTPUT, "Also write the result to this directory, for pf.load.")]
+Seed = Annotated[int, option(RUN, "The seed of everything random.", min=0)]
+Draws = Annotated[int, option(RUN, "The draws to keep from each of four chains.", min=10)]
+Jobs = Annotated[int, option(RUN, "Use this many local processes.", min=1)]
+Scheduler = Annotated[Text, option(RUN, "Use the Dask cluster at this address.")]
+
+
+def _asked(
+    at: Annotated[Texts, option(ANSWER, "Times at which to state the reliability.")] = None,
+    lives: Annotated[Texts, option(ANSWER, "The B lives, in percent; by default 10,50.")] = None,
+    periods: Annotated[Texts, option(ANSWER, "Return periods, such as 10,100.")] = None,
+    until: Annotated[float | None, option(ANSWER, "Restrict the mean life to this age.")] = None,
+    forecast: Annotated[
+        Texts, option(ANSWER, "Count the failures within these further times.")
+    ] = None,
+    where: Annotated[Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE.")] = None,
+    versus: Annotated[Texts, option(ANSWER, "Give the ratio to this case: NAME=VALUE.")] = None,
+    level: Annotated[float, option(ANSWER, "The level of the intervals.")] = 0.95,
+    one_sided: Annotated[
+        bool, option(ANSWER, "Give only the unsafe limit.", "--one-sided")
+    ] = False,
+) -> Asked:
+    return Asked(
+        covariate_values("--where", where),
+        numbers("--at", at) or None,
+        numbers("--periods", periods) or None,
+        numbers("--lives", lives) or None,
+        level,
+        one_sided,
+        until,
+        covariate_values("--versus", versus) or None,
+        numbers("--forecast", forecast) or None,
+    )
 
 
 def _data_options(
     file: Annotated[
         str, Argument(help="A CSV, TSV or .xlsx file, - for standard input, or a data set.")
     ],
-    time: Annotated[Text, Option(help="The column of times, or all for a bare list.")] = None,
-    event: Annotated[Text, Option(help="The column of statuses, or none.")] = None,
-    lower: Annotated[Text, Option(help="The column at which intervals begin.")] = None,
-    upper: Annotated[Text, Option(help="The column at which intervals end.")] = None,
-    count: Annotated[Text, Option(help="The column of counts, or none.")] = None,
-    entry: Annotated[Text, Option(help="The column of ages at entry, or none.")] = None,
-    sheet: Annotated[Text, Option(help="The sheet of a workbook.")] = None,
-    failed: Annotated[list[str] | None, Option(help="A status that means a failure.")] = None,
-    running: Annotated[list[str] | None, Option(help="Statuses that mean still running.")] = None,
-    censored: Annotated[Text, Option(help="left, if censored values are upper bounds.")] = None,
-    installed: Annotated[Text, Option(help="The column of dates of installation.")] = None,
-    removed: Annotated[Text, Option(help="The column of dates of removal.")] = None,
-    as_of: Annotated[Text, Option(help="The date on which the rest were in service.")] = None,
-    dates: Annotated[Text, Option(help="The order within dates: dmy, mdy or ymd.")] = None,
-    cutoff: Annotated[Text, Option(help="The column of ages by which a unit had to fail.")] = None,
+    time: Annotated[Text, option(_COLUMNS, "The column of times, or all for a bare list.")] = None,
+    event: Annotated[Text, option(_COLUMNS, "The column of statuses, or none.")] = None,
+    lower: Annotated[Text, option(_COLUMNS, "The column at which intervals begin.")] = None,
+    upper: Annotated[Text, option(_COLUMNS, "The column at which intervals end.")] = None,
+    count: Annotated[Text, option(_COLUMNS, "The column of counts, or none.")] = None,
+    entry: Annotated[Text, option(_COLUMNS, "The column of ages at entry, or none.")] = None,
+    sheet: Annotated[Text, option(_COLUMNS, "The sheet of a workbook.")] = None,
+    failed: Annotated[list[str] | None, option(_CELLS, "A status that means a failure.")] = None,
+    running: Annotated[
+        list[str] | None, option(_CELLS, "Statuses that mean still running.")
+    ] = None,
+    censored: Annotated[Text, option(_CELLS, "left, if censored values are upper bounds.")] = None,
+    installed: Annotated[Text, option(_COLUMNS, "The column of dates of installation.")] = None,
+    removed: Annotated[Text, option(_COLUMNS, "The column of dates of removal.")] = None,
+    as_of: Annotated[Text, option(_CELLS, "The date on which the rest were in service.")] = None,
+    dates: Annotated[Text, option(_CELLS, "The order within dates: dmy, mdy or ymd.")] = None,
+    cutoff: Annotated[
+        Text, option(_COLUMNS, "The column of ages, or the date, by which a unit had to fail.")
+    ] = None,
+    rounded: Annotated[
+        Text, option(_CELLS, "Failures' ages are rounded up, nearest or down.")
+    ] = None,
     drop_missing: Annotated[
-        bool, Option("--drop-missing", help="Leave out rows that lack a covariate of the formula.")
+        bool, option(_CELLS, "Leave out rows that lack a covariate.", "--drop-missing")
     ] = False,
     maxima: Annotated[
-        bool | None, Option(help="The values are yearly maxima; peak files are so by default.")
+        bool | None,
+        option(_EXTREMES, "The values are yearly maxima; peak files are so by default."),
     ] = None,
-    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[Text, Option(help="The text encoding, if it is guessed wrongly.")] = None,
+    decimal: Annotated[Text, option(_CELLS, "The decimal mark: . or ,")] = None,
+    encoding: Annotated[
+        Text, option(_CELLS, "The text encoding, if it is guessed wrongly.")
+    ] = None,
 ) -> None: ...
 
 
@@ -91,13 +138,18 @@ def _load(file: str, covariates: list[str], options: dict[str, Any]) -> Lifetime
 
 
 def takes_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the file argument and the column options, and pass it the `Lifetimes`."""
+    """Give a command the file, and the options that read it and that ask about it.
+
+    The command gets the `Lifetimes` and the `Asked` first.
+    """
     file, *columns = inspect.signature(_data_options).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
+    questions = inspect.signature(_asked).parameters.values()
+    _, _, *own = inspect.signature(command).parameters.values()
 
     @wraps(command)
     def with_data(file: str, **given: Any) -> None:
         options = {column.name: given.pop(column.name) for column in columns}
+        asked = _asked(**{question.name: given.pop(question.name) for question in questions})
         drop_missing, maxima = options.pop("drop_missing"), options.pop("maxima")
         options = {name: value or None for name, value in options.items()}
         if given.get("formula") and len(given["formula"]) == 1:
@@ -106,46 +158,46 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
         covariates = [*in_formula, *filter(None, [given.get("by"), given.get("mode")])]
         keys = split_keys(given.get("family") or given.get("families") or "")
         only_real = bool(keys) and all(key.lower() in ("gev", "gumbel") for key in keys)
-        options["maxima"] = bool(maxima or only_real or given.get("periods"))
+        options["maxima"] = bool(maxima or only_real or asked.periods)
         data = _load(file, covariates, options)
         if drop_missing:
             data = data.dropna([name for name in in_formula if name in data.covariates])
-        command(as_lives(data) if maxima is False else data, **given)
+        command(as_lives(data) if maxima is False else data, asked, **given)
 
-    with_data.__signature__ = inspect.Signature([file, *own, *columns])  # type: ignore[attr-defined]
-    with_data.__annotations__ = {p.name: p.annotation for p in (file, *own, *columns)}
+    with_data.__signature__ = inspect.Signature([file, *questions, *own, *columns])  # type: ignore[attr-defined]
+    with_data.__annotations__ = {p.name: p.annotation for p in (file, *questions, *own, *columns)}
     return with_data
 
 
-def numbers(option: str, texts: list[str] | None) -> list[float]:
+def numbers(flag: str, texts: list[str] | None) -> list[float]:
     """The numbers of an option that may be repeated, or list them with commas."""
     for text in texts or []:
         if re.search(r"(^|,)[1-9]\d{0,2},0\d\d(,|$)", text):
             raise ValueError(
-                f"{option} {text}: commas separate values, so leave them out of thousands."
+                f"{flag} {text}: commas separate values, so leave them out of thousands."
             )
     try:
         return [float(part) for text in texts or [] for part in text.split(",")]
     except ValueError:
         raise ValueError(
-            f"{option} takes numbers, such as 100,500, not {' '.join(texts or [])!r}."
+            f"{flag} takes numbers, such as 100,500, not {' '.join(texts or [])!r}."
         ) from None
 
 
-def assignments(option: str, texts: list[str] | None) -> dict[str, float]:
+def assignments(flag: str, texts: list[str] | None) -> dict[str, float]:
     """The NAME=NUMBER pairs of an option."""
     pairs = [
         part.partition("=") for text in texts or [] for part in re.split(r"[,\s]+", text.strip())
     ]
     if any(not sign for _, sign, _ in pairs):
-        raise ValueError(f"{option} takes NAME=NUMBER pairs, such as power=2,scale=100.")
-    return {name: numbers(option, [value])[0] for name, _, value in pairs}
+        raise ValueError(f"{flag} takes NAME=NUMBER pairs, such as power=2,scale=100.")
+    return {name: numbers(flag, [value])[0] for name, _, value in pairs}
 
 
-def covariate_values(texts: list[str] | None) -> dict[str, str]:
-    """The NAME=VALUE pairs of --where."""
+def covariate_values(flag: str, texts: list[str] | None) -> dict[str, str]:
+    """The NAME=VALUE pairs of an option."""
     if any("=" not in text for text in texts or []):
-        raise ValueError("--where takes NAME=VALUE, such as celsius=130.")
+        raise ValueError(f"{flag} takes NAME=VALUE, such as celsius=130.")
     return {
         name.strip(): value.strip() for name, _, value in (t.rpartition("=") for t in texts or [])
     }

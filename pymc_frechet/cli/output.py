@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.answers.headline import Headline
 from pymc_frechet.text import Part, as_text
+from pymc_frechet.wording.cautions import plain_cautions
 from pymc_frechet.wording.command_line import for_the_command_line
 
 
@@ -39,3 +41,8 @@ def _reworded(part: Part) -> Part:
 def print_parts(*parts: Part) -> None:
     """Paragraphs, tables and notes."""
     print(as_text(map(_reworded, parts)), flush=True)
+
+
+def plain_answers(found: Headline) -> dict[str, Any]:
+    """The answers, and the cautions on just those, as plain values."""
+    return found.plain_tables() | {"cautions": plain_cautions(found.facts)}

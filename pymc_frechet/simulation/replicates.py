@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from pymc_frechet.answers.questions import central_limits
+from pymc_frechet.answers.question import central_limits
 from pymc_frechet.classical.estimators import optima_of, suited
 from pymc_frechet.classical.fitting import ESTIMATOR_RESAMPLES
 from pymc_frechet.classical.intervals import value_and_slopes
