@@ -7,12 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.data.lifetimes import Lifetimes, RowError, refuse_rows
-from pymc_frechet.errors import DataError
+from pymc_frechet.errors import DataError, counted
 from pymc_frechet.reading import cells, dates, evidence, layouts, names
 from pymc_frechet.reading.advice import question, say
 from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles
+from pymc_frechet.reading.extremes import without_missing
 from pymc_frechet.reading.statuses import BEFORE, BETWEEN, CENSORED, FAILED, RUNNING, read_status
 from pymc_frechet.reading.table import Table
+
+_ROLE_WORDS = {"event": "status", "time": "values"}
+"""For extremes."""
 
 
 class Meanings(NamedTuple):
@@ -25,6 +29,8 @@ class Meanings(NamedTuple):
     dates: str | None
     covariates: Collection[str]
     maxima: bool
+    last_day: Any = None
+    """A cutoff that is a date."""
 
 
 def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndarray | None:
@@ -72,10 +78,11 @@ def _from_times(time: cells.Numbers, kinds: np.ndarray | None, rest: dict[str, A
     if not before.any():
         return Lifetimes(values, failed, **rest)
     # Its complaints speak of the time, not of an interval's ends.
-    Lifetimes(
-        values,
-        failed if rest["count"] is None else failed & (rest["count"] > 0),
-        maxima=rest["maxima"],
+    refuse_rows(~np.isfinite(values), lambda _: "time is missing (NaN) or infinite.")
+    is_counted = True if rest["count"] is None else rest["count"] > 0
+    refuse_rows(
+        ((values < 0) | ((values == 0) & before & is_counted)) & (not rest["maxima"]),
+        lambda i: f"time is {values[i]:g}; it must be positive and finite.",
     )
     kept = before & (values <= 0) & (not rest["maxima"])  # None was found failed at age 0.
     lower, upper = (
@@ -122,6 +129,30 @@ def _from_inspections(
     return _from_ends(lower, time, np.where(running, RUNNING, kinds), rest)
 
 
+def _has_dated_cutoff(table: Table, roles: Mapping[str, str]) -> bool:
+    return (
+        "cutoff" in roles
+        and "installed" in roles
+        and evidence.Column(table, roles["cutoff"]).is_dates
+    )
+
+
+def _ages(table: Table, roles: Mapping[str, str], told: Meanings) -> dates.Ages:
+    installed, removed = (table.frame[roles[role]] for role in ("installed", "removed"))
+    cutoff = table.frame[roles["cutoff"]] if _has_dated_cutoff(table, roles) else told.last_day
+    return dates.ages(installed, removed, told.as_of, cutoff, told.dates)
+
+
+def _known_on_the_day(table: Table, roles: Mapping[str, str], told: Meanings) -> Table:
+    """Less the units that were installed after `as_of`."""
+    later = _ages(table, roles, told).days < 0
+    if later.all():
+        raise DataError(f"Every unit was installed after as_of ({told.as_of}).")
+    if later.any():
+        table.remarks.append(f"{counted(later.sum(), 'row')} installed after as_of left out")
+    return table.rows(~later)
+
+
 def _from_dates(
     table: Table,
     roles: Mapping[str, str],
@@ -129,30 +160,33 @@ def _from_dates(
     kinds: np.ndarray | None,
     rest: dict[str, Any],
 ) -> Lifetimes:
-    installed, removed = (table.frame[roles[role]] for role in ("installed", "removed"))
-    days, is_removed = dates.ages(installed, removed, told.as_of, told.dates)
+    days, is_removed, is_later, cutoff = _ages(table, roles, told)
+    if cutoff is not None:
+        rest["cutoff"] = cutoff
     if kinds is None:
         kinds = np.where(is_removed, FAILED, RUNNING)
+    kinds = np.where(is_later, RUNNING, kinds)
     refuse_rows(
         (kinds == FAILED) & ~is_removed,
-        lambda _: f"the unit failed, but {removed.name!r} is empty.",
+        lambda _: f"the unit failed, but {roles['removed']!r} is empty.",
     )
+    if is_later.any():
+        table.remarks.append(f"{counted(is_later.sum(), 'later removal')} taken as still running")
     on_the_first_day = (kinds == FAILED) & (days == 0)
     time = cells.Numbers(np.where(on_the_first_day, 1.0, days), np.zeros(len(days), np.int8))
     return _from_times(time, np.where(on_the_first_day, BEFORE, kinds), rest)
 
 
 def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifetimes:
-    numbers = {
-        r: table.numbers(c) for r, c in roles.items() if r not in ("event", "installed", "removed")
-    }
+    dated = ("installed", "removed", *(["cutoff"] if _has_dated_cutoff(table, roles) else []))
+    numbers = {r: table.numbers(c) for r, c in roles.items() if r not in ("event", *dated)}
     for role, (_, marks) in numbers.items():
         if role != "time" and marks.any():
             raise RowError(
                 int(np.argmax(marks != 0)), f"{roles[role]!r} cannot have a censoring mark."
             )
     kinds = _statuses(table, roles, told)
-    rest: dict[str, Any] = {"maxima": told.maxima or table.peaks is not None}
+    rest: dict[str, Any] = {"maxima": told.maxima}
     rest |= {r: numbers[r].values if r in numbers else None for r in ("count", "entry", "cutoff")}
     others = [c for c in table.frame.columns if c not in roles.values() or c in told.covariates]
     if others:
@@ -160,8 +194,11 @@ def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifeti
         rest["covariates"] = pd.DataFrame(columns, copy=False)
     if "installed" in roles:
         return _from_dates(table, roles, told, kinds, rest)
-    if told.as_of is not None:
-        raise DataError("as_of= goes with installed= and removed= (--installed, --removed).")
+    if told.as_of is not None or told.last_day is not None:
+        raise DataError(
+            "as_of=, and a date for cutoff=, go with installed= and removed= (--installed, "
+            "--removed)."
+        )
     if "lower" in roles:
         return _from_ends(numbers["lower"].values, numbers["upper"].values, kinds, rest)
     if LAST_INSPECTED in roles:
@@ -178,12 +215,15 @@ def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifeti
     return _from_times(numbers["time"], kinds, rest)
 
 
-def lifetimes_of(table: Table, given: Mapping[str, Column], told: Meanings) -> Lifetimes:
+def lifetimes_of(
+    table: Table, given: Mapping[str, Column], told: Meanings, missing: list[str]
+) -> Lifetimes:
     """Give each column its role, read the cells, and say how."""
-    if table.peaks and not any(given.get(role) for role in ("time", "lower")):
-        given = {**given, "time": table.peaks}
+    said: list[str]
     try:
-        if found := layouts.rearranged(table, given):
+        if table.roles:
+            roles, said, unit = table.roles, [], table.unit
+        elif not told.maxima and (found := layouts.rearranged(table, given)):
             table, roles, said, unit = found
         else:
             roles = assign_roles(table, given, told.covariates)
@@ -193,16 +233,25 @@ def lifetimes_of(table: Table, given: Mapping[str, Column], told: Meanings) -> L
                 if "installed" in roles
                 else names.unit_in(roles.get("time") or roles["lower"])
             )
+        if missing:
+            table = without_missing(table, [roles.get("time", "")], missing)
+        if "installed" in roles and told.as_of is not None:
+            table = _known_on_the_day(table, roles, told)
         data = _assembled(table, roles, told)
     except RowError as error:
-        if table.lines is None:
-            raise
-        raise DataError(f"Line {table.lines[error.row]}: {error.complaint}") from None
-    if table.peaks and roles.get("time") == table.peaks:
+        raise table.located(error) from None
+    if told.maxima and table.peaks is None:
+        said = [f"{_ROLE_WORDS.get(r, r)} from {c!r}" for r, c in roles.items()]
+    elif table.peaks and roles.get("time") == table.peaks:
         said, unit = [f"annual peaks from {table.peaks!r}"], table.unit
     elif "installed" in roles and "event" not in roles:
         said.append("every removal taken as a failure")
-    elif data.covariates.shape[1] and "event" not in roles and data.event.all() and not data.maxima:
+    elif (
+        data.covariates.shape[1]
+        and "event" not in roles
+        and data.event.all()
+        and "lower" not in roles
+    ):
         said.append("no status column")
     is_list = "list" in table.frame and table.remarks
     data.reading = ", ".join(table.remarks if is_list else said + table.remarks)

@@ -41,7 +41,7 @@ class _Finder:
 
     def __init__(self, table: Table, given: Mapping[str, Column], covariates: Collection[str]):
         self.frame = frame = table.frame
-        self.covariates = set(covariates)
+        self.covariates = {*covariates, *table.calendar}
         self.declined = {r for r, name in given.items() if name == "none" and name not in frame}
         self.chosen = {
             role: find_column(frame, name, role)
@@ -179,7 +179,7 @@ class _Finder:
         spelled_out = [
             c
             for c in spelled
-            if words[c] == {"f", "s"} or words[c] - {"f", "s", "c", "left", "right", "nd", "<"}
+            if words[c] == {"f", "s"} or words[c] - {*"fsclir", "left", "right", "nd", "<"}
         ]
         # With no header, a time and a truth value can hardly be anything but the usual pair.
         paired = spelled + truths if list(self.frame.columns) == ["column 1", "column 2"] else []

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ def day_number(cell: Any, order: str | None = None) -> float:
     return (moment.tz_localize(None) - EXCEL_EPOCH) / pd.Timedelta(days=1)
 
 
-def _order_of(every: Iterable[Any]) -> str:
+def order_of(every: Iterable[Any]) -> str:
     """The one order of day, month and year that fits all the cells."""
     matches = [found for cell in every if (found := _NUMERIC.fullmatch(str(cell).strip()))]
     may_lead_with_year = all(found[2] == "-" and len(found[4]) == 2 for found in matches)
@@ -75,7 +75,8 @@ def _order_of(every: Iterable[Any]) -> str:
     return fitting[0]
 
 
-def _days(column: pd.Series, order: str) -> np.ndarray:
+def days_of(column: pd.Series, order: str) -> np.ndarray:
+    """Each cell's `day_number`."""
     codes, distinct = pd.factorize(column)
     days = np.full(len(distinct) + 1, np.nan)
     for i, cell in enumerate(distinct):
@@ -87,22 +88,42 @@ def _days(column: pd.Series, order: str) -> np.ndarray:
     return days[codes]
 
 
-def ages(
-    installed: pd.Series, removed: pd.Series, as_of: Any, order: str | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each unit's age in days when it was last seen, and whether it was removed then."""
+class Ages(NamedTuple):
+    """What was known of each unit on the day `as_of`, in days from its installation."""
+
+    days: np.ndarray
+    """Negative for a unit that was installed only later."""
+    is_removed: np.ndarray
+    is_removed_later: np.ndarray
+    cutoff: np.ndarray | None
+
+
+def checked_order(order: str | None, *cells: Any) -> str:
+    """The order that the user gave, or else the one that fits the cells."""
     if order not in (None, *ORDERS):
         raise ValueError(f'dates must be "dmy", "mdy" or "ymd", not {order!r}.')
-    order = order or _order_of([*installed.unique(), *removed.unique(), as_of])
-    start, end = _days(installed, order), _days(removed, order)
+    return order or order_of(cells)
+
+
+def _day_of(name: str, given: Any, order: str) -> float:
     try:
-        today = day_number(as_of, order)
+        return day_number(given, order)
     except (ValueError, OverflowError):
-        raise DataError(f"as_of must be a date such as 2025-06-30, not {as_of!r}.") from None
-    in_service = np.isnan(end)
+        raise DataError(f"{name} must be a date such as 2025-06-30, not {given!r}.") from None
+
+
+def ages(
+    installed: pd.Series, removed: pd.Series, as_of: Any, cutoff: Any, order: str | None
+) -> Ages:
+    """Each unit's age when it was last seen. `cutoff` is a date, a column of them, or None."""
+    is_column = isinstance(cutoff, pd.Series)
+    others = [as_of, *(cutoff.unique() if is_column else [cutoff])]
+    order = checked_order(order, *installed.unique(), *removed.unique(), *others)
+    start, end = days_of(installed, order), days_of(removed, order)
+    today = _day_of("as_of", as_of, order)
     refuse_rows(np.isnan(start), lambda _: f"{installed.name!r} is empty; the date must be given.")
     refuse_rows(
-        in_service & np.isnan(today),
+        np.isnan(end) & np.isnan(today),
         lambda _: (
             f"{removed.name!r} is empty, so the unit is still in service. Give the day on which "
             "that was so with as_of= (--as-of)."
@@ -114,8 +135,13 @@ def ages(
             f"the removal ({removed.iloc[i]}) is before the installation ({installed.iloc[i]})."
         ),
     )
-    refuse_rows(
-        np.fmax(start, end) >= today + 1,
-        lambda _: f"it has a date after as_of ({as_of}), the day on which the data were taken.",
-    )
-    return np.where(in_service, np.maximum(today, start), end) - start, ~in_service
+    is_later = end >= today + 1
+    is_removed = ~np.isnan(end) & ~is_later
+    in_service = np.where(start >= today + 1, -1.0, np.maximum(today - start, 0))
+    limit = None
+    if cutoff is not None:
+        last_day = days_of(cutoff, order) if is_column else _day_of("cutoff", cutoff, order)
+        # A removal on the last day counts, whatever its hour.
+        on_time = end < last_day + 1
+        limit = np.where(on_time, np.maximum(np.fmax(last_day, end) - start, 1.0), last_day - start)
+    return Ages(np.where(is_removed, end - start, in_service), is_removed, is_later, limit)

@@ -59,6 +59,20 @@ _ENDS = {
     "upper": _words("upper right hi high ub to r"),
 }
 _END_FILLER = _TIME | _words("bound limit end endpoint interval age t")
+_CALENDAR = {
+    "year": _words("year years yr yyyy wy jahr annee ano"),
+    "month": _words("month mon mo mm monat mois mes"),
+    "day": _words("day dd doy tag jour dia"),
+    "hour": _words("hour hr minute"),
+}
+_OF_CALENDAR = _words("water hydrological hydrologic calendar of the peak max maximum julian")
+# A later one wins: "wind flow" is no flow.
+_QUANTITIES = {
+    "flow": _words("flow flows discharge streamflow q cfs cumecs abfluss debit"),
+    "level": _words("stage level height elevation tide surge"),
+    "rain": _words("rain rainfall precipitation precip prcp"),
+    "wind": _words("wind gust"),
+}
 
 
 def plain(name: object) -> str:
@@ -156,6 +170,24 @@ def role_of(name: object) -> str | None:
     if words & (_LABEL | {"number"}):
         return "label"
     return "condition" if words & _CONDITIONS else None
+
+
+def part_of_calendar(name: object) -> str | None:
+    """In a record of extremes: "year", "month", "day" or "hour", if the name is only that."""
+    words = set(_words_of(name))
+    for part, spellings in _CALENDAR.items():
+        if words & spellings and words <= spellings | _OF_CALENDAR:
+            return part
+    return None
+
+
+def quantity_in(name: object) -> str | None:
+    """What a column of extremes holds, if its name says: "flow", "level", "rain" or "wind"."""
+    words = set(_words_of(name))
+    if words & _words("date time code cd flag quality qualifier year id"):
+        return None
+    named = [quantity for quantity, spellings in _QUANTITIES.items() if words & spellings]
+    return named[-1] if named else None
 
 
 def speaks_of_counts(name: object) -> bool:

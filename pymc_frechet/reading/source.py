@@ -7,13 +7,17 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.lifetimes import Lifetimes, RowError
+from pymc_frechet.data.low_floods import censored_below
 from pymc_frechet.data.rounding import unrounded
 from pymc_frechet.errors import DataError
+from pymc_frechet.reading import cells, names
 from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
+from pymc_frechet.reading.extremes import yearly_record
 from pymc_frechet.reading.formats.delimited import read_text
 from pymc_frechet.reading.formats.peaks import as_usgs, usgs_name
 from pymc_frechet.reading.formats.workbook import read_workbook
@@ -44,6 +48,36 @@ def _bytes_of(source: Any) -> bytes:
     return raw.encode() if isinstance(raw, str) else raw
 
 
+def _extremes_of(
+    table: Table,
+    given: dict[str, Column],
+    told: Meanings,
+    codes: list[str] | None,
+    year_starts: int | None,
+    minima: bool,
+    below: float | None,
+) -> Lifetimes:
+    try:
+        record = yearly_record(
+            table, given, told.covariates, codes, year_starts, told.dates, minima
+        )
+    except RowError as error:
+        raise table.located(error) from None
+    data = lifetimes_of(record.table, given | {"time": record.value}, told, codes or [])
+    data.years_repeat_by = record.repeats_by
+    data.flows = record.value is not None and (
+        record.value == table.peaks or names.quantity_in(record.value) == "flow"
+    )
+    if minima and below is not None:
+        raise ValueError(
+            "below= censors low values, which are the very ones that minima are about."
+        )
+    if below is not None:
+        data = censored_below(data, float(below))
+        data.below = float(below)
+    return data.as_minima() if minima else data
+
+
 def read_lifetimes(
     source: Source,
     time: Column = None,
@@ -67,8 +101,12 @@ def read_lifetimes(
     covariates: Collection[str] = (),
     maxima: bool = False,
     rounded: str | None = None,
+    minima: bool = False,
+    year_starts: int | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    below: float | None = None,
 ) -> Lifetimes:
-    """Read lifetimes from a CSV, TSV or .xlsx file, a file of peak flows, a bare list, or a frame.
+    """Read a CSV, TSV or .xlsx file, a Nevada chart, a file of peak flows, a list, or a frame.
 
     A column gets a role from its whole name, if its values bear that out.
     An argument that names one takes its heading, its
@@ -89,9 +127,10 @@ def read_lifetimes(
             otherwise "right".
         installed: The column of dates of installation. Ages are then in days.
         removed: That of dates of removal, which are empty for units still in service.
-        as_of: The date on which those were last known to be in service.
+        as_of: The day for which to take the data. A unit that was removed later was then running.
         dates: "dmy", "mdy" or "ymd", where the dates do not show their order.
-        cutoff: The column of ages by which a unit had to fail, to be in the data at all.
+        cutoff: The column of ages by which a unit had to fail, to be in the data at all. With
+            `installed`, it may be a date, or a column of them.
         decimal: The decimal mark, "." or ",", where the file does not settle it.
         encoding: The text encoding, where it is guessed wrongly.
         covariates: Columns that are covariates, whatever they look like. One whose whole name
@@ -99,6 +138,13 @@ def read_lifetimes(
         maxima: Whether the values are maxima, which may be zero or negative.
         rounded: "up", "nearest" or "down", if the ages at failure are known to a step only, such as
             whole months. The step is the largest that divides them all.
+        minima: Whether the values are minima, such as low flows.
+        year_starts: The month, from 1, in which a year of a dated series begins; by default
+            January.
+        missing: The code, or the codes, that stand for no data; "none" if a value only looks like
+            one.
+        below: For maxima, a level: what lies under it counts only as under it. By default a model
+            censors the zeros and the low outliers of flows; 0 keeps them all.
 
     Raises:
         DataError: For a bad cell, named by its line; and where the file could be read in two
@@ -110,6 +156,16 @@ def read_lifetimes(
         raise ValueError(f'censored must be "left" or "right", not {censored!r}.')
     columns = (time, event, lower, upper, installed, removed, count, entry, cutoff)
     given = dict(zip(ROLES, columns, strict=True))
+    if year_starts not in (None, *range(1, 13)):
+        raise ValueError(f"year_starts must be a month from 1 to 12, not {year_starts!r}.")
+    codes = (
+        None
+        if missing is None
+        else [str(code) for code in np.atleast_1d(missing) if code != "none"]
+    )
+    last_day = cutoff if installed is not None and cells.is_date(cutoff) else None
+    if last_day is not None:
+        given["cutoff"] = None
     if as_list := time == "all":
         given["time"] = None
     wanted = [str(name) for name in given.values() if name not in (None, "none")]
@@ -138,8 +194,14 @@ def read_lifetimes(
     table.decimal = table.decimal or decimal
     if "peak_va" in map(usgs_name, table.frame.columns):
         table = as_usgs(table, covariates)
-    meanings = Meanings(failed, running, censored, as_of, dates, covariates, maxima)
-    data = lifetimes_of(table, given, meanings)
+    is_extremes = maxima or minima or table.peaks is not None
+    if not is_extremes and (year_starts is not None or below is not None):
+        raise ValueError("year_starts= and below= are for extremes: give maxima=True (--maxima).")
+    meanings = Meanings(failed, running, censored, as_of, dates, covariates, is_extremes, last_day)
+    if is_extremes:
+        data = _extremes_of(table, given, meanings, codes, year_starts, minima, below)
+    else:
+        data = lifetimes_of(table, given, meanings, codes or [])
     if rounded is not None:
         data = unrounded(data, rounded)
     if isinstance(source, str | os.PathLike):

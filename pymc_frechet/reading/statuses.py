@@ -23,6 +23,7 @@ _MEANINGS = {
     BETWEEN: "interval, interval censored",
 }
 KINDS = {word: kind for kind, words in _MEANINGS.items() for word in words.split(", ")}
+_LETTERS = {"l": BEFORE, "i": BETWEEN, "r": RUNNING}
 _TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
 _OPTIONS = (
     "Say which values mean a failure with failed=, and which a unit still running with running= "
@@ -59,6 +60,9 @@ def known_kinds(words: set[str]) -> dict[str, int]:
     kinds = {word: KINDS[word] for word in words if word in KINDS}
     if "left" in words and words & {"right", "interval", "exact"}:
         kinds["left"] = BEFORE
+    # R beside F alone may as well be a removal or a repair.
+    if len(words & set(_LETTERS)) > 1:
+        kinds |= {word: _LETTERS[word] for word in words & set(_LETTERS)}
     return kinds
 
 

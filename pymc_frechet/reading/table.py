@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.data.lifetimes import RowError
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, names
 
@@ -34,6 +35,10 @@ class Table:
     peaks: str | None = None
     """The column of annual maxima, in a file of a kind that holds them."""
     unit: str = ""
+    calendar: list[str] = field(default_factory=list)
+    """In a record of extremes, the columns that say when, and so have no role."""
+    roles: dict[str, str] = field(default_factory=dict)
+    """The columns' roles, where the format itself has settled them."""
 
     def with_frame(self, frame: pd.DataFrame) -> "Table":
         """The same rows with other columns."""
@@ -43,6 +48,12 @@ class Table:
         """Select rows."""
         lines = None if self.lines is None else self.lines[which]
         return replace(self, frame=self.frame.iloc[which].reset_index(drop=True), lines=lines)
+
+    def located(self, error: RowError) -> DataError:
+        """A row's fault, by its line in the file."""
+        if self.lines is None:
+            return error
+        return DataError(f"Line {self.lines[error.row]}: {error.complaint}")
 
     def numbers(self, name: str) -> cells.Numbers:
         """Read a column of numbers."""

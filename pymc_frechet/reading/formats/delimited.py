@@ -16,6 +16,7 @@ import pandas as pd
 
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, names
+from pymc_frechet.reading.formats.nevada import is_a_chart, read_chart
 from pymc_frechet.reading.formats.peaks import read_peak_file
 from pymc_frechet.reading.table import (
     HEAD_ROWS,
@@ -257,10 +258,15 @@ def read_text(
         end = raw.find(b"\n", end) + 1 or len(raw)
     head_text = raw[:end].decode()
     table = read_peak_file(raw)
+    declared = re.match(r'"?sep=(.)"?\n', head_text)
+    if table is None and not (wanted or as_list):
+        for separator in declared[1] if declared else ",;\t|":
+            if is_a_chart(_split(head_text, separator)[0]):
+                table = read_chart(*_split(raw.decode(), separator))
+                break
     if table is None and (as_list or _bare_list(head_text, False, wanted)):
         table = _bare_list(raw.decode(), True, wanted)
     if table is None:
-        declared = re.match(r'"?sep=(.)"?\n', head_text)
         separator = declared[1] if declared else _separator(head_text, decimal)
         head, head_lines = _split(head_text, separator)
         header, start = find_header(head, wanted)

@@ -1,4 +1,4 @@
-"""Files of annual peak flows: the US Geological Survey's RDB, and the UK's .AM."""
+"""Files of annual peak flows: the US Geological Survey's RDB and WATSTORE, and the UK's .AM."""
 
 import calendar
 import csv
@@ -14,10 +14,13 @@ from pymc_frechet.reading.table import Table, make_table, padded
 
 _USGS_HEADER = re.compile(r'(?im)^[^#\n]*?([\t,;|])"? ?peak[_ ]?va\b')
 _AM_SECTION = re.compile(r"\W*\[(.+?)\]\W*")
+_PEAK_CARD = re.compile(r"(?m)^\W?3\d{8,15}\W+(1[6-9]|20)\d\d")
 _FIRST_MONTH = 10
 _USGS_CAVEATS = {
     "7": "historic (code 7): taken as ordinary years, they raise the levels",
     "56": "affected by regulation or diversion (code 5 or 6)",
+    "1": "daily means (code 1), which are lower than the peaks were",
+    "O": "seen outside the regular record (code O): they are likely to be high ones",
     "3": "affected by a dam failure (code 3)",
     "C": "affected by changes to the basin or the channel (code C)",
 }
@@ -42,21 +45,79 @@ def usgs_name(heading: str) -> str:
     return spelled if spelled in ("peak_va", "peak_dt", "peak_cd", "site_no") else heading
 
 
+def _stages_without_flows(frame: pd.DataFrame) -> list[str]:
+    """A note on the floods that are known only by a stage, if that is above the usual one."""
+    if "gage_ht" not in frame:
+        return []
+    flows, stages = (
+        pd.to_numeric(frame[c].astype(str).str.replace(",", "."), errors="coerce")
+        for c in ("peak_va", "gage_ht")
+    )
+    unknown = frame["peak_va"].map(cells.is_blank).astype(bool) & (
+        stages > stages[flows.notna()].median()
+    )
+    if not unknown.any():
+        return []
+    row = stages[unknown].idxmax()
+    rank = "the highest of the record" if stages[row] == stages.max() else "above the usual one"
+    least = flows[stages <= stages[row]].max()
+    others = f", as is {counted(unknown.sum() - 1, 'other high one')}" if unknown.sum() > 1 else ""
+    return [
+        f"The flood of {frame['peak_dt'][row] if 'peak_dt' in frame else 'one year'} is known "
+        f"only by its stage, {stages[row]:g}, {rank}. It is left out{others}, which lowers the "
+        f"levels. To count it, write >{least:g} as its flow: the greatest at a stage no higher."
+    ]
+
+
+def _cards_text(text: str) -> Table:
+    """The peaks are the cards of type 3, whose fields have fixed columns."""
+    rows, lines = [], []
+    for number, line in enumerate(text.split("\n"), 1):
+        if not _PEAK_CARD.match(line):
+            continue
+        site, year, month, flow, codes, stage = (
+            line[start:end].strip()
+            for start, end in ((1, 16), (16, 20), (20, 22), (24, 31), (31, 43), (43, 51))
+        )
+        is_adrift = bool(flow) and not line[30:31].strip()
+        if (
+            not (
+                site.isdecimal()
+                and len(year) == 4
+                and year.isdecimal()
+                and re.fullmatch(r"[\d.]*", flow)
+            )
+            or is_adrift
+        ):
+            raise DataError(
+                f"Line {number} looks like a WATSTORE card, but its date and flow are not in "
+                "columns 17 to 31. Give the file as the Survey wrote it."
+            )
+        rows.append([site, f"{year}-{month.zfill(2)}", flow, codes, stage])
+        lines.append(number)
+    frame = pd.DataFrame(
+        rows, columns=["site_no", "peak_dt", "peak_va", "peak_cd", "gage_ht"], dtype=object
+    )
+    return Table(frame, np.array(lines))
+
+
 def as_usgs(table: Table, covariates: Collection[str]) -> Table:
     """A table with the Survey's headings, less its row of formats and its years with no flow."""
     frame = table.frame.rename(columns=usgs_name)
     flows = frame["peak_va"].astype(str).str.strip()
     is_format = flows.str.fullmatch(r"(?i)\d+ ?[sdn]|peak_va").to_numpy(bool, na_value=False)
     no_flow = frame["peak_va"].map(cells.is_blank).to_numpy(bool)
+    table.notes += _stages_without_flows(frame[~is_format])
     table = table.with_frame(frame).rows(~is_format & ~no_flow)
     frame = table.frame
     if no_flow.any():
-        table.remarks.append(f"{counted(no_flow.sum(), 'year')} with no flow skipped")
+        table.remarks.append(f"{counted(no_flow.sum(), 'year')} with no flow given skipped")
     sites = frame["site_no"].nunique() if "site_no" in frame else 1
     if sites > 1 and "site_no" not in covariates:
         raise DataError(
             f"The file holds {sites} gauges. Take each by itself with --by site_no, or pool them "
-            'with --formula "(1 | site_no)"; in Python, give covariates=["site_no"] first.'
+            'with --formula "index ~ (1 | site_no)"; in Python, give '
+            'covariates=["site_no"] first.'
         )
     if "peak_dt" in frame and "year" not in frame:
         found = frame["peak_dt"].astype(str).str.extract(r"^(\d{4})(?:-(\d\d))?").astype(float)
@@ -127,6 +188,10 @@ def read_peak_file(raw: bytes) -> Table | None:
     head = raw[:200_000].decode(errors="ignore")
     if re.search(r"(?im)^\W*\[am values\]", head):
         return _am_text(raw.decode())
+    if len(_PEAK_CARD.findall(head)) > 2 and re.search(
+        r"(?m)^\W?([ZHNY]\d{8}|3\d{8,15} {2,}\d{4})", head
+    ):
+        return _cards_text(raw.decode())
     if "peak" in head.lower() and (header := _USGS_HEADER.search(head)):
         return _usgs_text(raw.decode(), header)
     return None

@@ -12,6 +12,7 @@ import numpy as np
 
 from pymc_frechet.errors import DataError, in_words, unknown
 from pymc_frechet.reading import cells, names
+from pymc_frechet.reading.formats.nevada import is_a_chart, read_chart
 from pymc_frechet.reading.table import HEAD_ROWS, Table, find_header, table_of_rows
 
 MOST_UNPACKED_BYTES = 500_000_000
@@ -32,13 +33,24 @@ def _require_safe_to_open(raw: bytes) -> None:
 
 
 def _require_calculated(raw: bytes, title: str) -> None:
-    """Refuse a formula with no value on the sheet that is read."""
+    """Refuse a formula with no value on the sheet that is read.
+
+    XlsxWriter stores a 0 for each, and asks for all to be calculated on opening. A column in which
+    some formula has another value was given its values by whoever wrote it.
+    """
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
         suspects = {found.decode() for part in parts for found in _UNCALCULATED.findall(part)}
-    if not suspects:
+        book = b"".join(
+            archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")
+        )
+        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        awaits = re.search(rb'fullCalcOnLoad="(1|true)"', book) and any(
+            b"</f>" in part for part in parts
+        )
+    if not suspects and not awaits:
         return
     formulas, values = (
         openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only)[title]
@@ -46,18 +58,32 @@ def _require_calculated(raw: bytes, title: str) -> None:
     )
     formulas.reset_dimensions()
     values.reset_dimensions()
+    zeros: dict[int, str | None] = {}
     for written, calculated in zip(formulas.iter_rows(), values.iter_rows(), strict=True):
         for formula, value in zip(written, calculated, strict=True):
-            if formula.data_type == "f" and value.value is None and formula.coordinate in suspects:
-                raise DataError(
-                    f"Cell {formula.coordinate} has a formula that was never calculated, and would "
-                    "read as empty. Open the workbook in a spreadsheet program and save it."
-                )
+            if formula.data_type != "f":
+                continue
+            if value.value is None and formula.coordinate in suspects:
+                raise _never_calculated(formula.coordinate, "empty")
+            if value.value != 0:
+                zeros[formula.column] = None
+            zeros.setdefault(formula.column, formula.coordinate)
+    if awaits and (cell := next(filter(None, zeros.values()), None)):
+        raise _never_calculated(cell, "0")
+
+
+def _never_calculated(cell: str, stored: str) -> DataError:
+    return DataError(
+        f"Cell {cell} has a formula that was never calculated, and would read as {stored}. Open "
+        "the workbook in a spreadsheet program, have it calculate, and save it."
+    )
 
 
 def _promise(sheet: Any, wanted: Collection[str]) -> int:
     """2 if a sheet has a column of times, 1 if it has other numbers, and 0 if it has none."""
     head = list(islice(sheet.iter_rows(values_only=True), HEAD_ROWS))
+    if is_a_chart(head):
+        return 2
     header, start = find_header(head, wanted)
     if sum(any(map(cells.is_number, row)) for row in head[start:]) < 2:
         return 0
@@ -112,7 +138,9 @@ def read_workbook(raw: bytes, sheet: str | int | None, wanted: Collection[str]) 
         raise
     except Exception as error:
         raise DataError(f"The file is not a readable .xlsx workbook ({error}).") from None
-    table = table_of_rows(rows, np.arange(1, len(rows) + 1), wanted)
+    lines = np.arange(1, len(rows) + 1)
+    is_chart = not wanted and is_a_chart(rows)
+    table = read_chart(rows, lines) if is_chart else table_of_rows(rows, lines, wanted)
     if len(sheets) > 1:
         table.remarks.append(f"sheet {chosen.title!r}")
     return table

@@ -1,0 +1,293 @@
+"""A record of maxima or minima: which column holds them, and one value for each year."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import refuse_rows
+from pymc_frechet.errors import DataError, counted, in_words
+from pymc_frechet.reading import dates, evidence, names
+from pymc_frechet.reading.advice import question, quoted, say
+from pymc_frechet.reading.columns import Column, find_column
+from pymc_frechet.reading.table import Table
+
+_NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?|99\.9+|-32768|-?1e\+\d\d")
+_LEAST_COMPLETE = 0.8
+"""Of a series' values in a year. With more missing, the year's extreme may well be among them."""
+_MOST_UNDATED = 400
+_YEARS = (1000, 2200)
+
+
+class Record(NamedTuple):
+    """A table of yearly extremes, and what was found out on the way."""
+
+    table: Table
+    value: str | None
+    """None where the values lie in intervals."""
+    repeats_by: str = ""
+
+
+def _is_code(table: Table, name: str, codes: list[str]) -> np.ndarray:
+    """Which cells are one of the codes, as text or as a number."""
+    positions, distinct = pd.factorize(table.frame[name])
+    wanted = {code.strip().lower() for code in codes}
+    numbers = pd.to_numeric(pd.Series(sorted(wanted)), errors="coerce").dropna()
+    texts = pd.Series(np.asarray(distinct, object)).map(str).str.strip().str.lower()
+    own = pd.to_numeric(texts.str.replace(",", ".").str.replace("\u2212", "-"), errors="coerce")
+    return np.append(texts.isin(wanted) | own.isin(numbers), False)[positions]
+
+
+def without_missing(table: Table, values: list[str], codes: list[str]) -> Table:
+    """Less the rows whose value is a code for no data. In other columns, such a cell is emptied."""
+    marked = {name: _is_code(table, name, codes) for name in table.frame}
+    lacking = np.any(
+        [marked.get(name, np.zeros(len(table.frame), bool)) for name in values], axis=0
+    )
+    if lacking.all():
+        raise DataError("The sample is empty: every value is the code for a missing one.")
+    if lacking.any():
+        table.remarks.append(f"{counted(lacking.sum(), 'row')} with a missing value left out")
+    # Zero is a status and a count as well, so it is a code only among the values.
+    others = [code for code in codes if code.strip() not in ("0", "0.0", "1")]
+    emptied = {
+        name: table.frame[name].astype(object).mask(found)
+        for name in table.frame
+        if others and (found := _is_code(table, name, others)).any()
+    }
+    return table.with_frame(table.frame.assign(**emptied).infer_objects()).rows(~lacking)
+
+
+def _calendar_of(columns: Mapping[str, evidence.Column]) -> dict[str, str]:
+    """The column of each part of the calendar that has one, "date" among them."""
+    found: dict[str, str] = {}
+    for name, column in columns.items():
+        part = (
+            "date"
+            if column.is_dates or names.plain(name) == "date"
+            else names.part_of_calendar(name)
+        )
+        present = column.present
+        is_like_years = column.is_whole and _YEARS[0] < present.min() and present.max() < _YEARS[1]
+        is_first = name == next(iter(columns)) and len(columns) > 1 and len(present) > 3
+        if not part and is_like_years and is_first and np.median(np.diff(present)) in (0, 1):
+            part = "year"
+        if part and not (part in ("month", "day", "hour") and len(columns) == 1):
+            found.setdefault(part, name)
+    return found
+
+
+def _value_column(columns: Mapping[str, evidence.Column], taken: Collection[str]) -> str | None:
+    roles = {name: names.role_of(name) for name in columns if name not in taken}
+    if {"lower", "upper"} <= set(roles.values()):
+        return None
+    numeric = [name for name in roles if columns[name].is_numeric]
+    named = [name for name in numeric if names.quantity_in(name)]
+    # A gauge's stage is only the way to its flow.
+    if {names.quantity_in(name) for name in named} == {"flow", "level"}:
+        named = [name for name in named if names.quantity_in(name) == "flow"]
+    varying = [name for name in numeric if len(np.unique(columns[name].present)) > 2]
+    others = [name for name in varying if roles[name] not in ("label", "count", "event", "entry")]
+    candidates = named or [name for name in others if not columns[name].counts_rows] or numeric
+    if len(candidates) > 1:
+        ways = {f"it is {name!r}": {"time": name} for name in candidates[:6]}
+        raise question(f"{quoted(candidates)} could each be the column of values.", ways)
+    if not candidates:
+        raise DataError(f"No column of values was found. Name it with {say(time='NAME')}.")
+    return candidates[0]
+
+
+def _require_no_code(name: str, values: np.ndarray) -> None:
+    """Stop at a least or a greatest value that looks like a code for no data."""
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if len(distinct) < 4:
+        return
+    for end, rest in ((0, distinct[1:]), (-1, distinct[:-1])):
+        value, gap = distinct[end], np.abs(rest - distinct[end]).min()
+        is_apart = gap > np.ptp(rest) / 2 or (counts[end] > 1 and abs(value) >= 99)
+        is_impossible = value < 0 and (names.quantity_in(name) in ("flow", "rain", "wind"))
+        is_lone_negative = value < 0 < rest.min() and (counts[end] > 1 or value <= -99)
+        if (_NINES.fullmatch(f"{value:.10g}") and (is_apart or is_lone_negative)) or is_impossible:
+            ways = {"it stands for no data": {"missing": f"{value:.10g}"}}
+            ways["it is a true value"] = {"missing": "none"}
+            raise question(f"{name!r} is {value:.10g} in {counted(counts[end], 'row')}.", ways)
+
+
+def _moments(table: Table, calendar: Mapping[str, str], order: str | None) -> pd.Series | None:
+    """When each value was seen, if the file says more than the year."""
+    frame = table.frame
+    if "date" in calendar:
+        column = frame[calendar["date"]]
+        if column.astype(str).str.fullmatch(r"\s*\d{4}-\d\d\s*").all():
+            column = column.astype(str).str.strip() + "-01"
+        days = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(
+            None
+        )
+        if column.dtype.kind in "iuf" or days.isna().any():
+            numbers = dates.days_of(column, dates.checked_order(order, *column.unique()))
+            days = pd.Series(dates.EXCEL_EPOCH + pd.to_timedelta(numbers, "D"))
+        return days
+    if "year" not in calendar or not {"month", "day"} & set(calendar):
+        return None
+    parts = {
+        p: pd.to_numeric(frame[c], errors="coerce") for p, c in calendar.items() if p != "date"
+    }
+    if "month" in parts and parts["month"].isna().all():
+        spelt = frame[calendar["month"]].astype(str).str.strip().str[:3]
+        parts["month"] = pd.to_datetime(spelt, format="%b", errors="coerce").dt.month
+    firsts = pd.DataFrame({"year": parts["year"], "month": parts.get("month", 1), "day": 1})
+    hours = 24 * (parts.get("day", 1) - 1) + parts.get("hour", 0)
+    return pd.to_datetime(firsts, errors="coerce") + pd.to_timedelta(hours, "h")
+
+
+def _years(moments: pd.Series, first_month: int) -> pd.Series:
+    """A year that does not begin in January has the number of the one in which it ends."""
+    return moments.dt.year + ((moments.dt.month >= first_month) & (first_month > 1))
+
+
+def _station_column(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]) -> str:
+    """The column with the fewest levels that leaves no moment two values; "" if there is none."""
+    options = [
+        name
+        for name in frame
+        if name not in taken
+        and 1 < frame[name].nunique() <= len(frame) / 3
+        and not pd.DataFrame({"level": frame[name], "when": when}).duplicated().any()
+    ]
+    return min(options, key=lambda name: frame[name].nunique(), default="")
+
+
+def _yearly_extremes(
+    table: Table,
+    values: np.ndarray,
+    moments: pd.Series,
+    station: pd.Series,
+    first_month: int,
+    minima: bool,
+) -> Table:
+    """The row of each complete year's extreme, from a series at even steps."""
+    frame = pd.DataFrame(
+        {"station": station, "moment": moments, "value": -values if minima else values}
+    )
+    frame["year"] = _years(moments, first_month)
+    gaps = frame.sort_values("moment").groupby("station")["moment"].diff().dropna() / pd.Timedelta(
+        days=1
+    )
+    step = gaps.median()
+    if not step > 0 or (step > 1 and np.mean(np.abs(gaps / step - 1) < 0.15) < 0.7):
+        raise DataError(
+            f"Some years have several values, at uneven steps ({len(frame):,} in "
+            f"{counted(frame['year'].nunique(), 'year')}). This seems to be a list of peaks over a "
+            "threshold, for which there is no model here. Give one maximum for each year, or the "
+            "whole daily series."
+        )
+    seen = frame.dropna().groupby(["station", "year"])
+    # Days are counted, and not values: the steps of a gauge's own readings change over the years.
+    days = seen["moment"].agg(lambda own: own.dt.normalize().nunique())
+    complete = days * max(step, 1) >= _LEAST_COMPLETE * 365
+    if not complete.any():
+        raise DataError(f"No year of the series has values for {_LEAST_COMPLETE:.0%} of its days.")
+    if short := sorted({int(year) for _, year in complete.index[~complete]}):
+        table.notes.append(f"Left out, with many days missing: {in_words(short)}.")
+    rows = seen["value"].idxmax()[complete].to_numpy()
+    month = pd.Timestamp(2000, first_month, 1).month_name()
+    what = "minima" if minima else "maxima"
+    table.remarks.append(f"yearly {what} of {len(frame):,} values, in years that begin in {month}")
+    yearly = table.rows(rows)
+    yearly.frame["year"] = frame["year"].to_numpy()[rows].astype(int)
+    return yearly
+
+
+def _is_yearly(moments: pd.Series, station: pd.Series, first_month: int | None) -> bool:
+    """Whether some beginning of the year, or the one that was given, leaves one value in each."""
+    if len(moments) > 2 * station.nunique() * (moments.dt.year.max() - moments.dt.year.min() + 1):
+        return False
+    months = range(1, 13) if first_month is None else [first_month]
+    return any(
+        not pd.concat([station, _years(moments, m)], axis=1).duplicated().any() for m in months
+    )
+
+
+def _without_gaps(table: Table, is_gap: np.ndarray, years: pd.Series | None) -> Table:
+    if is_gap.all():
+        raise DataError("The sample is empty: no year has a value.")
+    gaps = int(is_gap.sum())
+    if years is not None and years.is_unique:
+        gaps += int(years.max() - years.min() + 1 - years.count())
+    if gaps:
+        table.remarks.append(f"{counted(gaps, 'year')} missing")
+    return table.rows(~is_gap)
+
+
+def yearly_record(
+    table: Table,
+    given: Mapping[str, Column],
+    covariates: Collection[str],
+    codes: list[str] | None,
+    first_month: int | None,
+    order: str | None,
+    minima: bool,
+) -> Record:
+    """One value for each year. `codes` are those of missing values; None if the user gave none."""
+    frame = table.frame
+    columns = {name: evidence.Column(table, name) for name in frame}
+    told = {
+        role: find_column(frame, name, role)
+        for role, name in given.items()
+        if name not in (None, "none")
+    }
+    calendar = _calendar_of({name: c for name, c in columns.items() if name not in told.values()})
+    table.calendar = list(calendar.values())
+    if "lower" in told or "upper" in told:
+        return Record(table, None)
+    value = told.get("time") or table.peaks
+    if not (
+        value := value or _value_column(columns, [*table.calendar, *covariates, *told.values()])
+    ):
+        return Record(table, None)
+    if codes:
+        table = table.with_frame(
+            frame.assign(**{value: frame[value].astype(object).mask(_is_code(table, value, codes))})
+        )
+    values = table.numbers(value).values
+    if codes is None:
+        _require_no_code(value, values)
+    is_gap = np.isnan(values)
+    # An agency's own file has one peak in each of its own years, and counts have no dates.
+    if table.peaks or "count" in told:
+        return Record(_without_gaps(table, is_gap, None), value)
+
+    years = pd.to_numeric(frame[calendar["year"]], errors="coerce") if "year" in calendar else None
+    moments = None if years is not None and years.is_unique else _moments(table, calendar, order)
+    when = years if moments is None else moments
+    if when is None or when.isna().all():
+        if first_month is not None:
+            raise DataError(
+                "year_starts= (--year-starts) needs a column of dates, and none was found."
+            )
+        if len(values) > _MOST_UNDATED and not set(frame) & set(covariates):
+            table.notes.append(
+                f"The {len(values):,} values have no dates, and are taken as that many years."
+            )
+        return Record(_without_gaps(table, is_gap, None), value)
+    refuse_rows(when.isna().to_numpy() & ~is_gap, lambda _: "the value has no date.")
+    by = ""
+    if when.duplicated().any() or set(covariates) & set(frame):
+        by = _station_column(frame[~is_gap], when[~is_gap], [value, *table.calendar])
+    by = by if when.duplicated().any() or by in covariates else ""
+    station = frame[by] if by else pd.Series(0, frame.index)
+    if moments is not None and not _is_yearly(moments[~is_gap], station[~is_gap], first_month):
+        return Record(
+            _yearly_extremes(table, values, moments, station, first_month or 1, minima), value, by
+        )
+    refuse_rows(
+        pd.concat([station, when], axis=1).duplicated().to_numpy() & ~is_gap,
+        lambda i: (
+            f"the year {when.iloc[i]:.0f} has a second value, so these are not yearly extremes. "
+            "For a series, give each value's date. There is no model here for peaks over a "
+            "threshold."
+        ),
+    )
+    return Record(_without_gaps(table, is_gap, years), value, by)

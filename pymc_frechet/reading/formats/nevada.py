@@ -1,0 +1,203 @@
+"""A Nevada chart: the units shipped in each period, and their returns in each later one.
+
+A period's units are taken to enter service as it ends. So those that come back k periods later
+failed at an age between k - 1 and k. If the chart has returns in the period of shipment itself,
+they entered as it began, and every age is one more.
+"""
+
+import calendar
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.errors import DataError
+from pymc_frechet.reading import cells, dates, names
+from pymc_frechet.reading.table import HEAD_ROWS, Table, filled
+
+_SHIPPED = {"shipped", "shipments", "shipment", "ship", "sold", "sales", "delivered", "produced"}
+_MAY_BE_SHIPPED = {"quantity", "qty", "units", "volume", "installed", "service"}
+_TOTAL = re.compile(r"\W*(grand |all )?(totals?|sum)\b.*", re.I)
+_MONTHS = [name.lower() for name in calendar.month_name[1:]]
+_UNITS = {("month", 1): "months", ("month", 3): "quarters", ("month", 12): "years"}
+_UNITS |= {("day", 1): "days", ("day", 7): "weeks"}
+
+
+def _period(cell: Any, order: str) -> tuple[str, int] | None:
+    """A label as a count of days, of months, of months within an unknown year, or as a number."""
+    text = re.sub(r"^'|\.0$", "", str(cell).strip().lower())
+    words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
+    month = [
+        m for m, name in enumerate(_MONTHS) for w in words if len(w) > 2 and name.startswith(w)
+    ]
+    if month and len(numbers) < 2:
+        if not numbers:
+            return "month of a year", month[0]
+        return "month", 12 * (
+            int(numbers[0]) % 100 + 2000 if len(numbers[0]) < 4 else int(numbers[0])
+        ) + month[0]
+    if (
+        words in ([], ["m"])
+        and len(numbers) == 1
+        and re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", numbers[0])
+    ):
+        numbers = [numbers[0][:4], numbers[0][4:]]
+    if len(numbers) == 2 and words in ([], ["m"], ["q"], ["w"]):
+        year, part = map(int, sorted(numbers, key=len, reverse=True))
+        if max(map(len, numbers)) < 4:  # As in 02/25, and Q1 25.
+            part, year = int(numbers[0]), 2000 + int(numbers[1])
+        if words == ["w"]:
+            return "day", pd.Timestamp.fromisocalendar(year, part, 1).toordinal()
+        part = 3 * part if words == ["q"] else part
+        return ("month", 12 * year + part - 1) if 1 <= part <= 12 else None
+    with suppress(ValueError, OverflowError):
+        return "day", int(dates.day_number(cell, order))
+    return ("number", int(numbers[0])) if len(numbers) == 1 else None
+
+
+def _in_steps(
+    shipped: Sequence[Any], returned: Sequence[Any]
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """Both sets of labels as whole periods on one scale, and the periods' name."""
+    labels, readings = [*shipped, *returned], []
+    for order in dates.ORDERS:
+        periods = [None if cells.is_blank(cell) else _period(cell, order) for cell in labels]
+        kinds = {period[0] if period else None for period in periods}
+        if len(kinds) > 1 or None in kinds:
+            continue
+        kind, values = str(kinds.pop()), np.array([period[1] for period in periods if period])
+        if kind == "month of a year":  # Each list runs forward, and the returns begin soon after.
+            parts = np.split(values, [len(shipped)])
+            values = np.concatenate(
+                [
+                    values[0] + (p[0] - values[0]) % 12 + np.r_[0, np.cumsum(np.diff(p) % 12)]
+                    for p in parts
+                ]
+            )
+            kind = "month"
+        elif kind == "day" and np.diff(np.unique(values)).min(initial=99) >= 28:
+            days = dates.EXCEL_EPOCH + pd.to_timedelta(values, "D")
+            kind, values = "month", (12 * days.year + days.month).to_numpy()
+        readings.append((kind != "month", kind, values))
+    if not readings:
+        wanted = (_period(returned[0], "dmy") or [None])[0]
+        odd = next((c for c in labels if (_period(c, "dmy") or [None])[0] != wanted), labels[0])
+        raise DataError(
+            f"This seems to be a chart of shipments and returns, but {str(odd)!r} is not a period "
+            "like the others. Label each row and each column of returns by its calendar period, "
+            "such as 2025-02."
+        )
+    _, kind, values = min(readings, key=lambda reading: reading[0])
+    step = int(np.gcd.reduce(values - values[0])) or 1
+    first, second = np.split((values - values[0]) // step, [len(shipped)])
+    return first, second, _UNITS.get((kind, step), "periods")
+
+
+def _shipped_column(row: Sequence[Any]) -> int | None:
+    """Where the shipments are, if this row is a chart's header."""
+    for j, cell in enumerate(row[1:4], 1):
+        words = set(names.plain(cell).split()) if isinstance(cell, str) else set()
+        later = [c for c in filled(row[j + 1 :]) if not _TOTAL.fullmatch(str(c))]
+        periods = [period for c in later if (period := _period(c, "dmy") or _period(c, "mdy"))]
+        are_dated = sum(kind != "number" for kind, _ in periods) >= 2
+        if words & _SHIPPED and (len(periods) >= 2 or len(later) >= 4 or are_dated):
+            return j
+        if (words & _MAY_BE_SHIPPED or words == {"n"}) and are_dated:
+            return j
+    return None
+
+
+def _counts(body: list[list[Any]], lines: list[int]) -> np.ndarray:
+    """The cells as whole numbers, with NaN for an empty one. A count has no decimals to mistake."""
+    found = np.full((len(body), len(body[0])), np.nan)
+    for i, row in enumerate(body):
+        for j, cell in enumerate(row):
+            text = str(cell).strip()
+            if cells.is_blank(cell) or (cells.is_stand_in(cell) and text[:1] != "#"):
+                continue
+            if re.fullmatch(r"[1-9]\d{0,2}([^\w]\d{3})+", text) and not text.endswith(".000"):
+                text = re.sub(r"\D", "", text)
+            if not re.fullmatch(r"'?\d+([.,]0{1,2})?", text):
+                raise DataError(f"Line {lines[i]}: {text!r} is not a number of units.")
+            found[i, j] = float(text.lstrip("'").replace(",", "."))
+    return found
+
+
+def _rows_of_units(
+    labels: list[Any], counts: np.ndarray, ages: np.ndarray, lines: list[int]
+) -> Table:
+    """From the shipments and the returns, and the age at the end of each cell's period."""
+    shipped, returns = counts[:, 0], np.nan_to_num(counts[:, 1:])
+    ages = ages + int((returns[ages == 0] > 0).any())
+    rows = []
+    for i, label in enumerate(labels):
+        if np.isnan(shipped[i]) or returns[i].sum() > shipped[i]:
+            raise DataError(f"Line {lines[i]} has more returns than units shipped.")
+        if (returns[i][ages[i] < 1] > 0).any():
+            raise DataError(
+                f"Line {lines[i]} has returns from before its shipment. The columns must be "
+                "calendar periods, and not ages."
+            )
+        if ages[i, 0] > 1:
+            raise DataError(f"The chart has no column for the first returns of line {lines[i]}.")
+        rows += [
+            (age - 1, age, n, label, lines[i])
+            for age, n in zip(ages[i], returns[i], strict=True)
+            if n
+        ]
+        rows.append((max(ages[i, -1], 0), np.inf, shipped[i] - returns[i].sum(), label, lines[i]))
+    frame = pd.DataFrame(rows, columns=["lower", "upper", "count", "shipment", "line"])
+    roles = {role: role for role in ("lower", "upper", "count")}
+    return Table(frame.drop(columns="line"), frame["line"].to_numpy(), roles=roles)
+
+
+def is_a_chart(rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether some row is a chart's header."""
+    return any(_shipped_column(row) for row in rows[: HEAD_ROWS // 10])
+
+
+def read_chart(rows: Sequence[Sequence[Any]], lines: np.ndarray) -> Table:
+    """The units of a chart, as intervals with counts."""
+    top, j = next((i, j) for i, row in enumerate(rows) if (j := _shipped_column(row)))
+    header = rows[top]
+    returned = [k for k in range(j + 1, len(header)) if not cells.is_blank(header[k])]
+    returned = [k for k in returned if not _TOTAL.fullmatch(str(header[k]))]
+    labels, body, kept = [], [], []
+    for row, line in zip(rows[top + 1 :], lines[top + 1 :], strict=True):
+        row = [*row, *[None] * len(header)]
+        is_total = any(_TOTAL.fullmatch(str(cell)) for cell in row[:j])
+        is_remark = len(filled(row)) == 1 and cells.is_blank(row[j])
+        if (
+            filled(row)
+            and list(row[: len(header)]) != list(header)
+            and not is_total
+            and not is_remark
+        ):
+            labels.append(row[j - 1])
+            body.append([row[k] for k in (j, *returned)])
+            kept.append(int(line))
+    if not body:
+        raise DataError("The chart has no shipments.")
+    counts = _counts(body, kept)
+    if (
+        cells.is_blank(labels[-1])
+        and (np.nansum(counts[:-1], axis=0) == np.nan_to_num(counts[-1])).all()
+    ):
+        labels, counts, kept = labels[:-1], counts[:-1], kept[:-1]  # Totals, with no label.
+    # Columns that are empty to the end are periods still to come.
+    width = int(np.flatnonzero(~np.isnan(counts).all(axis=0)).max(initial=1))
+    start, end, unit = _in_steps(labels, [header[k] for k in returned[:width]])
+    if (np.diff(end) != 1).any():
+        after = header[returned[int(np.argmax(np.diff(end) != 1))]]
+        raise DataError(f"The chart's returns skip or repeat a period after {str(after)!r}.")
+    table = _rows_of_units(
+        list(map(str, labels)), counts[:, : 1 + width], end - start[:, None], kept
+    )
+    table.unit = unit
+    table.remarks.append(
+        f"a chart of {len(labels)} shipments and their returns, each within its period"
+    )
+    return table
