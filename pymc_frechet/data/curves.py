@@ -15,6 +15,15 @@ def _sum_below(keys: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> np.
     return np.append(0, np.cumsum(weights[order]))[np.searchsorted(keys[order], limits)]
 
 
+def _after_arrival(curve: pd.DataFrame, data: Lifetimes, **first: float) -> pd.DataFrame:
+    """A curve of the units that worked at first, as one of all the units."""
+    if not data.dead.any():
+        return curve
+    at_zero = pd.DataFrame({"survival": 1.0, **first}, pd.Index([0.0], name="time"))
+    curve = pd.concat([at_zero, curve])
+    return curve.assign(survival=curve["survival"] * (1 - data.dead_share))
+
+
 def kaplan_meier(data: Data) -> pd.DataFrame:
     """The Kaplan-Meier curve: `survival`, `at_risk` and `failed` at each time of failure.
 
@@ -30,7 +39,10 @@ def kaplan_meier(data: Data) -> pd.DataFrame:
     failed = np.bincount(which, data.count[failures]).astype(np.int64)
     at_risk = _sum_below(data.entry, data.count, times) - _sum_below(data.lower, data.count, times)
     columns = {"survival": np.cumprod(1 - failed / at_risk), "at_risk": at_risk, "failed": failed}
-    return pd.DataFrame(columns, index=pd.Index(times, name="time"))
+    curve = pd.DataFrame(columns, index=pd.Index(times, name="time"))
+    return _after_arrival(
+        curve, data, at_risk=data.count[~data.late].sum(), failed=data.count[data.dead].sum()
+    )
 
 
 def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
@@ -72,7 +84,7 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
             break
     survival = np.clip(1 - np.cumsum(mass), 0, 1)
     curve = pd.DataFrame({"survival": survival, "since": since}, pd.Index(ends, name="time"))
-    return curve[(ends < np.inf) & (mass > 1e-9)]
+    return _after_arrival(curve[(ends < np.inf) & (mass > 1e-9)], data, since=0.0)
 
 
 def survival_curve(data: Lifetimes, tolerance: float = 1e-8) -> pd.DataFrame:
@@ -86,6 +98,8 @@ def aalen_johansen(data: Lifetimes, modes: np.ndarray) -> pd.DataFrame:
     data = data.observed_as(data.time, data.upper)
     steps = kaplan_meier(data)
     before = np.append(1.0, steps["survival"])[:-1]
+    if data.dead.any():
+        steps, before = steps.iloc[1:], before[1:]
     curves, failed = {}, data.event & (data.count > 0)
     for mode in dict.fromkeys(modes[failed]):
         own = failed & (modes == mode)
@@ -111,7 +125,7 @@ def total_time_on_test(data: Data) -> TotalTimeOnTest:
 
     A constant hazard follows the diagonal; a rising one bows above it, and a falling one below.
     """
-    data = as_lifetimes(data)
+    data = as_lifetimes(data).with_dead(None)
     steps = kaplan_meier(data)
     if len(steps) < 2:
         raise DataError("The total time on test needs at least two distinct times of failure.")

@@ -15,20 +15,21 @@ from pymc_frechet.errors import DataError
 Data: TypeAlias = Lifetimes | ArrayLike | str | os.PathLike[str] | pd.DataFrame
 
 
-def as_lifetimes(data: Data, maxima: bool = False, covariates: Collection[str] = ()) -> Lifetimes:
+def as_lifetimes(
+    data: Data, maxima: bool = False, covariates: Collection[str] = (), minima: bool = False
+) -> Lifetimes:
     """Take data in any of the forms that the fitting functions accept."""
     if isinstance(data, str) and data.lower() in DATASETS and not os.path.isfile(data):
         data = load_dataset(data)
     if isinstance(data, str | os.PathLike | pd.DataFrame):
         from pymc_frechet.reading.source import read_lifetimes
 
-        return read_lifetimes(data, maxima=maxima, covariates=covariates)
+        return read_lifetimes(data, maxima=maxima, covariates=covariates, minima=minima)
     if not isinstance(data, Lifetimes):
-        return Lifetimes(data, maxima=maxima)
-    if maxima and not data.maxima:
-        data = copy.copy(data)
-        data.maxima = True
-    return data
+        return Lifetimes(data, maxima=maxima, minima=minima)
+    if minima:
+        return data.as_minima()
+    return data.as_maxima() if maxima and not data.maxima else data
 
 
 def as_lives(data: Lifetimes) -> Lifetimes:

@@ -102,13 +102,14 @@ class Lifetimes:
     """Lifetimes, with any mix of censoring, counts, late entry and covariates.
 
     Args:
-        time: Each row's time, which must be positive.
+        time: Each row's time, which must not be negative. A failure at 0 was dead on arrival.
         event: 1 if the unit failed at that time, 0 if it was still running. By default, all failed.
         count: How many identical units each row stands for.
         entry: The age at which the unit came under observation.
         covariates: A frame, or a mapping of columns, for formulas to use.
         cutoff: Right truncation: the unit is in the data only because it had failed by this age.
         maxima: Whether the values are maxima and not lifetimes. They may then be zero or negative.
+        minima: Whether they are minima, such as low flows.
 
     Attributes:
         lower: The start of the interval in which each life ended; 0 if it is left-censored.
@@ -126,8 +127,14 @@ class Lifetimes:
     maxima = False
     minima = False
     """Whether the values are minima. They are then held negated, as the maxima that those are."""
-    low_outliers: float | None = None
-    """For maxima: the level under which values count only as below it, once that is settled."""
+    flows: bool = False
+    """Whether the maxima are known to be flows, whose low outliers are then censored."""
+    years_repeat_by: str = ""
+    """The column, such as that of stations, without which a year would have several values."""
+    censored_low: tuple[dict[str, Any], ...] = ()
+    """For maxima: what `low_floods` has censored unasked."""
+    below: float | None = None
+    """For maxima: the level under which the user has had values censored."""
     _dead: np.ndarray | None = None
     origin = 0.0
     """What `lower` and `entry` hold where there is none: -inf, if any value is not positive."""
@@ -150,19 +157,19 @@ class Lifetimes:
         *,
         cutoff: ArrayLike | None = None,
         maxima: bool = False,
+        minima: bool = False,
     ) -> None:
-        times = _column("time", time)
-        rule = "finite" if maxima else "positive and finite, not zero or less"
-        valid = np.isfinite(times) if maxima else np.isfinite(times) & (times > 0)
+        times, maxima = _column("time", time), maxima or minima
+        rule = "finite" if maxima else "positive and finite, or zero"
+        valid = np.isfinite(times) & (maxima | (times >= 0))
         upper = times if event is None else np.where(_events(event, len(times)), times, np.inf)
-        just_installed = (times == 0) & (upper == np.inf)
-        refuse_rows(
-            ~(valid | just_installed), lambda i: f"time is {_say(times[i])}; it must be {rule}."
-        )
+        refuse_rows(~valid, lambda i: f"time is {_say(times[i])}; it must be {rule}.")
         self.maxima = maxima
         if maxima and (times <= 0).any():
             self.origin = -np.inf
         self._complete(times, upper, count, entry, covariates, cutoff)
+        if minima:
+            vars(self).update(vars(self.as_minima()))
 
     @classmethod
     def from_intervals(
@@ -198,7 +205,8 @@ class Lifetimes:
             lambda i: f"lower is {_say(low[i])}; it must be finite and not negative.",
         )
         refuse_rows(
-            high <= self.origin, lambda i: f"upper is {_say(high[i])}; it must be positive."
+            (high < self.origin) | ((high == self.origin) & (unbounded | maxima)),
+            lambda i: f"upper is {_say(high[i])}; it must be positive.",
         )
         refuse_rows(low > high, lambda i: f"lower ({low[i]:g}) is above upper ({high[i]:g}).")
         self._complete(low, high, count, entry, covariates, cutoff)
@@ -217,6 +225,15 @@ class Lifetimes:
         counts = np.ones(rows, np.int64) if count is None else _counts(count, rows)
         if not counts.any():
             raise DataError("The sample is empty: it has no units.")
+        if (dead := (upper == 0) & (self.origin == 0)).any():
+            refuse_rows(
+                dead & (cutoff is not None or 2 * counts[dead].sum() >= counts.sum()),
+                lambda i: (
+                    "time is 0, and so the unit was dead on arrival. That is not possible with a "
+                    "cutoff, and not likely for half of the units or more."
+                ),
+            )
+            self._dead, upper = dead, np.where(dead, np.inf, upper)
         just_installed = (lower == self.origin) & (upper == np.inf)
         if just_installed[counts > 0].all():
             raise DataError("Every unit is still running at age 0, so the data say nothing.")
@@ -363,6 +380,28 @@ class Lifetimes:
         other.entry, other.origin = np.where(self.late, self.entry, -np.inf), -np.inf
         return other
 
+    def as_maxima(self) -> Self:
+        """The same values as maxima, among which a zero is a value like any other."""
+        other = copy.copy(self)
+        if self.dead.any():
+            other = self.with_dead(None).on_real_line()
+            other.lower, other.upper = (
+                np.where(self.dead, 0.0, v) for v in (other.lower, other.upper)
+            )
+        other.maxima = True
+        return other
+
+    def as_minima(self) -> Self:
+        """The same values as minima, which are held as the maxima of their negatives."""
+        if self.minima:
+            return self
+        if self.late.any() or self.truncated.any():
+            raise DataError("Minima take no entry and no cutoff.")
+        real = self.as_maxima().on_real_line()
+        other = real.observed_as(0 - real.upper, 0 - real.lower)
+        other.minima = True
+        return other
+
     def dropna(self, columns: str | Sequence[str] | None = None) -> Self:
         """Leave out the rows that lack any of these covariates, or by default any at all."""
         table = self.covariates
@@ -383,7 +422,10 @@ class Lifetimes:
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a frame: `lower`, `upper`, `count`, `entry` and the covariates."""
-        own = {"lower": self.lower, "upper": self.upper, "count": self.count, "entry": self.entry}
+        lower, upper = self.lower, np.where(self.dead, 0.0, self.upper)
+        if self.minima:
+            lower, upper = -upper, -lower
+        own = {"lower": lower, "upper": upper, "count": self.count, "entry": self.entry}
         if self.truncated.any():
             own["cutoff"] = self.cutoff
         return pd.concat([pd.DataFrame(own), self.covariates], axis=1)
@@ -411,8 +453,8 @@ class Lifetimes:
     def _kinds_of_maxima(self) -> list[str]:
         below = self.event & (self.lower == self.origin)
         kinds = {
-            "known only to be below a level": below,
-            "known only to be above a level": ~self.event,
+            f"known only to be {'above' if self.minima else 'below'} a level": below,
+            f"known only to be {'below' if self.minima else 'above'} a level": ~self.event,
         }
         kinds["within a range"] = self.event & ~self.exact & ~below
         return self._tally(kinds)
@@ -422,7 +464,8 @@ class Lifetimes:
         between = self.event & ~self.exact & ~before
         if inexact := self._tally({"left-censored": before, "between inspections": between}):
             failed += f" ({', '.join(inexact)})"
-        others = {"still running": ~self.event, "entered late": self.late}
+        others = {"dead on arrival": self.dead, "still running": ~self.event & ~self.dead}
+        others["entered late"] = self.late
         others["seen only if failed by a cutoff"] = self.truncated
         return [failed, *self._tally(others)]
 

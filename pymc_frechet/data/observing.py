@@ -32,7 +32,7 @@ def _ends_of_watch(
     if _stopped_at_a_failure(data) and units.event.any():
         last = np.sort(lives, axis=-1)[:, units.event.sum() - 1, None]
         return np.maximum(last, np.nextafter(units.entry, np.inf))
-    seen = data.take(data.time > data.entry)
+    seen = data.take(data.time > data.entry).with_dead(None)
     leaving = kaplan_meier(seen.observed_as(seen.time, np.where(seen.event, np.inf, seen.time)))
     times, staying = leaving.index.to_numpy(), np.maximum(leaving["survival"].to_numpy(), 0)
     at_failure = np.append(1.0, staying)[np.searchsorted(times, units.time)]
