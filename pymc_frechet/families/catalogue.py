@@ -345,6 +345,7 @@ _COMPOSITIONS: dict[str, Any] = g.BUILT_IN_GENERATORS | {
         g.competing,
         g.varying_spread,
         g.varying_fraction,
+        g.multiplied,
     )
 }
 

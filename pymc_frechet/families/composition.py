@@ -139,6 +139,12 @@ def varying_spread(family: Family | str) -> Family:
     return _with_formula_on("varying_spread", parent, parent, "time", "spread")
 
 
+def multiplied(family: Family | str) -> Family:
+    """The same laws, with a plain formula multiplying them as `index ~` does."""
+    parent = _resolve(family)
+    return _with_formula_on("multiplied", parent, parent, "index")
+
+
 def varying_fraction(family: Family | str) -> Family:
     """The defective laws, with a plain formula acting on the fraction as well as on time."""
     parent = _resolve(family)

@@ -39,6 +39,9 @@ class Frame(NamedTuple):
     low_logit: Array
     middle_logit: Array
     high_logit: Array
+    loc_follows: Array = 0.0
+    """1 where an index multiplies maxima. `loc` then grows with the scale along a straight
+    ridge."""
     knots: tuple[Array, ...] = ()
     """Where a spline's knots lie on the axis, if the family has one."""
 
@@ -50,8 +53,8 @@ class Frame(NamedTuple):
     @classmethod
     def of(cls, numbers: Sequence[Array]) -> "Frame":
         """Undo `numbers`."""
-        centre, unit, least, most, low, middle, high, *knots = numbers
-        return cls(centre, unit, least, most, low, middle, high, tuple(knots))
+        centre, unit, least, most, low, middle, high, follows, *knots = numbers
+        return cls(centre, unit, least, most, low, middle, high, follows, tuple(knots))
 
     @property
     def logits(self) -> tuple[Array, ...]:
@@ -60,7 +63,7 @@ class Frame(NamedTuple):
 
     def at_quartiles(self) -> "Frame":
         """The same, placing a law by its median and its quartiles."""
-        return Frame.of([*self[:4], *QUARTILE_LOGITS, *self.knots])
+        return Frame.of([*self[:4], *QUARTILE_LOGITS, self.loc_follows, *self.knots])
 
 
 @dataclass(frozen=True)
@@ -301,6 +304,10 @@ class MaximaCoordinates(Coordinates):
         return {name: log_params[name] for name in self.names}
 
     @staticmethod
+    def _growth(xp: Ops, logs: LogParams, frame: Frame) -> Array:
+        return xp.exp(frame.loc_follows * (logs["scale"] - xp.log(frame.unit)))
+
+    @staticmethod
     def _open_range(xp: Ops, logs: LogParams, frame: Frame) -> tuple[Array, Array]:
         """How far the shape may go below zero, and how far above."""
         per_scale = xp.exp(-logs["scale"])
@@ -313,6 +320,8 @@ class MaximaCoordinates(Coordinates):
     ) -> dict[str, Array]:
         """All the `log_params` at a point. A shape's coordinate of zero is the Gumbel."""
         logs = super().log_params(xp, point, frame, fixed)
+        if "loc" in self.names:
+            logs["loc"] = logs["loc"] * self._growth(xp, logs, frame)
         if "shape" in self.names:
             (down, up), odds = self._open_range(xp, logs, frame), xp.exp(logs["shape"])
             logs["shape"] = (odds - 1) / (odds / up + 1 / down)
@@ -321,6 +330,8 @@ class MaximaCoordinates(Coordinates):
     def point(self, log_params: LogParams, frame: Frame) -> np.ndarray:
         """Undo `log_params`."""
         stand_ins = self.stand_ins(NUMPY, log_params, frame)
+        if "loc" in self.names:
+            stand_ins["loc"] = stand_ins["loc"] / self._growth(NUMPY, log_params, frame)
         if "shape" in self.names:
             (down, up), shape = self._open_range(NUMPY, log_params, frame), log_params["shape"]
             stand_ins["shape"] = np.log1p(shape / down) - np.log1p(-shape / up)

@@ -94,7 +94,8 @@ def owners(priors: Priors) -> np.ndarray:
 
 def posterior_problem(priors: Priors, groups: bool) -> Problem:
     """The log posterior, up to a constant; without `groups`, that of the model with none."""
-    rows = [without_ties(block) for block in priors.spec.row_blocks(priors.spec.data, groups)]
+    spec = priors.spec if groups else priors.spec.pooled()
+    rows = [without_ties(block) for block in spec.row_blocks(spec.data, groups)]
     prior = prior_problem(priors, groups)
     return prior._replace(blocks=[*rows, *prior.blocks])
 

@@ -7,7 +7,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
-from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.model.formula.parsing import INDEX, TIME
 
 
 def _plain_parts(family: Family) -> list[Family]:
@@ -40,7 +40,14 @@ def reshaped(
         logs = family.widened(xp, logs, predictors["spread"])
     if "fraction" in predictors:
         logs["fraction"] = logs["fraction"] + predictors["fraction"]
-    return logs, predictors.get(TIME, 0.0)
+    shift = predictors.get(TIME, 0.0)
+    if INDEX in predictors and family.real:
+        factor = xp.exp(predictors[INDEX])
+        logs["loc"], logs["scale"] = logs["loc"] * factor, logs["scale"] + predictors[INDEX]
+        shift = shift * factor if TIME in predictors else shift
+    elif INDEX in predictors:  # On the axis of log time, to multiply is to shift.
+        shift = shift + predictors[INDEX]
+    return logs, shift
 
 
 def absorbed(
@@ -48,7 +55,7 @@ def absorbed(
 ) -> dict[str, Array]:
     """A row's parameters, with its shift taken into them."""
     logs, shift = reshaped(xp, family, log_params, predictors)
-    return family.moved(xp, logs, shift) if TIME in predictors else logs
+    return family.moved(xp, logs, shift) if {TIME, INDEX} & set(predictors) else logs
 
 
 def law_with(family: Family, log_params: LogParams, predictors: Mapping[str, Array]) -> Law:

@@ -26,7 +26,7 @@ from pymc_frechet.families.standard import LogParams
 from pymc_frechet.model.coordinates import LOCATION, SHAPE, SPREAD, Coordinates, Frame
 from pymc_frechet.model.densities import LOG_DENSITIES
 from pymc_frechet.model.formula.design import GroupTerm
-from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.frames import weighted_deviation
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.model.structured import StructuredCoordinates
@@ -38,11 +38,12 @@ LOG_SPREAD = (float(np.log(0.7)), 1.5)
 0.1."""
 PART_LOG_MEDIAN_SD, PART_LOG_SPREAD_SD = 3.0, 1.0
 """Narrower, as one of two parts could collapse on a few failures, or wander off with none."""
-SLOPE_SD = {TIME: 2.5, "spread": 1.0, "fraction": 2.5}
+SLOPE_SD = {TIME: 2.5, "spread": 1.0, "fraction": 2.5, INDEX: 2.5}
 """Of the change in a predictor per standard deviation of a column. An accelerated test can change
 life a hundredfold over that; a spread seldom changes tenfold."""
-GROUP_SD = {TIME: 1.0, "spread": 0.5, "fraction": 1.0}
-"""The half-normal's scale for a group term's sd: groups may well differ by a factor of e."""
+GROUP_SD = {TIME: 1.0, "spread": 0.5, "fraction": 1.0, INDEX: 2.0}
+"""The half-normal's scale for a group term's sd: groups may well differ by a factor of e, and
+the rivers of a region by far more."""
 
 STAND_IN, OWN, EXACT = "stand-in", "own", "exact"
 _LABELS = {LOCATION: "median", SPREAD: "spread"}
@@ -124,6 +125,7 @@ class Priors:
         data, design = spec.data, spec.design
         # Only the priors' place and unit come from the data, and not how firm they are.
         positions = data.typical_value if spec.family.real else data.typical_log_time
+        positions = spec.positions if INDEX in design.targets else positions
         self._centre = float(data.count @ positions / data.n)
         self._size = 1.0
         if spec.family.real:  # Maxima have a unit of their own, where log time has none.
@@ -234,7 +236,9 @@ class Priors:
         moved = [target]
         if target == "spread":
             moved = list(coordinates.with_role(SPREAD))
-        elif target == TIME:
+        elif target == INDEX and family.real:
+            moved = [*coordinates.with_role(LOCATION), *coordinates.with_role(SPREAD)]
+        elif target in (TIME, INDEX):
             thresholds = [n for n in coordinates.shapes if family.record(n).link == "identity"]
             moved = [*coordinates.with_role(LOCATION), *([] if family.real else thresholds)]
         is_reported = [self.family[name].reading != STAND_IN for name in moved]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.low_floods import without_low_floods
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
@@ -17,7 +18,7 @@ from pymc_frechet.kernels.rows import Block, Linear, Problem
 from pymc_frechet.model.coordinates import SPREAD, TracedLaw
 from pymc_frechet.model.densities import LOG_DENSITIES
 from pymc_frechet.model.formula.design import Design, Rows
-from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.frames import anchored, frame_of, with_knots
 from pymc_frechet.model.observations import observed_terms
 from pymc_frechet.model.predictors import absorbed, law_with, require_target
@@ -33,9 +34,32 @@ def _bend_penalty(xp: Ops, law: TracedLaw, sd: Array) -> Array:
     return sum(LOG_DENSITIES["Normal"](xp, bend, 0.0, sd) for bend in bends)
 
 
+def as_modelled(
+    data: Lifetimes, design: Design, families: Collection[Family], censor: bool = True
+) -> Lifetimes:
+    """The data as these families take them: one extreme a year, and low floods censored.
+
+    Low outliers are looked for in a flood analysis, which the GEV or the Gumbel marks. A positive
+    family that is named without them gets the whole record, as in the papers, but for its zeros.
+    """
+    column = data.years_repeat_by
+    if column and column not in design.columns and data.covariates[column].nunique() > 1:
+        raise DataError(
+            f"A year has a value for each {column!r}, so these are not one record. Take each by "
+            f'itself with by="{column}" (--by), or pool them with the formula "index ~ (1 | '
+            f'{column})".'
+        )
+    if not censor or not data.maxima:
+        return data
+    is_flood_analysis = any(family.real for family in families)
+    return without_low_floods(data, design.stations if is_flood_analysis else None)
+
+
 def _on_axis_of(family: Family, data: Lifetimes) -> Lifetimes:
     if family.real:
         return data.on_real_line()
+    if data.minima:
+        raise DataError(f"Minima take gev or gumbel, and not {family.key}.")
     if data.origin < 0:
         row = int(np.argmin(np.where(data.lower > -np.inf, data.lower, data.upper)))
         raise DataError(
@@ -73,6 +97,7 @@ class Specification:
         self.positions = data.typical_value if family.real else data.typical_log_time
         """Where each row lies on the axis, less a rough estimate of its covariates' effect."""
         self.column_centre, self.rough_slopes = np.zeros((2, len(design.names)))
+        self.rough_effects = [np.zeros(len(group.levels)) for group in design.groups]
         self.centred: list[str] = []
         """The predictors whose columns are centred: free parameters take up the difference."""
         if design.formula:
@@ -81,6 +106,8 @@ class Specification:
         self.frame = frame_of(data, self.positions, scaled)
         if (family.real or family.parts) and not design.formula:
             self.frame = anchored(self.frame, self.data, family.real)
+        if family.real and INDEX in design.targets:
+            self.frame = self.frame._replace(loc_follows=1.0)
         if family.knots:
             self.frame = with_knots(self.frame, data, self.positions)
         self.bend_sd = _BEND_SD * max(data.failures, 1) ** 0.25
@@ -89,11 +116,16 @@ class Specification:
     def _take_covariates(self) -> None:
         design, coordinates = self.design, self.coordinates
         can_absorb = {TIME: coordinates.is_movable, "spread": coordinates.is_widenable}
+        can_absorb[INDEX] = coordinates.is_movable
+        if self.family.real:  # The index multiplies the plain formula's coefficients too.
+            can_absorb[INDEX] = coordinates.is_widenable and TIME not in design.targets
         for target in design.targets:
             require_target(self.family, target)
             if can_absorb.get(target, target not in self.fixed) and len(design.columns_of(target)):
                 self.centred.append(target)
         self.column_centre = design.mean * np.isin(design.column_targets, self.centred)
+        if INDEX in design.targets:
+            self._take_index()
         columns = design.columns_of(TIME)
         standard = self.standardised(design.rows.matrix)[:, columns]
         # Where many never fail, the ages of the survivors say nothing of the time to failure.
@@ -102,6 +134,36 @@ class Specification:
         with_ones = np.column_stack([standard, np.ones(len(root))]) * root[:, None]
         self.rough_slopes[columns] = np.linalg.lstsq(with_ones, self.positions * root)[0][:-1]
         self.positions = self.positions - standard @ self.rough_slopes[columns]
+
+    def _take_index(self) -> None:
+        """Take a rough index out of the positions: rivers may differ a thousandfold."""
+        design, count, columns = self.design, self.data.count, self.design.columns_of(INDEX)
+        sizes = self.positions
+        if self.family.real:
+            typical = np.abs(self.positions)
+            sizes = np.log(np.maximum(typical, np.min(typical[typical > 0], initial=np.inf)))
+        standard, root = self.standardised(design.rows.matrix)[:, columns], np.sqrt(count)
+        with_ones = np.column_stack([standard, np.ones(len(root))])
+        fitted = np.linalg.lstsq(with_ones * root[:, None], sizes * root)[0]
+        self.rough_slopes[columns], left = fitted[:-1], sizes - with_ones @ fitted
+        for t, group in enumerate(design.groups):
+            if group.target == INDEX and not group.slope:
+                codes = design.rows.group_codes[:, t]
+                means = np.bincount(codes, count * left) / np.maximum(np.bincount(codes, count), 1)
+                self.rough_effects[t], left = means, left - means[codes]
+        index = sizes - left - fitted[-1]
+        self.positions = self.positions * np.exp(-index) if self.family.real else sizes - index
+
+    def pooled(self) -> "Specification":
+        """For a first search without the groups: the data, less any rough effects of those."""
+        codes = self.design.rows.group_codes
+        effects = sum(means[codes[:, t]] for t, means in enumerate(self.rough_effects))
+        if not np.any(effects):
+            return self
+        other, factor, data = copy.copy(self), np.exp(-effects), self.data
+        other.data = data.observed_as(data.lower * factor, data.upper * factor)
+        other.data.entry, other.data.cutoff = data.entry * factor, data.cutoff * factor
+        return other
 
     @property
     def k(self) -> int:

@@ -13,15 +13,42 @@ from typing import Any
 import numpy as np
 
 from pymc_frechet.errors import DataError, unknown
+from pymc_frechet.reading.names import plain
 
 _KELVIN_PER_ELECTRONVOLT = 11604.518
 
 
-def arrhenius(celsius: Any) -> Any:
+_TO_KELVIN = {"C": (1.0, 273.15), "K": (1.0, 0.0), "F": (5 / 9, 459.67)}
+"""The size of a degree, and how many of them lie below zero."""
+_NAMES_OF_UNITS = {
+    "C": "celsius c degc centigrade",
+    "K": "kelvin kelvins k degk",
+    "F": "fahrenheit f degf",
+}
+
+
+def arrhenius(temperature: Any, unit: str = "C") -> Any:
     """1 / (kT), in 1/eV: its coefficient is the activation energy."""
-    if np.any(celsius <= -273.15):
-        raise DataError("arrhenius() takes degrees Celsius, and got one below absolute zero.")
-    return _KELVIN_PER_ELECTRONVOLT / (celsius + 273.15)
+    if str(unit).upper() not in _TO_KELVIN:
+        raise DataError(f'The unit of arrhenius() is "C", "K" or "F", not {unit!r}.')
+    degree, below_zero = _TO_KELVIN[unit.upper()]
+    if np.any(temperature <= -below_zero):
+        raise DataError(f"arrhenius() got a temperature below absolute zero, in degrees {unit}.")
+    return _KELVIN_PER_ELECTRONVOLT / (degree * (temperature + below_zero))
+
+
+def _require_celsius(column: str, values: Any) -> None:
+    """Stop where a column's name or its values speak against the unit that is taken by default."""
+    words = set(plain(column).split())
+    named = [unit for unit, spellings in _NAMES_OF_UNITS.items() if words & set(spellings.split())]
+    if "C" in named or (not named and np.min(values) < _TO_KELVIN["C"][1]):
+        return
+    unit, name = (named or ["K"])[0], column if column.isidentifier() else f"`{column}`"
+    reason = "its name" if named else f"its least value, {np.min(values):g},"
+    raise DataError(
+        f"arrhenius() takes degrees Celsius, but for {column!r} {reason} suggests otherwise. Write "
+        f'arrhenius({name}, unit="{unit}"), or unit="C" if they are Celsius.'
+    )
 
 
 FUNCTIONS = {"arrhenius": arrhenius} | {
@@ -66,6 +93,12 @@ def _as_number(value: Any) -> Any:
     if isinstance(value, str):
         raise DataError(f"In the formula: arithmetic on the text {value!r}.")
     return value.astype(float) if hasattr(value, "astype") else np.float64(value)
+
+
+def _applied(name: str, x: Any, more: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
+    if name != "arrhenius" and (more or options):  # NumPy would take those as places to write to.
+        raise DataError(f"In the formula: {name}() takes one argument.")
+    return FUNCTIONS[name](_as_number(x), *more, **options)
 
 
 def _in_own_order(coding: Any, labels: Any, *args: Any, **options: Any) -> Any:
@@ -118,6 +151,8 @@ class Call:
         if isinstance(node, ast.Call):
             args = [self._value(arg, inputs) for arg in node.args]
             options = {str(word.arg): self._value(word.value, inputs) for word in node.keywords}
+            if ast.unparse(node.func) == "arrhenius" and len(args) + len(options) == 1:
+                self._check_unit(node, args[0])
             return self._function(node)(*args, **options)
         if isinstance(node, ast.Compare):
             sides = [self._value(side, inputs) for side in (node.left, *node.comparators)]
@@ -128,12 +163,18 @@ class Call:
         operands = [node.operand] if isinstance(node, ast.UnaryOp) else [node.left, node.right]
         return _ARITHMETIC[type(node.op)](*(_as_number(self._value(o, inputs)) for o in operands))
 
+    def _check_unit(self, node: ast.Call, values: Any) -> None:
+        """On the first data only, and not where the call itself converts the column."""
+        if node.col_offset not in self._learnt and isinstance(node.args[0], ast.Name):
+            _require_celsius(self.inputs[self._names.index(node.args[0])][0], values)
+        self._learnt[node.col_offset] = None
+
     def _function(self, node: ast.Call) -> Any:
         from formulae.transforms import TRANSFORMS
 
         name = ast.unparse(node.func)
         if name in FUNCTIONS:
-            return lambda x: FUNCTIONS[name](_as_number(x))
+            return lambda x, *more, **options: _applied(name, x, more, options)
         if name in _LEARNING:
             return self._learnt.setdefault(node.col_offset, TRANSFORMS[name]())
         return (

@@ -19,6 +19,8 @@ At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
 Reader: TypeAlias = Callable[[str, bool], pd.Series]
 """Gives a column, as labels if so asked."""
 
+_ROWS_OF_A_STATION = 5
+
 
 class _Columns:
     """The columns of some common terms, less the intercept, on this or on new data."""
@@ -346,9 +348,23 @@ class Design:
         return self.table(own | dict(versus))
 
     @property
+    def plain(self) -> str:
+        """The formula that has no left side."""
+        return right_sides(self.formula or []).get(TIME, "")
+
+    @property
     def seen(self) -> pd.DataFrame:
         """The formula's columns in the data."""
         return pd.DataFrame({name: column for (name, _), column in self._prepared.items()})
+
+    @property
+    def stations(self) -> np.ndarray | None:
+        """For each row, which set of rows with one law it is in; None if that is hardly any."""
+        table = np.hstack([np.zeros((len(self.rows.matrix), 1)), *self.rows])
+        if not self.formula:
+            return np.zeros(len(table), int)
+        distinct, which = np.unique(table, axis=0, return_inverse=True)
+        return which.ravel() if _ROWS_OF_A_STATION * len(distinct) <= len(table) else None
 
     def grouping(self, data: Lifetimes, name: str) -> tuple[np.ndarray, pd.Index]:
         """Each row's position among the levels of a grouping factor, or of any column."""

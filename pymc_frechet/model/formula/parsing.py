@@ -10,8 +10,8 @@ from pymc_frechet.model.formula.calls import FUNCTIONS, Call
 
 Formula: TypeAlias = str | Sequence[str] | None
 
-TIME = "time"
-TARGETS = (TIME, "spread", "fraction")
+TIME, INDEX = "time", "index"
+TARGETS = (TIME, "spread", "fraction", INDEX)
 """The left sides of a formula. One with none stretches time."""
 _STRING = r"'[^']*'|\"[^\"]*\""
 _TOKEN = re.compile(rf"{_STRING}|\d[\w.]*|[^\W\d][\w.]*|\S")
@@ -30,8 +30,8 @@ def right_sides(formula: Formula) -> dict[str, str]:
         left, right = split.groups() if split else ("", text)
         if left not in ("", *TARGETS[1:]) or "~" in re.sub("`[^`]*`", "", right):
             raise DataError(
-                f"The formula {text!r} must be a right-hand side only, or begin with 'spread ~' or "
-                "'fraction ~'."
+                f"The formula {text!r} must be a right-hand side only, or begin with 'spread ~', "
+                "'fraction ~' or 'index ~'."
             )
         if (left or TIME) in sides:
             raise DataError(f"There are two formulas for the {left or TIME}: join them with +.")

@@ -17,6 +17,8 @@ from pymc_frechet.model.specification import Specification
 _MOST_POLISHED = 4
 _REJECTED = 1.92
 """Among many ridges, an interior optimum so far below the best is an accident, and no estimate."""
+_FAR_BELOW = 10.0
+"""The same for any family: no test would keep an optimum that another point beats by this."""
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,12 @@ def _optima(batch: Batch, runs: Runs, specs: Sequence[Specification]) -> list[Op
     orders = np.argsort(values.reshape(-1, per_problem), axis=1, kind="stable")
     optima = []
     has_many_ridges = specs[0].coordinates.has_many_shapes and not specs[0].family.parts
+    tolerated = _REJECTED if has_many_ridges else _FAR_BELOW
+    if specs[0].family.real:  # The GEV's likelihood has no bound, so only a local optimum counts.
+        tolerated = np.inf
     for order in orders + per_problem * np.arange(len(orders))[:, None]:
         best = order[interior[order].argmax()]
-        if has_many_ridges and values[best] > values[order[0]] + _REJECTED:
+        if values[best] > values[order[0]] + tolerated:
             best = order[0]
         ends = order[alive[order]]
         optima.append(

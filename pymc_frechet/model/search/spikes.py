@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.functions import LawFunctions, quietly
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.families.structures import Threshold
 from pymc_frechet.model.specification import Specification
 
+_TIED = 3
 _NARROW = 3.0
 _ENOUGH_FAILURES = 20
 _AT_THE_FIRST_FAILURE = 1e-6
@@ -41,3 +43,25 @@ def on_a_spike(spec: Specification, points: np.ndarray) -> np.ndarray:
         return none
     failures = np.unique(spec.positions[spec.data.event & (spec.data.count > 0)])
     return none | _collapsed(spec.family, spec.central_log_params(points), failures)
+
+
+@quietly
+def on_tied_values(law: LawFunctions, data: Lifetimes) -> tuple[float, int] | None:
+    """The least or the greatest value and its count, if draws of a law of maxima have run onto it.
+
+    A GEV's density has no bound at the end of its support, so several equal values there can be
+    given any likelihood. The sign is that most of their share lies within a small part of the gap
+    to the next value, or that the tail has no mean.
+    """
+    timed = data.exact & (data.count > 0)
+    values, which = np.unique(data.lower[timed], return_inverse=True)
+    counts = np.bincount(which, data.count[timed])
+    if "shape" not in law.log_params or len(values) < 2:
+        return None
+    for end, inner in ((0, 1), (-1, -2)):
+        near = abs(values[inner] - values[end]) / 20
+        mass = np.median(law.cdf(values[end] + near) - law.cdf(values[end] - near))
+        has_no_mean = end == 0 and np.median(law.log_params["shape"]) > 1
+        if counts[end] >= _TIED and (mass > counts[end] / data.n / 3 or has_no_mean):
+            return float(values[end]) * (-1 if data.minima else 1), int(counts[end])
+    return None

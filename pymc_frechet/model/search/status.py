@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.families.ops import Array
 from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 
 _NOTABLE_GAIN = 1e-3
 _FAR = 4.0
+SAME = 1e-6
+"""In standard deviations of a column."""
 
 
 def distinct_failures(data: Lifetimes, enough: int) -> int:
@@ -33,6 +36,17 @@ def thinness(data: Lifetimes) -> dict[str, Any]:
     """The figures that show why data are `too_thin`."""
     distinct = distinct_failures(data, 20)
     return {"failures": data.failures, "distinct": distinct, "exact": bool(data.exact.any())}
+
+
+def unseen_directions(data: Lifetimes, matrix: np.ndarray) -> tuple[Array, Array, Array]:
+    """The failures' centre, the columns' units, and the directions in which no failures differ."""
+    failed = matrix[data.event & (data.count > 0)]
+    unit = np.where(matrix.std(axis=0) > 0, matrix.std(axis=0), 1.0)
+    if not len(failed):
+        return np.zeros(len(unit)), unit, np.eye(len(unit))
+    centre = failed.mean(axis=0)
+    sizes, directions = np.linalg.eigh(((failed - centre) / unit).T @ ((failed - centre) / unit))
+    return centre, unit, directions[:, sizes < SAME**2 * sizes.max(initial=1)]
 
 
 def runaways(spec: Specification, point: np.ndarray) -> dict[str, float | None]:
@@ -66,6 +80,9 @@ def status_of(spec: Specification, optimum: Optimum) -> str:
     if optimum.value == np.inf:
         return "failed"
     if too_thin(spec) or optimum.spike:
+        return "boundary"
+    # A spline's knots move with the coefficients, which can stop one that has no failures to.
+    if spec.coordinates.smoothed and unseen_directions(spec.data, spec.design.rows.matrix)[2].size:
         return "boundary"
     if optimum.interior:
         return "converged"
