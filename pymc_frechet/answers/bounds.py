@@ -18,9 +18,7 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.formula.design import Design, Rows
-
-_SAME = 1e-6
-"""In standard deviations of a column."""
+from pymc_frechet.model.search.status import SAME, unseen_directions
 
 
 class Unfailed(NamedTuple):
@@ -31,20 +29,9 @@ class Unfailed(NamedTuple):
     case: Rows
 
 
-def _unseen_directions(data: Lifetimes, matrix: np.ndarray) -> tuple[Array, Array, Array]:
-    """The failures' centre, the columns' units, and the directions in which no failures differ."""
-    failed = matrix[data.event & (data.count > 0)]
-    unit = np.where(matrix.std(axis=0) > 0, matrix.std(axis=0), 1.0)
-    if not len(failed):
-        return np.zeros(len(unit)), unit, np.eye(len(unit))
-    centre = failed.mean(axis=0)
-    sizes, directions = np.linalg.eigh(((failed - centre) / unit).T @ ((failed - centre) / unit))
-    return centre, unit, directions[:, sizes < _SAME**2 * sizes.max(initial=1)]
-
-
 def doubtful_cases(data: Lifetimes, design: Design, sides: list[Rows]) -> list[np.ndarray]:
     """The positions of each distinct case; none if the failures determine every possible one."""
-    if data.failures and not _unseen_directions(data, design.rows.matrix)[2].size:
+    if data.failures and not unseen_directions(data, design.rows.matrix)[2].size:
         return []
     cases = np.hstack([np.zeros((len(sides[0].matrix), 1)), *(rows.matrix for rows in sides)])
     which = np.unique(cases, axis=0, return_inverse=True)[1].ravel()
@@ -59,11 +46,11 @@ def unfailed_like(data: Lifetimes, design: Design, case: Rows) -> Unfailed | Non
     at no cost in likelihood.
     """
     present, matrix = (data.count > 0) & ~data.dead, design.rows.matrix
-    centre, unit, unseen = _unseen_directions(data, matrix)
+    centre, unit, unseen = unseen_directions(data, matrix)
     own, others = ((m - centre) / unit @ unseen for m in (case.matrix, matrix))
-    if data.failures and np.abs(own).max(initial=0) < _SAME:
+    if data.failures and np.abs(own).max(initial=0) < SAME:
         return None
-    alike = np.flatnonzero(present & (np.abs(others - own).max(axis=1, initial=0) < _SAME))
+    alike = np.flatnonzero(present & (np.abs(others - own).max(axis=1, initial=0) < SAME))
     units, rows = data.take(alike), design.rows.take(alike)
     if len(alike):
         units, rows = merged(units, rows)

@@ -24,7 +24,7 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
 from pymc_frechet.model.formula.design import Rows
-from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.model.formula.parsing import INDEX, TIME
 
 _SD_BELOW, _SD_ABOVE = 0.55, 0.2
 """Of log c. Real hazards mostly fall short of their early trend, as the weak units are used up."""
@@ -43,10 +43,11 @@ def end_of_watch(draws: Draws, rows: Rows) -> np.ndarray:
     """
     spec, present = draws.spec, draws.spec.data.count > 0
     ages, slopes = spec.data.time[present], draws.slopes.mean(axis=0)
-    if not len(spec.design.columns_of(TIME)):
+    targets = [target for target in (TIME, INDEX) if len(spec.design.columns_of(target))]
+    if not targets:
         return np.full(1, ages.max())
     seen, asked = (
-        spec.predictors(slopes, spec.standardised(each.matrix))[TIME]
+        np.sum([spec.predictors(slopes, spec.standardised(each.matrix))[t] for t in targets], 0)
         for each in (spec.design.rows, rows)
     )
     return np.maximum(ages.max(), np.exp(np.max(np.log(ages) - seen[present]) + asked))

@@ -9,8 +9,9 @@ from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.questions import Answers
-from pymc_frechet.answers.stress import facts_on_formula
+from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
 from pymc_frechet.families.law import Law
+from pymc_frechet.model.search.spikes import on_tied_values
 from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.text import Part, Printable, Summary
@@ -68,6 +69,12 @@ class Estimate(Answers, Printable):
         """Those that any engine shares."""
         facts = [fact("said_by_the_file", text=note) for note in self.data.notes]
         facts += [fact("held", name=name, mimics=others) for name, others in self.spec.held.items()]
+        data = self.data
+        if data.dead.any():
+            facts.append(
+                fact("dead_on_arrival", count=int(data.count[data.dead].sum()), units=data.n)
+            )
+        facts += [fact("low_floods", **figures) for figures in data.censored_low]
         if not self.family.has_scale:
             facts.append(fact("no_scale", families=[self.family.key]))
         return facts
@@ -76,7 +83,16 @@ class Estimate(Answers, Printable):
         if self.status == "failed" or too_thin(self.spec):
             return []
         facts = list(facts_against(self.typical_laws, self.data, self.design))
-        return facts if self.family.parts else [*facts_on_formula(self.spec), *facts]
+        if not self.family.parts:
+            facts = [*facts_on_scales(self.spec), *facts_on_formula(self.spec), *facts]
+        return facts
+
+    def _facts_on_ties(self) -> list[Fact]:
+        if not self.family.real:
+            return []
+        (law,) = self.typical_laws(self.design.rows.take([int(self.data.time.argmin())]))
+        tied = on_tied_values(law, self.data)
+        return [fact("on_tied_values", value=tied[0], count=tied[1])] if tied else []
 
     def _facts_on_cutoff(self) -> list[Fact]:
         """Whether right truncation leaves open how many units have not been seen."""

@@ -20,6 +20,8 @@ MEANING = 4
 TOPICS: dict[str, tuple[str | None, int]] = {
     # The file
     "said_by_the_file": (READING, LIMITS),
+    "dead_on_arrival": (READING, LIMITS),
+    "low_floods": (None, LIMITS),
     # One model
     "held": (None, NOTE),
     "no_scale": (None, NOTE),
@@ -27,9 +29,11 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "too_few_failures": (UNDETERMINED, UNDERMINES),
     "open_cutoff": (UNDETERMINED, UNDERMINES),
     "outside_the_support": (MISFIT, UNDERMINES),
+    "on_tied_values": (COMPUTATION, UNDERMINES),
     # The answer against the data
     "curve_misses": (MISFIT, UNDERMINES),
     "formula_misses": (MISFIT, UNDERMINES),
+    "scales_differ": (MISFIT, UNDERMINES),
     "unused_column": (MISFIT, LIMITS),
     "rounded": (READING, UNDERMINES),
     # An optimum
@@ -72,6 +76,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "structure_needed": (None, MEANING),
     "formula_widened": (None, MEANING),
     "tail_of_maxima": (None, MEANING),
+    "shifted_or_multiplied": (None, MEANING),
     # Failure modes
     "constant_rate": (UNDETERMINED, NOTE),
     "unknown_mode": (READING, NOTE),
@@ -91,6 +96,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "no_failures": (UNDETERMINED, UNDERMINES),
     "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }
+OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "low_floods")
+"""The topics that all the models of one data set share."""
 
 
 class Fact(NamedTuple):

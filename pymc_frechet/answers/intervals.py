@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from pymc_frechet.answers import bounds
 from pymc_frechet.answers.derived import WithDead
@@ -141,6 +142,9 @@ class Intervals(ABC):
             laws = [bounds.Binomial(units, doubt)]
         else:
             return _UNBOUNDED
+        if dead := self.data.count[self.data.dead].sum():
+            share = betaincinv(dead + 1, self.data.n - dead, 1 - doubt)
+            laws = [WithDead(law, share) for law in laws]
         drawn = np.concatenate([np.atleast_2d(question.asked_of(law)) for law in laws])
         _, lower, upper = central_limits(drawn, level)
         unsafe = lower if question.if_none_fail > 0 else upper

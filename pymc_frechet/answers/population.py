@@ -119,11 +119,16 @@ def unpooled_lives(draws: Draws, cases: pd.DataFrame, p: float, level: float) ->
     spec, central = draws.spec, draws.central()
     lives = central.law(spec.design.rows_at(cases)).log_quantile_at_logit(np.log(p / (1 - p)))[0]
     codes = spec.design.grouping(spec.data, str(cases.index.name))[0]
-    moves = 4 * float(spec.frame.unit) * np.sinh(np.linspace(-2, 2, 161)) / np.sinh(1.5)
+    steps = np.sinh(np.linspace(-3, 3, 241))
     found = np.empty((len(cases), 3))
     for j, life in enumerate(lives):
         rows = np.flatnonzero(codes == j)
         law, units = central.law(spec.design.rows.take(rows)), spec.data.take(rows)
+        moves = (
+            steps
+            * np.ptp(law.log_quantile_at_logit(np.array([-1, 1])[:, None, None]), axis=0).mean()
+            / 2
+        )
         loglik = pointwise_loglik(law.shifted(moves[:, None]), units)
         loglik = np.nan_to_num(loglik, nan=-1e100, neginf=-1e100) @ units.count
         inside = np.flatnonzero(loglik > loglik.max() - ndtri((1 + level) / 2) ** 2 / 2)

@@ -17,6 +17,7 @@ from pymc_frechet.model.specification import Specification
 
 _MOST_CELLS = 20
 _FALSE_ALARMS = 0.005
+_FEWEST_VALUES = 5
 _LAWS = {"arrhenius(": 1.0, "log(": -1.0}
 """How a term begins, and the sign that makes its coefficient an activation energy or a power."""
 
@@ -98,3 +99,22 @@ def facts_on_formula(spec: Specification) -> Iterator[Fact]:
         is_shift=spec.family.real,
         p_value=p_value,
     )
+
+
+def facts_on_scales(spec: Specification) -> Iterator[Fact]:
+    """Whether maxima that a formula only shifts scatter differently from group to group."""
+    design, data = spec.design, spec.data
+    if not spec.family.real or design.targets != [TIME] or (stations := design.stations) is None:
+        return
+    samples = [
+        data.lower[rows].repeat(data.count[rows])
+        for rows in (data.exact & (stations == station) for station in np.unique(stations))
+    ]
+    samples = [sample for sample in samples if len(sample) >= _FEWEST_VALUES and np.ptp(sample)]
+    if len(samples) < 2:
+        return
+    from scipy.stats import fligner
+
+    scatter = [np.abs(sample - np.median(sample)).mean() for sample in samples]
+    if fligner(*samples).pvalue < _FALSE_ALARMS / 5:  # On skewed values the test rejects too often.
+        yield fact("scales_differ", ratio=float(max(scatter) / min(scatter)), terms=design.plain)

@@ -129,8 +129,8 @@ class _JointMode:
         self.batch, self.k, self.owner = batch, spec.k, owners(priors)
         units = [spec.units_of_predictors[group.target] for group in spec.design.groups]
         self.first_sd = _FIRST_GUESS * np.array(units)
-        self.sd = self.first_sd.copy()
-        self.point = np.append(pooled.point, np.zeros(len(self.owner)))
+        self.sd = np.maximum(self.first_sd, [effects.std() for effects in spec.rough_effects])
+        self.point = np.concatenate([pooled.point, *spec.rough_effects])
         self.factor = whitening(pooled.hessian)
 
     def value_and_slopes(self, point: np.ndarray) -> tuple[float, np.ndarray]:

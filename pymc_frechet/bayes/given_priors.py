@@ -9,7 +9,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.priors import OWN, Priors, Variable, variable_name
-from pymc_frechet.model.specification import Specification
+from pymc_frechet.model.specification import Specification, as_modelled
 from pymc_frechet.plugin import compat
 
 _KINDS = {
@@ -91,4 +91,6 @@ def specify(
     """Check the arguments that `build_model` and `sample` share, and join them."""
     chosen = catalogue.family(family)
     lifetimes = as_lifetimes(data, chosen.real, words_in(formula))
-    return priors_of(Specification(lifetimes, chosen, Design(lifetimes, formula), fixed), priors)
+    design = Design(lifetimes, formula)
+    lifetimes = as_modelled(lifetimes, design, [chosen])
+    return priors_of(Specification(lifetimes, chosen, design, fixed), priors)

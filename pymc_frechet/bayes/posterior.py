@@ -55,7 +55,7 @@ class Posterior(Estimate, Worded):
         shape = chains.stats.sizes["chain"], chains.stats.sizes["draw"]
         self.reported["median"] = self.reported["median"] + np.zeros(shape)
         self.diagnostics = Diagnostics.of(chains.values | self.reported, chains.stats)
-        self._facts_on_chains = list(self.diagnostics.facts())
+        self._facts_on_chains = [*self._facts_on_ties(), *self.diagnostics.facts()]
         disagree = any_of(self._facts_on_chains, "chains_disagree", "no_r_hat")
         if len(chains.modes) > 1 and (disagree or not chains.began_at_each):
             self._facts_on_chains.insert(0, fact("modes_disagree", masses=list(chains.modes)))

@@ -5,6 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pymc_frechet.bayes.compiled import Settings, sample_compiled
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.bayes.posterior import Posterior
@@ -19,6 +21,8 @@ from pymc_frechet.parallel import Seed, root_seed
 
 _NUTPIE_OPTIONS = {"tune", "target_accept", "cores"}
 _MOST_LOW_RANK_EFFECTS = 40
+_MOST_STEPS = 100
+"""For each draw. Past this the model is at fault, and a second try would take minutes to fail."""
 _WITHOUT_EFFECT = {"progressbar", "quiet", "compute_convergence_checks"}
 
 
@@ -99,7 +103,9 @@ def sample_priors(
 def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
     """More careful settings, if a run that was long enough to succeed did not."""
     found = posterior.diagnostics
-    if settings.chains < 2 or found.draws < 1000:
+    _, chains, _ = posterior.origin
+    steps = float(np.mean(chains.stats.get("n_steps", 0)))
+    if settings.chains < 2 or found.draws < 1000 or steps > _MOST_STEPS:
         return None
     if any(found.facts()):
         return settings._replace(tune=1500, target_accept=0.995 if found.diverged else 0.97, thin=5)

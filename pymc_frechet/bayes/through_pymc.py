@@ -12,7 +12,7 @@ from pymc_frechet.bayes.geometry import pooled_modes
 from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.posterior_density import owners, values_at
+from pymc_frechet.model.posterior_density import values_at
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.plugin import compat
 
@@ -23,10 +23,13 @@ _PLAUSIBLE_DROP = 10.0
 def _start(priors: Priors) -> dict[str, np.ndarray]:
     """The mode under the default priors. From afar, a chain can stick on a tail for good."""
     spec, default = priors.spec, Priors(priors.spec)
-    groups = spec.design.groups
-    point = np.r_[
-        pooled_modes(default)[0].point, np.zeros(len(owners(default))), -np.ones(len(groups))
-    ]
+    point = np.hstack(
+        [
+            pooled_modes(default)[0].point,
+            *spec.rough_effects,
+            np.log([max(e.std(), 0.4) for e in spec.rough_effects]),
+        ]
+    )
     values = values_at(default, point[None])
     values |= default.reported(NUMPY, values) | {"spread": np.exp(values.get("log_spread", [0.0]))}
     start = {name: values[name][0] for name in priors.variables if name in values}

@@ -78,6 +78,12 @@ class Fit(Estimate, Worded):
         self.objective = problem.offset + problem.factor * optimum.value
         self.added_facts = list(facts)
         self._found = [*facts_on_optimum(spec, optimum, problem, method), *facts]
+        if (
+            method in LIKELIHOOD_METHODS
+            and self.status != "failed"
+            and (tied := self._facts_on_ties())
+        ):
+            self.status, self._found = "boundary", [*tied, *self._found]
 
     @cached_property
     def own_facts(self) -> list[Fact]:

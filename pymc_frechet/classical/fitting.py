@@ -8,7 +8,7 @@ import numpy as np
 from pymc_frechet.answers.facts import Fact
 from pymc_frechet.classical.estimators import optima_of, suited
 from pymc_frechet.classical.fit_result import Fit
-from pymc_frechet.classical.objectives import checked_method, objective
+from pymc_frechet.classical.objectives import LIKELIHOOD_METHODS, checked_method, objective
 from pymc_frechet.classical.resampling import bootstrap
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.errors import DataError, unknown
@@ -21,7 +21,7 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.search.status import distinct_failures
-from pymc_frechet.model.specification import Specification
+from pymc_frechet.model.specification import Specification, as_modelled
 from pymc_frechet.parallel import Seed
 
 ESTIMATOR_RESAMPLES = 200
@@ -58,8 +58,10 @@ def fit(
     """
     chosen = catalogue.family(family)
     lifetimes = as_lifetimes(data, chosen.real, words_in(formula))
-    spec = Specification(lifetimes, chosen, Design(lifetimes, formula), fixed)
-    return fit_specification(spec, checked_method(method), start, random_seed, executor)
+    design, method = Design(lifetimes, formula), checked_method(method)
+    lifetimes = as_modelled(lifetimes, design, [chosen], censor=method in LIKELIHOOD_METHODS)
+    spec = Specification(lifetimes, chosen, design, fixed)
+    return fit_specification(spec, method, start, random_seed, executor)
 
 
 def fit_specification(

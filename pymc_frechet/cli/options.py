@@ -111,6 +111,15 @@ def _data_options(
         bool | None,
         option(_EXTREMES, "The values are yearly maxima; peak files are so by default."),
     ] = None,
+    minima: Annotated[bool, option(_EXTREMES, "They are yearly minima.", "--minima")] = False,
+    year_starts: Annotated[
+        int | None,
+        option(_EXTREMES, "The month in which a dated series' years begin.", min=1, max=12),
+    ] = None,
+    below: Annotated[
+        float | None, option(_EXTREMES, "Count what is under this only as under it.")
+    ] = None,
+    missing: Annotated[Texts, option(_CELLS, "A code that stands for no data, or none.")] = None,
     decimal: Annotated[Text, option(_CELLS, "The decimal mark: . or ,")] = None,
     encoding: Annotated[
         Text, option(_CELLS, "The text encoding, if it is guessed wrongly.")
@@ -131,10 +140,13 @@ def _load(file: str, covariates: list[str], options: dict[str, Any]) -> Lifetime
         raise DataError(f"There is no file {file!r}.{hint}")
     bundled, frame = load_dataset(file), dataset_frame(file.lower())
     of_roles = set(covariates) & set(frame) - set(bundled.covariates)
-    if not of_roles and not any(value for name, value in options.items() if name != "maxima"):
-        return as_lifetimes(bundled, options["maxima"] or bundled.name in MAXIMA)
-    data = read_lifetimes(frame, covariates=covariates, **options)
-    return as_lifetimes(data, bundled.name in MAXIMA)
+    options["maxima"] |= bundled.name in MAXIMA
+    given = [
+        name for name, v in options.items() if v is not None and name not in ("maxima", "minima")
+    ]
+    if not of_roles and not given:
+        return as_lifetimes(bundled, options["maxima"], minima=options["minima"])
+    return read_lifetimes(frame, covariates=covariates, **options)
 
 
 def takes_data(command: Callable[..., None]) -> Callable[..., None]:
@@ -151,7 +163,9 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
         options = {column.name: given.pop(column.name) for column in columns}
         asked = _asked(**{question.name: given.pop(question.name) for question in questions})
         drop_missing, maxima = options.pop("drop_missing"), options.pop("maxima")
-        options = {name: value or None for name, value in options.items()}
+        options = {
+            name: None if value in ("", [], ()) else value for name, value in options.items()
+        }
         if given.get("formula") and len(given["formula"]) == 1:
             given["formula"] = given["formula"][0]
         in_formula = words_in(given.get("formula"))

@@ -14,11 +14,11 @@ from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.question import Question, pooled_limits
-from pymc_frechet.answers.stress import facts_on_formula
+from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
 from pymc_frechet.comparison import ranking
 from pymc_frechet.comparison.doubts import facts_on
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.meaning import facts_on_structure, facts_on_tail
+from pymc_frechet.comparison.meaning import facts_on_scaling, facts_on_structure, facts_on_tail
 from pymc_frechet.comparison.standing import standing
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -103,8 +103,9 @@ class Comparison(Worded, Printable):
         if self.drift and self.data.failures:
             last = float(self.data.time[self.data.count > 0].max())
             facts.append(fact("drift", last=last, unit=self.data.unit))
-        if self.data.maxima:
-            facts += facts_on_tail(self.members)
+        if self.data.maxima and not status.too_thin(leader.spec):
+            facts += facts_on_tail(self.pooled_draws(2000), self.design.rows.take([0]))
+            facts += facts_on_scaling(self.members, self.table["support"])
         if self.recommended in self.findings.noticed and leader.family.formula_on:
             target = leader.family.formula_on[-1]
             facts.append(fact("formula_widened", target=target, columns=self.design.covariates))
@@ -120,7 +121,8 @@ class Comparison(Worded, Printable):
             for m in ranked
             if not m.family.parts and not m.family.knots and not m.family.formula_on
         ]
-        return [*facts_on_formula(plain[0].spec), *facts] if plain else facts
+        on_formula = list(facts_on_formula(plain[0].spec)) if plain else []
+        return [*facts_on_scales(self.members[self.recommended].spec), *on_formula, *facts]
 
     @property
     def basis(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from pymc_frechet.answers.facts import PRIOR, Fact, about, any_of, fact
+from pymc_frechet.answers.facts import OF_THE_DATA, PRIOR, Fact, about, any_of, fact
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.standing import Standing
 from pymc_frechet.model.search import status
@@ -66,13 +66,15 @@ def facts_on(findings: Findings, table: pd.DataFrame, standing: Standing) -> Ite
     """All that bears on the answer. A family's own notes stay with its parameters."""
     has_a_say = (table["support"] >= _A_SAY) | (table.index == standing.recommended)
     keys, members = list(table.index[has_a_say]), findings.members
-    yield from any_of(members[standing.recommended].own_facts, "said_by_the_file")
+    yield from any_of(members[standing.recommended].own_facts, *OF_THE_DATA)
     if thin := [key for key in keys if status.too_thin(findings.specs[key])]:
         figures = status.thinness(findings.data)
         sampled = bool(findings.posteriors)
         yield fact("families_undetermined", families=thin, sampled=sampled, **figures)
     yield from findings.facts
     yield from any_of([each for key in keys for each in members[key].own_facts], "open_cutoff")[:1]
+    for key in keys:
+        yield from about(key, any_of(members[key].own_facts, "on_tied_values"))
     determined = [key for key in keys if key not in thin]
     if findings.posteriors:
         yield from _bayesian(findings, table.loc[keys, "support"], determined, standing.recommended)

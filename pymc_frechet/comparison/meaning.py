@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.structures import Competing, Defective, Mixture, Threshold
+from pymc_frechet.model.formula.design import Rows
 
 
 def _limits(draws: np.ndarray) -> list[float]:
@@ -38,9 +40,24 @@ def facts_on_structure(member: Estimate, case: pd.DataFrame) -> list[Fact]:
     return [fact("two_populations", share=share, early=early, late=late, unit=unit)]
 
 
-def facts_on_tail(members: Mapping[str, Estimate]) -> list[Fact]:
-    """How sure the data are that maxima have a heavy tail."""
-    if "gev" not in members or members["gev"].status == "failed":
+@quietly
+def facts_on_tail(pooled: list[Draws], rows: Rows) -> list[Fact]:
+    """How sure the supported families are that extremes have a heavy tail.
+
+    A GEV's rise from the 100- to the 1,000-year level is 10^shape times that from the 10- to the
+    100-year one. So that ratio gives every family the shape that it has where the floods are.
+    """
+    log_cdf = -np.array([0.1, 0.01, 0.001])[:, None, None]
+    levels = np.hstack([draws.law(rows).ppf(np.exp(log_cdf)) for draws in pooled])
+    near, far = np.diff(levels, axis=0)
+    shapes = np.nan_to_num(np.log10(far / near)).round(6)
+    figures = {"shape": _limits(shapes), "chance": float((shapes > 0).mean())}
+    return [fact("tail_of_maxima", minima=pooled[0].spec.data.minima, **figures)]
+
+
+def facts_on_scaling(members: Mapping[str, Estimate], support: pd.Series) -> list[Fact]:
+    """How the support splits between laws that a formula shifts, and those that it multiplies."""
+    if not any(member.family.formula_on for member in members.values()):
         return []
-    shapes = members["gev"].draws.log_params["shape"]
-    return [fact("tail_of_maxima", shape=_limits(shapes), chance=float((shapes > 0).mean()))]
+    shifted = [key for key, m in members.items() if m.family.real and not m.family.formula_on]
+    return [fact("shifted_or_multiplied", shifted=float(support[shifted].sum()))] if shifted else []

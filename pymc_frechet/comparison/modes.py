@@ -144,7 +144,9 @@ class Modes(Worded, Printable):
     def facts_at(self, case: pd.DataFrame) -> list[Fact]:
         """The same for one case, with any mode that its failures do not determine there."""
         facts = [fact("said_by_the_file", text=note) for note in self.data.notes]
-        of_the_file = list(facts)
+        of_the_file, dead = list(facts), int(self.data.count[self.data.dead].sum())
+        if dead:
+            facts.append(fact("dead_on_arrival", count=dead, units=self.data.n))
         for name, each in self.modes.items():
             own = [f for f in each.facts_at(case) if f.weight != NOTE and f not in of_the_file]
             if each.unfailed(self.design.rows_at(case)):

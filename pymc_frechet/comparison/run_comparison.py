@@ -22,13 +22,13 @@ from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, require_count
 from pymc_frechet.families import catalogue
-from pymc_frechet.families.composition import defective
+from pymc_frechet.families.composition import defective, multiplied
 from pymc_frechet.families.family import Family
 from pymc_frechet.model.formula.design import Design
-from pymc_frechet.model.formula.parsing import Formula, words_in
+from pymc_frechet.model.formula.parsing import TIME, Formula, words_in
 from pymc_frechet.model.predictors import obstacle
 from pymc_frechet.model.search.status import distinct_failures, too_thin
-from pymc_frechet.model.specification import Specification
+from pymc_frechet.model.specification import Specification, as_modelled
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
 
 if TYPE_CHECKING:
@@ -79,6 +79,7 @@ def compare(
     by: None = ...,
     mode: None = ...,
     maxima: bool | None = ...,
+    minima: bool = ...,
     drift: bool = ...,
     fixed: Mapping[str, float] | None = ...,
     executor: Executor | None = ...,
@@ -96,6 +97,7 @@ def compare(
     mode: str | None = ...,
     asked: Mapping[str, Any] | None = ...,
     maxima: bool | None = ...,
+    minima: bool = ...,
     drift: bool = ...,
     fixed: Mapping[str, float] | None = ...,
     executor: Executor | None = ...,
@@ -112,6 +114,7 @@ def compare(
     by: None = ...,
     mode: str,
     maxima: bool | None = ...,
+    minima: bool = ...,
     drift: bool = ...,
     fixed: Mapping[str, float] | None = ...,
     executor: Executor | None = ...,
@@ -128,6 +131,7 @@ def compare(
     mode: str | None = None,
     asked: Mapping[str, Any] | None = None,
     maxima: bool | None = None,
+    minima: bool = False,
     drift: bool = True,
     fixed: Mapping[str, float] | None = None,
     executor: Executor | None = None,
@@ -153,6 +157,7 @@ def compare(
             `{"times": [1000], "forecast": [300]}`.
         maxima: Whether the data are yearly maxima, which adds gev and gumbel. By default they are
             lifetimes, unless they come from a file of peak flows or are marked as maxima.
+        minima: Whether they are yearly minima, such as low flows, which only gev and gumbel take.
         drift: Whether the hazard may drift from the families' own beyond the oldest unit. There is
             no drift with `families` given, or for maxima.
         fixed: Parameters to hold at given values. Families that lack one are left out.
@@ -165,7 +170,7 @@ def compare(
         raise ValueError("asked= goes with by=. Any other result answers for itself.")
     only_real = all(family.real for family in chosen_families(families))
     named = [*words_in(formula), *filter(None, [by, mode])]
-    lifetimes = as_lifetimes(data, only_real or bool(maxima), named)
+    lifetimes = as_lifetimes(data, only_real or bool(maxima), named, minima)
     if lifetimes.reading:
         lifetimes = copy.copy(lifetimes)
         lifetimes.in_use = (*lifetimes.in_use, *named)
@@ -242,9 +247,12 @@ def _specified(
     if "fraction" in design.targets and asked is None:
         families = [defective(key) for key in ("weibull", "lognormal", "loglogistic", "frechet")]
     if data.origin < 0 and any(family.real for family in families):
-        if not all(family.real for family in families):
+        if not all(family.real for family in families) and not (data.minima and asked is None):
             facts.append(fact("not_positive"))
         families = [family for family in families if family.real]
+    is_one_signed = (data.time > 0).all() or (data.time < 0).all()
+    if asked is None and data.maxima and design.targets == [TIME] and is_one_signed:
+        families += [multiplied(family) for family in families if family.real]
     for target in design.targets:
         unfit = [family for family in families if obstacle(family, target)]
         if unfit and len(unfit) < len(families):
@@ -283,6 +291,7 @@ class Plan(NamedTuple):
     def specified(self, data: Lifetimes) -> Findings:
         """The models, before any is fitted."""
         design, priors = _design(data, self.formula, self.bayes), self.options.get("priors") or ()
+        data = as_modelled(data, design, chosen_families(self.families, data.maxima))
         specs, facts = _specified(data, self.families, design, self.fixed, priors)
         twins = _twins([spec.family for spec in specs.values()], [*priors, *self.fixed])
         findings = Findings(data, design, specs, self.seed, self.options, self.families, twins)

@@ -15,6 +15,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
+from pymc_frechet.answers.facts import OF_THE_DATA
 from pymc_frechet.answers.headline import Asked, Headline, headline
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.comparison import Comparison
@@ -195,7 +196,10 @@ def _python_call(result: Comparison, mode: str | None = None) -> str:
     if findings.asked is not None:
         arguments.append(repr(list(findings.specs)))
     options: dict[str, Any] = {"formula": result.design.formula, "mode": mode}
-    options |= {"maxima": result.data.maxima or None, "bayes": None if result.posteriors else False}
+    options |= {
+        "minima" if result.data.minima else "maxima": result.data.maxima or None,
+        "bayes": None if result.posteriors else False,
+    }
     options |= {"fixed": findings.fixed or None}
     if findings.asked is None and not findings.drift and not result.data.maxima:
         options["drift"] = False
@@ -234,7 +238,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
         "data_pictures": list((_pictures_of_maxima if maxima else _data_pictures)(result, case)),
         "members": [(member, parameter_table(member, case, level)) for member in members],
         "own_notes": lambda member: sentences(
-            f for f in member.own_facts if f.topic != "said_by_the_file"
+            f for f in member.own_facts if f.topic not in OF_THE_DATA
         ),
         "parameter_pictures": list(_parameter_pictures(result)),
         "checks": _checks(result),

@@ -23,7 +23,10 @@ _TRAITS = (
     "minima",
     "notes",
     "in_use",
-    "low_outliers",
+    "censored_low",
+    "below",
+    "flows",
+    "years_repeat_by",
 )
 
 

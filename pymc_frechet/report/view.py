@@ -165,12 +165,11 @@ class View:
     @cached_property
     def steps(self) -> pd.DataFrame:
         """The data's own survival curve. Under truncation, the fitted one gives its ends."""
-        steps = survival_curve(self.data)
+        steps = survival_curve(self.data).loc[lambda curve: curve.index > self.data.origin]
         start = self.curve("sf", self.data.entry.min(keepdims=True))[0]
-        start = 1.0 if self.data.dead.any() else start
         end = self.curve("sf", self.data.cutoff.max(keepdims=True))[0]
         end = end if self.data.truncated.all() else 0.0
-        steps["survival"] = end + (start - end) * steps["survival"]
+        steps["survival"] = end + (start - end) * steps["survival"] / (1 - self.data.dead_share)
         steps["before"] = np.append(start, steps["survival"])[:-1]
         if len(steps) > _MOST_POINTS:  # Thin the middle, and keep the tails whole.
             middle = np.linspace(0, len(steps) - 1, _MOST_POINTS).astype(int)

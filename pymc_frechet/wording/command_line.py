@@ -17,6 +17,8 @@ _PHRASES = {
     r"give until=": "give --until",
     r'formula="': '--formula "',
     r'rounded="up", "nearest" or "down"': "--rounded up, nearest or down",
+    r"(give|with) (below|missing)=(?!\")": r"\1 --\2 ",
+    r"(--below|--missing) ([.,])": r"\1\2",
     r"In at=": "In --where",
 }
 

@@ -146,6 +146,14 @@ def formula_misses(where: Mapping[str, Any], gap: float, is_shift: bool, p_value
     )
 
 
+def scales_differ(ratio: float, terms: str) -> str:
+    return (
+        f"The groups' scatter differs up to {roughly(ratio)}-fold, but this formula only shifts "
+        f"one "
+        f'scale, so no level can be trusted. Multiply the whole law with formula="index ~ {terms}".'
+    )
+
+
 def unused_column(column: str, many: bool, ratio: float) -> str:
     name = column if column.isidentifier() else f"`{column}`"
     term = f"(1 | {name})" if many else name
@@ -157,6 +165,7 @@ def unused_column(column: str, many: bool, ratio: float) -> str:
 
 def rounded(step: float, unit: str) -> str:
     return (
-        f"The ages at failure come in steps of {with_unit(number(step), unit)}, which is coarse "
-        'enough to move the answer. If they were rounded, give rounded="up", "nearest" or "down".'
+        f"The ages at failure are all multiples of {number(step)}{f' ({unit})' if unit else ''}, "
+        'which is coarse enough to move the answer. If they were rounded, give rounded="up", '
+        '"nearest" or "down".'
     )

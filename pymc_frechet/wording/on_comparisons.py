@@ -130,19 +130,35 @@ def formula_widened(target: str, columns: Sequence[str]) -> str:
     return f"{what} depends on {in_words(columns)} too, and the answer allows for that."
 
 
-def tail_of_maxima(shape: Sequence[float], chance: float) -> str:
+def tail_of_maxima(shape: Sequence[float], chance: float, minima: bool) -> str:
     middle, low, high = shape
+    tail = "lower tail" if minima else "tail"
+    if low == high == 0:
+        return f"The supported law takes the {tail} to be the Gumbel's, neither heavy nor bounded."
     if low > 0:
-        finding = "The data show a heavy tail"
-    elif high < 0:
-        finding = "The data speak against a heavy tail"
+        finding = f"The data show a heavy {tail}"
+    elif high <= 0:
+        finding = f"The data speak against a heavy {tail}"
     else:
-        finding = "The data leave open whether the tail is heavy"
+        finding = f"The data leave open whether the {tail} is heavy"
     stated = "over 99%" if chance > 0.99 else f"{chance:.0%}"
     stated = "under 1%" if chance < 0.01 else stated
     return (
-        f"{finding}: the GEV's shape is {middle:z.2f} ({low:z.2f} to {high:z.2f}), with a chance "
-        f"of {stated} that it is above 0."
+        f"{finding}: its shape, in a GEV's terms, is {middle:z.2f} ({low:z.2f} to {high:z.2f}), "
+        f"with a chance of {stated} that it is above 0."
+    )
+
+
+def shifted_or_multiplied(shifted: float) -> str:
+    if shifted < 0.1:
+        return (
+            "The data support a formula that multiplies the whole law, and not one that shifts it."
+        )
+    if shifted > 0.9:
+        return "The data support a formula that shifts the law, and not one that multiplies it."
+    return (
+        f"The data leave open whether the formula shifts the law ({shifted:.0%} of the support) or "
+        "multiplies it."
     )
 
 

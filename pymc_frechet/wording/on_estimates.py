@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import inf
 
 from pymc_frechet.errors import counted, in_words
-from pymc_frechet.text import number
+from pymc_frechet.text import number, with_unit
 
 _GIVE_PRIORS = "Give priors= that hold what you know."
 
@@ -28,6 +28,28 @@ def _runaways(ends: Mapping[str, float | None]) -> str:
 
 def said_by_the_file(text: str) -> str:
     return text
+
+
+def dead_on_arrival(count: int, units: int) -> str:
+    return (
+        f"{count:,} of {units:,} units failed at age 0. Every answer counts that share as dead on "
+        "arrival, and the parameters are those of the rest. If 0 means unknown, give missing=0."
+    )
+
+
+def low_floods(zeros: int, outliers: int, level: float | None, unit: str) -> str:
+    kinds = [counted(zeros, "dry year")] if zeros else []
+    kinds += [f"{counted(outliers, 'low outlier')} (multiple Grubbs-Beck test)"] if outliers else []
+    where = "their own station's other floods" if level is None else with_unit(number(level), unit)
+    verb = "counts" if zeros + outliers == 1 else "count"
+    return f"{in_words(kinds)} {verb} only as under {where}. To choose the level, give below=."
+
+
+def on_tied_values(value: float, count: int) -> str:
+    return (
+        f"The law has collapsed on {count} equal values of {number(value)}, and its levels mean "
+        "nothing. Censor them with below=, or if they are a code for no data, give missing=."
+    )
 
 
 def held(name: str, mimics: Sequence[str]) -> str:
