@@ -13,7 +13,7 @@ from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import Assert
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorConstant, TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
@@ -169,13 +169,29 @@ def _draws(dist: TensorVariable, size: Any, data: Lifetimes) -> TensorVariable:
         return Assert(complaint)(first, pt.all(pt.any(seen, axis=0)))
 
 
-def _status_for_arviz(data: Lifetimes, name: str) -> Any:
+class _StatusForArviz(TensorConstant):
     """ArviZ looks in `constant_data` under the variable's own name, which `pm.Data` would refuse.
 
-    Its curve knows no counts and no inspections. With those the status is empty, so that it stops.
+    A copy of the model, as by `pm.do`, would refuse it too. But PyMC copies no data variable that
+    equals an observed value, so this one passes for the times that it belongs to.
     """
-    is_plain = (data.count == 1).all() and (data.exact == data.event).all()
-    return pytensor.shared(data.event.astype(np.int64)[: len(data) if is_plain else 0], name=name)
+
+    times: TensorVariable
+
+    @classmethod
+    def of(cls, data: Lifetimes, times: TensorVariable, name: str) -> "_StatusForArviz":
+        # ArviZ's curve knows no counts and no inspections. With no status for those, it stops.
+        is_plain = (data.count == 1).all() and (data.exact == data.event).all()
+        events = pt.constant(data.event.astype(np.int64)[: len(data) if is_plain else 0])
+        status = cls(events.type, events.data, name)
+        status.times = times
+        return status
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or other is self.times
+
+    def __hash__(self) -> int:
+        return id(self)
 
 
 def observe_lifetimes(
@@ -218,7 +234,8 @@ def observe_lifetimes(
     inputs = [dist.type(), draws.type()]
     observed = ObservedLifetimesRV(inputs, [inputs[1] * 1], ndim_supp=0)
     observed.data = data
-    variable = model.register_rv(observed(dist, draws), name, observed=data.time, dims=names)
+    times = pt.constant(data.time.astype(pytensor.config.floatX), model.name_for(f"{name}_values"))
+    variable = model.register_rv(observed(dist, draws), name, observed=times, dims=names)
     if not data.exact.all() or (data.count != 1).any():
-        model.data_vars.append(_status_for_arviz(data, variable.name))
+        model.data_vars.append(_StatusForArviz.of(data, times, variable.name))
     return variable
