@@ -13,7 +13,7 @@ from pymc_frechet.kernels.rows import Form, Packed, Trace
 _CELLS_AT_ONCE = 8192
 
 
-class _Program:
+class Program:
     """The steps from some inputs to some outputs, over a list of values."""
 
     def __init__(self, inputs: Sequence[Node], outputs: Sequence[Scalar]) -> None:
@@ -40,6 +40,7 @@ class _Program:
         return self.slots[scalar]
 
     def __call__(self, *inputs: Any) -> list[Any]:
+        """The outputs, for arrays of the inputs."""
         values = [*inputs, *self.values[len(inputs) :]]
         fetch = values.__getitem__
         for target, function, sources in self.steps:
@@ -50,7 +51,7 @@ class _Program:
 class _Loop:
     def __init__(self, node: Node, inputs: Sequence[Node]) -> None:
         _, body, state, index, self.count = node.args
-        self.body = _Program([state, index, *inputs], [body])
+        self.body = Program([state, index, *inputs], [body])
 
     def __call__(self, state: Any, *inputs: Any) -> Any:
         for index in range(self.count):
@@ -59,10 +60,10 @@ class _Loop:
 
 
 @cache
-def _program(form: Form, order: int) -> _Program:
+def _program(form: Form, order: int) -> Program:
     trace = Trace(form)
     inputs = [*trace.point, *trace.constants, *trace.numbers, *trace.sums]
-    return _Program(inputs, [*trace.outputs(order), *trace.slopes_in_sums(order)])
+    return Program(inputs, [*trace.outputs(order), *trace.slopes_in_sums(order)])
 
 
 class InterpretedBlock:

@@ -153,6 +153,13 @@ def pymc_dispatchers() -> SimpleNamespace:
     )
 
 
+def numba_registration() -> Any:
+    """The decorator by which PyTensor's Numba back end learns an operation; None if it has gone."""
+    from pytensor.link.numba.dispatch import basic
+
+    return getattr(basic, "register_funcify_and_cache_key", None)
+
+
 def low_rank_adaptation() -> dict[str, Any]:
     """The argument of `nutpie.sample` that makes it learn correlations too."""
     import nutpie

@@ -19,9 +19,37 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pymc_frechet.families.catalogue import family as find_family
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.logs import Tails, uncapped
-from pymc_frechet.families.ops import Array
+from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
+from pymc_frechet.plugin.whole_formulas import applied
+
+_OUTSIDE = {"pdf": (-np.inf, -np.inf), "cdf": (-np.inf, 0.0), "sf": (0.0, -np.inf)}
+"""Each log function below the support, and above it."""
+
+
+def _log_function(
+    xp: Ops, family: Family, part: str, x: Array, shift: Array, *logs: Array
+) -> Array:
+    """The log of the "pdf", the "cdf" or the "sf" at any x."""
+    named, (below, above) = dict(zip(family.parameters, logs, strict=True)), _OUTSIDE[part]
+    outside = (x <= family.origin) | (x >= np.inf)
+    functions = family.logs_of_value(xp, xp.where(outside, 1.0, x), named, shift)
+    if limit := family.tails_at_infinity(xp, named):
+        # A life of inf is that of a unit which never fails, and has that probability.
+        above = limit.cdf if part == "cdf" else limit.sf
+    return xp.where(outside, xp.where(x > 0, above, below), uncapped(xp, getattr(functions, part)))
+
+
+def _quantile(xp: Ops, family: Family, p: Array, shift: Array, *logs: Array) -> Array:
+    named, tails = dict(zip(family.parameters, logs, strict=True)), Tails(xp.log(p), xp.log1p(-p))
+    return family.value_at(xp, family.log_quantile(xp, tails, named) + shift)
+
+
+def _scale_beside_median(xp: Ops, family: Family, names: tuple[str, ...], *logs: Array) -> Array:
+    """It has no need of the median itself, so any search for it is not repeated for each row."""
+    named = dict(zip(names, logs, strict=True))
+    return family.log_scale(xp, family.with_log_quantile(xp, named, 0.0))
 
 
 @dataclass(frozen=True)
@@ -46,22 +74,15 @@ class _Formulas:
         conditions = (record.allows(param) for param, record in zip(params, records, strict=True))
         return check(value, *conditions, msg=", ".join(record.rule for record in records))
 
-    def _at(self, value: Array, params: Any, part: str, below: float, above: float) -> Array:
-        value, family, (logs, shift) = as_double(value), self.family, self._law(params)
-        outside = (value <= family.origin) | pt.isinf(value)
-        functions = family.logs_of_value(TENSOR, TENSOR.where(outside, 1.0, value), logs, shift)
-        inside = uncapped(TENSOR, getattr(functions, part))
-        if limit := family.tails_at_infinity(TENSOR, logs):
-            # A life of inf is that of a unit which never fails, and has that probability.
-            above = limit.cdf if part == "cdf" else limit.sf
-        result = TENSOR.where(outside, TENSOR.where(value > 0, above, below), inside)
+    def _at(self, value: Array, params: Any, part: str) -> Array:
+        logs, shift = self._law(params)
+        result = applied(_log_function, (self.family, part), value, shift, *logs.values())
         return self._checked(result, params, check_parameters)
 
     def quantile(self, p: Array, params: tuple[Array, ...]) -> Array:
         """The quantile function, strictly between 0 and 1."""
-        tails = Tails(TENSOR.log(p), TENSOR.log1p(-p))
         logs, shift = self._law(params)
-        return self.family.value_at(TENSOR, self.family.log_quantile(TENSOR, tails, logs) + shift)
+        return applied(_quantile, (self.family,), p, shift, *logs.values())
 
     def _ends(self, params: tuple[Array, ...]) -> tuple[Array, Array]:
         logs, shift = self._law(params)
@@ -79,15 +100,15 @@ class _Formulas:
 
     def logp(self, value: Array, *params: Array) -> TensorVariable:
         """The log density."""
-        return self._at(value, params, "pdf", -np.inf, -np.inf)
+        return self._at(value, params, "pdf")
 
     def logcdf(self, value: Array, *params: Array) -> TensorVariable:
         """The log of the distribution function."""
-        return self._at(value, params, "cdf", -np.inf, 0.0)
+        return self._at(value, params, "cdf")
 
     def logccdf(self, value: Array, *params: Array) -> TensorVariable:
         """The log of the survival function."""
-        return self._at(value, params, "sf", 0.0, -np.inf)
+        return self._at(value, params, "sf")
 
     def icdf(self, value: Array, *params: Array) -> TensorVariable:
         """The quantile function."""
@@ -241,9 +262,10 @@ class FamilyDistribution(Continuous, metaclass=_FamilyMeta):
         if "median" in params:
             median = family.position(TENSOR, as_double(params.pop("median")))
             logs = {n: family.record(n).linked(TENSOR, as_double(v)) for n, v in params.items()}
+            step = applied(_scale_beside_median, (family, tuple(logs)), *logs.values())
             scale = family.record(family.placement.scale_parameter)
-            solved = scale.value(TENSOR, family.with_log_quantile(TENSOR, logs, median)[scale.name])
-            params[scale.name] = solved.astype(pytensor.config.floatX)
+            solved = family.with_log_scale(TENSOR, logs, median + step)[scale.name]
+            params[scale.name] = scale.value(TENSOR, solved).astype(pytensor.config.floatX)
         return super().dist([params[name] for name in family.parameters], **kwargs)
 
     @classmethod
