@@ -14,7 +14,7 @@ from pymc_frechet.families.logs import Tails
 _RESAMPLES = 2000
 _MOST_RESAMPLED_ROWS = 1000
 _LEAST_SUPPORT = 1e-3
-_LIGHTEST = "lighter than exponential"
+_LIGHT, _LIGHTEST = "lighter than exponential", "doubly exponential"
 
 
 class _Tails(NamedTuple):
@@ -29,9 +29,7 @@ class _Tails(NamedTuple):
 def kind_of_tails(family: Family) -> _Tails:
     """Families of one kind are near-copies beyond the data."""
     if family.real:
-        return _Tails(
-            False, _LIGHTEST if "shape" in family.parameters else "exponential", family.key
-        )
+        return _Tails(False, _LIGHT if "shape" in family.parameters else "exponential", family.key)
     if family.parts or family.knots:
         return _Tails(False, "", family.key)
     # Shapes above the usual ones, since at 1 many families are the exponential.
@@ -41,7 +39,7 @@ def kind_of_tails(family: Family) -> _Tails:
     elif law.exponential_rate() == np.inf:
         # A Weibull's log H is straight in log time, and a Gompertz's grows ever steeper.
         near, far, further = (law.log_quantile(Tails(0.0, -hazard)) for hazard in (1e2, 1e4, 1e6))
-        upper = _LIGHTEST if further - far > 0.9 * (far - near) else "doubly exponential"
+        upper = _LIGHT if further - far > 0.9 * (far - near) else _LIGHTEST
     else:
         upper = "exponential" if law.exponential_rate() else "heavier than exponential"
     return _Tails(bool(np.isfinite(law.lower_tail_index())), upper, "")
@@ -50,12 +48,14 @@ def kind_of_tails(family: Family) -> _Tails:
 def prior_shares(families: Sequence[Family]) -> np.ndarray:
     """Each kind of tails gets one share, so that none wins by being listed many times.
 
-    A Weibull's upper tail gets two. If a heavier one is true, its neighbours on both sides help to
-    cover it; if this is, little else reaches the lower end of a long life's interval.
+    A Weibull's and a Gompertz's upper tails get two. If a heavier one is true, its neighbours on
+    both sides help to cover it; if one of these is, little else reaches the lower end of a long
+    life's interval.
     """
     kinds = [kind_of_tails(family) for family in families]
     listed = Counter(kinds)
-    shares = np.array([(2 if kind.upper == _LIGHTEST else 1) / listed[kind] for kind in kinds])
+    doubled = np.array([kind.upper in (_LIGHT, _LIGHTEST) for kind in kinds])
+    shares = np.where(doubled, 2, 1) / np.array([listed[kind] for kind in kinds])
     return shares / shares.sum()
 
 
