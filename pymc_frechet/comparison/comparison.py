@@ -19,7 +19,7 @@ from pymc_frechet.comparison import ranking
 from pymc_frechet.comparison.doubts import facts_on
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.meaning import facts_on_scaling, facts_on_structure, facts_on_tail
-from pymc_frechet.comparison.standing import standing
+from pymc_frechet.comparison.ranking import standing
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pymc_frechet.answers.facts import OF_THE_DATA, PRIOR, Fact, about, any_of, fact
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.standing import Standing
+from pymc_frechet.comparison.ranking import Standing
 from pymc_frechet.model.search import status
 from pymc_frechet.wording.cautions import sentence
 

@@ -1,7 +1,7 @@
 """The table of a comparison."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,13 @@ _CLEAR_LEAD_IN_AIC = 6.0
 _MOST_FOR_STRUCTURES = 0.85
 """A structure is chosen for its fit within the data, which says little for its tails. The rest of
 the support goes to the flexible hazard, which can follow the same data and then go another way."""
+
+# A smaller difference in AIC or in elpd decides nothing, however small its standard error.
+_NEGLIGIBLE = 2.0
+# A larger one comes with a large standard error only when a few points fit very badly.
+_TOO_LARGE = 8.0
+# A family with hardly a share in the answer is not recommended for being simple.
+_SUPPORTED = 0.05
 
 
 def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -108,3 +115,31 @@ def bayesian_table(
             each.greatest_k,
         )
     return table.sort_values("elpd_loo", ascending=False, kind="stable")
+
+
+class Standing(NamedTuple):
+    """The families that the data cannot tell from the best, best first; and the one to use."""
+
+    tied: list[str]
+    far_but_unsure: list[str]
+    recommended: str
+
+
+def standing(table: pd.DataFrame, noticed: Collection[str] = ()) -> Standing:
+    """Read a ranking. A structure that was `noticed` has already paid for its parameters."""
+    if "elpd_diff" in table:
+        within = table["elpd_diff"] <= (2 * table["diff_se"]).clip(lower=_NEGLIGIBLE)
+        tied = within & (table["elpd_diff"] <= _TOO_LARGE)
+    else:
+        within = tied = table["aic"] <= table["aic"].min() + _NEGLIGIBLE
+    close = table[tied]
+    if close.index.isin(noticed).any():
+        close = close[close.index.isin(noticed)]
+    if "support" in close and (close["support"] >= _SUPPORTED).any():
+        close = close[close["support"] >= _SUPPORTED]
+    sound = close[close["status"] == "converged"]
+    sound = sound if len(sound) else close
+    # Among the equally simple, one whose score cannot be trusted at all comes last.
+    unscored = sound.get("max_pareto_k", 0 * sound["k"]) > 1
+    simplest = (sound["k"] + unscored / 2).idxmin()
+    return Standing(list(table.index[tied]), list(table.index[within & ~tied]), str(simplest))
