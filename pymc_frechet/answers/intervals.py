@@ -75,14 +75,26 @@ class Intervals(ABC):
             laws.append(Drifting(law, end_of_watch(draws, rows), rng) if self.drift else law)
         return laws
 
+    def _on_arrival(self) -> tuple[int, int]:
+        """The units that were dead, and alive. Those that entered late say nothing of this."""
+        data = self.data
+        return data.count[data.dead].sum(), data.count[~data.dead & ~data.late].sum()
+
+    def point_law(self, rows: Rows) -> Law | None:
+        """The law at the estimate, if the answer is that of one classical fit."""
+        typical = [] if self.drift else self.typical_draws(2)
+        if sum(map(len, typical)) != 1:
+            return None
+        (dead, alive), law = self._on_arrival(), typical[0].law(rows)
+        return WithDead(law, dead / (dead + alive)) if dead else law
+
     def drawn_laws(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
         """The same for all units, with any share that is dead on arrival."""
         laws, data = self.laws_of_the_living(rows, seed, most), self.data
         if not data.dead.any():
             return laws
-        # The share has Jeffreys's prior. Units that entered late say nothing of it.
-        dead, alive = data.count[data.dead].sum(), data.count[~data.dead & ~data.late].sum()
-        rng = np.random.default_rng([seed, 2])
+        # The share has Jeffreys's prior.
+        (dead, alive), rng = self._on_arrival(), np.random.default_rng([seed, 2])
         return [WithDead(law, rng.beta(dead + 0.5, alive + 0.5, (law.shape[0], 1))) for law in laws]
 
     def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
@@ -95,7 +107,11 @@ class Intervals(ABC):
             raise ValueError("method= chooses a classical fit's interval; this has only its own.")
         sides = (self.drawn_laws(rows, self._seed, question.most_draws) for rows in question.sides)
         drawn = [question.asked_of(*laws) for laws in zip(*sides, strict=True)]
-        return central_limits(np.concatenate(drawn), level)
+        found = central_limits(np.concatenate(drawn), level)
+        if self.data.dead.any():
+            fitted = [law for rows in question.sides if (law := self.point_law(rows))]
+            found[0] = question.asked_of(*fitted)[0] if fitted else found[0]
+        return found
 
     def known_shapes(self) -> list[Law]:
         """A law of each family, if all but its scale is held."""

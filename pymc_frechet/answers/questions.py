@@ -65,6 +65,13 @@ def _return_level(law: Law, period: np.ndarray) -> np.ndarray:
     return law.log_quantile_at_logit(np.log(period - 1))
 
 
+def _risks(laws: list[Law], age: np.ndarray, horizons: np.ndarray) -> np.ndarray:
+    """The chance that a unit of this age fails within each horizon: [horizon, draw, unit]."""
+    later = age + horizons[:, None, None]
+    drop = np.concatenate([law.logsf(later) - law.logsf(age) for law in laws], axis=1)
+    return -np.expm1(np.minimum(np.nan_to_num(drop, nan=-np.inf), 0))
+
+
 class Answers(Intervals):
     """Survival, hazard, lives and forecasts, each a frame of `estimate`, `lower` and `upper`.
 
@@ -279,7 +286,8 @@ class Answers(Intervals):
         """How many of the units still running will fail within each further `horizon`.
 
         The interval is predictive: it holds the doubt about the parameters, and the luck of the
-        units themselves. Failed units are not replaced.
+        units themselves. The estimate is the draws' mean, or a classical fit's plug-in value.
+        Failed units are not replaced.
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
@@ -296,11 +304,11 @@ class Answers(Intervals):
         ):
             laws = self._laws_for_a_forecast(rows.take(chunk), seed, _DRAWS_FOR_A_FORECAST)
             age, count = units.lower[chunk], units.count[chunk]
-            later = age + index.to_numpy()[:, None, None]
-            drop = np.concatenate([law.logsf(later) - law.logsf(age) for law in laws], axis=1)
-            risk = -np.expm1(np.minimum(np.nan_to_num(drop, nan=-np.inf), 0))
-            expected = expected + (risk @ count).mean(axis=1)
+            risk = _risks(laws, age, index.to_numpy())
             drawn = drawn + rng.binomial(count, risk).sum(axis=2)
+            if fitted := self.point_law(rows.take(chunk)):
+                risk = _risks([fitted], age, index.to_numpy())
+            expected = expected + (risk @ count).mean(axis=1)
         tail = (1 - level) / 2
         lower, upper = np.quantile(drawn, [tail, 1 - tail], axis=1, method="inverted_cdf")
         if not self.data.failures and not self._has_given_priors:

@@ -253,6 +253,14 @@ def lifetimes_of(
         and "lower" not in roles
     ):
         said.append("no status column")
+    flows = [name for name in table.frame if names.quantity_in(name) in ("flow", "rain")]
+    time = roles.get("time", "")
+    is_calendar_or_flow = time in flows or names.part_of_calendar(time)
+    if flows and is_calendar_or_flow and not told.maxima and set(roles) == {"time"}:
+        table.notes.append(
+            f"{time!r} was read as the lives of units. For floods or low flows, give maxima=True "
+            "(--maxima) or minima=True (--minima)."
+        )
     is_list = "list" in table.frame and table.remarks
     data.reading = ", ".join(table.remarks if is_list else said + table.remarks)
     data.unit, data.lines, data.notes = unit, table.lines, tuple(table.notes)

@@ -19,6 +19,7 @@ from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
 from pymc_frechet.reading.extremes import yearly_record
 from pymc_frechet.reading.formats.delimited import read_text
+from pymc_frechet.reading.formats.nevada import is_a_chart, read_chart
 from pymc_frechet.reading.formats.peaks import as_usgs, usgs_name
 from pymc_frechet.reading.formats.workbook import read_workbook
 from pymc_frechet.reading.table import Table
@@ -180,7 +181,11 @@ def read_lifetimes(
             )
         if frame.empty:
             raise DataError("The sample is empty: the frame has no rows.")
-        table = Table(frame)
+        table, header = Table(frame), list(source.columns)
+        if not wanted and is_a_chart([header]):
+            table = read_chart(
+                [header, *frame.to_numpy(object).tolist()], np.arange(len(frame) + 1)
+            )
     else:
         raw = _bytes_of(source)
         if raw.startswith(b"\xd0\xcf\x11\xe0"):
