@@ -8,11 +8,13 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
+from importlib.metadata import version
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from packaging.version import Version
 
 
 @cache
@@ -30,7 +32,7 @@ def _has_data_trees() -> bool:
 
 def standard_error_ddof() -> int:
     """The degrees of freedom that ArviZ takes off in the standard error of an elpd."""
-    return int(_has_data_trees())
+    return int(_has_data_trees() and Version(version("arviz-stats")) >= Version("1.3.2"))
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:

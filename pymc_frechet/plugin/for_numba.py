@@ -94,7 +94,7 @@ def _for_numba(op: ValueAndSlopes, node: Apply, **_: Any) -> tuple[Any, str]:
 
         return numba.boolean(out_kind, kinds), generate
 
-    @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[call-overload]
     def value_and_slopes(*vectors: Any) -> Any:
         out = np.empty((rows, vectors[longest].shape[0]))
         if not fill(out, vectors):  # type: ignore[call-arg]
