@@ -1,29 +1,25 @@
 """How often the 95% intervals of `pf.compare` hold the truth, and at what width.
 
 Arguments choose sets of designs: plain, structured, maxima, alarms. The truths come from SciPy.
-The interval score is the width on the log of the life, plus 40 times any miss. `release_scores.csv`
-holds what this script gives for version 1.0.0, which answered with the stacking average.
+The interval score is the width on the log of the life, plus 40 times any miss. Its yardstick is one
+Weibull fit to the same sample. The tables are those of `drift=False`; the price of drift follows.
 """
 
 import argparse
-import multiprocessing
-import warnings
-from concurrent.futures import ProcessPoolExecutor
+import copy
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
 import pymc_frechet as pf
+from benchmarks.trials import REPLICATES, SAMPLING, SEED, in_parallel, scored
 
-SEED = 2026
-REPLICATES = 200
 STRUCTURED_REPLICATES = 100
-SAMPLING = {"draws": 500, "tune": 300, "chains": 2, "cores": 1}
 SHARES = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 PERIODS = np.array([10, 100])
+REACHES = np.array([1.25, 1.5, 2, 4])
 
 
 class Defective:
@@ -64,6 +60,7 @@ DESIGNS = {
         "gamma 3, 30": design(stats.gamma(3), 30),
         "Frechet 3, 40": design(stats.invweibull(3), 40),
         "Gumbel 4 1, 50": design(stats.gumbel_r(4, 1), 50),
+        "Gompertz, 200, 20%": design(stats.gompertz(0.02), 200, 0.2),
     },
     "structured": {
         "defective, 500": (Defective(), 500, 1000.0, np.array([0.01, 0.03, 0.05])),
@@ -85,70 +82,88 @@ def sample_of(kind, name, number, seed=SEED):
     return pf.Lifetimes(np.minimum(life, end), life <= end)
 
 
-def randomly_censored(number):
+def randomly_censored(number, loaded=False):
+    """150 Weibull units, censored at random, at three loads that may shorten their lives."""
     rng = np.random.default_rng([SEED, 99, number])
     life, end = 700 * rng.weibull(1.3, 150), rng.uniform(300, 1500, 150)
-    return pf.Lifetimes(np.minimum(life, end), life <= end)
+    load = np.resize([1.0, 1.5, 2.0], 150)
+    life = life / load if loaded else life
+    return pf.Lifetimes(np.minimum(life, end), life <= end, covariates={"load": load})
 
 
-def raises_the_alarm(number):
-    result = pf.compare(randomly_censored(number), random_seed=number, **SAMPLING)
-    return "no family here fits" in result.verdict
+def raises_the_alarm(bayes, formula, number):
+    data = randomly_censored(number, loaded=bool(formula))
+    result = pf.compare(data, None, formula, bayes, number, **(SAMPLING if bayes else {}))
+    return any(caution.kind == "misfit" for caution in result.cautions())
+
+
+def lives_scored(result, law, shares):
+    return scored(np.log(result.quantile(shares).clip(lower=1e-300)), np.log(law.ppf(shares)))
 
 
 def replicate(kind, bayes, task):
+    """A row for each life that is asked for, and one for each multiple of the watch."""
     name, number = task
-    law, _, _, asked = DESIGNS[kind][name]
+    (law, _, end, asked), data = DESIGNS[kind][name], sample_of(kind, name, number)
     options = (SAMPLING if bayes else {}) | ({"maxima": True} if kind == "maxima" else {})
-    with warnings.catch_warnings(action="ignore"):
-        data = sample_of(kind, name, number)
-        result = pf.compare(data, bayes=bayes, random_seed=number, **options)
-        answer = np.log(result.quantile(asked).clip(lower=1e-300))
-    truth, lower, upper = np.log(law.ppf(asked)), answer["lower"], answer["upper"]
-    miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-    columns = {"design": name, "p": asked, "covered": miss == 0, "score": upper - lower + 40 * miss}
-    return pd.DataFrame(columns).assign(structured="(" in result.recommended).reset_index(drop=True)
+    drifting = pf.compare(data, bayes=bayes, random_seed=number, **options)
+    trusting = copy.copy(drifting)
+    trusting.drift = False
+    cells = lives_scored(trusting, law, asked).assign(
+        design=name, p=asked, structured="(" in trusting.recommended
+    )
+    if kind != "plain":
+        return cells, pd.DataFrame()
+    cells["weibull"] = lives_scored(pf.fit(data, "weibull"), law, asked)["score"]
+    reaches = REACHES[law.sf(REACHES * end) > 0.01]
+    if not reaches.size:
+        return cells, pd.DataFrame()
+    on, off = (lives_scored(each, law, law.cdf(reaches * end)) for each in (drifting, trusting))
+    spans = {"with drift": np.exp(on["width"]), "without": np.exp(off["width"])}
+    return cells, pd.DataFrame(spans).assign(design=name, reach=reaches)
 
 
-def run(kind, bayes, jobs):
+def run(kind, bayes):
     replicates = STRUCTURED_REPLICATES if kind == "structured" else REPLICATES
     tasks = [(name, number) for name in DESIGNS[kind] for number in range(replicates)]
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        rows = pd.concat(pool.map(partial(replicate, kind, bayes), tasks, chunksize=20))
-    return rows.groupby(["design", "p"], sort=False).mean()
-
-
-def show(kind, bayes, cells):
-    covered = 100 * cells["covered"]
+    rows, prices = map(
+        pd.concat, zip(*in_parallel(partial(replicate, kind, bayes), tasks), strict=True)
+    )
+    cells = rows.groupby(["design", "p"], sort=False).mean()
+    covered = 100 * cells["held"]
     print(f"\n{kind}, bayes={bayes}: coverage, %")
     print(covered.unstack(sort=False).round(1).to_string())
     print(f"mean {covered.mean():.1f}, least {covered.min():.1f}")
     structured = 100 * cells["structured"].groupby("design", sort=False).mean()
     print("a structured model is recommended, %:", *structured.round(1), flush=True)
-    released = Path(__file__).with_name("release_scores.csv")
-    if kind == "plain" and released.exists():
-        scores = pd.read_csv(released).query("bayes == @bayes").set_index(["design", "p"])["score"]
-        log_ratios = np.log(cells["score"] / scores)
+    if kind == "plain":
+        log_ratios = np.log(cells["score"] / cells["weibull"])
         finite = log_ratios[np.isfinite(log_ratios)]
-        print(f"interval score, over that of version 1.0.0: {np.exp(finite.mean()):.3f}")
-        print(f"cells left out for an open interval: {len(cells) - len(finite)}", flush=True)
+        print(f"interval score, over that of one Weibull fit: {np.exp(finite.mean()):.3f}")
+        print(f"cells left out for an open interval: {len(cells) - len(finite)}")
+        print("The median upper over lower limit of a life, by its multiple of the watch:")
+        print(prices.groupby(["design", "reach"]).median().round(2).to_string(), flush=True)
+    return cells.reset_index().assign(bayes=bayes)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=[*DESIGNS, "alarms"])
-    parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--no-bayes", action="store_true", help="leave out the runs that sample")
     parser.add_argument("--output", help="write every cell as CSV")
     given, tables = parser.parse_args(), []
     for kind in given.kinds:
-        if kind == "alarms":
-            alarms = sum(map(raises_the_alarm, range(REPLICATES)))
-            print(f"alarms on a true Weibull: {alarms} of {REPLICATES}")
-            continue
         for bayes in (False,) if given.no_bayes else (False, True):
-            cells = run(kind, bayes, given.jobs)
-            show(kind, bayes, cells)
-            tables.append(cells.reset_index().assign(bayes=bayes))
+            if kind != "alarms":
+                tables.append(run(kind, bayes))
+                continue
+            for formula in (None, "log(load)"):
+                alarms = sum(
+                    in_parallel(partial(raises_the_alarm, bayes, formula), range(REPLICATES))
+                )
+                print(
+                    f"misfit, bayes={bayes}, formula={formula}: {alarms} of {REPLICATES}",
+                    flush=True,
+                )
     if given.output:
         pd.concat(tables).round(4).to_csv(given.output, index=False)

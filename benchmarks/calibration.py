@@ -3,12 +3,15 @@
 Arguments choose models by their position, from 0.
 """
 
+import copy
 import sys
+from functools import partial
 
 import numpy as np
 from scipy.stats import chisquare
 
 import pymc_frechet as pf
+from benchmarks.trials import in_parallel
 from pymc_frechet.answers.draws import Draws
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.bayes.sampling import sample_priors
@@ -50,7 +53,8 @@ def replicate(key, formula, n, end, seed):
     # The default priors look at the data's centre, and here must not: they are those of a blank.
     blank = specify(pf.Lifetimes(np.ones(n), covariates=covariates), key, formula, None, None)
     truth, data = sample_from(blank, end, np.random.default_rng([7, seed]))
-    priors = blank.on(specify(data, key, formula, None, None).spec)
+    priors = copy.copy(blank)
+    priors.spec = specify(data, key, formula, None, None).spec
     post = sample_priors(priors, 500, 2, seed, target_accept=0.95, cores=1)
     drawn, kept = (
         quantities(priors, post._chains.values),
@@ -62,8 +66,7 @@ def replicate(key, formula, n, end, seed):
 
 if __name__ == "__main__":
     for model in [MODELS[int(i)] for i in sys.argv[1:]] or MODELS:
-        with np.errstate(all="ignore"):
-            ranks = [replicate(*model, seed) for seed in range(REPLICATES)]
+        ranks = in_parallel(partial(replicate, *model), range(REPLICATES))
         bins = {
             name: np.bincount([r[name] // 10 for r in ranks], minlength=10) for name in ranks[0]
         }
