@@ -5,6 +5,7 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
@@ -132,3 +133,22 @@ def test_a_built_model_and_predict_agree_on_new_units():
     theirs = drawn.predictions["time"].values.reshape(-1, 2)
     ours = post.predict({"x": [0.2, 1.0], "g": ["c", "a"]})
     assert ours.shape == (400, 2) and (stats.ks_2samp(ours, theirs).pvalue > 0.01).all()
+
+
+def test_arviz_finds_the_status_of_a_modellers_own_model_and_a_copy_works():
+    fans = pf.load_dataset("generator_fans").to_frame()
+    fans = pf.read_lifetimes(fans.loc[fans.index.repeat(fans["count"])].drop(columns="count"))
+    with pm.Model() as model:
+        pf.observe_lifetimes("hours", pm.Exponential.dist(scale=pm.LogNormal("scale", 10)), fans)
+    idata = pm.to_inference_data(prior={"scale": np.ones(3)}, model=model)
+    np.testing.assert_array_equal(idata.constant_data["hours"], fans.event)
+    assert [each.name for each in pm.do(model, {"scale": 9.0}).observed_RVs] == ["hours"]
+
+
+def test_set_data_moves_interactions_and_transforms():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(1, 3, (30, 3)), columns=["time", "a", "b"])
+    model, new = pf.build_model(frame, "weibull", "a * b + log(a)"), frame[:3] + 1
+    pm.set_data({"a_data": new["a"], "b_data": new["b"]}, model=model)
+    np.testing.assert_allclose(model["a:b_data"].get_value(), new["a"] * new["b"])
+    np.testing.assert_allclose(model["log(a)_data"].get_value(), np.log(new["a"]))

@@ -10,6 +10,7 @@ import pymc_frechet as pf
 from benchmarks.convergence import simulated_fleet
 from pymc_frechet.bayes import for_arviz, loo
 from pymc_frechet.bayes.checks import misfits
+from pymc_frechet.bayes.group_loo import group_loglik
 from pymc_frechet.kernels.compiled import kernel
 from pymc_frechet.plugin import compat
 from tests.support import expanded, load
@@ -175,8 +176,9 @@ def test_known_and_new_groups(valve_seats):
 
 
 def test_leaving_out_a_group_integrates_over_its_effect(valve_seats):
-    draws, level = valve_seats.draws.thinned(3), valve_seats.design.groups[0].levels.get_loc(394)
-    data = valve_seats.data.take(np.flatnonzero(valve_seats.data.covariates["engine"] == 394))
+    draws = valve_seats.draws.thinned(3)
+    in_group = valve_seats.data.covariates["engine"].to_numpy() == 394
+    data = valve_seats.data.take(np.flatnonzero(in_group))
     effects, expected = np.linspace(-6, 6, 4001)[:, None], []
     for power, scale, sd in zip(
         *np.exp([*map(draws.log_params.get, ("power", "scale"))]), draws.sds[0], strict=True
@@ -184,9 +186,7 @@ def test_leaving_out_a_group_integrates_over_its_effect(valve_seats):
         law = stats.weibull_min(power, scale=scale * np.exp(effects * sd))
         loglik = np.where(data.event, law.logpdf(data.time), law.logsf(data.time)).sum(axis=1)
         expected.append(logsumexp(loglik + stats.norm.logpdf(effects[:, 0])) + np.log(0.003))
-    assert loo.group_loglik(draws, valve_seats.draws, [0], level) == pytest.approx(
-        expected, abs=1e-3
-    )
+    assert group_loglik(draws, valve_seats.draws, in_group) == pytest.approx(expected, abs=1e-3)
     by_group = valve_seats.loo(group="engine", refit=True)
     assert by_group.n_data_points == 41
     assert valve_seats.loo().elpd - 6 < by_group.elpd < valve_seats.loo().elpd + 1
@@ -231,5 +231,7 @@ def test_a_large_sample_skips_only_smoothing_that_changes_nothing():
     post = pf.sample(times, "weibull", draws=300, chains=2)
     theirs, ours = az.loo(post.idata, pointwise=True), post.loo()
     assert ours.elpd == pytest.approx(getattr(theirs, "elpd", None) or theirs.elpd_loo, abs=0.05)
-    assert ours.pareto_k.values[times.argmax()] != 0
-    assert (ours.pareto_k == 0).mean() > 0.9
+    # A k is ArviZ's or none at all, and every one that matters is computed.
+    computed = ours.pareto_k.notnull().values
+    np.testing.assert_allclose(ours.pareto_k[computed], theirs.pareto_k[computed], atol=0.1)
+    assert not computed.all() and theirs.pareto_k[~computed].max() < 0.5

@@ -105,6 +105,8 @@ def test_report_and_save(tmp_path):
         "ranking.csv",
         "parameters.csv",
         "tails.csv",
+        "result.json",
+        "lifetimes.nc",
     }
 
 
@@ -174,7 +176,7 @@ def test_ctrl_c_stops_cleanly_and_writes_nothing(tmp_path):
             assert process.wait(60) == 130
         finally:
             process.kill()
-        assert [line for line in process.stderr if line.strip() and " of 9" not in line] == [
+        assert [line for line in process.stderr if line.strip() and " of 11" not in line] == [
             "Stopped.\n"
         ]
     assert [path.name for path in tmp_path.iterdir()] == ["fans.csv"]

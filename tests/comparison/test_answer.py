@@ -20,13 +20,13 @@ def test_a_tail_does_not_gain_by_being_listed_often():
 @pytest.mark.parametrize("bayes", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_intervals_hold_lives_far_beyond_the_data(bayes):
     tasks = [("lognormal 0.8, 200, 10%", number) for number in range(1000, 1020)]
-    covered = [answer_coverage.replicate("plain", bayes, task)["covered"] for task in tasks]
+    covered = [answer_coverage.replicate("plain", bayes, task)[0]["held"] for task in tasks]
     assert np.mean(covered, axis=0).min() >= 0.8
 
 
 def test_a_limit_in_which_most_units_never_fail_does_not_open_the_interval():
     data = answer_coverage.sample_of("plain", "lognormal 0.8, 200, 10%", 19)
-    result = pf.compare(data, bayes=False)
+    result = pf.compare(data, bayes=False, drift=False)
     assert result.table.loc["eofie", ["status", "support"]].tolist() == ["boundary", 0]
     median = result.quantile(0.5).iloc[0]
     assert median["lower"] < 1 < median["upper"] < 100

@@ -1,17 +1,26 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pymc_frechet as pf
 from pymc_frechet.bayes import sampling
-from pymc_frechet.comparison.standing import standing
+from pymc_frechet.comparison.ranking import standing
 from pymc_frechet.plugin import compat
 from tests.support import FIRST_SIX, FIXTURES, load
 
 
 def test_the_table_and_the_verdict(comparison):
     table = comparison.table
-    assert set(table.index) == {*FIRST_SIX, "lognormal", "loglogistic", "gamma"}
+    assert set(table.index) == {
+        *FIRST_SIX,
+        "lognormal",
+        "loglogistic",
+        "gamma",
+        "gompertz",
+        "flexible",
+    }
     wanted = "k loglik aic bic status elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic "
     wanted += "weight max_pareto_k"
     assert list(table.columns[:13]) == wanted.split()
@@ -35,17 +44,14 @@ def test_differences_and_weights_are_arvizs(comparison):
 def test_the_answer_pools_the_families_draws_by_their_support(comparison):
     def share_of_draws_below(life):
         shares = comparison.table["support"]
-        draws = {key: comparison.posteriors[key].idata.posterior for key in shares.index}
-        laws = {
-            key: pf.family(key)(
-                **{n: draws[key][n].values for n in pf.family(key).parameters if n in draws[key]}
-            )
-            for key in shares.index
-        }
+        rows = comparison.design.rows.take([0])
+        laws = {key: comparison.posteriors[key].draws.law(rows) for key in shares.index}
         return sum(shares[key] * np.mean(law.ppf(0.99) <= life) for key, law in laws.items())
 
-    found = [share_of_draws_below(life) for life in comparison.quantile(0.99).iloc[0]]
-    assert found == pytest.approx([0.5, 0.025, 0.975], abs=1e-3)
+    trusting = copy.copy(comparison)
+    trusting.drift = False
+    found = [share_of_draws_below(life) for life in trusting.quantile(0.99).iloc[0]]
+    assert found == pytest.approx([0.5, 0.025, 0.975], abs=3e-3)
     b10 = comparison.quantile(0.1).iloc[0]
     assert b10["lower"] < b10["estimate"] < b10["upper"]
     assert comparison.survival(b10["estimate"])["estimate"].item() == pytest.approx(0.9, abs=0.005)

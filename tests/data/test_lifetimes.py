@@ -10,7 +10,6 @@ from tests.support import expanded
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: pf.Lifetimes([1, 0, 2]), r"Row 2 \(index 1\): time is 0"),
         (lambda: pf.Lifetimes([1, 2, -3]), "Row 3 .* time is -3"),
         (lambda: pf.Lifetimes([np.nan, 1]), "Row 1 .*NaN"),
         (lambda: pf.Lifetimes([1, np.inf]), "Row 2 .* infinite"),

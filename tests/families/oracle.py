@@ -58,6 +58,7 @@ SURVIVAL = {
     "goie": lambda x, a, b, s: gompertz(-log(frechet(x, 1, s)), a, b),
     "golo": lambda x, a, b, power, s: gompertz(power * log1p(x / s), a, b),
     "goe": lambda x, a, b, s: gompertz(x / s, a, b),
+    "gompertz": lambda x, eta, s: gompertz(x / s, eta, 1),
     "loglogistic": lambda x, power, s: 1 / (1 + (x / s) ** power),
     "weibull": lambda x, power, s: exp(-((x / s) ** power)),
     "exponential": lambda x, s: exp(-x / s),

@@ -98,6 +98,7 @@ def test_draws_pass_a_ks_test(key):
         ("inverted(weibull)", (1.7, 0.5), stats.invweibull(1.7, scale=2)),
         ("cdf_power(weibull)", (3, 1.2, 2), stats.exponweib(3, 1.2, scale=2)),
         ("goe", (0.01, 1, 9), stats.gompertz(0.01, scale=9)),
+        ("gompertz", (0.01, 9), stats.gompertz(0.01, scale=9)),
         ("loglogistic", (1.7, 2), stats.fisk(1.7, scale=2)),
         ("lognormal", (0.7, 2), stats.lognorm(0.7, scale=2)),
         ("gamma", (2.5, 2), stats.gamma(2.5, scale=2)),
@@ -150,7 +151,7 @@ def test_mistakes_are_named(call, message):
 
 
 def test_keys_ignore_case_and_have_aliases():
-    assert len(LIFETIME_FAMILIES) == 29
+    assert len(LIFETIME_FAMILIES) == 30
     found = [
         pf.family(key).key for key in ("ALTF", "eir", "inverse_weibull", "eie", "kuie", "ofie")
     ]

@@ -85,7 +85,7 @@ def test_a_random_file_is_read_rightly_or_stops(layout):
             continue
         with pytest.raises(pf.DataError):
             read(text)
-        assert (truth if outcome == "q" else None) in readings(text), text
+        assert (truth in readings(text)) == (outcome == "q"), text
 
 
 ADVICE = {

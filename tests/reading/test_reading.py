@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlsxwriter
 
 import pymc_frechet as pf
 from pymc_frechet.reading import table
@@ -235,3 +236,21 @@ def test_limits_are_refused_at_once(monkeypatch):
         archive.writestr("xl/worksheets/sheet1.xml", " " * 3 * 10**6)
     with pytest.raises(pf.DataError, match="unpacks to 3 MB"):
         read(packed.getvalue())
+
+
+def test_formulas_that_xlsxwriter_never_calculated_are_not_zeros(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["hours", "failed"])
+        for row, hours in enumerate([120, 340, 500, 500], 1):
+            sheet.write_row(row, 0, [hours, f"=IF(A{row + 1}<500,1,0)"])
+    with pytest.raises(pf.DataError, match="formula"):
+        pf.read_lifetimes(tmp_path / "book.xlsx")
+
+
+def test_a_date_is_a_cutoff_for_each_unit_by_its_installation():
+    frame = pd.DataFrame(
+        {"installed": ["2024-01-01", "2024-01-11"], "removed": ["2024-01-05", "2024-01-20"]}
+    )
+    data = pf.read_lifetimes(frame, installed="installed", removed="removed", cutoff="2024-01-31")
+    assert (data.time.tolist(), list(data.cutoff)) == ([4, 9], [30, 20])

@@ -1,0 +1,50 @@
+"""Each kind of caution, and the sentences that stand for the facts."""
+
+import inspect
+
+import pytest
+
+import pymc_frechet as pf
+from pymc_frechet.answers.facts import KINDS, TOPICS
+from pymc_frechet.wording import on_answers, on_comparisons, on_estimates
+from tests.support import FIXTURES
+
+CASES = FIXTURES / "cases"
+RAISED_BY = {
+    "reading": lambda: pf.fit(CASES / "whole_months.csv", "weibull").cautions(),
+    "misfit": lambda: pf.fit("carbon_fibres_10mm", "exponential").cautions(),
+    "extrapolation": lambda: pf.fit("motor_insulation", "weibull", formula="celsius").cautions(
+        {"celsius": 100}
+    ),
+    "undetermined": lambda: pf.fit(CASES / "no_failures.csv", "weibull").cautions(),
+    "prior": lambda: pf.sample([3.0], "weibull", draws=200).cautions(),
+    "computation": lambda: pf.fit("leukaemia", "altf").cautions(),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_raised(kind):
+    cautions = RAISED_BY[kind]()
+    assert kind in [caution.kind for caution in cautions]
+    assert all(isinstance(caution, pf.Caution) and caution.text for caution in cautions)
+
+
+def test_a_sound_fit_has_none():
+    assert pf.fit("ball_bearings", "lognormal").cautions() == []
+
+
+def test_each_topic_has_one_sentence():
+    names = [
+        name
+        for module in (on_answers, on_comparisons, on_estimates)
+        for name, function in inspect.getmembers(module, inspect.isfunction)
+        if function.__module__ == module.__name__
+    ]
+    assert [topic for topic in TOPICS if names.count(topic) != 1] == []
+
+
+def test_what_undermines_the_headline_stands_under_it():
+    result = pf.compare(CASES / "bent_stress.csv", formula="log(volts)", bayes=False)
+    first, shown = result.cautions()[0], " ".join(str(result).split())
+    assert first.kind == "misfit"
+    assert shown.index("B10") < shown.index(first.text) < shown.index(result.basis)

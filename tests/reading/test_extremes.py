@@ -1,0 +1,87 @@
+"""Records of maxima and minima, as agencies keep them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pymc_frechet as pf
+from pymc_frechet.data.low_floods import low_outliers, p_values
+from tests.support import FIXTURES
+
+CASES = FIXTURES / "cases"
+# Orestimba Creek near Newman, 1932 to 2013: England and others, Bulletin 17C, example 2
+ORESTIMBA = """4260 345 516 1320 1200 2180 3230 115 3440 3070 1880 6450 1290 5970 782 0 0 335 175
+2920 3660 147 0 16 5620 1440 10200 5380 448 0 1740 8300 156 560 128 4200 0 5080 1010 584 0 1510 922
+1010 0 0 4360 1270 5210 1130 5550 6360 991 50 6990 112 0 0 4 1260 888 4190 12 12000 3130 3320 9470
+833 2550 958 425 2790 2990 1820 1630 0 2110 310 4400 4440 0 6250"""
+
+
+@pytest.fixture(scope="module")
+def daily():
+    return pd.read_csv(CASES / "daily_flows.csv", parse_dates=["date"])
+
+
+def test_the_low_outliers_of_bulletin_17c():
+    flows = np.array(ORESTIMBA.split(), float)
+    assert low_outliers(flows) == 30
+    data = pf.fit(pd.DataFrame({"flow": flows}), "gev").data
+    assert (~data.exact).sum() == 30 and set(data.upper[~data.exact]) == {782}
+
+
+def test_the_tests_p_values_are_uniform_on_normal_samples():
+    samples = np.sort(np.random.default_rng(0).standard_normal((400, 40)), axis=1)
+    chances = np.array([p_values(sample) for sample in samples])
+    assert min(stats.kstest(chances[:, rank], "uniform").pvalue for rank in (0, 5, 19)) > 0.01
+
+
+def test_a_positive_family_by_itself_gets_the_whole_record_but_its_zeros():
+    flows = np.array(ORESTIMBA.split(), float)
+    data = pf.read_lifetimes(pd.DataFrame({"flow": flows}), maxima=True)
+    assert (~pf.fit(data, "lognormal").data.exact).sum() == 12
+
+
+@pytest.mark.parametrize(("month", "year"), [(1, "YE-DEC"), (10, "YE-SEP")])
+@pytest.mark.parametrize("kind", ["maxima", "minima"])
+def test_a_series_gives_each_complete_years_extreme(daily, month, year, kind):
+    years = daily.set_index("date")["flow"].resample(year).agg([kind[:3], "size"])
+    data = pf.read_lifetimes(daily, year_starts=month, **{kind: True})
+    np.testing.assert_array_equal(np.abs(data.time), years.query("size > 300")[kind[:3]])
+
+
+def test_a_year_with_many_days_missing_is_left_out_and_named(daily):
+    gappy = daily[~daily["date"].between("2011-03-01", "2011-08-01")]
+    fit = pf.fit(pf.read_lifetimes(gappy, maxima=True, year_starts=1), "gumbel")
+    assert fit.n == 19
+    assert any(each.kind == "reading" and "2011" in each.text for each in fit.cautions())
+
+
+def test_peaks_over_a_threshold_are_not_taken_as_years(daily):
+    peaks = daily[daily["flow"] > daily["flow"].quantile(0.99)]
+    with pytest.raises(pf.DataError, match="peaks over a threshold"):
+        pf.read_lifetimes(peaks, maxima=True)
+
+
+def test_a_gev_on_tied_values_is_not_converged_by_either_engine():
+    values = pf.read_lifetimes(CASES / "dry_years.csv", maxima=True, below=0)
+    assert pf.fit(values, "gev").status != "converged"
+    assert pf.sample(values, "gev", draws=200, chains=2).status != "converged"
+
+
+def test_minima_are_the_maxima_of_the_negated_values():
+    flows = pd.read_csv(CASES / "low_flows.csv")["flow"]
+    peer = stats.genextreme(*stats.genextreme.fit(-flows))
+    fit = pf.fit(pf.read_lifetimes(CASES / "low_flows.csv", minima=True), "gev")
+    assert fit.return_level(20)["estimate"].item() == pytest.approx(-peer.isf(1 / 20), rel=1e-3)
+    assert fit.quantile(0.05)["estimate"].item() == pytest.approx(-peer.isf(1 / 20), rel=1e-3)
+    assert fit.survival(3)["estimate"].item() == pytest.approx(peer.cdf(-3), rel=1e-3)
+
+
+def test_an_index_multiplies_the_whole_law():
+    region = pd.read_csv(CASES / "region.csv")
+    fit = pf.fit(region, "gev", formula="index ~ station")
+    factors = np.exp([0, *fit.coef.values()])[region["station"].str[1:].astype(int)]
+    shape, loc, scale = (fit.params[name] for name in ("shape", "loc", "scale"))
+    peer = stats.genextreme(-shape, loc * factors, scale * factors)
+    seen = np.where(fit.data.exact, peer.logpdf(region["flow"]), peer.logcdf(fit.data.upper))
+    assert fit.status == "converged" and fit.loglik == pytest.approx(seen.sum())

@@ -1,0 +1,87 @@
+"""A Nevada chart reads alike however it is spelt, or stops."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_frechet as pf
+from tests.support import FIXTURES
+
+PATH = FIXTURES / "cases" / "returns_chart.csv"
+CHART = pd.read_csv(PATH, dtype=str, keep_default_na=False)
+
+
+def rows_of(data):
+    return np.column_stack([data.lower, data.upper, data.count]).tolist()
+
+
+def spelt(spelling):
+    def respell(month):
+        return pd.Timestamp(month).strftime(spelling)
+
+    chart = CHART.assign(Month=CHART["Month"].map(respell))
+    return chart.rename(columns={month: respell(month) for month in CHART.columns[2:]})
+
+
+def read(tmp_path, text):
+    (tmp_path / "chart.csv").write_text(text, encoding="utf-8")
+    return pf.read_lifetimes(tmp_path / "chart.csv")
+
+
+def test_a_return_lies_within_its_period():
+    data = pf.read_lifetimes(PATH)
+    assert rows_of(data)[:2] == [[0, 1, 2], [1, 2, 3]]
+    assert [7, np.inf, 779 - 40] in rows_of(data)
+    assert (data.n, data.unit) == (CHART["Shipped"].astype(int).sum(), "months")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    ["%b-%y", "%B %Y", "%b", "%m/%Y", "%Y%m", "%YM%m", "%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%y-%b"],
+)
+def test_months_may_be_spelt_in_any_way(tmp_path, spelling):
+    found = read(tmp_path, spelt(spelling).to_csv(index=False))
+    assert rows_of(found) == rows_of(pf.read_lifetimes(PATH))
+
+
+TOTALS = ["Total", *CHART.iloc[:, 1:].replace("", "0").astype(int).sum().astype(str)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CHART.to_csv(index=False, sep=";"),
+        CHART.to_csv(index=False, sep="\t"),
+        "Returns of model 7\n\n" + CHART.to_csv(index=False),
+        CHART.to_csv(index=False) + ",".join(TOTALS),
+        CHART.to_csv(index=False) + ",".join(["", *TOTALS[1:]]),
+        CHART.replace("", "-").to_csv(index=False),
+        CHART.replace("", "0").assign(Total="9").to_csv(index=False),
+    ],
+    ids=["semicolons", "tabs", "title", "totals", "bare totals", "dashes", "zeros and totals"],
+)
+def test_its_dress_does_not_matter(tmp_path, text):
+    assert rows_of(read(tmp_path, text)) == rows_of(pf.read_lifetimes(PATH))
+
+
+def test_a_workbook_with_real_dates_and_a_frame(tmp_path):
+    chart = pd.read_csv(PATH, parse_dates=["Month"])
+    chart.columns = [*chart.columns[:2], *map(pd.Timestamp, chart.columns[2:])]
+    chart.to_excel(tmp_path / "chart.xlsx", index=False)
+    for source in (tmp_path / "chart.xlsx", pd.read_csv(PATH)):
+        assert rows_of(pf.read_lifetimes(source)) == rows_of(pf.read_lifetimes(PATH))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("2025-03,466", "2025-03,4", "Line 4 has more returns"),
+        ("2025-03,466,,", "2025-03,466,1,", "Line 4 has returns from before"),
+        (",2025-08", ",2025-09", "skip or repeat"),
+        ("2025-03,466", "spring,466", "'spring' is not a period"),
+        ("779,2", "779,two", "Line 2: 'two'"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, old, new, cause):
+    with pytest.raises(pf.DataError, match=cause):
+        read(tmp_path, PATH.read_text().replace(old, new))
