@@ -9,7 +9,7 @@ import ctypes
 import sys
 import threading
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from pymc_frechet.kernels.assembly import INTRINSICS
@@ -61,7 +61,7 @@ class MachineCode:
         """Where a function is."""
         return self._engine.get_function_address(name)
 
-    @property
+    @cached_property
     def address(self) -> int:
         """Where the function named `routine` is."""
         return self.address_of("routine")

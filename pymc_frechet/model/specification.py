@@ -316,6 +316,8 @@ class Specification:
 
     def penalty(self, point: np.ndarray) -> float:
         """What an objective holds, at a point, beyond the data's own terms."""
+        if not self.coordinates.smoothed:
+            return 0.0
         bends = point[np.isin(self.names, self.coordinates.smoothed)]
         return float(-LOG_DENSITIES["Normal"](NUMPY, bends, 0.0, self.bend_sd).sum())
 
