@@ -139,6 +139,13 @@ def test_a_level_without_failures_has_a_bound_and_the_others_an_estimate():
     assert {fit.status for fit in result.fits.values()} <= {"boundary", "failed"}
 
 
+def test_survivors_on_both_sides_of_the_failures_leave_a_true_optimum():
+    load = np.repeat([1.0, 2.0, 3.0], 10)
+    data = pf.Lifetimes(np.tile(np.arange(1, 11), 3), load == 2, covariates={"load": load})
+    fit = pf.fit(data, "weibull", formula="load")
+    assert fit.status == "converged" and fit.coef["load"] == pytest.approx(0, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("rounded", "below", "above"), [("up", 1, 0), ("nearest", 0.5, 0.5), ("down", 0, 1)]
 )

@@ -7,6 +7,7 @@ import numpy as np
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.ops import Array
 from pymc_frechet.families.parameter import Parameter
+from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 
@@ -49,6 +50,25 @@ def unseen_directions(data: Lifetimes, matrix: np.ndarray) -> tuple[Array, Array
     return centre, unit, directions[:, sizes < SAME**2 * sizes.max(initial=1)]
 
 
+def _is_separated(spec: Specification) -> bool:
+    """Whether the coefficients can lengthen some survivors' lives, and change no other life.
+
+    The likelihood then rises for ever, though so slowly that a search may seem to have settled.
+    """
+    matrix = spec.design.rows.matrix[:, spec.design.columns_of(TIME)]
+    if not matrix.size:
+        return False
+    centre, unit, unseen = unseen_directions(spec.data, matrix)
+    if not unseen.size:
+        return False
+    from scipy.optimize import linprog
+
+    stretches = np.unique((matrix[spec.data.count > 0] - centre) / unit @ unseen, axis=0)
+    none_shortened = {"A_ub": -stretches, "b_ub": np.full(len(stretches), SAME**2)}
+    most = linprog(-stretches.sum(axis=0), bounds=(-1, 1), **none_shortened)
+    return bool(most.success and -most.fun > np.sqrt(SAME))
+
+
 def runaways(spec: Specification, point: np.ndarray) -> dict[str, float | None]:
     """What has run off at this point, and to which value; None for a limit set by the data."""
     coordinates = spec.coordinates
@@ -79,10 +99,7 @@ def status_of(spec: Specification, optimum: Optimum) -> str:
     """One of "converged", "boundary" and "failed"."""
     if optimum.value == np.inf:
         return "failed"
-    if too_thin(spec) or optimum.spike:
-        return "boundary"
-    # A spline's knots move with the coefficients, which can stop one that has no failures to.
-    if spec.coordinates.smoothed and unseen_directions(spec.data, spec.design.rows.matrix)[2].size:
+    if too_thin(spec) or optimum.spike or _is_separated(spec):
         return "boundary"
     if optimum.interior:
         return "converged"
