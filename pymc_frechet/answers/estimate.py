@@ -75,6 +75,8 @@ class Estimate(Answers, Printable):
                 fact("dead_on_arrival", count=int(data.count[data.dead].sum()), units=data.n)
             )
         facts += [fact("low_floods", **figures) for figures in data.censored_low]
+        if data.minima:
+            facts.append(fact("negated"))
         if not self.family.has_scale:
             facts.append(fact("no_scale", families=[self.family.key]))
         return facts

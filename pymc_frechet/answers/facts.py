@@ -26,6 +26,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "held": (None, NOTE),
     "no_scale": (None, NOTE),
     "overflow": (None, NOTE),
+    "negated": (None, NOTE),
     "too_few_failures": (UNDETERMINED, UNDERMINES),
     "open_cutoff": (UNDETERMINED, UNDERMINES),
     "outside_the_support": (MISFIT, UNDERMINES),
@@ -34,7 +35,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "curve_misses": (MISFIT, UNDERMINES),
     "formula_misses": (MISFIT, UNDERMINES),
     "scales_differ": (MISFIT, UNDERMINES),
-    "unused_column": (MISFIT, LIMITS),
+    "unused_columns": (MISFIT, LIMITS),
     "rounded": (READING, UNDERMINES),
     # An optimum
     "fit_failed": (COMPUTATION, UNDERMINES),

@@ -38,6 +38,7 @@ _SURELY_A_CAUSE = 0.001
 _MUCH_OF_THE_SCATTER = 0.15
 """Deviance per failure: about what a doubled hazard in half of the units gives."""
 _FAILURES_PER_LEVEL = 4
+_MOST_CAUSES = 3
 _MOST_HAZARD = 30.0
 
 
@@ -190,14 +191,21 @@ def _could_be_a_cause(name: str, column: pd.Series, units: Lifetimes) -> bool:
     return bool(units.event.all() or outcomes.max() > 1)
 
 
-@quietly
-def _unused_column(
-    design: Design, units: Lifetimes, weights: np.ndarray, tally: _Tally
-) -> Iterator[Fact]:
-    unused = [c for c in units.covariates if c not in (*design.columns, *units.in_use)]
-    failed, expected = (each[-1] * weights for each in tally)
-    expected, best = expected * failed.sum() / expected.sum(), None
-    for name in unused:
+class _Cause(NamedTuple):
+    """A column that explains much of the scatter."""
+
+    strength: float
+    name: str
+    codes: np.ndarray
+    rates: np.ndarray
+    """Of failure in each level, over what the model expects."""
+
+
+def _causes(
+    names: list[str], units: Lifetimes, failed: np.ndarray, expected: np.ndarray
+) -> Iterator[_Cause]:
+    expected = expected * failed.sum() / expected.sum()
+    for name in names:
         column = units.covariates[name]
         if column.ndim > 1 or not _could_be_a_cause(name, column, units):
             continue
@@ -207,12 +215,30 @@ def _unused_column(
         own_failed, own_expected = np.bincount(codes, failed), np.bincount(codes, expected)
         deviance, freedom = _deviance(own_failed, own_expected).sum(), len(levels) - 1
         strength = (deviance - freedom) / failed.sum()
-        is_sure = chdtrc(freedom, deviance) * len(unused) < _SURELY_A_CAUSE
-        if is_sure and strength > (best[0] if best else _MUCH_OF_THE_SCATTER):
-            rates = (own_failed + 0.5) / (own_expected + 0.5)
-            best = strength, name, len(levels) > _MOST_LEVELS, float(rates.max() / rates.min())
-    if best:
-        yield fact("unused_column", column=best[1], many=best[2], ratio=best[3])
+        is_sure = chdtrc(freedom, deviance) * len(names) < _SURELY_A_CAUSE
+        if is_sure and strength > _MUCH_OF_THE_SCATTER:
+            yield _Cause(strength, name, codes, (own_failed + 0.5) / (own_expected + 0.5))
+
+
+@quietly
+def _unused_columns(
+    design: Design, units: Lifetimes, weights: np.ndarray, tally: _Tally
+) -> Iterator[Fact]:
+    """The strongest cause, and then those that still explain much when it is allowed for."""
+    unused = [c for c in units.covariates if c not in (*design.columns, *units.in_use)]
+    failed, expected = (each[-1] * weights for each in tally)
+    named: list[_Cause] = []
+    while len(named) < _MOST_CAUSES and (causes := list(_causes(unused, units, failed, expected))):
+        named.append(max(causes, key=lambda cause: cause.strength))
+        unused.remove(named[-1].name)
+        expected = expected * named[-1].rates[named[-1].codes]
+    if named:
+        yield fact(
+            "unused_columns",
+            columns=[cause.name for cause in named],
+            many=[len(cause.rates) > _MOST_LEVELS for cause in named],
+            ratio=max(float(cause.rates.max() / cause.rates.min()) for cause in named),
+        )
 
 
 def facts_against(laws_of: LawsOf, data: Lifetimes, design: Design) -> Iterator[Fact]:
@@ -226,4 +252,4 @@ def facts_against(laws_of: LawsOf, data: Lifetimes, design: Design) -> Iterator[
     ages = _cuts(units)
     tally = _tally(laws_of(own), units, ages)
     yield from _worst_span(laws_of, data, design, rows, weights, ages, tally)
-    yield from _unused_column(design, units, weights, tally)
+    yield from _unused_columns(design, units, weights, tally)

@@ -154,12 +154,16 @@ def scales_differ(ratio: float, terms: str) -> str:
     )
 
 
-def unused_column(column: str, many: bool, ratio: float) -> str:
-    name = column if column.isidentifier() else f"`{column}`"
-    term = f"(1 | {name})" if many else name
+def unused_columns(columns: Sequence[str], many: Sequence[bool], ratio: float) -> str:
+    names = [column if column.isidentifier() else f"`{column}`" for column in columns]
+    terms = [
+        f"(1 | {name})" if grouped else name for name, grouped in zip(names, many, strict=True)
+    ]
+    listed = in_words(map(repr, columns))
+    who = f"column {listed} explains" if len(columns) == 1 else f"columns {listed} explain"
     return (
-        f"The column {column!r} explains much of the scatter (its levels' hazards differ up to "
-        f'{roughly(ratio)}-fold), and the answer lumps them together. Put it in formula="{term}".'
+        f"The {who} much of the scatter (hazards differ up to {roughly(ratio)}-fold), and the "
+        f'answer lumps the levels together. Add formula="{" + ".join(terms)}".'
     )
 
 

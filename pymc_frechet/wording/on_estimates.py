@@ -63,6 +63,10 @@ def no_scale(families: Sequence[str]) -> str:
     return f"With no scale parameter, the fit of {in_words(families)} depends on the unit of time."
 
 
+def negated() -> str:
+    return "The parameters are those of the negated values; the levels are the values' own."
+
+
 def overflow(name: str, log_value: float) -> str:
     return (
         f"{name} is exp({log_value:.6g}), beyond the range of floats; fit.law and the answers are "

@@ -108,9 +108,18 @@ def test_an_unused_column_that_matters_is_named_and_one_that_does_not_is_not():
     rng = np.random.default_rng(0)
     batch, noise = rng.choice(["old", "new"], (2, 400))
     data = watched(rng.weibull(2, 400) * np.where(batch == "old", 1, 2.5), 2, b=batch, n=noise)
-    found = [f for f in pf.fit(data, "weibull").facts if f.topic == "unused_column"]
-    assert [each.figures["column"] for each in found] == ["b"]
+    found = [f for f in pf.fit(data, "weibull").facts if f.topic == "unused_columns"]
+    assert [each.figures["columns"] for each in found] == [["b"]]
     assert "misfit" not in kinds(pf.fit(data, "weibull", formula="b"), {"b": "old"})
+
+
+def test_a_second_cause_is_named_too_and_a_copy_of_the_first_is_not():
+    rng = np.random.default_rng(0)
+    batch, site = rng.choice(["old", "new"], (2, 800))
+    life = rng.weibull(2, 800) * np.where(batch == "old", 1, 3) * np.where(site == "old", 1, 2)
+    data = watched(life, 4, batch=batch, again=batch, site=site)
+    found = [f for f in pf.fit(data, "weibull").facts if f.topic == "unused_columns"]
+    assert [each.figures["columns"] for each in found] == [["batch", "site"]]
 
 
 def test_a_model_that_suits_its_data_is_seldom_called_a_misfit():
