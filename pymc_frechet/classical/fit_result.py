@@ -340,6 +340,9 @@ class Fit(Estimate, Worded):
         cases = (question.take([j]) for j in range(len(question.arguments)))
         single = [lambda points, case=case: asked(case, points)[:, 0] for case in cases]
         ends = self._ends(lambda p: asked(question, p), single, level, chosen, is_parameter=False)
+        if (estimate == np.inf).any() and self.method == "mle" and not status.too_thin(self.spec):
+            # Nor can one lead back from an infinite estimate, such as a heavy tail's mean.
+            ends = np.where(estimate == np.inf, drawn(self.draws), ends)
         return np.vstack([estimate, ends])
 
     def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:

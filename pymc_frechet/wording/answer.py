@@ -79,6 +79,8 @@ def stated(values: ArrayLike, name: str, unit: str, asked: Asked, brief: bool = 
         return _bound(values, name, unit, asked)
     if estimate == lower == "never":
         return "never"
+    if estimate == lower == "no limit":
+        return "infinite"
     if estimate == "no limit":
         estimate, unit = "infinite", ""
     text = estimate if estimate == "never" else with_unit(estimate, unit)

@@ -53,6 +53,15 @@ def test_a_heavy_tail_has_no_mean_and_the_answer_says_so():
     assert "no finite mean" in " ".join(str(result).split())
 
 
+@pytest.mark.parametrize("method", ["wald", "profile"])
+def test_an_infinite_mean_has_a_finite_lower_limit_if_the_data_allow_a_mean(method):
+    times = stats.invweibull(0.9).ppf((np.arange(30) + 0.5) / 30)
+    fit = pf.fit(times, "frechet")
+    assert fit.params["power"] < 1 < fit.confint().loc["power", "upper"]
+    estimate, lower, upper = fit.mean_life(method=method).iloc[0]
+    assert estimate == upper == np.inf and np.median(times) < lower < 30
+
+
 def test_ratios_are_those_of_the_coefficient():
     fit = pf.fit("insulating_fluid", "weibull", formula="log(kilovolts)")
     cases = {"at": {"kilovolts": 26}, "versus": {"kilovolts": 38}}
