@@ -103,6 +103,11 @@ def _table_text(table: pd.DataFrame) -> str:
     )
 
 
+def fits_the_width(table: pd.DataFrame) -> bool:
+    """Whether all of a table's columns stand side by side."""
+    return "\n\n" not in _table_text(table)
+
+
 def as_text(parts: Iterable[Part]) -> str:
     """Lay parts out for a terminal."""
 

@@ -24,7 +24,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search import status
-from pymc_frechet.text import Part, Printable
+from pymc_frechet.text import Part, Printable, fits_the_width
 from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
 from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
@@ -257,13 +257,18 @@ class Comparison(Worded, Printable):
         }
 
     def shown_table(self) -> pd.DataFrame:
-        """The columns that matter most, in the width of a terminal."""
+        """The columns that matter most."""
         scores = ["elpd_diff", "diff_se", "weight"] if self.posteriors else ["loglik", "aic", "bic"]
         return self.table[["k", "support", *scores, "status"]].rename(index=self.label)
 
     def shown_tables(self) -> list[Part]:
         """That table, unless there are no failures to rank the families by."""
-        return [self.shown_table()] if self.data.failures or self._has_given_priors else []
+        if not self.data.failures and not self._has_given_priors:
+            return []
+        table = self.shown_table()
+        if not fits_the_width(table):  # A structure's long key takes the room of one score.
+            table = table.drop(columns="weight" if self.posteriors else "bic")
+        return [table]
 
     def paragraphs(self) -> list[Part]:
         """The answer, then the table, then the notes."""
