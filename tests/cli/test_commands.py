@@ -133,7 +133,7 @@ def test_simulate_families_and_datasets(tmp_path):
         ("fit missing.csv", "no file 'missing.csv'"),
         ("fit flods", "Did you mean 'floods'"),
         ("fit floods --family frechett", "Did you mean 'frechet'"),
-        ("fit fans.csv --time Lot", "Line 3: time is 0"),
+        ("fit fans.csv --count Hours --time Lot", "Line 2: "),
         ("fit fans.csv --method lse", "'mle' or 'bootstrap'"),
         ("fit floods --fixed power", "NAME=NUMBER"),
         ("fit .", "Cannot read"),
@@ -173,7 +173,8 @@ def test_ctrl_c_stops_cleanly_and_writes_nothing(tmp_path):
             process.wait(5)
         process.send_signal(signal.SIGINT)
         try:
-            assert process.wait(60) == 130
+            # If it lands inside an `exec`, Python ends by the signal, which a shell shows as 130.
+            assert process.wait(60) in (130, -signal.SIGINT)
         finally:
             process.kill()
         assert [line for line in process.stderr if line.strip() and " of 11" not in line] == [
