@@ -181,3 +181,16 @@ def test_a_slope_within_each_site():
     assert nested.loglik == pytest.approx(crossed.loglik)
     first, second = (fit.quantile(0.5, {"kind": "b", "x": 2}) for fit in (nested, crossed))
     np.testing.assert_allclose(first, second, rtol=1e-5)
+
+
+@pytest.mark.parametrize("formula", ["C(lot)", "T(lot, 3)", "S(lot)", "C(lot) * site"])
+def test_a_coded_label_predicts_at_one_level_alone(formula):
+    lot, site = np.repeat([1, 2, 3], 8), np.resize(["a", "b"], 24)
+    times = np.random.default_rng(0).lognormal(lot, 0.3)
+    data = pf.Lifetimes(times, covariates={"lot": lot, "site": site})
+    fit = pf.fit(data, "lognormal", formula=formula)
+    at = {"lot": 2, "site": "a"} if "site" in formula else {"lot": 2}
+    own = (lot == 2) & ((site == "a") | ("site" not in at))
+    assert fit.quantile(0.5, at)["estimate"].item() == pytest.approx(
+        np.exp(np.log(times[own]).mean())
+    )

@@ -104,7 +104,8 @@ def _applied(name: str, x: Any, more: tuple[Any, ...], options: Mapping[str, Any
 def _in_own_order(coding: Any, labels: Any, *args: Any, **options: Any) -> Any:
     """The first of a category's levels is the reference, unless the call names another."""
     if hasattr(labels, "cat") and len(args) < 2:
-        options.setdefault("levels", list(labels.cat.categories))
+        # The library refuses a level that the rows lack, as those of a prediction mostly do.
+        options.setdefault("levels", list(labels.cat.remove_unused_categories().cat.categories))
     return coding(labels, *args, **options)
 
 
