@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 import pymc_frechet as pf
-from benchmarks.trials import REPLICATES, SAMPLING, SEED, in_parallel, scored
+from benchmarks.trials import SAMPLING, SEED, in_parallel, scored
 
 ENGINES = {"without sampling": {"bayes": False}, "with sampling": SAMPLING}
 
@@ -87,9 +87,16 @@ def regions(number):
     }
 
 
-TRIALS = {trial.__name__: trial for trial in (fleets, modes, dry_years, regions)}
+# name: the trial, and its number of samples
+TRIALS = {
+    "fleets": (fleets, 200),
+    "modes": (modes, 100),
+    "dry_years": (dry_years, 100),
+    "regions": (regions, 100),
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or TRIALS:
-        held = 100 * pd.DataFrame(in_parallel(TRIALS[name], range(REPLICATES))).mean()
+        trial, samples = TRIALS[name]
+        held = 100 * pd.DataFrame(in_parallel(trial, range(samples))).mean()
         print(f"\n{name}: coverage, %\n{held.round(1).to_string()}", flush=True)
