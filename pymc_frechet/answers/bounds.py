@@ -76,6 +76,10 @@ class Binomial(DerivedLaw):
         """log S(x)."""
         return self.log_bounds[np.searchsorted(self.ages, x)] + np.zeros(self.shape)
 
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """Infinite at a step, and so at every quantile; the bound falls nowhere else."""
+        return np.full(np.broadcast_shapes(np.shape(x), self.shape), np.inf)
+
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
         """The log of the greatest age at which the bound is still above these tails."""

@@ -62,6 +62,14 @@ def test_an_infinite_mean_has_a_finite_lower_limit_if_the_data_allow_a_mean(meth
     assert estimate == upper == np.inf and np.median(times) < lower < 30
 
 
+def test_with_no_failures_the_mean_is_bounded_by_the_area_under_the_binomial_bound():
+    result = pf.compare(pf.Lifetimes([400, 1000], [0, 0], count=[10, 10]), "weibull", bayes=False)
+    means = result.mean_life(until=[800, np.inf])
+    expected = 400 * 0.025 ** (1 / 20) + np.array([400, 600]) * 0.025 ** (1 / 10)
+    np.testing.assert_allclose(means["lower"], expected, rtol=1e-3)
+    assert means["estimate"].isna().all()
+
+
 def test_ratios_are_those_of_the_coefficient():
     fit = pf.fit("insulating_fluid", "weibull", formula="log(kilovolts)")
     cases = {"at": {"kilovolts": 26}, "versus": {"kilovolts": 38}}
