@@ -60,9 +60,18 @@ def beside_the_paper(key, table):
     return both.assign(agrees=(both["mse"] - both["paper"]).abs() <= tolerance)
 
 
+def one_at_a_time(key, *design, **options):
+    """The table of studies that each estimate one parameter, with the others known."""
+    names = pf.family(key).parameters
+    held = ([other for other in names if other != name] for name in names)
+    return pd.concat(pf.simulate(key, *design, fixed=each, **options).table for each in held)
+
+
 def show_agreement(both):
     print(f"{both['agrees'].sum()} of {len(both)} mean squared errors agree with the paper's:")
-    print(both.groupby("parameter")["agrees"].agg(["sum", "size"]))
+    print(both.pivot_table("agrees", "method", "parameter", "sum", margins=True))
+    ratios = (both["paper"] / both["mse"]).groupby(both["method"]).quantile([0.1, 0.5, 0.9])
+    print("The paper's over ours, by its quantiles over the cells:", ratios.unstack(), sep="\n")
     ranks = both.groupby(["set", "n", "parameter"])[["mse", "paper"]].rank()
     print("Mean rank of each estimator, by our errors and by the paper's:")
     print(ranks.groupby(both["method"]).mean().round(2).sort_values("mse"), "\n", flush=True)
@@ -75,6 +84,9 @@ if __name__ == "__main__":
     parser.add_argument(
         "--no-bootstrap", action="store_true", help="leave out the slowest estimator"
     )
+    parser.add_argument(
+        "--one-at-a-time", action="store_true", help="hold the other parameters at the truth"
+    )
     options = parser.parse_args()
     with ProcessPoolExecutor() if options.full else nullcontext() as executor:
         for key in options.families:
@@ -83,6 +95,10 @@ if __name__ == "__main__":
                 sets, sizes, replicates = sets[:1], sizes[:2], 10
             params = [dict(zip(pf.family(key).parameters, values, strict=True)) for values in sets]
             methods = [m for m in methods if m != "bootstrap" or not options.no_bootstrap]
+            if options.one_at_a_time:
+                table = one_at_a_time(key, params, sizes, methods, replicates, executor=executor)
+                show_agreement(beside_the_paper(key, table))
+                continue
             study = pf.simulate(key, params, sizes, methods, replicates, executor=executor)
             print(study, "\n")
             show_agreement(beside_the_paper(key, study.table))

@@ -17,6 +17,7 @@ BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
 EXAMPLES = {
     "accelerated_life_test": "0.8379",
     "fleet_analysis": "a whole new engine",
+    "paper_checks": "one at a time",
     "paper_simulations": "cdf_error",
     "pymc_model": "posterior 95%",
     "reproduce_papers": "473.7505",
