@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 import pymc_frechet as pf
@@ -28,6 +29,11 @@ STRUCTURES = [
     "mixture(weibull, lognormal)",
     "competing(weibull, frechet)",
 ]
+
+
+def slow_but(cases, *quick):
+    """Cases of a test, all of which wait for `make test-all` but the quick ones."""
+    return [pytest.param(case, marks=() if case in quick else pytest.mark.slow) for case in cases]
 
 
 def reference(name):

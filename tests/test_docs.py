@@ -10,18 +10,19 @@ from typer.testing import CliRunner
 
 import pymc_frechet as pf
 from pymc_frechet.cli.app import app
-from tests.support import ROOT
+from tests.support import ROOT, slow_but
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
 EXAMPLES = {
     "accelerated_life_test": "0.8379",
-    "fleet_analysis": "a whole new engine",
+    "fleet_analysis": "chance_worst",
     "paper_checks": "one at a time",
     "paper_simulations": "cdf_error",
     "pymc_model": "posterior 95%",
     "reproduce_papers": "473.7505",
 }
+LONG = {"pymc_model", "reproduce_papers"}
 
 
 def run_shell(block):
@@ -49,12 +50,14 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+    "name",
+    slow_but(sorted(path.stem for path in ROOT.glob("examples/*.py")), *EXAMPLES.keys() - LONG),
 )
-def test_examples_run(path, capsys, monkeypatch):
+def test_examples_run(name, capsys, monkeypatch):
+    path = ROOT / "examples" / f"{name}.py"
     monkeypatch.setattr(sys, "argv", [str(path)])
     runpy.run_path(str(path), run_name="__main__")
-    assert EXAMPLES[path.stem] in capsys.readouterr().out
+    assert EXAMPLES[name] in capsys.readouterr().out
 
 
 def test_the_readmes_output_is_real():

@@ -64,6 +64,7 @@ def test_the_flexible_law_is_a_law(humped):
     assert law.mean() == pytest.approx(integrate.quad(law.sf, 0, 5000, limit=200)[0], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_flexible_takes_every_kind_of_row_in_both_engines():
     data = mixed_sample()
     fit = pf.fit(data, "flexible", formula="x")

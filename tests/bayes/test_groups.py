@@ -8,6 +8,7 @@ from scipy import special, stats
 import pymc_frechet as pf
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.plugin import compat
+from tests.support import slow_but
 
 
 def lots(count, size, seed=0, reels=1):
@@ -38,7 +39,7 @@ def marginal(post, lot, terms, step=1):
     return np.array(found) - logs.sum()
 
 
-@pytest.mark.parametrize("refit", [False, True])
+@pytest.mark.parametrize("refit", slow_but([False, True], False))
 @pytest.mark.parametrize(
     ("size", "reels"), [(2, 1), (20, 1), pytest.param(200, 1, marks=pytest.mark.slow), (8, 3)]
 )

@@ -14,7 +14,7 @@ from scipy import stats
 import pymc_frechet as pf
 from pymc_frechet.plugin import compat
 from tests.bayes.graphs import PLAIN
-from tests.support import load, mixed_sample
+from tests.support import load, mixed_sample, slow_but
 
 az = compat.arviz()
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -39,7 +39,7 @@ def elpd_of(result):
     return getattr(result, "elpd", None) or result.elpd_loo
 
 
-@pytest.mark.parametrize("name", ["turbine_wheels", "part_cracks"])
+@pytest.mark.parametrize("name", slow_but(["turbine_wheels", "part_cracks"], "part_cracks"))
 def test_arviz_agrees_with_our_table_on_counted_data(name, tmp_path):
     result = pf.compare(load(name), ["weibull", "lognormal", "exponential"], draws=300)
     result.save(tmp_path)

@@ -27,10 +27,10 @@ def no_compiler():
     ("key", "formula", "fixed"),
     [
         *(
-            pytest.param(key, None, None, marks=[pytest.mark.slow] * (key not in FIRST_SIX))
+            pytest.param(key, None, None, marks=[pytest.mark.slow] * (key not in FIRST_SIX[:3]))
             for key in pf.list_families()
         ),
-        ("altf", "x + (x | g)", None),
+        pytest.param("altf", "x + (x | g)", None, marks=pytest.mark.slow),
         ("ipfr", "g", None),
         ("gev", None, None),
         ("gumbel", ["x + (1 | g)", "spread ~ x"], None),
@@ -55,8 +55,13 @@ def test_the_compiled_density_is_that_of_the_pymc_model(key, formula, fixed):
             "weibull",
             {"x": pm.StudentT.dist(4, mu=0.2, sigma=0.5), "1|g_sigma": pm.Gamma.dist(2, 5)},
         ),
-        ("altf", {"median": pm.LogNormal.dist(1, 1), "spread": pm.HalfNormal.dist(2)}),
-        ("altf", {"alpha": pm.Beta.dist(2, 3), "x": pm.Normal.dist(1, 0.3)}),
+        *(
+            pytest.param("altf", given, marks=pytest.mark.slow)
+            for given in (
+                {"median": pm.LogNormal.dist(1, 1), "spread": pm.HalfNormal.dist(2)},
+                {"alpha": pm.Beta.dist(2, 3), "x": pm.Normal.dist(1, 0.3)},
+            )
+        ),
         ("defective(weibull)", {"fraction": pm.Beta.dist(2, 3)}),
         ("gumbel", {"loc": pm.Normal.dist(3, 2), "scale": pm.HalfNormal.dist(4)}),
     ],

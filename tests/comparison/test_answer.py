@@ -17,7 +17,8 @@ def test_a_tail_does_not_gain_by_being_listed_often():
     assert [shares[:4].sum(), *shares[4:]] == pytest.approx([0.2, 0.2, 0.2, 0.4])
 
 
-@pytest.mark.parametrize("bayes", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("bayes", [False, True])
 def test_intervals_hold_lives_far_beyond_the_data(bayes):
     tasks = [("lognormal 0.8, 200, 10%", number) for number in range(1000, 1020)]
     covered = [answer_coverage.replicate("plain", bayes, task)[0]["held"] for task in tasks]

@@ -15,7 +15,7 @@ from pymc_frechet.kernels.compiled import kernel
 from pymc_frechet.kernels.density import log_density_code
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.posterior_density import posterior_problem
-from tests.support import STRUCTURES, load, mixed_sample
+from tests.support import STRUCTURES, load, mixed_sample, slow_but
 
 compiled_only = pytest.mark.skipif(not choice.compiler_is_on(), reason="it tests the compiler")
 # The first bytes of an object file, and where its header names the processor.
@@ -34,7 +34,7 @@ def grouped_batch(key, formula="x + (1 | g)"):
 
 
 @compiled_only
-@pytest.mark.parametrize("triple", TARGETS)
+@pytest.mark.parametrize("triple", slow_but(TARGETS, next(iter(TARGETS))))
 def test_object_code_for_other_platforms_needs_no_library(triple):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

@@ -8,7 +8,8 @@ from pymc_frechet.plugin import compat
 from tests.bayes.graphs import function
 
 
-@pytest.mark.parametrize("key", ["frechet", pytest.param("xgfr", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("key", ["frechet", "xgfr"])
 def test_bambi_agrees_with_our_own_sampler(key):
     bmb = pytest.importorskip("bambi")
     rng = np.random.default_rng(1)

@@ -18,7 +18,7 @@ import pymc_frechet as pf
 from pymc_frechet.plugin.tensor_ops import TENSOR
 from tests.bayes.graphs import PLAIN, REWRITTEN, function, model_logp
 from tests.families.oracle import SURVIVAL
-from tests.support import FIRST_SIX, LIFETIME_FAMILIES, assert_tails, tail_cases
+from tests.support import FIRST_SIX, LIFETIME_FAMILIES, assert_tails, slow_but, tail_cases
 
 WITH_SLOW_GRADIENTS = {"bfr", "befr", "wfr", "gamma"}
 
@@ -62,7 +62,7 @@ def test_icdf_inverts_the_lower_tail(key):
     np.testing.assert_allclose(found, [*rows.x, 0, np.inf], rtol=1e-9)
 
 
-@pytest.mark.parametrize("key", LIFETIME_FAMILIES)
+@pytest.mark.parametrize("key", slow_but(LIFETIME_FAMILIES, *FIRST_SIX, "gompertz", "lognormal"))
 def test_agrees_with_numpy_and_gradients_are_finite_and_right(key):
     check_values_and_gradients(key, 1 if key in WITH_SLOW_GRADIENTS else 3, PLAIN)
 
@@ -76,10 +76,10 @@ def test_compiled_gradients_of_the_incomplete_functions(key):
 @pytest.mark.parametrize(
     ("key", "point"),
     [
-        ("bfr", [27, 284, 0.068, 12.7, 15.5]),
-        ("bfr", [463, 0.099, 374, 9, 579]),
+        pytest.param("bfr", [27, 284, 0.068, 12.7, 15.5], marks=pytest.mark.slow),
+        pytest.param("bfr", [463, 0.099, 374, 9, 579], marks=pytest.mark.slow),
         ("gamma", [1646, 546.5, 2.78]),
-        ("gamma", [1400, 546.5, 2.78]),
+        pytest.param("gamma", [1400, 546.5, 2.78], marks=pytest.mark.slow),
     ],
 )
 def test_slopes_of_the_incomplete_functions_at_extreme_shapes(key, point):

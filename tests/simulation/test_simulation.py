@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pymc_frechet as pf
-from tests.support import load
+from tests.support import load, slow_but
 
 ALTF = {"alpha": 2.5, "power": 2.5, "scale": 1.0}
 
@@ -69,7 +69,7 @@ def everything(executor):
     ]
 
 
-@pytest.mark.parametrize("kind", ["threads", "processes"])
+@pytest.mark.parametrize("kind", slow_but(["threads", "processes"], "threads"))
 def test_results_depend_on_the_seed_alone(kind):
     pool = (
         ThreadPoolExecutor(3)
@@ -81,6 +81,7 @@ def test_results_depend_on_the_seed_alone(kind):
             pd.testing.assert_frame_equal(here, there, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed():
     distributed = pytest.importorskip("distributed")
     from typer.testing import CliRunner
