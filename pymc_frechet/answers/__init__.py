@@ -1,1 +1,1 @@
-"""The questions, and the interface that every result offers."""
+"""The questions that every result answers, and the facts that bear on an answer."""

@@ -1,1 +1,1 @@
-"""PyMC distributions, priors, models, sampling, LOO and predictive checks."""
+"""The engine that samples: NUTS, its diagnostics, LOO and predictive checks."""

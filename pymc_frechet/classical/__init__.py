@@ -1,1 +1,1 @@
-"""Objectives, the optimiser, intervals and tests of fit."""
+"""The engine that optimises: estimators, their intervals, and tests of fit."""

@@ -1,1 +1,1 @@
-"""Lifetimes, file reading, formulas, nonparametric curves and the bundled data sets."""
+"""`Lifetimes`, what they say with no model, and the bundled data sets."""

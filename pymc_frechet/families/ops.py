@@ -1,7 +1,7 @@
 """The array operations that every formula is written against, and their NumPy form.
 
 A formula takes the operations as its first argument, `xp`. The same lines then serve NumPy,
-PyTensor (`bayes.tensor_ops`) and the compiled kernels (`kernels.graph`).
+PyTensor (`plugin.tensor_ops`) and the compiled kernels (`kernels.graph`).
 """
 
 from collections.abc import Callable, Sequence

@@ -1,1 +1,1 @@
-"""Plots, the HTML page, and files that are written whole or not at all."""
+"""Plots, the page, and results that are saved and loaded."""

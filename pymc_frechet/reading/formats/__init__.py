@@ -1,1 +1,1 @@
-"""From a file of some format to a table of cells: text, workbooks and gauge files."""
+"""From a file to a table of cells: text, workbooks, gauge files and Nevada charts."""
