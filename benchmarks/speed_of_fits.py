@@ -25,7 +25,7 @@ def reached(ours, peer):
     return f"best optimum: ours {np.sum(ours >= best)}, peer {np.sum(peer >= best)} of {len(best)}"
 
 
-def single_fits(target=2):
+def single_fits(target=6):
     samples = [pf.load_dataset(name).time for name in COMPLETE]
     for key in ("frechet", "altf", "xgfr"):
         first = timed(lambda key=key: pf.fit(samples[0], key))[0]
@@ -46,7 +46,7 @@ def replicates():
             not fit.doubts for fit, lost in zip(fits, own < logliks - 1e-3, strict=True) if lost
         )
         remark = f"{reached(own, logliks)}; lost with no note of an edge: {unmarked}"
-        show(f"1,000 replicates of n = 50, {key}", ours, peer, 40, remark)
+        show(f"1,000 replicates of n = 50, {key}", ours, peer, 50, remark)
 
 
 def censored_weibull():

@@ -67,12 +67,12 @@ def own_regression():
             caches = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
             words = [sys.executable, "-m", "benchmarks.own_regression", key]
             seconds[key] = timed(partial(run, words, **caches))[0]
-    for key in ("altf", "xgfr"):
+    for key, target in (("altf", 0.83), ("xgfr", 0.71)):
         show(
             f"your own regression, {key} beside pm.Weibull",
             seconds[key],
             seconds["pm.Weibull"],
-            0.71,
+            target,
         )
 
 
