@@ -64,6 +64,11 @@ def test_its_dress_does_not_matter(tmp_path, text):
     assert rows_of(read(tmp_path, text)) == rows_of(pf.read_lifetimes(PATH))
 
 
+def test_a_count_may_have_an_exponent(tmp_path):
+    text = PATH.read_text().replace("779", "7.79E+02")
+    assert rows_of(read(tmp_path, text)) == rows_of(pf.read_lifetimes(PATH))
+
+
 def test_a_workbook_with_real_dates_and_a_frame(tmp_path):
     chart = pd.read_csv(PATH, parse_dates=["Month"])
     chart.columns = [*chart.columns[:2], *map(pd.Timestamp, chart.columns[2:])]
@@ -76,6 +81,7 @@ def test_a_workbook_with_real_dates_and_a_frame(tmp_path):
     ("old", "new", "cause"),
     [
         ("2025-03,466", "2025-03,4", "Line 4 has more returns"),
+        ("2025-03,466", "2025-03,", "Line 4 does not say how many"),
         ("2025-03,466,,", "2025-03,466,1,", "Line 4 has returns from before"),
         (",2025-08", ",2025-09", "skip or repeat"),
         ("2025-03,466", "spring,466", "'spring' is not a period"),

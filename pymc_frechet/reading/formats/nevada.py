@@ -120,6 +120,8 @@ def _counts(body: list[list[Any]], lines: list[int]) -> np.ndarray:
                 continue
             if re.fullmatch(r"[1-9]\d{0,2}([^\w]\d{3})+", text) and not text.endswith(".000"):
                 text = re.sub(r"\D", "", text)
+            if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d\d?", text):
+                text = str(float(text))
             if not re.fullmatch(r"'?\d+([.,]0{1,2})?", text):
                 raise DataError(f"Line {lines[i]}: {text!r} is not a number of units.")
             found[i, j] = float(text.lstrip("'").replace(",", "."))
@@ -134,7 +136,9 @@ def _rows_of_units(
     ages = ages + int((returns[ages == 0] > 0).any())
     rows = []
     for i, label in enumerate(labels):
-        if np.isnan(shipped[i]) or returns[i].sum() > shipped[i]:
+        if np.isnan(shipped[i]):
+            raise DataError(f"Line {lines[i]} does not say how many units were shipped.")
+        if returns[i].sum() > shipped[i]:
             raise DataError(f"Line {lines[i]} has more returns than units shipped.")
         if (returns[i][ages[i] < 1] > 0).any():
             raise DataError(
