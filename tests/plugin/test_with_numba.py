@@ -27,6 +27,7 @@ def test_tails_match_80_digit_values_and_slopes_those_of_pytensor(key):
     dist = family.distribution.dist(*params)
     logs = [f(dist, x) for f in (pm.logp, pm.logcdf, pm.logccdf)]
     slopes = pt.grad(logs[0].sum() + logs[2].sum(), [x, *params])
+    slopes[0] *= x  # In log x: near zero the slope in x is a rounding error over a tiny number.
     whole = pytensor.function([x, *params], [*logs, *slopes], mode="NUMBA")
     assert any(isinstance(node.op, ValueAndSlopes) for node in whole.maker.fgraph.apply_nodes)
     for given, rows in tail_cases(key):
@@ -46,7 +47,7 @@ def test_scalars_matrices_second_derivatives_and_lengths():
     outputs = [
         pt.grad(pt.grad(logp, power), power),
         pm.logp(pf.Frechet.dist(power, power), power),
-        pm.logp(pf.Frechet.dist(power, scale[:, None]), x),
+        pm.logp(pf.Frechet.dist(power, scale[:, None] * [1, 2]), x[:, None] * [1, 3]),
         logp,
     ]
     whole = pytensor.function([x, power, scale], outputs, mode="NUMBA")
