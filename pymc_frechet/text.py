@@ -14,6 +14,7 @@ WIDTH = 80
 Part: TypeAlias = str | tuple[str, ...] | pd.DataFrame | list[str]
 """A paragraph, lines that belong together, a table, or a list of notes."""
 
+_PLURAL_UNITS = "seconds minutes hours days weeks months quarters years cycles miles".split()
 _DECIMALS = dict.fromkeys(
     "loglik aic bic aicc hqic caic elpd_loo elpd_waic weight support max_pareto_k".split(), 2
 ) | {"elpd_diff": 2, "diff_se": 2, "elpd_se": 1, "p_loo": 1, "r_hat": 3}
@@ -194,4 +195,6 @@ def roughly(value: float) -> str:
 
 def with_unit(text: str, unit: str) -> str:
     """A number, and its unit if that is known."""
+    if text == "1" and unit in _PLURAL_UNITS:
+        unit = unit.removesuffix("s")
     return f"{text} {unit}" if unit else text

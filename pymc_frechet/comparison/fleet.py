@@ -30,6 +30,8 @@ class Outline(NamedTuple):
     verdict: str
     table: pd.DataFrame
     """With a column `recommended`."""
+    family: str | None
+    """The recommended family as a reader knows it. Failure modes have no single one."""
 
 
 def _outline(
@@ -44,13 +46,14 @@ def _outline(
         table = result.table.reset_index()
         if isinstance(result, Modes):
             chosen = table["mode"].map({name: m.recommended for name, m in result.modes.items()})
-            rank = table.groupby("mode").cumcount() + 1
+            rank, family = table.groupby("mode").cumcount() + 1, None
         else:
             chosen, rank = result.recommended, table.index + 1
+            family = result.label(result.recommended)
         table.insert(1, "rank", rank)
         table.insert(2, "n", data.n)
         table["recommended"] = table["family"] == chosen
-        return Outline(found, answer(result, found), result.verdict, table)
+        return Outline(found, answer(result, found), result.verdict, table, family)
     except Exception as error:
         return str(error) or type(error).__name__
 
@@ -175,8 +178,8 @@ class Fleet(Printable):
                 label: stated(values, name, "", self.asked, brief=True)
                 for label, values, name, _ in labelled(tables, self.data, self.asked)
             }
-            if "mode" not in outline.table:
-                rows[group]["family"] = outline.table.query("recommended")["family"].item()
+            if outline.family:
+                rows[group]["family"] = outline.family
         return pd.DataFrame.from_dict(rows, "index").rename_axis(self.by)
 
     @property
@@ -191,7 +194,7 @@ class Fleet(Printable):
     def paragraphs(self) -> list[Part]:
         """Each group's answer, then what bears on it."""
         remarks = []
-        for group, (found, words, _, _) in self.outlines.items():
+        for group, (found, words, *_) in self.outlines.items():
             doubts = sentences(each for each in found.facts if each.weight == DOUBT)
             if own := " ".join([words.case, *words.cautions, *words.meaning, *doubts]).strip():
                 remarks.append(f"{self.by} {group}: {own}")

@@ -112,6 +112,16 @@ def test_hard_samples_give_a_ranking_and_a_page(name, bayes):
     assert "B10 life" in result.to_html() if bayes else (result.quantile(0.1)["estimate"] > 0).all()
 
 
+def test_a_fleet_is_shown_in_the_engineers_words():
+    times = np.random.default_rng(0).weibull(4, 200)
+    data = pf.Lifetimes(times, covariates={"part": ["a", "b"] * 100})
+    data.unit = "years"
+    fleet = pf.compare(data, ["ipfr", "frechet"], bayes=False, by="part", asked={"times": [1, 2]})
+    shown = fleet.shown_table()
+    assert shown["family"].tolist() == ["ipfr (Weibull)"] * 2
+    assert {"Reliability at 1 year", "Reliability at 2 years"} <= set(shown)
+
+
 def test_a_fleet_reports_a_bad_group_and_goes_on():
     rng = np.random.default_rng(0)
     times = [*rng.weibull(4, 200), *1 / rng.weibull(2, 200), 5.0]
