@@ -72,7 +72,8 @@ def set_scale(ax: Axes, which: str, low: float, high: float, log: bool | None = 
             )
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        spaces = 5 if max(-low, high) < 1e4 else 4  # Long numbers would run into each other.
+        axis.set_major_locator(MaxNLocator(spaces, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(_tick))
     getattr(ax, f"set_{which}lim")(low, high)
 
