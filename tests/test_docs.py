@@ -68,15 +68,14 @@ def test_the_readmes_output_is_real():
     readme = PAGES[0].read_text(encoding="utf-8")
     output = CliRunner().invoke(app, ["compare", "generator_fans"]).stdout
     shown, found = lives(readme), lives(output)
-    # The draws differ between machines, and a few far ones set the median's upper limit.
-    assert len(shown) == 6 and shown[:5] == pytest.approx(found[:5], rel=0.25)
-    assert 0.5 < shown[5] / found[5] < 2
+    # The draws differ between PyMC's versions and between processors.
+    assert len(shown) == 6 and shown == pytest.approx(found, rel=0.15)
 
     shares = re.findall(r"(gompertz|ipfr|lognormal)(?: \(Weibull\))?\s+(\d+)%", readme)
     support = dict(re.findall(r"^(\w+)[^\d\n]+ \d+ +(\d\.\d\d) ", output, re.M))
     assert len(shares) == 3
     for key, percent in shares:
-        assert int(percent) / 100 == pytest.approx(float(support[key]), abs=0.06)
+        assert int(percent) / 100 == pytest.approx(float(support[key]), abs=0.03)
 
 
 def test_the_page_of_families_is_that_of_the_code():
