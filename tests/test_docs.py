@@ -62,18 +62,19 @@ def test_examples_run(name, capsys, monkeypatch):
 
 def test_the_readmes_output_is_real():
     def lives(text):
-        line = r"^(?:B10|Median) life: (\S+) hours \(95% interval (\S+) to (\S+)\)"
-        return [float(n.replace(",", "")) for row in re.findall(line, text, re.M) for n in row]
+        line = r"^.* life: (\S+) hours \(95% interval (\S+) to (\S+|no limit)\)"
+        figures = [figure for row in re.findall(line, text, re.M) for figure in row]
+        return [float(figure.replace(",", "").replace("no limit", "inf")) for figure in figures]
 
     readme = PAGES[0].read_text(encoding="utf-8")
     output = CliRunner().invoke(app, ["compare", "generator_fans"]).stdout
     shown, found = lives(readme), lives(output)
     # The draws differ between PyMC's versions and between processors.
-    assert len(shown) == 6 and shown == pytest.approx(found, rel=0.15)
+    assert len(shown) == 9 and shown == pytest.approx(found, rel=0.15)
 
     shares = re.findall(r"(gompertz|ipfr|lognormal)(?: \(Weibull\))?\s+(\d+)%", readme)
-    support = dict(re.findall(r"^(\w+)[^\d\n]+ \d+ +(\d\.\d\d) ", output, re.M))
-    assert len(shares) == 3
+    support = dict(re.findall(r"^(\w+)[^\d\n]+ \d+ +(\d\.\d\d) .* converged$", output, re.M))
+    assert len(shares) == 3 and len(support) == 11
     for key, percent in shares:
         assert int(percent) / 100 == pytest.approx(float(support[key]), abs=0.03)
 
