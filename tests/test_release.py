@@ -1,22 +1,25 @@
 """What earlier versions offered still works.
 
 Version 1.0.0 wrote `fixtures/release_1`, and 1.1.0 wrote `release_2`, with the names that it added.
+Version 1.2.0 wrote `release_3` by `released.py`, with the answers that each saved result gave.
 """
 
 import inspect
 import json
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pandas as pd
 import pytest
 import typer
-from typer.testing import CliRunner
 
 import pymc_frechet as pf
 from pymc_frechet.cli.app import app
 from pymc_frechet.plugin import compat
+from tests.released import RESULTS, answers_of, key_paths, run
 from tests.support import FIXTURES
 
-RELEASES = [FIXTURES / "release_1", FIXTURES / "release_2"]
+RELEASES = [FIXTURES / f"release_{number}" for number in (1, 2, 3)]
 INTERFACES = [json.loads((release / "interface.json").read_text()) for release in RELEASES]
 NAMES, OPTIONS, JSON_KEYS = (
     [item for interface in INTERFACES for item in interface[part].items()]
@@ -33,12 +36,6 @@ SAVING = {
 @pytest.fixture(autouse=True)
 def among_the_fixtures(monkeypatch):
     monkeypatch.chdir(FIXTURES)
-
-
-def run(line):
-    result = CliRunner().invoke(app, line.split())
-    assert result.exit_code == 0, result.output
-    return result.stdout
 
 
 def member(name):
@@ -76,21 +73,12 @@ def test_every_option_is_still_there():
         assert set(released) <= now
 
 
-def key_paths(value, above=""):
-    if isinstance(value, list):
-        return {path for each in value for path in key_paths(each, above)}
-    if not isinstance(value, dict):
-        return set()
-    below = (key_paths(inner, f"{above}{key}/") for key, inner in value.items())
-    return {above + key for key in value}.union(*below)
-
-
 @pytest.mark.parametrize(("line", "keys"), JSON_KEYS, ids=[line for line, _ in JSON_KEYS])
 def test_json_keeps_its_keys(line, keys):
     assert set(keys) <= key_paths(json.loads(run(f"{line} --json")))
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+@pytest.mark.parametrize("release", RELEASES[:2], ids=lambda release: release.name)
 def test_what_it_saved_opens_and_todays_files_hold_all_of_that(release, tmp_path):
     for name, line in SAVING.items():
         if (release / name).exists():
@@ -110,3 +98,51 @@ def test_what_it_saved_opens_and_todays_files_hold_all_of_that(release, tmp_path
         "constant_data",
     ):
         assert set(compat.names_in(then, group)) <= set(compat.names_in(now, group)), group
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_in_format_2_answers_as_it_did_and_saves_all_that_it_held(name, tmp_path):
+    then = FIXTURES / "release_3" / name
+    result, answers = pf.load(then), INTERFACES[2]["answers"][name]
+    if not answers:
+        assert len(result.table) and len(result.tables["lives"])
+        return
+    assert [each for each in INTERFACES[2]["attributes"][name] if not hasattr(result, each)] == []
+    for question, found in answers_of(result).items():
+        assert found == pytest.approx(answers[question], rel=2e-3, nan_ok=True), question
+    result.save(tmp_path)
+    for path in then.rglob("*.*"):
+        now = tmp_path / path.relative_to(then)
+        if path.suffix == ".csv":
+            assert set(pd.read_csv(path)) <= set(pd.read_csv(now)), path
+        elif path.suffix == ".json":
+            assert set(json.loads(path.read_text())) <= set(json.loads(now.read_text())), path
+        else:
+            assert now.exists(), path
+
+
+def test_a_fleet_is_made_in_the_forms_of_both_releases():
+    data = pf.load_dataset("insulating_fluid")
+    each = partial(pf.compare, families="weibull", bayes=False)
+    usual = each(data, by="kilovolts")
+    with ThreadPoolExecutor(1) as pool:
+        fleets = [
+            pf.Fleet(data, "kilovolts", each, None),
+            pf.Fleet(data, "kilovolts", each, pool),
+            pf.Fleet(data, "kilovolts", each, executor=None),
+            pf.Fleet(data, "kilovolts", each, usual.asked, pool),
+        ]
+    for fleet in fleets:
+        pd.testing.assert_frame_equal(fleet.lives, usual.lives)
+
+
+def test_modes_are_made_in_the_forms_of_both_releases():
+    unit = RESULTS["failure_modes"]()
+    given = unit.data, unit.column, unit.modes
+    for made in (
+        pf.Modes(*given, ["From the depot."]),
+        pf.Modes(*given, notes=["From the depot."]),
+    ):
+        assert "From the depot." in made.notes
+        pd.testing.assert_frame_equal(made.quantile(0.1), unit.quantile(0.1))
+    assert pf.Modes(*given, facts=unit.own_facts).notes == unit.notes

@@ -79,6 +79,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "tail_of_maxima": (None, MEANING),
     "shifted_or_multiplied": (None, MEANING),
     # Failure modes
+    "remark": (None, NOTE),
     "constant_rate": (UNDETERMINED, NOTE),
     "unknown_mode": (READING, NOTE),
     "fitted_together": (None, NOTE),

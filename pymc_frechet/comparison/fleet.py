@@ -79,9 +79,11 @@ class Fleet(Printable):
         data: Lifetimes,
         by: str,
         run: Callable[..., Comparison | Modes],
-        asked: Asked,
-        executor: Executor | None,
+        asked: Asked | Executor | None = None,
+        executor: Executor | None = None,
     ) -> None:
+        if not isinstance(asked, Asked):  # Version 1.1 took the executor fourth.
+            asked, executor = Asked(), executor or asked
         self.data, self.by, self._run = data, find_column(data.covariates, by, "by"), run
         self.asked, labels = asked, data.covariates[self.by]
         if labels.isna().any():

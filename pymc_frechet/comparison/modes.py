@@ -51,12 +51,18 @@ class Modes(Worded, Printable):
         data: Lifetimes,
         column: str,
         modes: Mapping[Any, Comparison],
-        facts: list[Fact],
+        facts: Sequence[Fact | str] = (),
         removed: Sequence[Any] = (),
+        *,
+        notes: Sequence[str] = (),
     ) -> None:
+        self.own_facts = [
+            fact("remark", text=each) if isinstance(each, str) else each
+            for each in (*facts, *notes)
+        ]
         first = next(iter(modes.values()))
         self.data, self.design, self.random_seed = data, first.design, first.random_seed
-        self.modes, self.column, self.own_facts = dict(modes), column, facts
+        self.modes, self.column = dict(modes), column
         self._seed, self._is_sampled = self.random_seed, bool(first.posteriors)
         self._has_given_priors = bool(first.findings.options.get("priors"))
         self.removed, self.is_joint = list(removed), isinstance(first, JointMode)

@@ -190,3 +190,7 @@ def mode_unseen(failures: int) -> str:
         f"Its {counted(failures, 'failure')} cannot show how it behaves in this case, so its part "
         "in the answer is a guess."
     )
+
+
+def remark(text: str) -> str:
+    return text
