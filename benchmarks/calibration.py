@@ -12,10 +12,10 @@ from scipy.stats import chisquare
 
 import pymc_frechet as pf
 from benchmarks.trials import in_parallel
-from pymc_frechet.answers.draws import Draws
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.bayes.sampling import sample_priors
 from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.predictive.draws import Draws
 
 REPLICATES = 1000
 RANKS = 100

@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.derived import DerivedLaw, Scaled
-from pymc_frechet.answers.draws import merged
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
@@ -19,6 +17,8 @@ from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.search.status import SAME, unseen_directions
+from pymc_frechet.predictive.derived import DerivedLaw, Scaled
+from pymc_frechet.predictive.draws import merged
 
 
 class Unfailed(NamedTuple):

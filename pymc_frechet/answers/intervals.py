@@ -7,15 +7,15 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from pymc_frechet.answers import bounds
-from pymc_frechet.answers.derived import WithDead
-from pymc_frechet.answers.draws import Draws
-from pymc_frechet.answers.drift import Drifting, end_of_watch
 from pymc_frechet.answers.facts import Fact
-from pymc_frechet.answers.population import population_law
 from pymc_frechet.answers.question import MOST_DRAWS, Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.predictive.derived import WithDead
+from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.drift import Drifting, end_of_watch
+from pymc_frechet.predictive.population import population_law
 
 TYPICAL_DRAWS = 24
 """Their mean strays from that of all the draws by a fifth of a standard error."""

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
-from pymc_frechet.answers.draws import merged
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -23,6 +22,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.frames import weighted_quantiles
+from pymc_frechet.predictive.draws import merged
 
 LawsOf: TypeAlias = Callable[[Rows], list[Law]]
 _FALSE_ALARMS = 0.03

@@ -9,10 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.derived import log_cumulative, log_mean_life
-from pymc_frechet.answers.draws import merged
 from pymc_frechet.answers.intervals import Intervals
-from pymc_frechet.answers.population import cases_by_level
 from pymc_frechet.answers.question import (
     MOST_DRAWS,
     Question,
@@ -27,6 +24,9 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.parallel import Seed, root_seed
+from pymc_frechet.predictive.derived import log_cumulative, log_mean_life
+from pymc_frechet.predictive.draws import merged
+from pymc_frechet.predictive.population import cases_by_level
 
 _CELLS_AT_ONCE = 1_000_000
 _DRAWS_FOR_A_MEAN = 1000

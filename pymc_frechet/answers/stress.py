@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.intervals import Intervals
 from pymc_frechet.answers.question import MOST_DRAWS, central_limits
@@ -14,6 +13,7 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.search.optima import search
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.predictive.draws import Draws
 
 _MOST_CELLS = 20
 _FALSE_ALARMS = 0.005

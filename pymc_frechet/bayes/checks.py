@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import Records, observe_again
 from pymc_frechet.families.definition import NORMAL_IQR
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.observations import transform_range
+from pymc_frechet.predictive.draws import Draws, row_chunks
 
 REPLICATES = 500
 MOST_UNITS = 4000

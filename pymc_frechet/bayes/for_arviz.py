@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.answers.facts import fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.plugin import compat
+from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.wording.cautions import sentence
 
 MOST_CELLS = 40_000_000

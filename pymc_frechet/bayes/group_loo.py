@@ -18,10 +18,10 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.draws import Draws, merged
 from pymc_frechet.bayes.loo import Scores, scores_of
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.observations import pointwise_loglik
+from pymc_frechet.predictive.draws import Draws, merged
 
 _MOST_CELLS, _FEWEST_DRAWS = 10_000_000, 400
 _CELLS_AT_ONCE = 500_000

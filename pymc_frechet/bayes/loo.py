@@ -21,13 +21,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from pymc_frechet.answers.draws import Draws, row_chunks
 from pymc_frechet.bayes.diagnostics import chain_statistic, stacked
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.plugin import compat
+from pymc_frechet.predictive.draws import Draws, row_chunks
 
 _ALWAYS_SMOOTHED = 500
 """So many distinct rows take a fraction of a second to smooth."""

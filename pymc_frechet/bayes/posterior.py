@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_frechet.answers.draws import Draws, row_chunks
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, any_of, by_weight, fact
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.bayes import checks, for_arviz, loo
@@ -26,6 +24,8 @@ from pymc_frechet.model.priors import Priors, Variable, variable_name
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed
 from pymc_frechet.plugin import compat
+from pymc_frechet.predictive.draws import Draws, row_chunks
+from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Summary
 from pymc_frechet.wording.cautions import Worded
 

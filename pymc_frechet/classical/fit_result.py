@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.draws import Draws
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.classical.contours import contour_points
@@ -35,6 +33,8 @@ from pymc_frechet.model.search import status
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed
+from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Summary, number
 from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
 

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pymc_frechet.answers.draws import Draws
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.misfit import facts_against
@@ -24,6 +22,8 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search import status
+from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Part, Printable, fits_the_width
 from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.draws import Draws
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.comparison import weights
@@ -18,6 +16,8 @@ from pymc_frechet.comparison.joint import JointFit, JointLikelihood, rough_start
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Summary
 from pymc_frechet.wording.cautions import Worded
 

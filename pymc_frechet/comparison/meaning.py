@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.draws import Draws
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.structures import Competing, Defective, Mixture, Threshold
 from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.results.estimate import Estimate
 
 
 def _limits(draws: np.ndarray) -> list[float]:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.intervals import TYPICAL_DRAWS
@@ -17,13 +16,14 @@ from pymc_frechet.answers.question import central_limits, checked_times
 from pymc_frechet.answers.questions import MOST_DRAWS
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.inspected import JointMode
-from pymc_frechet.comparison.series import Pool, Series
 from pymc_frechet.data.curves import aalen_johansen
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, in_words, require_level, unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At, Rows
+from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.series import Pool, Series
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.reading.statuses import means_running
 from pymc_frechet.text import Part, Printable

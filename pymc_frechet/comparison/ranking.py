@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison import weights
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.families.catalogue import FLEXIBLE
+from pymc_frechet.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior

@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from pymc_frechet.answers.population import cases_by_level
 from pymc_frechet.data import curves
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At
+from pymc_frechet.predictive.population import cases_by_level
 from pymc_frechet.report import style
 from pymc_frechet.report.view import AVERAGE, Curve, Result, View, span_of
 from pymc_frechet.text import number

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.population import cases_by_level, unpooled_lives
 from pymc_frechet.answers.questions import Answers
 from pymc_frechet.answers.stress import stress_terms
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.predictive.population import cases_by_level, unpooled_lives
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, leading, posterior_of, span_of
 from pymc_frechet.text import number

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.draws import Draws
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
+from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.results.estimate import Estimate
 
 _WEIBULL, _LOGNORMAL = family("weibull").standard, family("lognormal").standard
 

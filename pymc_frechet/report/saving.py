@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.fleet import Fleet
@@ -19,6 +18,7 @@ from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.report.files import PathLike, inert, require_writable, whole_file
+from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.version import __version__
 
 FORMAT = 2

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.answers.derived import WithDead
-from pymc_frechet.answers.estimate import Estimate
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.inspected import JointEstimate
@@ -20,7 +18,9 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.predictive.derived import WithDead
 from pymc_frechet.report.style import legend, negate_axis, time_label
+from pymc_frechet.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior

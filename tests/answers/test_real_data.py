@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import pymc_frechet as pf
-from pymc_frechet.answers.drift import Drifting
+from pymc_frechet.predictive.drift import Drifting
 from tests.support import FIXTURES, load, mixed_sample
 
 CASES = FIXTURES / "cases"

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pymc_frechet.answers.draws import Draws
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.questions import Answers
@@ -14,6 +13,7 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.model.search.spikes import on_tied_values
 from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.text import Part, Printable, Summary
 
 _OPEN_FACTOR = 3.0

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_frechet.answers.derived import DerivedLaw
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import NUMPY, Array
+from pymc_frechet.predictive.derived import DerivedLaw
 
 
 class Pool:

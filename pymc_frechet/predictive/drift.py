@@ -18,14 +18,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from pymc_frechet.answers.derived import DerivedLaw, log_cumulative
-from pymc_frechet.answers.draws import Draws
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
 from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.formula.parsing import INDEX, TIME
+from pymc_frechet.predictive.derived import DerivedLaw, log_cumulative
+from pymc_frechet.predictive.draws import Draws
 
 _SD_BELOW, _SD_ABOVE = 0.55, 0.2
 """Of log c. Real hazards mostly fall short of their early trend, as the weak units are used up."""

@@ -7,8 +7,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, softmax
 
-from pymc_frechet.answers.derived import DerivedLaw
-from pymc_frechet.answers.draws import Draws
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
@@ -17,6 +15,8 @@ from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.formula.design import At, Design, Rows
 from pymc_frechet.model.observations import pointwise_loglik
+from pymc_frechet.predictive.derived import DerivedLaw
+from pymc_frechet.predictive.draws import Draws
 
 _REACH = 5.5
 """In standard deviations of the groups."""

@@ -1,0 +1,1 @@
+"""The one law behind every answer: where its draws come from, and what wraps them."""

@@ -1,0 +1,1 @@
+"""What all results share: the questions, their cautions, and the names of earlier releases."""
