@@ -194,3 +194,9 @@ def test_a_coded_label_predicts_at_one_level_alone(formula):
     assert fit.quantile(0.5, at)["estimate"].item() == pytest.approx(
         np.exp(np.log(times[own]).mean())
     )
+
+
+def test_the_typical_case_is_that_of_the_units_and_not_of_the_rows():
+    covariates = {"load": [1.0, 2.0, 3.0, 4.0], "lot": list("abbc")}
+    data = pf.Lifetimes([4.0, 3, 2, 1], count=[9, 2, 3, 1], covariates=covariates)
+    assert Design(data, "load + lot").typical() == {"load": 1.0, "lot": "a"}

@@ -218,6 +218,7 @@ class Design:
 
     def _build(self, data: Lifetimes, formula: Formula) -> None:
         self._fixed: list[_Columns] = []
+        self._count = data.count
 
         def read(column: str, is_label: bool) -> pd.Series:
             if (column, is_label) not in self._prepared:
@@ -379,14 +380,16 @@ class Design:
         return levels.get_indexer(labels), levels
 
     def typical(self) -> dict[str, Any]:
-        """For each covariate, a middle value that occurs in the data, or the commonest label."""
+        """For each covariate, the middle unit's value, or the label that most units have."""
         values = {}
         for name in self.covariates:
             column = self._prepared[name, self._needed[name]]
+            units = pd.Series(self._count).groupby(column, observed=True).sum()
             if isinstance(column.dtype, pd.CategoricalDtype):
-                values[name] = column.mode().tolist()[0]
+                position = units.argmax()
             else:
-                values[name] = column.sort_values().iloc[(len(column) - 1) // 2].item()
+                position = np.searchsorted(units.cumsum(), units.sum() / 2)
+            values[name] = units.index.tolist()[position]
         return values
 
     def rows_at(self, table: pd.DataFrame) -> Rows:
