@@ -11,6 +11,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from pymc_frechet.advice import (
+    advising,
+    in_the_shell,
+)
+
 T = TypeVar("T")
 R = TypeVar("R")
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
@@ -66,8 +71,8 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
         yield advance
 
 
-def _run_silently(function: Callable[[T], R], task: T) -> R:
-    with progress_mode("off"):
+def _run_silently(function: Callable[[T], R], task: T, shell: bool) -> R:
+    with progress_mode("off"), advising(shell):
         return function(task)
 
 
@@ -75,7 +80,7 @@ def _in_order(function: Callable[[T], R], tasks: Iterable[T], executor: Executor
     pending: deque[Future[Any]] = deque()
     try:
         for task in tasks:
-            pending.append(executor.submit(_run_silently, function, task))
+            pending.append(executor.submit(_run_silently, function, task, in_the_shell.get()))
             if len(pending) >= _IN_FLIGHT:
                 yield pending.popleft().result()
         while pending:

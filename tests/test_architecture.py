@@ -13,7 +13,7 @@ from tests.support import ROOT
 PACKAGE = ROOT / "pymc_frechet"
 # From the bottom up. A module belongs to the longest name that it begins with.
 LAYERS = [
-    {"errors", "version"},
+    {"advice", "errors", "version"},
     {"parallel", "text"},
     {"families.ops", "families.logs", "families.parameter", "families.standard"},
     {"families.definition", "families.formulas"},

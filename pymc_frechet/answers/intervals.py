@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
+from pymc_frechet.advice import (
+    KNOWN_SLOPE,
+)
 from pymc_frechet.answers import bounds
 from pymc_frechet.answers.facts import Fact
 from pymc_frechet.answers.question import MOST_DRAWS, Question, central_limits
@@ -143,7 +146,7 @@ class Intervals(ABC):
         if self.design.formula or unfailed is None or not self.known_shapes():
             raise ValueError(
                 "With no failures, the data put no limit on those to come. Give priors, or hold "
-                'the slope of a Weibull with no formula, as fixed={"power": 2}.'
+                f"the slope of a Weibull with no formula, as {KNOWN_SLOPE}."
             )
         return self._allowed_laws(unfailed, seed, most)
 

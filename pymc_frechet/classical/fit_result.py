@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.advice import (
+    Advice,
+)
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.classical.contours import contour_points
@@ -40,6 +43,7 @@ from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
 
 _INTERVALS = ("wald", "profile", "bootstrap")
 _RESAMPLES = 999
+_BOOTSTRAP = Advice("method='bootstrap'", "--interval bootstrap")
 
 
 class _Resamples(NamedTuple):
@@ -263,7 +267,7 @@ class Fit(Estimate, Worded):
         if valid_for and self.method not in valid_for:
             raise ValueError(
                 f"A {method} interval is not valid for the estimator {self.method!r}: "
-                "use method='bootstrap'."
+                f"use {_BOOTSTRAP}."
             )
         return method
 

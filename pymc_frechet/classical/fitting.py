@@ -5,6 +5,10 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from pymc_frechet.advice import (
+    SAMPLE,
+    Advice,
+)
 from pymc_frechet.answers.facts import Fact
 from pymc_frechet.classical.estimators import optima_of, suited
 from pymc_frechet.classical.fit_result import Fit
@@ -74,8 +78,8 @@ def fit_specification(
     """Fit a model that is already specified."""
     if spec.design.groups:
         raise DataError(
-            f"pf.fit cannot estimate the group term ({spec.design.groups[0].name}): use pf.sample, "
-            "or on the command line `compare`."
+            f"{Advice('pf.fit', '`fit`')} cannot estimate the group term "
+            f"({spec.design.groups[0].name}): use {SAMPLE}."
         )
     needed = spec.coordinates.least_failures
     if spec.data.is_complete and (found := distinct_failures(spec.data, needed)) < needed:

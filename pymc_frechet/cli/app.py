@@ -12,13 +12,15 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
+from pymc_frechet.advice import (
+    advising,
+)
 from pymc_frechet.cli import compare_commands, fit_commands, listing
 from pymc_frechet.errors import NewGroupWarning
 from pymc_frechet.kernels.choice import CompilerWarning
 from pymc_frechet.parallel import progress_mode
 from pymc_frechet.text import printable
 from pymc_frechet.version import __version__
-from pymc_frechet.wording.command_line import for_the_command_line
 
 _SECONDS_TO_CLEAN_UP = 3
 _heard = threading.Event()
@@ -47,7 +49,7 @@ class _ByPurpose(TyperCommand):
 
 
 def _stop(message: str, code: int) -> NoReturn:
-    print(printable(for_the_command_line(message.replace("\n", " "))), file=sys.stderr)
+    print(printable(message.replace("\n", " ")), file=sys.stderr)
     raise typer.Exit(code)
 
 
@@ -70,7 +72,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**given: Any) -> None:
         try:
-            with warnings.catch_warnings(action="ignore"), progress_mode("always"):
+            with warnings.catch_warnings(action="ignore"), progress_mode("always"), advising(True):
                 warnings.simplefilter("error", NewGroupWarning)
                 warnings.simplefilter("default", CompilerWarning)
                 warnings.showwarning = _show_warning

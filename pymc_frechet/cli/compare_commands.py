@@ -19,7 +19,6 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.report import files, saving
 from pymc_frechet.text import Part, as_text
 from pymc_frechet.wording.answer import answer
-from pymc_frechet.wording.command_line import for_the_command_line
 
 Result: TypeAlias = Comparison | Modes | Fleet
 
@@ -121,7 +120,7 @@ def report(
 
     command = shlex.join(["pymc-frechet", *sys.argv[1:]])
     if isinstance(result, Fleet):
-        page.write_fleet_report(result, output, command, for_the_command_line)
+        page.write_fleet_report(result, output, command)
     else:
-        page.write_report(result, output, command, for_the_command_line, **asked._asdict())
+        page.write_report(result, output, command, **asked._asdict())
     print(as_text([f"Wrote {output}"]), file=sys.stderr)

@@ -10,7 +10,6 @@ import pandas as pd
 from pymc_frechet.answers.headline import Headline
 from pymc_frechet.text import Part, as_text
 from pymc_frechet.wording.cautions import plain_cautions
-from pymc_frechet.wording.command_line import for_the_command_line
 
 
 def _strict(value: Any) -> Any:
@@ -30,17 +29,9 @@ def print_json(value: Any) -> None:
     print(json.dumps(_strict(value), indent=2, allow_nan=False, default=str))
 
 
-def _reworded(part: Part) -> Part:
-    if isinstance(part, list):
-        return [for_the_command_line(note) for note in part]
-    if isinstance(part, tuple):
-        return tuple(map(for_the_command_line, part))
-    return part
-
-
 def print_parts(*parts: Part) -> None:
     """Paragraphs, tables and notes."""
-    print(as_text(map(_reworded, parts)), flush=True)
+    print(as_text(parts), flush=True)
 
 
 def plain_answers(found: Headline) -> dict[str, Any]:

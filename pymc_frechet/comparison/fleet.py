@@ -83,7 +83,8 @@ class Fleet(Printable):
         executor: Executor | None = None,
     ) -> None:
         if not isinstance(asked, Asked):  # Version 1.1 took the executor fourth.
-            asked, executor = Asked(), executor or asked
+            executor = executor or asked
+            asked = Asked()
         self.data, self.by, self._run = data, find_column(data.covariates, by, "by"), run
         self.asked, labels = asked, data.covariates[self.by]
         if labels.isna().any():

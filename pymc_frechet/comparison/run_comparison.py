@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 
+from pymc_frechet.advice import (
+    Advice,
+)
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.headline import Asked
 from pymc_frechet.classical.fitting import fit_specification
@@ -196,8 +199,8 @@ def _design(data: Lifetimes, formula: Formula, bayes: bool) -> Design:
     design = Design(data, formula)
     if design.groups and not bayes:
         raise DataError(
-            f"The group term ({design.groups[0].name}) needs sampling, as in pf.sample: leave out "
-            "bayes=False (--no-bayes)."
+            f"The group term ({design.groups[0].name}) needs sampling"
+            f"{Advice(', as in pf.sample: leave out bayes=False', ': leave out --no-bayes')}."
         )
     return design
 

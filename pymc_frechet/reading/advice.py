@@ -1,8 +1,10 @@
 """How a message names the arguments that settle a reading."""
 
-import shlex
 from collections.abc import Collection
 
+from pymc_frechet.advice import (
+    argument,
+)
 from pymc_frechet.errors import DataError, in_words
 
 
@@ -13,11 +15,8 @@ def quoted(names: Collection[str]) -> str:
 
 def say(**arguments: str) -> str:
     """Arguments in full, for Python and for the command line."""
-    python = ", ".join(f'{name}="{value}"' for name, value in arguments.items())
-    flags = (
-        f"--{name.replace('_', '-')} {shlex.quote(value)}" for name, value in arguments.items()
-    )
-    return f"{python} ({' '.join(flags)})"
+    python, shell = zip(*(argument(name, value) for name, value in arguments.items()), strict=True)
+    return f"{', '.join(python)} ({' '.join(shell)})"
 
 
 def question(finding: str, readings: dict[str, dict[str, str]], last: str = "") -> DataError:

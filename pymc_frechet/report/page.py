@@ -318,7 +318,6 @@ def _rendered(
     template: str,
     path: PathLike | None,
     data: Lifetimes,
-    reworded: Callable[[str], str],
     sampled: bool,
     **fields: Any,
 ) -> str:
@@ -327,7 +326,7 @@ def _rendered(
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, trim_blocks=True
     )
-    environment.globals |= {"cells": cells, "reworded": reworded}
+    environment.globals |= {"cells": cells}
     versions |= {name: version(name) for name in packages}
     page = environment.get_template(template).render(data=data, versions=versions, **fields)
     if path is not None:
@@ -340,10 +339,9 @@ def write_report(
     given: Any,
     path: PathLike | None,
     command: str | None,
-    reworded: Callable[[str], str] = str,
     **asked: Any,
 ) -> str:
-    """Render a result's page, and write it if there is a path. `reworded` acts on each note."""
+    """Render a result's page, and write it if there is a path."""
     if path is not None:
         require_writable(path, given.data)
     result = given if isinstance(given, Comparison | Modes) else _as_comparison(given)
@@ -357,12 +355,10 @@ def write_report(
         call = _python_call(result) if result is given else _call_of(given)
     fields |= {"result": result, "answer": answer(given, found), "command": command or call}
     fields |= {"formula": result.design.formula, "seed": result.random_seed, "label": _page_label}
-    return _rendered(template, path, result.data, reworded, bool(first.posteriors), **fields)
+    return _rendered(template, path, result.data, bool(first.posteriors), **fields)
 
 
-def write_fleet_report(
-    fleet: Fleet, path: PathLike | None, command: str | None, reworded: Callable[[str], str] = str
-) -> str:
+def write_fleet_report(fleet: Fleet, path: PathLike | None, command: str | None) -> str:
     """The same for a fleet: the groups side by side, and then each one's answer."""
     data, pictures = fleet.data, []
 
@@ -382,4 +378,4 @@ def write_fleet_report(
         "pictures": pictures,
         "command": command or f"pf.compare(data, by={fleet.by!r})",
     }
-    return _rendered("fleet.html.j2", path, data, reworded, "elpd_loo" in fleet.table, **fields)
+    return _rendered("fleet.html.j2", path, data, "elpd_loo" in fleet.table, **fields)

@@ -3,6 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pymc_frechet.advice import (
+    KNOWN_SLOPE,
+    Advice,
+    argument,
+)
 from pymc_frechet.errors import counted, in_words
 from pymc_frechet.text import number, percent, roughly, with_unit
 
@@ -59,7 +64,7 @@ def drift(last: float, unit: str) -> str:
 
 def no_mean(families: Sequence[str]) -> str:
     who = f"{in_words(families)} may have" if families else "A tail that the data allow has"
-    return f"{who} no finite mean. For the mean up to an age, give until=."
+    return f"{who} no finite mean. For the mean up to an age, give {argument('until')}."
 
 
 def few_groups(factor: str, levels: int) -> str:
@@ -80,7 +85,7 @@ def no_failures(units: int, slope_is_held: bool, share: float, needed: int) -> s
     more = f"more units ({needed:,} bound B{100 * share:g})" if needed > units else "more units"
     return (
         f"{lead}: the exact binomial one. It would be sharper with {more}, with a longer test, or "
-        'with a known Weibull slope, as fixed={"power": 2}.'
+        f"with a known Weibull slope, as {KNOWN_SLOPE}."
     )
 
 
@@ -149,8 +154,8 @@ def formula_misses(where: Mapping[str, Any], gap: float, is_shift: bool, p_value
 def scales_differ(ratio: float, terms: str) -> str:
     return (
         f"The groups' scatter differs up to {roughly(ratio)}-fold, but this formula only shifts "
-        f"one "
-        f'scale, so no level can be trusted. Multiply the whole law with formula="index ~ {terms}".'
+        "one scale, so no level can be trusted. Multiply the whole law with "
+        f"{argument('formula', f'index ~ {terms}')}."
     )
 
 
@@ -163,13 +168,13 @@ def unused_columns(columns: Sequence[str], many: Sequence[bool], ratio: float) -
     who = f"column {listed} explains" if len(columns) == 1 else f"columns {listed} explain"
     return (
         f"The {who} much of the scatter (hazards differ up to {roughly(ratio)}-fold), and the "
-        f'answer lumps the levels together. Add formula="{" + ".join(terms)}".'
+        f"answer lumps the levels together. Add {argument('formula', ' + '.join(terms))}."
     )
 
 
 def rounded(step: float, unit: str) -> str:
+    ways = Advice('rounded="up", "nearest" or "down"', "--rounded up, nearest or down")
     return (
         f"The ages at failure are all multiples of {number(step)}{f' ({unit})' if unit else ''}, "
-        'which is coarse enough to move the answer. If they were rounded, give rounded="up", '
-        '"nearest" or "down".'
+        f"which is coarse enough to move the answer. If they were rounded, give {ways}."
     )

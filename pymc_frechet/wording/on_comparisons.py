@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+from pymc_frechet.advice import (
+    MORE_DRAWS,
+)
 from pymc_frechet.errors import counted, in_words
 from pymc_frechet.text import roughly, with_unit
 from pymc_frechet.wording.on_estimates import why_thin
@@ -25,7 +28,7 @@ def no_family_fits(family: str, checks: Sequence[str]) -> str:
 def doubtful_chains(families: Sequence[str]) -> str:
     return (
         f"The chains of {in_words(families)} are doubtful (divergences, R-hat or ESS). "
-        "Try more draws."
+        f"Try {MORE_DRAWS}."
     )
 
 

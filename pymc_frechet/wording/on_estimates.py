@@ -3,6 +3,12 @@
 from collections.abc import Mapping, Sequence
 from math import inf
 
+from pymc_frechet.advice import (
+    MORE_DRAWS,
+    SAMPLE,
+    Advice,
+    argument,
+)
 from pymc_frechet.errors import counted, in_words
 from pymc_frechet.text import number, with_unit
 
@@ -33,7 +39,8 @@ def said_by_the_file(text: str) -> str:
 def dead_on_arrival(count: int, units: int) -> str:
     return (
         f"{count:,} of {units:,} units failed at age 0. Every answer counts that share as dead on "
-        "arrival, and the parameters are those of the rest. If 0 means unknown, give missing=0."
+        "arrival, and the parameters are those of the rest. If 0 means unknown, give "
+        f"{Advice('missing=0', '--missing 0')}."
     )
 
 
@@ -42,13 +49,15 @@ def low_floods(zeros: int, outliers: int, level: float | None, unit: str) -> str
     kinds += [f"{counted(outliers, 'low outlier')} (multiple Grubbs-Beck test)"] if outliers else []
     where = "their own station's other floods" if level is None else with_unit(number(level), unit)
     verb = "counts" if zeros + outliers == 1 else "count"
-    return f"{in_words(kinds)} {verb} only as under {where}. To choose the level, give below=."
+    advice = f"To choose the level, give {argument('below')}."
+    return f"{in_words(kinds)} {verb} only as under {where}. {advice}"
 
 
 def on_tied_values(value: float, count: int) -> str:
     return (
         f"The law has collapsed on {count} equal values of {number(value)}, and its levels mean "
-        "nothing. Censor them with below=, or if they are a code for no data, give missing=."
+        f"nothing. Censor them with {argument('below')}, or if they are a code for no data, give "
+        f"{argument('missing')}."
     )
 
 
@@ -77,8 +86,8 @@ def overflow(name: str, log_value: float) -> str:
 def too_few_failures(family: str, failures: int, distinct: int, exact: bool) -> str:
     return (
         f"The data do not determine {family}: {why_thin(failures, distinct, exact)}. The values "
-        "shown are only one of many; hold a parameter with fixed=, or add prior knowledge with "
-        "pf.sample."
+        f"shown are only one of many; hold a parameter with {argument('fixed')}, or "
+        f"{Advice('add prior knowledge with pf.sample', 'use `compare`, which has weak priors')}."
     )
 
 
@@ -96,14 +105,15 @@ def outside_the_support() -> str:
 
 def fit_failed(method: str, finite: bool) -> str:
     cause = "did not settle" if finite else "is not finite at any start"
-    return f"The fit failed: the {_subject(method)} {cause}. Try start=, or a simpler family."
+    advice = Advice("start=, or a simpler family", "a simpler family")
+    return f"The fit failed: the {_subject(method)} {cause}. Try {advice}."
 
 
 def spike(method: str) -> str:
     return (
         f"There is no interior optimum: the {_subject(method)} rises without bound, as a part "
         "collapses on a point or a threshold nears the first failure. The values shown mean "
-        "little. Use pf.sample, whose priors keep off that spike, or a plain family."
+        f"little. Use {SAMPLE}, whose priors keep off that spike, or a plain family."
     )
 
 
@@ -159,7 +169,7 @@ def chains_disagree(r_hat: float, most: float) -> str:
 
 
 def few_effective_draws(ess: float, least: int) -> str:
-    return f"The effective sample size (ESS) is only {ess:.0f}, below {least}. Try more draws."
+    return f"The effective sample size (ESS) is only {ess:.0f}, below {least}. Try {MORE_DRAWS}."
 
 
 def divergences(count: int, draws: int) -> str:

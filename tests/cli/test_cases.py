@@ -3,10 +3,12 @@
 import json
 import shlex
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import pymc_frechet as pf
 from pymc_frechet.cli.app import app
 from tests.support import FIXTURES
 
@@ -125,3 +127,15 @@ def test_by_combines_with_times_modes_a_forecast_and_the_page(tmp_path):
     page = tmp_path / "page.html"
     assert invoke("report", path, f"{options} --by site -o {page}").exit_code == 0
     assert "south" in page.read_text(encoding="utf-8")
+
+
+def test_advice_can_be_pasted_into_a_shell_and_into_python(tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"hours": rng.weibull(2, 120), "Made in": np.resize(["a", "b"], 120)})
+    frame.loc[frame["Made in"] == "a", "hours"] *= 4
+    frame.to_csv(path := tmp_path / "plants.csv", index=False)
+    line = ["fit", str(path), "--family", "weibull", "--json"]
+    cautions = json.loads(CliRunner().invoke(app, line).stdout)["cautions"]
+    (advice,) = (each["text"].split("Add ")[1] for each in cautions if "Add " in each["text"])
+    assert advice == "--formula '`Made in`'."
+    assert 'Add formula="`Made in`".' in " ".join(pf.fit(path, "weibull").notes)

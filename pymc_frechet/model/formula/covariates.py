@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.advice import (
+    AT,
+)
 from pymc_frechet.data.lifetimes import Lifetimes, missing_in
 from pymc_frechet.errors import DataError, NewGroupWarning, unknown
 
@@ -69,7 +72,7 @@ def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Ser
         truths = asked.map(lambda value: {"true": 1, "false": 0}.get(str(value).lower(), value))
         numbers = pd.to_numeric(truths, errors="coerce")
         if numbers.isna().any():
-            raise DataError(f"In at=: {name!r} must be a number.")
+            raise DataError(f"In {AT}: {name!r} must be a number.")
         return numbers.astype(float)
     levels, asked = original.cat.categories, asked.astype(object).mask(missing_in(asked))
     known = {key: level for level in levels for key in (level, str(level))}
@@ -78,7 +81,7 @@ def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Ser
         matches = [known[key] for key in _spellings(label) if key in known]
         matched[label] = matches[0] if matches else label
         if not matches and not may_be_new:
-            raise DataError(f"In at=: {unknown(f'level of {name}', label, map(str, levels))}")
+            raise DataError(f"In {AT}: {unknown(f'level of {name}', label, map(str, levels))}")
         if not matches:
             warnings.warn(NewGroupWarning(name, label), stacklevel=6)
     labels = pd.Series([matched.get(label) for label in asked], asked.index, dtype=object)

@@ -9,6 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.advice import (
+    AT,
+)
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
 from pymc_frechet.model.formula.calls import Call
@@ -312,7 +315,7 @@ class Design:
             several = any(np.ndim(value) for value in dict(at).values())
             frame = pd.DataFrame(dict(at), index=None if several else range(1))
             if strangers := [column for column in frame if column not in self.columns]:
-                raise DataError(f"In at=: {unknown('covariate', strangers[0], self.columns)}")
+                raise DataError(f"In {AT}: {unknown('covariate', strangers[0], self.columns)}")
         if missing := [c for c in self.covariates if c not in frame or frame[c].isna().any()]:
             example = ", ".join(f"{c!r}: {self.typical()[c]!r}" for c in self.covariates)
             raise DataError(f"A value of {in_words(missing)} is missing: pass at={{{example}}}.")
@@ -323,7 +326,7 @@ class Design:
         absent = {column.lower(): column for column in self.columns if column not in frame}
         for column in frame.columns.difference(self._in_data):
             if near := get_close_matches(str(column).lower(), absent, n=1):
-                raise DataError(f"In at=: {unknown('covariate', column, [absent[near[0]]])}")
+                raise DataError(f"In {AT}: {unknown('covariate', column, [absent[near[0]]])}")
 
     def case(self, at: At) -> pd.DataFrame:
         """A `table` of one case, with typical values for the covariates that are not given."""
