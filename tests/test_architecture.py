@@ -42,7 +42,7 @@ LAYERS = [
 UPWARD = {
     ("data.given", "reading"),
     ("families.family", "plugin"),
-    ("answers.questions", "report"),
+    ("results.result", "report"),
     ("comparison.fleet", "report"),
     ("simulation.study", "report"),
 }

@@ -4,21 +4,27 @@ The chance that none fails is exp(-sum H(t_i)). A law is ruled out where that is
 bound is the law for which it is just the doubt that the interval leaves on one side.
 """
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_frechet.answers.limits import Limits
+from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
-from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.search.status import SAME, unseen_directions
 from pymc_frechet.predictive.derived import DerivedLaw, Scaled
 from pymc_frechet.predictive.draws import merged
+from pymc_frechet.predictive.predictive import Predictive
+
+_UNBOUNDED = np.array([[np.nan], [0.0], [np.inf]])
 
 
 class Unfailed(NamedTuple):
@@ -29,23 +35,17 @@ class Unfailed(NamedTuple):
     case: Rows
 
 
-def doubtful_cases(data: Lifetimes, design: Design, sides: list[Rows]) -> list[np.ndarray]:
-    """The positions of each distinct case; none if the failures determine every possible one."""
-    if data.failures and not unseen_directions(data, design.rows.matrix)[2].size:
-        return []
-    cases = np.hstack([np.zeros((len(sides[0].matrix), 1)), *(rows.matrix for rows in sides)])
-    which = np.unique(cases, axis=0, return_inverse=True)[1].ravel()
-    return [np.flatnonzero(which == case) for case in range(which.max() + 1)]
+def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
+    """The units that only bound one case's life; None if failures or priors determine it.
 
-
-def unfailed_like(data: Lifetimes, design: Design, case: Rows) -> Unfailed | None:
-    """None if the failures determine this one case.
-
-    They do if its columns are an affine mix of those of failed units. Otherwise some coefficient
+    Failures do if its columns are an affine mix of those of failed units. Otherwise a coefficient
     can lengthen its life, and that of the units which differ from the failures in the same way,
     at no cost in likelihood.
     """
-    present, matrix = (data.count > 0) & ~data.dead, design.rows.matrix
+    data, design = predictive.data, predictive.design
+    if predictive.is_informed or data.maxima:
+        return None
+    present, matrix = (data.count > 0) & (data.running | data.event), design.rows.matrix
     centre, unit, unseen = unseen_directions(data, matrix)
     own, others = ((m - centre) / unit @ unseen for m in (case.matrix, matrix))
     if data.failures and np.abs(own).max(initial=0) < SAME:
@@ -113,3 +113,86 @@ def with_borrowed_shape(of_case: Law, of_units: Law, units: Lifetimes, seed: int
     count = of_case.shape[0]
     allowed = -np.log((np.random.default_rng(seed).permutation(count) + 0.5) / count)
     return Scaled(of_case, np.log(allowed / _exposure(of_units, units))[:, None])
+
+
+def allowed_laws(predictive: Predictive, unfailed: Unfailed, most: int) -> list[Law]:
+    """Draws of the case's law, spread as far toward short lives as its units allow."""
+    if predictive.data.failures:
+        living = predictive.but(arrival=None)
+        of_case, of_units = (living.laws(rows, most) for rows in (unfailed.case, unfailed.rows))
+    else:
+        shapes = predictive.source.known_shapes()
+        of_case = of_units = [shape.shifted(np.zeros((most, 1))) for shape in shapes]
+    pairs = zip(of_case, of_units, strict=True)
+    return [with_borrowed_shape(*pair, unfailed.units, predictive.seed) for pair in pairs]
+
+
+def _bound(
+    question: Question, predictive: Predictive, unfailed: Unfailed, level: float
+) -> np.ndarray:
+    """For one case: no estimate, the limit on the unsafe side, and the other end."""
+    units, doubt = unfailed.units, (1 - level) / 2
+    if predictive.data.failures:
+        laws = allowed_laws(predictive, unfailed, question.most_draws)
+    elif units.n and (shapes := predictive.source.known_shapes()):
+        laws = [weibayes(law, units, doubt) for law in shapes]
+    elif question.of_survival:
+        laws = [Binomial(units, doubt)]
+    else:
+        return _UNBOUNDED
+    if predictive.arrival:
+        laws = [predictive.recorded(law, predictive.arrival.at_most(doubt)) for law in laws]
+    drawn = np.concatenate([np.atleast_2d(question.asked_of(law)) for law in laws])
+    _, lower, upper = central_limits(drawn, level)
+    unsafe = lower if question.if_none_fail > 0 else upper
+    return np.array(np.broadcast_arrays(np.nan, unsafe, question.if_none_fail))
+
+
+def _bound_of_a_ratio(
+    question: Question, predictive: Predictive, unfailed: list[Unfailed | None], level: float
+) -> np.ndarray:
+    open_sides, most = [each for each in unfailed if each], question.most_draws
+    if len(open_sides) > 1 or not open_sides[0].units.n:
+        return _UNBOUNDED
+    sides = (
+        allowed_laws(predictive, each, most) if each else predictive.laws(rows, most)
+        for each, rows in zip(unfailed, question.sides, strict=True)
+    )
+    drawn = np.concatenate([question.asked_of(*laws) for laws in zip(*sides, strict=True)])
+    _, lower, upper = central_limits(drawn, level)
+    is_open_above = bool(unfailed[0]) == (question.if_none_fail > 0)
+    ends = (lower, np.inf) if is_open_above else (0.0, upper)
+    return np.array(np.broadcast_arrays(np.nan, *ends))
+
+
+def open_cases(
+    question: Question, predictive: Predictive
+) -> Iterator[tuple[np.ndarray, list[Unfailed | None]]]:
+    """The positions of each case that no failure determines, with the units that bound it."""
+    data, sides = predictive.data, question.sides
+    if data.failures and not unseen_directions(data, predictive.design.rows.matrix)[2].size:
+        return
+    cases = np.hstack([np.zeros((len(question.arguments), 1)), *(rows.matrix for rows in sides)])
+    which = np.unique(cases, axis=0, return_inverse=True)[1].ravel()
+    for own in (np.flatnonzero(which == case) for case in range(which.max() + 1)):
+        unfailed = [unfailed_like(predictive, rows.take(own[:1])) for rows in sides]
+        if any(unfailed):
+            yield own, unfailed
+
+
+def limits_or_bounds(
+    question: Question, predictive: Predictive, level: float, limits: Callable[[], Limits]
+) -> np.ndarray:
+    """The estimate and the two limits, as three rows. An open case has no estimate."""
+    found = np.full((3, len(question.arguments)), np.nan)
+    bounded, is_open = np.zeros((2, len(question.arguments)), bool)
+    for own, unfailed in open_cases(question, predictive):
+        case, is_open[own] = question.take(own), True
+        if len(unfailed) > 1:
+            found[:, own], bounded[own] = _bound_of_a_ratio(case, predictive, unfailed, level), True
+        elif unfailed[0] and (unfailed[0].units.n or not predictive.data.failures):
+            found[:, own], bounded[own] = _bound(case, predictive, unfailed[0], level), True
+    if not bounded.all():
+        found[:, ~bounded] = limits()(question.take(~bounded), predictive, level)
+    found[0, is_open] = np.nan
+    return found

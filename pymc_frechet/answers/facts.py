@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from pymc_frechet.predictive.predictive import Predictive
+
 KINDS = ("reading", "misfit", "extrapolation", "undetermined", "prior", "computation")
 READING, MISFIT, EXTRAPOLATION, UNDETERMINED, PRIOR, COMPUTATION = KINDS
 
@@ -141,3 +143,10 @@ def by_weight(facts: Iterable[Fact]) -> list[Fact]:
 def any_of(facts: Iterable[Fact], *topics: str) -> list[Fact]:
     """Those on these topics."""
     return [each for each in facts if each.topic in topics]
+
+
+def facts_on_arrival(predictive: Predictive) -> list[Fact]:
+    """That some units were dead on arrival, if any were."""
+    if predictive.arrival is None:
+        return []
+    return [fact("dead_on_arrival", count=predictive.arrival.failed, units=predictive.data.n)]

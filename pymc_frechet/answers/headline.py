@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, by_weight, fact
-from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.parts import parts_of, predictive_of
+from pymc_frechet.answers.questions import Questions
 from pymc_frechet.answers.stress import stress_answers
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.model.formula.design import At, Design
+from pymc_frechet.predictive.draws import Draws
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
 LIVES = (10.0, 50.0)
@@ -104,7 +107,7 @@ def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
     return np.unique(np.asarray(usual if values is None else values, float))
 
 
-def _outside_the_covariates(result: Answers, case: pd.DataFrame) -> Iterator[Fact]:
+def _outside_the_covariates(result: Questions, case: pd.DataFrame) -> Iterator[Fact]:
     design = result.design
     seen, asked = (
         design.rows.matrix[:, design.sources],
@@ -117,7 +120,7 @@ def _outside_the_covariates(result: Answers, case: pd.DataFrame) -> Iterator[Fac
             yield fact("outside_the_covariates", names=names)
 
 
-def _outside_the_watch(result: Answers, lives: pd.Series, times: np.ndarray) -> Iterator[Fact]:
+def _outside_the_watch(result: Questions, lives: pd.Series, times: np.ndarray) -> Iterator[Fact]:
     data = result.data
     present = data.count > 0
     last, first = float(data.time[present].max()), float(data.entry[present].min())
@@ -136,21 +139,21 @@ def _outside_the_watch(result: Answers, lives: pd.Series, times: np.ndarray) -> 
         yield fact("before_the_watch", first=first, unit=data.unit, **before)
 
 
-def _open_lives(result: Answers, lives: pd.DataFrame, case: pd.DataFrame) -> Iterator[Fact]:
+def _open_lives(result: Questions, lives: pd.DataFrame, case: pd.DataFrame) -> Iterator[Fact]:
     if (lives["upper"] == np.inf).any() and lives["estimate"].notna().all():
         some_last = result.survival(np.inf, case)["upper"].item() > 0
         yield fact("some_never_fail" if some_last else "no_upper_limit")
 
 
-def _beyond_the_record(result: Answers, periods: np.ndarray) -> Iterator[Fact]:
+def _beyond_the_record(result: Questions, periods: np.ndarray) -> Iterator[Fact]:
     stations = max([len(group.levels) for group in result.design.groups], default=1)
     years = round(result.data.n / stations)
     if (far := periods[periods > _FAR_BEYOND * years]).size:
         yield fact("beyond_the_record", years=years, periods=far.tolist())
 
 
-def _without_failures(result: Answers, case: pd.DataFrame, asked: Asked) -> Iterator[Fact]:
-    unfailed = result.unfailed(result.design.rows_at(case))
+def _without_failures(result: Questions, case: pd.DataFrame, asked: Asked) -> Iterator[Fact]:
+    unfailed = unfailed_like(predictive_of(result), result.design.rows_at(case))
     if unfailed is None:
         return
     units = unfailed.units
@@ -160,24 +163,25 @@ def _without_failures(result: Answers, case: pd.DataFrame, asked: Asked) -> Iter
     # So many units without a failure show that the first share asked for has not failed.
     share = float(asked.shares[0])
     needed = int(np.ceil(np.log((1 - asked.two_sided_level) / 2) / np.log1p(-share)))
-    slope_is_held = bool(result.known_shapes())
+    slope_is_held = bool(predictive_of(result).source.known_shapes())
     yield fact(
         "no_failures", units=units.n, slope_is_held=slope_is_held, share=share, needed=needed
     )
 
 
-def _families_with_no_mean(result: Answers, case: pd.DataFrame) -> Iterator[Fact]:
+def _families_with_no_mean(result: Questions, case: pd.DataFrame) -> Iterator[Fact]:
     rows, total = result.design.rows_at(case), 400
     lacking = {
         draws.spec.family.key: np.sum(draws.law(rows).tail_index() <= 1)
-        for draws in result.pooled_draws(total)
+        for draws in predictive_of(result).source.pieces(total)
+        if isinstance(draws, Draws)
     }
     families = [key for key, count in lacking.items() if count > 0.005 * total]
     yield fact("no_mean", families=families)
 
 
 def _lives_or_levels(
-    result: Answers, case: pd.DataFrame, asked: Asked, method: str | None
+    result: Questions, case: pd.DataFrame, asked: Asked, method: str | None
 ) -> dict[str, pd.DataFrame]:
     data, level, times = result.data, asked.two_sided_level, _distinct(asked.times)
     tables = {"quantile": result.quantile(asked.shares, case, level, method)}
@@ -195,24 +199,24 @@ def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
     """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
     if name in ("stress", "ratio"):
         return table
-    upper_is_unsafe = name == "forecast" or (data.maxima and not data.minima)
+    upper_is_unsafe = name == "forecast" or data.kind.worse_side > 0
     return table.assign(**{"lower" if upper_is_unsafe else "upper": np.nan})
 
 
-def headline(result: Answers, asked: Asked, brief: bool = False) -> Headline:
+def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     """Lives and reliabilities, or return levels. Unless `brief`, the mean and all else too."""
     data, design, level = result.data, result.design, asked.two_sided_level
     asked.check(data, design)
     case = design.case(asked.at)
-    facts = list(result.facts_at(case))
-    method = None if brief else result.best_method
+    parts = parts_of(result)
+    facts, method = list(parts.facts_at(case)), None if brief else parts.best_method
     if unseen := list(_without_failures(result, case, asked)):
         facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
     tables = _lives_or_levels(result, case, asked, method)
 
     new = [group for group in design.groups if not set(group.factor) <= set(case)]
     # One river's floods are asked about, and never those of all rivers together.
-    of_fleet = new and not data.maxima and not result.of_fleet and not brief
+    of_fleet = new and not data.maxima and not parts.predictive.over_groups and not brief
     fleet = _lives_or_levels(result.population(), case, asked, method) if of_fleet else {}
     few = {g.factor_name: len(g.levels) for g in new if len(g.levels) < _FEW_GROUPS}
     facts += [fact("few_groups", factor=name, levels=count) for name, count in few.items()]
@@ -220,7 +224,7 @@ def headline(result: Answers, asked: Asked, brief: bool = False) -> Headline:
     if data.maxima:
         facts += _beyond_the_record(result, tables["return_level"].index.to_numpy())
         lowest = tables["return_level"]["estimate"].min()
-        if data.minima and lowest < 0 <= -data.time.max():
+        if lowest < 0 <= parts.predictive.data.time.min():
             facts.append(fact("negative_level"))
     else:
         facts += _outside_the_watch(result, tables["quantile"]["estimate"], _distinct(asked.times))
@@ -234,7 +238,10 @@ def headline(result: Answers, asked: Asked, brief: bool = False) -> Headline:
             fleet["mean_life"] = result.population().mean_life(case, asked.until, level)
         if (fleet or tables)["mean_life"]["upper"].item() == np.inf and is_determined:
             facts += _families_with_no_mean(result, case)
-        if is_determined and (stress := stress_answers(result, case, asked.level)) is not None:
+        if (
+            is_determined
+            and (stress := stress_answers(parts.predictive, case, asked.level)) is not None
+        ):
             tables["stress"] = stress
     if asked.versus:
         shares = 1 - 1 / _distinct(asked.periods, PERIODS) if data.maxima else asked.shares

@@ -6,9 +6,9 @@ from its mean. For a failure between inspections both are their expected values,
 That, and a model fitted to these very data, only bring O nearer to E: the tests err toward silence.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import combinations
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,8 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.frames import weighted_quantiles
 from pymc_frechet.predictive.draws import merged
+from pymc_frechet.predictive.predictive import Predictive
 
-LawsOf: TypeAlias = Callable[[Rows], list[Law]]
 _FALSE_ALARMS = 0.03
 """At most, over all the spans and levels together."""
 _LEAST_RATIO = 1.1
@@ -51,7 +51,7 @@ class _Tally(NamedTuple):
 
 def _hazard_so_far(law: Law, units: Lifetimes, age: Any) -> np.ndarray:
     """H at an age, for units known to fail between their entry and their cutoff."""
-    entered = law.logsf(units.entry) if units.late.any() else 0.0
+    entered = law.logsf(units.entry if units.late.any() else units.origin)
     log_sf = np.minimum(law.logsf(age) - entered, 0.0)
     if units.truncated.any():
         unseen = np.where(units.truncated, np.exp(law.logsf(units.cutoff) - entered), 0.0)
@@ -122,28 +122,29 @@ def _subsets(design: Design, rows: np.ndarray) -> Iterator[tuple[dict[str, str],
 
 
 @quietly
-def _curves_at(laws_of: LawsOf, units: Lifetimes, rows: Rows, ages: np.ndarray) -> dict[str, float]:
+def _curves_at(
+    predictive: Predictive, units: Lifetimes, rows: Rows, ages: np.ndarray
+) -> dict[str, float]:
     """Where, among some ages, the data's own survival is furthest from the model's."""
-    if units.late.any() or units.truncated.any() or units.dead.any():
+    if units.late.any() or units.truncated.any():
         return {}
     steps = survival_curve(units, tolerance=1e-6)["survival"]
     seen = np.append(1.0, steps)[np.searchsorted(steps.index, ages, side="right")]
     units, rows = merged(units.observed_as(0 * units.count, 0 * units.count), rows)
-    each = np.concatenate([law.sf(ages[:, None, None]) for law in laws_of(rows)], axis=1)
+    each = np.concatenate([law.sf(ages[:, None, None]) for law in predictive.typical(rows)], axis=1)
     fitted = (each.mean(axis=1) * units.count).sum(axis=1) / units.n
     j = np.abs(seen - fitted).argmax()
     return {"age": float(ages[j]), "seen": float(seen[j]), "fitted": float(fitted[j])}
 
 
 def _worst_span(
-    laws_of: LawsOf,
-    data: Lifetimes,
-    design: Design,
+    predictive: Predictive,
     rows: np.ndarray,
     weights: np.ndarray,
     ages: np.ndarray,
     tally: _Tally,
 ) -> Iterator[Fact]:
+    data, design = predictive.data, predictive.design
     subsets = list(_subsets(design, rows))
     spans = np.array(list(combinations(range(len(ages) + 1), 2)))
     worst, found = 0.0, None
@@ -164,7 +165,7 @@ def _worst_span(
     ends = np.minimum([age for age in (start, end) if age > data.origin], data.time[every].max())
     is_whole = not where or len(rows) == np.count_nonzero(data.count)
     curves = (
-        _curves_at(laws_of, data.take(every), design.rows.take(every), ends) if is_whole else {}
+        _curves_at(predictive, data.take(every), design.rows.take(every), ends) if is_whole else {}
     )
     yield fact(
         "curve_misses",
@@ -174,7 +175,7 @@ def _worst_span(
         expected=float(expected * to_all),
         curves=curves,
         unit=data.unit,
-        extremes="minima" if data.minima else "maxima" if data.maxima else "",
+        extremes=predictive.kind.name if data.maxima else "",
     )
 
 
@@ -241,8 +242,9 @@ def _unused_columns(
         )
 
 
-def facts_against(laws_of: LawsOf, data: Lifetimes, design: Design) -> Iterator[Fact]:
-    """Where the data contradict the mean of some laws, and what in them the model leaves out."""
+def facts_against(predictive: Predictive) -> Iterator[Fact]:
+    """Where the data contradict a law's mean, and what in them the model leaves out."""
+    data, design = predictive.data, predictive.design
     if not data.maxima and (step := coarse_step(data)):
         yield fact("rounded", step=step, unit=data.unit)
     if data.failures < 2:
@@ -250,6 +252,6 @@ def facts_against(laws_of: LawsOf, data: Lifetimes, design: Design) -> Iterator[
     rows, weights = _sampled_rows(data)
     units, own = data.take(rows), design.rows.take(rows if design.formula else [0])
     ages = _cuts(units)
-    tally = _tally(laws_of(own), units, ages)
-    yield from _worst_span(laws_of, data, design, rows, weights, ages, tally)
+    tally = _tally(predictive.typical(own), units, ages)
+    yield from _worst_span(predictive, rows, weights, ages, tally)
     yield from _unused_columns(design, units, weights, tally)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
-
-MOST_DRAWS = 8000
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import MOST_DRAWS
 
 
 def _exp(values: np.ndarray, family: Definition) -> np.ndarray:
@@ -54,6 +54,11 @@ class Question(NamedTuple):
     def asked_of(self, *laws: Law) -> np.ndarray:
         """The same on the user's scale."""
         return self.back(self.unbounded(*laws), laws[0].family)
+
+    def drawn(self, predictive: Predictive) -> np.ndarray:
+        """The answer of each draw, on the user's scale: [draw, case]."""
+        sides = (predictive.laws(rows, self.most_draws) for rows in self.sides)
+        return np.concatenate([self.asked_of(*laws) for laws in zip(*sides, strict=True)])
 
 
 def _checked(name: str, given: ArrayLike, rule: str, holds: Callable[..., Any]) -> pd.Index:

@@ -1,44 +1,44 @@
 """The questions that an engineer asks of a fit, a posterior or a comparison."""
 
 import copy
-import os
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.intervals import Intervals
+from pymc_frechet.answers import bounds
+from pymc_frechet.answers.forecast import failures_to_come, has_only_a_bound
+from pymc_frechet.answers.groups import cases_by_level
+from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.question import (
-    MOST_DRAWS,
     Question,
+    central_limits,
     checked_periods,
     checked_shares,
     checked_times,
 )
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.formula.design import At
+from pymc_frechet.model.formula.design import At, Design
 from pymc_frechet.parallel import Seed, root_seed
 from pymc_frechet.predictive.derived import log_cumulative, log_mean_life
-from pymc_frechet.predictive.draws import merged
-from pymc_frechet.predictive.population import cases_by_level
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import MOST_DRAWS
 
 _CELLS_AT_ONCE = 1_000_000
 _DRAWS_FOR_A_MEAN = 1000
-_DRAWS_FOR_A_FORECAST = 4000
 
 
 def _value(positions: np.ndarray, family: Definition) -> np.ndarray:
     return family.value_at(NUMPY, positions)
-
-
-def _negated_value(positions: np.ndarray, family: Definition) -> np.ndarray:
-    return -positions
 
 
 def _survival(log_cumulative: np.ndarray, family: Definition) -> np.ndarray:
@@ -61,18 +61,11 @@ def _log_life(law: Law, p: np.ndarray) -> np.ndarray:
     return np.log(_quantile(law, p)) if law.real else _quantile(law, p)
 
 
-def _return_level(law: Law, period: np.ndarray) -> np.ndarray:
-    return law.log_quantile_at_logit(np.log(period - 1))
+def _log_rarity(law: Law, t: np.ndarray) -> np.ndarray:
+    return np.log(-law.logcdf(t))
 
 
-def _risks(laws: list[Law], age: np.ndarray, horizons: np.ndarray) -> np.ndarray:
-    """The chance that a unit of this age fails within each horizon: [horizon, draw, unit]."""
-    later = age + horizons[:, None, None]
-    drop = np.concatenate([law.logsf(later) - law.logsf(age) for law in laws], axis=1)
-    return -np.expm1(np.minimum(np.nan_to_num(drop, nan=-np.inf), 0))
-
-
-class Answers(Intervals):
+class Questions:
     """Survival, hazard, lives and forecasts, each a frame of `estimate`, `lower` and `upper`.
 
     `at` gives the covariates, as a mapping or a frame with a row for each case. A grouping column
@@ -86,12 +79,29 @@ class Answers(Intervals):
     Where no unit of the kind has failed, the `estimate` is NaN, and the limits are a bound.
     """
 
+    data: Lifetimes
+    design: Design
+    _parts: Parts
+
+    @property
+    def _predictive(self) -> Predictive:
+        return self._parts.predictive
+
+    @property
+    def drift(self) -> bool:
+        """Whether the hazard may drift from the families' own beyond the oldest unit."""
+        return self._predictive.drifts
+
+    @drift.setter
+    def drift(self, drifts: bool) -> None:
+        self._parts = replace(self._parts, predictive=self._predictive.but(drifts=drifts))
+
     @property
     def _signed(self) -> bool:
         return self.data.maxima or self.data.origin < 0
 
     def _require_lifetimes(self, name: str) -> None:
-        if self.data.minima:
+        if self.data.kind.rare_side < 0:
             raise ValueError(f"{name} has no meaning for minima. Ask for return_level or survival.")
 
     @quietly
@@ -118,12 +128,13 @@ class Answers(Intervals):
             # In one table, so that two new groups with different labels stay two.
             both = self.design.rows_at(pd.concat([table, versus], ignore_index=True))
             question = question._replace(rows=both.take(cases), versus=both.take(0 * cases - 1))
-        estimate, *ends = self._limits_or_bounds(question, level, method)
+        limits = partial(self._parts.limits, method)
+        estimate, *ends = bounds.limits_or_bounds(question, self._predictive, level, limits)
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
         columns = {"estimate": estimate, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
         frame = pd.DataFrame(columns, index)
-        frame.attrs["method"] = "bound" if np.isnan(estimate).all() else self._method_used(method)
+        frame.attrs["method"] = "bound" if np.isnan(estimate).all() else limits().name
         return frame
 
     def survival(
@@ -131,10 +142,8 @@ class Answers(Intervals):
     ) -> pd.DataFrame:
         """The probability of lasting beyond each time: the reliability."""
         index = checked_times("t", t, self._signed)
-        if self.data.minima:
-            return self._answer(
-                lambda law, t: log_cumulative(law, -t), index, at, level, method, back=_share_failed
-            )
+        if self.data.kind.rare_side < 0:  # Wald's limits are drawn on the scale of the rare tail.
+            return self._answer(_log_rarity, index, at, level, method, back=_share_failed)
         return self._answer(
             log_cumulative, index, at, level, method, back=_survival, if_none_fail=1.0
         )
@@ -156,19 +165,17 @@ class Answers(Intervals):
 
         It is `inf` where so many units never fail.
         """
-        index = checked_shares(p)
-        if self.data.minima:
-            return self._answer(
-                lambda law, p: _quantile(law, 1 - p), index, at, level, method, back=_negated_value
-            )
-        return self._answer(_quantile, index, at, level, method, back=_value)
+        return self._answer(_quantile, checked_shares(p), at, level, method, back=_value)
 
     def return_level(
         self, period: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
     ) -> pd.DataFrame:
         """The level that is exceeded, or for minima undercut, once in `period` observations."""
-        back = _negated_value if self.data.minima else _value
-        return self._answer(_return_level, checked_periods(period), at, level, method, back=back)
+
+        def position(law: Law, period: np.ndarray) -> np.ndarray:
+            return law.log_quantile_at_logit(self.data.kind.logit_at(period))
+
+        return self._answer(position, checked_periods(period), at, level, method, back=_value)
 
     def remaining_life(
         self,
@@ -254,7 +261,8 @@ class Answers(Intervals):
         intervals hold the doubt about the fleet, and not the luck of one new group.
         """
         fleet = copy.copy(self)
-        fleet.of_fleet = bool(self.design.groups)
+        predictive = self._predictive.but(over_groups=bool(self.design.groups))
+        fleet._parts = replace(self._parts, predictive=predictive)  # noqa: SLF001
         return fleet
 
     @quietly
@@ -271,11 +279,9 @@ class Answers(Intervals):
         share = checked_shares(p).item()
         table = self.quantile(share, cases, level).set_axis(cases.index)
         most = max(_CELLS_AT_ONCE // len(cases), _DRAWS_FOR_A_MEAN)
-        laws = self.drawn_laws(self.design.rows_at(cases), self._seed, min(most, MOST_DRAWS))
-        asked = np.array([1 - share if self.data.minima else share])
-        drawn = np.concatenate([_quantile(law, asked) for law in laws])
-        drawn = -drawn if self.data.maxima else drawn
-        is_worst = drawn == drawn.min(axis=1, keepdims=True)
+        laws = self._predictive.laws(self.design.rows_at(cases), min(most, MOST_DRAWS))
+        badness = self.data.kind.worse_side * np.concatenate([law.ppf(share) for law in laws])
+        is_worst = badness == badness.max(axis=1, keepdims=True)
         table["chance_worst"] = (is_worst / is_worst.sum(axis=1, keepdims=True)).mean(axis=0)
         return table
 
@@ -291,61 +297,23 @@ class Answers(Intervals):
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
-        index, seed = checked_times("horizon", horizon), root_seed(random_seed)
-        running = np.flatnonzero(~self.data.event & ~self.data.dead & (self.data.count > 0))
-        if not running.size:
-            raise ValueError("No unit is still running, so there are no failures to expect.")
-        units, rows = merged(self.data.take(running), self.design.rows.take(running))
-
-        rng, expected, drawn = np.random.default_rng(seed), 0.0, np.zeros((), dtype=int)
-        cells = len(units) * len(index) * _DRAWS_FOR_A_FORECAST
-        for chunk in np.array_split(
-            np.arange(len(units)), min(1 + cells // _CELLS_AT_ONCE, len(units))
-        ):
-            laws = self._laws_for_a_forecast(rows.take(chunk), seed, _DRAWS_FOR_A_FORECAST)
-            age, count = units.lower[chunk], units.count[chunk]
-            risk = _risks(laws, age, index.to_numpy())
-            drawn = drawn + rng.binomial(count, risk).sum(axis=2)
-            if fitted := self.point_law(rows.take(chunk)):
-                risk = _risks([fitted], age, index.to_numpy())
-            expected = expected + (risk @ count).mean(axis=1)
-        tail = (1 - level) / 2
-        lower, upper = np.quantile(drawn, [tail, 1 - tail], axis=1, method="inverted_cdf")
-        if not self.data.failures and not self._has_given_priors:
-            expected, lower = np.nan, 0 * lower
+        index = checked_times("horizon", horizon)
+        expected, drawn = failures_to_come(
+            self._predictive, index.to_numpy(), root_seed(random_seed)
+        )
+        _, lower, upper = central_limits(drawn, level)
+        if has_only_a_bound(self._predictive):
+            expected, lower = np.nan * expected, 0 * lower
         return pd.DataFrame({"estimate": expected, "lower": lower, "upper": upper}, index)
 
-    def save(self, directory: str | os.PathLike[str]) -> list[str]:
-        """Write the result for `pf.load`, with its tables as CSV and its draws as netCDF.
+    @quietly
+    def predict(self, at: At = None, *, random_seed: Seed = 1) -> np.ndarray:
+        """Whole lives of new units, [draw, case]: one for each draw and each case of `at`.
 
-        Returns:
-            The paths of the files.
+        A group that `at` leaves out, or that the data lack, is a new one. Cases with the same new
+        label share its effect. A unit that never fails has a life of `inf`.
         """
-        from pymc_frechet.report.saving import save
-
-        return save(self, directory)
-
-    def to_html(
-        self,
-        path: str | os.PathLike[str] | None = None,
-        *,
-        times: ArrayLike | None = None,
-        at: At = None,
-        command: str | None = None,
-        periods: ArrayLike | None = None,
-        **asked: Any,
-    ) -> str:
-        """Make the report, one self-contained page, and write it to `path` if one is given.
-
-        Args:
-            path: The file, which is written whole or not at all.
-            times: The times at which to state the reliability.
-            at: The covariates of the unit to report on; by default, typical values.
-            command: The command that repeats the analysis, if it came from one.
-            periods: For maxima, the return periods.
-            **asked: As the command's options: `lives` (in percent), `level`, `one_sided`, `until`,
-                `versus` and `forecast`.
-        """
-        from pymc_frechet.report.page import write_report
-
-        return write_report(self, path, command, at=at, times=times, periods=periods, **asked)
+        seed, rows = root_seed(random_seed), self.design.rows_at(self.design.table(at))
+        predictive, rng = self._predictive.but(over_groups=False), np.random.default_rng(seed)
+        laws = predictive.laws(rows, predictive.source.size, seed)
+        return np.concatenate([law.rvs((law.shape[0], len(rows.matrix)), rng) for law in laws])

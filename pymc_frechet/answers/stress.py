@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, fact
-from pymc_frechet.answers.intervals import Intervals
-from pymc_frechet.answers.question import MOST_DRAWS, central_limits
+from pymc_frechet.answers.question import central_limits
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.search.optima import search
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import MOST_DRAWS
 
 _MOST_CELLS = 20
 _FALSE_ALARMS = 0.005
@@ -30,17 +32,18 @@ def stress_terms(design: Design) -> dict[str, float]:
     return {name: sign for name in names for law, sign in _LAWS.items() if name.startswith(law)}
 
 
-def stress_answers(result: Intervals, case: pd.DataFrame, level: float) -> pd.DataFrame | None:
+def stress_answers(result: Predictive, case: pd.DataFrame, level: float) -> pd.DataFrame | None:
     """Each stress's energy or power, and the factor by which the harshest test speeds up the case.
 
     The factor's row has the name "acceleration". `attrs["harshest"]` holds that test's stresses.
     """
     design, terms = result.design, stress_terms(result.design)
-    if not terms or result.data.maxima or result.unfailed(design.rows_at(case)):
+    if not terms or result.data.maxima or unfailed_like(result, design.rows_at(case)):
         return None
-    pooled, typical = result.pooled_draws(MOST_DRAWS), result.typical_draws(MOST_DRAWS)
-    if not pooled:
+    pooled = result.source.pieces(MOST_DRAWS)
+    if not all(isinstance(piece, Draws) for piece in pooled):
         return None
+    typical = [result.source.point] if result.source.point else pooled
     columns = [design.names.index(name) for name in terms]
 
     def coefficients(pieces: list[Draws]) -> np.ndarray:

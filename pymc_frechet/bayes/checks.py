@@ -7,8 +7,10 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import Records, observe_again
 from pymc_frechet.families.definition import NORMAL_IQR
 from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.law import Law
 from pymc_frechet.model.observations import transform_range
-from pymc_frechet.predictive.draws import Draws, row_chunks
+from pymc_frechet.predictive.draws import row_chunks
+from pymc_frechet.predictive.predictive import Predictive, lives_between
 
 REPLICATES = 500
 MOST_UNITS = 4000
@@ -43,20 +45,27 @@ def _statistics(records: Records, signed: bool) -> dict[str, np.ndarray]:
     }
 
 
-@quietly
-def pit_range(draws: Draws, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The probability of failing by each end of each row's interval."""
-    data, law = draws.spec.data.take(rows), draws.law(draws.spec.design.rows.take(rows))
-    return transform_range(law, data)
+def replicate_laws(predictive: Predictive, rows: np.ndarray, most: int = REPLICATES) -> list[Law]:
+    """Draws of the laws of some rows of the data."""
+    observed = predictive.but(over_groups=False, drifts=False)
+    return observed.laws(predictive.design.rows.take(rows), most)
 
 
-def pit_table(draws: Draws, seed: int) -> pd.DataFrame:
+def _pit_range(laws: list[Law], units: Lifetimes) -> np.ndarray:
+    """The probability of failing by each end of each unit's interval: [end, draw, unit]."""
+    return np.concatenate([transform_range(law, units) for law in laws], axis=1)
+
+
+def pit_table(predictive: Predictive, seed: int) -> pd.DataFrame:
     """The table that `Posterior.pit` describes."""
-    draws, rows = draws.thinned(min(len(draws), REPLICATES)), np.arange(len(draws.spec.data))
-    parts = [np.mean(pit_range(draws, chunk), axis=1) for chunk in row_chunks(rows, len(draws))]
+    data, rows = predictive.data, np.arange(len(predictive.data))
+    parts = [
+        _pit_range(replicate_laws(predictive, chunk), data.take(chunk)).mean(axis=1)
+        for chunk in row_chunks(rows, REPLICATES)
+    ]
     lower, upper = np.hstack(parts) + 0.0
     pit = lower + np.random.default_rng(seed).uniform(size=len(rows)) * (upper - lower)
-    columns = {"pit": pit, "lower": lower, "upper": upper, "count": draws.spec.data.count}
+    columns = {"pit": pit, "lower": lower, "upper": upper, "count": data.count}
     return pd.DataFrame(columns, pd.RangeIndex(len(rows), name="row"))
 
 
@@ -66,14 +75,15 @@ def _distance_from_uniform(pit: np.ndarray) -> np.ndarray:
 
 
 @quietly
-def check_table(draws: Draws, seed: int) -> pd.DataFrame:
-    """The table that `Posterior.check` describes."""
-    rng, data = np.random.default_rng(seed), draws.spec.data
-    draws, rows = draws.thinned(min(len(draws), REPLICATES)), chosen_units(data, rng)
-    signed = draws.spec.family.real
-    observed = _statistics(Records(data.lower[rows], data.upper[rows]), signed)
-    replicated = _statistics(observe_again(data, rows, draws.lifetimes(rows, rng), rng), signed)
-    lower, upper = pit_range(draws, rows)
+def _table(predictive: Predictive, among: np.ndarray, seed: int) -> pd.DataFrame:
+    rng, data = np.random.default_rng(seed), predictive.data.take(among)
+    rows = chosen_units(data, rng)
+    laws, units = replicate_laws(predictive, among[rows]), data.take(rows)
+    signed = any(law.real for law in laws)
+    observed = _statistics(Records(units.lower, units.upper), signed)
+    lives = lives_between(laws, units.entry, units.cutoff, rng)
+    replicated = _statistics(observe_again(data, rows, lives, rng), signed)
+    lower, upper = _pit_range(laws, units)
     observed["pit"] = _distance_from_uniform(
         lower + rng.uniform(size=lower.shape) * (upper - lower)
     )
@@ -93,6 +103,24 @@ def check_table(draws: Draws, seed: int) -> pd.DataFrame:
             f"The checks are on a random {len(rows):,} of the {data.n:,} units."
         ]
     return frame
+
+
+def check_table(predictive: Predictive, by: str | None, seed: int) -> pd.DataFrame:
+    """The table that `Posterior.check` describes."""
+    data = predictive.data
+    if by is None:
+        return _table(predictive, np.arange(len(data)), seed)
+    codes, levels = predictive.design.grouping(data, by)
+    tables = {
+        level: _table(predictive, np.flatnonzero(codes == j), seed + j)
+        for j, level in enumerate(levels)
+        if data.count[codes == j].any()
+    }
+    table = pd.concat(tables, names=[by, None])
+    table.attrs["notes"] = [
+        f"{level}: {note}" for level, each in tables.items() for note in each.attrs["notes"]
+    ]
+    return table
 
 
 def misfits(table: pd.DataFrame) -> list[str]:

@@ -7,6 +7,7 @@ from pymc_frechet.answers.facts import fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
+from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.wording.cautions import sentence
 
 MOST_CELLS = 40_000_000
@@ -25,9 +26,11 @@ def _constants(data: Lifetimes, rows: np.ndarray) -> dict[str, tuple[str, np.nda
     return {name: ("row", values) for name, values in columns.items()}
 
 
-def unit_groups(draws: Draws, posterior: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
+def unit_groups(
+    draws: Draws, predictive: Predictive, posterior: xr.Dataset
+) -> dict[str, xr.Dataset]:
     """The groups that describe the data: along "row", an entry for each unit."""
-    data, fixed = draws.spec.data, draws.spec.fixed
+    data, fixed, predictive = predictive.data, draws.spec.fixed, predictive.but(over_groups=False)
     if is_too_large(draws):
         rows = np.arange(len(data))
         known = _constants(data, rows) | {"count": ("row", data.count)}
@@ -35,7 +38,7 @@ def unit_groups(draws: Draws, posterior: xr.Dataset, seed: int) -> dict[str, xr.
             "constant_data": xr.Dataset(known | fixed, {"row": rows}, {"note": sentence(TOO_LARGE)})
         }
 
-    rows, rng = np.arange(len(data)).repeat(data.count), np.random.default_rng(seed)
+    rows, rng = np.arange(len(data)).repeat(data.count), np.random.default_rng(predictive.seed)
     units, chunks = {"row": np.arange(len(rows))}, row_chunks(rows, len(draws))
 
     def by_draw(parts: list[np.ndarray]) -> xr.Dataset:
@@ -46,11 +49,12 @@ def unit_groups(draws: Draws, posterior: xr.Dataset, seed: int) -> dict[str, xr.
     known = _constants(data, rows)
     known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
     groups = {"log_likelihood": by_draw([draws.loglik(chunk) for chunk in chunks])}
-    groups["posterior_predictive"] = by_draw([draws.lifetimes(chunk, rng) for chunk in chunks])
+    lives = [predictive.lifetimes(chunk, len(draws), rng) for chunk in chunks]
+    groups["posterior_predictive"] = by_draw(lives)
     # No tool of ArviZ's knows a failure between inspections, so then none gets times to compare.
     if not (data.event & ~data.exact)[rows].any():
-        known["time"] = ("row", data.event[rows].astype(np.int64))
+        known["time"] = ("row", (~data.running[rows]).astype(np.int64))
         observed = xr.Dataset({"time": ("row", data.time[rows])}, units)
-        is_censored = not data.event[rows].all()
+        is_censored = data.running[rows].any()
         groups["observed_data"] = compat.marked_censored(observed) if is_censored else observed
     return groups | {"constant_data": xr.Dataset(known | fixed, units)}

@@ -1,7 +1,7 @@
 """The result of `pf.sample`."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_frechet.answers.facts import Fact, any_of, by_weight, fact
+from pymc_frechet.answers.limits import FromDraws
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.bayes import checks, for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
@@ -18,19 +19,19 @@ from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import require_count, require_level
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.priors import Priors, Variable, variable_name
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, progress, root_seed
 from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import OneModel
 from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Summary
-from pymc_frechet.wording.cautions import Worded
 
 
-class Posterior(Estimate, Worded):
+class Posterior(Estimate):
     """A family's posterior. `pf.sample` makes one.
 
     Estimates are posterior medians, and intervals have equal tails.
@@ -48,8 +49,16 @@ class Posterior(Estimate, Worded):
     ) -> None:
         self._priors, self._chains, self._seed, self._resample = priors, chains, seed, resample
         super().__init__(priors.spec)
-        self._has_given_priors = bool(priors.given)
         self._draws = Draws.of(priors, chains.values)
+        predictive = Predictive.of(
+            self.data,
+            self.design,
+            OneModel(self._own_draws),
+            seed=seed,
+            is_informed=bool(priors.given),
+        )
+        limits = partial(FromDraws.alone, "posterior")
+        self._parts = self._parts_with(predictive, limits, posterior=self)
         with np.errstate(all="ignore"):
             self.reported = priors.reported(NUMPY, chains.values)
         shape = chains.stats.sizes["chain"], chains.stats.sizes["draw"]
@@ -128,7 +137,7 @@ class Posterior(Estimate, Worded):
     def inference_data(self) -> Any:
         """A new `idata`, which this object does not keep in memory."""
         groups = {"posterior": self._posterior, "sample_stats": self._chains.stats}
-        groups |= for_arviz.unit_groups(self._draws, self._posterior, self._seed)
+        groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior)
         return compat.inference_data(groups)
 
     @quietly
@@ -257,27 +266,14 @@ class Posterior(Estimate, Worded):
                 that fail where the whole passes show that the model needs that column.
             random_seed: The seed.
         """
-        seed = root_seed(random_seed)
-        if by is None:
-            return checks.check_table(self._draws, seed)
-        codes, levels = self.design.grouping(self.data, by)
-        tables = {
-            level: checks.check_table(self._draws.on_rows(np.flatnonzero(codes == j)), seed + j)
-            for j, level in enumerate(levels)
-            if self.data.count[codes == j].any()
-        }
-        table = pd.concat(tables, names=[by, None])
-        table.attrs["notes"] = [
-            f"{level}: {note}" for level, each in tables.items() for note in each.attrs["notes"]
-        ]
-        return table
+        return checks.check_table(self._predictive, by, root_seed(random_seed))
 
     def pit(self, *, random_seed: Seed = 1) -> pd.DataFrame:
         """Each row's probability integral transform, which is uniform if the model holds.
 
         A censored row's `pit` is drawn between its `lower` and `upper` value.
         """
-        return checks.pit_table(self._draws, root_seed(random_seed))
+        return checks.pit_table(self._predictive, root_seed(random_seed))
 
     def prior_predictive(self, draws: int = 500, *, random_seed: Seed = 1) -> np.ndarray:
         """Whole lifetimes from the prior, [draw, row]; of very many rows, a random sample."""
@@ -287,15 +283,6 @@ class Posterior(Estimate, Worded):
         rows, most = np.arange(len(self.data)), max(for_arviz.MOST_CELLS // draws, 1)
         if len(rows) > most:
             rows = np.sort(rng.choice(rows, most, replace=False))
-        return np.hstack([prior.lifetimes(chunk, rng) for chunk in row_chunks(rows, draws)])
-
-    @quietly
-    def predict(self, at: At = None, *, random_seed: Seed = 1) -> np.ndarray:
-        """Whole lives of new units, [draw, case]: one for each posterior draw and case of `at`.
-
-        A group that `at` leaves out, or that the data lack, is a new one. Cases with the same new
-        label share its effect. A unit that never fails has a life of `inf`.
-        """
-        seed, table = root_seed(random_seed), self.design.table(at)
-        law = self._draws.law(self.design.rows_at(table), seed)
-        return law.rvs((len(self._draws), len(table)), random_state=seed)
+        predictive = self._predictive.but(source=OneModel(lambda: prior), over_groups=False)
+        chunks = row_chunks(rows, draws)
+        return np.hstack([predictive.lifetimes(chunk, draws, rng) for chunk in chunks])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +12,15 @@ from pymc_frechet.advice import (
     Advice,
 )
 from pymc_frechet.answers.facts import Fact, by_weight, fact
-from pymc_frechet.answers.question import Question, central_limits
+from pymc_frechet.answers.parts import Parts
+from pymc_frechet.answers.question import central_limits
 from pymc_frechet.classical.contours import contour_points
 from pymc_frechet.classical.doubts import facts_on_optimum
 from pymc_frechet.classical.goodness import goodness_of_fit
 from pymc_frechet.classical.intervals import (
-    LikelihoodRegion,
-    OfPoints,
     value_and_slopes,
-    wald_limits,
 )
+from pymc_frechet.classical.limits import AboutTheEstimate, Drawn, Profile, Wald
 from pymc_frechet.classical.objectives import LIKELIHOOD_METHODS
 from pymc_frechet.classical.profile import profile_curve
 from pymc_frechet.classical.resampling import bootstrap, loosened
@@ -30,16 +29,18 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.kernels.rows import Problem
-from pymc_frechet.model.formula.design import At, Rows
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.search import status
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import Seed, root_seed
 from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import OneModel
 from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Summary, number
-from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
+from pymc_frechet.wording.cautions import plain_cautions, sentences
 
 _INTERVALS = ("wald", "profile", "bootstrap")
 _RESAMPLES = 999
@@ -52,7 +53,7 @@ class _Resamples(NamedTuple):
     facts: list[Fact]
 
 
-class Fit(Estimate, Worded):
+class Fit(Estimate):
     """A family fitted by a classical estimator. `pf.fit` makes one.
 
     Attributes:
@@ -243,15 +244,36 @@ class Fit(Estimate, Worded):
         resamples = self._resampled(random_seed=seed)
         return Draws.at_points(resamples.spec, resamples.points)
 
-    @property
-    def best_method(self) -> str | None:
-        """The profile, wherever it can be followed."""
-        is_plain = not self.family.parts and not self.data.dead.any()
-        return "profile" if self.method == "mle" and is_plain else None
+    def _resampled_source(self, seed: int) -> OneModel:
+        if status.too_thin(self.spec):
+            raise ValueError(self.doubts[0])
+        return OneModel(partial(self._resampled_draws, seed))
 
-    def _method_used(self, method: str | None) -> str:
-        is_drawn = self.data.dead.any() or (method is None and self.family.parts)
-        return "likelihood" if is_drawn and self.method == "mle" else self.interval_method(method)
+    @cached_property
+    def _parts(self) -> Parts:  # type: ignore[override]
+        point = Draws.at_points(self.spec, self.optimum.point[None])
+        source = OneModel(self._own_draws, point, self._resampled_source)
+        predictive = Predictive.of(self.data, self.design, source)
+        best = "profile" if self.method == "mle" and self._is_smooth(predictive) else None
+        return self._parts_with(predictive, self._limits, best_method=best, fit=self)
+
+    def _is_smooth(self, predictive: Predictive) -> bool:
+        """The answers of a structure or of a dead share have gaps, which slopes follow badly."""
+        return not self.family.parts and not predictive.arrival
+
+    def _limits(self, method: str | None) -> AboutTheEstimate:
+        name, is_thin = self.interval_method(method), status.too_thin(self.spec)
+        at, draws = (self.spec, self.optimum), self._predictive.source
+        if name == "bootstrap":
+            return Drawn(name, *at, OneModel(partial(self._resampled_draws, 1)))
+        if is_thin:
+            return AboutTheEstimate(name, *at)
+        if method is None and not self._is_smooth(self._predictive):
+            return Drawn("likelihood" if self.method == "mle" else "bootstrap", *at, draws)
+        if name == "profile":
+            return Profile(name, *at, draws)
+        kind = Wald if self._has_information else AboutTheEstimate
+        return kind(name, *at, draws if self.method == "mle" else None)
 
     def interval_method(self, method: str | None = None) -> str:
         """The kind of interval that is asked for, checked; by default the first that is valid."""
@@ -270,23 +292,6 @@ class Fit(Estimate, Worded):
                 f"use {_BOOTSTRAP}."
             )
         return method
-
-    def _ends(
-        self,
-        every: OfPoints,
-        single: Sequence[OfPoints],
-        level: float,
-        method: str,
-        is_parameter: bool,
-    ) -> np.ndarray:
-        """Wald or profile limits, from a function of all the quantities and one of each."""
-        if method == "wald" and self._has_information:
-            return wald_limits(every, self.optimum, level)
-        if method == "wald" or status.too_thin(self.spec):
-            return np.full((2, len(single)), np.nan)
-        region = LikelihoodRegion(self.spec, self.optimum, level)
-        limits = [region.limits(function, is_parameter) for function in single]
-        return np.array(limits).reshape(-1, 2).T
 
     @quietly
     def confint(
@@ -310,66 +315,19 @@ class Fit(Estimate, Worded):
             executor: Where to fit the resamples.
         """
         require_level(level)
-        method, every = self.interval_method(method), self.spec.unbounded
-        single = [lambda points, j=j: every(points)[:, j] for j in range(self.k)]
+        method = self.interval_method(method)
         facts: list[Fact] = []
         if method == "bootstrap":
             spec, points, facts = self._resampled(replicates, random_seed, executor)
             ends = central_limits(spec.unbounded(points), level)[1:]
         else:
-            ends = self._ends(every, single, level, method, is_parameter=True)
+            ends = self._limits(method).of_points(self.spec.unbounded, level, are_parameters=True)
         for j, name in enumerate(self.spec.coordinates.names):
             record = self.family.record(name)
             ends[:, j] = np.maximum(record.value(NUMPY, ends[:, j]), record.floor)
         table = pd.DataFrame(ends.T, self.spec.names, ["lower", "upper"]).loc[self._order]
         table.attrs = {"method": method, "notes": sentences(facts)}
         return table
-
-    def unbounded_limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The estimate and the two limits, on the question's own scale."""
-
-        def asked(question: Question, points: np.ndarray) -> np.ndarray:
-            return question.unbounded(*(self.spec.law(points, rows) for rows in question.sides))
-
-        def drawn(draws: Draws) -> np.ndarray:
-            values = question.unbounded(*map(draws.law, question.sides))
-            return central_limits(values, level)[1:]
-
-        chosen, estimate = self.interval_method(method), asked(question, self.optimum.point[None])
-        if chosen == "bootstrap":
-            return np.vstack([estimate, drawn(self._resampled_draws(1))])
-        if method is None and self.family.parts and not status.too_thin(self.spec):
-            # A structure's answers have gaps and ends at infinity, which no slope can follow.
-            return np.vstack([estimate, drawn(self.draws)])
-        cases = (question.take([j]) for j in range(len(question.arguments)))
-        single = [lambda points, case=case: asked(case, points)[:, 0] for case in cases]
-        ends = self._ends(lambda p: asked(question, p), single, level, chosen, is_parameter=False)
-        if (estimate == np.inf).any() and self.method == "mle" and not status.too_thin(self.spec):
-            # Nor can one lead back from an infinite estimate, such as a heavy tail's mean.
-            ends = np.where(estimate == np.inf, drawn(self.draws), ends)
-        return np.vstack([estimate, ends])
-
-    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The estimate and the two limits, as three rows."""
-        if self.data.dead.any():  # That share is no coordinate of the fit, so only draws have it.
-            return super().limits(question, level, method)
-        return question.back(self.unbounded_limits(question, level, method), self.family)
-
-    def plausible_laws(self, rows: Rows, seed: int) -> list[Law]:
-        """The laws of these rows, as fitted to resamples of the data."""
-        if status.too_thin(self.spec):
-            raise ValueError(self.doubts[0])
-        # Unlike a normal approximation, resamples follow a skewed or unbounded likelihood.
-        return [self._resampled_draws(seed).law(rows)]
-
-    def _laws_for_a_forecast(self, rows: Rows, seed: int, most: int) -> list[Law]:
-        if not self.data.failures:
-            return super()._laws_for_a_forecast(rows, seed, most)
-        return self.plausible_laws(rows, seed)
-
-    def typical_draws(self, count: int) -> list[Draws]:
-        """The estimate alone."""
-        return [Draws.at_points(self.spec, self.optimum.point[None])]
 
     def profile(self, parameter: str) -> pd.DataFrame:
         """The profile `loglik` of a free parameter, over a range about the estimate."""

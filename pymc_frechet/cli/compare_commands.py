@@ -41,7 +41,7 @@ def _run(data: Lifetimes, asked: Asked, given: dict[str, Any], page: Path | None
     with o.open_executor(given["jobs"], given["scheduler"]) as executor:
         result = run_comparison.compare(data, executor=executor, **options)
     if given["save"]:
-        saving.save(result, given["save"])
+        result.save(given["save"])
     return result
 
 

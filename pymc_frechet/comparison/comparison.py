@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from scipy.special import ndtri
 
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.answers.limits import FromDraws, Limits
 from pymc_frechet.answers.misfit import facts_against
+from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
 from pymc_frechet.answers.question import Question, pooled_limits
 from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
 from pymc_frechet.comparison import ranking
@@ -19,14 +21,15 @@ from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.meaning import facts_on_scaling, facts_on_structure, facts_on_tail
 from pymc_frechet.comparison.ranking import standing
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search import status
-from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import Average
 from pymc_frechet.results.estimate import Estimate
-from pymc_frechet.text import Part, Printable, fits_the_width
+from pymc_frechet.results.result import Result
+from pymc_frechet.text import Part, fits_the_width
 from pymc_frechet.wording.answer import answer
-from pymc_frechet.wording.cautions import Worded, plain_cautions, sentences
+from pymc_frechet.wording.cautions import plain_cautions, sentences
 from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
@@ -35,7 +38,31 @@ _NOTABLE_RATIO = 1.5
 _NORMAL_STEPS = ndtri((np.arange(999) + 0.5) / 999)[:, None]
 
 
-class Comparison(Worded, Printable):
+class _Pooled(NamedTuple):
+    """Each fit's own interval as a law that is normal on each side, pooled. There is no drift."""
+
+    name: str
+    fits: list[Any]
+    shares: list[float]
+
+    def _spread_between_limits(self, fit: Any, question: Question) -> np.ndarray:
+        limits: Any = parts_of(fit).limits(self.name)
+        estimate, lower, upper = limits.unbounded(question, predictive_of(fit), 0.95)
+        reach = np.where(_NORMAL_STEPS < 0, estimate - lower, upper - estimate)
+        moves = np.where(_NORMAL_STEPS == 0, 0.0, _NORMAL_STEPS * reach / ndtri(0.975))
+        return question.back(np.where(np.isinf(estimate), estimate, estimate + moves), fit.family)
+
+    def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        if len(self.fits) == 1:
+            (fit,) = self.fits
+            return parts_of(fit).limits(self.name)(question, predictive_of(fit), level)
+        pools = [self._spread_between_limits(fit, question) for fit in self.fits]
+        # A fit on a boundary has no Wald limits.
+        kept = [j for j, pool in enumerate(pools) if not np.isnan(pool).any()] or range(len(pools))
+        return pooled_limits([pools[j] for j in kept], [self.shares[j] for j in kept], level)
+
+
+class Comparison(Result):
     """Families fitted to one data set, and ranked. `pf.compare` makes one.
 
     Its survival, hazard, quantiles and forecasts pool the families' draws, each by its `support`,
@@ -61,8 +88,7 @@ class Comparison(Worded, Printable):
         self.findings, self.random_seed = findings, findings.seed
         self.fits, self.posteriors = dict(findings.fits), dict(findings.posteriors)
         self.members: Mapping[str, Estimate] = findings.members
-        self.data, self.design, self.drift = findings.data, findings.design, findings.drift
-        self._seed, self._has_given_priors = findings.seed, bool(findings.options.get("priors"))
+        self.data, self.design = findings.data, findings.design
         sizes = {key: each.k + len(self.design.groups) for key, each in findings.specs.items()}
         self.table = ranking.classical_table(sizes, self.fits)
         if self.posteriors:
@@ -72,6 +98,20 @@ class Comparison(Worded, Printable):
         self.table = self._with_support(self.table)
         self._standing = standing(self.table, findings.noticed)
         self.tied, self.recommended = self._standing.tied, self._standing.recommended
+        traits = {"seed": findings.seed, "is_informed": bool(findings.options.get("priors"))}
+        by_support = sorted(self._shares, key=lambda key: -self._shares[key])
+        leading = self.members[self.recommended]
+        self._parts = Parts(
+            Predictive.of(self.data, self.design, self._source(), drifts=findings.drift, **traits),
+            self._limits,
+            self._facts_at,
+            parts_of(leading).best_method if self._is_one_fit else None,
+            {self.label(key): self.members[key] for key in by_support},
+            leading,
+            parts_of(self.fits.get(self.recommended, leading)).fit,
+            parts_of(leading).posterior,
+            ranked=self,
+        )
 
     def _with_support(self, table: pd.DataFrame) -> pd.DataFrame:
         return ranking.with_support(table, self.members, self.findings.twins, self.findings.noticed)
@@ -85,9 +125,9 @@ class Comparison(Worded, Printable):
     @cached_property
     def facts(self) -> list[Fact]:
         """The records behind the cautions and the notes, whatever is asked."""
-        return self.facts_at(self.design.case(None))
+        return self._facts_at(self.design.case(None))
 
-    def facts_at(self, case: pd.DataFrame) -> list[Fact]:
+    def _facts_at(self, case: pd.DataFrame) -> list[Fact]:
         """The same, with those on the tails and on a structure speaking of this case."""
         facts = [*self._facts_for_any_case, *self._facts_on_tails(case)]
         if not self.data.maxima:
@@ -104,7 +144,7 @@ class Comparison(Worded, Printable):
             last = float(self.data.time[self.data.count > 0].max())
             facts.append(fact("drift", last=last, unit=self.data.unit))
         if self.data.maxima and not status.too_thin(leader.spec):
-            facts += facts_on_tail(self.pooled_draws(2000), self.design.rows.take([0]))
+            facts += facts_on_tail(self._predictive)
             facts += facts_on_scaling(self.members, self.table["support"])
         if self.recommended in self.findings.noticed and leader.family.formula_on:
             target = leader.family.formula_on[-1]
@@ -114,7 +154,7 @@ class Comparison(Worded, Printable):
         return facts
 
     def _facts_against_the_data(self) -> list[Fact]:
-        facts = list(facts_against(self.typical_laws, self.data, self.design))
+        facts = list(facts_against(self._predictive))
         ranked = (self.members[key] for key in self.table.index if key in self.members)
         plain = [
             m
@@ -143,27 +183,27 @@ class Comparison(Worded, Printable):
     def tails(self, at: At = None) -> pd.DataFrame:
         """Each family's B1, B10, median, B90 and B99 life: how far they disagree in the tails.
 
-        B99 is also the 100-year level. Covariates default to typical values in the data.
+        B99 is also the 100-year level, and B1 the 100-year low.
+        Covariates default to typical values in the data.
         """
         return self._tails(at, self.table.index[self.table["status"] != "failed"])
 
     def _tails(self, at: At, keys: Iterable[str]) -> pd.DataFrame:
         rows, shares = self.design.rows_at(self.design.case(at)), np.array([*TAIL_SHARES.values()])
-        sign, lives = -1 if self.data.minima else 1, {}
+        lives, alike = {}, {"seed": self.random_seed, "over_groups": self._predictive.over_groups}
         for key in keys:
-            (draws,) = self.members[key].typical_draws(_DRAWS_FOR_TAILS)
-            drawn = draws.law(rows, self.random_seed).ppf(shares)
-            lives[key] = sign * np.quantile(drawn, 0.5, axis=0, method="inverted_cdf")
+            (law,) = predictive_of(self.members[key]).but(**alike).typical(rows, _DRAWS_FOR_TAILS)
+            lives[key] = np.quantile(law.ppf(shares), 0.5, axis=0, method="inverted_cdf")
         return pd.DataFrame.from_dict(lives, "index", columns=list(TAIL_SHARES)).rename_axis(
             "family"
         )
 
     @quietly
     def _facts_on_tails(self, at: At) -> list[Fact]:
-        tails = self._tails(at, self.tied)
+        tails, telling = self._tails(at, self.tied), f"B{100 * self.data.kind.telling_share:g}"
         ranges = {
             name: [float(tails[name].min()), float(tails[name].max())]
-            for name in (["B99"] if self.data.maxima else ["B1", "B99"])
+            for name in ([telling] if self.data.maxima else ["B1", "B99"])
             if tails[name].max() > _NOTABLE_RATIO * tails[name].min() > 0
         }
         return [fact("tails_disagree", ranges=ranges, maxima=self.data.maxima)] if ranges else []
@@ -177,73 +217,27 @@ class Comparison(Worded, Printable):
     def _shares(self) -> dict[str, float]:
         return {str(key): share for key, share in self.table["support"].items() if share > 0}
 
-    def pooled_draws(self, most: int) -> list[Draws]:
-        """So many draws, from each family by its support."""
-        if not self.posteriors and status.too_thin(self.fits[self.recommended].spec):
-            raise ValueError(self.fits[self.recommended].doubts[0])
-        ends = np.round(most * np.cumsum([0, *self._shares.values()])).astype(int)
-        counts = zip(self._shares, np.diff(ends), strict=True)
-        return [self.members[key].draws.thinned(count) for key, count in counts if count]
-
-    def typical_draws(self, count: int) -> list[Draws]:
-        """A few draws that stand for the estimate."""
-        if len(self._shares) == 1:
-            return self.members[next(iter(self._shares))].typical_draws(count)
-        return self.pooled_draws(count)
-
-    def known_shapes(self) -> list[Law]:
-        """A law of each family, if all but its scale is held."""
-        each = [member.known_shapes() for member in self.members.values()]
-        return [laws[0] for laws in each] if all(each) else []
+    def _source(self) -> Average:
+        keys = [key for key in self.table.index if key in self.members]
+        models: Any = [predictive_of(self.members[key]).source for key in keys]
+        leading = self.members[self.recommended]
+        is_thin = not self.posteriors and status.too_thin(leading.spec)
+        shares = self.table["support"][keys].tolist()
+        return Average(models, shares, leading.doubts[0] if is_thin else "")
 
     @property
-    def best_method(self) -> str | None:
-        """That of the fit, if the answer is just one fit's."""
-        return self.fits[self.recommended].best_method if self.has_one_fit else None
+    def _is_one_fit(self) -> bool:
+        return not self.posteriors and not self.findings.drift and len(self.members) == 1
 
-    def _method_used(self, method: str | None) -> str:
+    def _limits(self, method: str | None) -> Limits:
         if self.posteriors:
-            return "posterior"
-        if self.has_one_fit:
-            return self.fits[self.recommended].interval_method(method)
-        return method or "likelihood"
-
-    def _spread_between_limits(self, key: str, question: Question, method: str) -> np.ndarray:
-        """Values that are normal on each side of a fit's estimate, with its 95% limits."""
-        estimate, lower, upper = self.fits[key].unbounded_limits(question, 0.95, method)
-        reach = np.where(_NORMAL_STEPS < 0, estimate - lower, upper - estimate)
-        moves = np.where(_NORMAL_STEPS == 0, 0.0, _NORMAL_STEPS * reach / ndtri(0.975))
-        values = np.where(np.isinf(estimate), estimate, estimate + moves)
-        return question.back(values, self.fits[key].family)
-
-    @property
-    def has_one_fit(self) -> bool:
-        """Whether the answer is simply that of one maximum-likelihood fit."""
-        return (
-            not self.posteriors
-            and not self.drift
-            and len(self._shares) == 1
-            and len(self.members) == 1
-        )
-
-    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The median and the limits of the pooled draws, as three rows.
-
-        With a `method`, each family's own interval is pooled, and there is no drift.
-        """
-        if self.posteriors or self.data.dead.any():
-            return super().limits(question, level, method)
-        fit, shares = self.fits[self.recommended], self._shares
-        if self.has_one_fit or status.too_thin(fit.spec):
-            return fit.limits(question, level, method)
+            return FromDraws.alone("posterior", method)
+        fit = self.fits[self.recommended]
+        if self._is_one_fit or status.too_thin(fit.spec):
+            return parts_of(fit).limits(method)
         if method is None:
-            return super().limits(question, level, method)
-        if len(shares) == 1:
-            return self.fits[next(iter(shares))].limits(question, level, method)
-        pools = {key: self._spread_between_limits(key, question, method) for key in shares}
-        # A fit on a boundary has no Wald limits.
-        pools = {key: pool for key, pool in pools.items() if not np.isnan(pool).any()} or pools
-        return pooled_limits(list(pools.values()), [shares[key] for key in pools], level)
+            return FromDraws("likelihood")
+        return _Pooled(method, [self.fits[key] for key in self._shares], [*self._shares.values()])
 
     def to_dict(self) -> dict[str, Any]:
         """The table, the verdict and the notes as plain values."""
@@ -263,7 +257,7 @@ class Comparison(Worded, Printable):
 
     def shown_tables(self) -> list[Part]:
         """That table, unless there are no failures to rank the families by."""
-        if not self.data.failures and not self._has_given_priors:
+        if not self.data.failures and not self._predictive.is_informed:
             return []
         table = self.shown_table()
         if not fits_the_width(table):  # A structure's long key takes the room of one score.

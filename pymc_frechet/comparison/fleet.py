@@ -170,6 +170,12 @@ class Fleet(Printable):
 
         return write_fleet_report(self, path, command)
 
+    def save(self, directory: str | os.PathLike[str]) -> list[str]:
+        """Write the groups' tables as CSV, and return the paths of the files."""
+        from pymc_frechet.report.saving import save, write_fleet
+
+        return save(self, directory, write_fleet)
+
     def shown_table(self) -> pd.DataFrame:
         """Each group's answers in words, and its simplest adequate family."""
         rows: dict[Any, dict[str, str]] = {}

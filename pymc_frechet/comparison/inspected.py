@@ -1,14 +1,16 @@
 """Each mode's share of the joint fits, as a comparison of its families."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_frechet.answers.facts import Fact
-from pymc_frechet.answers.question import Question, central_limits
+from pymc_frechet.answers.limits import FromDraws, Limits
+from pymc_frechet.answers.parts import predictive_of
+from pymc_frechet.answers.question import central_limits
 from pymc_frechet.comparison import weights
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
@@ -17,16 +19,17 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import Average, OneModel
 from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Summary
-from pymc_frechet.wording.cautions import Worded
 
 FAMILIES = ("weibull", "lognormal", "loglogistic", "frechet")
 """Each kind of tails once. Every pair has to be fitted, and a few inspections can tell no more."""
 _LEAST_SUPPORT = 0.01
 
 
-class JointEstimate(Estimate, Worded):
+class JointEstimate(Estimate):
     """One mode's family, in the best joint fit that has it. The criteria are the whole unit's."""
 
     def __init__(self, fit: JointFit, mode: int) -> None:
@@ -38,15 +41,14 @@ class JointEstimate(Estimate, Worded):
         self.bic = fit.k * np.log(self.data.n) - 2 * self.loglik
         law = self.family.law(self.spec.log_params(self._point))
         self.law, self.params = law, {name: float(value) for name, value in law.params.items()}
+        source = OneModel(self._own_draws, Draws.at_points(self.spec, self._point[None]))
+        predictive = Predictive.of(self.data, self.design, source)
+        self._parts = self._parts_with(predictive, partial(FromDraws.alone, "likelihood"))
 
     @cached_property
     def draws(self) -> Draws:
         """Values of the parameters that are spread as the joint likelihood is."""
         return Draws.at_points(self.spec, self._fit.points[self._mode])
-
-    def typical_draws(self, count: int) -> list[Draws]:
-        """The estimate alone."""
-        return [Draws.at_points(self.spec, self._point[None])]
 
     @property
     def unit_scores(self) -> np.ndarray:
@@ -98,23 +100,12 @@ class JointMode(Comparison):
         keys = [fit.likelihood.specs[self._mode].family.key for fit in self.joint]
         return table.assign(support=pd.Series(self._joint_shares).groupby(keys).sum())
 
-    def pooled_draws(self, most: int) -> list[Draws]:
-        """So many draws, from each joint fit by its support, in an order that all modes share."""
-        counts = np.diff(np.round(most * np.cumsum([0, *self._joint_shares])).astype(int))
-        return [
-            Draws.at_points(fit.likelihood.specs[self._mode], fit.points[self._mode]).thinned(count)
-            for fit, count in zip(self.joint, counts, strict=True)
-            if count
-        ]
+    def _source(self) -> Average:
+        models: Any = [predictive_of(JointEstimate(fit, self._mode)).source for fit in self.joint]
+        return Average(models, self._joint_shares.tolist())
 
-    @property
-    def has_one_fit(self) -> bool:
-        """Never: its doubt is tied to the other modes'."""
-        return False
-
-    def limits(self, question: Question, level: float, method: str | None) -> np.ndarray:
-        """The median and the limits of the pooled draws, as three rows."""
-        return Worded.limits(self, question, level, method)
+    def _limits(self, method: str | None) -> Limits:
+        return FromDraws.alone("likelihood", method)
 
     def _facts_against_the_data(self) -> list[Fact]:
         return []

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.structures import Competing, Defective, Mixture, Threshold
-from pymc_frechet.model.formula.design import Rows
-from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.results.estimate import Estimate
 
 
@@ -41,18 +41,22 @@ def facts_on_structure(member: Estimate, case: pd.DataFrame) -> list[Fact]:
 
 
 @quietly
-def facts_on_tail(pooled: list[Draws], rows: Rows) -> list[Fact]:
+def facts_on_tail(predictive: Predictive) -> list[Fact]:
     """How sure the supported families are that extremes have a heavy tail.
 
     A GEV's rise from the 100- to the 1,000-year level is 10^shape times that from the 10- to the
     100-year one. So that ratio gives every family the shape that it has where the floods are.
     """
-    log_cdf = -np.array([0.1, 0.01, 0.001])[:, None, None]
-    levels = np.hstack([draws.law(rows).ppf(np.exp(log_cdf)) for draws in pooled])
+    periods = -1 / np.expm1(-np.array([0.1, 0.01, 0.001])[:, None, None])
+    logits, laws = (
+        predictive.kind.logit_at(periods),
+        predictive.laws(predictive.design.rows.take([0]), 2000),
+    )
+    levels = np.hstack([law.ppf(expit(logits)) for law in laws])
     near, far = np.diff(levels, axis=0)
     shapes = np.nan_to_num(np.log10(far / near)).round(6)
     figures = {"shape": _limits(shapes), "chance": float((shapes > 0).mean())}
-    return [fact("tail_of_maxima", minima=pooled[0].spec.data.minima, **figures)]
+    return [fact("tail_of_maxima", minima=predictive.kind.rare_side < 0, **figures)]
 
 
 def facts_on_scaling(members: Mapping[str, Estimate], support: pd.Series) -> list[Fact]:

@@ -2,41 +2,42 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact
+from pymc_frechet.answers.bounds import unfailed_like
+from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact, facts_on_arrival
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.intervals import TYPICAL_DRAWS
+from pymc_frechet.answers.limits import FromDraws
 from pymc_frechet.answers.misfit import facts_against
+from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
 from pymc_frechet.answers.question import central_limits, checked_times
-from pymc_frechet.answers.questions import MOST_DRAWS
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.data.curves import aalen_johansen
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, in_words, require_level, unknown
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import At, Rows
-from pymc_frechet.predictive.draws import Draws
-from pymc_frechet.predictive.series import Pool, Series
+from pymc_frechet.model.formula.design import At
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.series import InSeries
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.reading.statuses import means_running
-from pymc_frechet.text import Part, Printable
+from pymc_frechet.results.result import Result
+from pymc_frechet.text import Part
 from pymc_frechet.wording.answer import answer, stated
-from pymc_frechet.wording.cautions import Worded, plain_cautions
+from pymc_frechet.wording.cautions import plain_cautions
 
 UNKNOWN = "unknown"
 _MOST_MODES = 30
 _GRID_POINTS = 250
-_DRAWS = 4000
 
 
-class Modes(Worded, Printable):
+class Modes(Result):
     """A unit whose failure modes are taken as independent. `pf.compare(..., mode=)` makes one.
 
     Its survival, hazard, quantiles and forecasts are those of the whole unit.
@@ -63,9 +64,15 @@ class Modes(Worded, Printable):
         first = next(iter(modes.values()))
         self.data, self.design, self.random_seed = data, first.design, first.random_seed
         self.modes, self.column = dict(modes), column
-        self._seed, self._is_sampled = self.random_seed, bool(first.posteriors)
-        self._has_given_priors = bool(first.findings.options.get("priors"))
         self.removed, self.is_joint = list(removed), isinstance(first, JointMode)
+        self._series = InSeries([predictive_of(each) for each in modes.values()], self.is_joint)
+        traits = {"seed": self.random_seed, "is_informed": predictive_of(first).is_informed}
+        self._parts = Parts(
+            Predictive.of(data, self.design, self._series, **traits),
+            partial(FromDraws.alone, "posterior" if first.posteriors else "likelihood"),
+            self._facts_at,
+            modes=self.modes,
+        )
 
     def without(self, mode: Any) -> "Modes":
         """The same unit, were this mode designed out."""
@@ -75,24 +82,6 @@ class Modes(Worded, Printable):
             raise ValueError(f"{mode!r} is the only mode, and without it nothing would fail.")
         others = {name: result for name, result in self.modes.items() if name != mode}
         return Modes(self.data, self.column, others, self.own_facts, [*self.removed, mode])
-
-    def pooled_draws(self, most: int) -> list[Draws]:
-        """None: each mode has its own."""
-        return []
-
-    def _method_used(self, method: str | None) -> str:
-        return "posterior" if self._is_sampled else "likelihood"
-
-    def _series(self, rows: Rows, seed: int, most: int = _DRAWS) -> Series:
-        rng, pools = None if self.is_joint else np.random.default_rng(seed), []
-        for number, mode in enumerate(self.modes.values()):
-            mode = mode.population() if self.of_fleet else mode
-            pools.append(Pool(mode.laws_of_the_living(rows, seed + number, min(most, _DRAWS)), rng))
-        return Series(pools)
-
-    def laws_of_the_living(self, rows: Rows, seed: int, most: int = MOST_DRAWS) -> list[Law]:
-        """Draws of the whole unit's laws, [draw, row]."""
-        return [self._series(rows, seed, most)]
 
     @quietly
     def incidence(self, t: ArrayLike, at: At = None, level: float = 0.95) -> pd.DataFrame:
@@ -112,13 +101,14 @@ class Modes(Worded, Printable):
             further = np.geomspace(seen.max(), min(times.max(), 1e6 * seen.max()), _GRID_POINTS)
             grid = np.append(grid, further)
         grid = np.unique(grid[grid <= times.max()])
-        series = self._series(self.design.rows_at(table), self.random_seed)
+        rows, predictive = self.design.rows_at(table), self._predictive
+        series = self._series.law(rows, self.random_seed, predictive.over_groups)
         drawn = series.incidence(grid)[..., 0][:, np.searchsorted(grid, times)]
         middle, lower, upper = central_limits(np.moveaxis(drawn, -1, 0), level)
         scale = np.nan_to_num(np.median(drawn.sum(axis=0), axis=-1) / middle.sum(axis=0))
         estimate = np.clip(middle * scale, lower, upper)
-        if self.data.dead.any():  # Those are no mode's, and never come to fail of one.
-            alive = 1 - self.data.dead_share
+        if predictive.arrival:  # Those are no mode's, and never come to fail of one.
+            alive = 1 - predictive.arrival.share
             estimate, lower, upper = alive * estimate, alive * lower, alive * upper
         observed = np.full((len(self.modes), len(times)), np.nan)
         if not self.removed and not self.design.formula:
@@ -145,29 +135,25 @@ class Modes(Worded, Printable):
     @property
     def facts(self) -> list[Fact]:
         """The records behind the cautions and the notes: the file's, and each mode's."""
-        return self.facts_at(self.design.case(None))
+        return self._facts_at(self.design.case(None))
 
-    def facts_at(self, case: pd.DataFrame) -> list[Fact]:
+    def _facts_at(self, case: pd.DataFrame) -> list[Fact]:
         """The same for one case, with any mode that its failures do not determine there."""
         facts = [fact("said_by_the_file", text=note) for note in self.data.notes]
-        of_the_file, dead = list(facts), int(self.data.count[self.data.dead].sum())
-        if dead:
-            facts.append(fact("dead_on_arrival", count=dead, units=self.data.n))
+        of_the_file = list(facts)
+        facts += facts_on_arrival(self._predictive)
         for name, each in self.modes.items():
-            own = [f for f in each.facts_at(case) if f.weight != NOTE and f not in of_the_file]
-            if each.unfailed(self.design.rows_at(case)):
+            own = parts_of(each).facts_at(case)
+            own = [f for f in own if f.weight != NOTE and f not in of_the_file]
+            if unfailed_like(predictive_of(each), self.design.rows_at(case)):
                 own.append(fact("mode_unseen", failures=each.data.failures))
             facts += about(name, own)
         if self.is_joint and not self.removed:
             data = self.data.with_covariates(self.data.covariates.drop(columns=self.column))
-            facts += facts_against(self.typical_laws, data, self.design)
+            facts += facts_against(self._predictive.but(data=data))
         if any(each.drift for each in self.modes.values()):
             facts.append(fact("drift", last=float(self.data.time.max()), unit=self.data.unit))
         return by_weight([*facts, *self.own_facts])
-
-    def typical_laws(self, rows: Rows) -> list[Law]:
-        """A few draws of the whole unit's laws."""
-        return [self._series(rows, self.random_seed, TYPICAL_DRAWS)]
 
     @property
     def verdict(self) -> str:

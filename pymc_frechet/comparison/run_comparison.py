@@ -181,6 +181,7 @@ def compare(
         lifetimes = as_lives(lifetimes)
     for name in ("draws", "chains"):
         require_count(name, options.get(name, 1))
+    drift = drift and families is None
     plan = Plan(families, formula, bayes, root_seed(random_seed), options, drift, fixed or {})
     if by is None:
         plan = plan._replace(executor=executor)
@@ -299,7 +300,7 @@ class Plan(NamedTuple):
         twins = _twins([spec.family for spec in specs.values()], [*priors, *self.fixed])
         findings = Findings(data, design, specs, self.seed, self.options, self.families, twins)
         findings.facts, findings.fixed = facts, self.fixed
-        findings.drift = self.drift and self.families is None and not data.maxima
+        findings.drift = self.drift and not data.maxima
         return findings
 
 
@@ -330,8 +331,6 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
         joint = inspected.fit_together(data, cause, findings, with_priors=plan.bayes or is_thin)
         modes = {name: JointMode(findings[name], joint, j) for j, name in enumerate(parts)}
         facts.append(fact("fitted_together", with_priors=plan.bayes or is_thin))
-    for each in modes.values():
-        each.drift = each.findings.drift = plan.drift and plan.families is None
     return Modes(data, column, modes, facts)
 
 

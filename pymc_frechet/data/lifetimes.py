@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_frechet.data.kinds import LIFETIMES, MAXIMA, MINIMA, Kind
 from pymc_frechet.errors import DataError, counted, in_words, unknown
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
@@ -313,6 +314,18 @@ class Lifetimes:
         return np.zeros(len(self), bool) if self._dead is None else self._dead
 
     @property
+    def running(self) -> np.ndarray:
+        """Which rows are still in service."""
+        return ~self.event & ~self.dead
+
+    @property
+    def kind(self) -> Kind:
+        """Lifetimes, maxima or minima."""
+        if self.minima:
+            return MINIMA
+        return MAXIMA if self.maxima else LIFETIMES
+
+    @property
     def dead_share(self) -> float:
         """Their share of the units that were watched from new."""
         return float(self.count[self.dead].sum() / max(self.count[~self.late].sum(), 1))
@@ -402,6 +415,14 @@ class Lifetimes:
         other.minima = True
         return other
 
+    def as_recorded(self) -> Self:
+        """The values with their own sign, whichever way they are held."""
+        if not self.minima:
+            return self
+        other = self.observed_as(0 - self.upper, 0 - self.lower)
+        other.minima = False
+        return other
+
     def dropna(self, columns: str | Sequence[str] | None = None) -> Self:
         """Leave out the rows that lack any of these covariates, or by default any at all."""
         table = self.covariates
@@ -422,9 +443,8 @@ class Lifetimes:
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a frame: `lower`, `upper`, `count`, `entry` and the covariates."""
-        lower, upper = self.lower, np.where(self.dead, 0.0, self.upper)
-        if self.minima:
-            lower, upper = -upper, -lower
+        recorded = self.as_recorded()
+        lower, upper = recorded.lower, np.where(self.dead, 0.0, recorded.upper)
         own = {"lower": lower, "upper": upper, "count": self.count, "entry": self.entry}
         if self.truncated.any():
             own["cutoff"] = self.cutoff
@@ -451,12 +471,13 @@ class Lifetimes:
         return [f"{count:,} {words}" for words, count in counts.items() if count]
 
     def _kinds_of_maxima(self) -> list[str]:
-        below = self.event & (self.lower == self.origin)
+        values = self.as_recorded()
+        below = values.event & (values.lower == values.origin)
         kinds = {
-            f"known only to be {'above' if self.minima else 'below'} a level": below,
-            f"known only to be {'below' if self.minima else 'above'} a level": ~self.event,
+            "known only to be below a level": below,
+            "known only to be above a level": ~values.event,
+            "within a range": values.event & ~values.exact & ~below,
         }
-        kinds["within a range"] = self.event & ~self.exact & ~below
         return self._tally(kinds)
 
     def _kinds_of_units(self) -> list[str]:
@@ -464,7 +485,7 @@ class Lifetimes:
         between = self.event & ~self.exact & ~before
         if inexact := self._tally({"left-censored": before, "between inspections": between}):
             failed += f" ({', '.join(inexact)})"
-        others = {"dead on arrival": self.dead, "still running": ~self.event & ~self.dead}
+        others = {"dead on arrival": self.dead, "still running": self.running}
         others["entered late"] = self.late
         others["seen only if failed by a cutoff"] = self.truncated
         return [failed, *self._tally(others)]

@@ -91,7 +91,7 @@ class WithDead(DerivedLaw):
 
     def logsf(self, x: ArrayLike) -> Array:
         """log S(x)."""
-        return self.law.logsf(x) + self.log_alive
+        return self.law.logsf(x) + np.where(np.less(x, 0), 0.0, self.log_alive)
 
     def log_hazard(self, x: ArrayLike) -> Array:
         """log(f / S)."""
@@ -104,6 +104,35 @@ class WithDead(DerivedLaw):
         log_sf = np.where(among_living < 0, among_living, -1.0)
         found = self.law.log_quantile(Tails(NUMPY.log1mexp(log_sf), log_sf))
         return np.where(among_living < 0, found, -np.inf)
+
+
+class Reflected(DerivedLaw):
+    """The law of minus a real variable: that of minima, from the maxima of their negatives."""
+
+    def __init__(self, law: Law) -> None:
+        super().__init__(law)
+        self.law = law
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        return self.law.logcdf(np.negative(x))
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        """log F(x)."""
+        return self.law.logsf(np.negative(x))
+
+    @quietly
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """log(f / S)."""
+        return self.logpdf(x) - self.logsf(x)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density."""
+        return self.law.logpdf(np.negative(x))
+
+    def log_quantile(self, tails: Tails) -> Array:
+        """The value that has these tails."""
+        return -self.law.log_quantile(tails.mirrored())
 
 
 @quietly

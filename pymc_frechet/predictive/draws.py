@@ -10,10 +10,12 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array
 from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.predictors import law_with
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.predictive.population import population_law
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,6 @@ class Draws:
         sds = [sd[which] for sd in self.sds]
         offsets = [offset[which] for offset in self.offsets]
         return Draws(self.spec, logs, self.slopes[which], sds, offsets)
-
-    def on_rows(self, rows: np.ndarray) -> "Draws":
-        """The same draws, with only these rows as their data."""
-        return replace(self, spec=self.spec.with_rows(rows, self.spec.data.count[rows]))
 
     def thinned(self, count: int) -> "Draws":
         """This many draws, at even steps."""
@@ -106,11 +104,32 @@ class Draws:
         law = self.law(self.spec.design.rows.take(rows))
         return pointwise_loglik(law, self.spec.data.take(rows))
 
-    def lifetimes(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A whole life for each draw and each of these rows, between its entry and its cutoff."""
-        law, data = self.law(self.spec.design.rows.take(rows)), self.spec.data
-        log_survival = -rng.standard_exponential((len(self), len(rows)))
-        return law.quantile_between(data.entry[rows], data.cutoff[rows], log_survival)
+    def population_law(self, rows: Rows, seed: int = 0) -> Law:
+        """For each draw, the law of a unit from any group that these rows leave out."""
+        return population_law(self, rows)
+
+    def oldest_age(self, rows: Rows) -> np.ndarray:
+        """For each row, the oldest unit's age: on the clock, or stretched to the row if more.
+
+        Units that were tested at a harsher stress have been through more than their hours say.
+        """
+        spec, present = self.spec, self.spec.data.count > 0
+        ages, slopes = spec.data.time[present], self.slopes.mean(axis=0)
+        targets = [target for target in (TIME, INDEX) if len(spec.design.columns_of(target))]
+        if not targets:
+            return np.full(1, ages.max())
+        seen, asked = (
+            np.sum([spec.predictors(slopes, spec.standardised(each.matrix))[t] for t in targets], 0)
+            for each in (spec.design.rows, rows)
+        )
+        return np.maximum(ages.max(), np.exp(np.max(np.log(ages) - seen[present]) + asked))
+
+    def known_shapes(self) -> list[Law]:
+        """A law of the family, if all but its scale is held."""
+        spec = self.spec
+        if spec.coordinates.size > 1 or not spec.coordinates.is_movable:
+            return []
+        return [spec.family.law(spec.central_log_params(np.zeros((1, 1))))]
 
 
 def row_chunks(rows: np.ndarray, draws: int) -> list[np.ndarray]:

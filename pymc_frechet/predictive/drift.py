@@ -22,10 +22,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.model.formula.design import Rows
-from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.predictive.derived import DerivedLaw, log_cumulative
-from pymc_frechet.predictive.draws import Draws
 
 _SD_BELOW, _SD_ABOVE = 0.55, 0.2
 """Of log c. Real hazards mostly fall short of their early trend, as the weak units are used up."""
@@ -37,23 +34,6 @@ _STEADY_SHARE = 0.25
 """f."""
 _ENOUGH_SURVIVORS = 0.2
 """Where a smaller share outlives the watch, the drift shrinks with that share."""
-
-
-def end_of_watch(draws: Draws, rows: Rows) -> np.ndarray:
-    """For each row, the oldest unit's age: on the clock, or stretched to the row if that is more.
-
-    Units that were tested at a harsher stress have been through more of life than their hours say.
-    """
-    spec, present = draws.spec, draws.spec.data.count > 0
-    ages, slopes = spec.data.time[present], draws.slopes.mean(axis=0)
-    targets = [target for target in (TIME, INDEX) if len(spec.design.columns_of(target))]
-    if not targets:
-        return np.full(1, ages.max())
-    seen, asked = (
-        np.sum([spec.predictors(slopes, spec.standardised(each.matrix))[t] for t in targets], 0)
-        for each in (spec.design.rows, rows)
-    )
-    return np.maximum(ages.max(), np.exp(np.max(np.log(ages) - seen[present]) + asked))
 
 
 def _positive_root(square: Array, linear: Array, constant: Array) -> Array:

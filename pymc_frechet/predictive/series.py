@@ -1,13 +1,17 @@
 """Draws of the law of a unit that fails when the first of its independent modes does."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import NUMPY, Array
+from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.predictive.derived import DerivedLaw
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import Source
 
 
 class Pool:
@@ -60,3 +64,29 @@ class Series(DerivedLaw):
         steps = np.diff(hazards, axis=1)
         shares = np.nan_to_num(steps / steps.sum(axis=0))
         return np.cumsum(np.insert(failing * shares, 0, 0.0, axis=1), axis=1)
+
+
+@dataclass
+class InSeries(Source):
+    """Failure modes, as the source of the whole unit's draws. It is its own one piece."""
+
+    modes: Sequence[Predictive]
+    are_paired: bool
+    """Whether the modes were fitted together, so that their draws belong to each other."""
+    size: int = 4000
+
+    def pieces(self, most: int) -> list["InSeries"]:
+        """Up to so many draws."""
+        return [replace(self, size=min(most, self.size))]
+
+    def law(self, rows: Rows, seed: int = 0, over_groups: bool = False) -> Series:
+        """The whole unit's laws, [draw, row]."""
+        rng, pools = None if self.are_paired else np.random.default_rng(seed), []
+        for number, mode in enumerate(self.modes):
+            laws = mode.but(over_groups=over_groups).laws(rows, self.size, seed + number)
+            pools.append(Pool(laws, rng))
+        return Series(pools)
+
+    def population_law(self, rows: Rows, seed: int = 0) -> Series:
+        """The same for a unit from any group."""
+        return self.law(rows, seed, over_groups=True)

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import observe_again
 from pymc_frechet.model.formula.design import Design
+from pymc_frechet.predictive.predictive import lives_between
 from pymc_frechet.report import style
 from pymc_frechet.report.view import posterior_of, span_of
 
@@ -58,7 +59,9 @@ def _draw_check(
     records = observe_again(units, np.arange(len(units)), lives, np.random.default_rng(0))
     look: dict[str, Any] = {"color": colour, "alpha": 0.15 if name else 0.25, "linewidth": 0.8}
     for i, (lower, upper) in enumerate(zip(*records, strict=True)):
-        seen = (lower > units.entry) | (lower < upper) & (upper < np.inf) | units.dead
+        seen = (
+            (lower > units.entry) | (lower < upper) & (upper < np.inf) | (units.time == data.origin)
+        )
         label = None if i or name else "replicates"
         draw(units.observed_as(lower, upper).take(seen), label=label, **look)
     draw(units, color=colour if name else style.DATA, linewidth=1.8, label=name or "data")
@@ -84,13 +87,12 @@ def predictive_check(
     from pymc_frechet.bayes import checks
 
     rng, title = np.random.default_rng(random_seed), "Predictive check"
-    posterior = posterior_of(result) if isinstance(result, Answers) else None
+    posterior = posterior_of(result) if hasattr(type(result), "quantile") else None
     if posterior is None:
         data, own_lives = _own_replicates(result, data)
     else:
-        data, title = posterior.data, f"{title}: {posterior.family.key}"
-    share = "Share of years above" if data.maxima else "Share surviving"
-    share = "Share of years below" if data.minima else share
+        data, title = predictive_of(posterior).data, f"{title}: {posterior.family.key}"
+    share = data.kind.survival_axis
     ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), share)
 
     def replicated(rows: np.ndarray) -> tuple[Lifetimes, np.ndarray]:
@@ -98,7 +100,8 @@ def predictive_check(
         units = data.take(rows, np.ones(len(rows), np.int64))
         if posterior is None:
             return units, own_lives[:, rows]
-        return units, posterior.draws.thinned(_REPLICATES_SHOWN).lifetimes(rows, rng)
+        laws = checks.replicate_laws(predictive_of(posterior), rows, _REPLICATES_SHOWN)
+        return units, lives_between(laws, units.entry, units.cutoff, rng)
 
     def stray(units: Lifetimes, lives: np.ndarray) -> float:
         age = np.median(units.time)
@@ -117,6 +120,4 @@ def predictive_check(
     for colour, name in zip(style.COLOURS, (name for name in sets if name in shown), strict=False):
         _draw_check(ax, data, *sets[name], colour, style.literal(name))
     style.set_scale(ax, "x", *span_of(data))
-    if data.minima:
-        style.negate_axis(ax, "x")
     return style.legend(ax)

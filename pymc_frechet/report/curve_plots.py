@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
+from scipy.special import expit
 
+from pymc_frechet.answers.groups import cases_by_level
+from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.data import curves
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At
-from pymc_frechet.predictive.population import cases_by_level
 from pymc_frechet.report import style
 from pymc_frechet.report.view import AVERAGE, Curve, Result, View, span_of
 from pymc_frechet.text import number
@@ -94,11 +96,8 @@ def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
 def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
     """The survival curve with its band, over the Kaplan-Meier or the Turnbull curve."""
     view = View(result, at)
-    title, share = (
-        ("Exceedance", "Yearly chance") if view.maxima else ("Reliability", "Share surviving")
-    )
-    title = "Chance of falling below" if view.minima else title
-    ax = style.prepared(ax, title, view.time_label, share)
+    title = "Exceedance" if view.maxima else "Reliability"
+    ax = style.prepared(ax, title, view.time_label, view.kind.survival_axis)
     draw_steps(ax, view)
     band = view.result.survival(view.times(_BAND_POINTS), view.at, level)
     _draw_curves(ax, view, "sf", view.times(), band)
@@ -112,8 +111,6 @@ def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: fl
 def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
     """The failure rate, with its band."""
     view = View(result, at)
-    if view.minima:
-        raise ValueError("A failure rate has no meaning for minima.")
     ax = style.prepared(ax, "Failure rate", view.time_label, "Hazard, per unit of time")
     band = view.result.hazard(view.times(_BAND_POINTS), view.at, level)
     rates = _draw_curves(ax, view, "hazard", view.times(), band)
@@ -129,7 +126,8 @@ def _draw_levels(ax: Axes, result: Result, by: str, at: At, scale: Any) -> np.nd
     """Each level's points and line. It returns all the points' shares failed."""
     cases = cases_by_level(result.design, result.data, by, at)
     codes, shares = result.design.grouping(result.data, by)[0], []
-    times = np.geomspace(*span_of(result.data), 100)
+    low, high = span_of(predictive_of(result).data)
+    times = (np.geomspace if low > 0 else np.linspace)(low, high, 100)
     for code, level in enumerate(cases.index):
         view, look = View(result, cases.iloc[[code]], among=codes == code), style.line(code)
         own_times, failed = view.positions
@@ -168,7 +166,7 @@ def probability_paper(
         _draw_points(ax, times, scale(failed), view.data_label)
         _draw_curves(ax, view, lambda law, t: scale(law.cdf(t)), view.times())
     else:
-        span, failed = span_of(result.data), _draw_levels(ax, result, by, at, scale)
+        span, failed = span_of(predictive_of(result).data), _draw_levels(ax, result, by, at, scale)
     least, most = (failed.min(), failed.max()) if len(failed) else (0.02, 0.5)
     low, high = scale(np.array([least / 2, most + min(most, (1 - most) / 2)]))
     ticks = [-np.inf]
@@ -185,7 +183,6 @@ def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     """The data's share failed against the fitted one."""
     view = View(result, at)
     share = "share below" if view.maxima else "share failed"
-    share = "share above" if view.minima else share
     ax = style.prepared(ax, f"P-P plot: {view.label}", f"Fitted {share}", f"The data's {share}")
     times, failed = view.positions
     fitted = view.curve("cdf", times)
@@ -207,7 +204,7 @@ def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     _draw_points(ax, fitted, times)
     for which in "xy":
         style.set_scale(ax, which, *ends)
-    return view.finished(ax, "xy")
+    return view.finished(ax)
 
 
 def return_level(
@@ -216,18 +213,23 @@ def return_level(
     """The level that is exceeded once in each period, out to 1,000, with its band."""
     view = View(result, at)
     period = "Return period (years)" if view.maxima else "Exceeded once in so many"
-    ax = style.prepared(ax, "Low level" if view.minima else "Return level", period, view.time_label)
+    ax = style.prepared(
+        ax, view.kind.title if view.maxima else "Return levels", period, view.time_label
+    )
     times, failed = view.positions
     periods = 1 + np.geomspace(0.05, 999, _BAND_POINTS)
-    _draw_points(ax, 1 / (1 - failed), times, view.data_label)
+    _draw_points(ax, view.kind.period_at(failed), times, view.data_label)
     band = view.result.return_level(periods, view.at, level)
-    levels = _draw_curves(ax, view, "return_level", periods, band)
+    levels = _draw_curves(
+        ax, view, lambda law, t: law.ppf(expit(view.kind.logit_at(t))), periods, band
+    )
     _draw_band(ax, band, level)
     style.set_scale(ax, "x", 1, 1000, log=True)
     shown = np.append(levels[np.isfinite(levels)], view.span)
-    style.set_scale(ax, "y", shown.min(), shown.max() + 0.4 * np.ptp(shown))
+    shown = np.append(shown, shown + 0.4 * view.kind.rare_side * np.ptp(shown))  # For the band.
+    style.set_scale(ax, "y", shown.min(), shown.max())
     ax.yaxis.set_minor_locator(NullLocator())
-    return view.finished(ax, "y")
+    return view.finished(ax)
 
 
 def total_time_on_test(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:

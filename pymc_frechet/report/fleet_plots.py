@@ -7,17 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.groups import cases_by_level, unpooled_lives
+from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.answers.stress import stress_terms
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.formula.parsing import TIME
-from pymc_frechet.predictive.population import cases_by_level, unpooled_lives
 from pymc_frechet.report import style
-from pymc_frechet.report.view import Result, leading, posterior_of, span_of
+from pymc_frechet.report.view import Result, posterior_of, span_of
 from pymc_frechet.text import number
-from pymc_frechet.wording.answer import life_name
 
 _MOST_GROUPS_NAMED = 50
 
@@ -51,19 +50,16 @@ def groups(
 ) -> Axes:
     """Each group's life, the worst on top: from the whole model, and from its own units alone.
 
-    `p` is the share failed: by default 0.1, or for maxima 0.99, which is the 100-year level.
+    `p` is the share failed: by default 0.1, or for extremes that of the 100-year level.
     """
     data = result.data
-    if p is None:
-        p = 0.99 if data.maxima and not data.minima else 0.1
+    p = data.kind.telling_share if p is None else p
     pooled = result.groups(column, p, at, level)
     cases = cases_by_level(result.design, data, column, at)
-    alone = unpooled_lives(leading(result).draws, cases, 1 - p if data.minima else p, level)
-    unpooled = pd.DataFrame(
-        -alone if data.minima else alone, cases.index, ["estimate", "lower", "upper"]
-    )
-    order = np.argsort(pooled["estimate"].to_numpy() * (-1 if p > 0.5 and data.maxima else 1))
-    what = f"{1 / min(p, 1 - p):.4g}-year level" if data.maxima else life_name(p)
+    alone = unpooled_lives(predictive_of(parts_of(result).leading), cases, p, level)
+    unpooled = pd.DataFrame(alone, cases.index, ["estimate", "lower", "upper"])
+    order = np.argsort(-data.kind.worse_side * pooled["estimate"].to_numpy())
+    what = data.kind.quantile_name(p)
     title = f"{what} of each {cases.index.name}, with {100 * level:g}% intervals"
     ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), str(cases.index.name))
     draw_forest(ax, unpooled.iloc[order], 0.17, color=style.FAINT, label="its own units alone")
@@ -96,7 +92,7 @@ def life_stress(
     shown = [data.time[data.time > 0]]
     for position, p in enumerate((0.5, 0.1)):
         lives, look = result.quantile(p, cases, level).clip(upper=1e100), style.line(position)
-        ax.plot(grid, lives["estimate"], label=life_name(p), **look)
+        ax.plot(grid, lives["estimate"], label=data.kind.quantile_name(p), **look)
         ax.fill_between(
             grid, lives["lower"], lives["upper"], color=look["color"], alpha=0.15, linewidth=0
         )
@@ -115,7 +111,7 @@ def life_stress(
 
 
 def forecast(
-    result: Answers, horizon: ArrayLike, ax: Axes | None = None, *, level: float = 0.95
+    result: Result, horizon: ArrayLike, ax: Axes | None = None, *, level: float = 0.95
 ) -> Axes:
     """The failures to come in each period up to the last `horizon`, and their total with its band.
 
@@ -153,7 +149,7 @@ def group_effects(
     if (term := term or terms[0]) not in terms:
         raise ValueError(unknown("group term", term, terms))
     effects = effects.loc[term].sort_values("median")[["median", "lower", "upper"]]
-    group = next(group for group in leading(result).design.groups if group.name == term)
+    group = next(group for group in posterior_of(result).design.groups if group.name == term)
     slope, factor = term.partition("|")[0].removeprefix(f"{group.target}:"), group.factor_name
     is_shift = group.target == TIME and posterior_of(result).family.real
     effects = effects if is_shift else np.exp(effects)

@@ -17,8 +17,9 @@ from matplotlib.figure import Figure
 
 from pymc_frechet.answers.facts import OF_THE_DATA
 from pymc_frechet.answers.headline import Asked, Headline, headline
+from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.classical.fit_result import Fit
-from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.comparison.comparison import TAIL_SHARES, Comparison
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.modes import Modes
@@ -29,13 +30,12 @@ from pymc_frechet.report.files import PathLike, require_writable, whole_file
 from pymc_frechet.report.parameters import parameter_table
 from pymc_frechet.text import cells
 from pymc_frechet.version import __version__
-from pymc_frechet.wording.answer import answer, life_name
+from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import sentences
 
 _MOST_UNITS_TESTED = 2000
 _MOST_LEVELS_ON_PAPER = 6
 _MOST_GROUPS_LISTED = 10
-_RETURN_PERIODS = {"median": "2-year", "B90": "10-year", "B99": "100-year"}
 _FIRST_CAPTIONS = {
     False: "The curves should follow the data's steps. The band is the answer's.",
     True: "The band is the answer's. Beyond the last point, only the families speak.",
@@ -119,7 +119,7 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
     if found.asked.forecast is not None:
         plot = partial(fleet_plots.forecast, result, found.asked.forecast, level=level)
         yield _picture(plot, "Among the units that are still in service. None is replaced.")
-    if isinstance(result, Modes):
+    if parts_of(result).modes:
         return
     for name, levels in {group.factor_name: len(group.levels) for group in design.groups}.items():
         plot = partial(
@@ -136,9 +136,18 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
             yield _picture(plot, "Each level's points should follow its own line.")
 
 
+def _shown_tails(result: Comparison, case: At) -> pd.DataFrame:
+    """Each family's lives, or its return levels from the 2-year one outward."""
+    tails, kind = result.tails(case), result.data.kind
+    if not result.data.maxima:
+        return tails
+    periods = {name: round(float(kind.period_at(share))) for name, share in TAIL_SHARES.items()}
+    rare = sorted((name for name in periods if periods[name] > 1), key=periods.__getitem__)
+    return tails[rare].rename(columns=lambda name: f"{periods[name]}-year")
+
+
 def _worst_groups(result: Comparison, found: Headline) -> dict[str, pd.DataFrame]:
-    design, data = result.design, result.data
-    p = (0.01 if data.minima else 0.99) if data.maxima else 0.1
+    design, p = result.design, result.data.kind.telling_share
     names = dict.fromkeys(group.factor_name for group in design.groups)
     tables = (
         result.groups(name, p, found.case[design.covariates], found.asked.level) for name in names
@@ -156,13 +165,8 @@ def _parameter_pictures(result: Comparison) -> Iterator[Picture]:
         plot = partial(fleet_plots.group_effects, result, term=group.name)
         caption = "A group whose interval leaves out the line differs from the rest."
         yield _picture(plot, caption, _height_for(len(group.levels)))
-    fit = result.fits.get(result.recommended)
-    if (
-        isinstance(fit, Fit)
-        and fit.method == "mle"
-        and fit.status == "converged"
-        and _is_quick(fit, 100_000)
-    ):
+    fit = parts_of(result).fit
+    if fit and fit.method == "mle" and fit.status == "converged" and _is_quick(fit, 100_000):
         caption = "The data allow the values at which the curve is above the dashed line."
         yield _picture(partial(result_plots.profile_likelihood, fit), caption)
 
@@ -178,9 +182,9 @@ def _checks(result: Comparison) -> dict[str, Any]:
         found |= {"predictive": table.rename(index=names), "notes": table.attrs["notes"]}
         caption = "The data should look like one more of the replicates."
         found["pictures"] = [_picture(partial(check_plots.predictive_check, posterior), caption)]
-    fit = result.fits.get(result.recommended)
+    fit = parts_of(result).fit
     if (
-        isinstance(fit, Fit)
+        fit
         and fit.status != "failed"
         and not fit.family.parts
         and _is_quick(fit, _MOST_UNITS_TESTED)
@@ -197,7 +201,7 @@ def _python_call(result: Comparison, mode: str | None = None) -> str:
         arguments.append(repr(list(findings.specs)))
     options: dict[str, Any] = {"formula": result.design.formula, "mode": mode}
     options |= {
-        "minima" if result.data.minima else "maxima": result.data.maxima or None,
+        result.data.kind.name: result.data.maxima or None,
         "bayes": None if result.posteriors else False,
     }
     options |= {"fixed": findings.fixed or None}
@@ -217,7 +221,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     if found.tables["quantile"]["estimate"].isna().all():  # No family's curve or life means much.
         return {"top_pictures": [], "ranking": None}
     shown = result.shown_table().set_axis(ranking.index)
-    tails = result.tails(case).rename(index=label)
+    tails = _shown_tails(result, case).rename(index=label)
     first_plot = curve_plots.return_level if maxima else curve_plots.survival
     top = [_picture(partial(first_plot, result, at=case, level=level), _FIRST_CAPTIONS[maxima])]
     top += _pictures_of_the_question(result, found)
@@ -234,7 +238,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
         "ranking": shown,
         "scores": ranking.drop(columns=shown.columns) if result.posteriors else None,
         "ranking_pictures": ranking_pictures,
-        "tails": tails[list(_RETURN_PERIODS)].rename(columns=_RETURN_PERIODS) if maxima else tails,
+        "tails": tails,
         "data_pictures": list((_pictures_of_maxima if maxima else _data_pictures)(result, case)),
         "members": [(member, parameter_table(member, case, level)) for member in members],
         "own_notes": lambda member: sentences(
@@ -293,14 +297,14 @@ def _as_comparison(member: Any) -> Comparison:
     """A fit or a posterior, as the comparison of its family alone."""
     if member.status == "failed":
         raise ValueError(f"This fit failed, so there is nothing to report. {member.doubts[0]}")
-    key, is_fit = member.family.key, isinstance(member, Fit)
+    key, is_fit = member.family.key, parts_of(member).fit is not None
     seed, priors = (1, {}) if is_fit else (member.origin[2], member.origin[0])
     findings = Findings(
         member.data, member.design, {key: member.spec}, seed, {"priors": priors}, [key]
     )
     (findings.fits if is_fit else findings.posteriors)[key] = member
     result = Comparison(findings)
-    return result.population() if member.of_fleet else result
+    return result.population() if predictive_of(member).over_groups else result
 
 
 def _call_of(member: Any) -> str:
@@ -311,7 +315,7 @@ def _call_of(member: Any) -> str:
         "method": getattr(member, "method", None),
     }
     arguments = ["data", repr(member.family.key), *(f"{k}={v!r}" for k, v in options.items() if v)]
-    return f"pf.{'fit' if isinstance(member, Fit) else 'sample'}({', '.join(arguments)})"
+    return f"pf.{'fit' if parts_of(member).fit else 'sample'}({', '.join(arguments)})"
 
 
 def _rendered(
@@ -344,9 +348,10 @@ def write_report(
     """Render a result's page, and write it if there is a path."""
     if path is not None:
         require_writable(path, given.data)
-    result = given if isinstance(given, Comparison | Modes) else _as_comparison(given)
+    parts = parts_of(given)
+    result: Any = given if parts.ranked or parts.modes else _as_comparison(given)
     found = headline(given, Asked(**asked))
-    if isinstance(result, Modes):
+    if parts.modes:
         first, template = next(iter(result.modes.values())), "modes.html.j2"
         fields, call = _modes_fields(result, found), _python_call(first, result.column)
     else:
@@ -368,7 +373,7 @@ def write_fleet_report(fleet: Fleet, path: PathLike | None, command: str | None)
         style.set_scale(ax, "x", *fleet_plots.range_of(table))
 
     for key, table in fleet.lives.groupby(level=1) if len(fleet.lives) else []:
-        title = f"{key:g}-year level" if data.maxima else life_name(key)
+        title = f"{key:g}-year {data.kind.level}" if data.maxima else data.kind.quantile_name(key)
         plot = partial(side_by_side, table.droplevel(1), title)
         pictures.append(
             _picture(plot, "Each group from its own data alone.", _height_for(len(table)))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
@@ -45,7 +46,7 @@ def parameter_table(member: Estimate, case: pd.DataFrame, level: float) -> pd.Da
         table = table.rename(columns={"median": "estimate"}).drop(columns=["mean", "sd"])
     if member.status == "failed":
         return table
-    typical, replaced = _usual(member.typical_draws(len(member.draws))[0], case)
+    typical, replaced = _usual(predictive_of(member).source.point or member.draws, case)
     rows = {
         name: [np.median(typical[name]), *central_limits(drawn, level)[1:]]
         for name, drawn in _usual(member.draws, case)[0].items()

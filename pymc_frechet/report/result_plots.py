@@ -1,11 +1,10 @@
 """Plots of the inference itself: profiles, rankings, failure modes and studies."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
+from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.comparison import Comparison
@@ -14,11 +13,8 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import style
-from pymc_frechet.report.view import as_held, span_of
+from pymc_frechet.report.view import span_of
 from pymc_frechet.simulation.study import Study
-
-if TYPE_CHECKING:
-    pass
 
 _MOST_INTERVALS = 14
 
@@ -31,8 +27,7 @@ def profile_likelihood(
     level: float = 0.95,
 ) -> Axes:
     """The profile log-likelihood of a parameter (by default the first), and the interval's cut."""
-    fit = result.fits.get(result.recommended) if isinstance(result, Comparison) else result
-    if not isinstance(fit, Fit):
+    if (fit := parts_of(result).fit) is None:
         raise ValueError("This plot needs a maximum-likelihood fit, from pf.fit or pf.compare.")
     name = parameter or next(iter(fit.se))
     curve = fit.profile(name)
@@ -59,31 +54,27 @@ def intervals(
 ) -> Axes:
     """Each family's interval for one life, with its support, beside the average's.
 
-    `p` is the share failed: by default 0.1, or for maxima 0.99, which is the 100-year level.
+    `p` is the share failed: by default 0.1, or for extremes that of the 100-year level.
     """
-    maxima, minima, case = result.data.maxima, result.data.minima, result.design.case(at)
-    if p is None:
-        p = 0.99 if maxima else 0.1
-    elif minima:
-        p = 1 - p
-    result = as_held(result)
+    data, case = predictive_of(result).data, result.design.case(at)
+    p = result.data.kind.telling_share if p is None else p
     shares = result.table["support"].sort_values(ascending=False, kind="stable")
     keys = [key for key in shares.index if key not in result.findings.twins]
     keys = [key for key in keys if result.table.loc[key, "status"] != "failed"][:_MOST_INTERVALS]
     rows, limits = result.design.rows_at(case), [result.quantile(p, case, level).to_numpy()[0]]
     for key in keys:
-        (law,) = result.members[key].drawn_laws(rows, result.random_seed, 2000)
+        (law,) = predictive_of(result.members[key]).laws(rows, 2000, result.random_seed)
         limits.append(central_limits(law.ppf(p)[:, 0], level))
-    title = f"{1 / (1 - p):.4g}-year level" if maxima else f"B{100 * p:g} life"
+    title = result.data.kind.quantile_name(p)
     ax = style.prepared(
         ax,
         f"{title}, with {100 * level:g}% intervals",
-        style.time_label(result.data.unit, maxima),
+        style.time_label(data.unit, data.maxima),
         "",
     )
     supported = np.array(limits)[np.append(True, shares[keys] > 0)]
     finite = supported[np.isfinite(supported)]
-    low, high = span_of(Lifetimes(finite if finite.size else result.data.time, maxima=True))
+    low, high = span_of(Lifetimes(finite if finite.size else data.time, maxima=True))
     for row, (estimate, lower, upper) in enumerate(np.minimum(limits, 2 * abs(high))):
         colour = style.COLOURS[0] if row == 0 else style.DATA
         colour = style.FAINT if row and shares[keys[row - 1]] < 0.01 else colour
@@ -94,8 +85,6 @@ def intervals(
     ax.set_yticks(range(len(limits)), ["average", *labels], fontsize="small")
     ax.set_ylim(len(keys) + 0.6, -0.6)
     style.set_scale(ax, "x", low, high)
-    if minima:
-        style.negate_axis(ax, "x")
     return ax
 
 

@@ -11,10 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.fleet import Fleet
-from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.report.files import PathLike, inert, require_writable, whole_file
@@ -90,7 +89,7 @@ def _member(member: Any, directory: _Directory) -> dict[str, Any]:
     from pymc_frechet.report import stored
 
     entry = _model(member.spec)
-    if isinstance(member, Fit):
+    if parts_of(member).fit:
         optimum = stored.of_optimum(member.optimum)
         return entry | {"method": member.method, "optimum": optimum, "facts": member.added_facts}
     # Built afresh unless it is in use, so that only one family's arrays are held at a time.
@@ -127,10 +126,10 @@ def _comparison(result: Comparison, directory: _Directory) -> None:
         options["priors"] = f"those of {', '.join(findings.options['priors'])}"
     names = ("seed", "twins", "noticed", "facts", "drift", "fixed", "errors")
     entries = {name: getattr(findings, name) for name in names} | {"options": options}
-    entries |= {"formula": result.design.formula, "of_fleet": result.of_fleet}
+    entries |= {"formula": result.design.formula, "of_fleet": predictive_of(result).over_groups}
     entries["asked"] = None if findings.asked is None else list(findings.specs)
     entries["models"] = list(map(_model, findings.specs.values()))
-    if isinstance(result, JointMode):
+    if not (parts_of(result).fit or parts_of(result).posterior):
         return directory.record("one of several modes", result.data, entries)
     for name in ("fits", "posteriors"):
         entries[name] = [_member(member, directory) for member in getattr(result, name).values()]
@@ -146,8 +145,8 @@ def _modes(result: Modes, directory: _Directory) -> None:
         _comparison(each, directory.within(folder))
     entries = {"column": result.column, "modes": list(result.modes), "folders": folders}
     entries |= {"facts": result.own_facts, "removed": result.removed}
-    first = next(iter(result.modes.values()))
-    if isinstance(first, JointMode):
+    first: Any = next(iter(result.modes.values()))
+    if result.is_joint:
         if result.removed:
             raise ValueError(
                 "These modes were fitted together. Save them all, and call without() after."
@@ -156,25 +155,33 @@ def _modes(result: Modes, directory: _Directory) -> None:
             [[spec.family.key for spec in fit.likelihood.specs], stored.of_optimum(fit.optimum)]
             for fit in first.joint
         ]
-    directory.record("Modes", result.data, entries | {"of_fleet": result.of_fleet})
+    directory.record(
+        "Modes", result.data, entries | {"of_fleet": predictive_of(result).over_groups}
+    )
 
 
-def save(result: Any, path: PathLike) -> list[str]:
+def _result(result: Any, directory: _Directory) -> None:
+    parts = parts_of(result)
+    if parts.modes:
+        return _modes(result, directory)
+    if parts.ranked:
+        return _comparison(result, directory)
+    directory.table("parameters.csv", _parameters([result]))
+    entries = _member(result, directory) | {"formula": result.design.formula}
+    entries["of_fleet"] = parts.predictive.over_groups
+    return directory.record("Fit" if parts.fit else "Posterior", result.data, entries)
+
+
+def write_fleet(fleet: Fleet, directory: _Directory) -> None:
+    """The groups' tables."""
+    directory.table("ranking.csv", fleet.table)
+    directory.table("lives.csv", fleet.lives.reset_index())
+    directory.record("Fleet", None, {})
+
+
+def save(result: Any, path: PathLike, write: Callable[..., None] = _result) -> list[str]:
     """Write any result, and return the paths. An earlier one there stays until all is written."""
     paths: list[str] = []
     with ExitStack() as staged:
-        directory = _Directory(Path(path), result.data, staged, paths)
-        if isinstance(result, Fleet):
-            directory.table("ranking.csv", result.table)
-            directory.table("lives.csv", result.lives.reset_index())
-            directory.record("Fleet", None, {})
-        elif isinstance(result, Modes):
-            _modes(result, directory)
-        elif isinstance(result, Comparison):
-            _comparison(result, directory)
-        else:
-            directory.table("parameters.csv", _parameters([result]))
-            entries = _member(result, directory) | {"formula": result.design.formula}
-            kind = "Fit" if isinstance(result, Fit) else "Posterior"
-            directory.record(kind, result.data, entries | {"of_fleet": result.of_fleet})
+        write(result, _Directory(Path(path), result.data, staged, paths))
     return paths

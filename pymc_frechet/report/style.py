@@ -78,12 +78,6 @@ def set_scale(ax: Axes, which: str, low: float, high: float, log: bool | None = 
     getattr(ax, f"set_{which}lim")(low, high)
 
 
-def negate_axis(ax: Axes, which: str) -> None:
-    """Show negated values as what they were, rising in the usual direction."""
-    getattr(ax, f"{which}axis").set_major_formatter(FuncFormatter(lambda v, _: _tick(0 - v, None)))
-    getattr(ax, f"invert_{which}axis")()
-
-
 def legend(ax: Axes) -> Axes:
     """Add a quiet legend."""
     ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")

@@ -1,16 +1,13 @@
 """A fit, a posterior or a comparison, as the plots see it: curves, and data to lay under them."""
 
-import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.classical.fit_result import Fit
-from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.inspected import JointEstimate
+from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
@@ -18,14 +15,10 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.formula.parsing import TIME
-from pymc_frechet.predictive.derived import WithDead
-from pymc_frechet.report.style import legend, negate_axis, time_label
-from pymc_frechet.results.estimate import Estimate
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.report.style import legend, time_label
+from pymc_frechet.results.result import Result
 
-if TYPE_CHECKING:
-    from pymc_frechet.bayes.posterior import Posterior
-
-Result: TypeAlias = "Fit | Posterior | Comparison"
 Curve: TypeAlias = str | Callable[[Law, np.ndarray], np.ndarray]
 """A method of laws, by its name, or any function of a law and some points."""
 AVERAGE = "average"
@@ -34,45 +27,22 @@ _MOST_POINTS = 400
 _DRAWS = 200
 
 
-def leading(result: Result) -> "Fit | Posterior":
-    """The result itself, or a comparison's recommended family."""
-    if isinstance(result, Comparison):
-        return (result.posteriors or result.fits)[result.recommended]
-    return result
-
-
-def posterior_of(result: Any) -> "Posterior":
-    """The same, which must have been sampled."""
-    member = leading(result)
-    if isinstance(member, Fit | JointEstimate):
+def posterior_of(result: Result) -> Any:
+    """The result itself, or a comparison's recommended family, which must have been sampled."""
+    if (posterior := parts_of(result).posterior) is None:
         raise ValueError("This plot needs a posterior, from pf.sample or pf.compare.")
-    return member
+    return posterior
 
 
 def _curves_of(result: Result, rows: Rows) -> dict[str, list[Law]]:
-    """For a comparison: the average, and the families that have the most support."""
-
-    def laws_of(member: Estimate) -> list[Law]:
-        if isinstance(member, Fit | JointEstimate):
-            law = member.typical_laws(rows)[0]
-            return [WithDead(law, member.data.dead_share) if member.data.dead.any() else law]
-        return (member.population() if result.of_fleet else member).drawn_laws(rows, 1, _DRAWS)
-
-    if not isinstance(result, Comparison):
-        return {result.family.key: laws_of(result)}
-    shares = result.table["support"].sort_values(ascending=False, kind="stable")
-    keys = list(shares.index[shares > 0])
-    curves = {result.label(key): laws_of(result.members[key]) for key in keys[:_MOST_CURVES]}
-    return curves if len(keys) == 1 else {AVERAGE: result.drawn_laws(rows, 1, 4 * _DRAWS)} | curves
-
-
-def as_held(result: Any) -> Any:
-    """A result for minima as the one for the negated values that it is; any other as it stands."""
-    if not result.data.minima:
-        return result
-    held, data = copy.copy(result), copy.copy(result.data)
-    held.data, data.minima = data, False
-    return held
+    """The models that have the most support; and first, if there are several, their average."""
+    parts, curves = parts_of(result), {}
+    if len(parts.supported) != 1:
+        curves[AVERAGE] = parts.predictive.laws(rows, 4 * _DRAWS, seed=1)
+    for label, member in list(parts.supported.items())[:_MOST_CURVES]:
+        alike = predictive_of(member).but(seed=1, over_groups=parts.predictive.over_groups)
+        curves[label] = alike.typical(rows, _DRAWS)
+    return curves
 
 
 def span_of(data: Lifetimes) -> tuple[float, float]:
@@ -87,24 +57,25 @@ def span_of(data: Lifetimes) -> tuple[float, float]:
 
 
 @quietly
-def _adjusted(data: Lifetimes, member: Estimate, case: Rows, among: Any) -> Lifetimes:
+def _adjusted(model: Predictive, case: Rows, among: Any) -> Lifetimes:
     """The data of the case's groups, as if every unit had its covariates.
 
     No fitted group effect is taken out. Those have been shrunk toward their own groups' units,
     which would then scatter less than the model says, and seem to miss it.
     """
-    rows, known = member.design.rows, case.group_codes[0] >= 0
+    data, rows, known = model.data, model.design.rows, case.group_codes[0] >= 0
     chosen = np.flatnonzero((rows.group_codes == case.group_codes)[:, known].all(axis=1) & among)
     chosen = chosen if len(chosen) else np.arange(len(data))
-    data, rows, (draws,) = data.take(chosen), rows.take(chosen), member.typical_draws(25)
+    data, rows = data.take(chosen), rows.take(chosen)
+    if not model.design.names:
+        return data
+    living = model.but(arrival=None, over_groups=False)
     own, wanted = (
-        draws.law(each._replace(group_values=np.where(known, each.group_values, 0.0)))
+        living.typical(each._replace(group_values=np.where(known, each.group_values, 0.0)), 25)[0]
         for each in (rows, case)
     )
-    if not member.design.names:
-        return data
     ends = np.array([data.lower, data.upper, data.entry, data.cutoff])
-    if member.design.targets == [TIME]:
+    if model.design.targets == [TIME] and hasattr(own, "shift"):
         shift = wanted.shift.mean() - own.shift.mean(axis=0)
         moved = ends + shift if own.real else ends * np.exp(shift)
     else:
@@ -121,25 +92,23 @@ class View:
     """One case of the covariates, with the data stretched to it."""
 
     def __init__(self, result: Result, at: At = None, among: Any = True) -> None:
-        design, self.minima = result.design, result.data.minima
-        self.at = design.case(at)
-        rows, first = design.rows_at(self.at), leading(result)
-        if (rows.group_codes < 0).any():  # The data are then those of all the groups.
-            result = result.population()
-        self.result = as_held(result)
-        self.laws = _curves_of(result, rows)
+        parts, design = parts_of(result), result.design
+        self.at, self.kind = design.case(at), parts.predictive.kind
+        rows = design.rows_at(self.at)
+        # Where the case leaves out a group, the data are those of all the groups.
+        self.result = result.population() if (rows.group_codes < 0).any() else result
+        self.laws = _curves_of(self.result, rows)
         self.label = next(iter(self.laws))
-        self.data = _adjusted(first.data, first, rows, among) if design.formula else result.data
-        self.maxima = result.data.maxima
+        self.data, self.maxima = parts.predictive.data, result.data.maxima
+        if design.formula:
+            self.data = _adjusted(predictive_of(parts.leading or result), rows, among)
         self.time_label = time_label(result.data.unit, self.maxima)
         self.data_label = "data, adjusted" if design.names else "data"
-        if result.of_fleet:
+        if predictive_of(self.result).over_groups:
             self.data_label += ", all groups"
 
-    def finished(self, ax: Any, axes: str = "x") -> Any:
-        """With its legend. For minima, the axes of values show them with their own sign."""
-        for which in axes if self.minima else "":
-            negate_axis(ax, which)
+    def finished(self, ax: Any) -> Any:
+        """With its legend, if anything has a label."""
         return legend(ax) if ax.get_legend_handles_labels()[0] else ax
 
     @quietly
@@ -165,11 +134,12 @@ class View:
     @cached_property
     def steps(self) -> pd.DataFrame:
         """The data's own survival curve. Under truncation, the fitted one gives its ends."""
-        steps = survival_curve(self.data).loc[lambda curve: curve.index > self.data.origin]
+        steps = survival_curve(self.data.with_dead(None))
+        steps = steps.loc[steps.index > self.data.origin]
         start = self.curve("sf", self.data.entry.min(keepdims=True))[0]
         end = self.curve("sf", self.data.cutoff.max(keepdims=True))[0]
         end = end if self.data.truncated.all() else 0.0
-        steps["survival"] = end + (start - end) * steps["survival"] / (1 - self.data.dead_share)
+        steps["survival"] = end + (start - end) * steps["survival"]
         steps["before"] = np.append(start, steps["survival"])[:-1]
         if len(steps) > _MOST_POINTS:  # Thin the middle, and keep the tails whole.
             middle = np.linspace(0, len(steps) - 1, _MOST_POINTS).astype(int)

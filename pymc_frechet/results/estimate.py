@@ -2,25 +2,27 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pymc_frechet.answers.facts import Fact, by_weight, fact
+from pymc_frechet.answers.facts import Fact, by_weight, fact, facts_on_arrival
 from pymc_frechet.answers.misfit import facts_against
-from pymc_frechet.answers.questions import Answers
+from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
-from pymc_frechet.families.law import Law
 from pymc_frechet.model.search.spikes import on_tied_values
 from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.draws import Draws
-from pymc_frechet.text import Part, Printable, Summary
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.results.result import Result
+from pymc_frechet.text import Part, Summary
 
 _OPEN_FACTOR = 3.0
 """A share that is known no better than to this factor is not determined."""
 
 
-class Estimate(Answers, Printable):
+class Estimate(Result):
     """One family, estimated from one data set. Comparisons and reports need nothing more."""
 
     status: str
@@ -44,16 +46,15 @@ class Estimate(Answers, Printable):
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, with their intervals."""
 
-    def pooled_draws(self, most: int) -> list[Draws]:
-        """Up to so many of the draws."""
-        return [self.draws if most >= len(self.draws) else self.draws.thinned(most)]
+    def _parts_with(self, predictive: Predictive, limits: Any, **more: Any) -> Parts:
+        supported = {self.family.key: self}
+        return Parts(predictive, limits, self._facts_at, supported=supported, leading=self, **more)
 
-    def known_shapes(self) -> list[Law]:
-        """A law of the family, if all but its scale is held."""
-        coordinates = self.spec.coordinates
-        if coordinates.size > 1 or not coordinates.is_movable:
-            return []
-        return [self.family.law(self.spec.central_log_params(np.zeros((1, 1))))]
+    def _facts_at(self, case: object) -> list[Fact]:
+        return self.facts
+
+    def _own_draws(self) -> Draws:
+        return self.draws
 
     @property
     @abstractmethod
@@ -69,13 +70,9 @@ class Estimate(Answers, Printable):
         """Those that any engine shares."""
         facts = [fact("said_by_the_file", text=note) for note in self.data.notes]
         facts += [fact("held", name=name, mimics=others) for name, others in self.spec.held.items()]
-        data = self.data
-        if data.dead.any():
-            facts.append(
-                fact("dead_on_arrival", count=int(data.count[data.dead].sum()), units=data.n)
-            )
-        facts += [fact("low_floods", **figures) for figures in data.censored_low]
-        if data.minima:
+        facts += facts_on_arrival(self._predictive)
+        facts += [fact("low_floods", **figures) for figures in self.data.censored_low]
+        if self._predictive.is_reflected:
             facts.append(fact("negated"))
         if not self.family.has_scale:
             facts.append(fact("no_scale", families=[self.family.key]))
@@ -84,7 +81,7 @@ class Estimate(Answers, Printable):
     def _facts_against_the_data(self) -> list[Fact]:
         if self.status == "failed" or too_thin(self.spec):
             return []
-        facts = list(facts_against(self.typical_laws, self.data, self.design))
+        facts = list(facts_against(self._predictive))
         if not self.family.parts:
             facts = [*facts_on_scales(self.spec), *facts_on_formula(self.spec), *facts]
         return facts
@@ -92,7 +89,8 @@ class Estimate(Answers, Printable):
     def _facts_on_ties(self) -> list[Fact]:
         if not self.family.real:
             return []
-        (law,) = self.typical_laws(self.design.rows.take([int(self.data.time.argmin())]))
+        own = self._predictive.but(is_reflected=False)
+        (law,) = own.typical(self.design.rows.take([int(self.data.time.argmin())]))
         tied = on_tied_values(law, self.data)
         return [fact("on_tied_values", value=tied[0], count=tied[1])] if tied else []
 

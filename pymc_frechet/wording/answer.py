@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.facts import LIMITS, MEANING
 from pymc_frechet.answers.headline import Asked, Headline
+from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
 from pymc_frechet.text import Part, life, number, told_apart, with_unit
-from pymc_frechet.wording.cautions import Worded, sentences
+from pymc_frechet.wording.cautions import sentences
 from pymc_frechet.wording.on_answers import case_in_words
 
 _LATER_TABLES = ("mean_life", "survival", "forecast", "stress", "ratio")
@@ -39,11 +40,6 @@ class Answer(NamedTuple):
         """The answer first, then the tables, then the notes."""
         lines = [self.case, *self.lines, *self.cautions, self.basis, *self.meaning]
         return [self.description, tuple(filter(None, lines)), *tables, self.notes]
-
-
-def life_name(p: float) -> str:
-    """What an engineer calls the time by which a share p has failed."""
-    return "Median life" if p == 0.5 else f"B{100 * p:g} life"
 
 
 def _values(values: ArrayLike, name: str) -> list[str]:
@@ -109,14 +105,9 @@ def labelled(
             argument: Any = key
             when = with_unit(number(argument), unit)
             if name == "quantile":
-                yield life_name(argument), row, name, unit
+                yield data.kind.quantile_name(argument), row, name, unit
             elif name == "return_level":
-                yield (
-                    f"{number(argument)}-year {'low' if data.minima else 'level'}",
-                    row,
-                    name,
-                    unit,
-                )
+                yield f"{number(argument)}-year {data.kind.level}", row, name, unit
             elif name == "mean_life":
                 yield (
                     "Mean life" if argument == np.inf else f"Mean life up to {when}",
@@ -124,18 +115,13 @@ def labelled(
                     name,
                     unit,
                 )
-            elif name == "survival" and data.maxima:
-                verb = "staying above" if data.minima else "exceeding"
-                yield f"Yearly chance of {verb} {when}", row, name, ""
             elif name == "survival":
-                yield f"Reliability at {when}", row, name, ""
+                yield f"{data.kind.survival} {when}", row, name, ""
             elif name == "stress":
                 label, own_unit = _stress_label(argument, table)
                 yield label, row, name, own_unit
             elif name == "ratio":
-                what = (
-                    f"{1 / (1 - argument):.4g}-year level" if data.maxima else life_name(argument)
-                )
+                what = data.kind.quantile_name(argument)
                 yield (
                     f"{what}, over that for {case_in_words(asked.versus or {})}",
                     row,
@@ -153,7 +139,7 @@ def _lines(tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked) ->
     ]
 
 
-def _case_lines(result: Worded, found: Headline) -> tuple[str, list[str]]:
+def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
     """Whom the answer is for, and its lines: the fleet's first, where there is one."""
     given, data, asked = found.case.to_dict("records"), result.data, found.asked
     case = [case_in_words(given[0])] if given and given[0] else []
@@ -162,7 +148,7 @@ def _case_lines(result: Worded, found: Headline) -> tuple[str, list[str]]:
     new, fleet = in_words(f"a new {name}" for name in left_out or [""]), "the whole fleet"
     if not found.fleet:
         if left_out:
-            case.append(fleet if result.of_fleet else new)
+            case.append(fleet if predictive_of(result).over_groups else new)
         return f"For {', '.join(case)}:" if case else "", _lines(found.tables, data, asked)
     own = {name: table for name, table in found.tables.items() if name in found.fleet}
     rest = {name: table for name, table in found.tables.items() if name not in own}
@@ -173,7 +159,7 @@ def _case_lines(result: Worded, found: Headline) -> tuple[str, list[str]]:
     return f"For {', '.join([fleet, *case])}:", lines
 
 
-def answer(result: Worded, found: Headline) -> Answer:
+def answer(result: Any, found: Headline) -> Answer:
     """A headline in words."""
     methods = {table.attrs.get("method") for table in found.tables.values()}
     basis = [result.basis] if result.data.failures else []

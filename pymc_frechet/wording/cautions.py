@@ -4,12 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from pymc_frechet.answers.facts import DOUBT, MEANING, Fact, any_of
-from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.questions import Answers
-from pymc_frechet.model.formula.design import At
+from pymc_frechet.answers.facts import Fact
 from pymc_frechet.wording import on_answers, on_comparisons, on_estimates
 
 _SENTENCES = vars(on_estimates) | vars(on_comparisons) | vars(on_answers)
@@ -52,53 +47,3 @@ def cautions_among(facts: Iterable[Fact]) -> list[Caution]:
 def plain_cautions(facts: Iterable[Fact]) -> list[dict[str, Any]]:
     """The same as plain values."""
     return [dict(vars(caution)) for caution in cautions_among(facts)]
-
-
-class Worded(Answers):
-    """A result that puts its facts in words."""
-
-    def cautions(
-        self,
-        at: At = None,
-        *,
-        times: ArrayLike | None = None,
-        periods: ArrayLike | None = None,
-        lives: ArrayLike | None = None,
-    ) -> list[Caution]:
-        """The reasons to trust the answer less, the heaviest first.
-
-        They are for B10 and the median life, or the usual return levels, at typical covariates.
-
-        Args:
-            at: Another case of the covariates.
-            times: Times at which the reliability is asked for too.
-            periods: Other return periods.
-            lives: Other B lives, in percent.
-        """
-        if any_of(self.facts, "fit_failed"):
-            return cautions_among(self.facts)
-        return cautions_among(headline(self, Asked(at, times, periods, lives), brief=True).facts)
-
-    @property
-    def basis(self) -> str:
-        """What the answer rests on, where that needs saying."""
-        return ""
-
-    @property
-    def doubts(self) -> list[str]:
-        """The reasons to trust any answer less, in plain sentences."""
-        return sentences(each for each in self.facts if each.weight <= DOUBT)
-
-    @property
-    def notes(self) -> list[str]:
-        """The doubts, and what else a reader should know, in plain sentences."""
-        return sentences(each for each in self.facts if each.weight < MEANING)
-
-    @property
-    def meaning(self) -> list[str]:
-        """What the data say of a structure, or of the tail of maxima."""
-        return sentences(each for each in self.facts if each.weight == MEANING)
-
-    def doubts_on_cutoff(self) -> list[str]:
-        """Those of the doubts that come from right truncation."""
-        return sentences(any_of(self.facts, "open_cutoff"))

@@ -118,8 +118,7 @@ def curve_misses(
     unit: str,
     extremes: str,
 ) -> str:
-    sign = -1 if extremes == "minima" else 1
-    start, end = (None if age is None else number(sign * age) for age in span[::sign])
+    start, end = (None if age is None else number(age) for age in span)
     if start and end:
         ages = f"between {start} and {with_unit(end, unit)}"
     elif start:

@@ -85,7 +85,7 @@ def twins(family: str, first: str) -> str:
 
 
 def tails_disagree(ranges: Mapping[str, Sequence[float]], maxima: bool) -> str:
-    names = {"B99": "the 100-year level"} if maxima else {}
+    names = {"B99": "the 100-year level", "B1": "the 100-year low"} if maxima else {}
     listed = in_words(
         f"{names.get(life, life)} from {roughly(least)} to {roughly(most)}"
         for life, (least, most) in ranges.items()

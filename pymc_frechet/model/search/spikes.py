@@ -63,5 +63,7 @@ def on_tied_values(law: LawFunctions, data: Lifetimes) -> tuple[float, int] | No
         mass = np.median(law.cdf(values[end] + near) - law.cdf(values[end] - near))
         has_no_mean = end == 0 and np.median(law.log_params["shape"]) > 1
         if counts[end] >= _TIED and (mass > counts[end] / data.n / 3 or has_no_mean):
-            return float(values[end]) * (-1 if data.minima else 1), int(counts[end])
+            return float(data.as_recorded().lower[timed][which == end % len(values)][0]), int(
+                counts[end]
+            )
     return None

@@ -1,0 +1,36 @@
+"""The ways to an interval. Each is a small object, and a result says which it has."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pymc_frechet.answers.question import Question, central_limits
+from pymc_frechet.predictive.predictive import Predictive
+
+
+class Limits(Protocol):
+    """A kind of interval."""
+
+    @property
+    def name(self) -> str:
+        """As `attrs["method"]` gives it."""
+
+    def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        """The estimate and the two limits, as three rows."""
+
+
+class FromDraws(NamedTuple):
+    """The median of the draws, and their equal tails."""
+
+    name: str
+
+    @classmethod
+    def alone(cls, name: str, method: str | None) -> "FromDraws":
+        """For a result that has no other kind."""
+        if method is not None:
+            raise ValueError("method= chooses a classical fit's interval; this has only its own.")
+        return cls(name)
+
+    def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        """The estimate and the two limits, as three rows."""
+        return central_limits(question.drawn(predictive), level)

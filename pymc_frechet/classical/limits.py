@@ -1,0 +1,111 @@
+"""A fit's kinds of interval: Wald's, the profile's, and those of draws about the estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erf, ndtri
+
+from pymc_frechet.answers.question import Question, central_limits
+from pymc_frechet.classical.intervals import LikelihoodRegion, OfPoints, wald_limits
+from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.specification import Specification
+from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import Source
+
+_ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 21)
+"""Steps of 9 degrees miss a limit by at most 0.3% of its distance from the estimate."""
+
+
+@dataclass
+class AboutTheEstimate:
+    """A fit's estimate, with the limits that a subclass finds; here, none."""
+
+    name: str
+    spec: Specification
+    optimum: Optimum
+    draws: Source | None = None
+
+    def of_points(self, function: OfPoints, level: float, are_parameters: bool) -> np.ndarray:
+        """The two limits of each value that a function of the coordinates gives."""
+        return np.full((2, function(self.optimum.point[None]).shape[1]), np.nan)
+
+    def _ends_at(
+        self, question: Question, predictive: Predictive, level: float, dead_share: float | None
+    ) -> np.ndarray:
+        return self.of_points(self._asked(question, predictive, dead_share), level, False)
+
+    def _asked(self, question: Question, predictive: Predictive, share: float | None) -> OfPoints:
+        def asked(points: np.ndarray) -> np.ndarray:
+            laws = (self.spec.law(points, rows) for rows in question.sides)
+            return question.unbounded(*(predictive.recorded(law, share) for law in laws))
+
+        return asked
+
+    def _drawn_ends(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        sides = (predictive.but(source=self.draws).laws(rows)[0] for rows in question.sides)
+        return central_limits(question.unbounded(*sides), level)[1:]
+
+    def ends(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        """The two limits, on the question's own scale.
+
+        A dead share has a likelihood of its own, so the squared distance z^2 that the level allows
+        is split between it and the coordinates. Every split is tried, and the widest limits kept.
+        """
+        if predictive.arrival is None:
+            return self._ends_at(question, predictive, level, None)
+        z, each = ndtri((1 + level) / 2), []
+        for angle in _ANGLES:
+            own_level = max(erf(z * np.cos(angle) / np.sqrt(2)), 1e-3)
+            share = predictive.arrival.at_root(z * np.sin(angle))
+            each.append(self._ends_at(question, predictive, own_level, share))
+        return np.array([np.min(each, axis=(0, 1)), np.max(each, axis=(0, 1))])
+
+    def unbounded(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        """The estimate and the two limits, on the question's own scale."""
+        estimate = self._asked(question, predictive, None)(self.optimum.point[None])
+        ends = self.ends(question, predictive, level)
+        if self.draws and (estimate == np.inf).any():
+            # No slope leads back from an infinite estimate, such as a heavy tail's mean.
+            ends = np.where(estimate == np.inf, self._drawn_ends(question, predictive, level), ends)
+        return np.vstack([estimate, ends])
+
+    def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        """The estimate and the two limits, as three rows."""
+        return question.back(self.unbounded(question, predictive, level), self.spec.family)
+
+
+class Wald(AboutTheEstimate):
+    """By the delta method."""
+
+    def of_points(self, function: OfPoints, level: float, are_parameters: bool) -> np.ndarray:
+        """The two limits of each value that a function of the coordinates gives."""
+        return wald_limits(function, self.optimum, level)
+
+
+class Profile(AboutTheEstimate):
+    """The least and the greatest value that the likelihood-ratio test does not reject."""
+
+    def of_points(self, function: OfPoints, level: float, are_parameters: bool) -> np.ndarray:
+        """The two limits of each value that a function of the coordinates gives."""
+        region = LikelihoodRegion(self.spec, self.optimum, level)
+        limits = [
+            region.limits(lambda points, j=j: function(points)[:, j], are_parameters)  # type: ignore[misc]
+            for j in range(function(self.optimum.point[None]).shape[1])
+        ]
+        return np.array(limits).reshape(-1, 2).T
+
+    def _ends_at(
+        self, question: Question, predictive: Predictive, level: float, dead_share: float | None
+    ) -> np.ndarray:
+        # Case by case, so that a search evaluates only its own.
+        cases = (question.take([j]) for j in range(len(question.arguments)))
+        ends_at = super()._ends_at
+        return np.hstack([ends_at(case, predictive, level, dead_share) for case in cases])
+
+
+class Drawn(AboutTheEstimate):
+    """The equal tails of resamples, or of points that are spread as the likelihood is."""
+
+    def ends(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        """The two limits, on the question's own scale."""
+        return self._drawn_ends(question, predictive, level)

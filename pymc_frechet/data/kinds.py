@@ -1,0 +1,61 @@
+"""The kinds of data: which tail each is about, and the words that go with it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Kind(NamedTuple):
+    """What readers of a result need to know of lifetimes, maxima or minima."""
+
+    name: str
+    rare_side: int
+    """1 if a return level lies in the upper tail, and -1 if in the lower."""
+    worse_side: int
+    """1 if higher values are the worse ones, and -1 if lower ones are."""
+    telling_share: float
+    """The share below the quantile that groups and families are compared by."""
+    title: str
+    level: str
+    survival: str
+    """Before a time: what `survival` gives."""
+    survival_axis: str
+
+    def logit_at(self, period: ArrayLike) -> np.ndarray:
+        """log(F / S) at the level that is passed once in each period."""
+        return self.rare_side * np.log(np.subtract(period, 1))
+
+    def period_at(self, share: ArrayLike) -> np.ndarray:
+        """The return period of the level that has this share below it."""
+        return 1 + np.divide(share, np.subtract(1, share)) ** self.rare_side
+
+    def quantile_name(self, share: float) -> str:
+        """What the field calls the quantile that has this share below it."""
+        if self != LIFETIMES:
+            return f"{self.period_at(share):.4g}-year {self.level}"
+        return "Median life" if share == 0.5 else f"B{100 * share:g} life"
+
+
+LIFETIMES = Kind(
+    "lifetimes", 1, -1, 0.1, "Lifetime analysis", "level", "Reliability at", "Share surviving"
+)
+MAXIMA = Kind(
+    name="maxima",
+    rare_side=1,
+    worse_side=1,
+    telling_share=0.99,
+    title="Return levels",
+    level="level",
+    survival="Yearly chance of exceeding",
+    survival_axis="Share of years above",
+)
+MINIMA = MAXIMA._replace(
+    name="minima",
+    rare_side=-1,
+    worse_side=-1,
+    telling_share=0.01,
+    title="Low levels",
+    level="low",
+    survival="Yearly chance of staying above",
+)

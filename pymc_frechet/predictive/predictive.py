@@ -1,0 +1,102 @@
+"""The law that a result gives to any rows, in the user's own units and sign.
+
+Draws come from a source. Each is then wrapped, in this order: over all the groups, with a drift,
+with a dead share, and reflected. This is the only place where any of those is applied.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymc_frechet.data.kinds import Kind
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.families.law import Law
+from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.predictive.arrival import Arrival
+from pymc_frechet.predictive.derived import Reflected, WithDead
+from pymc_frechet.predictive.drift import Drifting
+from pymc_frechet.predictive.sources import MOST_DRAWS, Source
+
+TYPICAL_DRAWS = 24
+"""Their mean strays from that of all the draws by a fifth of a standard error."""
+_MOST_DRAWS_OF_A_FLEET = 2000
+"""Each is a sum over dozens of groups."""
+
+
+@dataclass(frozen=True, eq=False)
+class Predictive:
+    """Data, and draws of the law of any rows. Questions, checks and plots read nothing else."""
+
+    data: Lifetimes
+    """With the sign that the values were recorded in."""
+    kind: Kind
+    design: Design
+    source: Source
+    seed: int = 1
+    over_groups: bool = False
+    """Whether a group that is left out stands for all groups, and not for one new one."""
+    drifts: bool = False
+    arrival: Arrival | None = None
+    is_reflected: bool = False
+    is_informed: bool = False
+    """Whether the user's own priors may settle what the data leave open."""
+
+    @classmethod
+    def of(cls, data: Lifetimes, design: Design, source: Source, **traits: Any) -> "Predictive":
+        """From the data as the source's models hold them."""
+        traits |= {"arrival": Arrival.of(data), "is_reflected": data.minima}
+        return cls(data.as_recorded(), data.kind, design, source, **traits)
+
+    def but(self, **changes: Any) -> "Predictive":
+        """The same, with another source or other wrappers."""
+        return replace(self, **changes)
+
+    def recorded(self, law: Law, dead_share: Any = None) -> Law:
+        """A model's own law as that of the records; by default with the estimated dead share."""
+        if self.arrival:
+            law = WithDead(law, self.arrival.share if dead_share is None else dead_share)
+        return Reflected(law) if self.is_reflected else law
+
+    def laws(self, rows: Rows, most: int = MOST_DRAWS, seed: int | None = None) -> list[Law]:
+        """Up to so many draws of equal weight, [draw, row], in one piece for each model."""
+        seed = self.seed if seed is None else seed
+        for_drift, for_share = (np.random.default_rng([seed, stream]) for stream in (1, 2))
+        most = min(most, _MOST_DRAWS_OF_A_FLEET) if self.over_groups else most
+        laws = []
+        for piece in self.source.pieces(most):
+            law = piece.population_law(rows, seed) if self.over_groups else piece.law(rows, seed)
+            if self.drifts:
+                law = Drifting(law, piece.oldest_age(rows), for_drift)
+            shares = self.arrival.drawn(law.shape[0], for_share) if self.arrival else None
+            laws.append(self.recorded(law, shares))
+        return laws
+
+    def estimate(self, rows: Rows) -> Law | None:
+        """The law at the estimate, if the answer is that of one classical fit."""
+        point = None if self.drifts else self.source.point
+        return None if point is None else self.recorded(point.law(rows, self.seed))
+
+    def typical(self, rows: Rows, most: int = TYPICAL_DRAWS) -> list[Law]:
+        """The law at the estimate, or a few draws that stand for it. They do not drift."""
+        steady = self.but(drifts=False)
+        estimate = steady.estimate(rows)
+        return [estimate] if estimate else steady.laws(rows, most)
+
+    def lifetimes(self, positions: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+        """A whole life for these rows of the data, between any entry and cutoff: [draw, row]."""
+        entry = np.where(self.data.late, self.data.entry, -np.inf)[positions]
+        laws = self.laws(self.design.rows.take(positions), most)
+        return lives_between(laws, entry, self.data.cutoff[positions], rng)
+
+
+def lives_between(
+    laws: list[Law], age: np.ndarray, cutoff: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """From each draw, the life of a unit that has passed an age and fails by a cutoff."""
+    return np.concatenate(
+        [
+            law.quantile_between(age, cutoff, -rng.standard_exponential((law.shape[0], len(age))))
+            for law in laws
+        ]
+    )

@@ -1,0 +1,97 @@
+"""What every result offers beside its answers: cautions, a page, and a saved form."""
+
+import os
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pymc_frechet.answers.facts import DOUBT, MEANING, any_of
+from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.answers.questions import Questions
+from pymc_frechet.model.formula.design import At
+from pymc_frechet.results.released import ReleasedHooks
+from pymc_frechet.text import Printable
+from pymc_frechet.wording.cautions import Caution, cautions_among, sentences
+
+
+class Result(Questions, ReleasedHooks, Printable):
+    """A subclass gives its `data`, its `design`, its `facts` and its `_parts`."""
+
+    facts: Any
+
+    def cautions(
+        self,
+        at: At = None,
+        *,
+        times: ArrayLike | None = None,
+        periods: ArrayLike | None = None,
+        lives: ArrayLike | None = None,
+    ) -> list[Caution]:
+        """The reasons to trust the answer less, the heaviest first.
+
+        They are for B10 and the median life, or the usual return levels, at typical covariates.
+
+        Args:
+            at: Another case of the covariates.
+            times: Times at which the reliability is asked for too.
+            periods: Other return periods.
+            lives: Other B lives, in percent.
+        """
+        if any_of(self.facts, "fit_failed"):
+            return cautions_among(self.facts)
+        return cautions_among(headline(self, Asked(at, times, periods, lives), brief=True).facts)
+
+    @property
+    def basis(self) -> str:
+        """What the answer rests on, where that needs saying."""
+        return ""
+
+    @property
+    def doubts(self) -> list[str]:
+        """The reasons to trust any answer less, in plain sentences."""
+        return sentences(each for each in self.facts if each.weight <= DOUBT)
+
+    @property
+    def notes(self) -> list[str]:
+        """The doubts, and what else a reader should know, in plain sentences."""
+        return sentences(each for each in self.facts if each.weight < MEANING)
+
+    @property
+    def meaning(self) -> list[str]:
+        """What the data say of a structure, or of the tail of maxima."""
+        return sentences(each for each in self.facts if each.weight == MEANING)
+
+    def save(self, directory: str | os.PathLike[str]) -> list[str]:
+        """Write the result for `pf.load`, with its tables as CSV and its draws as netCDF.
+
+        Returns:
+            The paths of the files.
+        """
+        from pymc_frechet.report.saving import save
+
+        return save(self, directory)
+
+    def to_html(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        times: ArrayLike | None = None,
+        at: At = None,
+        command: str | None = None,
+        periods: ArrayLike | None = None,
+        **asked: Any,
+    ) -> str:
+        """Make the report, one self-contained page, and write it to `path` if one is given.
+
+        Args:
+            path: The file, which is written whole or not at all.
+            times: The times at which to state the reliability.
+            at: The covariates of the unit to report on; by default, typical values.
+            command: The command that repeats the analysis, if it came from one.
+            periods: For maxima, the return periods.
+            **asked: As the command's options: `lives` (in percent), `level`, `one_sided`, `until`,
+                `versus` and `forecast`.
+        """
+        from pymc_frechet.report.page import write_report
+
+        return write_report(self, path, command, at=at, times=times, periods=periods, **asked)
