@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,8 +127,18 @@ class CompiledBlock:
         table, offsets = _in_vectors(packed.tables)
         layout = [table.shape[1], *(number for linear in packed.sums for number in linear[1:])]
         self._arrays = table, offsets, np.array(layout, np.int64)
+        self._bind()
+
+    def _bind(self) -> None:
         self.addresses = [array.ctypes.data for array in self._arrays]
         self._calls: dict[int, Callable[..., int]] = {}
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.form, self._arrays
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.form, self._arrays = state
+        self._bind()  # Addresses mean nothing in a copy.
 
     def add(
         self,
