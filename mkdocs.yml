@@ -42,3 +42,8 @@ plugins:
             inherited_members: true
             merge_init_into_class: true
             members_order: source
+            docstring_style: numpy
+            filters:
+              - "!^_[^_]"
+              - "!^(of_fleet|best_method|has_one_fit|facts_at|doubts_on_cutoff|unfailed|known_shapes)$"
+              - "!^(.*_draws|.*_laws?|laws_of_the_living|(unbounded_)?limits)$"

@@ -7,6 +7,8 @@ import numpy as np
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.predictive.predictive import Predictive
 
+NO_DRAWS = "summary=False gives draws, and this kind of interval has none: leave out method=."
+
 
 class Limits(Protocol):
     """A kind of interval."""
@@ -17,6 +19,9 @@ class Limits(Protocol):
 
     def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
         """The estimate and the two limits, as three rows."""
+
+    def drawn(self, question: Question, predictive: Predictive) -> np.ndarray:
+        """The draws of the answer, [draw, case]."""
 
 
 class FromDraws(NamedTuple):
@@ -34,3 +39,7 @@ class FromDraws(NamedTuple):
     def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
         """The estimate and the two limits, as three rows."""
         return central_limits(question.drawn(predictive), level)
+
+    def drawn(self, question: Question, predictive: Predictive) -> np.ndarray:
+        """The draws of the answer, [draw, case]."""
+        return question.drawn(predictive)

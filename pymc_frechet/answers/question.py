@@ -102,3 +102,18 @@ def pooled_limits(pools: Sequence[np.ndarray], shares: Sequence[float], level: f
     wanted = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) - 1e-10
     ranks = np.minimum((below < wanted[:, None, None]).sum(axis=1), len(values) - 1)
     return np.take_along_axis(values, np.take_along_axis(order, ranks, 0), 0)
+
+
+def labelled_draws(drawn: np.ndarray, index: pd.Index, cases: pd.DataFrame | None = None) -> Any:
+    """Draws as a `DataArray`: along "sample", "case" if there are several, and the index."""
+    import xarray as xr
+
+    dims = ["sample", *index.names]
+    coords: dict[Any, Any] = {name: index.unique(name) for name in index.names}
+    if cases is not None and len(cases) > 1:
+        dims.insert(1, "case")
+        coords |= {c: ("case", cases[c].to_numpy()) for c in cases if c not in dims}
+        return xr.DataArray(drawn.reshape(len(drawn), len(cases), -1), coords, dims)
+    if index.nlevels == 1:
+        return xr.DataArray(drawn, {index.name: index}, dims)
+    return xr.DataArray(drawn.reshape(len(drawn), *map(len, coords.values())), coords, dims)

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pymc_frechet.answers import bounds
 from pymc_frechet.answers.forecast import failures_to_come, has_only_a_bound
 from pymc_frechet.answers.groups import cases_by_level
+from pymc_frechet.answers.limits import NO_DRAWS
 from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.question import (
     Question,
@@ -20,6 +21,7 @@ from pymc_frechet.answers.question import (
     checked_periods,
     checked_shares,
     checked_times,
+    labelled_draws,
 )
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
@@ -29,12 +31,16 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At, Design
 from pymc_frechet.parallel import Seed, root_seed
-from pymc_frechet.predictive.derived import log_cumulative, log_mean_life
-from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.derived import Remaining, log_cumulative, log_mean_life
+from pymc_frechet.predictive.predictive import Predictive, lives_between
 from pymc_frechet.predictive.sources import MOST_DRAWS
 
 _CELLS_AT_ONCE = 1_000_000
 _DRAWS_FOR_A_MEAN = 1000
+_ONLY_A_BOUND = (
+    "No unit of this kind has failed, so the data give a bound and no draws. Ask for its "
+    "summary, or give priors."
+)
 
 
 def _value(positions: np.ndarray, family: Definition) -> np.ndarray:
@@ -65,19 +71,17 @@ def _log_rarity(law: Law, t: np.ndarray) -> np.ndarray:
     return np.log(-law.logcdf(t))
 
 
+class _How(NamedTuple):
+    """The arguments that all questions share."""
+
+    at: At
+    level: float
+    method: str | None
+    summary: bool
+
+
 class Questions:
-    """Survival, hazard, lives and forecasts, each a frame of `estimate`, `lower` and `upper`.
-
-    `at` gives the covariates, as a mapping or a frame with a row for each case. A grouping column
-    that it leaves out stands for a new group, whose estimate is that of the median group; for the
-    whole fleet, ask `population()`. `level` is that of the interval.
-
-    `method` chooses a classical fit's interval: "wald", "profile" or "bootstrap". By default a
-    regular fit's is Wald's, which far out in a tail can be half as long as the profile's. The
-    frame's `attrs["method"]` says how its interval was made.
-
-    Where no unit of the kind has failed, the `estimate` is NaN, and the limits are a bound.
-    """
+    """Survival, hazard, lives and forecasts. `quantile` explains the arguments that they share."""
 
     data: Lifetimes
     design: Design
@@ -109,27 +113,27 @@ class Questions:
         self,
         quantity: Callable[[Law, np.ndarray], np.ndarray],
         index: pd.Index,
-        at: At,
-        level: float,
-        method: str | None,
+        how: _How,
         versus: pd.DataFrame | None = None,
         **traits: Any,
-    ) -> pd.DataFrame:
-        require_level(level)
-        table = self.design.table(at)
+    ) -> Any:
+        require_level(how.level)
+        table = self.design.table(how.at)
         cases, arguments = np.divmod(np.arange(len(table) * len(index)), len(index))
-        index = index[arguments]
-        question = Question(
-            quantity, index.to_numpy(), self.design.rows_at(table).take(cases), **traits
-        )
+        rows = self.design.rows_at(table).take(cases)
+        question = Question(quantity, index.to_numpy()[arguments], rows, **traits)
         if versus is not None:
             if len(versus) != 1:
                 raise ValueError("versus= must give one case of the covariates, not several.")
             # In one table, so that two new groups with different labels stay two.
             both = self.design.rows_at(pd.concat([table, versus], ignore_index=True))
             question = question._replace(rows=both.take(cases), versus=both.take(0 * cases - 1))
-        limits = partial(self._parts.limits, method)
-        estimate, *ends = bounds.limits_or_bounds(question, self._predictive, level, limits)
+        if not how.summary:
+            return labelled_draws(self._drawn(question, how.method), index, table)
+
+        limits = partial(self._parts.limits, how.method)
+        estimate, *ends = bounds.limits_or_bounds(question, self._predictive, how.level, limits)
+        index = index[arguments]
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
         columns = {"estimate": estimate, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
@@ -137,45 +141,145 @@ class Questions:
         frame.attrs["method"] = "bound" if np.isnan(estimate).all() else limits().name
         return frame
 
+    def _require_failures(self, question: Question) -> None:
+        if any(bounds.open_cases(question, self._predictive)):
+            raise ValueError(_ONLY_A_BOUND)
+
+    def _drawn(self, question: Question, method: str | None) -> np.ndarray:
+        if method in ("wald", "profile"):
+            raise ValueError(NO_DRAWS)
+        self._require_failures(question)
+        return self._parts.limits(method).drawn(question, self._predictive)
+
     def survival(
-        self, t: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
-    ) -> pd.DataFrame:
-        """The probability of lasting beyond each time: the reliability."""
-        index = checked_times("t", t, self._signed)
+        self,
+        t: ArrayLike,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """The survival function, or reliability: the probability of lasting beyond each time.
+
+        Parameters
+        ----------
+        t : array_like
+            Times, or for maxima levels.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `t`.
+        """
+        index, how = checked_times("t", t, self._signed), _How(at, level, method, summary)
         if self.data.kind.rare_side < 0:  # Wald's limits are drawn on the scale of the rare tail.
-            return self._answer(_log_rarity, index, at, level, method, back=_share_failed)
-        return self._answer(
-            log_cumulative, index, at, level, method, back=_survival, if_none_fail=1.0
-        )
+            return self._answer(_log_rarity, index, how, back=_share_failed)
+        return self._answer(log_cumulative, index, how, back=_survival, if_none_fail=1.0)
 
     def hazard(
-        self, t: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
-    ) -> pd.DataFrame:
-        """The failure rate at each time."""
+        self,
+        t: ArrayLike,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """The hazard, or failure rate, at each time.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `t`.
+        """
         self._require_lifetimes("hazard")
-        index = checked_times("t", t, self._signed)
-        return self._answer(
-            _log_hazard, index, at, level, method, if_none_fail=0.0, of_survival=False
-        )
+        index, how = checked_times("t", t, self._signed), _How(at, level, method, summary)
+        return self._answer(_log_hazard, index, how, if_none_fail=0.0, of_survival=False)
 
     def quantile(
-        self, p: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
-    ) -> pd.DataFrame:
+        self,
+        p: ArrayLike,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        summary: bool = True,
+    ) -> Any:
         """The time by which a share p has failed: the B10 life at p = 0.1.
 
-        It is `inf` where so many units never fail.
+        It is `inf` where so many units never fail. Where no unit of the kind has failed, the
+        estimate is NaN, and the limits are a confidence bound.
+
+        Parameters
+        ----------
+        p : array_like
+            Shares between 0 and 1.
+        at : mapping or DataFrame, optional
+            The covariates, with a row for each case. A grouping column that is left out stands
+            for a new group; for the whole fleet, ask `population()`.
+        level : float
+            The level of the interval: a credible interval for a posterior, and a confidence
+            interval for a classical fit.
+        method : {"wald", "profile", "bootstrap"}, optional
+            A classical fit's interval. A regular fit's default is Wald's, which far out in a tail
+            can be half as long as the profile likelihood's.
+        summary : bool
+            If False, give the draws of the answer.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            `estimate`, `lower` and `upper` by `p`, with the kind of interval in `attrs["method"]`.
+            Or the draws, along "sample", "case" if there are several, and "p".
+
+        Examples
+        --------
+        >>> fit = pf.fit("ball_bearings", "weibull")
+        >>> round(fit.quantile(0.1)["estimate"].item())
+        28
         """
-        return self._answer(_quantile, checked_shares(p), at, level, method, back=_value)
+        how = _How(at, level, method, summary)
+        return self._answer(_quantile, checked_shares(p), how, back=_value)
 
     def return_level(
-        self, period: ArrayLike, at: At = None, level: float = 0.95, method: str | None = None
-    ) -> pd.DataFrame:
-        """The level that is exceeded, or for minima undercut, once in `period` observations."""
+        self,
+        period: ArrayLike,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """The level that is exceeded, or for minima undercut, once in each return period.
+
+        Parameters
+        ----------
+        period : array_like
+            Return periods above 1, in years: 100 for the 100-year flood.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `period`.
+        """
 
         def position(law: Law, period: np.ndarray) -> np.ndarray:
             return law.log_quantile_at_logit(self.data.kind.logit_at(period))
 
-        return self._answer(position, checked_periods(period), at, level, method, back=_value)
+        how = _How(at, level, method, summary)
+        return self._answer(position, checked_periods(period), how, back=_value)
 
     def remaining_life(
         self,
@@ -184,28 +288,33 @@ class Questions:
         at: At = None,
         level: float = 0.95,
         method: str | None = None,
-    ) -> pd.DataFrame:
-        """The further time by which a share p of the units that have reached `age` will fail."""
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """The further time by which a share p of the units that have reached an age will fail.
+
+        Parameters
+        ----------
+        age : array_like
+            The ages that units have reached.
+        p : float
+            The share: by default the median remaining life.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `age`.
+        """
         self._require_lifetimes("remaining_life")
-        log_survival = np.log1p(-checked_shares(p).item())
+        share = checked_shares(p).item()
 
         def log_remaining(law: Law, age: np.ndarray) -> np.ndarray:
-            log_end = law.log_quantile_beyond(age, log_survival)
-            if law.real:
-                return np.log(np.maximum(log_end - age, 0))
-            remaining = log_end + NUMPY.log1mexp(np.minimum(np.log(age) - log_end, 0))
-            # Deep in a light tail the end rounds to the age, and the hazard no longer changes.
-            steady = np.log(-log_survival) - law.log_hazard(age)
-            return np.where(law.logsf(age) < -1e8, steady, remaining)
+            return _quantile(Remaining(law, age), share)
 
-        return self._answer(
-            log_remaining,
-            checked_times("age", age, self._signed),
-            at,
-            level,
-            method,
-            of_survival=False,
-        )
+        index, how = checked_times("age", age, self._signed), _How(at, level, method, summary)
+        return self._answer(log_remaining, index, how, of_survival=False)
 
     def mean_life(
         self,
@@ -213,16 +322,44 @@ class Questions:
         until: ArrayLike | None = None,
         level: float = 0.95,
         method: str | None = None,
-    ) -> pd.DataFrame:
-        """The mean life, or with `until` the mean time that a unit runs before that age.
+        *,
+        age: ArrayLike | None = None,
+        summary: bool = True,
+    ) -> Any:
+        """The mean life (MTTF), the restricted mean, or the mean remaining life.
 
-        It is `inf` for a law that has no mean: one whose tail is too heavy, or some of whose units
-        never fail. The restricted mean is always finite, and within the watch needs no tail.
+        It is `inf` for a distribution with no mean: one whose tail is too heavy, or some of whose
+        units never fail. The restricted mean is always finite.
+
+        Parameters
+        ----------
+        until : array_like, optional
+            Count only the time before this age: the restricted mean.
+        age : array_like, optional
+            Count only the further life of units that have reached this age.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `age` if it is given, and otherwise by `until`.
         """
         if self._signed:
             raise ValueError("mean_life is for lifetimes, and these are maxima or minima.")
-        index = checked_times("until", np.inf if until is None else until)
-        return self._answer(log_mean_life, index, at, level, method, most_draws=_DRAWS_FOR_A_MEAN)
+        ends = checked_times("until", np.inf if until is None else until)
+        how = _How(at, level, method, summary)
+        if age is None:
+            return self._answer(log_mean_life, ends, how, most_draws=_DRAWS_FOR_A_MEAN)
+        ages = checked_times("age", age)
+        if len(ends) > 1 or (ages >= ends[0]).any():
+            raise ValueError("age= must be finite, and below until=, which is then one number.")
+
+        def log_mean_remaining(law: Law, age: np.ndarray) -> np.ndarray:
+            return log_mean_life(Remaining(law, age), ends[0] - age)
+
+        traits = {"most_draws": _DRAWS_FOR_A_MEAN, "of_survival": False}
+        return self._answer(log_mean_remaining, ages, how, None, **traits)
 
     def life_ratio(
         self,
@@ -231,15 +368,28 @@ class Questions:
         versus: At = None,
         level: float = 0.95,
         method: str | None = None,
-    ) -> pd.DataFrame:
-        """The life by which a share p has failed for the case `at`, over that for `versus`.
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """The life by which a share p has failed for one case, over that for another.
 
-        Each draw gives both lives, so the interval holds all that they have in common. A covariate
-        that `versus` leaves out is as in `at`.
+        Each draw gives both lives, so the interval allows for all that they have in common.
+
+        Parameters
+        ----------
+        versus : mapping or DataFrame
+            The other case. A covariate that it leaves out is as in `at`.
+        p, at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `p`.
         """
         self._require_lifetimes("life_ratio")
-        other = self.design.versus(at, versus)
-        return self._answer(_log_life, checked_shares(p), at, level, method, other)
+        how, other = _How(at, level, method, summary), self.design.versus(at, versus)
+        return self._answer(_log_life, checked_shares(p), how, other)
 
     def hazard_ratio(
         self,
@@ -248,17 +398,38 @@ class Questions:
         versus: At = None,
         level: float = 0.95,
         method: str | None = None,
-    ) -> pd.DataFrame:
-        """The failure rate at each time for the case `at`, over that for `versus`."""
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """The hazard at each time for one case, over that for another.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+        at, versus, level, method, summary
+            As for `life_ratio`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `t`.
+        """
         self._require_lifetimes("hazard_ratio")
         index, other = checked_times("t", t, self._signed), self.design.versus(at, versus)
-        return self._answer(_log_hazard, index, at, level, method, other, if_none_fail=0.0)
+        how = _How(at, level, method, summary)
+        return self._answer(_log_hazard, index, how, other, if_none_fail=0.0)
 
     def population(self) -> Self:
-        """The same result, answering for a unit from any group: the share of the whole fleet.
+        """The same result, answering for a unit from any group: the marginal, or whole fleet's.
 
-        Each draw's survival is averaged over all the groups that its spread allows. So the
-        intervals hold the doubt about the fleet, and not the luck of one new group.
+        Each draw's survival is averaged over all the groups that its random effects allow. So the
+        intervals hold the uncertainty about the fleet, and not the luck of one new group.
+
+        Returns
+        -------
+        result
+            One of the same class.
         """
         fleet = copy.copy(self)
         predictive = self._predictive.but(over_groups=bool(self.design.groups))
@@ -267,16 +438,37 @@ class Questions:
 
     @quietly
     def groups(
-        self, column: str | None = None, p: float = 0.1, at: At = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """For each level of a column, the life by which a share p fails, and `chance_worst`.
+        self,
+        column: str | None = None,
+        p: float = 0.1,
+        at: At = None,
+        level: float = 0.95,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """For each level of a column, the life by which a share p fails, and which is worst.
 
-        That is the chance that the level's life is the shortest, or for maxima its level the
-        highest. The column is by default the first that groups the units. A covariate that `at`
-        leaves out is the level's own if it has but one, and otherwise typical.
+        Parameters
+        ----------
+        column : str, optional
+            By default the first that groups the units.
+        at : mapping, optional
+            Other covariates. One that is left out is the level's own if it has but one, and
+            otherwise typical.
+        p, level, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by level. `chance_worst` is the probability that the level's life is
+            the shortest, or for maxima its level the highest.
         """
         cases = cases_by_level(self.design, self.data, column, at)
         share = checked_shares(p).item()
+        if not summary:
+            drawn = self.quantile(share, cases, summary=False).values
+            return labelled_draws(drawn.reshape(len(drawn), -1), cases.index)
         table = self.quantile(share, cases, level).set_axis(cases.index)
         most = max(_CELLS_AT_ONCE // len(cases), _DRAWS_FOR_A_MEAN)
         laws = self._predictive.laws(self.design.rows_at(cases), min(most, MOST_DRAWS))
@@ -287,33 +479,81 @@ class Questions:
 
     @quietly
     def expected_failures(
-        self, horizon: ArrayLike, level: float = 0.95, random_seed: Seed = 1
-    ) -> pd.DataFrame:
-        """How many of the units still running will fail within each further `horizon`.
+        self,
+        horizon: ArrayLike,
+        level: float = 0.95,
+        random_seed: Seed = 1,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """How many of the units still running will fail within each further horizon.
 
-        The interval is predictive: it holds the doubt about the parameters, and the luck of the
-        units themselves. The estimate is the draws' mean, or a classical fit's plug-in value.
         Failed units are not replaced.
+
+        Parameters
+        ----------
+        horizon : array_like
+            Further times in service.
+        level : float
+            The level of the prediction interval, which holds the uncertainty of the parameters
+            and the luck of the units themselves.
+        random_seed : int
+            The seed.
+        summary : bool
+            If False, give the draws of the count.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            `estimate`, `lower` and `upper` by horizon. The estimate is the draws' mean, or a
+            classical fit's plug-in value.
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
-        index = checked_times("horizon", horizon)
-        expected, drawn = failures_to_come(
-            self._predictive, index.to_numpy(), root_seed(random_seed)
-        )
+        index, seed = checked_times("horizon", horizon), root_seed(random_seed)
+        expected, drawn = failures_to_come(self._predictive, index.to_numpy(), seed)
+        is_bound = has_only_a_bound(self._predictive)
+        if not summary and is_bound:
+            raise ValueError(_ONLY_A_BOUND)
+        if not summary:
+            return labelled_draws(drawn, index)
         _, lower, upper = central_limits(drawn, level)
-        if has_only_a_bound(self._predictive):
+        if is_bound:
             expected, lower = np.nan * expected, 0 * lower
         return pd.DataFrame({"estimate": expected, "lower": lower, "upper": upper}, index)
 
     @quietly
-    def predict(self, at: At = None, *, random_seed: Seed = 1) -> np.ndarray:
-        """Whole lives of new units, [draw, case]: one for each draw and each case of `at`.
+    def predict(
+        self, at: At = None, *, age: ArrayLike | None = None, random_seed: Seed = 1
+    ) -> np.ndarray:
+        """Posterior predictive draws of whole lives. A unit that never fails has a life of `inf`.
 
-        A group that `at` leaves out, or that the data lack, is a new one. Cases with the same new
-        label share its effect. A unit that never fails has a life of `inf`.
+        Parameters
+        ----------
+        at : mapping or DataFrame, optional
+            The covariates. A group that is left out, or that the data lack, is a new one. Cases
+            with the same new label share its effect.
+        age : array_like, optional
+            The age that the unit has reached, or one for each case.
+        random_seed : int
+            The seed.
+
+        Returns
+        -------
+        ndarray
+            A life for each draw and case.
         """
-        seed, rows = root_seed(random_seed), self.design.rows_at(self.design.table(at))
-        predictive, rng = self._predictive.but(over_groups=False), np.random.default_rng(seed)
+        seed, table = root_seed(random_seed), self.design.table(at)
+        rows, rng = self.design.rows_at(table), np.random.default_rng(seed)
+        predictive = self._predictive.but(over_groups=False)
+        if self._parts.posterior is None:  # Nothing but a prior says how long such a unit lives.
+            self._require_failures(Question(_quantile, np.zeros(len(table)), rows))
         laws = predictive.laws(rows, predictive.source.size, seed)
-        return np.concatenate([law.rvs((law.shape[0], len(rows.matrix)), rng) for law in laws])
+        if age is None:
+            return np.concatenate([law.rvs((law.shape[0], len(table)), rng) for law in laws])
+        self._require_lifetimes("age=")
+        ages = checked_times("age", age, self._signed).to_numpy()
+        if 1 not in (len(ages), len(table)) and len(ages) != len(table):
+            raise ValueError(f"age= has {len(ages)} values, but at= has {len(table)} cases.")
+        ages = ages + np.zeros(len(table))
+        return lives_between(laws, ages, np.full(len(ages), np.inf), rng)

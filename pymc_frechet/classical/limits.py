@@ -8,6 +8,7 @@ from scipy.special import erf, ndtri
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.classical.intervals import LikelihoodRegion, OfPoints, wald_limits
 from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import Source
@@ -72,6 +73,12 @@ class AboutTheEstimate:
     def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
         """The estimate and the two limits, as three rows."""
         return question.back(self.unbounded(question, predictive, level), self.spec.family)
+
+    def drawn(self, question: Question, predictive: Predictive) -> np.ndarray:
+        """The answer of each resample, or of points that are spread as the likelihood is."""
+        if too_thin(self.spec):
+            raise ValueError("There are too few failures for draws of this fit. Use pf.sample.")
+        return question.drawn(predictive.but(source=self.draws or predictive.source))
 
 
 class Wald(AboutTheEstimate):

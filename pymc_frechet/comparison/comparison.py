@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.limits import FromDraws, Limits
+from pymc_frechet.answers.limits import NO_DRAWS, FromDraws, Limits
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
 from pymc_frechet.answers.question import Question, pooled_limits
@@ -60,6 +60,9 @@ class _Pooled(NamedTuple):
         # A fit on a boundary has no Wald limits.
         kept = [j for j, pool in enumerate(pools) if not np.isnan(pool).any()] or range(len(pools))
         return pooled_limits([pools[j] for j in kept], [self.shares[j] for j in kept], level)
+
+    def drawn(self, question: Question, predictive: Predictive) -> np.ndarray:
+        raise ValueError(NO_DRAWS)
 
 
 class Comparison(Result):

@@ -15,7 +15,7 @@ from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.limits import FromDraws
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
-from pymc_frechet.answers.question import central_limits, checked_times
+from pymc_frechet.answers.question import central_limits, checked_times, labelled_draws
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.data.curves import aalen_johansen
@@ -84,12 +84,24 @@ class Modes(Result):
         return Modes(self.data, self.column, others, self.own_facts, [*self.removed, mode])
 
     @quietly
-    def incidence(self, t: ArrayLike, at: At = None, level: float = 0.95) -> pd.DataFrame:
+    def incidence(
+        self, t: ArrayLike, at: At = None, level: float = 0.95, *, summary: bool = True
+    ) -> Any:
         """By mode and time, the share of the units that will have failed of that mode.
 
-        `estimate` is the median of the draws, scaled within its interval so that the modes add up
-        to the median of their sum. `observed` is the
-        Aalen-Johansen estimate, as far as the data reach.
+        Parameters
+        ----------
+        t : array_like
+            Times.
+        at, level, summary
+            As for `quantile`, with one case.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            The cumulative incidence. `estimate` is the median of the draws, scaled within its
+            interval so that the modes add up to the median of their sum. `observed` is the
+            Aalen-Johansen estimate, as far as the data reach.
         """
         require_level(level)
         times = checked_times("t", t).to_numpy()
@@ -104,18 +116,19 @@ class Modes(Result):
         rows, predictive = self.design.rows_at(table), self._predictive
         series = self._series.law(rows, self.random_seed, predictive.over_groups)
         drawn = series.incidence(grid)[..., 0][:, np.searchsorted(grid, times)]
+        if predictive.arrival:  # Those are no mode's, and never come to fail of one.
+            drawn = drawn * (1 - predictive.arrival.share)
+        index = pd.MultiIndex.from_product([list(self.modes), times], names=["mode", "t"])
+        if not summary:
+            return labelled_draws(np.moveaxis(drawn, -1, 0), index)
         middle, lower, upper = central_limits(np.moveaxis(drawn, -1, 0), level)
         scale = np.nan_to_num(np.median(drawn.sum(axis=0), axis=-1) / middle.sum(axis=0))
         estimate = np.clip(middle * scale, lower, upper)
-        if predictive.arrival:  # Those are no mode's, and never come to fail of one.
-            alive = 1 - predictive.arrival.share
-            estimate, lower, upper = alive * estimate, alive * lower, alive * upper
         observed = np.full((len(self.modes), len(times)), np.nan)
         if not self.removed and not self.design.formula:
             curves = self.observed_incidence()
             steps = np.searchsorted(curves.index, times, side="right") - 1
             observed = np.where(times <= seen.max(), curves.to_numpy()[steps].T, np.nan)
-        index = pd.MultiIndex.from_product([list(self.modes), times], names=["mode", "t"])
         columns = {"estimate": estimate, "lower": lower, "upper": upper, "observed": observed}
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 

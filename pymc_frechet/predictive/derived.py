@@ -106,6 +106,34 @@ class WithDead(DerivedLaw):
         return np.where(among_living < 0, found, -np.inf)
 
 
+class Remaining(DerivedLaw):
+    """The further life of a unit that has reached an age."""
+
+    def __init__(self, law: Law, age: np.ndarray) -> None:
+        super().__init__(law, np.shape(age))
+        self.law, self.age, self.log_sf_at_age = law, age, law.logsf(age)
+
+    @quietly
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        return np.minimum(self.law.logsf(self.age + x) - self.log_sf_at_age, 0.0)
+
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """log(f / S)."""
+        return self.law.log_hazard(self.age + x)
+
+    @quietly
+    def log_quantile(self, tails: Tails) -> Array:
+        """The log of the further time that has these tails."""
+        end = self.law.log_quantile_beyond(self.age, tails.sf)
+        if self.real:
+            return np.log(np.maximum(end - self.age, 0))
+        remaining = end + NUMPY.log1mexp(np.minimum(np.log(self.age) - end, 0))
+        # Deep in a light tail the end rounds to the age, and the hazard no longer changes.
+        steady = np.log(-tails.sf) - self.law.log_hazard(self.age)
+        return np.where(self.log_sf_at_age < -1e8, steady, remaining)
+
+
 class Reflected(DerivedLaw):
     """The law of minus a real variable: that of minima, from the maxima of their negatives."""
 
