@@ -1,0 +1,269 @@
+"""Every source, wrapper and kind of data, and their pairs: all answers must agree with each other.
+
+A new feature joins by one line in `SOURCES` or `TRAITS`; a pair that cannot work, in `STOPS`.
+"""
+
+import json
+import pickle
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import quad
+
+import pymc_frechet as pf
+from pymc_frechet.answers.headline import Asked, headline
+
+UNITS = 240
+QUICK = {"draws": 500, "chains": 2}
+
+
+def _censored(rows, rng):
+    end = rng.choice([9.0, 14.0], len(rows))
+    return rows.assign(
+        lower=rows.lower.clip(upper=end), upper=rows.upper.mask(rows.life > end, np.inf)
+    )
+
+
+def _inspected(rows, rng):
+    is_hidden = (rows.upper < np.inf) & (rows.upper > 1)
+    lower = np.floor(rows.lower)
+    return rows.assign(
+        lower=rows.lower.mask(is_hidden, lower), upper=rows.upper.mask(is_hidden, lower + 1)
+    )
+
+
+def _late(rows, rng):
+    entry = rng.choice([0.0, 3.0], len(rows))
+    return rows.assign(entry=entry)[rows.lower > entry]
+
+
+def _dead(rows, rng):
+    is_dead = rng.uniform(size=len(rows)) < 0.09
+    return rows.mask(
+        pd.Series(is_dead, rows.index), rows.assign(lower=0.0, upper=0.0, entry=0.0), axis=0
+    )
+
+
+def _counted(rows, rng):
+    return rows.assign(count=np.where(rows.load == 1, 1, rng.integers(2, 6, len(rows))))
+
+
+# name: (what it does to the rows, arguments of the reader, the formula's terms, the case)
+TRAITS = {
+    "censored": (_censored, {}, "", {}),
+    "inspected": (_inspected, {}, "", {}),
+    "late": (_late, {}, "", {}),
+    "dead": (_dead, {}, "", {}),
+    "counted": (_counted, {}, "", {}),
+    "formula": (None, {}, "load", {"load": 2.0}),
+    "group": (None, {}, "(1 | lot)", {"lot": "b"}),
+    "fleet": (None, {}, "(1 | lot)", {}),
+    "maxima": (None, {"maxima": True}, "", {}),
+    "minima": (None, {"minima": True}, "", {}),
+}
+SOURCES = {
+    "fit": lambda data, key, formula: pf.fit(data, key, formula=formula),
+    "posterior": lambda data, key, formula: pf.sample(data, key, formula, **QUICK),
+    "fits": lambda data, key, formula: pf.compare(data, [key, _rival(key)], formula, bayes=False),
+    "posteriors": lambda data, key, formula: pf.compare(data, [key, _rival(key)], formula, **QUICK),
+    "drifting": lambda data, key, formula: pf.compare(data, None, formula, bayes=False),
+    "modes": lambda data, key, formula: pf.compare(data, key, formula, mode="mode", **QUICK),
+}
+CLASSICAL = ("fit", "fits", "drifting")
+# What cannot go together, with words of the refusal.
+STOPS = {
+    ("late", "minima"): "no entry",
+    **{(source, trait): "sampl" for source in CLASSICAL for trait in ("group", "fleet")},
+    ("modes", "maxima"): "need lifetimes",
+    ("modes", "minima"): "need lifetimes",
+    ("modes", "inspected", "group"): "fitted together",
+    ("modes", "inspected", "fleet"): "fitted together",
+}
+NO_SUCH_DATA = [("maxima", "minima"), ("group", "fleet"), ("dead", "maxima"), ("dead", "minima")]
+
+
+def _rival(key):
+    return {"weibull": "lognormal", "gumbel": "gev"}[key]
+
+
+def rows_with(traits):
+    rng = np.random.default_rng(5)
+    load, lot = rng.choice([1.0, 1.0, 2.0], UNITS), rng.integers(6, size=UNITS)
+    life = 10 * rng.weibull(2.5, UNITS) * np.exp(0.1 * (lot - 2.5) - 0.2 * (load - 1))
+    rows = pd.DataFrame({"life": life, "lower": life, "upper": life, "count": 1, "entry": 0.0})
+    rows = rows.assign(
+        load=load, lot=np.array(list("abcdef"))[lot], mode=rng.choice(["x", "y"], UNITS)
+    )
+    for name in traits:
+        rows = TRAITS[name][0](rows, rng) if TRAITS[name][0] else rows
+    return rows.drop(columns="life")
+
+
+def made(source, traits, rows):
+    options = {name: v for trait in traits for name, v in TRAITS[trait][1].items()}
+    formula = " + ".join(filter(None, (TRAITS[trait][2] for trait in traits))) or None
+    rows = rows if "late" in traits else rows.drop(columns="entry")
+    data = pf.read_lifetimes(rows, **options)
+    result = SOURCES[source](data, "gumbel" if data.maxima else "weibull", formula)
+    return result.population() if "fleet" in traits else result
+
+
+@cache
+def result_of(source, traits):
+    return made(source, traits, rows_with(traits))
+
+
+def cases():
+    pairs = [pair for pair in combinations(TRAITS, 2) if pair not in NO_SUCH_DATA]
+    for j, source in enumerate(SOURCES):
+        for k, traits in enumerate([(), *((name,) for name in TRAITS), *pairs]):
+            # Every trait with a fit and a posterior; the other sources and the pairs take turns.
+            is_single = len(traits) < 2
+            is_quick = (is_single and j < 2) or (k + j) % (4 if is_single else 29) == 0
+            marks = () if is_quick else pytest.mark.slow
+            yield pytest.param(source, traits, marks=marks, id="-".join([source, *traits]))
+
+
+def refusal(source, traits):
+    return next((words for pair, words in STOPS.items() if set(pair) <= {source, *traits}), None)
+
+
+def draws(question, *arguments, **options):
+    return question(*arguments, summary=False, **options).values.squeeze()
+
+
+def check_the_curves(result, at):
+    life = result.quantile([0.25, 0.5, 0.75], at)
+    assert life["estimate"].is_monotonic_increasing and 2 < life["estimate"].iloc[1] < 15
+    assert ((life["lower"] < life["estimate"]) & (life["estimate"] < life["upper"])).all()
+    survival = result.survival(life["estimate"], at)["estimate"]
+    np.testing.assert_allclose(survival, [0.75, 0.5, 0.25], atol=0.003)
+    drawn = result.quantile(0.5, at, summary=False)
+    assert drawn.dims[0] == "sample"
+    assert np.median(drawn) == pytest.approx(life["estimate"].iloc[1], rel=0.02)
+    if not result.data.minima:
+        t = life["estimate"].iloc[1] * np.array([0.999, 1.001])
+        slope = -np.diff(np.log(draws(result.survival, t, at))).ravel() / np.diff(t)
+        np.testing.assert_allclose(draws(result.hazard, t.mean(), at), slope, rtol=2e-3)
+    if result.data.maxima:
+        share = 0.1 if result.data.minima else 0.9
+        np.testing.assert_allclose(result.return_level(10, at), result.quantile(share, at))
+
+
+def check_the_predictions(result, at):
+    lives = result.predict(at).ravel()
+    times = np.array([0.01, 4.0, 8.0, 12.0])
+    survival = draws(result.survival, times, at).mean(axis=0)
+    np.testing.assert_allclose((lives[:, None] > times).mean(axis=0), survival, atol=0.05)
+    if result.data.maxima:
+        return
+
+    def mean_survival(t):
+        return result.survival(t, at)["estimate"].item()
+
+    area = quad(mean_survival, 6, 14, limit=1, full_output=True)[0] / mean_survival(6)
+    remaining = result.mean_life(at, until=14, age=6)["estimate"].item()
+    assert remaining == pytest.approx(area, rel=0.03)
+    restricted = result.mean_life(at, until=14)["estimate"].item()
+    assert restricted == pytest.approx(np.minimum(lives, 14).mean(), rel=0.1)
+    older = result.predict(at, age=6)
+    assert older.min() > 6 and np.minimum(older, 14).mean() - 6 == pytest.approx(area, rel=0.15)
+
+
+def check_the_forecast(result):
+    data = result.data
+    if data.maxima or not data.running.any():
+        return
+    running = data.to_frame()[data.running]
+    expected, columns = 0.0, ["lower", *result.design.columns]
+    for _, count in running.groupby(columns)["count"].sum().reset_index().iterrows():
+        at = count[columns[1:]].to_dict()
+        now, later = result.survival(count["lower"] + np.array([0, 2]), at)["estimate"]
+        expected += count["count"] * (1 - later / now)
+    forecast = result.expected_failures(2).iloc[0]
+    assert forecast["estimate"] == pytest.approx(expected, rel=0.06)
+    assert forecast["lower"] <= np.median(draws(result.expected_failures, 2)) <= forecast["upper"]
+
+
+def check_the_copies(result, at, folder):
+    expected = result.quantile([0.1, 0.5], at)
+    plain = json.loads(json.dumps(headline(result, Asked(at or None)).plain_tables()))
+    np.testing.assert_allclose([row["estimate"] for row in plain["quantile"]], expected["estimate"])
+    result.save(folder)
+    for copy in (pf.load(folder), pickle.loads(pickle.dumps(result))):
+        pd.testing.assert_frame_equal(copy.quantile([0.1, 0.5], at), expected)
+
+
+def check_the_tails(result, at):
+    for key, member in result.members.items():
+        if result.table.loc[key, "support"] > 0.1:
+            own = (
+                member.population()
+                if "lot" in result.design.columns and "lot" not in at
+                else member
+            )
+            lives = own.quantile([0.01, 0.1, 0.5, 0.9, 0.99], at)["estimate"]
+            np.testing.assert_allclose(result.tails(at).loc[key], lives, rtol=0.05, atol=0.25)
+
+
+def check_the_replicates(result, traits):
+    replicates = result.idata.posterior_predictive["time"].values
+    assert 5 < np.median(replicates) < 12 and result.check().loc["median", "observed"] > 4
+    from_new = result.data.count[~result.data.late].sum() / result.data.n
+    dead = result.data.dead_share * from_new if "dead" in traits else 0
+    assert (replicates == 0).mean() == pytest.approx(dead, abs=0.01)
+
+
+@pytest.mark.parametrize(("source", "traits"), list(cases()))
+def test_the_answers_agree(source, traits, tmp_path):
+    if words := refusal(source, traits):
+        with pytest.raises(ValueError, match=words):
+            result_of(source, traits)
+        return
+    result = result_of(source, traits)
+    at = {name: value for trait in traits for name, value in TRAITS[trait][3].items()}
+    check_the_curves(result, at)
+    check_the_predictions(result, at)
+    check_the_forecast(result)
+    check_the_copies(result, at, tmp_path)
+    if hasattr(result, "tails"):
+        check_the_tails(result, at)
+    if source == "posterior":
+        check_the_replicates(result, traits)
+    if source == "fit":
+        life = result.quantile(0.25, at, method="profile")
+        np.testing.assert_allclose(life, result.quantile(0.25, at), rtol=0.1)
+
+
+@pytest.mark.parametrize("source", ["fit", "fits", "posterior"])
+def test_counts_equal_repeated_rows(source):
+    traits = ("censored", "counted", "formula")
+    rows = rows_with(traits)
+    repeated = made(source, traits, rows.loc[rows.index.repeat(rows["count"])].assign(count=1))
+    counted, other = (
+        headline(each, Asked(forecast=2)) for each in (result_of(source, traits), repeated)
+    )
+    pd.testing.assert_frame_equal(counted.case, other.case)
+    for name, table in counted.tables.items():
+        np.testing.assert_allclose(table, other.tables[name], rtol=0.03)
+
+
+def test_draws_are_labelled_by_case_and_refused_where_there_are_none():
+    fit = result_of("fit", ("formula",))
+    drawn = fit.quantile([0.1, 0.5], {"load": [1, 2, 3]}, summary=False)
+    assert drawn.dims == ("sample", "case", "p") and list(drawn["load"]) == [1, 2, 3]
+    assert result_of("posterior", ("group",)).groups(summary=False).dims == ("sample", "lot")
+    assert result_of("modes", ()).incidence([5, 9], summary=False).shape[1:] == (2, 2)
+    with pytest.raises(ValueError, match="leave out method"):
+        fit.quantile(0.1, {"load": 1}, method="wald", summary=False)
+    with pytest.raises(ValueError, match="a bound and no draws"):
+        pf.sample(pf.Lifetimes([5, 6], [0, 0]), "weibull", **QUICK).quantile(0.1, summary=False)
+
+
+def test_the_mean_remaining_life_of_a_constant_hazard_is_its_mean():
+    fit = pf.fit("repair_times", "exponential")
+    lives = fit.mean_life(age=[0, 3, 500])["estimate"]
+    np.testing.assert_allclose(lives, fit.data.time.mean(), rtol=1e-5)
