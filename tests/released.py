@@ -61,7 +61,11 @@ def answers_of(result):
     """Estimates and limits of a few questions, as one flat list for each."""
     if not hasattr(type(result), "quantile"):
         return {}
-    at = result.design.case(None)
+    # The case that version 1.2.0 took as typical of `mixed_sample`, before counts had a say.
+    case = {"x": 0.5, "g": "a"}
+    at = result.design.case(
+        {name: v for name, v in case.items() if name in result.design.covariates}
+    )
     lives = result.quantile([0.2, 0.5, 0.9], at)
     time = abs(np.median(result.data.time))
     tables = {"quantile": lives, "survival": result.survival(time, at)}

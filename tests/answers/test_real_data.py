@@ -137,7 +137,9 @@ def test_an_optimum_far_below_another_point_is_not_converged():
     old = rng.uniform(size=6000) < 0.5
     data = watched(rng.weibull(5, 6000) * np.where(old, 3, 15), rng.uniform(1, 5, 6000), old=old)
     fit = pf.fit(data, "xgfr", formula="old")
-    assert fit.status != "converged" or -fit.optimum.end_values[0] < fit.loglik + 10
+    # As theta grows, xgfr tends to the Weibull that made the data: no converged fit is far below.
+    best = max(pf.fit(data, key, formula="old").loglik for key in ("weibull", "lognormal"))
+    assert fit.status != "converged" or fit.loglik > best - 10
     assert fit.loglik > pf.fit(data, "frechet", formula="old").loglik
 
 

@@ -68,8 +68,9 @@ def test_the_plain_checks_refuse_censored_data(censored):
     else:
         checks = [az.plot_ppc_dist, az.plot_ppc_pit, az.loo_pit, az.plot_loo_pit]
     for check in checks:
-        with pytest.raises((KeyError, ValueError, TypeError)):
+        with pytest.raises((KeyError, ValueError, TypeError)) as stop:
             check(censored.idata)
+        assert "censored" in str(stop.value), check
 
 
 @new_arviz_only

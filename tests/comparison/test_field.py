@@ -22,6 +22,11 @@ def weibull_sf(t, power, scale):
     return stats.weibull_min(power, scale=scale).sf(t)
 
 
+TRUE_STRUCTURE = {
+    "early_defects": "defective",
+    "two_populations": "mixture",
+    "bathtub": "competing",
+}
 TRUE_SURVIVAL = {
     "early_defects": lambda t: 1 - 0.015 * (1 - weibull_sf(t, 0.9, 90)),
     "two_populations": lambda t: weibull_sf(t, 1.6, 150) / 4 + 3 * weibull_sf(t, 4, 2000) / 4,
@@ -45,7 +50,7 @@ def test_the_best_known_optimum_is_reached_or_flagged(row):
 def test_compare_notices_structure_unasked(name, bayes):
     data = load(f"field/{name}")
     result = pf.compare(data, bayes=bayes)
-    assert "(" in result.recommended
+    assert result.recommended.partition("(")[0] == TRUE_STRUCTURE[name]
     for middle in (np.median(data.time.repeat(data.count)), data.time.max() / 2):
         found = result.survival(middle).iloc[0]
         assert found["lower"] < TRUE_SURVIVAL[name](middle) < found["upper"]
