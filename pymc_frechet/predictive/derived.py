@@ -5,13 +5,12 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.families.logs import Tails, log_cumulative_hazard, tails_of_hazard
+from pymc_frechet.families.logs import Logs, Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
+from pymc_frechet.predictive.roots import increasing_root
 
 _FURTHEST = 700.0
 """The log of a time that is as good as never, or as at once."""
-_HALVINGS = 50
-_RESOLVED = 1e-9
 _PANEL_LOGITS = np.array([-12.0, -6, -3, -1.5, 0, 1.5, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
@@ -47,16 +46,23 @@ class DerivedLaw(Law):
 
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
-        """The position that has these tails, by bisection."""
+        """The position that has these tails. It is solved for on log H, which is nearly straight."""
         furthest = 1e300 if self.real else _FURTHEST
         low, high = np.clip(np.broadcast_arrays(*self.bracket(tails)), -furthest, furthest)
-        for _ in range(_HALVINGS):
-            if np.all(high - low <= _RESOLVED * (np.abs(high) if self.real else 1)):
-                break
-            middle = (low + high) / 2
-            reached = self.logsf(self.family.value_at(NUMPY, middle)) <= tails.sf
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return np.where(high < furthest, high, np.inf)
+        wanted = log_cumulative_hazard(NUMPY, tails)
+
+        def miss(position: Array) -> Array:
+            return log_cumulative(self, self.family.value_at(NUMPY, position)) - wanted
+
+        found = increasing_root(miss, low, high)
+        return np.where(found < furthest, found, np.inf)
+
+    @quietly
+    def logs(self, log_x: Array) -> Logs:
+        """The functions at a position. The density is that of the position."""
+        x = self.family.value_at(NUMPY, log_x)
+        cdf, sf, pdf = self.logcdf(x), self.logsf(x), self.logpdf(x) + (0 if self.real else log_x)
+        return Logs(cdf, sf, pdf, pdf - cdf - sf)
 
 
 class Scaled(DerivedLaw):

@@ -1,0 +1,43 @@
+"""Roots of a function that takes whole arrays, and cannot be asked for some elements alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_MOST_STEPS = 80
+_NEAR_ZERO, _NARROW = 1e-9, 1e-11
+
+
+def increasing_root(
+    function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """Where a function reaches zero between two ends; the nearer end if it does not.
+
+    Each step interpolates through three points where that is safe, and otherwise bisects:
+    Chandrupatla, "A new hybrid quadratic/bisection algorithm for finding the zero of a nonlinear
+    function without using derivatives".
+    """
+    new, other, at_new, at_other = np.broadcast_arrays(low, high, function(low), function(high))
+    is_done = ~((at_new < 0) & (at_other > 0))
+    root = np.where(at_new >= 0, new, other)
+    share = np.nan_to_num(at_new / (at_new - at_other), nan=0.5)
+    share = np.where((share > 0) & (share < 1), np.clip(share, 0.02, 0.98), 0.5)
+    for _ in range(_MOST_STEPS):
+        if is_done.all():
+            break
+        x = new + share * (other - new)
+        at_x = function(x)
+        crossed = (at_x < 0) != (at_new < 0)
+        old, at_old = np.where(crossed, other, new), np.where(crossed, at_other, at_new)
+        other, at_other = np.where(crossed, new, other), np.where(crossed, at_new, at_other)
+        new, at_new, root = x, at_x, np.where(is_done, root, x)
+        least_share = _NARROW * (np.abs(x) + 1e-3) / np.abs(other - new)
+        is_done = is_done | (np.abs(at_x) < _NEAR_ZERO) | ~(least_share < 0.5)
+
+        along, rise = (new - other) / (old - other), (at_new - at_other) / (at_old - at_other)
+        is_safe = (rise**2 < along) & ((1 - rise) ** 2 < 1 - along)
+        first = at_new / (at_other - at_new) * at_old / (at_other - at_old)
+        second = at_new / (at_old - at_new) * at_other / (at_old - at_other)
+        share = np.where(is_safe, first + (old - new) / (other - new) * second, 0.5)
+        share = np.where(is_done, 0.0, np.clip(share, least_share, 1 - least_share))
+    return root
