@@ -268,22 +268,22 @@ _add(
 _add(
     "weibull",
     "Weibull",
-    None,
+    "Weibull",
     _base(_WEIBULL, "power", "scale"),
     formula="S = exp(-(x/scale)^power)",
 )
-_add("exponential", "Exponential", None, _EXPONENTIAL, formula="S = exp(-x/scale)")
+_add("exponential", "Exponential", "Exponential", _EXPONENTIAL, formula="S = exp(-x/scale)")
 _add(
     "lognormal",
     "Lognormal",
-    None,
+    "LogNormal",
     _base(Baseline(baselines.LOGNORMAL), "sigma", "scale", power_exponents=(("sigma", -1),)),
     formula="log x ~ Normal(log scale, sigma)",
 )
 _add(
     "gamma",
     "Gamma",
-    None,
+    "Gamma",
     _base(
         Baseline(baselines.GAMMA, ("k",)),
         *(Parameter("k", _WIDE, reach=(-30.0, 20.0)), "scale"),
@@ -312,7 +312,7 @@ _add(
 _add(
     "gumbel",
     "Gumbel",
-    None,
+    "Gumbel",
     _base(_FRECHET, _LOC, "scale", **_BY_LOC_AND_SCALE),
     formula="F = exp(-exp(-(x - loc)/scale))",
     real=True,

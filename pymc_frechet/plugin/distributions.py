@@ -355,6 +355,59 @@ class LogLogistic(LifetimeDistribution, family="loglogistic"):
         return super().dist(power, scale, median=median, **kwargs)
 
 
+class Weibull(LifetimeDistribution, family="weibull"):
+    """Weibull distribution. Its power is `pm.Weibull`'s alpha, and its scale that one's beta."""
+
+    @classmethod
+    def dist(
+        cls, power: Value, scale: Value = None, *, median: Value = None, **kwargs: Any
+    ) -> TensorVariable:
+        """Make an unnamed variable."""
+        return super().dist(power, scale, median=median, **kwargs)
+
+
+class LogNormal(LifetimeDistribution, family="lognormal"):
+    """Lognormal distribution. Its scale is the median: exp(mu) of `pm.LogNormal`."""
+
+    @classmethod
+    def dist(
+        cls, sigma: Value, scale: Value = None, *, median: Value = None, **kwargs: Any
+    ) -> TensorVariable:
+        """Make an unnamed variable."""
+        return super().dist(sigma, scale, median=median, **kwargs)
+
+
+class Gamma(LifetimeDistribution, family="gamma"):
+    """Gamma distribution. Its k is `pm.Gamma`'s alpha, and its scale 1 / beta."""
+
+    @classmethod
+    def dist(
+        cls, k: Value, scale: Value = None, *, median: Value = None, **kwargs: Any
+    ) -> TensorVariable:
+        """Make an unnamed variable."""
+        return super().dist(k, scale, median=median, **kwargs)
+
+
+class Exponential(LifetimeDistribution, family="exponential"):
+    """Exponential distribution. Its scale is the mean."""
+
+    @classmethod
+    def dist(cls, scale: Value = None, *, median: Value = None, **kwargs: Any) -> TensorVariable:
+        """Make an unnamed variable."""
+        return super().dist(scale, median=median, **kwargs)
+
+
+class Gumbel(FamilyDistribution, family="gumbel"):
+    """Gumbel distribution, of maxima."""
+
+    @classmethod
+    def dist(
+        cls, loc: Value = None, scale: Value = None, *, median: Value = None, **kwargs: Any
+    ) -> TensorVariable:
+        """Make an unnamed variable."""
+        return super().dist(loc, scale, median=median, **kwargs)
+
+
 class GeneralizedExtremeValue(FamilyDistribution, family="gev"):
     """Generalized extreme value distribution. A positive shape is the Fréchet tail, as in Coles.
 

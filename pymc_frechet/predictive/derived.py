@@ -46,7 +46,7 @@ class DerivedLaw(Law):
 
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
-        """The position that has these tails. It is solved for on log H, which is nearly straight."""
+        """The position that has these tails. It is sought on log H, which is nearly straight."""
         furthest = 1e300 if self.real else _FURTHEST
         low, high = np.clip(np.broadcast_arrays(*self.bracket(tails)), -furthest, furthest)
         wanted = log_cumulative_hazard(NUMPY, tails)
