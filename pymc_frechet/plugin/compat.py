@@ -5,6 +5,7 @@ PyMC 5 comes with ArviZ 0 (`InferenceData`), and PyMC 6 with ArviZ 1 (`DataTree`
 
 import dataclasses
 import inspect
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -15,6 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from packaging.version import Version
+
+PYTENSOR_LOCK = threading.RLock()
+"""PyTensor's compiler and its compiled functions keep state, which threads must not share."""
 
 
 @cache
@@ -38,6 +42,17 @@ def standard_error_ddof() -> int:
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """Gather groups in the container that the installed ArviZ works on."""
     return xr.DataTree.from_dict(groups) if _has_data_trees() else arviz().InferenceData(**groups)
+
+
+def storable(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The same groups, less the labels and the attributes that netCDF cannot hold."""
+    found = {}
+    for name, group in groups.items():
+        group = group.drop_vars([v for v in group.data_vars if group[v].dtype.kind not in "biuf"])
+        labels = {c: group[c].astype(str) for c in group.coords if group[c].dtype == object}
+        found[name] = group.assign_coords(labels)
+        found[name].attrs = {k: v for k, v in group.attrs.items() if type(v) in (str, int, float)}
+    return found
 
 
 def read_inference_data(path: Any) -> Any:
@@ -131,13 +146,20 @@ def uniform_draws(size: Any, rng: Any) -> tuple[Any, Any]:
     return pt.random.uniform(size=size, rng=rng, return_next_rng=True)
 
 
+def plain_mode() -> Any:
+    """PyTensor's mode that rewrites nothing and compiles nothing: each operation is NumPy's."""
+    from pytensor.compile.mode import Mode
+    from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+
+    return Mode(linker="py", optimizer=RewriteDatabaseQuery(include=[]))
+
+
 def evaluated(constant_graph: Any) -> np.ndarray:
     """The value of a graph of constants, with no compiler started for it."""
-    from pytensor.compile.mode import Mode
-
     if hasattr(constant_graph, "data"):
         return constant_graph.data
-    return constant_graph.eval(mode=Mode(linker="py", optimizer=None))
+    with PYTENSOR_LOCK:
+        return constant_graph.eval(mode=plain_mode())
 
 
 def pymc_dispatchers() -> SimpleNamespace:

@@ -28,9 +28,7 @@ _OUTSIDE = {"pdf": (-np.inf, -np.inf), "cdf": (-np.inf, 0.0), "sf": (0.0, -np.in
 """Each log function below the support, and above it."""
 
 
-def _log_function(
-    xp: Ops, family: Family, part: str, x: Array, shift: Array, *logs: Array
-) -> Array:
+def log_function(xp: Ops, family: Family, part: str, x: Array, shift: Array, *logs: Array) -> Array:
     """The log of the "pdf", the "cdf" or the "sf" at any x."""
     named, (below, above) = dict(zip(family.parameters, logs, strict=True)), _OUTSIDE[part]
     outside = (x <= family.origin) | (x >= np.inf)
@@ -59,7 +57,7 @@ class _Formulas:
     family: Family
     on_log_scale: bool
 
-    def _law(self, params: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
+    def law(self, params: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
         """The `log_params`, and the shift along the axis."""
         if self.on_log_scale:
             return dict(zip(self.family.parameters, params[:-1], strict=True)), params[-1]
@@ -75,17 +73,17 @@ class _Formulas:
         return check(value, *conditions, msg=", ".join(record.rule for record in records))
 
     def _at(self, value: Array, params: Any, part: str) -> Array:
-        logs, shift = self._law(params)
-        result = applied(_log_function, (self.family, part), value, shift, *logs.values())
+        logs, shift = self.law(params)
+        result = applied(log_function, (self.family, part), value, shift, *logs.values())
         return self._checked(result, params, check_parameters)
 
     def quantile(self, p: Array, params: tuple[Array, ...]) -> Array:
         """The quantile function, strictly between 0 and 1."""
-        logs, shift = self._law(params)
+        logs, shift = self.law(params)
         return applied(_quantile, (self.family,), p, shift, *logs.values())
 
     def _ends(self, params: tuple[Array, ...]) -> tuple[Array, Array]:
-        logs, shift = self._law(params)
+        logs, shift = self.law(params)
         if not self.family.real:
             return self.family.least_value(TENSOR, logs) * TENSOR.exp(shift), np.inf
         shape = logs.get("shape", 0.0)
@@ -119,7 +117,7 @@ class _Formulas:
 
     def support_point(self, rv: Array, size: Array, *params: Array) -> TensorVariable:
         """The median of the units that fail, since the mean may not exist."""
-        limit = self.family.tails_at_infinity(TENSOR, self._law(params)[0])
+        limit = self.family.tails_at_infinity(TENSOR, self.law(params)[0])
         median = self.quantile(TENSOR.exp(limit.cdf) / 2 if limit else 0.5, params)
         median = median.astype(pytensor.config.floatX)
         return median if rv_size_is_none(size) else pt.full(size, median)

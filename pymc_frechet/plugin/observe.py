@@ -23,6 +23,7 @@ from pymc_frechet.families.ops import Array
 from pymc_frechet.model import observations
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.distribution_base import LifetimeRV
+from pymc_frechet.plugin.forms import Window, form_of
 from pymc_frechet.plugin.tensor_ops import TENSOR
 
 _HOOKS = compat.pymc_dispatchers()
@@ -159,9 +160,10 @@ def _draws(dist: TensorVariable, size: Any, data: Lifetimes) -> TensorVariable:
     entry = pt.switch(same, pt.constant(data.entry)[rows], data.origin)
     cutoff = pt.switch(same, pt.constant(np.array(data.cutoff))[rows], np.inf)
     try:
-        bounds = {"lower": entry} | ({"upper": cutoff} if data.truncated.any() else {})
-        return pm.Truncated.dist(draws, **bounds)
-    except NotImplementedError:  # A mixture, say: take the first of many tries that is seen.
+        form = form_of(draws, pm.modelcontext(None).basic_RVs)
+        window = Window(entry, cutoff if data.truncated.any() else None, data.origin)
+        return pt.clip(form.drawn(window, form.params)[1], entry, cutoff).astype(draws.dtype)
+    except NotImplementedError:  # With no logcdf, take the first of many tries that is seen.
         tries = change_dist_size(dist, (_TRIES, size))
         seen = (tries > entry) & (tries <= cutoff)
         first = tries[pt.argmax(seen, axis=0), pt.arange(size)]

@@ -1,5 +1,8 @@
 """What follows from survival functions alone: laws that are made from others, and a mean."""
 
+from collections.abc import Callable, Sequence
+from functools import reduce
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,7 +28,7 @@ def log_cumulative(law: Law, x: ArrayLike) -> Array:
 
 
 class DerivedLaw(Law):
-    """A subclass gives `logsf` and `log_hazard`, and its quantiles or a `bracket` of them."""
+    """A subclass gives `logsf`, `log_hazard` or `logpdf`, and quantiles or their `bracket`."""
 
     def __init__(self, like: Law, shape: tuple[int, ...] = ()) -> None:
         self.family, self.shape = like.family, np.broadcast_shapes(like.shape, shape)
@@ -39,6 +42,11 @@ class DerivedLaw(Law):
     def logpdf(self, x: ArrayLike) -> Array:
         """The log density."""
         return self.log_hazard(x) + self.logsf(x)
+
+    @quietly
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """log(f / S)."""
+        return self.logpdf(x) - self.logsf(x)
 
     def bracket(self, tails: Tails) -> tuple[Array, Array]:
         """Positions below and above the one that has these tails."""
@@ -140,6 +148,81 @@ class Remaining(DerivedLaw):
         return np.where(self.log_sf_at_age < -1e8, steady, remaining)
 
 
+class Mixed(DerivedLaw):
+    """A mixture of laws, each with its weight."""
+
+    def __init__(self, parts: Sequence[tuple[Array, Law]]) -> None:
+        shapes = (shape for weight, law in parts for shape in (np.shape(weight), law.shape))
+        super().__init__(parts[0][1], np.broadcast_shapes(*shapes))
+        self.parts = parts
+
+    @quietly
+    def _log_sum(self, method: str, x: ArrayLike) -> Array:
+        terms = (np.log(weight) + getattr(law, method)(x) for weight, law in self.parts)
+        return reduce(np.logaddexp, terms)
+
+    @quietly
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        return np.minimum(self._log_sum("logsf", x), 0.0)
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        """log F(x)."""
+        return np.minimum(self._log_sum("logcdf", x), 0.0)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density."""
+        return self._log_sum("logpdf", x)
+
+    def bracket(self, tails: Tails) -> tuple[Array, Array]:
+        """The least and the greatest of the parts' own quantiles."""
+        each = [law.log_quantile(tails) + np.zeros(self.shape) for _, law in self.parts]
+        return np.min(each, axis=0), np.max(each, axis=0)
+
+
+class FromFunctions(DerivedLaw):
+    """A law that is known by PyMC's "logp", "logcdf" and "logccdf", within its range."""
+
+    def __init__(
+        self, like: Law, shape: tuple[int, ...], at: Callable[[str, Array], Array]
+    ) -> None:
+        super().__init__(like, shape)
+        self._like, self._function = like, at
+
+    def _within(self, name: str, x: ArrayLike, below: float) -> Array:
+        x = np.asarray(x, float)
+        is_below = x <= self.family.origin
+        found = self._function(name, np.minimum(np.where(is_below, 1.0, x), 1e300))
+        # A formula can overflow far out, where its limit is plain all the same.
+        beyond = 0.0 if name == "logcdf" else -np.inf
+        limit = np.where(x < self._like.median(), below, beyond)
+        return np.where(is_below, below, np.where(np.isnan(found), limit, found))
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        return self._within("logccdf", x, 0.0)
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        """log F(x)."""
+        return self._within("logcdf", x, -np.inf)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density."""
+        return self._within("logp", x, -np.inf)
+
+    def bracket(self, tails: Tails) -> tuple[Array, Array]:
+        """A range about the data, widened until it holds the quantile."""
+        low, middle, high = self._like.log_quantile_at_logit(np.array([-3.0, 0.0, 3.0]))
+        for _ in range(6):
+            below = self.logsf(self.family.value_at(NUMPY, low)) < tails.sf
+            above = self.logsf(self.family.value_at(NUMPY, high)) > tails.sf
+            low = np.where(below, middle + 8 * (low - middle), low)
+            high = np.where(above, middle + 8 * (high - middle), high)
+            if not (below | above).any():
+                return low, high
+        return np.where(below, -np.inf, low), np.where(above, np.inf, high)
+
+
 class Reflected(DerivedLaw):
     """The law of minus a real variable: that of minima, from the maxima of their negatives."""
 
@@ -154,11 +237,6 @@ class Reflected(DerivedLaw):
     def logcdf(self, x: ArrayLike) -> Array:
         """log F(x)."""
         return self.law.logsf(np.negative(x))
-
-    @quietly
-    def log_hazard(self, x: ArrayLike) -> Array:
-        """log(f / S)."""
-        return self.logpdf(x) - self.logsf(x)
 
     def logpdf(self, x: ArrayLike) -> Array:
         """The log density."""

@@ -153,3 +153,26 @@ def test_set_data_moves_interactions_and_transforms():
     pm.set_data({"a_data": new["a"], "b_data": new["b"]}, model=model)
     np.testing.assert_allclose(model["a:b_data"].get_value(), new["a"] * new["b"])
     np.testing.assert_allclose(model["log(a)_data"].get_value(), np.log(new["a"]))
+
+
+OLD_UNITS = {
+    "ours": lambda: pf.Weibull.dist(2, 10),
+    "PyMC's": lambda: pm.Weibull.dist(2, 10),
+    "a mixture": lambda: pm.Mixture.dist([0.5, 0.5], pm.Weibull.dist(2, np.array([3.0, 10.0]))),
+    "with no inverse": lambda: pm.CustomDist.dist(
+        10.0,
+        logp=lambda x, s: pm.math.log(2 * x / s**2) - (x / s) ** 2,
+        logcdf=lambda x, s: pm.math.log1mexp(-((x / s) ** 2)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OLD_UNITS)
+def test_draws_after_a_very_late_entry_are_finite_and_right(name):
+    with pm.Model():
+        life = pf.observe_lifetimes(
+            "y", OLD_UNITS[name](), pf.Lifetimes(np.full(50_000, 71.0), entry=70)
+        )
+    drawn = pm.draw(life, random_seed=2)
+    # Beyond 70, the cumulative hazard that is left is a unit exponential.
+    assert stats.kstest((drawn / 10) ** 2 - 49, "expon").pvalue > 0.01
