@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.observing import Records, observe_again
+from pymc_frechet.data.observing import Records, kinds_of, observe_again
 from pymc_frechet.families.definition import NORMAL_IQR
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -14,7 +15,9 @@ from pymc_frechet.predictive.predictive import Predictive, lives_between
 
 REPLICATES = 500
 MOST_UNITS = 4000
-# Ten sides are looked at, so a true model fails one of them about 2 times in 100.
+_STRETCHES = np.array([0.03, 0.08, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85])
+"""Shares of the failures."""
+# Sixteen sides are looked at, so a true model fails one of them at most 5 times in 100.
 _ALARM = 0.003
 
 
@@ -56,16 +59,36 @@ def _pit_range(laws: list[Law], units: Lifetimes) -> np.ndarray:
     return np.concatenate([transform_range(law, units) for law in laws], axis=1)
 
 
+def _left_out(laws: list[Law], units: Lifetimes, ends: np.ndarray) -> np.ndarray:
+    """The mean of those ends under the posterior without each unit: [end, unit].
+
+    The weights are 1 over the unit's likelihood, truncated as in Ionides, "Truncated importance
+    sampling".
+    """
+    loglik = np.log(ends[1] - ends[0])
+    if units.exact.any():
+        of_exact = [law.logpdf(units.time) - law.logsf(units.entry) for law in laws]
+        if units.truncated.any():
+            seen = (-np.expm1(law.logsf(units.cutoff) - law.logsf(units.entry)) for law in laws)
+            of_exact = [each - np.log(share) for each, share in zip(of_exact, seen, strict=True)]
+        loglik = np.where(units.exact, np.concatenate(of_exact), loglik)
+    weights = softmax(-np.nan_to_num(loglik, nan=0.0, neginf=-1e100), axis=0)
+    weights = np.minimum(weights, len(weights) ** -0.5)
+    return (ends * weights).sum(axis=1) / weights.sum(axis=0)
+
+
+@quietly
 def pit_table(predictive: Predictive, seed: int) -> pd.DataFrame:
     """The table that `Posterior.pit` describes."""
-    data, rows = predictive.data, np.arange(len(predictive.data))
-    parts = [
-        _pit_range(replicate_laws(predictive, chunk), data.take(chunk)).mean(axis=1)
-        for chunk in row_chunks(rows, REPLICATES)
-    ]
-    lower, upper = np.hstack(parts) + 0.0
-    pit = lower + np.random.default_rng(seed).uniform(size=len(rows)) * (upper - lower)
-    columns = {"pit": pit, "lower": lower, "upper": upper, "count": data.count}
+    data, rows, parts = predictive.data, np.arange(len(predictive.data)), []
+    for chunk in row_chunks(rows, REPLICATES):
+        laws, units = replicate_laws(predictive, chunk), data.take(chunk)
+        ends = _pit_range(laws, units)
+        parts.append([*ends.mean(axis=1), *_left_out(laws, units, ends)])
+    lower, upper, loo_lower, loo_upper = np.hstack(parts) + 0.0
+    share = np.random.default_rng(seed).uniform(size=len(rows))
+    columns = {"pit": lower + share * (upper - lower), "lower": lower, "upper": upper}
+    columns |= {"count": data.count, "loo_pit": loo_lower + share * (loo_upper - loo_lower)}
     return pd.DataFrame(columns, pd.RangeIndex(len(rows), name="row"))
 
 
@@ -74,20 +97,47 @@ def _distance_from_uniform(pit: np.ndarray) -> np.ndarray:
     return np.abs(np.sort(pit, axis=-1) - (np.arange(n) + 0.5) / n).max(axis=-1) + 0.5 / n
 
 
+def _bend(hazards: np.ndarray, failed: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    """How far the failures, seen and replicated, bend away from the hazard spent: a z-score.
+
+    Each unit's cumulative hazard H is cut into stretches. A stretch's surplus of failures is
+    weighted by a parabola in log H, less the straight line that a fit can follow by itself.
+    """
+    edges = np.unique(np.quantile(hazards[:, failed], _STRETCHES)) if failed.any() else np.ones(0)
+    if failed.sum() < len(_STRETCHES) or len(edges) < 4 or not edges[0] > 0:
+        return [np.full(len(hazards), np.nan)] * 2
+    by_then = [np.minimum(hazards, edge).sum(axis=1) for edge in (0, *edges, np.inf)]
+    failed_by = [(hazards[:, failed] <= edge).sum(axis=1) for edge in (-1, *edges, np.inf)]
+    spent, seen = np.diff(by_then, axis=0).T, np.diff(failed_by, axis=0).T
+    x = np.log(np.r_[edges[0] / 2, (edges[1:] + edges[:-1]) / 2, 1.2 * edges[-1]])
+    weights = x**2 - np.polyval(np.polyfit(x, x**2, 1, w=np.sqrt(spent.mean(axis=0))), x)
+    return [(n - spent) @ weights / np.sqrt(spent @ weights**2) for n in (seen, rng.poisson(spent))]
+
+
 @quietly
 def _table(predictive: Predictive, among: np.ndarray, seed: int) -> pd.DataFrame:
     rng, data = np.random.default_rng(seed), predictive.data.take(among)
     rows = chosen_units(data, rng)
-    laws, units = replicate_laws(predictive, among[rows]), data.take(rows)
+    laws, units = replicate_laws(predictive, among[rows]), data.take(rows, np.ones(len(rows), int))
     signed = any(law.real for law in laws)
     observed = _statistics(Records(units.lower, units.upper), signed)
     lives = lives_between(laws, units.entry, units.cutoff, rng)
-    replicated = _statistics(observe_again(data, rows, lives, rng), signed)
-    lower, upper = _pit_range(laws, units)
-    observed["pit"] = _distance_from_uniform(
-        lower + rng.uniform(size=lower.shape) * (upper - lower)
-    )
-    replicated["pit"] = _distance_from_uniform(rng.uniform(size=lower.shape))
+    replicated = _statistics(observe_again(units, lives, kinds_of(laws, units), rng), signed)
+
+    # A censored time is imputed afresh for each replicate, between the ends of its interval.
+    ends = _pit_range(laws, units)
+    share = rng.uniform(size=ends.shape[1:])
+    pit = ends[0] + share * (ends[1] - ends[0])
+    # Whatever the censoring, the failures differ from the hazard spent as a Poisson count would.
+    hazards = -np.log1p(-np.clip(np.nan_to_num(np.where(units.event, pit, ends[0])), 0, 1 - 1e-16))
+    spent = hazards.sum(axis=1)
+    observed["hazard_spent"] = units.failures / spent
+    replicated["hazard_spent"] = rng.poisson(spent) / spent
+    observed["hazard_bend"], replicated["hazard_bend"] = _bend(hazards, units.event, rng)
+    loo_lower, loo_upper = _left_out(laws, units, ends)
+    for name, values in (("pit", pit), ("loo_pit", loo_lower + share * (loo_upper - loo_lower))):
+        observed[name] = _distance_from_uniform(values)
+        replicated[name] = _distance_from_uniform(rng.uniform(size=values.shape))
     table = {}
     for name, values in replicated.items():
         seen, defined = observed[name], ~np.isnan(values + observed[name])
@@ -126,4 +176,6 @@ def check_table(predictive: Predictive, by: str | None, seed: int) -> pd.DataFra
 def misfits(table: pd.DataFrame) -> list[str]:
     """The checks that the data fail: a p-value that is extreme on a side that matters."""
     p = table["p_value"]
-    return list(table.index[(p < _ALARM) | ((p > 1 - _ALARM) & (table.index != "pit"))])
+    return list(
+        table.index[(p < _ALARM) | ((p > 1 - _ALARM) & ~table.index.isin(["pit", "loo_pit"]))]
+    )

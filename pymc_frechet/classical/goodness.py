@@ -9,7 +9,7 @@ from scipy.special import log_expit, log_ndtr, ndtri_exp
 
 from pymc_frechet.classical.resampling import loosened, refit, replicated
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.observing import observe_again
+from pymc_frechet.data.observing import kinds_of, observe_again
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.observations import transform_range
 from pymc_frechet.model.search.optima import Optimum
@@ -87,10 +87,11 @@ def _simulated_statistics(
     log_survival = log_expit(-np.array([rng.logistic(size=data.n) for rng in streams]))
     lives = law.quantile_between(data.entry, data.cutoff, log_survival)
     lives = np.clip(lives, -1e300 if law.real else 1e-300, 1e300 if data.event.all() else np.inf)
-    samples = []
-    for row, rng in zip(lives, streams, strict=True):
-        lower, upper = observe_again(data, np.arange(data.n), row[None], rng)
-        samples.append(data.observed_as(lower[0], upper[0]))
+    kinds = kinds_of([law], data)
+    records = (
+        observe_again(data, row[None], kinds, rng) for row, rng in zip(lives, streams, strict=True)
+    )
+    samples = [data.observed_as(lower[0], upper[0]) for lower, upper in records]
     optima = refit(spec, method, optimum, samples)
     if data.is_complete:
         fitted = spec.law(np.array([o.point for o in optima]), spec.design.rows)

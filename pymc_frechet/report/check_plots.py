@@ -1,6 +1,7 @@
 """The data among replicates from the posterior."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,26 +9,56 @@ from matplotlib.axes import Axes
 from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.observing import observe_again
+from pymc_frechet.data.observing import kinds_of, observe_again
 from pymc_frechet.model.formula.design import Design
-from pymc_frechet.predictive.predictive import lives_between
+from pymc_frechet.predictive.predictive import Predictive, lives_between
 from pymc_frechet.report import style
 from pymc_frechet.report.view import posterior_of, span_of
 
 _REPLICATES_SHOWN = 30
 
 
-def _own_replicates(idata: Any, data: Lifetimes | None) -> tuple[Lifetimes, np.ndarray]:
-    """The data of a modeller's own `idata`, and some predictive draws of their whole lives."""
+class _Replicated(NamedTuple):
+    """Units, one to a row; whole lives for them, [replicate, unit]; and what tells them apart."""
+
+    units: Lifetimes
+    lives: np.ndarray
+    kinds: np.ndarray
+
+
+class _Source(NamedTuple):
+    """Data, with a way to replicate the units of some rows."""
+
+    title: str
+    data: Lifetimes
+    design: Design
+    replicated: Callable[[np.ndarray, Lifetimes], _Replicated]
+
+
+def _of_predictive(title: str, predictive: Predictive, rng: np.random.Generator) -> _Source:
+    from pymc_frechet.bayes.checks import replicate_laws
+
+    def replicated(rows: np.ndarray, units: Lifetimes) -> _Replicated:
+        laws = replicate_laws(predictive, rows, _REPLICATES_SHOWN)
+        lives = lives_between(laws, units.entry, units.cutoff, rng)
+        return _Replicated(units, lives, kinds_of(laws, units))
+
+    return _Source(title, predictive.data, predictive.design, replicated)
+
+
+def _of_idata(idata: Any, data: Lifetimes | None) -> _Source:
+    """A modeller's own predictive draws of whole lives, from the posterior or else the prior."""
     from pymc_frechet.plugin import compat
 
-    names = compat.names_in(idata, "posterior_predictive")
+    is_prior = "posterior_predictive" not in idata and "prior_predictive" in idata
+    group = "prior_predictive" if is_prior else "posterior_predictive"
+    names = compat.names_in(idata, group)
     if len(names) != 1:
         raise ValueError(
             "This plot needs predictive draws of one variable: call pm.sample_posterior_predictive "
-            "with extend_inferencedata=True."
+            "with extend_inferencedata=True, or pass pf.from_pymc(model, idata)."
         )
-    drawn = compat.group_of(idata, "posterior_predictive")[names[0]].transpose("chain", "draw", ...)
+    drawn = compat.group_of(idata, group)[names[0]].transpose("chain", "draw", ...)
     lives = drawn.values.reshape(drawn.sizes["chain"] * drawn.sizes["draw"], -1)
     if data is None and names[0] in compat.names_in(idata, "observed_data"):
         times, status = compat.group_of(idata, "observed_data")[names[0]].values.ravel(), None
@@ -38,16 +69,34 @@ def _own_replicates(idata: Any, data: Lifetimes | None) -> tuple[Lifetimes, np.n
     if data is None or data.n != lives.shape[1] or len(data) != data.n:
         raise ValueError(
             "This plot needs a draw for each unit, and data= for failures between inspections. "
-            "With counts, give observe_lifetimes a row for each unit, or use pf.sample."
+            "With counts, pass pf.from_pymc(model, idata), or for its prior the model itself."
         )
-    return data, lives[np.linspace(0, len(lives) - 1, _REPLICATES_SHOWN).astype(int)]
+    shown = lives[np.linspace(0, len(lives) - 1, _REPLICATES_SHOWN).astype(int)]
+    kinds = np.median(lives, axis=0)[:, None]
+
+    def replicated(rows: np.ndarray, units: Lifetimes) -> _Replicated:
+        return _Replicated(units, shown[:, rows], kinds[rows])
+
+    title = "Prior predictive check" if is_prior else "Predictive check"
+    return _Source(title, data, Design(data, None), replicated)
 
 
-def _draw_check(
-    ax: Axes, data: Lifetimes, units: Lifetimes, lives: np.ndarray, colour: str, name: str
-) -> None:
+def _source(given: Any, data: Lifetimes | None, rng: np.random.Generator) -> _Source:
+    if hasattr(given, "observed_RVs"):
+        from pymc_frechet.own.result import prior_predictive_of
+
+        return _of_predictive("Prior predictive check", prior_predictive_of(given, rng), rng)
+    if not hasattr(type(given), "quantile"):
+        return _of_idata(given, data)
+    posterior = posterior_of(given)
+    return _of_predictive(
+        f"Predictive check: {posterior.family.key}", predictive_of(posterior), rng
+    )
+
+
+def _draw_check(ax: Axes, data: Lifetimes, drawn: _Replicated, colour: str, name: str) -> None:
     """One set of units, and their replicates. With a `name`, all are in its colour."""
-    low = span_of(data)[0]
+    low, units = span_of(data)[0], drawn.units
 
     def draw(sample: Lifetimes, **look: Any) -> None:
         steps = survival_curve(sample, tolerance=1e-6)["survival"]
@@ -55,16 +104,23 @@ def _draw_check(
         x, y = [low - abs(low) / 2, *steps.index, sample.time.max()], [1.0, *steps]
         ax.step(x, [*y, y[-1]], where="post", **look)
 
-    lives = np.maximum(lives, max(data.origin, -1e300) + 1e-300)
-    records = observe_again(units, np.arange(len(units)), lives, np.random.default_rng(0))
+    lives = np.maximum(drawn.lives, max(data.origin, -1e300) + 1e-300)
+    records = observe_again(units, lives, drawn.kinds, np.random.default_rng(0))
     look: dict[str, Any] = {"color": colour, "alpha": 0.15 if name else 0.25, "linewidth": 0.8}
     for i, (lower, upper) in enumerate(zip(*records, strict=True)):
-        seen = (
-            (lower > units.entry) | (lower < upper) & (upper < np.inf) | (units.time == data.origin)
-        )
+        is_between = (lower < upper) & (upper < np.inf)
+        seen = (lower > units.entry) | is_between | (units.time == data.origin)
         label = None if i or name else "replicates"
-        draw(units.observed_as(lower, upper).take(seen), label=label, **look)
+        if seen.any():
+            draw(units.observed_as(lower, upper).take(seen), label=label, **look)
     draw(units, color=colour if name else style.DATA, linewidth=1.8, label=name or "data")
+
+
+def _stray(drawn: _Replicated) -> float:
+    units, age = drawn.units, np.median(drawn.units.time)
+    seen = np.sum(units.event & (units.time <= age))
+    watched = np.where(units.event, age, np.minimum(units.time, age))
+    return abs(seen - np.sum(drawn.lives <= watched, axis=1).mean()) / np.sqrt(units.n)
 
 
 def predictive_check(
@@ -77,47 +133,40 @@ def predictive_check(
 ) -> Axes:
     """The data's survival curve among those of replicates, censored as the data were.
 
-    Args:
-        result: A posterior, a comparison, or the `idata` of a model that used `observe_lifetimes`.
-        ax: The axes.
-        random_seed: The seed.
-        by: Any column: a curve for each level, or for the six that stray furthest.
-        data: With an `idata`, the lifetimes, which it needs for `by`, late entry and inspections.
+    Parameters
+    ----------
+    result : result, pm.Model or idata
+        A posterior or a comparison. A `pm.Model` gives its prior predictive check, with no
+        sampling. An `idata` gives that of its posterior or prior predictive draws.
+    ax : Axes, optional
+    random_seed : int
+    by : str, optional
+        Any column: a curve for each level, or for the six that stray furthest.
+    data : Lifetimes, optional
+        With an `idata`, the lifetimes, which it needs for `by`, late entry and inspections.
+
+    Returns
+    -------
+    Axes
     """
-    from pymc_frechet.bayes import checks
+    from pymc_frechet.bayes.checks import chosen_units
 
-    rng, title = np.random.default_rng(random_seed), "Predictive check"
-    posterior = posterior_of(result) if hasattr(type(result), "quantile") else None
-    if posterior is None:
-        data, own_lives = _own_replicates(result, data)
-    else:
-        data, title = predictive_of(posterior).data, f"{title}: {posterior.family.key}"
-    share = data.kind.survival_axis
-    ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), share)
+    rng = np.random.default_rng(random_seed)
+    source = _source(result, data, rng)
+    data, share = source.data, source.data.kind.survival_axis
+    ax = style.prepared(ax, source.title, style.time_label(data.unit, data.maxima), share)
 
-    def replicated(rows: np.ndarray) -> tuple[Lifetimes, np.ndarray]:
-        rows = rows[checks.chosen_units(data.take(rows), rng)]
-        units = data.take(rows, np.ones(len(rows), np.int64))
-        if posterior is None:
-            return units, own_lives[:, rows]
-        laws = checks.replicate_laws(predictive_of(posterior), rows, _REPLICATES_SHOWN)
-        return units, lives_between(laws, units.entry, units.cutoff, rng)
-
-    def stray(units: Lifetimes, lives: np.ndarray) -> float:
-        age = np.median(units.time)
-        seen = np.sum(units.event & (units.time <= age))
-        watched = np.where(units.event, age, np.minimum(units.time, age))
-        return abs(seen - np.sum(lives <= watched, axis=1).mean()) / np.sqrt(units.n)
+    def replicated(rows: np.ndarray) -> _Replicated:
+        rows = rows[chosen_units(data.take(rows), rng)]
+        return source.replicated(rows, data.take(rows, np.ones(len(rows), np.int64)))
 
     sets = {"": replicated(np.arange(len(data)))}
     if by is not None:
-        codes, levels = (posterior.design if posterior else Design(data, None)).grouping(data, by)
-        sets = {
-            f"{by} {level}": replicated(np.flatnonzero(codes == j))
-            for j, level in enumerate(levels)
-        }
-    shown = sorted(sets, key=lambda name: -stray(*sets[name]))[: len(style.COLOURS)]
+        codes, levels = source.design.grouping(data, by)
+        rows = {f"{by} {level}": np.flatnonzero(codes == j) for j, level in enumerate(levels)}
+        sets = {name: replicated(own) for name, own in rows.items() if data.count[own].any()}
+    shown = sorted(sets, key=lambda name: -_stray(sets[name]))[: len(style.COLOURS)]
     for colour, name in zip(style.COLOURS, (name for name in sets if name in shown), strict=False):
-        _draw_check(ax, data, *sets[name], colour, style.literal(name))
+        _draw_check(ax, data, sets[name], colour, style.literal(name))
     style.set_scale(ax, "x", *span_of(data))
     return style.legend(ax)
