@@ -10,6 +10,7 @@ from pymc_frechet import generators
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit
 from pymc_frechet.classical.nested import likelihood_ratio_test
+from pymc_frechet.comparison.average import average
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.modes import Modes
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
     from pymc_frechet.bayes.pymc_model import build_model
     from pymc_frechet.bayes.sampling import sample
+    from pymc_frechet.own.result import PyMCPosterior, from_pymc
     from pymc_frechet.plugin.bambi_support import bambi_family
     from pymc_frechet.plugin.distributions import (
         AlphaLogFrechet,
@@ -114,12 +116,14 @@ __all__ = [
     "MarshallOlkinKumaraswamyFrechet",
     "Modes",
     "Posterior",
+    "PyMCPosterior",
     "Saved",
     "Study",
     "Weibull",
     "WeightedFrechet",
     "XgammaFrechet",
     "__version__",
+    "average",
     "bambi_family",
     "build_model",
     "compare",
@@ -128,6 +132,7 @@ __all__ = [
     "define_generator",
     "family",
     "fit",
+    "from_pymc",
     "generators",
     "kaplan_meier",
     "likelihood_ratio_test",
@@ -154,6 +159,8 @@ _LAZY_MODULES = {
     "Posterior": "bayes.posterior",
     "sample": "bayes.sampling",
     "bambi_family": "plugin.bambi_support",
+    "from_pymc": "own.result",
+    "PyMCPosterior": "own.result",
     "load": "report.loading",
     "Saved": "report.loading",
     "unit_loo": "bayes.loo",

@@ -33,6 +33,7 @@ LAYERS = [
     {"wording", "plugin"},
     {"results"},
     {"classical", "bayes"},
+    {"own"},
     {"comparison", "simulation"},
     {"report"},
     {"plots", "cli"},

@@ -170,6 +170,8 @@ def open_cases(
 ) -> Iterator[tuple[np.ndarray, list[Unfailed | None]]]:
     """The positions of each case that no failure determines, with the units that bound it."""
     data, sides = predictive.data, question.sides
+    if predictive.is_informed:
+        return
     if data.failures and not unseen_directions(data, predictive.design.rows.matrix)[2].size:
         return
     cases = np.hstack([np.zeros((len(question.arguments), 1)), *(rows.matrix for rows in sides)])

@@ -53,6 +53,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "chains_disagree": (COMPUTATION, UNDERMINES),
     "few_effective_draws": (COMPUTATION, DOUBT),
     "divergences": (COMPUTATION, DOUBT),
+    "other_terms": (READING, LIMITS),
     "only_the_prior": (PRIOR, UNDERMINES),
     "little_learnt": (PRIOR, DOUBT),
     "held_back": (PRIOR, DOUBT),
@@ -90,6 +91,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "beyond_the_watch": (EXTRAPOLATION, LIMITS),
     "before_the_watch": (EXTRAPOLATION, LIMITS),
     "beyond_the_record": (EXTRAPOLATION, LIMITS),
+    "averaged_over_rows": (None, LIMITS),
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
     "some_never_fail": (None, LIMITS),
     "no_upper_limit": (UNDETERMINED, LIMITS),
@@ -100,7 +102,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "no_failures": (UNDETERMINED, UNDERMINES),
     "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }
-OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "low_floods")
+OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "low_floods", "other_terms")
 """The topics that all the models of one data set share."""
 
 

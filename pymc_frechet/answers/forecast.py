@@ -29,7 +29,7 @@ def _laws(predictive: Predictive, rows: Rows) -> list[Law]:
     if not has_only_a_bound(predictive):
         return predictive.laws(rows, _DRAWS)
     unfailed = bounds.unfailed_like(predictive, rows.take([0]))
-    if predictive.design.formula or unfailed is None or not predictive.source.known_shapes():
+    if predictive.design.varies or unfailed is None or not predictive.source.known_shapes():
         raise ValueError(
             "With no failures, the data put no limit on those to come. Give priors, or hold "
             f"the slope of a Weibull with no formula, as {KNOWN_SLOPE}."

@@ -107,19 +107,6 @@ def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
     return np.unique(np.asarray(usual if values is None else values, float))
 
 
-def _outside_the_covariates(result: Questions, case: pd.DataFrame) -> Iterator[Fact]:
-    design = result.design
-    seen, asked = (
-        design.rows.matrix[:, design.sources],
-        design.rows_at(case).matrix[0, design.sources],
-    )
-    if len(asked):
-        outside = (asked < seen.min(axis=0)) | (asked > seen.max(axis=0))
-        if outside.any():
-            names = np.array(result.design.names)[outside].tolist()
-            yield fact("outside_the_covariates", names=names)
-
-
 def _outside_the_watch(result: Questions, lives: pd.Series, times: np.ndarray) -> Iterator[Fact]:
     data = result.data
     present = data.count > 0
@@ -229,10 +216,13 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     else:
         facts += _outside_the_watch(result, tables["quantile"]["estimate"], _distinct(asked.times))
         facts += _open_lives(result, tables["quantile"], case)
-    facts += _outside_the_covariates(result, case)
+    if names := design.outside(case):
+        facts.append(fact("outside_the_covariates", names=names))
+    if (left_open := design.averaged(case)) is not None and not parts.predictive.over_groups:
+        facts.append(fact("averaged_over_rows", columns=left_open))
 
     is_determined = not unseen and tables["quantile"]["lower"].notna().all()
-    if not brief and not data.maxima and (is_determined or asked.until):
+    if not brief and not data.maxima and data.origin == 0 and (is_determined or asked.until):
         tables["mean_life"] = result.mean_life(case, asked.until, level, method)
         if fleet:
             fleet["mean_life"] = result.population().mean_life(case, asked.until, level)

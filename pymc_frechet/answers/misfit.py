@@ -115,7 +115,7 @@ def levels_of(column: pd.Series, most: int = _MOST_LEVELS, bins: int = 3) -> pd.
 
 def _subsets(design: Design, rows: np.ndarray) -> Iterator[tuple[dict[str, str], np.ndarray]]:
     yield {}, np.ones(len(rows), bool)
-    for name in design.covariates:
+    for name in design.covariates if design.formula else design.columns:
         codes, levels = pd.factorize(levels_of(design.seen[name].iloc[rows]))
         for code, level in enumerate(levels if len(levels) <= _MOST_LEVELS else []):
             yield {name: f"{level:g}" if isinstance(level, float) else str(level)}, codes == code
@@ -250,7 +250,7 @@ def facts_against(predictive: Predictive) -> Iterator[Fact]:
     if data.failures < 2:
         return
     rows, weights = _sampled_rows(data)
-    units, own = data.take(rows), design.rows.take(rows if design.formula else [0])
+    units, own = data.take(rows), design.rows.take(rows if design.varies else [0])
     ages = _cuts(units)
     tally = _tally(predictive.typical(own), units, ages)
     yield from _worst_span(predictive, rows, weights, ages, tally)

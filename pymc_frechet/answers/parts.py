@@ -23,7 +23,7 @@ class Parts:
     best_method: str | None = None
     """The `method` for a number to act on, where that is not the default."""
     supported: Mapping[str, Any] = field(default_factory=dict)
-    """The models that have a share in the answer, by their labels, the largest first."""
+    """The source of each model that has a share in the answer, by label, the largest first."""
     leading: Any = None
     """The one model, or the recommended one."""
     fit: Any = None
@@ -40,7 +40,8 @@ def parts_of(result: Any) -> Parts:
     """The parts of any result, which have no public name."""
     if "_parts" not in dir(result):
         raise TypeError(
-            f"This takes a result, as from pf.fit or pf.sample, and not a {type(result).__name__}."
+            f"This takes a result, as from pf.sample, and not a {type(result).__name__}. For a "
+            "model of your own, pass pf.from_pymc(model, idata)."
         )
     return result._parts  # noqa: SLF001
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.answers import bounds
 from pymc_frechet.answers.forecast import failures_to_come, has_only_a_bound
-from pymc_frechet.answers.groups import cases_by_level
 from pymc_frechet.answers.limits import NO_DRAWS
 from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.question import (
@@ -139,6 +138,8 @@ class Questions:
         columns = {"estimate": estimate, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
         frame = pd.DataFrame(columns, index)
         frame.attrs["method"] = "bound" if np.isnan(estimate).all() else limits().name
+        if (left_open := self.design.averaged(table)) is not None:
+            frame.attrs["averaged_over"] = left_open or ["rows"]
         return frame
 
     def _require_failures(self, question: Question) -> None:
@@ -431,8 +432,9 @@ class Questions:
         result
             One of the same class.
         """
+        self.design.require_population()
         fleet = copy.copy(self)
-        predictive = self._predictive.but(over_groups=bool(self.design.groups))
+        predictive = self._predictive.but(over_groups=bool(self.design.factors))
         fleet._parts = replace(self._parts, predictive=predictive)  # noqa: SLF001
         return fleet
 
@@ -464,7 +466,7 @@ class Questions:
             As for `quantile`, by level. `chance_worst` is the probability that the level's life is
             the shortest, or for maxima its level the highest.
         """
-        cases = cases_by_level(self.design, self.data, column, at)
+        cases = self.design.by_level(self.data, column, at)
         share = checked_shares(p).item()
         if not summary:
             drawn = self.quantile(share, cases, summary=False).values

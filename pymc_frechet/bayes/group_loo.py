@@ -12,8 +12,11 @@ has its own rule, placed at the integrand's mode and scaled by its curvature (Li
 note on Gauss-Hermite quadrature"). That is exact where the integrand is normal.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cache
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +32,7 @@ _NEWTON_STEPS = 30
 _NEAR_THE_MODE = 0.05
 """Twice the log density that a further step would gain. The rule needs no finer a centre."""
 _DIFFERENCE = 1e-3
-_IMPOSSIBLE = -1e100
+IMPOSSIBLE = -1e100
 _MANY_FAILURES = 20
 """With these, a group's integrand is so nearly normal that a short rule serves."""
 
@@ -50,8 +53,74 @@ def _rule(size: int, is_short: bool) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-class _Group:
-    """One group's rows, as a function of its own effects in standard deviations, [draw, effect]."""
+class Integrand(ABC):
+    """One group's likelihood, as a function of its own effects in standard deviations.
+
+    Those are arrays of [draw, effect], and the search for their mode begins at `start`.
+    """
+
+    start: np.ndarray
+    failures: int
+
+    @property
+    def size(self) -> int:
+        """The number of effects."""
+        return self.start.shape[1]
+
+    @abstractmethod
+    def log_integrand(self, z: np.ndarray) -> np.ndarray:
+        """The log of the likelihood times the effects' density, up to that one's constant."""
+
+    def expansion(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log integrand, its slopes, and the curvature that the data add; by differences."""
+        here, steps = self.log_integrand(z), _DIFFERENCE * np.eye(self.size)
+        ahead, behind = (
+            np.column_stack([self.log_integrand(z + side * step) for step in steps])
+            for side in (1, -1)
+        )
+        bends = (ahead + behind - 2 * here[:, None]) / _DIFFERENCE**2
+        hessian = bends[:, :, None] * np.eye(self.size)
+        for i, j in combinations(range(self.size), 2):
+            both = sum(self.log_integrand(z + side * (steps[i] + steps[j])) for side in (1, -1))
+            crossed = (both - 2 * here) / _DIFFERENCE**2 - bends[:, i] - bends[:, j]
+            hessian[:, i, j] = hessian[:, j, i] = crossed / 2
+        return here, (ahead - behind) / (2 * _DIFFERENCE), -hessian - np.eye(self.size)
+
+    def mode(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By Newton's method: the mode, and the axes and the widths of the normal law there."""
+        best, trial = self.start.copy(), self.start
+        heights, step = np.full(len(best), -np.inf), np.zeros(best.shape)
+        axes, widths = np.zeros((*best.shape, self.size)), np.ones(best.shape)
+        for _ in range(_NEWTON_STEPS):
+            value, slopes, curvature = self.expansion(trial)
+            rose = value >= heights
+            of_data, new_axes = np.linalg.eigh(np.nan_to_num(curvature))
+            precisions = 1 + np.maximum(of_data, 0)  # The prior's, and any that the data add.
+            along = (slopes[:, None] @ new_axes)[:, 0]
+            best[rose], heights[rose] = trial[rose], value[rose]
+            axes[rose], widths[rose] = new_axes[rose], precisions[rose] ** -0.5
+            newton = (new_axes @ (along / precisions)[..., None])[..., 0]
+            step = np.where(rose[:, None], newton, step / 4)
+            trial = best + step
+            if rose.all() and (along**2 / precisions).sum(axis=1).max() < _NEAR_THE_MODE:
+                return trial, axes, widths
+        return best, axes, widths
+
+    def log_marginal(self) -> np.ndarray:
+        """For each draw, log L."""
+        if not self.size:
+            return self.log_integrand(self.start)
+        centre, axes, widths = self.mode()
+        total = np.full(len(centre), -np.inf)
+        rule = _rule(self.size, self.failures >= _MANY_FAILURES * self.size)
+        for node, log_weight in zip(*rule, strict=True):
+            z = centre + (axes @ (widths * node)[..., None])[..., 0]
+            total = np.logaddexp(total, self.log_integrand(z) + node @ node / 2 + log_weight)
+        return total + np.log(widths).sum(axis=1)
+
+
+class _Group(Integrand):
+    """That of a formula's group terms."""
 
     def __init__(self, draws: Draws, seen: Draws, rows: np.ndarray) -> None:
         spec, self.draws = seen.spec, draws
@@ -64,14 +133,14 @@ class _Group:
             levels = np.setdiff1d(codes, spec.design.rows.group_codes[others, t])
             effects += [(t, level) for level in levels]
             shared_values[np.isin(codes, levels), t] = 0.0
-        self.size = len(effects)
+        self.start, self.failures = np.empty((len(draws), len(effects))), self.units.failures
         self.shared = draws.predictors(own_rows._replace(group_values=shared_values))
+        self.sds, self.loads = self.start, dict[str, np.ndarray]()
         if not effects:
             return
         self.sds = np.column_stack([draws.sds[t] for t, _ in effects])
         self.start = np.array([seen.effect(t, level).mean() for t, level in effects]) / self.sds
         # For each predictor, [effect, row]: what an effect of 1 adds to it.
-        self.loads: dict[str, np.ndarray] = {}
         for j, (t, level) in enumerate(effects):
             target = spec.design.groups[t].target
             load = self.loads.setdefault(target, np.zeros((self.size, len(self.units))))
@@ -80,7 +149,7 @@ class _Group:
     def loglik(self, predictors: dict[str, np.ndarray]) -> np.ndarray:
         """Of each row's units: [draw, row]."""
         each = pointwise_loglik(self.draws.law_with(predictors), self.units)
-        return np.fmax(each, _IMPOSSIBLE) * self.units.count
+        return np.fmax(each, IMPOSSIBLE) * self.units.count
 
     def predictors(self, z: np.ndarray) -> dict[str, np.ndarray]:
         own = {t: self.shared[t] + (z * self.sds) @ load for t, load in self.loads.items()}
@@ -116,44 +185,14 @@ class _Group:
         value = here.sum(axis=1) - (z**2).sum(axis=1) / 2
         return value, slopes * self.sds - z, curvature * self.sds[:, None] * self.sds[..., None]
 
-    def mode(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By Newton's method: the mode, and the axes and the widths of the normal law there."""
-        best, trial = self.start.copy(), self.start
-        heights, step = np.full(len(best), -np.inf), np.zeros(best.shape)
-        axes, widths = np.zeros((*best.shape, self.size)), np.ones(best.shape)
-        for _ in range(_NEWTON_STEPS):
-            value, slopes, curvature = self.expansion(trial)
-            rose = value >= heights
-            of_data, new_axes = np.linalg.eigh(np.nan_to_num(curvature))
-            precisions = 1 + np.maximum(of_data, 0)  # The prior's, and any that the data add.
-            along = (slopes[:, None] @ new_axes)[:, 0]
-            best[rose], heights[rose] = trial[rose], value[rose]
-            axes[rose], widths[rose] = new_axes[rose], precisions[rose] ** -0.5
-            newton = (new_axes @ (along / precisions)[..., None])[..., 0]
-            step = np.where(rose[:, None], newton, step / 4)
-            trial = best + step
-            if rose.all() and (along**2 / precisions).sum(axis=1).max() < _NEAR_THE_MODE:
-                return trial, axes, widths
-        return best, axes, widths
-
-    def log_marginal(self) -> np.ndarray:
-        if not self.size:
-            return self.loglik(self.shared).sum(axis=1)
-        centre, axes, widths = self.mode()
-        total = np.full(len(centre), -np.inf)
-        rule = _rule(self.size, self.units.failures >= _MANY_FAILURES * self.size)
-        for node, log_weight in zip(*rule, strict=True):
-            z = centre + (axes @ (widths * node)[..., None])[..., 0]
-            total = np.logaddexp(total, self.log_integrand(z) + node @ node / 2 + log_weight)
-        return total + np.log(widths).sum(axis=1)
-
 
 @quietly
-def group_loglik(draws: Draws, seen: Draws, in_group: np.ndarray) -> np.ndarray:
+def group_loglik(draws: Draws, in_group: np.ndarray, seen: Draws | None = None) -> np.ndarray:
     """For each of the `draws`, log L of the rows `in_group`.
 
     `seen` are draws that have seen those rows. They hold the data, and start the search.
     """
+    seen = draws if seen is None else seen
     rows = np.flatnonzero(in_group & (seen.spec.data.count > 0))
     if not len(rows):
         return np.zeros(len(draws))
@@ -163,10 +202,16 @@ def group_loglik(draws: Draws, seen: Draws, in_group: np.ndarray) -> np.ndarray:
     return np.concatenate([_Group(draws.take(each), seen, rows).log_marginal() for each in pieces])
 
 
-def group_scores(draws: Draws, codes: np.ndarray, levels: pd.Index, efficiency: float) -> Scores:
-    """Score each level as a group that was never seen."""
+def group_scores(
+    draws: Any,
+    codes: np.ndarray,
+    levels: pd.Index,
+    efficiency: float,
+    loglik_of: Callable[..., Any],
+) -> Scores:
+    """Score each level as a group that was never seen, by `loglik_of(draws, in_group)`."""
     used = draws.thinned(min(len(draws), max(_MOST_CELLS // len(codes), _FEWEST_DRAWS)))
-    loglik = np.array([group_loglik(used, used, codes == level) for level in range(len(levels))])
+    loglik = np.array([loglik_of(used, codes == level) for level in range(len(levels))])
     efficiency = min(efficiency * len(draws) / len(used), 1.0)
     return Scores(
         levels, np.ones(len(levels), np.int64), len(used), *scores_of(loglik.T, efficiency)

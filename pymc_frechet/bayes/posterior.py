@@ -10,14 +10,13 @@ import xarray as xr
 
 from pymc_frechet.answers.facts import Fact, any_of, by_weight, fact
 from pymc_frechet.answers.limits import FromDraws
-from pymc_frechet.answers.question import central_limits
-from pymc_frechet.bayes import checks, for_arviz, loo
+from pymc_frechet.bayes import for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
-from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, facts_on_priors, stacked
+from pymc_frechet.bayes.diagnostics import Diagnostics, facts_on_priors
 from pymc_frechet.bayes.group_loo import group_loglik, group_scores
+from pymc_frechet.bayes.sampled import Sampled
 from pymc_frechet.data.lifetimes import distinct_rows
-from pymc_frechet.errors import require_count, require_level
-from pymc_frechet.families.functions import quietly
+from pymc_frechet.errors import require_count
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.priors import Priors, Variable, variable_name
@@ -27,11 +26,10 @@ from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import OneModel
-from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.text import Summary
 
 
-class Posterior(Estimate):
+class Posterior(Sampled):
     """A family's posterior. `pf.sample` makes one.
 
     Estimates are posterior medians, and intervals have equal tails.
@@ -63,6 +61,7 @@ class Posterior(Estimate):
             self.reported = priors.reported(NUMPY, chains.values)
         shape = chains.stats.sizes["chain"], chains.stats.sizes["draw"]
         self.reported["median"] = self.reported["median"] + np.zeros(shape)
+        self._values = self.reported | chains.values
         self.diagnostics = Diagnostics.of(chains.values | self.reported, chains.stats)
         self._facts_on_chains = [*self._facts_on_ties(), *self.diagnostics.facts()]
         disagree = any_of(self._facts_on_chains, "chains_disagree", "no_r_hat")
@@ -140,17 +139,6 @@ class Posterior(Estimate):
         groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior)
         return compat.inference_data(groups)
 
-    @quietly
-    def _table(self, values: dict[str, np.ndarray], index: Any, level: float) -> pd.DataFrame:
-        require_level(level)
-        array = stacked(values)
-        flat = array.reshape(-1, array.shape[-1])
-        columns = {"mean": flat.mean(axis=0), "sd": flat.std(axis=0, ddof=1)}
-        columns |= dict(zip(("median", "lower", "upper"), central_limits(flat, level), strict=True))
-        columns["ess_bulk"] = chain_statistic(array, "ess", "bulk")
-        columns["r_hat"] = chain_statistic(array, "rhat", "rank")
-        return pd.DataFrame(columns, index)
-
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, the median life, coefficients and group spreads; it prints with notes."""
         values = {name: v for name, v in self.reported.items() if v.ndim == 2}
@@ -175,20 +163,6 @@ class Posterior(Estimate):
         return self._table(
             values, pd.MultiIndex.from_tuples(labels, names=["term", "level"]), level
         )
-
-    @cached_property
-    def scores(self) -> loo.Scores:
-        """LOO and WAIC for one unit of each row."""
-        return loo.unit_scores(self._draws, self._efficiency)
-
-    @cached_property
-    def _efficiency(self) -> float:
-        return loo.relative_ess(self.reported | self._chains.values)
-
-    @property
-    def unit_scores(self) -> np.ndarray:
-        """Each row's LOO score for one unit."""
-        return self.scores.elpd_loo
 
     @property
     def draws(self) -> Draws:
@@ -218,62 +192,15 @@ class Posterior(Estimate):
 
     def _group_scores(self, column: str, refit: bool) -> loo.Scores:
         codes, levels = self.design.grouping(self.data, column)
-        scores = group_scores(self._draws, codes, levels, self._efficiency)
+        scores = group_scores(self._draws, codes, levels, self._efficiency, group_loglik)
         doubtful = np.flatnonzero(scores.doubtful & refit)
         with progress("Refitting", len(doubtful)) as advance:
             for level in doubtful:
                 draws = self._without(self.data.count * (codes != level))
-                loglik = group_loglik(draws, self._draws, codes == level)
+                loglik = group_loglik(draws, codes == level, self._draws)
                 scores = scores.with_exact(level, float(loo.log_mean_exp(loglik)))
                 advance()
         return scores
-
-    def loo(self, *, refit: bool = False, group: str | None = None) -> Any:
-        """Leave-one-out cross-validation by Pareto-smoothed importance sampling.
-
-        One unit is left out at a time, so counts and repeated rows agree.
-
-        Args:
-            refit: Sample again without each unit or group whose Pareto k is too high.
-            group: Any column, in the formula or not: leave out each of its levels whole, as a new
-                group. Models with and without a term for it can then be compared.
-
-        Returns:
-            ArviZ's `ELPDData`, which here has both `elpd` and `elpd_loo`, and `p` and `p_loo`.
-            It has a pointwise value for each unit, or beyond two million counted units none.
-            `pareto_k` is NaN where none was computed: after a refit, or for weights that hardly
-            vary.
-        """
-        if group is not None:
-            return self._group_scores(group, refit).result("loo")
-        scores = self._refit_units(self.scores) if refit else self.scores
-        return scores.result("loo")
-
-    def waic(self) -> Any:
-        """WAIC, by the unit, as ArviZ's `ELPDData` with `elpd_waic` and `p_waic`."""
-        return self.scores.result("waic")
-
-    def check(self, *, by: str | None = None, random_seed: Seed = 1) -> pd.DataFrame:
-        """Posterior predictive checks, on replicates that are censored as the data were.
-
-        The rows are the `median`, `spread`, `min` and `max` of the times at which failures were
-        found; the number of `failures`; and the distance of the `pit` values from uniform. Beside
-        each `observed` value stand the replicates' 95% range and a `p_value`, the share of them
-        that are larger. One near 0 or 1 is a misfit; for `pit`, only one near 0.
-
-        Args:
-            by: Any column, in the formula or not: the same table for each of its levels. Levels
-                that fail where the whole passes show that the model needs that column.
-            random_seed: The seed.
-        """
-        return checks.check_table(self._predictive, by, root_seed(random_seed))
-
-    def pit(self, *, random_seed: Seed = 1) -> pd.DataFrame:
-        """Each row's probability integral transform, which is uniform if the model holds.
-
-        A censored row's `pit` is drawn between its `lower` and `upper` value.
-        """
-        return checks.pit_table(self._predictive, root_seed(random_seed))
 
     def prior_predictive(self, draws: int = 500, *, random_seed: Seed = 1) -> np.ndarray:
         """Whole lifetimes from the prior, [draw, row]; of very many rows, a random sample."""

@@ -15,7 +15,7 @@ from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
 from pymc_frechet.answers.question import Question, pooled_limits
 from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
-from pymc_frechet.comparison import ranking
+from pymc_frechet.comparison import ranking, weights
 from pymc_frechet.comparison.doubts import facts_on
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.meaning import facts_on_scaling, facts_on_structure, facts_on_tail
@@ -23,6 +23,7 @@ from pymc_frechet.comparison.ranking import standing
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search import status
+from pymc_frechet.parallel import Seed, root_seed
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import Average
 from pymc_frechet.results.estimate import Estimate
@@ -92,16 +93,17 @@ class Comparison(Result):
         self.fits, self.posteriors = dict(findings.fits), dict(findings.posteriors)
         self.members: Mapping[str, Estimate] = findings.members
         self.data, self.design = findings.data, findings.design
-        sizes = {key: each.k + len(self.design.groups) for key, each in findings.specs.items()}
+        sizes = {key: each.k + len(each.design.groups) for key, each in findings.specs.items()}
         self.table = ranking.classical_table(sizes, self.fits)
         if self.posteriors:
             self.table = ranking.bayesian_table(self.table, self.posteriors, findings.twins)
-        if self.design.groups:
+        if not self.fits:
             self.table["fit_status"] = "not fitted"
         self.table = self._with_support(self.table)
         self._standing = standing(self.table, findings.noticed)
         self.tied, self.recommended = self._standing.tied, self._standing.recommended
-        traits = {"seed": findings.seed, "is_informed": bool(findings.options.get("priors"))}
+        is_informed = any(predictive_of(each).is_informed for each in self.members.values())
+        traits = {"seed": findings.seed, "is_informed": is_informed}
         by_support = sorted(self._shares, key=lambda key: -self._shares[key])
         leading = self.members[self.recommended]
         self._parts = Parts(
@@ -109,7 +111,7 @@ class Comparison(Result):
             self._limits,
             self._facts_at,
             parts_of(leading).best_method if self._is_one_fit else None,
-            {self.label(key): self.members[key] for key in by_support},
+            {self.label(key): self._source_of(key) for key in by_support},
             leading,
             parts_of(self.fits.get(self.recommended, leading)).fit,
             parts_of(leading).posterior,
@@ -117,7 +119,13 @@ class Comparison(Result):
         )
 
     def _with_support(self, table: pd.DataFrame) -> pd.DataFrame:
-        return ranking.with_support(table, self.members, self.findings.twins, self.findings.noticed)
+        return ranking.with_support(table, self.findings, self._prior_shares)
+
+    def _prior_shares(self, keys: list[str]) -> np.ndarray:
+        return weights.prior_shares([self.members[key].family for key in keys])
+
+    def _source_of(self, key: str) -> Any:
+        return predictive_of(self.members[key]).source
 
     def label(self, key: str) -> str:
         """A family's key, with the familiar name of what it is, if that is another."""
@@ -191,11 +199,15 @@ class Comparison(Result):
         """
         return self._tails(at, self.table.index[self.table["status"] != "failed"])
 
+    def _alone(self, key: str) -> Predictive:
+        """One member's share of the answer, with no drift."""
+        return self._predictive.but(source=self._source_of(key), drifts=False)
+
     def _tails(self, at: At, keys: Iterable[str]) -> pd.DataFrame:
         rows, shares = self.design.rows_at(self.design.case(at)), np.array([*TAIL_SHARES.values()])
-        lives, alike = {}, {"seed": self.random_seed, "over_groups": self._predictive.over_groups}
+        lives = {}
         for key in keys:
-            (law,) = predictive_of(self.members[key]).but(**alike).typical(rows, _DRAWS_FOR_TAILS)
+            (law,) = self._alone(key).typical(rows, _DRAWS_FOR_TAILS)
             lives[key] = np.quantile(law.ppf(shares), 0.5, axis=0, method="inverted_cdf")
         return pd.DataFrame.from_dict(lives, "index", columns=list(TAIL_SHARES)).rename_axis(
             "family"
@@ -222,7 +234,7 @@ class Comparison(Result):
 
     def _source(self) -> Average:
         keys = [key for key in self.table.index if key in self.members]
-        models: Any = [predictive_of(self.members[key]).source for key in keys]
+        models = [self._source_of(key) for key in keys]
         leading = self.members[self.recommended]
         is_thin = not self.posteriors and status.too_thin(leading.spec)
         shares = self.table["support"][keys].tolist()
@@ -241,6 +253,23 @@ class Comparison(Result):
         if method is None:
             return FromDraws("likelihood")
         return _Pooled(method, [self.fits[key] for key in self._shares], [*self._shares.values()])
+
+    def check(self, *, by: str | None = None, random_seed: Seed = 1) -> pd.DataFrame:
+        """Predictive checks of the average, on replicates that are censored as the data were.
+
+        Parameters
+        ----------
+        by, random_seed
+            As for `Posterior.check`.
+
+        Returns
+        -------
+        DataFrame
+            As for `Posterior.check`.
+        """
+        from pymc_frechet.bayes.checks import check_table
+
+        return check_table(self._predictive, by, root_seed(random_seed))
 
     def to_dict(self) -> dict[str, Any]:
         """The table, the verdict and the notes as plain values."""

@@ -1,6 +1,6 @@
 """The table of a comparison."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison import weights
+from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.families.catalogue import FLEXIBLE
 from pymc_frechet.results.estimate import Estimate
@@ -47,7 +48,8 @@ def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.Dat
 def _distinct_scores(members: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarray]:
     """Scores, [row, family], and counts, in a form that neither order nor repeated rows change."""
     data = members[0].data
-    first, which = distinct_rows(data, *members[0].design.rows)
+    designs = {id(member.design): member.design for member in members}.values()
+    first, which = distinct_rows(data, *(array for design in designs for array in design.rows))
     count = np.bincount(which, data.count)
     scores = np.column_stack([member.unit_scores[first] for member in members])
     return scores[count > 0], count[count > 0]
@@ -58,7 +60,6 @@ def _needless_limits(table: pd.DataFrame, members: Mapping[str, Estimate]) -> se
 
     A limit need not have its family's tails: in that of `eofie`, most units never fail.
     """
-    kinds = {key: weights.kind_of_tails(member.family) for key, member in members.items()}
     regular = [key for key, member in members.items() if member.status == "converged"]
     aic = table["aic"]
     return {
@@ -66,24 +67,20 @@ def _needless_limits(table: pd.DataFrame, members: Mapping[str, Estimate]) -> se
         for key, member in members.items()
         for other in regular
         if member.status == "boundary"
-        and kinds[other] == kinds[key]
+        and weights.kind_of_tails(members[other].family) == weights.kind_of_tails(member.family)
         and aic[other] < aic[key] + _CLEAR_LEAD_IN_AIC
     }
 
 
 def with_support(
-    table: pd.DataFrame,
-    members: Mapping[str, Estimate],
-    twins: Mapping[str, str],
-    noticed: Sequence[str],
+    table: pd.DataFrame, findings: Findings, prior_shares: Callable[[list[str]], np.ndarray]
 ) -> pd.DataFrame:
     """Add each family's share in the answer. Of two equal families, the first has it all."""
+    members, twins, noticed = findings.members, findings.twins, findings.noticed
     usable = [key for key in members if table.loc[key, "status"] != "failed"]
     needless = _needless_limits(table, members)
     keys = [key for key in usable if twins.get(key) not in usable and key not in needless]
-    chosen = [members[key] for key in keys]
-    prior = weights.prior_shares([member.family for member in chosen])
-    shares = weights.support(prior, *_distinct_scores(chosen))
+    shares = weights.support(prior_shares(keys), *_distinct_scores([members[key] for key in keys]))
     support = pd.Series(shares, keys).reindex(table.index, fill_value=0.0)
     structures = [key for key in keys if key in noticed and not members[key].family.formula_on]
     excess = support[structures].sum() - _MOST_FOR_STRUCTURES

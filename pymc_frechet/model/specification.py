@@ -170,6 +170,11 @@ class Specification:
         """The number of free parameters and coefficients."""
         return self.coordinates.size + len(self.design.names)
 
+    @property
+    def least_failures(self) -> int:
+        """How many different failures it takes to determine the family."""
+        return self.coordinates.least_failures
+
     @cached_property
     def names(self) -> list[str]:
         """What each coordinate stands for. A coefficient never takes another thing's name."""

@@ -20,19 +20,20 @@ _FEWEST_NODES, _MOST_NODES = 15, 121
 
 
 class Population(DerivedLaw):
-    """A mixture of laws, whose first axis runs over the groups."""
+    """A mixture of laws along their first axis, with weights by [group] or [group, 1, case]."""
 
     def __init__(self, groups: Law, weights: np.ndarray) -> None:
         super().__init__(groups)
-        self.groups, self.weights, self.shape = groups, weights, groups.shape[1:]
+        self.groups, self.shape = groups, groups.shape[1:]
+        self.weights = weights.reshape(len(weights), 1, -1)
 
     @quietly
     def _log_mean(self, method: str, x: ArrayLike) -> Array:
         x = np.asarray(x, float)
         x = x.reshape((*x.shape[:-2], 1, *(1,) * (2 - min(x.ndim, 2)), *x.shape[-2:]))
-        logs = np.moveaxis(getattr(self.groups, method)(x), -3, -1)
-        largest = np.clip(logs.max(axis=-1), -1e300, 1e300)
-        return largest + np.log(np.exp(logs - largest[..., None]) @ self.weights)
+        logs = getattr(self.groups, method)(x)
+        largest = np.clip(logs.max(axis=-3, keepdims=True), -1e300, 1e300)
+        return largest[..., 0, :, :] + np.log((np.exp(logs - largest) * self.weights).sum(axis=-3))
 
     def logsf(self, x: ArrayLike) -> Array:
         """log S(x)."""
@@ -42,10 +43,9 @@ class Population(DerivedLaw):
         """log F(x)."""
         return self._log_mean("logcdf", x)
 
-    @quietly
-    def log_hazard(self, x: ArrayLike) -> Array:
-        """log(f / S)."""
-        return self._log_mean("logpdf", x) - self.logsf(x)
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density."""
+        return self._log_mean("logpdf", x)
 
     def bracket(self, tails: Tails) -> tuple[Array, Array]:
         """The least and the greatest of the groups' own quantiles."""
@@ -63,6 +63,8 @@ def population_law(draws: Any, rows: Rows) -> Law:
     rule, whose error falls exponentially once a step is shorter than the scatter within a group.
     """
     is_new = rows.group_codes < 0
+    if not is_new.any():
+        return draws.law(rows)
     known = draws.predictors(rows._replace(group_values=np.where(is_new, 0.0, rows.group_values)))
     variances: dict[str, Array] = {}
     for t, group in enumerate(draws.spec.design.groups):

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 from scipy.special import expit
 
-from pymc_frechet.answers.groups import cases_by_level
 from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.data import curves
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -124,7 +123,7 @@ def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: floa
 
 def _draw_levels(ax: Axes, result: Result, by: str, at: At, scale: Any) -> np.ndarray:
     """Each level's points and line. It returns all the points' shares failed."""
-    cases = cases_by_level(result.design, result.data, by, at)
+    cases = result.design.by_level(result.data, by, at)
     codes, shares = result.design.grouping(result.data, by)[0], []
     low, high = span_of(predictive_of(result).data)
     times = (np.geomspace if low > 0 else np.linspace)(low, high, 100)

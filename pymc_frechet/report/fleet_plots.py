@@ -7,15 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.groups import cases_by_level, unpooled_lives
 from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.answers.stress import stress_terms
+from pymc_frechet.classical.fitting import fit
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.report import style
-from pymc_frechet.report.view import Result, posterior_of, span_of
+from pymc_frechet.report.view import Result, adjusted, posterior_of, span_of
 from pymc_frechet.text import number
 
 _MOST_GROUPS_NAMED = 50
@@ -25,6 +26,7 @@ def draw_forest(ax: Axes, table: pd.DataFrame, offset: float = 0.0, **look: Any)
     """A row for each interval, with its estimate. An open end runs off the plot."""
     rows, values = np.arange(len(table)) + offset, table[["estimate", "lower", "upper"]].to_numpy()
     estimate, lower, upper = np.clip(values, -1e100, 1e100).T
+    lower = np.maximum(lower, 1e-100) if (estimate[np.isfinite(estimate)] > 0).all() else lower
     ax.hlines(rows, lower, upper, color=look["color"], linewidth=1)
     ax.plot(estimate, rows, "o", markersize=3, **look)
     named = np.arange(len(table))[:: 1 + len(table) // _MOST_GROUPS_NAMED]
@@ -37,6 +39,17 @@ def range_of(table: pd.DataFrame) -> tuple[float, float]:
     values = table[["estimate", "lower", "upper"]].to_numpy()
     values = values[np.isfinite(values) & (values != 0)]
     return span_of(Lifetimes(values if values.size else [1.0], maxima=True))
+
+
+def _life_alone(units: Lifetimes, model: Predictive, p: float, level: float) -> np.ndarray:
+    """From a Weibull or a Gumbel of one group's units, which borrows nothing: not even a shape."""
+    units = units.as_minima() if model.is_reflected else units
+    try:
+        own = fit(units, "gumbel" if units.maxima or units.origin < 0 else "weibull")
+        found = own.quantile(p, level=level, method="profile").to_numpy(copy=True)[0]
+    except ValueError:
+        found = np.full(3, np.nan)
+    return found if not np.isnan(found[1]) else np.array([np.nan, -np.inf, np.inf])
 
 
 def groups(
@@ -52,14 +65,20 @@ def groups(
 
     `p` is the share failed: by default 0.1, or for extremes that of the 100-year level.
     """
-    data = result.data
-    p = data.kind.telling_share if p is None else p
+    data, kind = predictive_of(result).data, predictive_of(result).kind
+    p = kind.telling_share if p is None else p
     pooled = result.groups(column, p, at, level)
-    cases = cases_by_level(result.design, data, column, at)
-    alone = unpooled_lives(predictive_of(parts_of(result).leading), cases, p, level)
-    unpooled = pd.DataFrame(alone, cases.index, ["estimate", "lower", "upper"])
-    order = np.argsort(-data.kind.worse_side * pooled["estimate"].to_numpy())
-    what = data.kind.quantile_name(p)
+    cases = result.design.by_level(data, column, at)
+    order = np.argsort(-kind.worse_side * pooled["estimate"].to_numpy())
+    named = order[:: 1 + len(order) // _MOST_GROUPS_NAMED]
+    codes = result.design.grouping(data, str(cases.index.name))[0]
+    model = predictive_of(parts_of(result).leading)
+    unpooled = pd.DataFrame(np.nan, cases.index, ["estimate", "lower", "upper"])
+    for j in named:
+        unpooled.iloc[j] = _life_alone(
+            adjusted(model, cases.iloc[[j]], codes == j), model, p, level
+        )
+    what = kind.quantile_name(p)
     title = f"{what} of each {cases.index.name}, with {100 * level:g}% intervals"
     ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), str(cases.index.name))
     draw_forest(ax, unpooled.iloc[order], 0.17, color=style.FAINT, label="its own units alone")
@@ -80,12 +99,14 @@ def life_stress(
 
     The column is by default that of the formula's Arrhenius or power term.
     """
-    design, data, case = result.design, result.data, result.design.case(at)
-    numeric = [c for c in design.covariates if pd.api.types.is_numeric_dtype(design.seen[c])]
+    design, data, case = predictive_of(result).design, result.data, result.design.case(at)
+    columns = design.covariates if design.formula else design.columns
+    numeric = [c for c in columns if pd.api.types.is_numeric_dtype(design.seen[c])]
     stresses = [c for c in numeric if any(c in term for term in stress_terms(design))]
     if (column := column or next(iter(stresses or numeric), None)) not in numeric:
         raise ValueError(unknown("numeric column of the formula", column, numeric))
-    tested, asked = design.seen[column].to_numpy(), float(case[column].item())
+    tested = design.seen[column].to_numpy()
+    asked = float(case[column].item() if column in case else np.median(tested))
     grid = np.linspace(min(tested.min(), asked), max(tested.max(), asked), 25)
     cases = case.loc[case.index.repeat(len(grid))].assign(**{str(column): grid})
     ax = style.prepared(ax, "Life and stress", str(column), style.time_label(data.unit))
@@ -117,11 +138,11 @@ def forecast(
 
     A period is one unit of time where that gives at most 24, and otherwise a twelfth of the whole.
     """
-    last = float(np.asarray(horizon, float).max())
+    last, unit = float(np.asarray(horizon, float).max()), predictive_of(result).data.unit
     ends = np.linspace(0, last, int(last) + 1 if last.is_integer() and 2 <= last <= 24 else 13)
     total = result.expected_failures(ends, level)
     ax = style.prepared(
-        ax, "Failures to come", f"Further {style.time_label(result.data.unit).lower()}", "Failures"
+        ax, "Failures to come", f"Further {style.time_label(unit).lower()}", "Failures"
     )
     look: dict[str, Any] = {"align": "edge", "color": "#bbbbbb", "edgecolor": "white"}
     ax.bar(ends[:-1], np.diff(total["estimate"]), np.diff(ends), label="in each period", **look)
@@ -144,6 +165,8 @@ def group_effects(
     result: Result, ax: Axes | None = None, *, term: str | None = None, level: float = 0.95
 ) -> Axes:
     """The factor by which each group stretches life, for one term (by default the first)."""
+    if not posterior_of(result).design.groups:
+        raise ValueError("This plot needs a formula's group terms. Try pf.plots.groups.")
     effects = posterior_of(result).group_effects(level)
     terms = list(effects.index.unique("term"))
     if (term := term or terms[0]) not in terms:

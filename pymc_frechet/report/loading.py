@@ -11,6 +11,7 @@ import xarray as xr
 
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
+from pymc_frechet.comparison.average import average
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.inspected import JointMode
@@ -26,7 +27,7 @@ from pymc_frechet.model.specification import Specification
 from pymc_frechet.plugin import compat
 from pymc_frechet.report import stored
 from pymc_frechet.report.files import PathLike
-from pymc_frechet.report.saving import DATA, FORMAT, RECORD, digest
+from pymc_frechet.report.saving import DATA, FORMAT, OWN_DRAWS, RECORD, digest, fingerprint
 from pymc_frechet.text import Part, Printable
 
 
@@ -70,8 +71,8 @@ class Saved(Printable):
 class _Reader:
     """One directory's record, with its data and its design."""
 
-    def __init__(self, directory: Path, families: Mapping[str, Family]) -> None:
-        self.directory, self.families = directory, families
+    def __init__(self, directory: Path, families: Mapping[str, Family], model: Any = None) -> None:
+        self.directory, self.families, self.model = directory, families, model
         text = (directory / RECORD).read_text(encoding="utf-8")
         self.record = record = json.loads(text, object_hook=stored.untagged)
         if record["format"] > FORMAT:
@@ -160,12 +161,39 @@ class _Reader:
         named = dict(zip(record["modes"], modes, strict=True))
         return Modes(self.data, record["column"], named, facts, record["removed"])
 
+    def own(self) -> Any:
+        from pymc_frechet.own.result import from_pymc
+
+        if self.model is None:
+            raise DataError(
+                f"{str(self.directory)!r} holds the draws of a model of your own, whose code is "
+                "not saved. Build the model again, and give it to pf.load as model=."
+            )
+        self.arrays(OWN_DRAWS)
+        idata = compat.read_inference_data(self.inside(OWN_DRAWS))
+        try:
+            result = from_pymc(self.model, idata, self.record["var_name"])
+        except ValueError as error:
+            raise DataError(f"That is not the model that was saved. {error}") from None
+        if not np.isclose(fingerprint(result), self.record["loglik"], rtol=1e-8):
+            raise DataError("That is not the model that was saved: its likelihood differs.")
+        return result
+
+    def average(self) -> Comparison:
+        members = {}
+        for name, folder in zip(self.record["names"], self.record["folders"], strict=True):
+            model = self.model.get(name) if isinstance(self.model, Mapping) else self.model
+            members[name] = _Reader(self.inside(folder), self.families, model).result()
+        return average(members)
+
     def result(self) -> Any:
         makers = {
             "Fit": lambda: self.fit(self.record),
             "Posterior": lambda: self.posterior(self.record),
             "Comparison": lambda: Comparison(self.findings()),
             "Modes": self.modes,
+            "PyMCPosterior": self.own,
+            "Averaged": self.average,
         }
         if self.record["kind"] in ("Fleet", "one of several modes"):
             return Saved(self.directory)
@@ -173,24 +201,39 @@ class _Reader:
         return result.population() if self.record["of_fleet"] else result
 
 
-def load(directory: PathLike, *, families: Sequence[Family] = ()) -> Any:
+def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = None) -> Any:
     """Open what `save` or `--save` wrote. Nothing is sampled, and nothing in the files is run.
 
-    Args:
-        directory: The directory.
-        families: Any families of your own that the result used.
+    Parameters
+    ----------
+    directory : path
+    families : sequence of Family
+        Any families of your own that the result used.
+    model : pm.Model or mapping, optional
+        For a result of `from_pymc`, its model. For an average of several such, each by its name.
 
-    Returns:
-        The `Fit`, `Posterior`, `Comparison` or `Modes`. For a directory from before version 1.2,
-        or a fleet's, a `Saved` with the tables and the draws.
+    Returns
+    -------
+    result
+        The one that was saved. For a directory from before version 1.2, a `Saved` with the tables
+        and the draws.
 
-    Raises:
-        DataError: If the directory is damaged, or is from a newer version.
+    Raises
+    ------
+    DataError
+        If the directory is damaged or from a newer version, or would give other answers than it
+        did when it was saved.
+
+    Examples
+    --------
+    >>> _ = pf.fit("ball_bearings", "weibull").save("bearings")
+    >>> pf.load("bearings").status
+    'converged'
     """
     path = Path(directory)
     try:
         if (path / RECORD).exists():
-            return _Reader(path, {family.key: family for family in families}).result()
+            return _Reader(path, {family.key: family for family in families}, model).result()
         if (path / DATA).exists():
             raise FileNotFoundError(f"{RECORD} is missing")
         if (path / "ranking.csv").exists():

@@ -19,6 +19,7 @@ from pymc_frechet.answers.facts import OF_THE_DATA
 from pymc_frechet.answers.headline import Asked, Headline, headline
 from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.comparison.average import Averaged
 from pymc_frechet.comparison.comparison import TAIL_SHARES, Comparison
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.fleet import Fleet
@@ -46,7 +47,10 @@ _CHECK_NAMES = {
     "min": "first failure",
     "max": "last failure",
     "failures": "number of failures",
+    "hazard_spent": "failures over hazard spent",
+    "hazard_bend": "bend of the hazard (z)",
     "pit": "distance of PIT from uniform",
+    "loo_pit": "distance of LOO-PIT from uniform",
 }
 
 
@@ -121,16 +125,14 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
         yield _picture(plot, "Among the units that are still in service. None is replaced.")
     if parts_of(result).modes:
         return
-    for name, levels in {group.factor_name: len(group.levels) for group in design.groups}.items():
-        plot = partial(
-            fleet_plots.groups, result, column=name, at=case[design.covariates], level=level
-        )
+    for name, levels in design.factors.items():
+        plot = partial(fleet_plots.groups, result, column=name, at=case, level=level)
         caption = "The worst is on top. Pooling draws a group with few failures toward the others."
-        yield _picture(plot, caption, _height_for(levels))
+        yield _picture(plot, caption, _height_for(len(levels)))
     if "stress" in found.tables:
         plot = partial(fleet_plots.life_stress, result, at=case, level=level)
         yield _picture(plot, "The lines should pass through each stress's failures.")
-    for column in [] if result.data.maxima else design.covariates:
+    for column in design.covariates if design.formula and not result.data.maxima else []:
         if design.seen[column].nunique() <= _MOST_LEVELS_ON_PAPER and result.data.failures:
             plot = partial(curve_plots.probability_paper, result, at=case, by=column)
             yield _picture(plot, "Each level's points should follow its own line.")
@@ -148,10 +150,7 @@ def _shown_tails(result: Comparison, case: At) -> pd.DataFrame:
 
 def _worst_groups(result: Comparison, found: Headline) -> dict[str, pd.DataFrame]:
     design, p = result.design, result.data.kind.telling_share
-    names = dict.fromkeys(group.factor_name for group in design.groups)
-    tables = (
-        result.groups(name, p, found.case[design.covariates], found.asked.level) for name in names
-    )
+    tables = (result.groups(name, p, found.case, found.asked.level) for name in design.factors)
     return {
         str(table.index.name): table.nlargest(_MOST_GROUPS_LISTED, "chance_worst")
         for table in tables
@@ -178,7 +177,7 @@ def _checks(result: Comparison) -> dict[str, Any]:
         names = _CHECK_NAMES
         if result.data.maxima:
             names = _CHECK_NAMES | {name: name for name in ("median", "spread", "min", "max")}
-            table = table.drop("failures")
+            table = table.drop(["failures", "hazard_spent", "hazard_bend"])
         found |= {"predictive": table.rename(index=names), "notes": table.attrs["notes"]}
         caption = "The data should look like one more of the replicates."
         found["pictures"] = [_picture(partial(check_plots.predictive_check, posterior), caption)]
@@ -197,6 +196,9 @@ def _checks(result: Comparison) -> dict[str, Any]:
 
 def _python_call(result: Comparison, mode: str | None = None) -> str:
     findings, arguments = result.findings, ["data"]
+    if isinstance(result, Averaged):
+        calls = (f"{name!r}: {_call_of(member)}" for name, member in result.members.items())
+        return f"pf.average({{{', '.join(calls)}}})"
     if findings.asked is not None:
         arguments.append(repr(list(findings.specs)))
     options: dict[str, Any] = {"formula": result.design.formula, "mode": mode}
@@ -216,7 +218,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     case, level, maxima = found.case, found.asked.level, result.data.maxima
     label = partial(_page_label, result)
     ranking = result.table.rename(index=label)
-    if result.design.groups:
+    if not result.fits:
         ranking = ranking.drop(columns=["loglik", "aic", "bic", "fit_status"])
     if found.tables["quantile"]["estimate"].isna().all():  # No family's curve or life means much.
         return {"top_pictures": [], "ranking": None}
@@ -225,7 +227,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     first_plot = curve_plots.return_level if maxima else curve_plots.survival
     top = [_picture(partial(first_plot, result, at=case, level=level), _FIRST_CAPTIONS[maxima])]
     top += _pictures_of_the_question(result, found)
-    members = [result.members[key] for key in result.table.index if key in result.members]
+    members = {key: result.members[key] for key in result.table.index if key in result.members}
     ranking_pictures = []
     if len(members) > 1:
         caption = "Each family's interval and support. The average holds the doubt between them."
@@ -240,7 +242,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
         "ranking_pictures": ranking_pictures,
         "tails": tails,
         "data_pictures": list((_pictures_of_maxima if maxima else _data_pictures)(result, case)),
-        "members": [(member, parameter_table(member, case, level)) for member in members],
+        "members": [(key, m, parameter_table(m, case, level)) for key, m in members.items()],
         "own_notes": lambda member: sentences(
             f for f in member.own_facts if f.topic not in OF_THE_DATA
         ),
@@ -297,17 +299,16 @@ def _as_comparison(member: Any) -> Comparison:
     """A fit or a posterior, as the comparison of its family alone."""
     if member.status == "failed":
         raise ValueError(f"This fit failed, so there is nothing to report. {member.doubts[0]}")
-    key, is_fit = member.family.key, parts_of(member).fit is not None
-    seed, priors = (1, {}) if is_fit else (member.origin[2], member.origin[0])
-    findings = Findings(
-        member.data, member.design, {key: member.spec}, seed, {"priors": priors}, [key]
-    )
-    (findings.fits if is_fit else findings.posteriors)[key] = member
+    key, seed = member.family.key, predictive_of(member).seed
+    findings = Findings(member.data, member.design, {key: member.spec}, seed, {}, [key])
+    (findings.fits if parts_of(member).fit else findings.posteriors)[key] = member
     result = Comparison(findings)
     return result.population() if predictive_of(member).over_groups else result
 
 
 def _call_of(member: Any) -> str:
+    if hasattr(member, "var_name"):
+        return f"pf.from_pymc(model, idata, {member.var_name!r})"
     fixed = {name: value for name, value in member.fixed.items() if name not in member.spec.held}
     options = {
         "formula": member.design.formula,

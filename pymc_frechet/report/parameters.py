@@ -44,7 +44,7 @@ def parameter_table(member: Estimate, case: pd.DataFrame, level: float) -> pd.Da
     table = pd.DataFrame(member.summary(level))
     if "median" in table:
         table = table.rename(columns={"median": "estimate"}).drop(columns=["mean", "sd"])
-    if member.status == "failed":
+    if member.status == "failed" or not isinstance(member.draws, Draws):
         return table
     typical, replaced = _usual(predictive_of(member).source.point or member.draws, case)
     rows = {

@@ -61,9 +61,10 @@ def intervals(
     shares = result.table["support"].sort_values(ascending=False, kind="stable")
     keys = [key for key in shares.index if key not in result.findings.twins]
     keys = [key for key in keys if result.table.loc[key, "status"] != "failed"][:_MOST_INTERVALS]
-    rows, limits = result.design.rows_at(case), [result.quantile(p, case, level).to_numpy()[0]]
+    limits = [result.quantile(p, case, level).to_numpy()[0]]
     for key in keys:
-        (law,) = predictive_of(result.members[key]).laws(rows, 2000, result.random_seed)
+        member = result.members[key]
+        (law,) = predictive_of(member).laws(member.design.rows_at(case), 2000, result.random_seed)
         limits.append(central_limits(law.ppf(p)[:, 0], level))
     title = result.data.kind.quantile_name(p)
     ax = style.prepared(

@@ -9,9 +9,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pymc_frechet.answers.parts import parts_of, predictive_of
+from pymc_frechet.comparison.average import Averaged
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.modes import Modes
@@ -22,7 +24,7 @@ from pymc_frechet.version import __version__
 
 FORMAT = 2
 """Format 1 had the tables and the draws, and no record."""
-RECORD, DATA = "result.json", "lifetimes.nc"
+RECORD, DATA, OWN_DRAWS = "result.json", "lifetimes.nc", "draws.nc"
 _TABLES = ("ranking.csv", "parameters.csv", "tails.csv")
 
 
@@ -140,7 +142,7 @@ def _modes(result: Modes, directory: _Directory) -> None:
     from pymc_frechet.report import stored
 
     directory.table("ranking.csv", result.table.reset_index())
-    folders = [f"{number}_{file_name(name)[:60]}" for number, name in enumerate(result.modes, 1)]
+    folders = _folders(result.modes)
     for folder, each in zip(folders, result.modes.values(), strict=True):
         _comparison(each, directory.within(folder))
     entries = {"column": result.column, "modes": list(result.modes), "folders": folders}
@@ -160,8 +162,47 @@ def _modes(result: Modes, directory: _Directory) -> None:
     )
 
 
+def _own(result: Any, directory: _Directory) -> None:
+    """A modeller's model is code, so only its draws are kept, and a score that identifies it."""
+    from pymc_frechet.plugin import compat
+
+    directory.table("parameters.csv", _parameters([result]))
+    kept = ("posterior", "sample_stats", "observed_data", "constant_data")
+    groups = {name: compat.group_of(result.idata, name) for name in kept if name in result.idata}
+    directory.arrays(OWN_DRAWS, compat.inference_data(compat.storable(groups)))
+    entries = {"var_name": result.var_name, "loglik": fingerprint(result)}
+    entries["of_fleet"] = predictive_of(result).over_groups
+    directory.record("PyMCPosterior", result.data, entries)
+
+
+def fingerprint(result: Any) -> float:
+    """A sum of log-likelihoods under a few draws, which any change of the model would move."""
+    present = np.flatnonzero(result.data.count)
+    return float((result.draws.thinned(5).loglik(present) @ result.data.count[present]).sum())
+
+
+def _folders(names: Iterable[Any]) -> list[str]:
+    return [f"{number}_{file_name(name)[:60]}" for number, name in enumerate(names, 1)]
+
+
+def _average(result: Averaged, directory: _Directory) -> None:
+    directory.table("ranking.csv", result.table.reset_index())
+    directory.table("tails.csv", result.tails().reset_index())
+    folders = _folders(result.members)
+    for folder, each in zip(folders, result.members.values(), strict=True):
+        _result(each, directory.within(folder))
+    entries = {"names": list(result.members), "folders": folders}
+    directory.record(
+        "Averaged", result.data, entries | {"of_fleet": predictive_of(result).over_groups}
+    )
+
+
 def _result(result: Any, directory: _Directory) -> None:
     parts = parts_of(result)
+    if isinstance(result, Averaged):
+        return _average(result, directory)
+    if hasattr(result, "var_name"):
+        return _own(result, directory)
     if parts.modes:
         return _modes(result, directory)
     if parts.ranked:

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.data.curves import survival_curve
@@ -24,7 +25,7 @@ Curve: TypeAlias = str | Callable[[Law, np.ndarray], np.ndarray]
 AVERAGE = "average"
 _MOST_CURVES = 3
 _MOST_POINTS = 400
-_DRAWS = 200
+_DRAWS, _MOST_QUANTILES = 200, 60
 
 
 def posterior_of(result: Result) -> Any:
@@ -39,9 +40,8 @@ def _curves_of(result: Result, rows: Rows) -> dict[str, list[Law]]:
     parts, curves = parts_of(result), {}
     if len(parts.supported) != 1:
         curves[AVERAGE] = parts.predictive.laws(rows, 4 * _DRAWS, seed=1)
-    for label, member in list(parts.supported.items())[:_MOST_CURVES]:
-        alike = predictive_of(member).but(seed=1, over_groups=parts.predictive.over_groups)
-        curves[label] = alike.typical(rows, _DRAWS)
+    for label, source in list(parts.supported.items())[:_MOST_CURVES]:
+        curves[label] = parts.predictive.but(seed=1, source=source).typical(rows, _DRAWS)
     return curves
 
 
@@ -57,23 +57,19 @@ def span_of(data: Lifetimes) -> tuple[float, float]:
 
 
 @quietly
-def _adjusted(model: Predictive, case: Rows, among: Any) -> Lifetimes:
+def adjusted(model: Predictive, at: pd.DataFrame, among: Any = True) -> Lifetimes:
     """The data of the case's groups, as if every unit had its covariates.
 
     No fitted group effect is taken out. Those have been shrunk toward their own groups' units,
     which would then scatter less than the model says, and seem to miss it.
     """
-    data, rows, known = model.data, model.design.rows, case.group_codes[0] >= 0
-    chosen = np.flatnonzero((rows.group_codes == case.group_codes)[:, known].all(axis=1) & among)
-    chosen = chosen if len(chosen) else np.arange(len(data))
-    data, rows = data.take(chosen), rows.take(chosen)
-    if not model.design.names:
+    design, living = model.design, model.but(arrival=None, over_groups=False)
+    chosen = np.flatnonzero(design.in_groups_of(at) & among)
+    chosen = chosen if len(chosen) else np.arange(len(model.data))
+    data = model.data.take(chosen)
+    if not design.has_covariates(at):
         return data
-    living = model.but(arrival=None, over_groups=False)
-    own, wanted = (
-        living.typical(each._replace(group_values=np.where(known, each.group_values, 0.0)), 25)[0]
-        for each in (rows, case)
-    )
+    own, wanted = (living.typical(each, 25)[0] for each in design.without_new_groups(chosen, at))
     ends = np.array([data.lower, data.upper, data.entry, data.cutoff])
     if model.design.targets == [TIME] and hasattr(own, "shift"):
         shift = wanted.shift.mean() - own.shift.mean(axis=0)
@@ -83,9 +79,9 @@ def _adjusted(model: Predictive, case: Rows, among: Any) -> Lifetimes:
         moved = np.median(own.family.value_at(NUMPY, wanted.log_quantile_at_logit(logits)), axis=1)
         moved[0] = np.where(moved[0] < np.inf, moved[0], data.time.max())
     moved = np.where((ends == data.origin) | (ends == np.inf), ends, moved)
-    adjusted = data.observed_as(moved[0], np.maximum(moved[1], moved[0]))
-    adjusted.entry, adjusted.cutoff = np.minimum(moved[2], moved[0]), moved[3]
-    return adjusted
+    data = data.observed_as(moved[0], np.maximum(moved[1], moved[0]))
+    data.entry, data.cutoff = np.minimum(moved[2], moved[0]), moved[3]
+    return data
 
 
 class View:
@@ -100,10 +96,11 @@ class View:
         self.laws = _curves_of(self.result, rows)
         self.label = next(iter(self.laws))
         self.data, self.maxima = parts.predictive.data, result.data.maxima
-        if design.formula:
-            self.data = _adjusted(predictive_of(parts.leading or result), rows, among)
+        model = predictive_of(parts.leading or result)
+        if design.varies:
+            self.data = adjusted(model, self.at, among)
         self.time_label = time_label(result.data.unit, self.maxima)
-        self.data_label = "data, adjusted" if design.names else "data"
+        self.data_label = "data, adjusted" if model.design.has_covariates(self.at) else "data"
         if predictive_of(self.result).over_groups:
             self.data_label += ", all groups"
 
@@ -114,6 +111,12 @@ class View:
     @quietly
     def curve(self, function: Curve, x: np.ndarray, label: str = "") -> np.ndarray:
         """The estimate of a function: by default the first curve's."""
+        if function == "ppf" and len(x) > _MOST_QUANTILES:  # Each may have to be solved for.
+            some = x[np.linspace(0, len(x) - 1, _MOST_QUANTILES).astype(int)]
+            some = np.union1d(
+                some[::2], expit(np.linspace(logit(x[0]), logit(x[-1]), len(some) // 2))
+            )
+            return np.interp(logit(x), logit(some), self.curve(function, some, label))
         pieces = [
             getattr(law, function)(x) if isinstance(function, str) else function(law, x)
             for law in self.laws[label or self.label]

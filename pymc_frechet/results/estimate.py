@@ -47,7 +47,7 @@ class Estimate(Result):
         """The parameters, with their intervals."""
 
     def _parts_with(self, predictive: Predictive, limits: Any, **more: Any) -> Parts:
-        supported = {self.family.key: self}
+        supported = {self.family.key: predictive.source}
         return Parts(predictive, limits, self._facts_at, supported=supported, leading=self, **more)
 
     def _facts_at(self, case: object) -> list[Fact]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pymc_frechet.advice import (
+    AT,
     KNOWN_SLOPE,
     Advice,
     argument,
@@ -44,7 +45,12 @@ def beyond_the_record(years: int, periods: Sequence[float]) -> str:
 
 
 def outside_the_covariates(names: Sequence[str]) -> str:
-    return f"This case lies outside the data in {in_words(names)}, and rests on the formula."
+    return f"This case lies outside the data in {in_words(names)}, and rests on the model."
+
+
+def averaged_over_rows(columns: Sequence[str]) -> str:
+    what = f", in {in_words(columns)}" if columns else ""
+    return f"The answer is averaged over the rows of the data{what}. For one case, give {AT}."
 
 
 def some_never_fail() -> str:

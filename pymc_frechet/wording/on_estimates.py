@@ -179,6 +179,14 @@ def divergences(count: int, draws: int) -> str:
     )
 
 
+def other_terms(variable: str, others: Sequence[str]) -> str:
+    return (
+        f"The model has data in {in_words(others)} too. The parameters allow for those, but the "
+        f"forecasts, checks, plots and LOO know only the units of {variable}. If the others are "
+        "its censored units, give all to observe_lifetimes."
+    )
+
+
 def only_the_prior(failures: int, distinct: int, exact: bool) -> str:
     reason = why_thin(failures, distinct, exact)
     return f"The answer rests on the prior, as {reason}. {_GIVE_PRIORS}"

@@ -187,6 +187,28 @@ class Design:
         if formula:
             self._build(data, formula)
 
+    @property
+    def varies(self) -> bool:
+        """Whether the rows may differ in their law."""
+        return bool(self.formula)
+
+    @property
+    def factors(self) -> dict[str, pd.Index]:
+        """The levels of each grouping."""
+        return {group.factor_name: group.levels for group in self.groups}
+
+    @property
+    def askable(self) -> list[str]:
+        """The columns that `at` may name."""
+        return self.columns
+
+    def averaged(self, table: pd.DataFrame) -> list[str] | None:
+        """The columns that some cases leave open, if their answer is averaged over rows."""
+        return None
+
+    def require_population(self) -> None:
+        """Refuse to speak of all groups, where some may exist and go unnoticed."""
+
     def columns_of(self, target: str) -> np.ndarray:
         """The positions of one formula's columns."""
         return np.flatnonzero([own == target for own in self.column_targets])
@@ -314,12 +336,12 @@ class Design:
         else:
             several = any(np.ndim(value) for value in dict(at).values())
             frame = pd.DataFrame(dict(at), index=None if several else range(1))
-            if strangers := [column for column in frame if column not in self.columns]:
-                raise DataError(f"In {AT}: {unknown('covariate', strangers[0], self.columns)}")
+            if strangers := [column for column in frame if column not in self.askable]:
+                raise DataError(f"In {AT}: {unknown('covariate', strangers[0], self.askable)}")
         if missing := [c for c in self.covariates if c not in frame or frame[c].isna().any()]:
             example = ", ".join(f"{c!r}: {self.typical()[c]!r}" for c in self.covariates)
             raise DataError(f"A value of {in_words(missing)} is missing: pass at={{{example}}}.")
-        return frame[[column for column in self.columns if column in frame]]
+        return frame[[column for column in self.askable if column in frame]]
 
     def _require_no_misspelling(self, frame: pd.DataFrame) -> None:
         """A frame may hold other columns too, but one of them must not pass for a group's."""
@@ -342,7 +364,7 @@ class Design:
 
     def versus(self, at: At, versus: At) -> pd.DataFrame:
         """The `table` of the other side of a ratio, which is as `at` in what it leaves out."""
-        if versus is None or not self.formula:
+        if versus is None or not self.varies:
             raise ValueError("A ratio needs a formula, and the case to hold against at=: versus=.")
         own = {
             name: values.iloc[0] for name, values in self.table(at).items() if values.nunique() == 1
@@ -394,6 +416,45 @@ class Design:
                 position = np.searchsorted(units.cumsum(), units.sum() / 2)
             values[name] = units.index.tolist()[position]
         return values
+
+    def in_groups_of(self, case: pd.DataFrame) -> np.ndarray:
+        """Which rows of the data are in the known groups that a case names."""
+        codes = self.rows_at(case).group_codes
+        return (self.rows.group_codes == codes)[:, codes[0] >= 0].all(axis=1)
+
+    def has_covariates(self, case: pd.DataFrame) -> bool:
+        """Whether a case can differ from the rows of its groups."""
+        return bool(self.names)
+
+    def without_new_groups(self, chosen: np.ndarray, case: pd.DataFrame) -> list[Rows]:
+        """Some rows of the data and a case, less the effects of the groups that it leaves out."""
+        asked = self.rows_at(case)
+        each = self.rows.take(chosen), asked
+        return [r._replace(group_values=r.group_values * (asked.group_codes >= 0)) for r in each]
+
+    def outside(self, case: pd.DataFrame) -> list[str]:
+        """The terms in which a case lies outside the data."""
+        seen, asked = (rows.matrix[:, self.sources] for rows in (self.rows, self.rows_at(case)))
+        is_outside = (asked[0] < seen.min(axis=0)) | (asked[0] > seen.max(axis=0))
+        return np.array(self.names)[is_outside].tolist()
+
+    def by_level(self, data: Lifetimes, column: str | None, at: At) -> pd.DataFrame:
+        """A `table` with a case for each level of a column, or of a factor such as "a:b"."""
+        factors = {group.factor_name: group.factor for group in self.groups}
+        choices = {name: (name,) for name in self.columns} | factors
+        if column is None and not factors:
+            raise ValueError("This model has no group terms, such as (1 | batch): name a column.")
+        if (column := column or next(iter(factors))) not in choices:
+            raise ValueError(unknown("column of the formula", column, choices))
+        codes, levels = self.grouping(data, column)
+        by_level = self.seen.groupby(codes)
+        is_own = (by_level.nunique().max() == 1) | self.seen.columns.isin(choices[column])
+        cases = by_level.first().loc[:, is_own]
+        values = {name: value for name, value in self.typical().items() if name not in cases}
+        if at is not None:
+            given = self.case(at).iloc[0].items()
+            values |= {name: v for name, v in given if name in at and name not in choices[column]}
+        return self.table(cases.assign(**values)).set_axis(levels)
 
     def rows_at(self, table: pd.DataFrame) -> Rows:
         """Evaluate the formulas on a `table`. A group that is left out is a new one."""

@@ -29,7 +29,7 @@ def distinct_failures(data: Lifetimes, enough: int) -> int:
 
 def too_thin(spec: Specification) -> bool:
     """Whether there are too few different failures to determine the family."""
-    needed = spec.coordinates.least_failures
+    needed = spec.least_failures
     return distinct_failures(spec.data, needed) < needed
 
 

@@ -1,0 +1,1 @@
+"""A modeller's own PyMC model, as a result."""
