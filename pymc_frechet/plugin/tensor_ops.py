@@ -22,6 +22,12 @@ def _on_doubles(function: Function) -> Function:
     return lambda *args: function(*map(as_double, args))
 
 
+def _where(condition: Array, a: Array, b: Array) -> Array:
+    # Where a formula compares plain numbers, it gets a bool, which PyTensor refuses.
+    condition = np.array(condition) if isinstance(condition, bool) else condition
+    return pt.switch(condition, as_double(a), as_double(b))
+
+
 class _TensorOps(Ops):
     def __init__(self) -> None:
         for name in "exp expm1 log log1p log1mexp softplus erfc gammaln".split():
@@ -29,7 +35,7 @@ class _TensorOps(Ops):
         self.gammainc, self.gammaincc = _on_doubles(gammainc), _on_doubles(gammaincc)
         self.betainc = _on_doubles(betainc)
         self.betaincc = lambda a, b, x: self.betainc(b, a, 1 - x)
-        self.where = lambda condition, a, b: pt.switch(condition, as_double(a), as_double(b))
+        self.where = _where
         self.stack = lambda tensors: pt.stack(tensors, axis=-1)
         self.frozen = _on_doubles(disconnected_grad)
 

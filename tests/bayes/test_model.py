@@ -38,6 +38,23 @@ def no_compiler():
         ("defective(weibull)", "fraction ~ x + (1 | g)", None),
         ("threshold(weibull)", None, None),
         ("mixture(weibull, loglogistic)", None, None),
+        ("competing(defective(weibull), weibull)", "(1 | g)", None),
+        *(
+            pytest.param(key, "x + (1 | g)", None, marks=pytest.mark.slow)
+            for key in (
+                "competing(weibull, defective(lognormal))",
+                "competing(defective(weibull), defective(weibull))",
+                "mixture(defective(weibull), frechet)",
+                "defective(mixture(weibull, weibull))",
+                "defective(threshold(lognormal))",
+                "threshold(defective(weibull))",
+                "marshall_olkin(defective(weibull))",
+                "varying_spread(weibull)",
+                "varying_fraction(weibull)",
+                "multiplied(gev)",
+                "flexible",
+            )
+        ),
         ("ipl", "x", None),
         ("xgfr", "x", {"scale": 2}),
         ("frechet", "(1 | g)", {"power": 2}),
