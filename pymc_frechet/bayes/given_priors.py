@@ -3,23 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
+from pymc_frechet.model.densities import LOG_DENSITIES, OF_SHARES
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.priors import OWN, Priors, Variable, variable_name
 from pymc_frechet.model.specification import Specification, as_modelled
 from pymc_frechet.plugin import compat
 
-_KINDS = {
-    "normal": "Normal",
-    "lognormal": "LogNormal",
-    "halfnormal": "HalfNormal",
-    "gamma": "Gamma",
-    "beta": "Beta",
-    "t": "StudentT",
-}
 _ON_THE_REAL_LINE = ("Normal", "StudentT")
 
 
@@ -27,23 +22,43 @@ def _kind_and_numbers(dist: Any) -> tuple[str, tuple[float, ...]]:
     """A prior's key in `LOG_DENSITIES` and its arguments; no key if it is of another kind."""
     from pytensor.graph.basic import Constant
     from pytensor.graph.traversal import graph_inputs
-    from pytensor.tensor.random.op import RandomVariable
 
-    op = dist.owner.op
-    if not isinstance(op, RandomVariable) or op.name not in _KINDS:
+    from pymc_frechet.plugin.distribution_base import LifetimeRV
+
+    kind, params = _name_and_params(dist)
+    if kind not in LOG_DENSITIES or isinstance(dist.owner.op, LifetimeRV):
         return "", ()
-    params = op.dist_params(dist.owner)
     if not all(isinstance(source, Constant) for source in graph_inputs(params)):
         return "", ()
-    kind, numbers = _KINDS[op.name], [float(compat.evaluated(param)) for param in params]
-    if kind == "Gamma":  # PyTensor holds the scale, and PyMC speaks of the rate.
-        numbers[1] = 1 / numbers[1]
+    numbers = [float(compat.evaluated(param)) for param in params]
+    if kind in ("Gamma", "Exponential"):  # PyTensor holds the scale, and PyMC speaks of the rate.
+        numbers[-1] = 1 / numbers[-1]
     if kind == "HalfNormal" and numbers.pop(0) != 0:
         return "", ()
     must_be_positive = numbers if kind in ("Gamma", "Beta") else numbers[::-2]
     if not all(number > 0 for number in must_be_positive):
         raise ValueError(f"A prior's arguments are out of range: {kind}{tuple(numbers)}.")
     return kind, tuple(numbers)
+
+
+def _name_and_params(dist: Any) -> tuple[str, list[Any]]:
+    """PyMC's name of a distribution, and its inputs but for the size and the generator."""
+    name = getattr(dist.owner.op, "_print_name", [type(dist.owner.op).__name__])[0]
+    numeric = [each for each in dist.owner.inputs if hasattr(each, "dtype")]
+    return name, [each for each in numeric if not (each.ndim == 1 and "int" in each.dtype)]
+
+
+def _in_words(dist: Any) -> str:
+    """A prior of any kind, with its numbers."""
+    from pymc_frechet.plugin.forms import is_random
+
+    def shown(param: Any) -> str:
+        if is_random(param):
+            return _in_words(param)
+        return ", ".join(f"{number:.4g}" for number in np.ravel(compat.evaluated(param)))
+
+    name, params = _name_and_params(dist)
+    return f"{name}({', '.join(map(shown, params))})"
 
 
 def _variable(spec: Specification, name: str, dist: Any) -> Variable:
@@ -60,17 +75,18 @@ def _variable(spec: Specification, name: str, dist: Any) -> Variable:
     kind, numbers = _kind_and_numbers(dist)
     is_positive = name in ("median", "spread", *map(Priors.sigma, spec.design.groups))
     is_real = record.floor < 0 if record else not is_positive
-    if not is_real and compat.pymc_dispatchers().default_transform(op, dist) is None:
+    is_bounded = compat.pymc_dispatchers().default_transform(op, dist) is not None
+    if not is_real and not is_bounded and kind != "LogitNormal":
         raise ValueError(f"The prior for {name} must be of positive values only; try pm.Truncated.")
     is_share = record is not None and record.link == "logit"
-    if is_share and kind not in ("Beta", ""):
+    if is_share and kind not in (*OF_SHARES, ""):
         raise ValueError(f"The prior for {name} must lie between 0 and 1; try pm.Beta.")
     # Where a prior ends inside the range of a coordinate, only PyMC's transforms avoid a wall.
-    ends_inside = kind not in _ON_THE_REAL_LINE if is_real else kind == "Beta"
+    ends_inside = kind not in _ON_THE_REAL_LINE if is_real else kind in OF_SHARES
     can_be_confined = name in spec.coordinates.shapes and record and record.link != "identity"
     if ends_inside and not can_be_confined:
         kind, numbers = "", ()
-    return Variable(variable_name(name), kind, numbers, OWN, dist, getattr(op, "name", ""))
+    return Variable(variable_name(name), kind, numbers, OWN, dist, "" if kind else _in_words(dist))
 
 
 def priors_of(spec: Specification, given: Mapping[str, Any] | None) -> Priors:

@@ -1,6 +1,7 @@
 """The result of `pf.sample`."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from pymc_frechet.bayes.group_loo import group_loglik, group_scores
 from pymc_frechet.bayes.sampled import Sampled
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import require_count
+from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.priors import Priors, Variable, variable_name
@@ -27,6 +29,8 @@ from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import OneModel
 from pymc_frechet.text import Summary
+
+_PRIOR_DRAWS = 1000
 
 
 class Posterior(Sampled):
@@ -107,8 +111,12 @@ class Posterior(Sampled):
 
     @cached_property
     def _posterior(self) -> xr.Dataset:
-        priors, stats = self._priors, self._chains.stats
-        coords, extra = {name: stats[name].values for name in ("chain", "draw")}, {}
+        stats = self._chains.stats
+        return self._dataset(self._values).assign_coords(chain=stats["chain"], draw=stats["draw"])
+
+    def _dataset(self, values: dict[str, np.ndarray]) -> xr.Dataset:
+        priors, (chains, draws) = self._priors, next(iter(values.values())).shape[:2]
+        coords, extra = {"chain": np.arange(chains), "draw": np.arange(draws)}, {}
         for group in self.design.groups:
             levels = np.array(group.levels.tolist())
             # netCDF takes numbers and text, and not the ranges of `pd.cut`.
@@ -117,7 +125,6 @@ class Posterior(Sampled):
             )
             for name in (variable_name(group.name), priors.offset(group)):
                 extra[name] = (priors.dimension(group),)
-        values = self.reported | self._chains.values
         return xr.Dataset(
             {name: (("chain", "draw", *extra.get(name, ())), v) for name, v in values.items()},
             coords,
@@ -129,6 +136,7 @@ class Posterior(Sampled):
 
         Along "row" there is an entry for each unit. `posterior_predictive` holds whole lives, and
         `constant_data` the censoring, as `plot_ppc_censored` expects it, and fixed parameters.
+        `prior` and `log_prior` serve `plot_prior_posterior` and `psense_summary`.
         Beyond 40 million units times draws, the groups with a value for each are left out.
         """
         return self.inference_data()
@@ -137,7 +145,23 @@ class Posterior(Sampled):
         """A new `idata`, which this object does not keep in memory."""
         groups = {"posterior": self._posterior, "sample_stats": self._chains.stats}
         groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior)
-        return compat.inference_data(groups)
+        return compat.inference_data(groups | self._groups_of_the_prior())
+
+    @quietly
+    def _groups_of_the_prior(self) -> dict[str, xr.Dataset]:
+        priors, values = self._priors, self._chains.values
+        if not all(variable.is_known for variable in priors.scalars):
+            return {}
+        log_prior = {v.name: v.log_density(values[v.name]) for v in priors.scalars}
+        for name in map(priors.offset, self.design.groups):
+            log_prior[name] = -(values[name] ** 2 + np.log(2 * np.pi)) / 2
+        groups = {"log_prior": self._dataset(log_prior).assign_coords(self._posterior.coords)}
+        with suppress(NotImplementedError):  # A flat prior has no draws.
+            drawn = priors.draw(_PRIOR_DRAWS, np.random.default_rng(self._seed))
+            reported = priors.reported(NUMPY, drawn)
+            reported["median"] = reported["median"] + np.zeros((1, _PRIOR_DRAWS))
+            groups["prior"] = self._dataset(reported | drawn)
+        return groups
 
     def summary(self, level: float = 0.95) -> Summary:
         """The parameters, the median life, coefficients and group spreads; it prints with notes."""

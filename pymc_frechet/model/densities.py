@@ -29,6 +29,20 @@ def _student_t(xp: Ops, x: Array, nu: Array, mu: Array, sigma: Array) -> Array:
     return -(nu + 1) / 2 * xp.log1p(((x - mu) / sigma) ** 2 / nu)
 
 
+def _logit_normal(xp: Ops, x: Array, mu: Array, sigma: Array) -> Array:
+    return _normal(xp, xp.log(x) - xp.log1p(-x), mu, sigma) - xp.log(x) - xp.log1p(-x)
+
+
+def _half_cauchy(xp: Ops, x: Array, beta: Array) -> Array:
+    return xp.where(x < 0, -float("inf"), -xp.log1p((x / beta) ** 2))
+
+
+def _exponential(xp: Ops, x: Array, lam: Array) -> Array:
+    return xp.where(x < 0, -float("inf"), -lam * x)
+
+
+OF_SHARES = ("Beta", "LogitNormal")
+"""The kinds that lie between 0 and 1."""
 LOG_DENSITIES: dict[str, Callable[..., Array]] = {
     "Normal": _normal,
     "LogNormal": _log_normal,
@@ -36,4 +50,7 @@ LOG_DENSITIES: dict[str, Callable[..., Array]] = {
     "Gamma": _gamma,
     "Beta": _beta,
     "StudentT": _student_t,
+    "LogitNormal": _logit_normal,
+    "HalfCauchy": _half_cauchy,
+    "Exponential": _exponential,
 }

@@ -13,18 +13,19 @@ depends on the unit of time. A variable has one of three readings:
 PyMC model uses the first, and the compiled density the second, with its Jacobian.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from pymc_frechet.errors import in_words, unknown
 from pymc_frechet.families.logs import tails_of_logit
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.model.coordinates import LOCATION, SHAPE, SPREAD, Coordinates, Frame
-from pymc_frechet.model.densities import LOG_DENSITIES
+from pymc_frechet.model.densities import LOG_DENSITIES, OF_SHARES
 from pymc_frechet.model.formula.design import GroupTerm
 from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.frames import weighted_deviation
@@ -63,7 +64,7 @@ class Variable(NamedTuple):
     given: Any = None
     """The user's own PyMC distribution; or True, if that was saved as its kind and numbers."""
     other_kind: str = ""
-    """PyMC's name for a prior that has no `kind`."""
+    """A prior that has no `kind`, in PyMC's words."""
 
     def dist(self) -> Any:
         """The prior as a PyMC distribution."""
@@ -77,6 +78,46 @@ class Variable(NamedTuple):
             )
         arguments = dict(zip(_ARGUMENTS[self.kind], self.numbers, strict=True))
         return getattr(pm, self.kind).dist(**arguments)
+
+    def _in_scipy(self) -> Any:
+        from scipy import stats
+
+        makers: dict[str, Callable[..., Any]] = {
+            "Normal": stats.norm,
+            "LogitNormal": stats.norm,
+            "LogNormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+            "HalfNormal": lambda sigma: stats.halfnorm(scale=sigma),
+            "HalfCauchy": lambda beta: stats.halfcauchy(scale=beta),
+            "Exponential": lambda lam: stats.expon(scale=1 / lam),
+            "Gamma": lambda alpha, beta: stats.gamma(alpha, scale=1 / beta),
+            "Beta": stats.beta,
+            "StudentT": stats.t,
+        }
+        return makers[self.kind](*self.numbers)
+
+    def drawn(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws from the prior."""
+        if not self.kind:
+            import pymc as pm
+
+            return pm.draw(self.dist(), count, random_seed=rng)
+        drawn = self._in_scipy().rvs(count, random_state=rng)
+        return expit(drawn) if self.kind == "LogitNormal" else drawn
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """The prior's, at some values."""
+        if not self.kind:
+            import pymc as pm
+
+            return pm.logp(self.dist(), values).eval()
+        if self.kind == "LogitNormal":
+            return self._in_scipy().logpdf(logit(values)) - np.log(values * (1 - values))
+        return self._in_scipy().logpdf(values)
+
+    @property
+    def is_known(self) -> bool:
+        """False for a prior of an unusual kind, once it has been saved and loaded."""
+        return bool(self.kind) or self.given is not True
 
 
 def variable_name(label: str) -> str:
@@ -143,7 +184,7 @@ class Priors:
 
         # A beta prior ends at 1, which a search on the log scale would meet as a wall.
         on_logs = [n for n in spec.coordinates.shapes if spec.family.record(n).link == "log"]
-        self.spec = spec.confined([name for name in on_logs if self.family[name].kind == "Beta"])
+        self.spec = spec.confined([name for name in on_logs if self.family[name].kind in OF_SHARES])
 
     def _unit(self, target: str) -> float:
         return self._size if target == TIME else 1.0
@@ -298,17 +339,7 @@ class Priors:
         """Draws of the free variables from the prior, as one chain."""
         values = {}
         for variable in self.scalars:
-            if variable.given is not None:
-                import pymc as pm
-
-                values[variable.name] = pm.draw(variable.dist(), count, random_seed=rng).reshape(
-                    1, count
-                )
-            elif variable.kind == "HalfNormal":
-                values[variable.name] = np.abs(rng.normal(0, variable.numbers[0], (1, count)))
-            else:
-                mean, sd = variable.numbers
-                values[variable.name] = rng.normal(mean, sd, (1, count))
+            values[variable.name] = variable.drawn(count, rng).reshape(1, count)
         for group in self.spec.design.groups:
             values[self.offset(group)] = rng.standard_normal((1, count, len(group.levels)))
         return values
