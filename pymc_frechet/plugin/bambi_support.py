@@ -20,12 +20,12 @@ from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.model.coordinates import SPREAD, Coordinates
 from pymc_frechet.model.priors import LOG_SPREAD
 from pymc_frechet.model.redundancy import hold_redundant
+from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.distribution_base import dist_of_logs
 from pymc_frechet.plugin.tensor_ops import TENSOR
 
 try:
     import bambi
-    from bambi.utils import response_evaluate_new_data
 except ModuleNotFoundError as error:
     if error.name != "bambi":
         raise
@@ -103,7 +103,7 @@ class LifetimeFamily(bambi.Family):
         """Each row's log-likelihood."""
         term, (law, coords) = self._response(model), self._law(model, posterior, kwargs)
         response = np.asarray(
-            term.data if data is None else response_evaluate_new_data(model, data)
+            term.data if data is None else bambi.utils.response_evaluate_new_data(model, data)
         )
         time, *rest = response.reshape(len(response), -1).T
         values = law.logpdf(time)
@@ -128,6 +128,7 @@ def bambi_family(family: str | Family) -> Any:
     further shapes, with the priors of `pf.sample`; redundant ones are held at 1. Bambi's default
     prior for the intercept is centred on a median of 1, so give one that suits your unit of time.
     """
+    compat.require_bambis_names()
     chosen = catalogue.family(family)
     if chosen.parts or chosen.real or chosen.knots:
         raise ValueError(f"Bambi takes plain laws of lifetimes; for {chosen.key}, use pf.sample.")

@@ -177,6 +177,26 @@ def pymc_dispatchers() -> SimpleNamespace:
     )
 
 
+def require_bambis_names() -> bool:
+    """Stop if Bambi has dropped a private name that our families use."""
+    import bambi
+
+    owners = {"_make_dist_kwargs_and_coords": bambi.Family}
+    owners["response_evaluate_new_data"] = getattr(bambi, "utils", None)
+    for name, owner in owners.items():
+        if not hasattr(owner, name):
+            raise ImportError(
+                f"pf.bambi_family needs Bambi's {name}, which Bambi {bambi.__version__} lacks. "
+                "Install 'bambi<0.22', or use pf.sample."
+            )
+    return True
+
+
+def knots_and_degree(spline: Any) -> tuple[np.ndarray, int]:
+    """Those of one of the formulae library's splines."""
+    return np.unique(spline._knots), spline._degree
+
+
 def numba_registration() -> Any:
     """The decorator by which PyTensor's Numba back end learns an operation; None if it has gone."""
     from pytensor.link.numba.dispatch import basic

@@ -10,6 +10,7 @@ PRIVATE = {
     "PyMC's dispatchers": compat.pymc_dispatchers,
     "PyTensor's registration for Numba": compat.numba_registration,
     "nutpie's compiled model": lambda: compat.nutpie_model(None, None, np.zeros(1), 1, None),
+    "Bambi's helpers": compat.require_bambis_names,
     "ArviZ's smoothing": lambda: compat.smoothed_log_weights(
         np.log(np.linspace([1], [2], 99).T), 1
     ),
@@ -37,3 +38,9 @@ def test_without_nutpies_private_entry_the_posterior_is_the_same(monkeypatch):
 def test_the_standard_error_of_an_elpd_is_arvizs():
     post = pf.sample([1.0, 2.5, 3.0, 4.5, 9.0, 2.2], "exponential")
     assert post.loo().se == pytest.approx(compat.arviz().loo(post.idata).se, rel=0.02)
+
+
+def test_a_bambi_without_its_private_names_is_refused_plainly(monkeypatch):
+    monkeypatch.delattr("bambi.utils.response_evaluate_new_data")
+    with pytest.raises(ImportError, match=r"bambi<0\.22"):
+        pf.bambi_family("weibull")
