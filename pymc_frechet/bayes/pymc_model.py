@@ -1,6 +1,8 @@
 """`pf.build_model`: the model as plain PyMC."""
 
 from collections.abc import Mapping
+from functools import partial, reduce
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,8 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pytensor import ifelse
+from pytensor.raise_op import Assert
 
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.data.given import Data
@@ -19,6 +23,7 @@ from pymc_frechet.model.priors import Priors, Variable, variable_name
 from pymc_frechet.plugin.distribution_base import dist_of_logs
 from pymc_frechet.plugin.observe import observe_lifetimes
 from pymc_frechet.plugin.tensor_ops import TENSOR
+from pymc_frechet.plugin.terms import columns_in_graph
 
 
 def build_model(
@@ -116,28 +121,60 @@ def _term_columns(design: Design, rows: Rows) -> dict[str, np.ndarray]:
 
 def _add_variable(model: pm.Model, variable: Variable) -> None:
     # A copy, so that one prior can serve several parameters and models.
-    model.register_rv(change_dist_size(variable.dist(), ()), variable.name)
+    dist = change_dist_size(variable.dist(), ())
+    if variable.kind == "LogitNormal":  # PyMC gives it no transform, and NUTS would meet its ends.
+        model.register_rv(dist, variable.name, transform=pm.distributions.transforms.logodds)
+    else:
+        model.register_rv(dist, variable.name)
+
+
+def _is_as_built(variable: Any) -> Any:
+    built = variable.get_value()
+    same = pt.eq(variable[np.arange(len(built)) % variable.shape[0]], built)
+    return pt.eq(variable.shape[0], len(built)) & pt.all(same)
+
+
+def _term_graphs(model: pm.Model, design: Design) -> dict[str, Any]:
+    """Each term's column: its own `pm.Data` if that has been set, and else its covariates' graph.
+
+    A copy of the model, as from `pm.do`, is a plain one, whose `set_data` sets nothing further.
+    """
+    variables = {column: model[_covariate_name(design, column)] for column in design.covariates}
+    in_graph = partial(
+        columns_in_graph, seen=design.seen, variables=variables, levels=partial(_levels, design)
+    )
+    fixed = [column for columns in design.fixed for column in in_graph(columns)]
+    sources = np.arange(len(fixed))[design.sources]
+    names = map(_data_name, design.names, design.column_targets)
+    made = {name: fixed[source] for name, source in zip(names, sources, strict=True)}
+    for group in design.groups:
+        if group.slope:
+            made.setdefault(_slope_name(group), in_graph(group.slope[0])[group.slope[1]])
+    found: dict[str, Any] = {}
+    for name in sorted(made, key=lambda name: name.count(":")):
+        own, factors = model[name], [f"{p}_data" for p in name.removesuffix("_data").split(":")]
+        graph = reduce(mul, map(found.get, factors)) if set(factors) <= set(found) else made[name]
+        if own in variables.values():
+            found[name] = own
+        elif graph is None:
+            unchanged = pt.all([_is_as_built(each) for each in variables.values()])
+            complaint = (
+                f"In a copy of this model, {name} does not follow its covariates: set it too."
+            )
+            found[name] = Assert(complaint)(own, unchanged | ~_is_as_built(own))
+        else:
+            found[name] = ifelse(_is_as_built(own), graph.astype(own.dtype), own)
+    return found
 
 
 def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
     """Each linear predictor, from columns and group indices that are `pm.Data`."""
     spec, design = priors.spec, priors.spec.design
-
     for name, values in _term_columns(design, design.rows).items():
         pm.Data(name, np.array(values), dims="row")
-    found = {}
-    if design.names:
-        columns = [model[name] for name in map(_data_name, design.names, design.column_targets)]
-        standard = (pt.stack(columns, axis=1) - spec.column_centre) / design.deviation
-        found = spec.predictors(slopes, standard)
     for t, group in enumerate(design.groups):
-        index = variable_name(f"{group.factor_name}_index")
-        if index not in model:
+        if (index := variable_name(f"{group.factor_name}_index")) not in model:
             pm.Data(index, np.array(design.rows.group_codes[:, t]), dims="row")
-        effect = model[variable_name(group.name)][model[index]]
-        if group.slope:
-            effect = effect * (model[_slope_name(group)] - group.centre)
-        found[group.target] = found.get(group.target, 0.0) + effect
     # These have no dimension, as whoever sets the terms' own columns may leave them as they are.
     for column in design.covariates:
         name, values = _covariate_name(design, column), design.seen[column]
@@ -145,6 +182,18 @@ def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
             pm.Data(name, _levels(design, column).get_indexer(values))
         elif name not in model:
             pm.Data(name, values.to_numpy())
+    terms = _term_graphs(model, design) if design.formula else {}
+    found = {}
+    if design.names:
+        columns = [terms[name] for name in map(_data_name, design.names, design.column_targets)]
+        standard = (pt.stack(columns, axis=1) - spec.column_centre) / design.deviation
+        found = spec.predictors(slopes, standard)
+    for group in design.groups:
+        index = model[variable_name(f"{group.factor_name}_index")]
+        effect = model[variable_name(group.name)][index]
+        if group.slope:
+            effect = effect * (terms[_slope_name(group)] - group.centre)
+        found[group.target] = found.get(group.target, 0.0) + effect
     return found
 
 

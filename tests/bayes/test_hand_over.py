@@ -12,9 +12,10 @@ import pytest
 from scipy import stats
 
 import pymc_frechet as pf
+from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.plugin import compat
 from tests.bayes.graphs import PLAIN
-from tests.support import load, mixed_sample, slow_but
+from tests.support import expanded, load, mixed_sample, slow_but
 
 az = compat.arviz()
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -176,3 +177,61 @@ def test_draws_after_a_very_late_entry_are_finite_and_right(name):
     drawn = pm.draw(life, random_seed=2)
     # Beyond 70, the cumulative hazard that is left is a unit exponential.
     assert stats.kstest((drawn / 10) ** 2 - 49, "expon").pvalue > 0.01
+
+
+def test_idata_holds_the_prior_as_pymc_has_it():
+    given = {"power": pm.Truncated.dist(pm.LogNormal.dist(0, 2), upper=9), "x": pm.StudentT.dist(4)}
+    assert (
+        "power ~ TruncatedLogNormal(0, 2, -inf, 9) (given)"
+        in specify(mixed_sample(), "weibull", "x", given, None).describe()
+    )
+    given["power"] = pm.Gamma.dist(4, 2)
+    post = pf.sample(mixed_sample(), "weibull", "x + (1 | g)", given, draws=100, chains=2)
+    ours, prior = (compat.group_of(post.idata, name) for name in ("log_prior", "prior"))
+    for variable in post.model.free_RVs:
+        values = compat.group_of(post.idata, "posterior")[variable.name].values[0, 0]
+        assert ours[variable.name].values[0, 0] == pytest.approx(pm.logp(variable, values).eval())
+    assert stats.kstest(prior["power"].values.ravel(), stats.gamma(4, scale=0.5).cdf).pvalue > 0.01
+    if hasattr(az, "psense_summary"):
+        assert az.psense_summary(post.idata, var_names=["power"]).loc["power", "prior"] > 0
+        az.plot_prior_posterior(post.idata, var_names=["power", "x"])
+
+
+def test_the_prior_is_checked_before_any_sampling():
+    model = pf.build_model("part_cracks", "weibull")
+    assert "Prior" in pf.plots.predictive_check(model).get_title("left")
+    fans = pf.build_model(expanded(pf.load_dataset("generator_fans")), "weibull")
+    prior = pm.sample_prior_predictive(40, fans, random_seed=1)
+    assert len(pf.plots.predictive_check(prior).lines) > 10
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "log(a) * site",
+        "bs(a, df=5) + poly(b, 2) + I(b > 2) + site",
+        "scale(arrhenius(a)):C(site) + center(b) + I(1 / (a + b))",
+        ["sqrt(a) + (log(b) | site)", "spread ~ log(a)"],
+    ],
+    ids=str,
+)
+def test_a_copied_model_follows_new_covariates(formula):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(1, 3, (60, 3)), columns=["time", "a", "b"])
+    frame["site"] = rng.choice(list("xyz"), 60)
+    model = pf.build_model(frame, "weibull", formula)
+    point = {each.name: rng.uniform(0.2, 0.6, each.shape.eval()) for each in model.free_RVs}
+    new = {
+        "a_data": frame["a"].values[::-1] * 0.99 + 0.02,
+        "site_index": rng.integers(3, size=60, dtype=np.int32),
+    }
+
+    def loglik(model):
+        logp = pm.logp(model["time"], frame["time"].values)
+        return logp.eval({model[k]: v for k, v in point.items()}, mode=compat.plain_mode())
+
+    copy, before, done = model.copy(), loglik(model), pm.do(model, new)
+    for each in (model, copy):  # The first evaluates its terms again with pandas.
+        pm.set_data(new, each)
+    assert not np.allclose(loglik(model), before)
+    np.testing.assert_allclose([loglik(copy), loglik(done)], [loglik(model)] * 2, rtol=1e-8)

@@ -46,8 +46,6 @@ def no_compiler():
                 "competing(defective(weibull), defective(weibull))",
                 "mixture(defective(weibull), frechet)",
                 "defective(mixture(weibull, weibull))",
-                "defective(threshold(lognormal))",
-                "threshold(defective(weibull))",
                 "marshall_olkin(defective(weibull))",
                 "varying_spread(weibull)",
                 "varying_fraction(weibull)",
@@ -55,6 +53,8 @@ def no_compiler():
                 "flexible",
             )
         ),
+        pytest.param("defective(threshold(lognormal))", None, None, marks=pytest.mark.slow),
+        pytest.param("threshold(defective(weibull))", None, None, marks=pytest.mark.slow),
         ("ipl", "x", None),
         ("xgfr", "x", {"scale": 2}),
         ("frechet", "(1 | g)", {"power": 2}),
@@ -80,6 +80,8 @@ def test_the_compiled_density_is_that_of_the_pymc_model(key, formula, fixed):
             )
         ),
         ("defective(weibull)", {"fraction": pm.Beta.dist(2, 3)}),
+        ("defective(weibull)", {"fraction": pm.LogitNormal.dist(-1, 2)}),
+        ("weibull", {"power": pm.Exponential.dist(0.5), "1|g_sigma": pm.HalfCauchy.dist(2)}),
         ("gumbel", {"loc": pm.Normal.dist(3, 2), "scale": pm.HalfNormal.dist(4)}),
     ],
 )

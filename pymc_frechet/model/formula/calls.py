@@ -6,7 +6,7 @@ node, so nothing but that arithmetic and the listed functions can run.
 
 import ast
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -31,9 +31,14 @@ def arrhenius(temperature: Any, unit: str = "C") -> Any:
     """1 / (kT), in 1/eV: its coefficient is the activation energy."""
     if str(unit).upper() not in _TO_KELVIN:
         raise DataError(f'The unit of arrhenius() is "C", "K" or "F", not {unit!r}.')
-    degree, below_zero = _TO_KELVIN[unit.upper()]
-    if np.any(temperature <= -below_zero):
+    if np.any(temperature <= -_TO_KELVIN[unit.upper()][1]):
         raise DataError(f"arrhenius() got a temperature below absolute zero, in degrees {unit}.")
+    return per_kt(temperature, unit)
+
+
+def per_kt(temperature: Any, unit: str = "C") -> Any:
+    """The same with no checks, for tensors too."""
+    degree, below_zero = _TO_KELVIN[unit.upper()]
     return _KELVIN_PER_ELECTRONVOLT / (degree * (temperature + below_zero))
 
 
@@ -54,10 +59,10 @@ def _require_celsius(column: str, values: Any) -> None:
 FUNCTIONS = {"arrhenius": arrhenius} | {
     name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
 }
-_CATEGORICAL = ("C", "T", "S")
+CATEGORICAL = ("C", "T", "S")
 _LEARNING = ("center", "scale", "poly", "bs")
-_ALLOWED = (*FUNCTIONS, *_CATEGORICAL, "I", *_LEARNING)
-_ARITHMETIC: dict[type, Any] = {
+_ALLOWED = (*FUNCTIONS, *CATEGORICAL, "I", *_LEARNING)
+ARITHMETIC: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -119,7 +124,7 @@ class Call:
         """Each column that it reads, and whether as labels."""
         nodes = list(ast.walk(self.tree))
         for node in nodes:
-            if not isinstance(node, (*_NODES, *_ARITHMETIC, *_COMPARISONS)):
+            if not isinstance(node, (*_NODES, *ARITHMETIC, *_COMPARISONS)):
                 raise SyntaxError("a call may hold only columns, numbers, arithmetic and functions")
         calls = [node for node in nodes if isinstance(node, ast.Call)]
         for call in calls:
@@ -128,7 +133,7 @@ class Call:
                     f"In the formula: {unknown('function', ast.unparse(call.func), _ALLOWED)}"
                 )
         labels = [
-            arg for call in calls if ast.unparse(call.func) in _CATEGORICAL for arg in call.args
+            arg for call in calls if ast.unparse(call.func) in CATEGORICAL for arg in call.args
         ]
         self._names = [
             n for n in nodes if isinstance(n, ast.Name) and all(n is not c.func for c in calls)
@@ -142,27 +147,32 @@ class Call:
 
     def __call__(self, *inputs: Any) -> Any:
         """The call's value."""
-        return self._value(self.tree, dict(zip(self._names, inputs, strict=True)))
+        return self.value(self.tree, self.bound(inputs))
 
-    def _value(self, node: Any, inputs: Mapping[Any, Any]) -> Any:
+    def bound(self, inputs: Sequence[Any]) -> dict[Any, Any]:
+        """Its inputs, by the nodes that name them."""
+        return dict(zip(self._names, inputs, strict=True))
+
+    def value(self, node: Any, inputs: Mapping[Any, Any]) -> Any:
+        """The value of one of its nodes."""
         if isinstance(node, ast.Constant):
             return node.value
         if isinstance(node, ast.Name):
             return inputs[node]
         if isinstance(node, ast.Call):
-            args = [self._value(arg, inputs) for arg in node.args]
-            options = {str(word.arg): self._value(word.value, inputs) for word in node.keywords}
+            args = [self.value(arg, inputs) for arg in node.args]
+            options = {str(word.arg): self.value(word.value, inputs) for word in node.keywords}
             if ast.unparse(node.func) == "arrhenius" and len(args) + len(options) == 1:
                 self._check_unit(node, args[0])
-            return self._function(node)(*args, **options)
+            return self.function(node)(*args, **options)
         if isinstance(node, ast.Compare):
-            sides = [self._value(side, inputs) for side in (node.left, *node.comparators)]
+            sides = [self.value(side, inputs) for side in (node.left, *node.comparators)]
             holds = True
             for sign, left, right in zip(node.ops, sides, sides[1:], strict=False):
                 holds = _COMPARISONS[type(sign)](left, right) & holds
             return holds
         operands = [node.operand] if isinstance(node, ast.UnaryOp) else [node.left, node.right]
-        return _ARITHMETIC[type(node.op)](*(_as_number(self._value(o, inputs)) for o in operands))
+        return ARITHMETIC[type(node.op)](*(_as_number(self.value(o, inputs)) for o in operands))
 
     def _check_unit(self, node: ast.Call, values: Any) -> None:
         """On the first data only, and not where the call itself converts the column."""
@@ -170,7 +180,8 @@ class Call:
             _require_celsius(self.inputs[self._names.index(node.args[0])][0], values)
         self._learnt[node.col_offset] = None
 
-    def _function(self, node: ast.Call) -> Any:
+    def function(self, node: ast.Call) -> Any:
+        """What a node calls."""
         from formulae.transforms import TRANSFORMS
 
         name = ast.unparse(node.func)
@@ -178,9 +189,7 @@ class Call:
             return lambda x, *more, **options: _applied(name, x, more, options)
         if name in _LEARNING:
             return self._learnt.setdefault(node.col_offset, TRANSFORMS[name]())
-        return (
-            partial(_in_own_order, TRANSFORMS[name]) if name in _CATEGORICAL else TRANSFORMS[name]
-        )
+        return partial(_in_own_order, TRANSFORMS[name]) if name in CATEGORICAL else TRANSFORMS[name]
 
     @property
     def only_labels(self) -> bool:

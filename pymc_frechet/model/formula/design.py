@@ -25,7 +25,7 @@ Reader: TypeAlias = Callable[[str, bool], pd.Series]
 _ROWS_OF_A_STATION = 5
 
 
-class _Columns:
+class Columns:
     """The columns of some common terms, less the intercept, on this or on new data."""
 
     def __init__(self, side: RightSide, terms: list[Any], read: Reader, intercept: bool) -> None:
@@ -40,12 +40,14 @@ class _Columns:
             if name in side.inputs
         }
         self.names: list[str] = []
+        self.calls, self.terms = side.calls, list[Any]()
         if terms:
             # The library lets terms share their parts, and then codes each part in only one way.
             model = Model(*([Intercept()] if intercept else []), *map(copy.deepcopy, terms))
             self._common = DesignMatrices(
                 model, self._frame(read), Environment([side.calls])
             ).common
+            self.terms = list(self._common.terms.values())[int(intercept) :]
             names = self._common.as_dataframe().columns[int(intercept) :]
             self.names = list(map(side.label, names))
 
@@ -53,6 +55,7 @@ class _Columns:
         return pd.DataFrame({name: read(*source) for name, source in self.inputs.items()})
 
     def on(self, read: Reader, length: int) -> np.ndarray:
+        """The columns of some rows."""
         if not self.names:
             return np.empty((length, 0))
         matrix = np.asarray(self._common.evaluate_new_data(self._frame(read)).design_matrix, float)
@@ -97,7 +100,7 @@ class GroupTerm:
     by: _Factor
     levels: pd.Index
     target: str
-    slope: tuple[_Columns, int] | None = None
+    slope: tuple[Columns, int] | None = None
     centre: float = 0.0
     size: float = 1.0
 
@@ -149,7 +152,7 @@ def _group_terms(
         other.expr.name == "Intercept" and other.factor.name == term.factor.name
         for other in side.model.group_terms
     )
-    columns, terms = _Columns(side, [term.expr], read, beside_intercept), []
+    columns, terms = Columns(side, [term.expr], read, beside_intercept), []
     for j, values in enumerate(columns.on(read, len(count)).T):
         mean, deviation = _mean_and_deviation(values, count)
         centre = float(mean) if beside_intercept else 0.0
@@ -242,7 +245,7 @@ class Design:
         return design
 
     def _build(self, data: Lifetimes, formula: Formula) -> None:
-        self._fixed: list[_Columns] = []
+        self.fixed: list[Columns] = []
         self._count = data.count
 
         def read(column: str, is_label: bool) -> pd.Series:
@@ -268,7 +271,7 @@ class Design:
         self.columns = list(dict.fromkeys(named))
         slopes = [group.slope[0] for group in self.groups if group.slope]
         self._needed = dict(
-            source for each in (*self._fixed, *slopes) for source in each.inputs.values()
+            source for each in (*self.fixed, *slopes) for source in each.inputs.values()
         )
         self.covariates = [column for column in self.columns if column in self._needed]
         self._require_finite(self.rows, data.locate)
@@ -282,8 +285,8 @@ class Design:
             raise DataError(
                 "A formula cannot drop the intercept: it is one of the family's parameters."
             )
-        columns = _Columns(side, common, read, intercept=True)
-        self._fixed.append(columns)
+        columns = Columns(side, common, read, intercept=True)
+        self.fixed.append(columns)
         self.targets.append(target)
         self.names += [_prefixed(target, name) for name in columns.names]
         self.column_targets += [target] * len(columns.names)
@@ -300,7 +303,7 @@ class Design:
             labels = group.by.labels(read_group or read).map(str)
             known = group.levels.map(str).get_indexer(labels)
             codes[:, t] = np.where(known >= 0, known, -1 - pd.factorize(labels)[0])
-        return Rows(np.hstack([columns.on(read, length) for columns in self._fixed]), values, codes)
+        return Rows(np.hstack([columns.on(read, length) for columns in self.fixed]), values, codes)
 
     def _require_finite(self, rows: Rows, locate: Any) -> None:
         bad = np.argwhere(~np.isfinite(np.hstack(rows[:2])))
