@@ -70,13 +70,20 @@ SOURCES = {
     "fits": lambda data, key, formula: pf.compare(data, [key, _rival(key)], formula, bayes=False),
     "posteriors": lambda data, key, formula: pf.compare(data, [key, _rival(key)], formula, **QUICK),
     "drifting": lambda data, key, formula: pf.compare(data, None, formula, bayes=False),
+    "own": lambda data, key, formula: _own(data, key, formula),
+    "average": lambda data, key, formula: pf.average(
+        {"own": _own(data, key, formula), "ours": pf.sample(data, _rival(key), formula, **QUICK)}
+    ),
     "modes": lambda data, key, formula: pf.compare(data, key, formula, mode="mode", **QUICK),
 }
+COLUMNS = {"formula": ["load"], "group": ["lot"], "fleet": ["lot"]}
 CLASSICAL = ("fit", "fits", "drifting")
 # What cannot go together, with words of the refusal.
 STOPS = {
     ("late", "minima"): "no entry",
     **{(source, trait): "sampl" for source in CLASSICAL for trait in ("group", "fleet")},
+    **{(source, "dead"): "dead on arrival" for source in ("own", "average")},
+    **{(source, "minima"): "sign of minima" for source in ("own", "average")},
     ("modes", "maxima"): "need lifetimes",
     ("modes", "minima"): "need lifetimes",
     ("modes", "inspected", "group"): "fitted together",
@@ -87,6 +94,11 @@ NO_SUCH_DATA = [("maxima", "minima"), ("group", "fleet"), ("dead", "maxima"), ("
 
 def _rival(key):
     return {"weibull": "lognormal", "gumbel": "gev"}[key]
+
+
+def _own(data, key, formula):
+    post = pf.sample(data, key, formula, **QUICK)
+    return pf.from_pymc(post.model, post.idata)
 
 
 def rows_with(traits):
@@ -173,12 +185,15 @@ def check_the_predictions(result, at):
     assert older.min() > 6 and np.minimum(older, 14).mean() - 6 == pytest.approx(area, rel=0.15)
 
 
-def check_the_forecast(result):
+def check_the_forecast(result, traits):
     data = result.data
     if data.maxima or not data.running.any():
         return
     running = data.to_frame()[data.running]
-    expected, columns = 0.0, ["lower", *result.design.columns]
+    expected, columns = (
+        0.0,
+        ["lower", *(name for trait in traits for name in COLUMNS.get(trait, ()))],
+    )
     for _, count in running.groupby(columns)["count"].sum().reset_index().iterrows():
         at = count[columns[1:]].to_dict()
         now, later = result.survival(count["lower"] + np.array([0, 2]), at)["estimate"]
@@ -193,7 +208,8 @@ def check_the_copies(result, at, folder):
     plain = json.loads(json.dumps(headline(result, Asked(at or None)).plain_tables()))
     np.testing.assert_allclose([row["estimate"] for row in plain["quantile"]], expected["estimate"])
     result.save(folder)
-    for copy in (pf.load(folder), pickle.loads(pickle.dumps(result))):
+    model = getattr(getattr(result, "members", {}).get("own", result), "model", None)
+    for copy in (pf.load(folder, model=model), pickle.loads(pickle.dumps(result))):
         pd.testing.assert_frame_equal(copy.quantile([0.1, 0.5], at), expected)
 
 
@@ -202,7 +218,7 @@ def check_the_tails(result, at):
         if result.table.loc[key, "support"] > 0.1:
             own = (
                 member.population()
-                if "lot" in result.design.columns and "lot" not in at
+                if "lot" in result.design.factors and "lot" not in at
                 else member
             )
             lives = own.quantile([0.01, 0.1, 0.5, 0.9, 0.99], at)["estimate"]
@@ -227,7 +243,7 @@ def test_the_answers_agree(source, traits, tmp_path):
     at = {name: value for trait in traits for name, value in TRAITS[trait][3].items()}
     check_the_curves(result, at)
     check_the_predictions(result, at)
-    check_the_forecast(result)
+    check_the_forecast(result, traits)
     check_the_copies(result, at, tmp_path)
     if hasattr(result, "tails"):
         check_the_tails(result, at)

@@ -1,7 +1,8 @@
 """What a result is made of. Questions, plots, the page and saving read this, and not its class."""
 
+import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -44,6 +45,13 @@ def parts_of(result: Any) -> Parts:
             "model of your own, pass pf.from_pymc(model, idata)."
         )
     return result._parts  # noqa: SLF001
+
+
+def with_predictive(result: Any, **changes: Any) -> Any:
+    """A copy of a result, whose predictive law has other wrappers or fewer draws."""
+    other, parts = copy.copy(result), parts_of(result)
+    other._parts = replace(parts, predictive=parts.predictive.but(**changes))  # noqa: SLF001
+    return other
 
 
 def predictive_of(result: Any) -> Predictive:

@@ -1,6 +1,5 @@
 """The questions that an engineer asks of a fit, a posterior or a comparison."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 from pymc_frechet.answers import bounds
 from pymc_frechet.answers.forecast import failures_to_come, has_only_a_bound
 from pymc_frechet.answers.limits import NO_DRAWS
-from pymc_frechet.answers.parts import Parts
+from pymc_frechet.answers.parts import Parts, with_predictive
 from pymc_frechet.answers.question import (
     Question,
     central_limits,
@@ -433,10 +432,7 @@ class Questions:
             One of the same class.
         """
         self.design.require_population()
-        fleet = copy.copy(self)
-        predictive = self._predictive.but(over_groups=bool(self.design.factors))
-        fleet._parts = replace(self._parts, predictive=predictive)  # noqa: SLF001
-        return fleet
+        return with_predictive(self, over_groups=bool(self.design.factors))
 
     @quietly
     def groups(

@@ -31,11 +31,16 @@ def unit_groups(
 ) -> dict[str, xr.Dataset]:
     """The groups that describe the data: along "row", an entry for each unit."""
     data, fixed, predictive = predictive.data, draws.spec.fixed, predictive.but(over_groups=False)
+    lacking = {"model_lacks": "the units that were dead on arrival"} if predictive.arrival else {}
+    if predictive.is_reflected:
+        lacking = {"model_lacks": "the sign of minima"}
     if is_too_large(draws):
         rows = np.arange(len(data))
         known = _constants(data, rows) | {"count": ("row", data.count)}
         return {
-            "constant_data": xr.Dataset(known | fixed, {"row": rows}, {"note": sentence(TOO_LARGE)})
+            "constant_data": xr.Dataset(
+                known | fixed, {"row": rows}, lacking | {"note": sentence(TOO_LARGE)}
+            )
         }
 
     rows, rng = np.arange(len(data)).repeat(data.count), np.random.default_rng(predictive.seed)
@@ -57,4 +62,4 @@ def unit_groups(
         observed = xr.Dataset({"time": ("row", data.time[rows])}, units)
         is_censored = data.running[rows].any()
         groups["observed_data"] = compat.marked_censored(observed) if is_censored else observed
-    return groups | {"constant_data": xr.Dataset(known | fixed, units)}
+    return groups | {"constant_data": xr.Dataset(known | fixed, units, lacking)}

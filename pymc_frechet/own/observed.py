@@ -123,6 +123,11 @@ def _shapes(model: pm.Model) -> dict[str, Any]:
 
 
 def _require_the_same_data(model: pm.Model, idata: Any) -> None:
+    if kind := _group(idata, "constant_data").attrs.get("model_lacks"):
+        raise ValueError(
+            f"The pm.Model of a formula does not know of {kind}, so its answers would be wrong. "
+            "Ask the posterior itself."
+        )
     known = {each.name: each.get_value() for each in model.data_vars if hasattr(each, "get_value")}
     for name, kept in _group(idata, "constant_data").items():
         if name in known and not np.array_equal(kept.values.ravel(), np.ravel(known[name]), True):

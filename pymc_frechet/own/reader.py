@@ -161,8 +161,9 @@ class Reader:
         """Read one case. What it does not know of, or leaves empty, stays open."""
         seen, chosen = self.data.covariates, self.data.count > 0
         data, new, pinned = {}, {}, []
-        for name, value in asked[asked.index.isin(seen.columns)].dropna().items():
-            name = str(name)
+        given = asked[asked.index.isin(seen.columns)].dropna()
+        for name in sorted(given.index, key=lambda name: name not in self.effects):
+            value = given[name]
             pinned += [g for g in self.effects if self._names_a_group(name, g)]
             if name in self.settable:
                 data[name] = self._filled(name, value)
@@ -171,7 +172,11 @@ class Reader:
             if not matches.any() and name in self.effects:
                 warnings.warn(NewGroupWarning(name, value), stacklevel=2)
                 new[name] = str(value)
-            elif not (chosen := chosen & matches).any():
+            elif (chosen & matches).any():
+                chosen = chosen & matches
+            elif twins := [d for d in self.settable if np.array_equal(seen[d], seen[name])]:
+                data |= {twin: self._filled(twin, value) for twin in twins}
+            else:
                 raise DataError(
                     f"In {AT}: no row has {name} = {value} beside the other values. To ask about a "
                     f"new value, the model needs a pm.Data named {name!r}, of which each row's law "

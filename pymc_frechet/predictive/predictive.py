@@ -4,6 +4,7 @@ Draws come from a source. Each is then wrapped, in this order: over all the grou
 with a dead share, and reflected. This is the only place where any of those is applied.
 """
 
+import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,6 +40,7 @@ class Predictive:
     drifts: bool = False
     arrival: Arrival | None = None
     is_reflected: bool = False
+    most_draws: int = sys.maxsize
     is_informed: bool = False
     """Whether the user's own priors may settle what the data leave open."""
 
@@ -62,7 +64,7 @@ class Predictive:
         """Up to so many draws of equal weight, [draw, row], in one piece for each model."""
         seed = self.seed if seed is None else seed
         for_drift, for_share = (np.random.default_rng([seed, stream]) for stream in (1, 2))
-        most = min(most, _MOST_DRAWS_OF_A_FLEET) if self.over_groups else most
+        most = min(most, _MOST_DRAWS_OF_A_FLEET if self.over_groups else most, self.most_draws)
         laws = []
         for piece in self.source.pieces(most):
             law = piece.population_law(rows, seed) if self.over_groups else piece.law(rows, seed)

@@ -71,7 +71,8 @@ def groups(
     cases = result.design.by_level(data, column, at)
     order = np.argsort(-kind.worse_side * pooled["estimate"].to_numpy())
     named = order[:: 1 + len(order) // _MOST_GROUPS_NAMED]
-    codes = result.design.grouping(data, str(cases.index.name))[0]
+    codes, levels = result.design.grouping(data, str(cases.index.name))
+    codes = cases.index.get_indexer(levels)[codes]
     model = predictive_of(parts_of(result).leading)
     unpooled = pd.DataFrame(np.nan, cases.index, ["estimate", "lower", "upper"])
     for j in named:

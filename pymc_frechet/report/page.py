@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from pymc_frechet.answers.facts import OF_THE_DATA
 from pymc_frechet.answers.headline import Asked, Headline, headline
-from pymc_frechet.answers.parts import parts_of, predictive_of
+from pymc_frechet.answers.parts import parts_of, predictive_of, with_predictive
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.average import Averaged
 from pymc_frechet.comparison.comparison import TAIL_SHARES, Comparison
@@ -37,6 +37,7 @@ from pymc_frechet.wording.cautions import sentences
 _MOST_UNITS_TESTED = 2000
 _MOST_LEVELS_ON_PAPER = 6
 _MOST_GROUPS_LISTED = 10
+_DRAWS_FOR_PICTURES = 600
 _FIRST_CAPTIONS = {
     False: "The curves should follow the data's steps. The band is the answer's.",
     True: "The band is the answer's. Beyond the last point, only the families speak.",
@@ -216,6 +217,8 @@ def _python_call(result: Comparison, mode: str | None = None) -> str:
 
 def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     case, level, maxima = found.case, found.asked.level, result.data.maxima
+    if result.design.averaged(case) is not None:  # Each draw is then a sum over dozens of laws.
+        result = with_predictive(result, most_draws=_DRAWS_FOR_PICTURES)
     label = partial(_page_label, result)
     ranking = result.table.rename(index=label)
     if not result.fits:

@@ -31,10 +31,11 @@ def test_the_table_is_arvizs_and_the_answer_pools_by_support(members):
     assert result.table.index[-1] == "pooled" and result.table.loc["pooled", "support"] == 0
     at = {"load": DATA.covariates["load"][0], "lot": DATA.covariates["lot"][0]}
     each = {
-        name: members[name].survival(20, at, summary=False).mean() for name in ("mine", "weibull")
+        name: members[name].survival(20, at, summary=False).values.mean()
+        for name in ("mine", "weibull")
     }
     pooled = sum(result.table.loc[name, "support"] * value for name, value in each.items())
-    assert result.survival(20, at, summary=False).mean() == pytest.approx(pooled, abs=1e-3)
+    assert result.survival(20, at, summary=False).values.mean() == pytest.approx(pooled, abs=1e-3)
     assert result.check()["p_value"].min() > 0.003 and result.predict(at).shape == (4000, 1)
 
 

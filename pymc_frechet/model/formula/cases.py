@@ -140,4 +140,13 @@ class OpenDesign(Design):
             raise ValueError(f"{_NO_GROUPING} Or name any column.")
         column = column or next(iter(self._factors))
         levels = self.grouping(data, column)[1]
-        return self.case(at).iloc[[0] * len(levels)].assign(**{column: levels}).set_axis(levels)
+        cases = self.case(at).iloc[[0] * len(levels)].assign(**{column: levels}).set_axis(levels)
+        refusals = {}
+        for j in range(len(cases)):
+            try:
+                self.averaged(cases.iloc[[j]])
+            except DataError as error:  # No row of this level has the values that `at` picks.
+                refusals[levels[j]] = error
+        if len(refusals) == len(cases):
+            raise refusals[levels[0]]
+        return cases.drop(index=list(refusals))
