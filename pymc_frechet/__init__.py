@@ -28,6 +28,7 @@ from pymc_frechet.families.properties.relations import stochastic_order, stress_
 from pymc_frechet.reading.source import read_lifetimes
 from pymc_frechet.simulation.run_study import simulate
 from pymc_frechet.simulation.study import Study
+from pymc_frechet.threads import alone
 from pymc_frechet.version import __version__
 from pymc_frechet.wording.cautions import Caution
 
@@ -168,6 +169,7 @@ _LAZY_MODULES = {
 
 if not TYPE_CHECKING:  # Hidden, so that a type checker still reports a misspelt name.
 
+    @alone  # Two threads that import the same circle of modules can each get half of it.
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

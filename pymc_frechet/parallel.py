@@ -1,6 +1,7 @@
 """Many tasks on any executor, in order, with their progress shown."""
 
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -50,6 +51,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     """Show progress on standard error; call what this gives after each step."""
     mode = _progress_mode.get()
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    watched = watched and threading.current_thread() is threading.main_thread()  # One bar at most.
     with progress_mode("off"):  # Work within this work stays silent.
         if mode != "off" and watched and total > 1:
             from rich.console import Console

@@ -13,7 +13,7 @@ from tests.support import ROOT
 PACKAGE = ROOT / "pymc_frechet"
 # From the bottom up. A module belongs to the longest name that it begins with.
 LAYERS = [
-    {"advice", "errors", "version"},
+    {"advice", "errors", "threads", "version"},
     {"parallel", "text"},
     {"families.ops", "families.logs", "families.parameter", "families.standard"},
     {"families.definition", "families.formulas"},
@@ -106,7 +106,7 @@ def test_the_wording_knows_no_engine():
 def test_the_kernels_know_only_arithmetic():
     known = {target for module, target, _ in imports() if module.startswith("kernels")}
     outside = {module for module in known if not module.startswith("kernels")}
-    assert outside <= {"families.ops", "families.formulas.incomplete"}
+    assert outside <= {"threads", "families.ops", "families.formulas.incomplete"}
 
 
 def test_private_names_of_other_packages_are_imported_in_one_place():

@@ -41,9 +41,7 @@ class Chains(NamedTuple):
 
 def run_nutpie(model: Any, settings: Settings) -> tuple[dict[str, np.ndarray], xr.Dataset]:
     """Each variable's draws, and the sampler's statistics."""
-    import nutpie
-
-    sampler = nutpie.sample(
+    sampler = compat.nutpie().sample(
         model,
         draws=settings.draws * settings.thin,
         tune=settings.tune,

@@ -1,6 +1,5 @@
 """Whether the chains can be trusted, and whether the data or the prior are speaking."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.search.status import thinness, too_thin
 from pymc_frechet.plugin import compat
+from pymc_frechet.threads import warnings_as
 from pymc_frechet.wording.cautions import sentences
 
 _MOST_R_HAT = 1.01
@@ -27,7 +27,7 @@ def stacked(values: Mapping[str, np.ndarray]) -> np.ndarray:
 def chain_statistic(array: np.ndarray, function: str, method: str) -> np.ndarray:
     """ArviZ's `rhat` or `ess` of each element of [chain, draw, element]."""
     dataset = xr.Dataset({"x": (("chain", "draw", "element"), array)})
-    with warnings.catch_warnings(action="ignore"):
+    with warnings_as("ignore"):
         if array.shape[1] < 4 or (function == "rhat" and len(array) < 2):
             return np.full(array.shape[2], np.nan)
         return getattr(compat.arviz(), function)(dataset, method=method)["x"].values

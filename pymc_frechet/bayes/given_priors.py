@@ -14,6 +14,7 @@ from pymc_frechet.model.formula.parsing import Formula, words_in
 from pymc_frechet.model.priors import OWN, Priors, Variable, variable_name
 from pymc_frechet.model.specification import Specification, as_modelled
 from pymc_frechet.plugin import compat
+from pymc_frechet.threads import alone
 
 _ON_THE_REAL_LINE = ("Normal", "StudentT")
 
@@ -89,6 +90,7 @@ def _variable(spec: Specification, name: str, dist: Any) -> Variable:
     return Variable(variable_name(name), kind, numbers, OWN, dist, "" if kind else _in_words(dist))
 
 
+@alone
 def priors_of(spec: Specification, given: Mapping[str, Any] | None) -> Priors:
     """The model's variables, with the user's priors for some."""
     # `Posterior.priors` prints a name as PyMC has it, which for a few differs from the formula's.

@@ -24,6 +24,7 @@ from pymc_frechet.plugin.distribution_base import dist_of_logs
 from pymc_frechet.plugin.observe import observe_lifetimes
 from pymc_frechet.plugin.tensor_ops import TENSOR
 from pymc_frechet.plugin.terms import columns_in_graph
+from pymc_frechet.threads import alone
 
 
 def build_model(
@@ -197,6 +198,7 @@ def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
     return found
 
 
+@alone
 def pymc_model(priors: Priors) -> pm.Model:
     """The model of a specification with its priors."""
     spec, family, design = priors.spec, priors.spec.family, priors.spec.design

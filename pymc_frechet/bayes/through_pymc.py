@@ -15,11 +15,13 @@ from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.posterior_density import values_at
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.plugin import compat
+from pymc_frechet.threads import alone
 
 _PLAUSIBLE_DROP = 10.0
 
 
 @quietly
+@alone
 def _start(priors: Priors) -> dict[str, np.ndarray]:
     """The mode under the default priors. From afar, a chain can stick on a tail for good."""
     spec, default = priors.spec, Priors(priors.spec)
@@ -51,12 +53,10 @@ def _from_one_start(priors: Priors, values: dict[str, np.ndarray], stats: Any) -
     return Chains(values, stats, masses, began_at_each=False)
 
 
+@alone
 def sample_by_nutpie(priors: Priors, settings: Settings) -> Chains:
     """Compile the model with nutpie, and start it near the data."""
-    compat.arviz()
-    import nutpie
-
-    compiled = nutpie.compile_pymc_model(
+    compiled = compat.nutpie().compile_pymc_model(
         pymc_model(priors),
         initial_points=_start(priors),
         jitter_rvs=set(),
@@ -66,6 +66,7 @@ def sample_by_nutpie(priors: Priors, settings: Settings) -> Chains:
     return _from_one_start(priors, {name: values[name] for name in priors.variables}, stats)
 
 
+@alone
 def sample_by_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any]) -> Chains:
     """Hand everything to `pm.sample`."""
     compat.arviz()

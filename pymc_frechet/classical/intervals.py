@@ -1,6 +1,5 @@
 """Wald and profile-likelihood limits for any smooth function of a fit's coordinates."""
 
-import warnings
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -11,6 +10,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.threads import warnings_as
 
 OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """Maps points along the first axis to values along the first axis."""
@@ -78,7 +78,7 @@ class LikelihoodRegion:
                 "fun": lambda z, o=origin, s=scales: self._room(o + s * z)[0],
                 "jac": lambda z, o=origin, s=scales: self._room(o + s * z)[1] * s,
             }
-            with warnings.catch_warnings(action="ignore"):
+            with warnings_as("ignore"):
                 found = minimize(
                     lowered,
                     np.zeros(len(start)),

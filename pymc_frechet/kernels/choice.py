@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from pymc_frechet.kernels.compiled import CompiledBlock
 from pymc_frechet.kernels.interpreted import InterpretedBlock
 from pymc_frechet.kernels.rows import Form, Linear, Packed
+from pymc_frechet.threads import once
 
 
 class CompilerWarning(UserWarning):
@@ -44,7 +44,7 @@ def self_test() -> None:
         raise ArithmeticError("a test sum came out wrong")
 
 
-@cache
+@once
 def _compiler_works() -> bool:
     try:
         self_test()

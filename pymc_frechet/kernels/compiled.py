@@ -1,7 +1,6 @@
 """A block's sum as machine code."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from pymc_frechet.kernels.assembly import DOUBLE, INT, LANES, Memory, Routine, V
 from pymc_frechet.kernels.emit import Emitter
 from pymc_frechet.kernels.machine import MachineCode
 from pymc_frechet.kernels.rows import Form, Packed, Trace
+from pymc_frechet.threads import once
 
 # points, their count and length, each one's problem, constants, out, table, offsets, layout
 ARGUMENTS = 9
@@ -64,7 +64,7 @@ def _sums_of(columns: Memory, layout: Memory, count: int) -> list[_Sum]:
     return sums
 
 
-@cache
+@once
 def kernel(form: Form, order: int) -> MachineCode:
     """Compile the routine that adds each point's sum, and derivatives to `order`, to `out`."""
     trace = Trace(form)

@@ -8,7 +8,6 @@ The log of that map's Jacobian is added, so the density is the same whatever the
 """
 
 import ctypes
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from pymc_frechet.kernels.compiled import kernel
 from pymc_frechet.kernels.elementary import elementary
 from pymc_frechet.kernels.machine import MachineCode
 from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.threads import once
 
 _HEADER = 10
 _NOT_FINITE = 3
@@ -52,7 +52,7 @@ def _address(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-@cache
+@once
 def log_density_code() -> MachineCode:
     """The function of (size, x, gradient, log density, header)."""
     routine = Routine([INT] * 5)
@@ -108,7 +108,7 @@ def log_density_code() -> MachineCode:
     return MachineCode(routine.finish(finite.choose(routine.value(0, INT), _NOT_FINITE)))
 
 
-@cache
+@once
 def copy_draw() -> MachineCode:
     """What nutpie calls to store a draw: here, the sampler's vector as it is."""
     routine = Routine([INT] * 5)

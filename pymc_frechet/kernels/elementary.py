@@ -6,10 +6,10 @@ last place, over the whole range of floats.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 
 from pymc_frechet.kernels.assembly import DOUBLE, DOUBLES, INT, LANES, Routine, Value
 from pymc_frechet.kernels.machine import MachineCode
+from pymc_frechet.threads import once
 
 # log 2 in two parts, the first so short that its product with any exponent is exact.
 _LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -118,7 +118,7 @@ def _lane_by_lane(arity: int) -> str:
     return routine.finish(results[0])
 
 
-@cache
+@once
 def library() -> MachineCode:
     """The compiled functions: `one_exp`, `many_exp` and so on, and `lanes1` to `lanes3`."""
     texts = [_lane_by_lane(arity) for arity in (1, 2, 3)]

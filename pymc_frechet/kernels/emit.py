@@ -2,12 +2,12 @@
 
 import ctypes
 from collections.abc import Iterable
-from functools import cache
 
 from pymc_frechet.kernels.assembly import DOUBLE, INT, Routine, Value
 from pymc_frechet.kernels.elementary import ELEMENTARY, by_lanes, call_scipy, elementary
 from pymc_frechet.kernels.graph import Node, Scalar, ancestors
 from pymc_frechet.kernels.incomplete_beta import beta_tail_code
+from pymc_frechet.threads import once
 
 _INSTRUCTIONS = {
     "add": "add",
@@ -20,7 +20,7 @@ _INSTRUCTIONS = {
 _COMPARISONS = {"lt": "<", "le": "<="}
 
 
-@cache
+@once
 def _scipy_address(name: str, arity: int) -> int:
     """Find the all-double form of a function in SciPy's Cython interface."""
     from scipy import LowLevelCallable

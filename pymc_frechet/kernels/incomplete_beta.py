@@ -3,11 +3,10 @@
 It answers where that is quick and keeps its digits. Elsewhere it gives -1, and SciPy is asked.
 """
 
-from functools import cache
-
 from pymc_frechet.kernels.assembly import DOUBLE, DOUBLES, INT, Routine, Value
 from pymc_frechet.kernels.elementary import by_lanes, elementary
 from pymc_frechet.kernels.machine import MachineCode
+from pymc_frechet.threads import once
 
 _MOST_STEPS = 60
 _LARGEST_SHAPE = 200.0
@@ -43,7 +42,7 @@ def _fraction(a: Value, b: Value, x: Value) -> tuple[Value, Value]:
     return tops[1][0] / bottoms[1][0], is_settled()
 
 
-@cache
+@once
 def beta_tail_code(upper: bool) -> MachineCode:
     """The function of (the address of SciPy's `betaln`, a, b, x)."""
     routine = Routine([INT, *[DOUBLES] * 3])

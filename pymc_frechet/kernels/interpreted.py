@@ -1,13 +1,13 @@
 """A block's sum by NumPy alone, for machines on which we generate no code."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from pymc_frechet.kernels.graph import Node, Scalar, ancestors, numpy_function
 from pymc_frechet.kernels.rows import Form, Packed, Trace
+from pymc_frechet.threads import once
 
 # Every node of a graph holds an array of so many numbers at once.
 _CELLS_AT_ONCE = 8192
@@ -59,7 +59,7 @@ class _Loop:
         return state
 
 
-@cache
+@once
 def _program(form: Form, order: int) -> Program:
     trace = Trace(form)
     inputs = [*trace.point, *trace.constants, *trace.numbers, *trace.sums]

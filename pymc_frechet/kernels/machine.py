@@ -7,14 +7,12 @@ model with the ELF objects that MCJIT needs there.
 
 import ctypes
 import sys
-import threading
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from pymc_frechet.kernels.assembly import INTRINSICS
-
-_compiling = threading.Lock()
+from pymc_frechet.threads import ALONE, once
 
 
 def target_machine(triple: str, cpu: str = "", features: str = "") -> Any:
@@ -30,7 +28,7 @@ def target_machine(triple: str, cpu: str = "", features: str = "") -> Any:
     )
 
 
-@cache
+@once
 def _host() -> tuple[str, str, str]:
     import llvmlite.binding as llvm
 
@@ -52,7 +50,7 @@ class MachineCode:
         import llvmlite.binding as llvm
 
         self.assembly = INTRINSICS + assembly
-        with _compiling:
+        with ALONE:
             module = llvm.parse_assembly(self.assembly, llvm.create_context())
             self._engine = llvm.create_mcjit_compiler(module, target_machine(*_host()))
             self._engine.finalize_object()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from pymc_frechet.kernels.compiled import CompiledBlock
 from pymc_frechet.kernels.graph import twice_differentiable
 from pymc_frechet.kernels.interpreted import InterpretedBlock
 from pymc_frechet.kernels.rows import Form, Packed, Problem, Space, Trace
+from pymc_frechet.threads import once
 
 
-@cache
+@once
 def _has_hessian(form: Form) -> bool:
     return not form.sums and twice_differentiable(Trace(form).value)
 

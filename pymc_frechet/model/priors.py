@@ -31,6 +31,7 @@ from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.frames import weighted_deviation
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.model.structured import StructuredCoordinates
+from pymc_frechet.threads import ALONE
 
 LOG_MEDIAN_SD = 5.0
 """About the data's mean log time. Under heavy censoring, the median may be e^10 times that."""
@@ -100,7 +101,8 @@ class Variable(NamedTuple):
         if not self.kind:
             import pymc as pm
 
-            return pm.draw(self.dist(), count, random_seed=rng)
+            with ALONE:
+                return pm.draw(self.dist(), count, random_seed=rng)
         drawn = self._in_scipy().rvs(count, random_state=rng)
         return expit(drawn) if self.kind == "LogitNormal" else drawn
 
@@ -109,7 +111,8 @@ class Variable(NamedTuple):
         if not self.kind:
             import pymc as pm
 
-            return pm.logp(self.dist(), values).eval()
+            with ALONE:
+                return pm.logp(self.dist(), values).eval()
         if self.kind == "LogitNormal":
             return self._in_scipy().logpdf(logit(values)) - np.log(values * (1 - values))
         return self._in_scipy().logpdf(values)

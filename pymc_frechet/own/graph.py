@@ -20,6 +20,7 @@ from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.forms import is_random
+from pymc_frechet.threads import ALONE
 
 _CELLS_AT_ONCE = 2_000_000
 _BY_INDEX = ("AdvancedSubtensor", "AdvancedSubtensor1")
@@ -184,7 +185,7 @@ class Graph:
         # A Gaussian process has a square matrix for each draw.
         cells = self.length * (min(self.length, 500) if self._has_matrices else 1)
         step, parts = max(_CELLS_AT_ONCE // cells, 1), []
-        with compat.PYTENSOR_LOCK, np.errstate(all="ignore"):
+        with ALONE, np.errstate(all="ignore"):
             function = self._function = self._function or self._compiled()
             for start in range(0, count, step):
                 found = function(*(each[start : start + step] for each in by_draw), *shared)

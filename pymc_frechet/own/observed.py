@@ -19,6 +19,7 @@ from pymc_frechet.errors import DataError, in_words, unknown
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.forms import is_random
 from pymc_frechet.plugin.observe import ObservedLifetimesRV
+from pymc_frechet.threads import ALONE
 
 _FOREIGN = "These draws do not belong to this model:"
 _ON_THE_REAL_LINE = ("t", "logistic", "cauchy", "laplace", "gumbel")
@@ -100,7 +101,7 @@ def free_draws(model: pm.Model, idata: Any, group: str) -> dict[str, np.ndarray]
     if not hasattr(idata, "groups") or group not in idata:
         raise ValueError(f"idata has no {group} group: pass what pm.sample returned.")
     drawn, found = _group(idata, group), {}
-    with compat.PYTENSOR_LOCK:
+    with ALONE:
         shapes = _shapes(model)
     for name, shape in shapes.items():
         if name not in drawn:
@@ -193,5 +194,5 @@ def _require_the_same_density(model: pm.Model, idata: Any, draws: Mapping[str, n
 def require_own_draws(model: pm.Model, idata: Any, draws: Mapping[str, np.ndarray]) -> None:
     """Refuse draws of other data, or of another model."""
     _require_the_same_data(model, idata)
-    with compat.PYTENSOR_LOCK, np.errstate(all="ignore"):
+    with ALONE, np.errstate(all="ignore"):
         _require_the_same_density(model, idata, draws)

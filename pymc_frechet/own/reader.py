@@ -14,6 +14,7 @@ from pymc_frechet.errors import DataError, NewGroupWarning, unknown
 from pymc_frechet.model.formula.covariates import as_labels, like_data
 from pymc_frechet.own.graph import Graph
 from pymc_frechet.plugin.forms import Form
+from pymc_frechet.threads import warnings_as
 
 _PROBES = 8
 """Draws that tell which rows have the same law, or a similar one."""
@@ -211,14 +212,14 @@ class Reader:
         if column.dtype.kind == "f":
             return np.isclose(column, pd.to_numeric(value, errors="coerce"), rtol=1e-12, atol=0)
         labels = as_labels(column)
-        with warnings.catch_warnings(action="ignore", category=NewGroupWarning):
+        with warnings_as("ignore", category=NewGroupWarning):
             return (
                 labels.astype(object) == like_data(pd.Series([value]), labels, True)[0]
             ).to_numpy()
 
     def averaged(self, table: pd.DataFrame) -> list[str] | None:
         """The columns that some cases leave open, if their answer is averaged over rows."""
-        with warnings.catch_warnings(action="ignore", category=NewGroupWarning):
+        with warnings_as("ignore", category=NewGroupWarning):
             case = self.case(table.astype(object).iloc[0])
         if not np.ptp(self.table(self.probes, case.rows, case.data), axis=0).any():
             return None

@@ -29,6 +29,7 @@ from pymc_frechet.plugin.forms import form_of
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import OneModel
 from pymc_frechet.text import Summary
+from pymc_frechet.threads import ALONE
 
 _MOST_ELEMENTS_LISTED, _PRIOR_DRAWS = 6, 200
 _NO_REFIT = "A model of your own cannot be sampled again from here: leave out refit=."
@@ -49,7 +50,7 @@ def read_model(model: pm.Model, draws: dict[str, np.ndarray], variable: Any) -> 
         form = form_of(dist, model.basic_RVs)
     except NotImplementedError as error:
         raise ValueError(str(error)) from None
-    with compat.PYTENSOR_LOCK:
+    with ALONE:
         reader = Reader(model, form, data, draws)
     data, real = reader.data, form.is_real(reader.graph(reader.probes, np.arange(len(data))))
     if real:
@@ -69,7 +70,7 @@ def read_model(model: pm.Model, draws: dict[str, np.ndarray], variable: Any) -> 
 def prior_predictive_of(model: pm.Model, rng: np.random.Generator) -> Predictive:
     """The predictive law of a model's prior."""
     variable = observed.observed_variable(model, None)
-    with compat.PYTENSOR_LOCK:
+    with ALONE:
         drawn = pm.draw(model.free_RVs, _PRIOR_DRAWS, random_seed=rng)
     pairs = zip(model.free_RVs, drawn, strict=True)
     draws = read_model(model, {each.name: values[None] for each, values in pairs}, variable)

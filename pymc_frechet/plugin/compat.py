@@ -5,10 +5,7 @@ PyMC 5 comes with ArviZ 0 (`InferenceData`), and PyMC 6 with ArviZ 1 (`DataTree`
 
 import dataclasses
 import inspect
-import threading
-import warnings
 from collections.abc import Callable, Mapping
-from functools import cache
 from importlib.metadata import version
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -17,17 +14,25 @@ import numpy as np
 import xarray as xr
 from packaging.version import Version
 
-PYTENSOR_LOCK = threading.RLock()
-"""PyTensor's compiler and its compiled functions keep state, which threads must not share."""
+from pymc_frechet.threads import ALONE, once, warnings_as
 
 
-@cache
+@once
 def arviz() -> Any:
     """Import ArviZ, less the daily notice that version 0 gives of version 1."""
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    with warnings_as("ignore", category=FutureWarning):
         import arviz
 
     return arviz
+
+
+@once
+def nutpie() -> Any:
+    """Import nutpie, which imports ArviZ."""
+    arviz()
+    import nutpie
+
+    return nutpie
 
 
 def _has_data_trees() -> bool:
@@ -87,7 +92,7 @@ def marked_censored(observed: xr.Dataset) -> xr.Dataset:
 
 def smoothed_log_weights(loglik: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
     """ArviZ's Pareto-smoothed weights for leaving each row out, and its k, from [row, draw]."""
-    with warnings.catch_warnings(action="ignore"):  # The caller reports a high k itself.
+    with warnings_as("ignore"):  # The caller reports a high k itself.
         if not _has_data_trees():
             return arviz().psislw(-loglik, relative_ess)
         from arviz_stats.base import array_stats
@@ -158,7 +163,7 @@ def evaluated(constant_graph: Any) -> np.ndarray:
     """The value of a graph of constants, with no compiler started for it."""
     if hasattr(constant_graph, "data"):
         return constant_graph.data
-    with PYTENSOR_LOCK:
+    with ALONE:
         return constant_graph.eval(mode=plain_mode())
 
 
@@ -206,9 +211,7 @@ def numba_registration() -> Any:
 
 def low_rank_adaptation() -> dict[str, Any]:
     """The argument of `nutpie.sample` that makes it learn correlations too."""
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+    if "adaptation" in inspect.signature(nutpie().sample).parameters:
         return {"adaptation": "low_rank"}
     return {"low_rank_modified_mass_matrix": True}
 
@@ -217,7 +220,7 @@ def nutpie_model(
     logp: Any, expand: Any, user_data: np.ndarray, size: int, start: Callable[[int], np.ndarray]
 ) -> Any:
     """Hand nutpie two C functions, as its own compiler would; None if it no longer takes them."""
-    arviz()
+    nutpie()
     from nutpie import compile_pymc
 
     given = {

@@ -23,6 +23,7 @@ from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
 from pymc_frechet.plugin.whole_formulas import applied
+from pymc_frechet.threads import alone
 
 _OUTSIDE = {"pdf": (-np.inf, -np.inf), "cdf": (-np.inf, 0.0), "sf": (0.0, -np.inf)}
 """Each log function below the support, and above it."""
@@ -286,6 +287,7 @@ def _as_parameter(value: Any) -> TensorVariable:
     return as_double(value).astype(pytensor.config.floatX)
 
 
+@alone
 def family_class(family: Family, on_log_scale: bool = False) -> Any:
     """A family's PyMC class. `on_log_scale` gives the one behind `dist_of_logs`."""
     from pymc_frechet.plugin import distributions  # noqa: F401  It defines the named classes.

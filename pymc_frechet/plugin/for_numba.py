@@ -3,7 +3,6 @@
 The call goes by a name, which each process binds anew, so Numba can cache what it compiles.
 """
 
-from functools import cache
 from hashlib import sha256
 from typing import Any
 
@@ -22,6 +21,7 @@ from pymc_frechet.kernels.graph import ancestors
 from pymc_frechet.kernels.machine import MachineCode
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.formula import Formula, traced
+from pymc_frechet.threads import once
 
 
 class ValueAndSlopes(Op):
@@ -51,7 +51,7 @@ def _varies(node: Apply) -> tuple[bool, ...]:
     return tuple(not each.type.broadcastable[0] for each in node.inputs)
 
 
-@cache
+@once
 def _compiled(formulas: tuple[Formula, ...], varies: tuple[bool, ...]) -> tuple[str, MachineCode]:
     """The code, and its name: the same for the same steps, in any process."""
     inputs, outputs = traced(formulas[0])[0], [traced(formula)[1] for formula in formulas]

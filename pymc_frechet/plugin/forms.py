@@ -33,6 +33,7 @@ from pymc_frechet.plugin.distribution_base import LifetimeRV, log_function
 from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
 from pymc_frechet.plugin.whole_formulas import applied
 from pymc_frechet.predictive.derived import FromFunctions, Mixed
+from pymc_frechet.threads import ALONE
 
 _NONE_FAILED, _ALL_FAILED = Tails(NEVER, 0.0), Tails(0.0, NEVER)
 _log = TENSOR.log
@@ -244,7 +245,7 @@ class OfGraph(_ByInversion):
 
     def _evaluated(self, function: str, x: np.ndarray, values: Sequence[np.ndarray]) -> np.ndarray:
         arrays = np.broadcast_arrays(x, *values)
-        with compat.PYTENSOR_LOCK:
+        with ALONE:
             if function not in self._compiled:
                 inputs = [pt.dvector() for _ in arrays]
                 output = self._at(function, inputs[0], inputs[1:])

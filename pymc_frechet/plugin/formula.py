@@ -1,7 +1,6 @@
 """A function of a family, or a derivative of it, in each of the forms that PyTensor needs."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from pymc_frechet.families.ops import Array
 from pymc_frechet.kernels.graph import Graph, Node, Scalar
 from pymc_frechet.kernels.interpreted import Program
 from pymc_frechet.plugin.tensor_ops import TENSOR
+from pymc_frechet.threads import once
 
 
 class Formula(NamedTuple):
@@ -42,7 +42,7 @@ class Formula(NamedTuple):
         return np.array(np.broadcast_arrays(value, *arrays)[0], float)
 
 
-@cache
+@once
 def traced(formula: Formula) -> tuple[list[Node], Scalar]:
     """Its inputs and its output, in one graph with its other derivatives."""
     if formula.slopes:
@@ -53,7 +53,7 @@ def traced(formula: Formula) -> tuple[list[Node], Scalar]:
     return inputs, formula.function(graph, *formula.settings, *inputs)
 
 
-@cache
+@once
 def _program(formula: Formula) -> Program:
     inputs, value = traced(formula)
     return Program(inputs, [value])

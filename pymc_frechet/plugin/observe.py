@@ -25,6 +25,7 @@ from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.distribution_base import LifetimeRV
 from pymc_frechet.plugin.forms import Window, form_of
 from pymc_frechet.plugin.tensor_ops import TENSOR
+from pymc_frechet.threads import alone
 
 _HOOKS = compat.pymc_dispatchers()
 _TRIES = 1000
@@ -196,6 +197,7 @@ class _StatusForArviz(TensorConstant):
         return id(self)
 
 
+@alone
 def observe_lifetimes(
     name: str, dist: TensorVariable, data: Data, *, dims: str | None = None
 ) -> TensorVariable:

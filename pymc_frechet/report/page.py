@@ -3,7 +3,6 @@
 import base64
 import io
 import platform
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
@@ -30,6 +29,7 @@ from pymc_frechet.report import check_plots, curve_plots, fleet_plots, result_pl
 from pymc_frechet.report.files import PathLike, require_writable, whole_file
 from pymc_frechet.report.parameters import parameter_table
 from pymc_frechet.text import cells
+from pymc_frechet.threads import warnings_as
 from pymc_frechet.version import __version__
 from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import sentences
@@ -65,7 +65,7 @@ class Picture(NamedTuple):
 def _picture(plot: Callable[..., Any], caption: str, height: float = 3.3) -> Picture:
     buffer = io.BytesIO()
     settings = {"font.size": 10, "svg.hashsalt": "pymc-frechet"}
-    with warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", settings]):
+    with warnings_as("ignore"), matplotlib.style.context(["default", settings]):
         figure = Figure(figsize=(4.6, height), layout="constrained")
         plot(ax=figure.add_subplot())
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})

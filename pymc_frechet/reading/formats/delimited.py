@@ -5,7 +5,6 @@ import csv
 import io
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Hashable
 from itertools import zip_longest
@@ -27,6 +26,7 @@ from pymc_frechet.reading.table import (
     require_few_enough,
     table_of_rows,
 )
+from pymc_frechet.threads import warnings_as
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -209,7 +209,7 @@ def _quick_body(
         return pd.read_csv(path or io.BytesIO(raw), dtype=dtype, compression=None, **options)
 
     try:
-        with warnings.catch_warnings(action="error"):
+        with warnings_as("error"):
             body = parse(kinds)
             unsettled = set() if decimal else {j for j in body if _may_be_thousands(body[j])}
             if unsettled and raw.count(b".") > sum(c.count(".") for r in head[:start] for c in r):

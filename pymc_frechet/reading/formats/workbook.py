@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Collection
 from itertools import islice
@@ -14,6 +13,7 @@ from pymc_frechet.errors import DataError, in_words, unknown
 from pymc_frechet.reading import cells, names
 from pymc_frechet.reading.formats.nevada import is_a_chart, read_chart
 from pymc_frechet.reading.table import HEAD_ROWS, Table, find_header, table_of_rows
+from pymc_frechet.threads import warnings_as
 
 MOST_UNPACKED_BYTES = 500_000_000
 _MOST_CELLS = 50_000_000
@@ -118,7 +118,7 @@ def read_workbook(raw: bytes, sheet: str | int | None, wanted: Collection[str]) 
 
     try:
         _require_safe_to_open(raw)
-        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
+        with warnings_as("ignore"):  # They are about styles and extensions.
             sheets = openpyxl.load_workbook(
                 io.BytesIO(raw), read_only=True, data_only=True
             ).worksheets
