@@ -8,9 +8,11 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import OneModel
 from pymc_frechet.wording.cautions import sentence
 
 MOST_CELLS = 40_000_000
+_MOST_PREDICTED, _PREDICTED_OF_MANY = 500_000, 100_000
 TOO_LARGE = fact("idata_too_large", most=MOST_CELLS)
 
 
@@ -27,9 +29,12 @@ def _constants(data: Lifetimes, rows: np.ndarray) -> dict[str, tuple[str, np.nda
 
 
 def unit_groups(
-    draws: Draws, predictive: Predictive, posterior: xr.Dataset
+    draws: Draws, predictive: Predictive, posterior: xr.Dataset, is_compact: bool
 ) -> dict[str, xr.Dataset]:
-    """The groups that describe the data: along "row", an entry for each unit."""
+    """The groups that describe the data: along "row", an entry for each unit.
+
+    A compact form has fewer predictive draws where the units are many.
+    """
     data, fixed, predictive = predictive.data, draws.spec.fixed, predictive.but(over_groups=False)
     lacking = {"model_lacks": "the units that were dead on arrival"} if predictive.arrival else {}
     if predictive.is_reflected:
@@ -44,18 +49,24 @@ def unit_groups(
         }
 
     rows, rng = np.arange(len(data)).repeat(data.count), np.random.default_rng(predictive.seed)
-    units, chunks = {"row": np.arange(len(rows))}, row_chunks(rows, len(draws))
+    units, step = {"row": np.arange(len(rows))}, 1
+    if is_compact and len(rows) * len(draws) > _MOST_PREDICTED:
+        step = min(len(rows) * len(draws) // _PREDICTED_OF_MANY, posterior.sizes["draw"] // 5 or 1)
+    chains, steps = posterior["chain"], posterior["draw"]
+    kept = np.arange(len(draws)).reshape(len(chains), -1)[:, ::step].ravel()
+    predictive = predictive.but(source=OneModel(lambda: draws.take(kept)))
 
-    def by_draw(parts: list[np.ndarray]) -> xr.Dataset:
-        values = np.hstack(parts).reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
-        coords = {name: posterior[name] for name in ("chain", "draw")} | units
-        return xr.Dataset({"time": (("chain", "draw", "row"), values)}, coords)
+    def by_draw(values: np.ndarray, step: int = 1) -> xr.Dataset:
+        coords = {"chain": chains, "draw": steps[::step]} | units
+        shape = len(chains), -1, len(rows)
+        return xr.Dataset({"time": (("chain", "draw", "row"), values.reshape(shape))}, coords)
 
     known = _constants(data, rows)
     known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
-    groups = {"log_likelihood": by_draw([draws.loglik(chunk) for chunk in chunks])}
-    lives = [predictive.lifetimes(chunk, len(draws), rng) for chunk in chunks]
-    groups["posterior_predictive"] = by_draw(lives)
+    each = [draws.loglik(chunk) for chunk in row_chunks(np.arange(len(data)), len(draws))]
+    groups = {"log_likelihood": by_draw(np.hstack(each).repeat(data.count, axis=1))}
+    lives = [predictive.lifetimes(chunk, len(kept), rng) for chunk in row_chunks(rows, len(kept))]
+    groups["posterior_predictive"] = by_draw(np.hstack(lives), step)
     # No tool of ArviZ's knows a failure between inspections, so then none gets times to compare.
     if not (data.event & ~data.exact)[rows].any():
         known["time"] = ("row", (~data.running[rows]).astype(np.int64))

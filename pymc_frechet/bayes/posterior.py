@@ -141,10 +141,20 @@ class Posterior(Sampled):
         """
         return self.inference_data()
 
-    def inference_data(self) -> Any:
-        """A new `idata`, which this object does not keep in memory."""
+    def inference_data(self, *, compact: bool = False) -> Any:
+        """A new `idata`, which this object does not keep in memory.
+
+        Parameters
+        ----------
+        compact : bool
+            Keep fewer predictive draws where the units are many, as `save` does.
+
+        Returns
+        -------
+        InferenceData or DataTree
+        """
         groups = {"posterior": self._posterior, "sample_stats": self._chains.stats}
-        groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior)
+        groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior, compact)
         return compat.inference_data(groups | self._groups_of_the_prior())
 
     @quietly

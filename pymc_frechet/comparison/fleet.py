@@ -81,11 +81,13 @@ class Fleet(Printable):
         run: Callable[..., Comparison | Modes],
         asked: Asked | Executor | None = None,
         executor: Executor | None = None,
+        *,
+        outcomes: list[Outline | str] | None = None,
     ) -> None:
         if not isinstance(asked, Asked):  # Version 1.1 took the executor fourth.
             executor = executor or asked
             asked = Asked()
-        self.data, self.by, self._run = data, find_column(data.covariates, by, "by"), run
+        self.data, self.by, self.run = data, find_column(data.covariates, by, "by"), run
         self.asked, labels = asked, data.covariates[self.by]
         if labels.isna().any():
             raise DataError(f"{self.by!r} is empty at {data.locate(int(labels.isna().argmax()))}.")
@@ -94,12 +96,14 @@ class Fleet(Printable):
             for group, rows in labels.groupby(labels, observed=True).indices.items()
         }
         parts = [data.take(rows) for rows in self._rows.values()]
-        outlines = run_tasks(partial(_outline, run, asked), parts, executor, "Groups")
+        self.outcomes = outcomes or run_tasks(
+            partial(_outline, run, asked), parts, executor, "Groups"
+        )
         self.outlines: dict[Any, Outline] = {}
         self.verdicts: dict[Any, str] = {}
         self.notes: list[str] = []
         groups, records = [], []
-        for group, part, outline in zip(self._rows, parts, outlines, strict=True):
+        for group, part, outline in zip(self._rows, parts, self.outcomes, strict=True):
             if isinstance(outline, str):
                 self.verdicts[group] = f"No family could be fitted. {outline}"
                 self.notes.append(f"{self.by} {group}: {self.verdicts[group]}")
@@ -127,7 +131,7 @@ class Fleet(Printable):
     def __getitem__(self, group: Any) -> Any:
         if group not in self._rows:
             raise KeyError(unknown(self.by, group, map(str, self._rows)))
-        return self._run(self.data.take(self._rows[group]))
+        return self.run(self.data.take(self._rows[group]))
 
     @property
     def facts(self) -> list[Fact]:
@@ -171,10 +175,25 @@ class Fleet(Printable):
         return write_fleet_report(self, path, command)
 
     def save(self, directory: str | os.PathLike[str]) -> list[str]:
-        """Write the groups' tables as CSV, and return the paths of the files."""
+        """Write the fleet for `pf.load`, with the groups' tables as CSV.
+
+        Parameters
+        ----------
+        directory : path
+
+        Returns
+        -------
+        list of str
+            The paths of the files.
+        """
         from pymc_frechet.report.saving import save, write_fleet
 
         return save(self, directory, write_fleet)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that `save` writes."""
+        return {"ranking": self.table, "lives": self.lives.reset_index()}
 
     def shown_table(self) -> pd.DataFrame:
         """Each group's answers in words, and its simplest adequate family."""

@@ -77,7 +77,9 @@ class JointMode(Comparison):
     """One mode among several that were fitted together. Its draws pair off with the others'."""
 
     def __init__(self, findings: Findings, joint: Sequence[JointFit], mode: int) -> None:
-        self.joint, self._mode = joint, mode
+        self.joint, self.position = joint, mode
+        self.unit: Any = None
+        """The `Modes` of all the modes that were fitted together."""
         fits: dict[str, Any] = {}
         for fit in sorted(joint, key=lambda fit: fit.aic):
             fits.setdefault(fit.likelihood.specs[mode].family.key, JointEstimate(fit, mode))
@@ -97,11 +99,13 @@ class JointMode(Comparison):
         return shares / shares.sum()
 
     def _with_support(self, table: pd.DataFrame) -> pd.DataFrame:
-        keys = [fit.likelihood.specs[self._mode].family.key for fit in self.joint]
+        keys = [fit.likelihood.specs[self.position].family.key for fit in self.joint]
         return table.assign(support=pd.Series(self._joint_shares).groupby(keys).sum())
 
     def _source(self) -> Average:
-        models: Any = [predictive_of(JointEstimate(fit, self._mode)).source for fit in self.joint]
+        models: Any = [
+            predictive_of(JointEstimate(fit, self.position)).source for fit in self.joint
+        ]
         return Average(models, self._joint_shares.tolist())
 
     def _limits(self, method: str | None) -> Limits:

@@ -65,6 +65,9 @@ class Modes(Result):
         self.data, self.design, self.random_seed = data, first.design, first.random_seed
         self.modes, self.column = dict(modes), column
         self.removed, self.is_joint = list(removed), isinstance(first, JointMode)
+        for each in modes.values():
+            if isinstance(each, JointMode):
+                each.unit = each.unit or self
         self._series = InSeries([predictive_of(each) for each in modes.values()], self.is_joint)
         traits = {"seed": self.random_seed, "is_informed": predictive_of(first).is_informed}
         self._parts = Parts(

@@ -185,9 +185,7 @@ def compare(
     plan = Plan(families, formula, bayes, root_seed(random_seed), options, drift, fixed or {})
     if by is None:
         plan = plan._replace(executor=executor)
-    answering: Callable[..., Any] = partial(run_comparison, plan=plan)
-    if mode is not None:
-        answering = partial(run_modes, plan=plan, mode=mode)
+    answering = runner(plan, mode)
     if by is None:
         return answering(lifetimes)
     # A fault of the formula or of the question is not one of each group.
@@ -302,6 +300,13 @@ class Plan(NamedTuple):
         findings.facts, findings.fixed = facts, self.fixed
         findings.drift = self.drift and not data.maxima
         return findings
+
+
+def runner(plan: Plan, mode: str | None) -> Callable[..., Any]:
+    """What carries out a plan on some data."""
+    if mode is None:
+        return partial(run_comparison, plan=plan)
+    return partial(run_modes, plan=plan, mode=mode)
 
 
 def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -391,6 +392,14 @@ def family(key: str | Family) -> Family:
     if plain not in _KNOWN:
         raise ValueError(unknown("family", key, _KNOWN))
     return _KNOWN[plain]
+
+
+def family_among(key: str, own: Mapping[str, Family]) -> Family:
+    """The same, where some families of the user's own may be the whole or any part."""
+    composed = re.fullmatch(r"(\w+)\((.+)\)", key)
+    if key in own or not composed or composed[1] not in _COMPOSITIONS:
+        return own.get(key) or family(key)
+    return _COMPOSITIONS[composed[1]](*(family_among(k, own) for k in split_keys(composed[2])))
 
 
 def _formulas(each: Family) -> tuple[Any, ...]:

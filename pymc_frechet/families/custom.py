@@ -1,7 +1,9 @@
 """Baselines and generators of the user's own, from the triple (log F, log S, log f)."""
 
+import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,15 @@ class _UserFormula:
 
     def __call__(self, xp: Ops, point: Array, *log_shapes: Array) -> Array:
         return self.function(xp, point, *(xp.exp(log_shape) for log_shape in log_shapes))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # The function may be a lambda, or belong to a notebook.
+
+        return _unpacked, (type(self), cloudpickle.dumps(self.function))
+
+
+def _unpacked(kind: type[_UserFormula], function: bytes) -> _UserFormula:
+    return kind(pickle.loads(function))
 
 
 class _UserBaseline(_UserFormula):

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -69,6 +70,12 @@ class Reader:
         self.settable = [name for name in self.graph.data if self._acts_row_by_row(name)]
         self._renewing: Graph | str = ""
         self._renew(model)
+
+    def __getstate__(self) -> bytes:
+        return cloudpickle.dumps(vars(self))  # A model's graph holds functions that pickle refuses.
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
 
     def table(self, draws: Mapping[str, np.ndarray], rows: np.ndarray, *more: Any) -> np.ndarray:
         """All the parameters under a few draws, side by side: [row, number]."""

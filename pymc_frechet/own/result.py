@@ -112,28 +112,16 @@ class PyMCPosterior(Sampled):
         stats = compat.group_of(idata, "sample_stats") if "sample_stats" in idata else xr.Dataset()
         self.diagnostics = Diagnostics.of(self._values, stats)
         self.status = "doubtful" if any(self.diagnostics.facts()) else "converged"
-        self._assemble(over_groups=False)
-
-    def _assemble(self, over_groups: bool) -> None:
-        traits = {"is_informed": True, "over_groups": over_groups}
-        predictive = Predictive.of(self.data, self.design, OneModel(self._own_draws), **traits)
+        source = OneModel(self._own_draws)
+        predictive = Predictive.of(self.data, self.design, source, is_informed=True)
         limits = partial(FromDraws.alone, "posterior")
         self._parts = self._parts_with(predictive, limits, posterior=self)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Only cloudpickle takes a model, and it must take all that shares its graph at once.
-        packed = {name: vars(self)[name] for name in ("model", "_draws", "spec", "design")}
-        rest = {name: value for name, value in vars(self).items() if name not in packed}
-        del rest["_parts"]
-        return rest | {
-            "packed": cloudpickle.dumps(packed),
-            "of_fleet": self._predictive.over_groups,
-        }
+        return vars(self) | {"model": cloudpickle.dumps(self.model)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        over_groups = state.pop("of_fleet")
-        vars(self).update(cloudpickle.loads(state.pop("packed")) | state)
-        self._assemble(over_groups)
+        vars(self).update(state, model=cloudpickle.loads(state["model"]))
 
     def __copy__(self) -> "PyMCPosterior":
         other = object.__new__(type(self))

@@ -62,7 +62,7 @@ def storable(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
 
 def read_inference_data(path: Any) -> Any:
     """A netCDF file's groups, in memory and in that container."""
-    with xr.open_datatree(path, engine="h5netcdf") as tree:
+    with ALONE, xr.open_datatree(path, engine="h5netcdf") as tree:
         return inference_data(
             {name: group.to_dataset().load() for name, group in tree.children.items()}
         )
@@ -72,6 +72,12 @@ def group_of(idata: Any, name: str) -> xr.Dataset:
     """One group of either container."""
     group = idata[name]
     return group.to_dataset() if hasattr(group, "to_dataset") else group
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    """All the groups of either container."""
+    names = idata.children if hasattr(idata, "children") else idata.groups()
+    return {name: group_of(idata, name) for name in names}
 
 
 def names_in(idata: Any, name: str) -> list[str]:

@@ -19,8 +19,8 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(6)}.part")
 
 
-def require_writable(path: PathLike, data: Lifetimes | None = None) -> Path:
-    """Refuse a path that cannot or must not be written. Return the file that it leads to."""
+def require_replaceable(path: PathLike, data: Lifetimes | None = None) -> None:
+    """Refuse a path at which something stands that must not be replaced."""
     target, shown = Path(os.path.realpath(path)), repr(os.fspath(path))
     if target.exists():
         if not target.is_file():
@@ -29,6 +29,12 @@ def require_writable(path: PathLike, data: Lifetimes | None = None) -> Path:
             raise ValueError(f"Cannot write {shown}: it is the input file.")
         if not os.access(target, os.W_OK):
             raise ValueError(f"Cannot write {shown}: it is read-only.")
+
+
+def require_writable(path: PathLike, data: Lifetimes | None = None) -> Path:
+    """Refuse a path that cannot or must not be written. Return the file that it leads to."""
+    require_replaceable(path, data)
+    target, shown = Path(os.path.realpath(path)), repr(os.fspath(path))
     try:
         (probe := _beside(target)).touch()
         probe.unlink()

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +11,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_frechet.answers.headline import Asked
+from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
 from pymc_frechet.comparison.average import average
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
+from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.comparison.joint import JointFit, JointLikelihood
-from pymc_frechet.comparison.modes import Modes, causes
+from pymc_frechet.comparison.modes import Modes, causes, split_by_mode
+from pymc_frechet.comparison.run_comparison import Plan, runner
 from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
@@ -27,14 +33,16 @@ from pymc_frechet.model.specification import Specification
 from pymc_frechet.plugin import compat
 from pymc_frechet.report import stored
 from pymc_frechet.report.files import PathLike
-from pymc_frechet.report.saving import DATA, FORMAT, OWN_DRAWS, RECORD, digest, fingerprint
+from pymc_frechet.report.folder import DATA, OWN_DRAWS, RECORD, current, digest, locked, our_files
+from pymc_frechet.report.saving import FORMAT, checksum, fingerprint, named_estimate
 from pymc_frechet.text import Part, Printable
+from pymc_frechet.threads import ALONE
 
 
 class Saved(Printable):
     """The tables and the draws of a directory that does not hold the data and the models.
 
-    `pf.load` makes one for what versions 1.0 and 1.1 saved, and for a `Fleet`.
+    `pf.load` makes one for what versions 1.0 and 1.1 saved, and for a `Fleet` of version 1.2.
 
     Attributes:
         tables: Each CSV file as a frame, such as "ranking", "parameters" and "tails".
@@ -45,11 +53,12 @@ class Saved(Printable):
     """
 
     def __init__(self, directory: Path) -> None:
-        self.tables = {path.stem: pd.read_csv(path) for path in sorted(directory.glob("*.csv"))}
+        files = our_files(directory)
+        own = sorted(path for path in files if path.parent == directory and path.name != DATA)
+        self.tables = {path.stem: pd.read_csv(path) for path in own if path.suffix == ".csv"}
         self.table = self.tables["ranking"].set_index(self.tables["ranking"].columns[0])
-        draws = sorted(path for path in directory.glob("*.nc") if path.name != DATA)
-        self.idata = {path.stem: compat.read_inference_data(path) for path in draws}
-        inner = sorted(path.parent for path in directory.glob("*_*/ranking.csv"))
+        self.idata = {p.stem: compat.read_inference_data(p) for p in own if p.suffix == ".nc"}
+        inner = sorted({path.parent for path in files} - {directory})
         self.modes = {path.name.partition("_")[2]: Saved(path) for path in inner}
         self.notes = [
             f"This directory holds "
@@ -68,6 +77,13 @@ class Saved(Printable):
         return [self.table, self.notes]
 
 
+def _cannot_run(data: Any) -> Any:
+    raise ValueError(
+        "This fleet used priors or families of your own, which were not saved, so no group can be "
+        "run again. Call pf.compare on the group's data."
+    )
+
+
 class _Reader:
     """One directory's record, with its data and its design."""
 
@@ -75,13 +91,16 @@ class _Reader:
         self.directory, self.families, self.model = directory, families, model
         text = (directory / RECORD).read_text(encoding="utf-8")
         self.record = record = json.loads(text, object_hook=stored.untagged)
+        self.is_unchanged = record["format"] < 3 or checksum(json.loads(text)) == record.get(
+            "checksum"
+        )
         if record["format"] > FORMAT:
             raise DataError(
                 f"{str(directory)!r} has format {record['format']}, from "
                 f"{record.get('written_by')}, and this version reads up to format {FORMAT}. "
                 f"Install a newer pymc-frechet."
             )
-        if record["kind"] != "Fleet":
+        if "data" in record or record["kind"] != "Fleet":
             self.data = stored.lifetimes(record["data"], self.arrays(DATA))
             self.design = Design(self.data, record.get("formula"))
 
@@ -90,15 +109,32 @@ class _Reader:
             raise ValueError(f"{name!r} is not a file of its own")
         return self.directory / name
 
+    def part(self, name: str, model: Any = None) -> "_Reader":
+        if (
+            "parts" in self.record
+            and digest(self.inside(name) / RECORD) != self.record["parts"][name]
+        ):
+            raise ValueError(f"{name} comes from another result")
+        return _Reader(self.inside(name), self.families, model)
+
+    def require_the_same(self, key: str, found: Any, saved: Any) -> None:
+        """Of a model's log-likelihood, or of its parameters."""
+        if np.allclose(found, saved, rtol=1e-8, atol=1e-6, equal_nan=True):
+            return
+        if self.is_unchanged and any(own in key for own in self.families):
+            raise DataError(f"{key} is not the family that was saved: its likelihood differs.")
+        raise ValueError(f"{key} does not have the likelihood that it was saved with")
+
     def arrays(self, name: str, group: str | None = None) -> xr.Dataset:
         if digest(self.inside(name)) != self.record["files"][name]:
             raise ValueError(f"{name} is not the file that was saved")
-        return xr.load_dataset(self.inside(name), group=group, engine="h5netcdf")
+        with ALONE:
+            return xr.load_dataset(self.inside(name), group=group, engine="h5netcdf")
 
     def spec(self, entry: Mapping[str, Any]) -> Specification:
         key = entry["family"]
         try:
-            family = self.families.get(key) or catalogue.family(key)
+            family = catalogue.family_among(key, self.families)
         except ValueError:
             family = None
         if family is None or list(family.parameters) != entry["parameters"]:
@@ -113,7 +149,17 @@ class _Reader:
     def fit(self, entry: Mapping[str, Any]) -> Fit:
         spec, method = self.spec(entry), checked_method(entry["method"])
         optimum = stored.optimum(entry["optimum"])
-        return Fit(spec, method, objective(spec, method), optimum, stored.facts(entry["facts"]))
+        fit = Fit(spec, method, objective(spec, method), optimum, stored.facts(entry["facts"]))
+        loglik = fingerprint(predictive_of(fit).source.point)
+        if "loglik" in entry:
+            self.require_the_same(spec.family.key, loglik, entry["loglik"])
+            named = named_estimate(spec, optimum.point)
+            self.require_the_same(
+                spec.family.key, [*named.values()], [*map(entry["estimate"].get, named)]
+            )
+        elif method == "mle" and fit.status == "converged":
+            self.require_the_same(spec.family.key, loglik, fit.loglik)
+        return fit
 
     def posterior(self, entry: Mapping[str, Any]) -> Any:
         from pymc_frechet.bayes.compiled import Chains
@@ -132,6 +178,8 @@ class _Reader:
             posterior.reported["median"], draws["median"], rtol=1e-6, equal_nan=True
         ):
             raise ValueError(f"the draws in {entry['file']} do not fit the model in {RECORD}")
+        if "loglik" in entry:
+            self.require_the_same(entry["family"], fingerprint(posterior.draws), entry["loglik"])
         return posterior
 
     def findings(self) -> Findings:
@@ -146,7 +194,11 @@ class _Reader:
 
     def modes(self) -> Modes:
         record, facts = self.record, stored.facts(self.record["facts"])
-        each = [_Reader(self.inside(name), self.families).findings() for name in record["folders"]]
+        each = [self.part(name).findings() for name in record["folders"]]
+        own = split_by_mode(self.data, record["column"])[1]
+        for name, findings in zip(record["modes"], each, strict=True):
+            if not np.array_equal(findings.data.upper, own[name].upper):
+                raise ValueError(f"the folder of {name} comes from another result")
         modes: list[Comparison] = []
         if "joint" in record:
             cause, joint = causes(self.data, record["column"], record["modes"]), []
@@ -155,11 +207,34 @@ class _Reader:
                 specs = [findings.specs[key] for findings, key in zip(each, keys, strict=True)]
                 likelihood = JointLikelihood(self.data, each[0].design, cause, specs, with_priors)
                 joint.append(JointFit(likelihood, stored.optimum(optimum)))
+            if "aic" in record:
+                self.require_the_same("The modes", [fit.aic for fit in joint], record["aic"])
             modes += [JointMode(findings, joint, j) for j, findings in enumerate(each)]
         else:
             modes += map(Comparison, each)
         named = dict(zip(record["modes"], modes, strict=True))
-        return Modes(self.data, record["column"], named, facts, record["removed"])
+        removed = [name for name in record["removed"] if name not in named]
+        unit = Modes(self.data, record["column"], named, facts, removed)
+        return reduce(Modes.without, [name for name in record["removed"] if name in named], unit)
+
+    def one_mode(self) -> Any:
+        if "mode" not in self.record:
+            return Saved(self.directory)
+        unit = self.part(self.record["folders"][0]).result()
+        return list(unit.modes.values())[self.record["mode"]]
+
+    def fleet(self) -> Any:
+        record = self.record
+        if "outlines" not in record:
+            return Saved(self.directory)
+        run: Any = _cannot_run
+        if "plan" in record and "priors" not in (plan := Plan(*record["plan"])).options:
+            with suppress(ValueError):  # With a family of the user's that was not given.
+                keys: Any = plan.families
+                families = keys and [catalogue.family_among(key, self.families) for key in keys]
+                run = runner(plan._replace(families=families), record["mode"])
+        outcomes = list(map(stored.outline, record["outlines"]))
+        return Fleet(self.data, record["by"], run, Asked(**record["asked"]), outcomes=outcomes)
 
     def own(self) -> Any:
         from pymc_frechet.own.result import from_pymc
@@ -175,7 +250,7 @@ class _Reader:
             result = from_pymc(self.model, idata, self.record["var_name"])
         except ValueError as error:
             raise DataError(f"That is not the model that was saved. {error}") from None
-        if not np.isclose(fingerprint(result), self.record["loglik"], rtol=1e-8):
+        if not np.isclose(fingerprint(result.draws), self.record["loglik"], rtol=1e-8):
             raise DataError("That is not the model that was saved: its likelihood differs.")
         return result
 
@@ -183,7 +258,7 @@ class _Reader:
         members = {}
         for name, folder in zip(self.record["names"], self.record["folders"], strict=True):
             model = self.model.get(name) if isinstance(self.model, Mapping) else self.model
-            members[name] = _Reader(self.inside(folder), self.families, model).result()
+            members[name] = self.part(folder, model).result()
         return average(members)
 
     def result(self) -> Any:
@@ -194,11 +269,14 @@ class _Reader:
             "Modes": self.modes,
             "PyMCPosterior": self.own,
             "Averaged": self.average,
+            "Fleet": self.fleet,
+            "one of several modes": self.one_mode,
         }
-        if self.record["kind"] in ("Fleet", "one of several modes"):
-            return Saved(self.directory)
         result = makers[self.record["kind"]]()
-        return result.population() if self.record["of_fleet"] else result
+        if not self.is_unchanged:
+            raise ValueError(f"{RECORD} has been changed")
+        is_of_fleet = self.record.get("of_fleet") and not isinstance(result, Saved)
+        return result.population() if is_of_fleet else result
 
 
 def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = None) -> Any:
@@ -230,17 +308,22 @@ def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = N
     >>> pf.load("bearings").status
     'converged'
     """
+    import h5netcdf  # noqa: F401  Without it, xarray would blame the files.
+
     path = Path(directory)
     try:
-        if (path / RECORD).exists():
-            return _Reader(path, {family.key: family for family in families}, model).result()
-        if (path / DATA).exists():
-            raise FileNotFoundError(f"{RECORD} is missing")
-        if (path / "ranking.csv").exists():
-            return Saved(path)
+        with locked(path):
+            found = current(path)
+            is_ours = (found / DATA).exists() or (found / RECORD) in our_files(found)
+            if is_ours:
+                return _Reader(found, {family.key: family for family in families}, model).result()
+            if our_files(found):
+                return Saved(found)
     except DataError:
         raise
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         cause = f"its record lacks {error}" if isinstance(error, KeyError) else error
         raise DataError(f"The saved result in {str(path)!r} is damaged: {cause}.") from None
-    raise DataError(f"{str(path)!r} is not a saved result: it has no {RECORD} and no ranking.csv.")
+    raise DataError(
+        f"{str(path)!r} is not a saved result: it has no {RECORD} or ranking.csv of ours."
+    )

@@ -2,10 +2,7 @@
 
 import hashlib
 import json
-import os
-import re
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,74 +13,96 @@ from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.comparison.average import Averaged
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.fleet import Fleet
+from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.comparison.modes import Modes
+from pymc_frechet.comparison.run_comparison import chosen_families
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.report.files import PathLike, inert, require_writable, whole_file
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.report.files import PathLike, inert
+from pymc_frechet.report.folder import (
+    DATA,
+    OWN_DRAWS,
+    RECORD,
+    TABLES,
+    digest,
+    file_name,
+    replacing,
+    require_free,
+)
 from pymc_frechet.results.estimate import Estimate
+from pymc_frechet.threads import ALONE
 from pymc_frechet.version import __version__
 
-FORMAT = 2
-"""Format 1 had the tables and the draws, and no record."""
-RECORD, DATA, OWN_DRAWS = "result.json", "lifetimes.nc", "draws.nc"
-_TABLES = ("ranking.csv", "parameters.csv", "tails.csv")
-
-
-def file_name(label: object) -> str:
-    """A family's key or a mode's name, as part of a path."""
-    return re.sub(r"[^\w()-]", "_", str(label))
-
-
-def digest(path: Path) -> str:
-    """What shows that a file is the one that was saved."""
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+FORMAT = 3
+"""Format 1 had no record. Format 2 had no named parameters, and nothing that tied its parts."""
+_UNITS_IN_A_CHUNK = 128
+_WHOLE_UNIT = "0_unit"
 
 
 def prepare_directory(directory: PathLike, keys: Iterable[str], data: Lifetimes) -> None:
     """Make the directory, and check the files that saving a comparison will write there."""
-    try:
-        Path(directory).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ValueError(
-            f"Cannot make the directory {os.fspath(directory)!r}: {error.strerror}."
-        ) from None
-    for name in (*_TABLES, RECORD, DATA, *(f"{file_name(key)}.nc" for key in keys)):
-        require_writable(Path(directory, name), data)
+    names = [*TABLES[:3], RECORD, DATA, *(f"{file_name(key)}.nc" for key in keys)]
+    require_free(directory, names, data)
+
+
+def checksum(record: Mapping[str, Any]) -> str:
+    """Of a record's plain values, less its own entry."""
+    text = json.dumps({key: value for key, value in record.items() if key != "checksum"})
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _deflated(idata: Any) -> tuple[Any, dict[str, Any]]:
+    """The groups, and how to compress them: counted units repeat their row's log-likelihood."""
+    import xarray as xr
+
+    from pymc_frechet.plugin import compat
+
+    groups, encoding = compat.groups_of(idata), {}
+    if "log_likelihood" in groups:
+        _, draws, units = groups["log_likelihood"]["time"].shape
+        chunks = (1, draws, min(units, _UNITS_IN_A_CHUNK))
+        packed = {"zlib": True, "complevel": 1, "shuffle": False, "chunksizes": chunks}
+        encoding["/log_likelihood"] = {"time": packed}
+    return xr.DataTree.from_dict(groups), encoding
 
 
 class _Directory:
-    """Files that are each written beside their place, and take it only once all are complete."""
+    """One result's files, with a checksum of each for its record."""
 
-    def __init__(self, path: Path, data: Lifetimes, staged: ExitStack, paths: list[str]) -> None:
-        prepare_directory(path, [], data)
-        self.path, self.data, self.staged, self.paths = path, data, staged, paths
-        self.digests: dict[str, str] = {}
+    def __init__(self, path: Path) -> None:
+        path.mkdir(exist_ok=True)
+        self.path, self.files, self.tables = path, dict[str, str](), dict[str, str]()
+        self.inner: list[str] = []
 
     def within(self, name: str) -> "_Directory":
-        return _Directory(self.path / name, self.data, self.staged, self.paths)
-
-    def write(self, name: str, writer: Callable[[Path], Any]) -> Path:
-        partial = self.staged.enter_context(whole_file(self.path / name, self.data))
-        writer(partial)
-        self.paths.append(str(self.path / name))
-        return partial
+        self.inner.append(name)
+        return _Directory(self.path / name)
 
     def table(self, name: str, table: pd.DataFrame) -> None:
-        self.write(name, lambda path: inert(table).to_csv(path, index=False))
+        inert(table).to_csv(self.path / name, index=False)
+        self.tables[name] = digest(self.path / name)
 
-    def arrays(self, name: str, arrays: Any) -> None:
-        written = self.write(name, lambda path: arrays.to_netcdf(str(path), engine="h5netcdf"))
-        self.digests[name] = digest(written)
+    def arrays(self, name: str, arrays: Any, encoding: Any = None) -> None:
+        with ALONE:
+            arrays.to_netcdf(str(self.path / name), engine="h5netcdf", encoding=encoding)
+        self.files[name] = digest(self.path / name)
 
-    def record(self, kind: str, data: Lifetimes | None, entries: dict[str, Any]) -> None:
+    def record(self, kind: str, data: Lifetimes, entries: dict[str, Any]) -> None:
         from pymc_frechet.report import stored
 
-        if data is not None:
-            entries["data"], arrays = stored.of_lifetimes(data)
-            self.arrays(DATA, arrays)
+        entries["data"], arrays = stored.of_lifetimes(data)
+        self.arrays(DATA, arrays)
         head = {"format": FORMAT, "written_by": f"pymc-frechet {__version__}", "kind": kind}
-        text = json.dumps(stored.plain(head | entries | {"files": self.digests}), allow_nan=False)
-        self.write(RECORD, lambda path: path.write_text(text, encoding="utf-8"))
+        parts = {name: digest(self.path / name / RECORD) for name in self.inner}
+        ties = {"files": self.files, "tables": self.tables, "folders": self.inner, "parts": parts}
+        record = stored.plain(head | entries | ties)
+        text = json.dumps(record | {"checksum": checksum(record)}, allow_nan=False)
+        (self.path / RECORD).write_text(text, encoding="utf-8")
+
+
+def named_estimate(spec: Any, point: np.ndarray) -> dict[str, float]:
+    """A point of the search by the names of its parameters, each on its link's scale."""
+    return dict(zip(spec.names, spec.unbounded(point).tolist(), strict=True))
 
 
 def _member(member: Any, directory: _Directory) -> dict[str, Any]:
@@ -93,10 +112,13 @@ def _member(member: Any, directory: _Directory) -> dict[str, Any]:
     entry = _model(member.spec)
     if parts_of(member).fit:
         optimum = stored.of_optimum(member.optimum)
+        entry["estimate"] = named_estimate(member.spec, member.optimum.point)
+        entry["loglik"] = fingerprint(predictive_of(member).source.point)
         return entry | {"method": member.method, "optimum": optimum, "facts": member.added_facts}
-    # Built afresh unless it is in use, so that only one family's arrays are held at a time.
+    # Built afresh, so that only one family's arrays are held at a time.
     name = f"{file_name(member.family.key)}.nc"
-    directory.arrays(name, vars(member).get("idata") or member.inference_data())
+    directory.arrays(name, *_deflated(member.inference_data(compact=True)))
+    entry["loglik"] = fingerprint(member.draws)
     given, chains, seed = member.origin
     priors = {label: stored.of_prior(variable) for label, variable in given.items()}
     modes = {"modes": chains.modes, "began_at_each": chains.began_at_each}
@@ -114,24 +136,32 @@ def _parameters(members: Iterable[Estimate]) -> pd.DataFrame:
     return pd.concat(summaries, names=["family", "parameter"]).reset_index()
 
 
-def _comparison(result: Comparison, directory: _Directory) -> None:
+def _plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    plain = {name: v for name, v in options.items() if isinstance(v, int | float | str)}
+    if options.get("priors") and "priors" not in plain:
+        plain["priors"] = f"those of {', '.join(options['priors'])}"
+    return plain
+
+
+def _comparison(result: Comparison, directory: _Directory, whole: Modes | None = None) -> None:
     findings = result.findings
     tables = (
         result.table.reset_index(),
         _parameters(result.members.values()),
         result.tails().reset_index(),
     )
-    for name, table in zip(_TABLES, tables, strict=True):
+    for name, table in zip(TABLES, tables, strict=False):
         directory.table(name, table)
-    options = {name: v for name, v in findings.options.items() if isinstance(v, int | float | str)}
-    if findings.options.get("priors"):
-        options["priors"] = f"those of {', '.join(findings.options['priors'])}"
+    options = _plain_options(findings.options)
     names = ("seed", "twins", "noticed", "facts", "drift", "fixed", "errors")
     entries = {name: getattr(findings, name) for name in names} | {"options": options}
     entries |= {"formula": result.design.formula, "of_fleet": predictive_of(result).over_groups}
     entries["asked"] = None if findings.asked is None else list(findings.specs)
     entries["models"] = list(map(_model, findings.specs.values()))
-    if not (parts_of(result).fit or parts_of(result).posterior):
+    if isinstance(result, JointMode):
+        if whole:  # It has no likelihood but that of all the modes, so they go with it.
+            _modes(whole, directory.within(_WHOLE_UNIT))
+            entries["mode"] = result.position
         return directory.record("one of several modes", result.data, entries)
     for name in ("fits", "posteriors"):
         entries[name] = [_member(member, directory) for member in getattr(result, name).values()]
@@ -142,43 +172,46 @@ def _modes(result: Modes, directory: _Directory) -> None:
     from pymc_frechet.report import stored
 
     directory.table("ranking.csv", result.table.reset_index())
-    folders = _folders(result.modes)
-    for folder, each in zip(folders, result.modes.values(), strict=True):
-        _comparison(each, directory.within(folder))
-    entries = {"column": result.column, "modes": list(result.modes), "folders": folders}
-    entries |= {"facts": result.own_facts, "removed": result.removed}
     first: Any = next(iter(result.modes.values()))
+    modes = first.unit.modes if result.is_joint else result.modes
+    for folder, each in zip(_folders(modes), modes.values(), strict=True):
+        _comparison(each, directory.within(folder))
+    entries: dict[str, Any] = {
+        "column": result.column,
+        "modes": list(modes),
+        "facts": result.own_facts,
+    }
+    entries |= {"removed": result.removed, "of_fleet": predictive_of(result).over_groups}
     if result.is_joint:
-        if result.removed:
-            raise ValueError(
-                "These modes were fitted together. Save them all, and call without() after."
-            )
         entries["joint"] = [
             [[spec.family.key for spec in fit.likelihood.specs], stored.of_optimum(fit.optimum)]
             for fit in first.joint
         ]
-    directory.record(
-        "Modes", result.data, entries | {"of_fleet": predictive_of(result).over_groups}
-    )
+        entries["aic"] = [fit.aic for fit in first.joint]
+    directory.record("Modes", result.data, entries)
 
 
 def _own(result: Any, directory: _Directory) -> None:
     """A modeller's model is code, so only its draws are kept, and a score that identifies it."""
+    import xarray as xr
+
     from pymc_frechet.plugin import compat
 
     directory.table("parameters.csv", _parameters([result]))
     kept = ("posterior", "sample_stats", "observed_data", "constant_data")
     groups = {name: compat.group_of(result.idata, name) for name in kept if name in result.idata}
-    directory.arrays(OWN_DRAWS, compat.inference_data(compat.storable(groups)))
-    entries = {"var_name": result.var_name, "loglik": fingerprint(result)}
+    directory.arrays(OWN_DRAWS, xr.DataTree.from_dict(compat.storable(groups)))
+    entries = {"var_name": result.var_name, "loglik": fingerprint(result.draws)}
     entries["of_fleet"] = predictive_of(result).over_groups
     directory.record("PyMCPosterior", result.data, entries)
 
 
-def fingerprint(result: Any) -> float:
+@quietly
+def fingerprint(draws: Any) -> float:
     """A sum of log-likelihoods under a few draws, which any change of the model would move."""
-    present = np.flatnonzero(result.data.count)
-    return float((result.draws.thinned(5).loglik(present) @ result.data.count[present]).sum())
+    count = draws.spec.data.count
+    present = np.flatnonzero(count)
+    return float((draws.thinned(min(len(draws), 3)).loglik(present) @ count[present]).sum())
 
 
 def _folders(names: Iterable[Any]) -> list[str]:
@@ -191,7 +224,7 @@ def _average(result: Averaged, directory: _Directory) -> None:
     folders = _folders(result.members)
     for folder, each in zip(folders, result.members.values(), strict=True):
         _result(each, directory.within(folder))
-    entries = {"names": list(result.members), "folders": folders}
+    entries = {"names": list(result.members)}
     directory.record(
         "Averaged", result.data, entries | {"of_fleet": predictive_of(result).over_groups}
     )
@@ -206,7 +239,7 @@ def _result(result: Any, directory: _Directory) -> None:
     if parts.modes:
         return _modes(result, directory)
     if parts.ranked:
-        return _comparison(result, directory)
+        return _comparison(result, directory, getattr(result, "unit", None))
     directory.table("parameters.csv", _parameters([result]))
     entries = _member(result, directory) | {"formula": result.design.formula}
     entries["of_fleet"] = parts.predictive.over_groups
@@ -214,15 +247,29 @@ def _result(result: Any, directory: _Directory) -> None:
 
 
 def write_fleet(fleet: Fleet, directory: _Directory) -> None:
-    """The groups' tables."""
+    """The groups' tables and answers, and how to run any group again."""
+    from pymc_frechet.report import stored
+
     directory.table("ranking.csv", fleet.table)
     directory.table("lives.csv", fleet.lives.reset_index())
-    directory.record("Fleet", None, {})
+    outlines = [stored.of_outline(each) for each in fleet.outcomes]
+    entries: dict[str, Any] = {
+        "by": fleet.by,
+        "asked": stored.of_asked(fleet.asked),
+        "outlines": outlines,
+    }
+    if plan := getattr(fleet.run, "keywords", {}).get("plan"):
+        keys = plan.families and [
+            each.key for each in chosen_families(plan.families, fleet.data.maxima)
+        ]
+        kept = plan._replace(families=keys, options=_plain_options(plan.options), executor=None)
+        entries |= {"plan": kept, "mode": getattr(fleet.run, "keywords", {}).get("mode")}
+    directory.record("Fleet", fleet.data, entries)
 
 
 def save(result: Any, path: PathLike, write: Callable[..., None] = _result) -> list[str]:
-    """Write any result, and return the paths. An earlier one there stays until all is written."""
+    """Write any result in the place of any earlier one, and return the paths."""
     paths: list[str] = []
-    with ExitStack() as staged:
-        write(result, _Directory(Path(path), result.data, staged, paths))
+    with replacing(Path(path), result.data, paths) as staging:
+        write(result, _Directory(staging))
     return paths

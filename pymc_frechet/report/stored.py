@@ -9,9 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.headline import Asked, Headline
+from pymc_frechet.comparison.fleet import Outline
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.priors import Variable
 from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.wording.answer import Answer
 
 _ARRAYS = ("lower", "upper", "count", "entry", "cutoff")
 _TRAITS = (
@@ -127,3 +130,48 @@ def prior(entry: Mapping[str, Any]) -> Variable:
 def facts(entries: list[list[Any]]) -> list[Fact]:
     """Facts, which are stored as the lists that they are."""
     return [fact(topic, **figures)._replace(about=about) for topic, figures, about in entries]
+
+
+def of_frame(frame: pd.DataFrame) -> dict[str, Any]:
+    """A small table, with its index and its `attrs`."""
+    levels = [frame.index.get_level_values(j).tolist() for j in range(frame.index.nlevels)]
+    columns = [[name, values.tolist()] for name, values in frame.items()]
+    return {"names": frame.index.names, "index": levels, "columns": columns, "attrs": frame.attrs}
+
+
+def frame(entry: Mapping[str, Any]) -> pd.DataFrame:
+    """Undo `of_frame`."""
+    index = pd.MultiIndex.from_arrays(entry["index"], names=entry["names"])
+    table = pd.DataFrame(
+        dict(entry["columns"]), index if index.nlevels > 1 else index.get_level_values(0)
+    )
+    table.attrs = entry["attrs"]
+    return table
+
+
+def of_asked(asked: Asked) -> dict[str, Any]:
+    """What was asked, with its case as a mapping."""
+    at = asked.at.iloc[0] if isinstance(asked.at, pd.DataFrame) else asked.at
+    return asked._replace(at=at if at is None else dict(at))._asdict()
+
+
+def of_outline(outline: Outline | str) -> Any:
+    """What a fleet keeps of one group, or why that failed."""
+    if isinstance(outline, str):
+        return outline
+    found = outline.found
+    tables = (
+        {name: of_frame(t) for name, t in each.items()} for each in (found.tables, found.fleet)
+    )
+    headline = [of_asked(found.asked), of_frame(found.case), *tables, found.facts]
+    return [headline, outline.words, outline.verdict, of_frame(outline.table), outline.family]
+
+
+def outline(entry: Any) -> Outline | str:
+    """Undo `of_outline`."""
+    if isinstance(entry, str):
+        return entry
+    (asked, case, own, fleet, found), words, verdict, table, family = entry
+    own, fleet = ({name: frame(t) for name, t in each.items()} for each in (own, fleet))
+    headline = Headline(Asked(**asked), frame(case), own, fleet, facts(found))
+    return Outline(headline, Answer(*words), verdict, frame(table), family)

@@ -1,13 +1,20 @@
 """A saved result answers as it did, and a damaged one says so."""
 
+import itertools
 import json
+import os
+import pickle
 import shutil
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pymc_frechet as pf
+from pymc_frechet.plugin import compat
 from tests.support import FIXTURES, load, mixed_sample
 
 CASES = FIXTURES / "cases"
@@ -127,3 +134,118 @@ def test_a_newer_or_an_edited_record_is_refused(saved, tmp_path, change, message
 def test_a_folder_of_something_else_is_refused(tmp_path):
     with pytest.raises(pf.DataError, match="not a saved result"):
         pf.load(tmp_path)
+
+
+def test_a_save_that_is_killed_at_any_step_leaves_one_whole_result(tmp_path, monkeypatch):
+    old = pf.compare("repair_times", "weibull,lognormal", bayes=False)
+    new = pf.fit("ball_bearings", "weibull")
+    steps = [(os, name) for name in ("rename", "link", "unlink", "rmdir", "mkdir", "fsync")]
+    seen = set()
+    for last in itertools.count():
+        folder, done = tmp_path / str(last), itertools.count()
+        old.save(folder)
+        (folder / "mine.csv").write_text("a,b")
+
+        def dying(step, *args, done=done, last=last, **options):
+            if next(done) >= last:  # Once killed, it cannot clear up either.
+                raise KeyboardInterrupt
+            return step(*args, **options)
+
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+            for owner, name in steps:
+                patch.setattr(owner, name, partial(dying, getattr(owner, name)))
+            new.save(folder)
+            break
+        loaded = pf.load(folder)
+        assert loaded.to_dict()["cautions"] is not None and loaded.data.n in (old.data.n, new.n)
+        seen.add(type(loaded))
+        written = {Path(path).name for path in new.save(folder)}
+        assert {path.name for path in folder.iterdir()} == written | {"mine.csv"}
+    assert seen == {pf.Comparison, pf.Fit} and last > 15
+
+
+@pytest.mark.parametrize(
+    "earlier", ["release_1/saved", "release_2/modes", "release_3/by", "release_3/failure_modes"]
+)
+def test_an_earlier_result_goes_whole_and_the_users_files_stay(earlier, tmp_path):
+    folder = shutil.copytree(FIXTURES / earlier, tmp_path / "saved")
+    for name in ("notes.csv", "mine.nc"):
+        (folder / name).write_bytes(b"\xff")
+    assert len(pf.load(folder).table)
+    pf.fit("ball_bearings", "weibull").save(folder)
+    left = {path.name for path in folder.iterdir()}
+    assert left == {"notes.csv", "mine.nc", "parameters.csv", "result.json", "lifetimes.nc"}
+
+
+def test_a_users_own_or_edited_table_is_not_overwritten(tmp_path):
+    fit = pf.fit("ball_bearings", "weibull")
+    fit.save(tmp_path / "edited")
+    for folder in (tmp_path, tmp_path / "edited"):
+        with open(folder / "parameters.csv", "a") as file:
+            file.write("my,own\n")
+        with pytest.raises(ValueError, match=r"parameters\.csv"):
+            fit.save(folder)
+        assert "my,own" in (folder / "parameters.csv").read_text()
+    assert pf.load(tmp_path / "edited").params == fit.params
+
+
+def own_family(rate):
+    def triple(xp, log_z):
+        hazard = rate * xp.exp(log_z)
+        return xp.log1mexp(-hazard), -hazard, np.log(rate) - hazard
+
+    return pf.define_baseline("mine", triple, power=True)
+
+
+def test_a_structure_on_ones_own_family_loads_and_a_changed_family_is_refused(tmp_path):
+    fit = pf.fit(load("field/early_defects"), pf.generators.defective(own_family(1.0)))
+    fit.save(tmp_path)
+    for copy in (pf.load(tmp_path, families=[own_family(1.0)]), pickle.loads(pickle.dumps(fit))):
+        pd.testing.assert_frame_equal(copy.survival(50), fit.survival(50))
+    with pytest.raises(pf.DataError, match="not the family that was saved"):
+        pf.load(tmp_path, families=[own_family(2.0)])
+
+
+def test_a_changed_digit_and_a_part_of_another_run_are_refused(tmp_path):
+    for name, families in (("first", "weibull"), ("second", "lognormal")):
+        pf.compare(load("field/two_modes"), families, bayes=False, mode="mode").save(
+            tmp_path / name
+        )
+    shutil.copytree(tmp_path / "second/1_seal", tmp_path / "first/1_seal", dirs_exist_ok=True)
+    with pytest.raises(pf.DataError, match="another result"):
+        pf.load(tmp_path / "first")
+    for folder in (
+        tmp_path / "second/1_seal",
+        shutil.copytree(FIXTURES / "release_3/shapes", tmp_path / "old"),
+    ):
+        record = json.loads((folder / "result.json").read_text())
+        record.get("fits", [record])[0]["optimum"]["point"][0] += 0.01
+        (folder / "result.json").write_text(json.dumps(record))
+        with pytest.raises(pf.DataError, match="damaged"):
+            pf.load(folder)
+
+
+def test_a_fleet_and_a_single_inspected_mode_load_and_pickle(tmp_path):
+    asked = {"times": [5], "forecast": None}
+    fleet = pf.compare("insulating_fluid", "weibull", bayes=False, by="kilovolts", asked=asked)
+    unit = RESULTS["inspected modes"]()
+    first = next(iter(unit.modes))
+    for result in (fleet, unit.modes[first], unit.without(first)):
+        result.save(tmp_path)
+        for copy in (pf.load(tmp_path), pickle.loads(pickle.dumps(result))):
+            assert type(copy) is type(result) and str(copy) == str(result)
+            pd.testing.assert_frame_equal(copy.table, result.table)
+    fleet.save(tmp_path)
+    assert (
+        str(pf.load(tmp_path)[30]) == str(fleet[30])
+        and pf.load(tmp_path).to_html() == fleet.to_html()
+    )
+
+
+def test_the_size_of_counted_rows_follows_the_rows(tmp_path):
+    data = pf.Lifetimes([1.0, 2, 3, 4], [1, 1, 1, 0], [10, 20, 30, 3000])
+    post = pf.sample(data, "weibull")
+    assert sum(Path(path).stat().st_size for path in post.save(tmp_path)) < 10e6
+    stored = compat.read_inference_data(tmp_path / "weibull.nc")
+    assert stored.log_likelihood["time"].shape == (4, 1000, data.n)
+    assert stored.posterior_predictive["time"].sizes["row"] == data.n
