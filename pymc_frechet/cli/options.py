@@ -4,7 +4,7 @@ import inspect
 import os
 import re
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import wraps
@@ -172,11 +172,19 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
         covariates = [*in_formula, *filter(None, [given.get("by"), given.get("mode")])]
         keys = split_keys(given.get("family") or given.get("families") or "")
         only_real = bool(keys) and all(key.lower() in ("gev", "gumbel") for key in keys)
+        if maxima and options["minima"]:
+            raise ValueError("Give --maxima or --minima, not both.")
+        if maxima is False and asked.periods and not options["minima"]:
+            raise ValueError("--periods asks for return levels of maxima: leave out --no-maxima.")
         options["maxima"] = bool(maxima or only_real or asked.periods)
         data = _load(file, covariates, options)
         if drop_missing:
             data = data.dropna([name for name in in_formula if name in data.covariates])
-        command(as_lives(data) if maxima is False else data, asked, **given)
+        at, versus = (
+            _by_columns(case, data.covariates.columns) for case in (asked.at, asked.versus)
+        )
+        data = as_lives(data) if maxima is False and not options["minima"] else data
+        command(data, asked._replace(at=at, versus=versus), **given)
 
     with_data.__signature__ = inspect.Signature([file, *questions, *own, *columns])  # type: ignore[attr-defined]
     with_data.__annotations__ = {p.name: p.annotation for p in (file, *questions, *own, *columns)}
@@ -209,12 +217,23 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, float]:
 
 
 def covariate_values(flag: str, texts: list[str] | None) -> dict[str, str]:
-    """The NAME=VALUE pairs of an option."""
+    """The NAME=VALUE pairs of an option, split at the first sign."""
     if any("=" not in text for text in texts or []):
         raise ValueError(f"{flag} takes NAME=VALUE, such as celsius=130.")
     return {
-        name.strip(): value.strip() for name, _, value in (t.rpartition("=") for t in texts or [])
+        name.strip(): value.strip() for name, _, value in (t.partition("=") for t in texts or [])
     }
+
+
+def _by_columns(case: Any, columns: Collection[str]) -> Any:
+    """The same pairs, split further on where a column's own name has the sign in it."""
+    found = {}
+    for name, value in (case or {}).items():
+        text = f"{name}={value}"
+        longer = [column for column in columns if text.startswith(f"{column}=")]
+        name = name if name in columns else max(longer, key=len, default=name)
+        found[name] = text[len(name) + 1 :].strip()
+    return found or case
 
 
 @contextmanager

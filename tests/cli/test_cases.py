@@ -139,3 +139,24 @@ def test_advice_can_be_pasted_into_a_shell_and_into_python(tmp_path):
     (advice,) = (each["text"].split("Add ")[1] for each in cautions if "Add " in each["text"])
     assert advice == "--formula '`Made in`'."
     assert 'Add formula="`Made in`".' in " ".join(pf.fit(path, "weibull").notes)
+
+
+def test_a_level_or_a_column_may_hold_an_equals_sign_and_no_option_is_half_ignored(tmp_path):
+    frame = pd.DataFrame(
+        {"time": range(1, 21), "spec": ["T>=50", "T<50"] * 10, "a=b": [1, 2, 3, 4] * 5}
+    )
+    frame.to_csv(path := tmp_path / "specs.csv", index=False)
+    asked = [
+        "fit",
+        str(path),
+        "--formula",
+        "spec + `a=b`",
+        "--where",
+        "spec=T>=50",
+        "--where",
+        "a=b=3",
+    ]
+    assert "a=b = 3 and spec = T>=50" in CliRunner().invoke(app, asked).stdout
+    for options in (["--maxima", "--minima"], ["--no-maxima", "--periods", "10"]):
+        stopped = CliRunner().invoke(app, ["compare", "floods", *options])
+        assert stopped.exit_code == 2 and options[1] in stopped.output
