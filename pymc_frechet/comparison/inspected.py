@@ -135,15 +135,17 @@ def fit_together(
     starts = {spec: rough_start(spec) for specs in choices for spec in specs}
     fits: dict[tuple[Any, ...], JointFit] = {}
 
-    def fit(specs: Sequence[Any]) -> None:
+    def fit(specs: Sequence[Any], are_near: bool = False) -> None:
         if tuple(specs) not in fits:
             likelihood = JointLikelihood(data, design, cause, specs, with_priors)
-            fits[tuple(specs)] = JointFit.of(likelihood, starts)
+            found = fits[tuple(specs)] = JointFit.of(likelihood, starts, are_near)
+            if found.optimum.interior:  # Beside other families, a mode's optimum hardly moves.
+                starts.update(zip(specs, likelihood.split(found.optimum.point), strict=True))
 
     for position in range(max(map(len, choices))):
         fit([specs[min(position, len(specs) - 1)] for specs in choices])
     for mode, specs in enumerate(choices):
         best = min(fits, key=lambda chosen: fits[chosen].aic)
         for spec in specs:
-            fit([*best[:mode], spec, *best[mode + 1 :]])
+            fit([*best[:mode], spec, *best[mode + 1 :]], are_near=True)
     return list(fits.values())

@@ -33,7 +33,7 @@ _CELLS_AT_ONCE = 400_000
 _DIFFERENCE = 2e-4
 
 
-def _share_of_mode(own: np.ndarray, total: np.ndarray) -> np.ndarray:
+def _share_of_mode(own: np.ndarray, total: np.ndarray, interval: np.ndarray) -> np.ndarray:
     """From cumulative hazards along the first axis: the mode's share of an interval's failures.
 
     Within a cell, the failures are shared as the hazards are. That errs as the square of the
@@ -43,9 +43,8 @@ def _share_of_mode(own: np.ndarray, total: np.ndarray) -> np.ndarray:
     def share(own: np.ndarray, total: np.ndarray) -> np.ndarray:
         steps = np.diff(total, axis=0)
         failing = -np.exp(total[0] - total[:-1]) * np.expm1(-steps)
-        return np.sum(failing * np.nan_to_num(np.diff(own, axis=0) / steps), axis=0) / failing.sum(
-            axis=0
-        )
+        per_step = np.nan_to_num(failing / steps / failing.sum(axis=0))
+        return np.sum(np.diff(own, axis=0) * per_step[..., interval], axis=0)
 
     fine, coarse = share(own, total), share(own[::2], total[::2])
     return np.minimum(fine * np.clip(fine / coarse, 0.5, 2) ** (1 / 3), 1.0)
@@ -73,7 +72,12 @@ class JointLikelihood:
             for spec in (specs if with_priors else [])
         ]
         self._between = np.flatnonzero(self.units.event & ~self.units.exact)
-        lower, upper = self.units.lower[self._between], self.units.upper[self._between]
+        # The modes' rows share their intervals.
+        firsts, self._interval = self._between, self._between
+        if len(self._between):
+            firsts, self._interval = distinct_rows(self.units.take(firsts), *self.rows.take(firsts))
+        self._firsts = self._between[firsts]
+        lower, upper = self.units.lower[self._firsts], self.units.upper[self._firsts]
         with np.errstate(all="ignore"):
             even = lower * (upper / lower) ** _STEPS
         self._edges = np.where(lower > 0, even, upper * _FROM_ZERO)[:, None]
@@ -86,22 +90,29 @@ class JointLikelihood:
     def pointwise(self, points: np.ndarray) -> np.ndarray:
         """The log-likelihood of one unit of each distinct row: [point, row]."""
         units, between = self.units, self._between
-        loglik, hazards = np.zeros((len(points), len(units))), []
+        loglik, shape = np.zeros((len(points), len(units))), (_CELLS + 1, len(points))
+        total, of_cause = np.zeros((*shape, len(self._firsts))), np.empty((*shape, len(between)))
         for mode, (spec, own) in enumerate(zip(self.specs, self.split(points), strict=True)):
+            # Among the points of a difference quotient, most leave this mode as it was.
+            own, which = np.unique(own, axis=0, return_inverse=True)
             law = spec.law(own, self.rows)
-            loglik += law.logsf(units.lower) - law.logsf(units.entry)
+            each = law.logsf(units.lower) - law.logsf(units.entry)
             if (timed := units.exact & (self.cause == mode)).any():
-                loglik[:, timed] += law.columns(timed, len(units)).log_hazard(units.lower[timed])
-            hazards.append(np.minimum(-law.columns(between, len(units)).logsf(self._edges), 1e100))
-        total, own = np.sum(hazards, axis=0), np.choose(self.cause[between], hazards)
-        loglik[:, between] += NUMPY.log1mexp(total[0] - total[-1]) + np.log(
-            _share_of_mode(own, total)
+                each[:, timed] += law.columns(timed, len(units)).log_hazard(units.lower[timed])
+            loglik += each[which.ravel()]
+            hazard = np.minimum(-law.columns(self._firsts, len(units)).logsf(self._edges), 1e100)
+            hazard, is_its = hazard[:, which.ravel()], self.cause[between] == mode
+            total += hazard
+            of_cause[..., is_its] = hazard[..., self._interval[is_its]]
+        share = _share_of_mode(of_cause, total, self._interval)
+        loglik[:, between] += NUMPY.log1mexp(total[0] - total[-1])[:, self._interval] + np.log(
+            share
         )
         return np.fmax(loglik, -1e260)
 
     def depth(self, points: np.ndarray) -> np.ndarray:
         """Minus the log-likelihood at each point, and minus the log of any priors."""
-        cells = len(points) * (len(self.units) + self._edges.size)
+        cells = len(points) * (len(self.units) + _CELLS * len(self._between))
         pieces = np.array_split(points, min(1 + cells // _CELLS_AT_ONCE, len(points)))
         values = -np.concatenate([self.pointwise(piece) @ self.units.count for piece in pieces])
         for prior, own in zip(self._priors, self.split(points), strict=False):
@@ -133,12 +144,17 @@ class JointFit:
 
     @classmethod
     def of(
-        cls, likelihood: JointLikelihood, starts: Mapping[Specification, np.ndarray]
+        cls, likelihood: JointLikelihood, starts: Mapping[Specification, np.ndarray], are_near: bool
     ) -> "JointFit":
-        """Search from each mode's rough fit by itself, and from the middle of its data."""
+        """Search from the starts, and unless they `are_near` from the middle of the data."""
         start = np.concatenate([starts[spec] for spec in likelihood.specs])
         batch: Any = likelihood
-        runs = descend(batch, np.array([[start, 0 * start]]), likelihood.reach, iterations=50)
+        runs = descend(
+            batch,
+            np.array([[start] if are_near else [start, 0 * start]]),
+            likelihood.reach,
+            iterations=50,
+        )
         best = int(runs.values.argmin())
         point, value, hessian = runs.points[best], float(runs.values[best]), runs.hessians[best]
         curvature, axes = np.linalg.eigh(hessian)

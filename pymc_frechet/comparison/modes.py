@@ -15,7 +15,12 @@ from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.limits import FromDraws
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
-from pymc_frechet.answers.question import central_limits, checked_times, labelled_draws
+from pymc_frechet.answers.question import (
+    central_limits,
+    checked_shares,
+    checked_times,
+    labelled_draws,
+)
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.data.curves import aalen_johansen
@@ -33,7 +38,7 @@ from pymc_frechet.wording.answer import answer, stated
 from pymc_frechet.wording.cautions import plain_cautions
 
 UNKNOWN = "unknown"
-_MOST_MODES = 30
+_MOST_MODES, _FEW_MODES = 30, 3
 _GRID_POINTS = 250
 
 
@@ -183,8 +188,20 @@ class Modes(Result):
 
     def lives_without(self, at: At = None, level: float = 0.95) -> dict[Any, pd.DataFrame]:
         """B10 and the median life of the unit, were each mode in turn designed out."""
-        names = self.modes if len(self.modes) > 1 else {}
-        return {n: self.without(n).quantile([0.1, 0.5], self.design.case(at), level) for n in names}
+        case, predictive, shares = (
+            self.design.case(at),
+            self._predictive,
+            checked_shares([0.1, 0.5]),
+        )
+        rows = self.design.rows_at(case)
+        if len(self.modes) <= _FEW_MODES or predictive.arrival or unfailed_like(predictive, rows):
+            names = self.modes if len(self.modes) > 1 else {}
+            return {name: self.without(name).quantile(shares, case, level) for name in names}
+        series, found = self._series.law(rows, self.random_seed, predictive.over_groups), {}
+        for name, law in zip(self.modes, series.without_each(*shares), strict=True):
+            limits = central_limits(np.hstack([law.ppf(share) for share in shares]), level)
+            found[name] = pd.DataFrame(limits.T, shares, ["estimate", "lower", "upper"])
+        return found
 
     def shown_table(self, at: At = None, level: float = 0.95) -> pd.DataFrame:
         """For each mode: its failures, its best family, and the unit's B10 life without it."""

@@ -4,14 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logit
 
+from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.families.logs import Tails
+from pymc_frechet.families.logs import Tails, log_cumulative_hazard
 from pymc_frechet.families.ops import NUMPY, Array
 from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import Source
+
+_SHARES_OF_THE_SPAN = np.linspace(0, 1, 32) ** 1.5
+_LONGEST_SPAN = 15.0
+"""In log time. A life beyond that is as good as never."""
 
 
 class Pool:
@@ -30,6 +36,27 @@ class Pool:
         for law, places in zip(self.laws, self.places, strict=True):
             values[..., places, :] = getattr(law, method)(x[..., places, :])
         return values
+
+
+class _Tabulated(DerivedLaw):
+    """Quantiles alone, from log H along a grid of log times: [age, draw, case]."""
+
+    def __init__(self, like: Law, grid: np.ndarray, log_h: np.ndarray) -> None:
+        super().__init__(like)
+        self.grid, self.log_h = grid, log_h
+
+    @quietly
+    def log_quantile(self, tails: Tails) -> Array:
+        wanted = log_cumulative_hazard(NUMPY, tails)
+        passed = (self.log_h < wanted).sum(axis=0, keepdims=True)
+        after = np.clip(passed, 1, len(self.grid) - 1)
+        (x0, x1), (y0, y1) = (
+            [np.take_along_axis(values, at, 0)[0] for at in (after - 1, after)]
+            for values in (self.grid, self.log_h)
+        )
+        return np.where(
+            passed[0] < len(self.grid), x0 + (x1 - x0) * (wanted - y0) / (y1 - y0), np.inf
+        )
 
 
 class Series(DerivedLaw):
@@ -55,6 +82,21 @@ class Series(DerivedLaw):
             return np.min([pool("log_quantile_at_logit", logit) for pool in self.pools], axis=0)
 
         return first_to_reach(tails.sf / len(self.pools)), first_to_reach(tails.sf)
+
+    @quietly
+    def without_each(self, least: float, most: float) -> list[Law]:
+        """The unit less each mode in turn, good for shares failed between these two.
+
+        Each mode's H is tabulated once, so the work grows with the modes and not their square.
+        """
+        start = self.log_quantile_at_logit(logit(least))
+        own = np.sort([pool("log_quantile_at_logit", logit(most)) for pool in self.pools], axis=0)
+        # By the second of those ages, the unit has failed as often whichever mode it lacks.
+        span = np.minimum(own[1] - start, _LONGEST_SPAN) + 0.01
+        grid = np.minimum(start, 600) + np.nan_to_num(span) * _SHARES_OF_THE_SPAN[:, None, None]
+        hazards = np.minimum([-pool("logsf", np.exp(grid)) for pool in self.pools], 1e8)
+        others = np.maximum(hazards.sum(axis=0) - hazards, 1e-300)
+        return [_Tabulated(self, grid, np.log(each)) for each in others]
 
     def incidence(self, grid: np.ndarray) -> np.ndarray:
         """The share failed of each mode, along a grid from zero: [mode, time, draw, case]."""
