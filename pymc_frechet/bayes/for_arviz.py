@@ -1,5 +1,9 @@
 """A posterior's groups for ArviZ, in a form that its own tools cannot misread."""
 
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
 
@@ -9,10 +13,12 @@ from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import OneModel
+from pymc_frechet.threads import ALONE
 from pymc_frechet.wording.cautions import sentence
 
 MOST_CELLS = 40_000_000
-_MOST_PREDICTED, _PREDICTED_OF_MANY = 500_000, 100_000
+_MOST_PREDICTED, _PREDICTED_OF_MANY = 500_000, 50_000
+_CELLS_OF_A_CHUNK = 250_000
 TOO_LARGE = fact("idata_too_large", most=MOST_CELLS)
 
 
@@ -28,12 +34,46 @@ def _constants(data: Lifetimes, rows: np.ndarray) -> dict[str, tuple[str, np.nda
     return {name: ("row", values) for name, values in columns.items()}
 
 
+def _by_row(draws: Draws) -> np.ndarray:
+    rows = np.arange(len(draws.spec.data))
+    return np.hstack([draws.loglik(chunk) for chunk in row_chunks(rows, len(draws))])
+
+
+def add_log_likelihood(path: Path, draws: Draws, chains: int) -> None:
+    """Write each unit's into a netCDF file, a few draws at a time and never all in memory.
+
+    Counted units repeat their row's value, which deflates to almost nothing.
+    """
+    import h5netcdf
+    import h5py
+
+    count = draws.spec.data.count
+    by_row = _by_row(draws).reshape(chains, -1, len(count))
+    step = int(np.clip(_CELLS_OF_A_CHUNK // count.sum(), 1, by_row.shape[1]))
+    corners = [(chain, j, 0) for chain in range(chains) for j in range(0, by_row.shape[1], step)]
+
+    def deflated(corner: tuple[int, int, int]) -> bytes:
+        some = by_row[corner[0], corner[1] : corner[1] + step]
+        return zlib.compress(np.pad(some, ((0, step - len(some)), (0, 0))).repeat(count, 1).data, 1)
+
+    with ALONE:
+        with h5netcdf.File(path, "a") as file:
+            layout = {"chunks": (1, step, int(count.sum())), "compression": "gzip"}
+            file["log_likelihood"].create_variable(
+                "time", ("chain", "draw", "row"), float, **layout
+            )
+        with h5py.File(path, "a") as file, ThreadPoolExecutor(4) as pool:
+            for corner, chunk in zip(corners, pool.map(deflated, corners), strict=True):
+                file["log_likelihood/time"].id.write_direct_chunk(corner, chunk)
+
+
 def unit_groups(
     draws: Draws, predictive: Predictive, posterior: xr.Dataset, is_compact: bool
 ) -> dict[str, xr.Dataset]:
     """The groups that describe the data: along "row", an entry for each unit.
 
-    A compact form has fewer predictive draws where the units are many.
+    The compact form is for a file. It has fewer predictive draws where the units are many, and
+    leaves the log-likelihood's values to `add_log_likelihood`.
     """
     data, fixed, predictive = predictive.data, draws.spec.fixed, predictive.but(over_groups=False)
     lacking = {"model_lacks": "the units that were dead on arrival"} if predictive.arrival else {}
@@ -63,8 +103,9 @@ def unit_groups(
 
     known = _constants(data, rows)
     known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
-    each = [draws.loglik(chunk) for chunk in row_chunks(np.arange(len(data)), len(draws))]
-    groups = {"log_likelihood": by_draw(np.hstack(each).repeat(data.count, axis=1))}
+    groups = {"log_likelihood": xr.Dataset(coords={"chain": chains, "draw": steps} | units)}
+    if not is_compact:
+        groups["log_likelihood"] = by_draw(_by_row(draws).repeat(data.count, axis=1))
     lives = [predictive.lifetimes(chunk, len(kept), rng) for chunk in row_chunks(rows, len(kept))]
     groups["posterior_predictive"] = by_draw(np.hstack(lives), step)
     # No tool of ArviZ's knows a failure between inspections, so then none gets times to compare.

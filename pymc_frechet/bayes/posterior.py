@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import OneModel
 from pymc_frechet.text import Summary
+from pymc_frechet.threads import ALONE
 
 _PRIOR_DRAWS = 1000
 
@@ -141,21 +143,21 @@ class Posterior(Sampled):
         """
         return self.inference_data()
 
-    def inference_data(self, *, compact: bool = False) -> Any:
-        """A new `idata`, which this object does not keep in memory.
+    def inference_data(self) -> Any:
+        """A new `idata`, which this object does not keep in memory."""
+        return compat.inference_data(self._groups(is_compact=False))
 
-        Parameters
-        ----------
-        compact : bool
-            Keep fewer predictive draws where the units are many, as `save` does.
-
-        Returns
-        -------
-        InferenceData or DataTree
-        """
+    def _groups(self, is_compact: bool) -> dict[str, xr.Dataset]:
         groups = {"posterior": self._posterior, "sample_stats": self._chains.stats}
-        groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior, compact)
-        return compat.inference_data(groups | self._groups_of_the_prior())
+        groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior, is_compact)
+        return groups | self._groups_of_the_prior()
+
+    def _write_draws(self, path: Path) -> None:
+        groups = self._groups(is_compact=True)
+        with ALONE:
+            xr.DataTree.from_dict(groups).to_netcdf(str(path), engine="h5netcdf")
+        if "log_likelihood" in groups:
+            for_arviz.add_log_likelihood(path, self._draws, self._posterior.sizes["chain"])
 
     @quietly
     def _groups_of_the_prior(self) -> dict[str, xr.Dataset]:

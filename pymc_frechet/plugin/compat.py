@@ -74,12 +74,6 @@ def group_of(idata: Any, name: str) -> xr.Dataset:
     return group.to_dataset() if hasattr(group, "to_dataset") else group
 
 
-def groups_of(idata: Any) -> dict[str, xr.Dataset]:
-    """All the groups of either container."""
-    names = idata.children if hasattr(idata, "children") else idata.groups()
-    return {name: group_of(idata, name) for name in names}
-
-
 def names_in(idata: Any, name: str) -> list[str]:
     """The variables of a group, which may be absent."""
     return list(map(str, group_of(idata, name).data_vars)) if name in idata else []

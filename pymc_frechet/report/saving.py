@@ -30,12 +30,11 @@ from pymc_frechet.report.folder import (
     require_free,
 )
 from pymc_frechet.results.estimate import Estimate
-from pymc_frechet.threads import ALONE
+from pymc_frechet.threads import alone
 from pymc_frechet.version import __version__
 
 FORMAT = 3
 """Format 1 had no record. Format 2 had no named parameters, and nothing that tied its parts."""
-_UNITS_IN_A_CHUNK = 128
 _WHOLE_UNIT = "0_unit"
 
 
@@ -49,21 +48,6 @@ def checksum(record: Mapping[str, Any]) -> str:
     """Of a record's plain values, less its own entry."""
     text = json.dumps({key: value for key, value in record.items() if key != "checksum"})
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _deflated(idata: Any) -> tuple[Any, dict[str, Any]]:
-    """The groups, and how to compress them: counted units repeat their row's log-likelihood."""
-    import xarray as xr
-
-    from pymc_frechet.plugin import compat
-
-    groups, encoding = compat.groups_of(idata), {}
-    if "log_likelihood" in groups:
-        _, draws, units = groups["log_likelihood"]["time"].shape
-        chunks = (1, draws, min(units, _UNITS_IN_A_CHUNK))
-        packed = {"zlib": True, "complevel": 1, "shuffle": False, "chunksizes": chunks}
-        encoding["/log_likelihood"] = {"time": packed}
-    return xr.DataTree.from_dict(groups), encoding
 
 
 class _Directory:
@@ -82,10 +66,13 @@ class _Directory:
         inert(table).to_csv(self.path / name, index=False)
         self.tables[name] = digest(self.path / name)
 
-    def arrays(self, name: str, arrays: Any, encoding: Any = None) -> None:
-        with ALONE:
-            arrays.to_netcdf(str(self.path / name), engine="h5netcdf", encoding=encoding)
+    def write(self, name: str, writer: Callable[[Path], Any]) -> None:
+        writer(self.path / name)
         self.files[name] = digest(self.path / name)
+
+    @alone
+    def arrays(self, name: str, arrays: Any) -> None:
+        self.write(name, lambda path: arrays.to_netcdf(str(path), engine="h5netcdf"))
 
     def record(self, kind: str, data: Lifetimes, entries: dict[str, Any]) -> None:
         from pymc_frechet.report import stored
@@ -115,9 +102,8 @@ def _member(member: Any, directory: _Directory) -> dict[str, Any]:
         entry["estimate"] = named_estimate(member.spec, member.optimum.point)
         entry["loglik"] = fingerprint(predictive_of(member).source.point)
         return entry | {"method": member.method, "optimum": optimum, "facts": member.added_facts}
-    # Built afresh, so that only one family's arrays are held at a time.
     name = f"{file_name(member.family.key)}.nc"
-    directory.arrays(name, *_deflated(member.inference_data(compact=True)))
+    directory.write(name, member._write_draws)  # noqa: SLF001
     entry["loglik"] = fingerprint(member.draws)
     given, chains, seed = member.origin
     priors = {label: stored.of_prior(variable) for label, variable in given.items()}

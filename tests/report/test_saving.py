@@ -247,5 +247,5 @@ def test_the_size_of_counted_rows_follows_the_rows(tmp_path):
     post = pf.sample(data, "weibull")
     assert sum(Path(path).stat().st_size for path in post.save(tmp_path)) < 10e6
     stored = compat.read_inference_data(tmp_path / "weibull.nc")
-    assert stored.log_likelihood["time"].shape == (4, 1000, data.n)
+    np.testing.assert_array_equal(stored.log_likelihood["time"], post.idata.log_likelihood["time"])
     assert stored.posterior_predictive["time"].sizes["row"] == data.n
