@@ -27,6 +27,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     # One model
     "held": (None, NOTE),
     "no_scale": (None, NOTE),
+    "independent_effects": (None, NOTE),
     "overflow": (None, NOTE),
     "negated": (None, NOTE),
     "too_few_failures": (UNDETERMINED, UNDERMINES),

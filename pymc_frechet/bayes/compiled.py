@@ -90,11 +90,11 @@ def _chains_for(modes: list[Mode], chains: int) -> list[int]:
     return counts.tolist()
 
 
-def sample_compiled(priors: Priors, settings: Settings, condense: bool = True) -> Chains:
-    """Run nutpie on the compiled density."""
+def sample_compiled(priors: Priors, settings: Settings, fineness: float = 1) -> Chains:
+    """Run nutpie on the compiled density, with its rows condensed unless `fineness` is 0."""
     spec, modes = priors.spec, pooled_modes(priors)
     problem = posterior_problem(priors, groups=True)
-    small = condensed(problem, subsample=False) if condense else None
+    small = condensed(problem, False, fineness) if fineness else None
     batch = Batch(spec.coordinates, [small or problem])
     runs, counts = [], _chains_for(modes, settings.chains)
     for number, (mode, count) in enumerate(zip(modes, counts, strict=False)):
@@ -113,7 +113,11 @@ def sample_compiled(priors: Priors, settings: Settings, condense: bool = True) -
         some = points[:, np.linspace(0, points.shape[1] - 1, 4).astype(int)]
         some = some.reshape(-1, points.shape[2])
         exact = Batch(spec.coordinates, [problem])(some, np.zeros(len(some)))[:, 0]
-        if not np.ptp(exact - batch(some, np.zeros(len(some)))[:, 0]) < _CONDENSING_TOLERANCE:
-            return sample_compiled(priors, settings, condense=False)
+        # An error that varies by e moves each of d variables by about e / sqrt(d) of its spread.
+        tolerance = _CONDENSING_TOLERANCE * max(points.shape[2], 1) ** 0.5
+        if not np.ptp(exact - batch(some, np.zeros(len(some)))[:, 0]) < tolerance:
+            return sample_compiled(
+                priors, settings, 4 if fineness == 1 and spec.design.formula else 0
+            )
     masses = tuple(mode.mass for mode in modes)
     return Chains(values_at(priors, points), stats, masses, len(runs) == len(modes))

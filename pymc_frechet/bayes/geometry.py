@@ -128,6 +128,7 @@ class _JointMode:
         spec = priors.spec
         self.batch, self.k, self.owner = batch, spec.k, owners(priors)
         units = [spec.units_of_predictors[group.target] for group in spec.design.groups]
+        self.shares = np.zeros(sum(map(len, priors.shares)))
         self.first_sd = _FIRST_GUESS * np.array(units)
         self.sd = np.maximum(self.first_sd, [effects.std() for effects in spec.rough_effects])
         self.point = np.concatenate([pooled.point, *spec.rough_effects])
@@ -135,7 +136,7 @@ class _JointMode:
 
     def value_and_slopes(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior. Where that is not finite, a wall for the search to turn at."""
-        out = self.batch(np.append(point, np.log(self.sd))[None], np.zeros(1))[0]
+        out = self.batch(np.r_[point, np.log(self.sd), self.shares][None], np.zeros(1))[0]
         if not np.isfinite(out).all():
             return 1e100, np.zeros(len(point))
         return out[0], out[1 : 1 + len(point)]
@@ -236,10 +237,14 @@ def grouped_layout(priors: Priors, batch: Batch, pooled: Mode) -> Layout:
     follow, left = mode.responses()
     rewhitening = whitening(left, least=1e-6)
     shear = follow @ rewhitening / unit[:, None]
-    geometry = Geometry(mode.point[:k], mode.factor @ rewhitening, shear, stretch, owner)
+    geometry = Geometry(
+        mode.point[:k], mode.factor @ rewhitening, shear, stretch, owner, len(mode.shares)
+    )
 
     # Fisher's information on log sd is 2 sum(pinned^2); one more group stands for the prior.
     log_sd_error = 1 / np.sqrt(2 * (np.bincount(owner, pinned**2) + 1))
-    middle = np.r_[np.zeros(k), effects / unit, np.log(mode.sd)]
-    width = np.r_[np.ones(k), _START_WIDTH * precisions**-0.5 / unit, log_sd_error]
+    middle = np.r_[np.zeros(k), effects / unit, np.log(mode.sd), mode.shares]
+    width = np.r_[
+        np.ones(k), _START_WIDTH * precisions**-0.5 / unit, log_sd_error, mode.shares + 0.5
+    ]
     return Layout(geometry, middle, width)

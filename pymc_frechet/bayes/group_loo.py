@@ -127,24 +127,26 @@ class _Group(Integrand):
         self.units, own_rows = merged(spec.data.take(rows), spec.design.rows.take(rows))
         others = spec.data.count > 0
         others[rows] = False
-        effects, shared_values = [], own_rows.group_values.copy()
-        for t in range(len(spec.design.groups)):
-            codes = own_rows.group_codes[:, t]
-            levels = np.setdiff1d(codes, spec.design.rows.group_codes[others, t])
+        groups, effects, shared_values = spec.design.groups, [], own_rows.group_values.copy()
+        for t, group in enumerate(groups):
+            codes = own_rows.of(group)[1]
+            levels = np.setdiff1d(codes, spec.design.rows.of(group)[1][others])
             effects += [(t, level) for level in levels]
-            shared_values[np.isin(codes, levels), t] = 0.0
-        self.start, self.failures = np.empty((len(draws), len(effects))), self.units.failures
+            shared_values[np.isin(codes, levels), group.column] = 0.0
+        self.failures, size = self.units.failures, len(effects)
         self.shared = draws.predictors(own_rows._replace(group_values=shared_values))
-        self.sds, self.loads = self.start, dict[str, np.ndarray]()
-        if not effects:
-            return
-        self.sds = np.column_stack([draws.sds[t] for t, _ in effects])
-        self.start = np.array([seen.effect(t, level).mean() for t, level in effects]) / self.sds
+        # What each standard normal variable adds to each effect: [draw, effect, variable].
+        self.factor = np.zeros((len(draws), size, size))
         # For each predictor, [effect, row]: what an effect of 1 adds to it.
+        self.loads: dict[str, np.ndarray] = {}
         for j, (t, level) in enumerate(effects):
-            target = spec.design.groups[t].target
-            load = self.loads.setdefault(target, np.zeros((self.size, len(self.units))))
-            load[j] = own_rows.group_values[:, t] * (own_rows.group_codes[:, t] == level)
+            for source, share in draws.loadings(t).items():
+                self.factor[:, j, effects.index((source, level))] = draws.sds[t] * share
+            values, codes = own_rows.of(groups[t])
+            load = self.loads.setdefault(groups[t].target, np.zeros((size, len(self.units))))
+            load[j] = values * (codes == level)
+        means = np.array([seen.effect(t, level).mean() for t, level in effects])
+        self.start = np.linalg.solve(self.factor, means[:, None])[..., 0]
 
     def loglik(self, predictors: dict[str, np.ndarray]) -> np.ndarray:
         """Of each row's units: [draw, row]."""
@@ -152,7 +154,8 @@ class _Group(Integrand):
         return np.fmax(each, IMPOSSIBLE) * self.units.count
 
     def predictors(self, z: np.ndarray) -> dict[str, np.ndarray]:
-        own = {t: self.shared[t] + (z * self.sds) @ load for t, load in self.loads.items()}
+        effects = (self.factor @ z[..., None])[..., 0]
+        own = {t: self.shared[t] + effects @ load for t, load in self.loads.items()}
         return self.shared | own
 
     def log_integrand(self, z: np.ndarray) -> np.ndarray:
@@ -183,7 +186,8 @@ class _Group(Integrand):
             crossed = among_effects((together - bends[first] - bends[other]) / 2, first, other)
             curvature -= crossed + crossed.transpose(0, 2, 1)
         value = here.sum(axis=1) - (z**2).sum(axis=1) / 2
-        return value, slopes * self.sds - z, curvature * self.sds[:, None] * self.sds[..., None]
+        curvature = self.factor.transpose(0, 2, 1) @ curvature @ self.factor
+        return value, (slopes[:, None] @ self.factor)[:, 0] - z, curvature
 
 
 @quietly

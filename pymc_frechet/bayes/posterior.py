@@ -80,6 +80,10 @@ class Posterior(Sampled):
         """The facts on how it was estimated."""
         facts = [*self._facts_on_chains, *facts_on_priors(self._priors, self._chains.values)]
         facts += [*self._facts_on_cutoff(), *self._facts_of_the_model()]
+        groups, correlated = self.design.groups, self.design.correlated
+        apart = [g for t, g in enumerate(groups) if not any(t in terms for terms in correlated)]
+        if names := [g.name for g in apart if [o.factor for o in groups].count(g.factor) > 1]:
+            facts.append(fact("independent_effects", terms=names))
         if for_arviz.is_too_large(self._draws):
             facts.append(for_arviz.TOO_LARGE)
         return by_weight(facts)

@@ -113,9 +113,9 @@ def _term_columns(design: Design, rows: Rows) -> dict[str, np.ndarray]:
     """The values of the fixed effects and of the group slopes, by their variables' names."""
     names = map(_data_name, design.names, design.column_targets)
     columns = dict(zip(names, rows.matrix[:, design.sources].T, strict=True))
-    for t, group in enumerate(design.groups):
+    for group in design.groups:
         if group.slope:
-            values = rows.group_values[:, t] * group.size + group.centre
+            values = rows.of(group)[0] * group.size + group.centre
             columns.setdefault(_slope_name(group), values)
     return columns
 
@@ -173,9 +173,9 @@ def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
     spec, design = priors.spec, priors.spec.design
     for name, values in _term_columns(design, design.rows).items():
         pm.Data(name, np.array(values), dims="row")
-    for t, group in enumerate(design.groups):
+    for group in design.groups:
         if (index := variable_name(f"{group.factor_name}_index")) not in model:
-            pm.Data(index, np.array(design.rows.group_codes[:, t]), dims="row")
+            pm.Data(index, np.array(design.rows.of(group)[1]), dims="row")
     # These have no dimension, as whoever sets the terms' own columns may leave them as they are.
     for column in design.covariates:
         name, values = _covariate_name(design, column), design.seen[column]
@@ -218,7 +218,7 @@ def pymc_model(priors: Priors) -> pm.Model:
                 pm.Deterministic(name, value, dims=dims.get(name))
 
         logs, slopes = priors.parameters(TENSOR, values)
-        logs, shift = reshaped(TENSOR, family, logs, _predictors(model, priors, slopes))
+        family, logs, shift = reshaped(TENSOR, family, logs, _predictors(model, priors, slopes))
         living = spec.data.with_dead(None)
         living.minima = False
         observe_lifetimes("time", dist_of_logs(family, logs, shift), living, dims="row")

@@ -30,6 +30,7 @@ def _start(priors: Priors) -> dict[str, np.ndarray]:
             pooled_modes(default)[0].point,
             *spec.rough_effects,
             np.log([max(e.std(), 0.4) for e in spec.rough_effects]),
+            np.zeros(sum(map(len, priors.shares))),
         ]
     )
     values = values_at(default, point[None])

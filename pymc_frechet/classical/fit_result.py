@@ -116,7 +116,8 @@ class Fit(Estimate):
         """The fitted law at these covariates, whose `params` are those of that case."""
         law = self.spec.law(self.optimum.point, self.design.rows_at(self.design.table(at)))
         if self.family.has_scale:
-            law = self.family.law(self.family.moved(NUMPY, law.log_params, law.shift))
+            family: Any = law.family
+            law = family.law(family.moved(NUMPY, law.log_params, law.shift))
         return next(law.elements(law.shape)) if law.shape == (1,) else law
 
     @cached_property

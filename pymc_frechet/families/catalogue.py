@@ -347,6 +347,7 @@ _COMPOSITIONS: dict[str, Any] = g.BUILT_IN_GENERATORS | {
         g.varying_spread,
         g.varying_fraction,
         g.multiplied,
+        g.spread_by_group,
     )
 }
 
@@ -409,7 +410,7 @@ def _formulas(each: Family) -> tuple[Any, ...]:
 def same_laws(first: Family, second: Family) -> bool:
     """Whether two families are known to hold exactly the same laws."""
     a, b = (family(each.equals or each) for each in (first, second))
-    if a.parts or b.parts or a.formula_on != b.formula_on:
+    if a.parts or b.parts or (a.formula_on, a.groups_on) != (b.formula_on, b.groups_on):
         return a == b
     return _formulas(a) == _formulas(b)
 

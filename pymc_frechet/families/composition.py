@@ -139,6 +139,12 @@ def varying_spread(family: Family | str) -> Family:
     return _with_formula_on("varying_spread", parent, parent, "time", "spread")
 
 
+def spread_by_group(family: Family | str) -> Family:
+    """The same laws, with a formula's first grouping acting on the spread too."""
+    parent = _resolve(family)
+    return replace(_with_formula_on("spread_by_group", parent, parent), groups_on="spread")
+
+
 def multiplied(family: Family | str) -> Family:
     """The same laws, with a plain formula multiplying them as `index ~` does."""
     parent = _resolve(family)

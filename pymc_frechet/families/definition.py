@@ -55,6 +55,7 @@ class Definition:
     real: bool = False
     parts: tuple[Any, ...] = ()
     formula_on: tuple[str, ...] = ()
+    groups_on: str = ""
 
     def __repr__(self) -> str:
         return f"<Family {self.key}: {self.name} ({', '.join(self.parameters)})>"

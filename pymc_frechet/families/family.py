@@ -46,6 +46,7 @@ class Family(Definition):
         real: Whether it is a law of any real number, as for maxima, and not of a positive time.
         parts: The families that a structured one is made of.
         formula_on: What a plain formula acts on, where that is not time alone.
+        groups_on: What a formula's first grouping acts on besides, if anything.
     """
 
     parts: tuple[Part, ...] = ()

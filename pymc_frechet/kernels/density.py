@@ -32,11 +32,15 @@ class Geometry(NamedTuple):
     shear: np.ndarray
     stretch: np.ndarray
     owner: np.ndarray
+    others: int = 0
+    """How many further numbers follow s, and stay as they are."""
 
     @property
     def size(self) -> int:
         """The length of a vector."""
-        return len(self.origin) + len(self.owner) + self.owner.max(initial=-1).item() + 1
+        return (
+            len(self.origin) + len(self.owner) + self.owner.max(initial=-1).item() + 1 + self.others
+        )
 
     def to_points(self, x: np.ndarray) -> np.ndarray:
         """Map vectors along the last axis, in place."""

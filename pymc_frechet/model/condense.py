@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from pymc_frechet.kernels.rows import Block, Problem
 
@@ -22,11 +23,13 @@ def without_ties(block: Block) -> Block:
     return block._replace(table=distinct)
 
 
-def _gauss_rule(block: Block) -> Block:
-    """Replace the rows in each narrow bin by two with the same first three moments."""
-    weight, x = block.table.T
-    low, width = x.min(), np.ptp(x) / _BINS or 1.0
-    bins = ((x - low) / width).astype(np.intp)
+def _two_in_each(block: Block, bins: np.ndarray) -> Block:
+    """Replace the rows in each narrow bin by two with the same first three moments.
+
+    The rows of a bin differ only in their one argument.
+    """
+    weight, x = block.table[:, :2].T
+    _, firsts, bins = np.unique(bins, return_index=True, return_inverse=True)
     total = np.bincount(bins, weight)
     with np.errstate(all="ignore"):
         mean = np.bincount(bins, weight * x) / total
@@ -36,9 +39,35 @@ def _gauss_rule(block: Block) -> Block:
         skew = np.nan_to_num(np.bincount(bins, squares * distance) / total / variance / 2)
         half = np.sqrt(skew**2 + variance)
         upper_share = np.where(half > 0, (half - skew) / (2 * half), 0.5)
-    weights = np.concatenate([total * (1 - upper_share), total * upper_share])
-    nodes = np.concatenate([mean + skew - half, mean + skew + half])
-    return Block(block.term, np.column_stack([weights, nodes])[weights > 0])
+    table = np.tile(block.table[firsts], (2, 1))
+    table[:, 0] = np.concatenate([total * (1 - upper_share), total * upper_share])
+    table[:, 1] = np.concatenate([mean + skew - half, mean + skew + half])
+    return block._replace(table=table[table[:, 0] > 1e-12])
+
+
+def _gauss_rule(block: Block) -> Block:
+    x = block.table[:, 1]
+    return _two_in_each(block, ((x - x.min()) / (np.ptp(x) / _BINS or 1.0)).astype(np.intp))
+
+
+def _gauss_rule_by_law(block: Block, fineness: float) -> Block:
+    """The same for the rows of each law, such as a group's, with more bins where it has more units.
+
+    A cumulative hazard is largest and bends most at the oldest ages, so bins are narrowest there.
+    """
+    weight, x = block.table[:, :2].T
+    codes = np.zeros(len(x), np.int64)
+    for column in block.table[:, 2:].T:
+        own, values = pd.factorize(column)
+        codes = pd.factorize(codes * len(values) + own)[0]
+    by_law = pd.Series(x).groupby(codes)
+    least, most = (by_law.transform(end).to_numpy() for end in ("min", "max"))
+    span = np.maximum(most - least, 1e-9)
+    share = ((x - least) / span + 2 * (1 - np.expm1((x - most) / 2) / np.expm1(-span / 2))) / 3
+    count = np.ceil(fineness * np.clip(np.bincount(codes, weight) ** 0.3, 3, 24))[codes]
+    bins = np.clip(share * count, 0, count - 1).astype(np.int64)
+    shrunk = _two_in_each(block, codes * int(count.max()) + bins)
+    return shrunk if 2 * len(shrunk.table) < len(x) else block
 
 
 def _subsample(block: Block) -> Block:
@@ -61,14 +90,17 @@ def _with_ends_kept(block: Block, shrink: Callable[[Block], Block]) -> Block:
     return block._replace(table=np.vstack([inner.table, block.table[~is_inner]]))
 
 
-def condensed(problem: Problem, subsample: bool) -> Problem | None:
+def condensed(problem: Problem, subsample: bool, fineness: float = 0) -> Problem | None:
     """The problem with its large blocks made small, or None if nothing changes.
 
     A block of single times becomes a quadrature rule, with nearly the same sum. Any other is left
-    whole unless `subsample` allows a rough likeness.
+    whole unless `subsample` allows a rough likeness. With a formula, that takes a `fineness`,
+    and the caller must check the result against all the rows.
     """
 
     def condense(block: Block) -> Block:
+        if fineness and block.sums and block.arguments == 1 and len(block.table) > _BINS:
+            return _gauss_rule_by_law(block, fineness)
         if len(block.table) <= LARGE + 2 * _KEPT_AT_EACH_END:
             return block
         if block.table.shape[1] == 2 and not block.sums:

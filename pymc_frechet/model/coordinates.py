@@ -269,15 +269,17 @@ class TracedLaw:
 
     def __post_init__(self) -> None:
         self.family, self.real = self.coordinates.family, self.coordinates.family.real
-        self.log_params, self.shift = reshaped(self.xp, self.family, self.central, self.sums)
+        self.of_row, self.log_params, self.shift = reshaped(
+            self.xp, self.family, self.central, self.sums
+        )
 
     def logs(self, log_x: Array) -> Logs:
         """The functions at a position."""
-        return self.family.logs(self.xp, log_x - self.shift, self.log_params)
+        return self.of_row.logs(self.xp, log_x - self.shift, self.log_params)
 
     def log_quantile(self, tails: Tails) -> Array:
         """The position that has these tails."""
-        return self.family.log_quantile(self.xp, tails, self.log_params) + self.shift
+        return self.of_row.log_quantile(self.xp, tails, self.log_params) + self.shift
 
 
 class MaximaCoordinates(Coordinates):

@@ -1,19 +1,23 @@
 """A model's log posterior as a sum over rows, in the coordinates of its specification.
 
 A point goes on with each group term's effects, per unit of its standardised column, and then with
-the log of each term's standard deviation.
+the log of each term's standard deviation, and the logit of each share of a correlation matrix.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from pymc_frechet.families.functions import quietly
+from pymc_frechet.families.logs import tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.kernels.graph import Graph
 from pymc_frechet.kernels.rows import Block, Linear, Problem
 from pymc_frechet.model.condense import without_ties
 from pymc_frechet.model.coordinates import TracedLaw
+from pymc_frechet.model.correlation import cholesky, concentration, pairs, whitened
 from pymc_frechet.model.densities import LOG_DENSITIES
 from pymc_frechet.model.predictors import absorbed
 from pymc_frechet.model.priors import OWN, STAND_IN, Priors, Variable, family_values
@@ -56,15 +60,56 @@ class _ScalarPrior:
         return f"scalar_prior_{self.kind}_{self.on_log_scale}"
 
     def __call__(self, xp: Ops, law: TracedLaw, factor: Array, *numbers: Array) -> Array:
-        at = law.sums["value"]
+        at = law.sums["a value"]
         if self.on_log_scale:
             return LOG_DENSITIES[self.kind](xp, factor * xp.exp(at), *numbers) + at
         return LOG_DENSITIES[self.kind](xp, factor * at, *numbers)
 
 
 def _effect_prior(xp: Ops, law: TracedLaw) -> Array:
-    log_sd = law.sums["log_sd"]
-    return LOG_DENSITIES["Normal"](xp, law.sums["value"], 0.0, xp.exp(log_sd)) - log_sd
+    log_sd = law.sums["a log sd"]
+    return LOG_DENSITIES["Normal"](xp, law.sums["a value"], 0.0, xp.exp(log_sd)) - log_sd
+
+
+@dataclass(frozen=True)
+class _CorrelatedPrior:
+    """The term of one group's correlated effects, with its share of the prior of their matrix."""
+
+    terms: tuple[int, ...]
+
+    @property
+    def __name__(self) -> str:
+        return f"correlated_prior_{self.terms}"
+
+    def __call__(self, xp: Ops, law: TracedLaw, share_of_prior: Array) -> Array:
+        size, total = len(self.terms), 0.0
+        tails = [tails_of_logit(xp, law.sums[f"a share {pair}"]) for pair in pairs(size)]
+        for (earlier, _), each in zip(pairs(size), tails, strict=True):
+            total += share_of_prior * concentration(size, earlier) * (each.cdf + each.sf)
+        factor = cholesky(size, [xp.exp(each.cdf) for each in tails])
+        log_sds = [law.sums[f"a log sd {j}"] for j in range(size)]
+        standard = [law.sums[f"a value {j}"] * xp.exp(-log_sds[j]) for j in range(size)]
+        for z, row, log_sd in zip(whitened(factor, standard), factor, log_sds, strict=True):
+            total += -(z**2) / 2 - xp.log(row[-1]) - log_sd
+        return total
+
+
+def _correlated_blocks(priors: Priors, first_sd: int) -> list[Block]:
+    design, owner = priors.spec.design, owners(priors)
+    blocks, first_share = [], first_sd + len(design.groups)
+    for terms in design.correlated:
+        places: dict[str, Any] = {}
+        for j, term in enumerate(terms):
+            places[f"a value {j}"] = priors.spec.k + np.flatnonzero(owner == term)
+            places[f"a log sd {j}"] = first_sd + term
+        places |= {f"a share {pair}": first_share + j for j, pair in enumerate(pairs(len(terms)))}
+        ones = np.ones(len(design.groups[terms[0]].levels))
+        columns = [column for place in places.values() for column in (ones, ones * place)]
+        sums = tuple(Linear(name, indexed=1) for name in places)
+        table = np.column_stack([ones, ones / len(ones), *columns])
+        blocks.append(Block(_CorrelatedPrior(tuple(terms)), table, sums))
+        first_share += len(pairs(len(terms)))
+    return blocks
 
 
 def _scalar_blocks(
@@ -73,7 +118,7 @@ def _scalar_blocks(
     rows: dict[str, list[list[float]]] = {}
     for j, (variable, factor) in enumerate(zip(variables, factors, strict=True)):
         rows.setdefault(variable.kind, []).append([1, factor, *variable.numbers, 1, first + j])
-    sums = (Linear("value", indexed=1),)
+    sums = (Linear("a value", indexed=1),)
     return [
         Block(_ScalarPrior(kind, on_log_scale), np.array(own, float), sums)
         for kind, own in rows.items()
@@ -121,9 +166,11 @@ def prior_problem(priors: Priors, groups: bool) -> Problem:
         owner = owners(priors)
         first_sd, ones = spec.k + len(owner), np.ones(len(owner))
         table = np.column_stack([ones, ones, np.arange(spec.k, first_sd), ones, first_sd + owner])
-        blocks.append(
-            Block(_effect_prior, table, (Linear("value", indexed=1), Linear("log_sd", indexed=1)))
-        )
+        table = table[~np.isin(owner, [t for terms in spec.design.correlated for t in terms])]
+        if len(table):
+            sums = (Linear("a value", indexed=1), Linear("a log sd", indexed=1))
+            blocks.append(Block(_effect_prior, table, sums))
+        blocks += _correlated_blocks(priors, first_sd)
         factors = [1 / group.size for group in spec.design.groups]
         blocks += _scalar_blocks(priors.sigmas, factors, first_sd, True)
     return Problem(blocks, spec.constants, spec.data.n)
@@ -144,4 +191,11 @@ def values_at(priors: Priors, points: np.ndarray) -> dict[str, np.ndarray]:
         sd, effects = np.exp(points[..., ends[-1] + t]), points[..., ends[t] : ends[t + 1]]
         effects /= sd[..., None]
         values[priors.sigma(group)], values[priors.offset(group)] = sd / group.size, effects
+    shares = (variable.name for own in priors.shares for variable in own)
+    values |= {
+        name: expit(points[..., ends[-1] + len(groups) + j]) for j, name in enumerate(shares)
+    }
+    for terms, factor in priors.factors({name: v[..., None] for name, v in values.items()}):
+        names = [priors.offset(groups[t]) for t in terms]
+        values |= dict(zip(names, whitened(factor, [values[name] for name in names]), strict=True))
     return values

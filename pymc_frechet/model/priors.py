@@ -25,10 +25,12 @@ from pymc_frechet.families.logs import tails_of_logit
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.model.coordinates import LOCATION, SHAPE, SPREAD, Coordinates, Frame
+from pymc_frechet.model.correlation import cholesky, concentration, pairs
 from pymc_frechet.model.densities import LOG_DENSITIES, OF_SHARES
 from pymc_frechet.model.formula.design import GroupTerm
-from pymc_frechet.model.formula.parsing import INDEX, TIME
+from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 from pymc_frechet.model.frames import weighted_deviation
+from pymc_frechet.model.predictors import MEDIAN, PARAMETER, targets_of
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.model.structured import StructuredCoordinates
 from pymc_frechet.threads import ALONE
@@ -40,12 +42,16 @@ LOG_SPREAD = (float(np.log(0.7)), 1.5)
 0.1."""
 PART_LOG_MEDIAN_SD, PART_LOG_SPREAD_SD = 3.0, 1.0
 """Narrower, as one of two parts could collapse on a few failures, or wander off with none."""
-SLOPE_SD = {TIME: 2.5, "spread": 1.0, "fraction": 2.5, INDEX: 2.5}
-"""Of the change in a predictor per standard deviation of a column. An accelerated test can change
-life a hundredfold over that; a spread seldom changes tenfold."""
-GROUP_SD = {TIME: 1.0, "spread": 0.5, "fraction": 1.0, INDEX: 2.0}
-"""The half-normal's scale for a group term's sd: groups may well differ by a factor of e, and
-the rivers of a region by far more."""
+_WIDTHS = {
+    # Of the change in a predictor per standard deviation of a column; and the half-normal's scale
+    # for a group term's sd. An accelerated test can change life a hundredfold, and groups may well
+    # differ by a factor of e. A spread seldom changes tenfold. Rivers differ by far more.
+    TIME: (2.5, 1.0),
+    MEDIAN: (2.5, 1.0),
+    HAZARD: (2.5, 1.5),
+    INDEX: (2.5, 2.0),
+    SPREAD: (1.0, 0.5),
+}
 
 STAND_IN, OWN, EXACT = "stand-in", "own", "exact"
 _LABELS = {LOCATION: "median", SPREAD: "spread"}
@@ -159,6 +165,7 @@ class Priors:
         family: The variable that stands for each free parameter.
         slopes: That of each coefficient.
         sigmas: That of each group term's standard deviation. Its effects are normal.
+        shares: For each set of correlated terms, those that make its matrix.
         at_zero: The predictors that are zero, and not at their centre, for the family's variables.
     """
 
@@ -183,14 +190,25 @@ class Priors:
         self.sigmas = [
             self.given.get(self.sigma(g)) or self._sigma_default(g) for g in design.groups
         ]
+        self.shares = [self._share_defaults(terms) for terms in design.correlated]
         self.at_zero = [target for target in spec.centred if self._is_at_zero(target)]
 
         # A beta prior ends at 1, which a search on the log scale would meet as a wall.
         on_logs = [n for n in spec.coordinates.shapes if spec.family.record(n).link == "log"]
         self.spec = spec.confined([name for name in on_logs if self.family[name].kind in OF_SHARES])
 
-    def _unit(self, target: str) -> float:
-        return self._size if target == TIME else 1.0
+    def _widths(self, name: str) -> tuple[float, float]:
+        """Of the default priors of a predictor's coefficients, and of its group terms."""
+        family, kind = self.spec.family, targets_of(self.spec.family)[name].kind
+        if self.spec.is_along_the_axis(name):
+            return _WIDTHS[TIME][0] * self._size, _WIDTHS[TIME][1] * self._size
+        if kind != PARAMETER:
+            return _WIDTHS[kind]
+        record = family.record(name)
+        if record.floor == -np.inf:  # The shape of maxima, whose whole range is about 1.
+            return record.prior[1] / 2, record.prior[1] / 3
+        is_wide = record.link == "logit" or self.spec.coordinates.roles.get(name) == LOCATION
+        return _WIDTHS[TIME if is_wide else SPREAD]
 
     def _shape_default(self, name: str) -> Variable:
         record = self.spec.family.record(name)
@@ -234,14 +252,42 @@ class Priors:
         )
         return {
             name: Variable(
-                variable_name(f"{name}_standardised"), "Normal", (0.0, SLOPE_SD[t] * self._unit(t))
+                variable_name(f"{name}_standardised"), "Normal", (0.0, self._widths(t)[0])
             )
             for name, t in zip(names, targets, strict=True)
         }
 
     def _sigma_default(self, group: GroupTerm) -> Variable:
-        scale = GROUP_SD[group.target] * self._unit(group.target) / group.size
+        scale = self._widths(group.target)[1] / group.size
         return Variable(self.sigma(group), "HalfNormal", (scale,))
+
+    def _correlation(self, terms: list[int], pair: tuple[int, int]) -> str:
+        first, second = (self.spec.design.groups[terms[j]] for j in pair)
+        names = (group.name.rpartition("|")[0] for group in (first, second))
+        return variable_name(f"{','.join(names)}|{first.factor_name}_corr")
+
+    def _share_defaults(self, terms: list[int]) -> list[Variable]:
+        size = len(terms)
+        names = {pair: f"{self._correlation(terms, pair)}_share" for pair in pairs(size)}
+        return [
+            Variable(name, "Beta", (concentration(size, i),) * 2) for (i, _), name in names.items()
+        ]
+
+    def factors(self, values: Mapping[str, Array]) -> list[tuple[list[int], list[list[Array]]]]:
+        """For each set of correlated terms: their positions, and their Cholesky factor."""
+        sets = zip(self.spec.design.correlated, self.shares, strict=True)
+        return [(terms, cholesky(len(terms), [values[v.name] for v in own])) for terms, own in sets]
+
+    def standard_effects(self, values: Mapping[str, Array]) -> list[Array]:
+        """Each group term's effects in its standard deviations, [..., level]."""
+        offsets = [values[self.offset(group)] for group in self.spec.design.groups]
+        effects = list(offsets)
+        for terms, factor in self.factors(values):
+            for term, row in zip(terms[1:], factor[1:], strict=True):
+                effects[term] = sum(
+                    a[..., None] * offsets[t] for a, t in zip(row, terms, strict=False)
+                )
+        return effects
 
     def _readings_of(self, name: str, default: Variable) -> dict[str, str]:
         """The names by which a user may give one parameter's prior, each with its reading."""
@@ -276,15 +322,7 @@ class Priors:
 
         They are if the user gave priors for what is reported. Several cannot be at two places.
         """
-        coordinates, family = self.spec.coordinates, self.spec.family
-        moved = [target]
-        if target == "spread":
-            moved = list(coordinates.with_role(SPREAD))
-        elif target == INDEX and family.real:
-            moved = [*coordinates.with_role(LOCATION), *coordinates.with_role(SPREAD)]
-        elif target in (TIME, INDEX):
-            thresholds = [n for n in coordinates.shapes if family.record(n).link == "identity"]
-            moved = [*coordinates.with_role(LOCATION), *([] if family.real else thresholds)]
+        moved = self.spec.moved_by(target)
         is_reported = [self.family[name].reading != STAND_IN for name in moved]
         if any(is_reported) and not all(is_reported):
             raise ValueError(
@@ -319,7 +357,8 @@ class Priors:
     @property
     def scalars(self) -> list[Variable]:
         """The free variables, but for the groups' effects."""
-        return [*self.family.values(), *self.slopes.values(), *self.sigmas]
+        shares = (variable for own in self.shares for variable in own)
+        return [*self.family.values(), *self.slopes.values(), *self.sigmas, *shares]
 
     @property
     def variables(self) -> list[str]:
@@ -384,9 +423,12 @@ class Priors:
         )
         for j, name in enumerate(self.slopes):
             named[variable_name(name)] = slopes[..., j] / spec.design.deviation[j]
-        for group in spec.design.groups:
-            sigma, offset = values[self.sigma(group)], values[self.offset(group)]
-            named[variable_name(group.name)] = sigma[..., None] * offset
+        for group, effects in zip(spec.design.groups, self.standard_effects(values), strict=True):
+            named[variable_name(group.name)] = values[self.sigma(group)][..., None] * effects
+        for terms, factor in self.factors(values):
+            for i, j in pairs(len(terms)):
+                products = (a * b for a, b in zip(factor[i], factor[j], strict=False))
+                named[self._correlation(terms, (i, j))] = sum(products)
         return named
 
     def describe(self) -> list[str]:

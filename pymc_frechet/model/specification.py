@@ -15,13 +15,22 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.kernels.rows import Block, Linear, Problem
-from pymc_frechet.model.coordinates import SPREAD, TracedLaw
+from pymc_frechet.model.coordinates import LOCATION, SPREAD, TracedLaw
 from pymc_frechet.model.densities import LOG_DENSITIES
 from pymc_frechet.model.formula.design import Design, Rows
-from pymc_frechet.model.formula.parsing import INDEX, TIME
+from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 from pymc_frechet.model.frames import anchored, frame_of, with_knots
 from pymc_frechet.model.observations import observed_terms
-from pymc_frechet.model.predictors import absorbed, law_with, require_target
+from pymc_frechet.model.predictors import (
+    MEDIAN,
+    PARAMETER,
+    absorbed,
+    commute,
+    law_with,
+    require_target,
+    takes_up_a_hazard,
+    targets_of,
+)
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.model.structured import coordinates_of
 
@@ -85,6 +94,8 @@ class Specification:
     ) -> None:
         if family.formula_on:
             design = design.acting_on(family.formula_on)
+        if family.groups_on:
+            design = design.also_grouping(family.groups_on)
         self.data, self.family, self.design = _on_axis_of(family, data), family, design
         for name, value in (fixed or {}).items():
             if family.record(name).is_knot:
@@ -113,16 +124,43 @@ class Specification:
         self.bend_sd = _BEND_SD * max(data.failures, 1) ** 0.25
         """How far from 1, on the log scale, the penalty expects a spline's bend to be."""
 
+    def moved_by(self, name: str) -> list[str]:
+        """The free parameters whose variables a target changes."""
+        family, roles, target = self.family, self.coordinates.roles, targets_of(self.family)[name]
+        if target.kind == PARAMETER:
+            return [name] if name in roles else []
+        own = {parameter + target.suffix for parameter in target.family.parameters}
+        wanted = {SPREAD} if target.kind == SPREAD else {LOCATION}
+        wanted |= {SPREAD} if target.kind == INDEX and family.real else set()
+        stretched = [] if family.real or target.kind == SPREAD else self.coordinates.shapes
+        thresholds = [n for n in stretched if family.record(n).link == "identity"]
+        return [n for n, role in roles.items() if n in own and (role in wanted or n in thresholds)]
+
+    def _takes_up(self, name: str) -> bool:
+        """Whether free parameters can take up a constant in a predictor."""
+        target, coordinates = targets_of(self.family)[name], self.coordinates
+        if target.kind == PARAMETER:
+            return name not in self.fixed and commute(self.family, self.design.targets)
+        for part in target.path:
+            coordinates = dict(coordinates.parts)[part]  # type: ignore[attr-defined]
+        if target.kind == INDEX and self.family.real:  # It multiplies the other coefficients too.
+            return coordinates.is_widenable and not {TIME, "loc"} & set(self.design.targets)
+        if target.kind == HAZARD:  # Its step in log time depends on the power.
+            is_alone = set(self.design.targets) <= {TIME, INDEX, HAZARD}
+            return takes_up_a_hazard(self.family) and coordinates.is_movable and is_alone
+        return coordinates.is_widenable if target.kind == SPREAD else coordinates.is_movable
+
+    def is_along_the_axis(self, name: str) -> bool:
+        """Whether a predictor is in the units of the family's axis."""
+        return targets_of(self.family)[name].kind in (TIME, MEDIAN) or name == "loc"
+
     def _take_covariates(self) -> None:
-        design, coordinates = self.design, self.coordinates
-        can_absorb = {TIME: coordinates.is_movable, "spread": coordinates.is_widenable}
-        can_absorb[INDEX] = coordinates.is_movable
-        if self.family.real:  # The index multiplies the plain formula's coefficients too.
-            can_absorb[INDEX] = coordinates.is_widenable and TIME not in design.targets
+        design = self.design
         for target in design.targets:
             require_target(self.family, target)
-            if can_absorb.get(target, target not in self.fixed) and len(design.columns_of(target)):
-                self.centred.append(target)
+        self.centred = [
+            t for t in design.targets if len(design.columns_of(t)) and self._takes_up(t)
+        ]
         self.column_centre = design.mean * np.isin(design.column_targets, self.centred)
         if INDEX in design.targets:
             self._take_index()
@@ -148,7 +186,7 @@ class Specification:
         self.rough_slopes[columns], left = fitted[:-1], sizes - with_ones @ fitted
         for t, group in enumerate(design.groups):
             if group.target == INDEX and not group.slope:
-                codes = design.rows.group_codes[:, t]
+                codes = design.rows.of(group)[1]
                 means = np.bincount(codes, count * left) / np.maximum(np.bincount(codes, count), 1)
                 self.rough_effects[t], left = means, left - means[codes]
         index = sizes - left - fitted[-1]
@@ -156,8 +194,8 @@ class Specification:
 
     def pooled(self) -> "Specification":
         """For a first search without the groups: the data, less any rough effects of those."""
-        codes = self.design.rows.group_codes
-        effects = sum(means[codes[:, t]] for t, means in enumerate(self.rough_effects))
+        pairs = zip(self.design.groups, self.rough_effects, strict=True)
+        effects = sum(means[self.design.rows.of(group)[1]] for group, means in pairs)
         if not np.any(effects):
             return self
         other, factor, data = copy.copy(self), np.exp(-effects), self.data
@@ -191,12 +229,13 @@ class Specification:
     @cached_property
     def slope_units(self) -> np.ndarray:
         """What a coordinate of 1 is, as the coefficient of a standardised column."""
-        return np.where(np.isin(self.design.column_targets, TIME), self.frame.unit, 1.0)
+        return np.array([self.units_of_predictors[t] for t in self.design.column_targets])
 
     @property
     def units_of_predictors(self) -> dict[str, float]:
         """A notable change of each: for time, the spread of the data."""
-        return {t: float(self.frame.unit) if t == TIME else 1.0 for t in self.design.targets}
+        unit = float(self.frame.unit)
+        return {t: unit if self.is_along_the_axis(t) else 1.0 for t in self.design.targets}
 
     def with_counts(self, count: np.ndarray) -> "Specification":
         """The same model on other counts, with nothing kept that the old outcomes have set."""
@@ -367,5 +406,6 @@ class Specification:
             columns.append((self.standardised(rows.matrix) * self.slope_units)[:, dense])
             firsts = self.k + np.cumsum([0, *(len(group.levels) for group in design.groups)])
             for t in terms:
-                columns += [rows.group_values[:, t], firsts[t] + rows.group_codes[:, t]]
+                values, codes = rows.of(design.groups[t])
+                columns += [values, firsts[t] + codes]
         return tuple(sums), columns

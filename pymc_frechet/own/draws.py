@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, softmax
 
 from pymc_frechet.bayes.group_loo import IMPOSSIBLE, Integrand
 from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
@@ -17,13 +15,13 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.own.reader import Case, Reader
-from pymc_frechet.predictive.population import Population
+from pymc_frechet.predictive.population import Population, normal_rule
 
 _MOST_LAWS, _MOST_BESIDE_GROUPS = 32, 12
 """In an average over rows. Beyond so many, similar rows stand as one with their mean parameters."""
 _MOST_CELLS_KEPT, _MOST_CASES_KEPT = 20_000_000, 64
-_NODES = {1: np.linspace(-5, 5, 31), 2: np.linspace(-4, 4, 11)}
-"""For each of so many effects of a new group, in standard deviations."""
+_NODES = {1: 35, 2: 13}
+"""Along each of so many effects of a new group."""
 
 
 class OwnSpec(NamedTuple):
@@ -43,19 +41,6 @@ class _Blend(NamedTuple):
 
     values: list[np.ndarray]
     weights: np.ndarray
-
-
-def _rule(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights for a standard normal vector."""
-    if size in _NODES:
-        nodes = np.array(list(product(_NODES[size], repeat=size)))
-        nodes = nodes[(nodes**2).sum(axis=1) <= _NODES[size][0] ** 2 + 1e-9]
-        return nodes, softmax(-(nodes**2).sum(axis=1) / 2)
-    from scipy.stats.qmc import Sobol
-
-    half = ndtri(Sobol(size, seed=0).random(64))
-    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
-    return np.vstack([half, -half]), np.full(128, 1 / 128)
 
 
 def _sharing(probed: np.ndarray, count: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
@@ -111,7 +96,7 @@ class _Store:
         if over_groups:
             afresh = [g for g in reader.effects if g in case.new or g not in case.pinned]
             slots = [slot for grouping in afresh for slot in reader.slots(grouping)]
-            nodes, weights = _rule(len(slots)) if slots else (np.empty((1, 0)), np.ones(1))
+            nodes, weights = normal_rule([_NODES.get(len(slots), 0)] * len(slots))
             return slots, [np.tile(node, (reader.size, 1)) for node in nodes], weights
         for grouping, label in case.new.items():
             rng = np.random.default_rng([seed, *f"{grouping} {label}".encode()])

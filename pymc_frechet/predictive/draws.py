@@ -1,7 +1,7 @@
 """Draws of a model's parameters, and the laws that they give to any rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Draws:
     sds: list[np.ndarray]
     offsets: list[np.ndarray]
     """For each group term, [draw, level]: its effects, in standard deviations."""
+    mixing: np.ndarray | None = None
+    """The Cholesky factor of the terms' correlations, [draw, term, term], if they have any."""
 
     @classmethod
     @quietly
@@ -36,12 +38,17 @@ class Draws:
         flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
         count, groups = len(next(iter(flat.values()))), priors.spec.design.groups
         logs, slopes = priors.parameters(NUMPY, flat)
+        mixing = np.tile(np.eye(len(groups)), (count, 1, 1)) if priors.shares else None
+        for terms, factor in priors.factors(flat):
+            for term, row in zip(terms[1:], factor[1:], strict=True):
+                mixing[:, term, terms[: len(row)]] = np.column_stack(row)  # type: ignore[index]
         return cls(
             priors.spec,
             {name: np.broadcast_to(value, count) for name, value in logs.items()},
             np.broadcast_to(slopes, (count, len(priors.slopes))),
             [flat[priors.sigma(group)] * group.size for group in groups],
-            [flat[priors.offset(group)] for group in groups],
+            priors.standard_effects(flat),
+            mixing,
         )
 
     @classmethod
@@ -57,20 +64,20 @@ class Draws:
         logs = {name: value[which] for name, value in self.log_params.items()}
         sds = [sd[which] for sd in self.sds]
         offsets = [offset[which] for offset in self.offsets]
-        return Draws(self.spec, logs, self.slopes[which], sds, offsets)
+        mixing = None if self.mixing is None else self.mixing[which]
+        return Draws(self.spec, logs, self.slopes[which], sds, offsets, mixing)
 
     def thinned(self, count: int) -> "Draws":
         """This many draws, at even steps."""
         return self.take(np.linspace(0, len(self) - 1, count).round().astype(int))
 
-    def central(self) -> "Draws":
-        """One draw to stand for all: the nearest to their middle, with the groups' mean effects."""
-        table = np.column_stack([*self.log_params.values(), self.slopes])
-        distance = np.abs(table - np.median(table, axis=0)) / (table.std(axis=0) + 1e-9)
-        one = self.take([np.nansum(distance**2, axis=1).argmin()])
-        pairs = zip(self.sds, self.offsets, one.sds, strict=True)
-        offsets = [(sd @ offset / len(self) / own)[None] for sd, offset, own in pairs]
-        return replace(one, offsets=offsets)
+    def loadings(self, term: int) -> dict[int, np.ndarray]:
+        """One term's effect, in standard deviations, by the independent variables that make it."""
+        if self.mixing is None:
+            return {term: np.ones(len(self))}
+        return {
+            t: self.mixing[:, term, t] for t in range(term + 1) if self.mixing[:, term, t].any()
+        }
 
     def effect(self, term: int, level: int) -> np.ndarray:
         """One group's effect, per unit of its term's standardised value."""
@@ -80,12 +87,15 @@ class Draws:
         """Each linear predictor, [draw, row]. Each new group gets an effect of its own."""
         found = self.spec.predictors(self.slopes, self.spec.standardised(rows.matrix))
         for t, group in enumerate(self.spec.design.groups):
-            codes = rows.group_codes[:, t]
+            values, codes = rows.of(group)
             offsets = self.offsets[t][:, np.maximum(codes, 0)]
             for code in np.unique(codes[codes < 0]):
-                rng = np.random.default_rng([seed, t, -code])
-                offsets[:, codes == code] = rng.standard_normal((len(self), 1))
-            effects = offsets * self.sds[t][:, None] * rows.group_values[:, t]
+                new = sum(
+                    share * np.random.default_rng([seed, source, -code]).standard_normal(len(self))
+                    for source, share in self.loadings(t).items()
+                )
+                offsets[:, codes == code] = np.reshape(new, (-1, 1))
+            effects = offsets * self.sds[t][:, None] * values
             found[group.target] = found.get(group.target, 0.0) + effects
         return found
 
@@ -112,17 +122,17 @@ class Draws:
         """For each row, the oldest unit's age: on the clock, or stretched to the row if more.
 
         Units that were tested at a harsher stress have been through more than their hours say.
+        In a known group, only its own units count.
         """
         spec, present = self.spec, self.spec.data.count > 0
-        ages, slopes = spec.data.time[present], self.slopes.mean(axis=0)
+        ages, slopes = spec.data.time * present, self.slopes.mean(axis=0)
         targets = [target for target in (TIME, INDEX) if len(spec.design.columns_of(target))]
-        if not targets:
-            return np.full(1, ages.max())
         seen, asked = (
-            np.sum([spec.predictors(slopes, spec.standardised(each.matrix))[t] for t in targets], 0)
+            sum(spec.predictors(slopes, spec.standardised(each.matrix))[t] for t in targets)
             for each in (spec.design.rows, rows)
         )
-        return np.maximum(ages.max(), np.exp(np.max(np.log(ages) - seen[present]) + asked))
+        stretched = spec.design.greatest_in_group(ages * np.exp(-seen), rows) * np.exp(asked)
+        return np.maximum(spec.design.greatest_in_group(ages, rows), stretched)
 
     def known_shapes(self) -> list[Law]:
         """A law of the family, if all but its scale is held."""

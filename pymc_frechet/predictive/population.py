@@ -1,11 +1,12 @@
 """The law of a unit from any group of a fleet."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import softmax
+from scipy.special import ndtri, softmax
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -17,6 +18,7 @@ from pymc_frechet.predictive.derived import DerivedLaw
 _REACH = 5.5
 """In standard deviations of the groups."""
 _FEWEST_NODES, _MOST_NODES = 15, 121
+_SAMPLED_NODES = 256
 
 
 class Population(DerivedLaw):
@@ -66,24 +68,47 @@ def population_law(draws: Any, rows: Rows) -> Law:
     if not is_new.any():
         return draws.law(rows)
     known = draws.predictors(rows._replace(group_values=np.where(is_new, 0.0, rows.group_values)))
-    variances: dict[str, Array] = {}
-    for t, group in enumerate(draws.spec.design.groups):
-        sd = draws.sds[t][:, None] * rows.group_values[:, t] * is_new[:, t]
-        variances[group.target] = variances.get(group.target, 0.0) + sd**2
+    # For each predictor, what each independent normal variable adds to it: [draw, row, variable].
+    groups, loads = draws.spec.design.groups, dict[str, Array]()
+    for t, group in enumerate(groups):
+        values, codes = rows.of(group)
+        shape = (len(draws), len(codes), len(groups))
+        for source, share in draws.loadings(t).items() if (codes < 0).any() else ():
+            load = (draws.sds[t] * share)[:, None] * values * (codes < 0)
+            loads.setdefault(group.target, np.zeros(shape))[..., source] += load
+    stacked = np.stack(list(loads.values()), axis=-2)
+    covariance = stacked @ stacked.swapaxes(-1, -2)
+    factor = np.linalg.cholesky(
+        covariance * (1 + 1e-9 * np.eye(len(loads))) + 1e-200 * np.eye(len(loads))
+    )
 
-    middle = draws.law_with(known)
-    rules = []
-    for target, variance in variances.items():
+    def at(nodes: np.ndarray) -> Law:
+        steps = np.einsum("drtj,...j->t...dr", factor, nodes)
+        return draws.law_with(
+            known | {t: known[t] + step for t, step in zip(loads, steps, strict=True)}
+        )
+
+    middle, counts = draws.law_with(known), []
+    ages = middle.ppf(np.array([0.02, 0.5])[:, None, None])
+    for axis in np.eye(len(loads)):
         # How far one standard deviation moves the logit of F, early and late in life.
-        moved = draws.law_with(known | {target: known[target] + np.sqrt(variance)})
-        ages = middle.ppf(np.array([0.02, 0.5])[:, None, None])
-        move = np.abs(np.log(moved.odds(ages) / middle.odds(ages)))
+        move = np.abs(np.log(at(axis).odds(ages) / middle.odds(ages)))
         steepness = np.quantile(np.nan_to_num(move, nan=1.0, posinf=30.0), 0.9)
-        count = int(np.clip(_REACH * 2 * steepness, _FEWEST_NODES, _MOST_NODES // len(variances)))
-        rules.append(np.linspace(-_REACH, _REACH, count))
-    nodes = np.array(list(product(*rules)))
-    spread = {
-        target: known[target] + nodes[:, j, None, None] * np.sqrt(variance)
-        for j, (target, variance) in enumerate(variances.items())
-    }
-    return Population(draws.law_with(known | spread), softmax(-(nodes**2).sum(axis=1) / 2))
+        counts.append(
+            int(np.clip(_REACH * 2 * steepness, _FEWEST_NODES, _MOST_NODES // len(loads)))
+        )
+    nodes, weights = normal_rule(counts)
+    return Population(at(nodes), weights)
+
+
+def normal_rule(counts: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for a standard normal vector: a grid, or beyond two axes a sample."""
+    if len(counts) <= 2:
+        nodes = np.array(list(product(*(np.linspace(-_REACH, _REACH, n) for n in counts))))
+        nodes = nodes[(nodes**2).sum(axis=1) <= _REACH**2 + 1e-9]
+        return nodes, softmax(-(nodes**2).sum(axis=1) / 2)
+    from scipy.stats.qmc import Sobol
+
+    half = ndtri(Sobol(len(counts), seed=0).random(_SAMPLED_NODES // 2))
+    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+    return np.vstack([half, -half]), np.full(_SAMPLED_NODES, 1 / _SAMPLED_NODES)

@@ -20,6 +20,7 @@ from pymc_frechet.report.view import Result, adjusted, posterior_of, span_of
 from pymc_frechet.text import number
 
 _MOST_GROUPS_NAMED = 50
+_SHARES = (("fraction", "_1"), ("fraction", "_2"), ("weight", ""))
 
 
 def draw_forest(ax: Axes, table: pd.DataFrame, offset: float = 0.0, **look: Any) -> None:
@@ -175,13 +176,12 @@ def group_effects(
     effects = effects.loc[term].sort_values("median")[["median", "lower", "upper"]]
     group = next(group for group in posterior_of(result).design.groups if group.name == term)
     slope, factor = term.partition("|")[0].removeprefix(f"{group.target}:"), group.factor_name
-    is_shift = group.target == TIME and posterior_of(result).family.real
+    is_shift = group.target in (TIME, "loc", "shape") and posterior_of(result).family.real
     effects = effects if is_shift else np.exp(effects)
     life = "level" if result.data.maxima else "life"
     subject = {TIME: life, "index": life, "fraction": "odds of failing"}
-    meaning = (
-        f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target)}"
-    )
+    subject |= {f"{share}{part}": f"odds of {share}{part}" for share, part in _SHARES}
+    meaning = f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target.replace('fraction_', 'odds of fraction_'))}"
     if slope != "1":
         meaning += f", per unit of {slope}"
     ax = style.prepared(

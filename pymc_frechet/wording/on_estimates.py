@@ -72,6 +72,13 @@ def no_scale(families: Sequence[str]) -> str:
     return f"With no scale parameter, the fit of {in_words(families)} depends on the unit of time."
 
 
+def independent_effects(terms: Sequence[str]) -> str:
+    return (
+        f"The effects of {in_words(terms)} are independent of the same group's others. To "
+        "correlate terms, give them one label, as in (load | c | lot)."
+    )
+
+
 def negated() -> str:
     return "The parameters are those of the negated values; the levels are the values' own."
 

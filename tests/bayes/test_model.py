@@ -55,6 +55,11 @@ def no_compiler():
         ),
         pytest.param("defective(threshold(lognormal))", None, None, marks=pytest.mark.slow),
         pytest.param("threshold(defective(weibull))", None, None, marks=pytest.mark.slow),
+        ("lognormal", "hazard ~ x + (1 | g)", None),
+        ("weibull", ["(x | c | g)", "spread ~ (1 | c | g)"], None),
+        ("altf", ["x", "alpha ~ x + (1 | g)"], None),
+        ("competing(defective(weibull), weibull)", ["fraction_1 ~ (1 | g)", "median_2 ~ x"], None),
+        ("spread_by_group(gumbel)", "index ~ (1 | g)", None),
         ("ipl", "x", None),
         ("xgfr", "x", {"scale": 2}),
         ("frechet", "(1 | g)", {"power": 2}),
@@ -97,6 +102,7 @@ def assert_the_same_density(priors):
         shear=rng.normal(0, 0.1, (len(owner), priors.spec.k)),
         stretch=rng.uniform(size=len(owner)),
         owner=owner,
+        others=sum(map(len, priors.shares)),
     )
     geometry = geometry._replace(factor=geometry.factor / 2)
     batch = Batch(priors.spec.coordinates, [posterior_problem(priors, groups=True)])

@@ -16,13 +16,22 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
 from pymc_frechet.model.formula.calls import Call
 from pymc_frechet.model.formula.covariates import as_labels, like_data, prepared
-from pymc_frechet.model.formula.parsing import TIME, Formula, RightSide, right_sides
+from pymc_frechet.model.formula.parsing import (
+    INDEX,
+    TIME,
+    Formula,
+    RightSide,
+    by_correlation,
+    right_sides,
+)
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
 Reader: TypeAlias = Callable[[str, bool], pd.Series]
 """Gives a column, as labels if so asked."""
 
 _ROWS_OF_A_STATION = 5
+_UNITS_OF_A_GROUP = 10
+"""Among fewer, the oldest unit is young by chance as often as by the group's age."""
 
 
 class Columns:
@@ -103,6 +112,10 @@ class GroupTerm:
     slope: tuple[Columns, int] | None = None
     centre: float = 0.0
     size: float = 1.0
+    label: str = ""
+    """Terms of one factor that have the same label are correlated."""
+    column: int = 0
+    """Its place in `Rows`."""
 
     @property
     def factor(self) -> tuple[str, ...]:
@@ -128,6 +141,10 @@ class Rows(NamedTuple):
     def take(self, rows: Any) -> "Rows":
         """Select rows."""
         return Rows(*(array[rows] for array in self))
+
+    def of(self, group: GroupTerm) -> tuple[np.ndarray, np.ndarray]:
+        """One group term's values and levels."""
+        return self.group_values[:, group.column], self.group_codes[:, group.column]
 
 
 def _mean_and_deviation(matrix: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -253,13 +270,17 @@ class Design:
                 self._prepared[column, is_label] = prepared(data, column, is_label)
             return self._prepared[column, is_label]
 
-        sides = {
-            t: RightSide(text, data.covariates.columns) for t, text in right_sides(formula).items()
-        }
+        sides = [
+            (target, label, RightSide(piece, data.covariates.columns))
+            for target, text in right_sides(formula).items()
+            for label, piece in by_correlation(text)
+        ]
         try:
             with np.errstate(all="ignore"):
-                for target, side in sides.items():
-                    self._add_formula(target, side, read, data.count)
+                for target, label, side in sides:
+                    if not label:
+                        self._add_columns(target, side, read)
+                    self._add_groups(target, label, side, read)
                 self.rows = self._rows(read, len(data))
         except DataError:
             raise
@@ -267,7 +288,7 @@ class Design:
             raise DataError(
                 f"The formula {formula!r} cannot be evaluated: {side.label(str(error))}"
             ) from None
-        named = (column for side in sides.values() for column, _ in side.inputs.values())
+        named = (column for _, _, side in sides for column, _ in side.inputs.values())
         self.columns = list(dict.fromkeys(named))
         slopes = [group.slope[0] for group in self.groups if group.slope]
         self._needed = dict(
@@ -279,7 +300,7 @@ class Design:
         for target in self.targets:
             self._require_full_rank(self.rows.matrix[data.count > 0], self.columns_of(target))
 
-    def _add_formula(self, target: str, side: RightSide, read: Reader, count: np.ndarray) -> None:
+    def _add_columns(self, target: str, side: RightSide, read: Reader) -> None:
         common = [term for term in side.model.common_terms if term.name != "Intercept"]
         if len(common) == len(side.model.common_terms):
             raise DataError(
@@ -290,13 +311,43 @@ class Design:
         self.targets.append(target)
         self.names += [_prefixed(target, name) for name in columns.names]
         self.column_targets += [target] * len(columns.names)
+
+    def _add_groups(self, target: str, label: str, side: RightSide, read: Reader) -> None:
         for term in side.model.group_terms:
-            self.groups += _group_terms(target, side, term, read, count)
+            for group in _group_terms(target, side, term, read, self._count):
+                if any(other.name == group.name for other in self.groups):
+                    raise DataError(f"The formula has the group term ({group.name}) twice.")
+                if any(label == g.label != "" and g.factor != group.factor for g in self.groups):
+                    raise DataError(f"Terms with the label {label!r} must have the same groups.")
+                self.groups.append(replace(group, label=label, column=len(self.groups)))
+
+    @property
+    def correlated(self) -> list[list[int]]:
+        """The positions of each set of group terms whose effects are correlated."""
+        labels = dict.fromkeys(group.label for group in self.groups if group.label)
+        sets = [[t for t, g in enumerate(self.groups) if g.label == label] for label in labels]
+        return [terms for terms in sets if len(terms) > 1]
+
+    def also_grouping(self, target: str) -> "Design":
+        """The same rows, with each grouping of the whole law acting on this target too."""
+        taken = {group.factor for group in self.groups if group.target == target}
+        whole = [g for g in self.groups if g.target in (TIME, INDEX) and not g.slope]
+        more = {
+            g.factor: replace(
+                g, name=_prefixed(target, f"1|{g.factor_name}"), target=target, label=""
+            )
+            for g in whole[:1]
+            if g.factor not in taken
+        }
+        design = copy.copy(self)
+        design.groups = [*self.groups, *more.values()]
+        design.targets = list(dict.fromkeys([*self.targets, *([target] if more else [])]))
+        return design
 
     def _rows(self, read: Reader, length: int, read_group: Reader | None = None) -> Rows:
-        values = np.ones((length, len(self.groups)))
+        values = np.ones((length, len(self._as_written.groups)))
         codes = np.empty(values.shape, np.int64)
-        for t, group in enumerate(self.groups):
+        for t, group in enumerate(self._as_written.groups):
             if group.slope:
                 columns, j = group.slope
                 values[:, t] = (columns.on(read, length)[:, j] - group.centre) / group.size
@@ -397,9 +448,9 @@ class Design:
 
     def grouping(self, data: Lifetimes, name: str) -> tuple[np.ndarray, pd.Index]:
         """Each row's position among the levels of a grouping factor, or of any column."""
-        for t, group in enumerate(self.groups):
+        for group in self.groups:
             if group.factor_name == name:
-                return self.rows.group_codes[:, t], group.levels.rename(name)
+                return self.rows.of(group)[1], group.levels.rename(name)
         if name not in data.covariates:
             choices = [*(group.factor_name for group in self.groups), *data.covariates]
             raise ValueError(unknown("column", name, choices))
@@ -419,6 +470,18 @@ class Design:
                 position = np.searchsorted(units.cumsum(), units.sum() / 2)
             values[name] = units.index.tolist()[position]
         return values
+
+    def greatest_in_group(self, values: np.ndarray, rows: Rows) -> np.ndarray:
+        """For each of some rows, the greatest positive value in its first known, sizeable group."""
+        for group in self.groups[:1]:
+            codes, asked = self.rows.of(group)[1], rows.of(group)[1]
+            greatest = np.zeros(len(group.levels))
+            np.maximum.at(greatest, codes, values)
+            greatest[(np.bincount(codes, self._count) < _UNITS_OF_A_GROUP) | (greatest == 0)] = (
+                values.max()
+            )
+            return np.where(asked >= 0, greatest[np.maximum(asked, 0)], values.max())
+        return np.full(1, values.max())
 
     def in_groups_of(self, case: pd.DataFrame) -> np.ndarray:
         """Which rows of the data are in the known groups that a case names."""

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from pymc_frechet.errors import DataError, unknown
@@ -10,9 +10,10 @@ from pymc_frechet.model.formula.calls import FUNCTIONS, Call
 
 Formula: TypeAlias = str | Sequence[str] | None
 
-TIME, INDEX = "time", "index"
-TARGETS = (TIME, "spread", "fraction", INDEX)
-"""The left sides of a formula. One with none stretches time."""
+TIME, INDEX, HAZARD = "time", "index", "hazard"
+"""A formula with no left side stretches time."""
+_FIRST = (TIME, "spread", "fraction", INDEX)
+"""Saved results hold these formulas' coefficients in this order, before any others."""
 _STRING = r"'[^']*'|\"[^\"]*\""
 _TOKEN = re.compile(rf"{_STRING}|\d[\w.]*|[^\W\d][\w.]*|\S")
 _STAND_IN = re.compile(r"zq\d+qz(?:\([^()]*\))?")
@@ -28,20 +29,48 @@ def right_sides(formula: Formula) -> dict[str, str]:
     for text in filter(None, given):
         split = re.fullmatch(r"\s*(\w*)\s*~(.*)", text, re.S)
         left, right = split.groups() if split else ("", text)
-        if left not in ("", *TARGETS[1:]) or "~" in re.sub("`[^`]*`", "", right):
+        if left == TIME or "~" in re.sub("`[^`]*`", "", right):
             raise DataError(
-                f"The formula {text!r} must be a right-hand side only, or begin with 'spread ~', "
-                "'fraction ~' or 'index ~'."
+                f"The formula {text!r} must be a right-hand side only, or begin with what it acts "
+                "on, such as 'spread ~', 'hazard ~' or a parameter's name."
             )
         if (left or TIME) in sides:
             raise DataError(f"There are two formulas for the {left or TIME}: join them with +.")
         sides[left or TIME] = right.strip()
-    return {target: sides[target] for target in TARGETS if target in sides}
+    return {target: sides[target] for target in (*_FIRST, *sides) if target in sides}
+
+
+def _bars_and_brackets(text: str) -> Iterator[tuple[int, list[int], int]]:
+    """Each outermost bracket: where it begins, where its own bars are, and where it ends."""
+    start, bars, depth = 0, list[int](), 0
+    for sign in re.finditer(rf"`[^`]*`|{_STRING}|[()|]", text):
+        depth += {"(": 1, ")": -1}.get(sign[0], 0)
+        if sign[0] == "(" and depth == 1:
+            start, bars = sign.start(), []
+        elif sign[0] == "|" and depth == 1:
+            bars.append(sign.start())
+        elif sign[0] == ")" and depth == 0:
+            yield start, bars, sign.end()
+
+
+def by_correlation(text: str) -> list[tuple[str, str]]:
+    """A right side without its terms such as `(load | c | lot)`; then each of those, by its label.
+
+    `(load || lot)` becomes `(load | lot)`, whose effects are independent.
+    """
+    labelled = []
+    for start, bars, end in reversed(list(_bars_and_brackets(text))):
+        if len(bars) == 2:
+            term, label = text[start : bars[0]] + text[bars[1] : end], text[bars[0] + 1 : bars[1]]
+            labelled += [(label.strip(), term)] if label.strip() else []
+            text = text[:start] + ("1" if label.strip() else term) + text[end:]
+    return [("", text), *reversed(labelled)]
 
 
 def words_in(formula: Formula) -> list[str]:
     """All that may name a column in a formula, before the columns are known."""
-    text = " ".join(right_sides(formula or []).values())
+    sides = right_sides(formula or []).values()
+    text = " ".join(piece for side in sides for _, piece in by_correlation(side))
     found = re.findall(rf"`([^`]*)`|{_STRING}|([\w.]+)(?![\w.]|\s*\()", text)
     return [quoted or plain for quoted, plain in found if quoted or plain]
 
