@@ -41,7 +41,9 @@ def once(function: Callable[P, R]) -> Callable[P, R]:
     other's code is freed while its address is in use.
     """
     cached: Any = cache(function)
-    return alone(cached)
+    locked: Any = alone(cached)
+    locked.cache_info = cached.cache_info
+    return locked
 
 
 @contextmanager

@@ -33,7 +33,7 @@ LAYERS = [
     {"wording", "plugin"},
     {"results"},
     {"classical", "bayes"},
-    {"own"},
+    {"own", "fleets"},
     {"comparison", "simulation"},
     {"report"},
     {"plots", "cli"},

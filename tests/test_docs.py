@@ -17,12 +17,13 @@ BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
 EXAMPLES = {
     "accelerated_life_test": "0.8379",
     "fleet_analysis": "chance_worst",
+    "hard_drives": "wear-out shape",
     "paper_checks": "one at a time",
     "paper_simulations": "cdf_error",
     "pymc_model": "posterior 95%",
     "reproduce_papers": "473.7505",
 }
-LONG = {"pymc_model", "reproduce_papers"}
+LONG = {"hard_drives", "pymc_model", "reproduce_papers"}
 
 
 def run_shell(block):

@@ -43,6 +43,7 @@ class Asked(NamedTuple):
     until: float | None = None
     versus: Mapping[str, Any] | None = None
     forecast: ArrayLike | None = None
+    forecast_by: str | None = None
 
     @property
     def two_sided_level(self) -> float:
@@ -72,6 +73,10 @@ class Asked(NamedTuple):
         for_lifetimes = (self.lives, self.until, self.forecast)
         if data.maxima and any(value is not None for value in for_lifetimes):
             raise ValueError("--lives, --until and --forecast are for lifetimes, not for extremes.")
+        if self.forecast_by is not None:
+            if self.forecast is None:
+                raise ValueError("forecast_by (--forecast-by) goes with forecast (--forecast).")
+            design.grouping(data, self.forecast_by)
         design.rows_at(design.case(self.at))
         if self.versus:
             design.rows_at(design.versus(design.case(self.at), self.versus))
@@ -186,7 +191,7 @@ def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
     """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
     if name in ("stress", "ratio"):
         return table
-    upper_is_unsafe = name == "forecast" or data.kind.worse_side > 0
+    upper_is_unsafe = name.startswith("forecast") or data.kind.worse_side > 0
     return table.assign(**{"lower" if upper_is_unsafe else "upper": np.nan})
 
 
@@ -238,6 +243,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         tables["ratio"] = result.life_ratio(shares, case, asked.versus, asked.level, method)
     if asked.forecast is not None:
         tables["forecast"] = result.expected_failures(_distinct(asked.forecast), level)
+    if asked.forecast_by is not None:
+        horizons = _distinct(asked.forecast)
+        tables["forecast_by"] = result.expected_failures(horizons, level, by=asked.forecast_by)
 
     for each in (tables, fleet):
         for name, table in each.items():

@@ -32,6 +32,7 @@ _LEAST_RATIO = 1.1
 _CUTS = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 """Shares of the failures."""
 _MOST_LEVELS = 12
+_MOST_GROUPS, _FAILURES_OF_A_GROUP = 60, 10
 _MOST_ROWS = 5000
 """Of the failures, and of the rest. Beyond that, a random sample stands for each."""
 _SURELY_A_CAUSE = 0.001
@@ -113,12 +114,20 @@ def levels_of(column: pd.Series, most: int = _MOST_LEVELS, bins: int = 3) -> pd.
     return column
 
 
-def _subsets(design: Design, rows: np.ndarray) -> Iterator[tuple[dict[str, str], np.ndarray]]:
+def _subsets(
+    data: Lifetimes, design: Design, rows: np.ndarray
+) -> Iterator[tuple[dict[str, str], np.ndarray]]:
     yield {}, np.ones(len(rows), bool)
     for name in design.covariates if design.formula else design.columns:
         codes, levels = pd.factorize(levels_of(design.seen[name].iloc[rows]))
         for code, level in enumerate(levels if len(levels) <= _MOST_LEVELS else []):
             yield {name: f"{level:g}" if isinstance(level, float) else str(level)}, codes == code
+    for name in (name for name in design.factors if design.formula or name not in design.columns):
+        codes, levels = design.grouping(data, name)
+        failures = np.bincount(codes, data.count * data.event)
+        for code in np.argsort(-failures)[:_MOST_GROUPS]:
+            if failures[code] >= _FAILURES_OF_A_GROUP:
+                yield {name: str(levels[code])}, codes[rows] == code
 
 
 @quietly
@@ -145,7 +154,7 @@ def _worst_span(
     tally: _Tally,
 ) -> Iterator[Fact]:
     data, design = predictive.data, predictive.design
-    subsets = list(_subsets(design, rows))
+    subsets = list(_subsets(data, design, rows))
     spans = np.array(list(combinations(range(len(ages) + 1), 2)))
     worst, found = 0.0, None
     for where, own in subsets:

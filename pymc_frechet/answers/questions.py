@@ -482,6 +482,7 @@ class Questions:
         level: float = 0.95,
         random_seed: Seed = 1,
         *,
+        by: str | None = None,
         summary: bool = True,
     ) -> Any:
         """How many of the units still running will fail within each further horizon.
@@ -497,19 +498,26 @@ class Questions:
             and the luck of the units themselves.
         random_seed : int
             The seed.
+        by : str, optional
+            Any column: a forecast for each of its levels. Their draws add up to the fleet's.
         summary : bool
             If False, give the draws of the count.
 
         Returns
         -------
         DataFrame or DataArray
-            `estimate`, `lower` and `upper` by horizon. The estimate is the draws' mean, or a
-            classical fit's plug-in value.
+            `estimate`, `lower` and `upper` by any level, and horizon. The estimate is the draws'
+            mean, or a classical fit's plug-in value.
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
         index, seed = checked_times("horizon", horizon), root_seed(random_seed)
-        expected, drawn = failures_to_come(self._predictive, index.to_numpy(), seed)
+        labels, horizons = np.zeros(len(self.data), np.int64), index.to_numpy()
+        if by is not None:
+            labels, levels = self.design.grouping(self.data, by)
+            index = pd.MultiIndex.from_product([levels, index])
+        expected, drawn = failures_to_come(self._predictive, horizons, seed, labels)
+        expected, drawn = expected.ravel(), drawn.reshape(len(drawn), -1)
         is_bound = has_only_a_bound(self._predictive)
         if not summary and is_bound:
             raise ValueError(_ONLY_A_BOUND)

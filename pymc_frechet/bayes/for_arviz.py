@@ -3,6 +3,7 @@
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import OneModel
-from pymc_frechet.threads import ALONE
+from pymc_frechet.threads import alone
 from pymc_frechet.wording.cautions import sentence
 
 MOST_CELLS = 40_000_000
@@ -39,8 +40,16 @@ def _by_row(draws: Draws) -> np.ndarray:
     return np.hstack([draws.loglik(chunk) for chunk in row_chunks(rows, len(draws))])
 
 
-def add_log_likelihood(path: Path, draws: Draws, chains: int) -> None:
-    """Write each unit's into a netCDF file, a few draws at a time and never all in memory.
+@alone
+def write_draws(groups: dict[str, xr.Dataset], draws: Any, path: Path) -> None:
+    """Write the compact groups as netCDF, and then the log-likelihood."""
+    xr.DataTree.from_dict(groups).to_netcdf(str(path), engine="h5netcdf")
+    if "log_likelihood" in groups:
+        _add_log_likelihood(path, draws, groups["posterior"].sizes["chain"])
+
+
+def _add_log_likelihood(path: Path, draws: Draws, chains: int) -> None:
+    """Write each unit's, a few draws at a time and never all in memory.
 
     Counted units repeat their row's value, which deflates to almost nothing.
     """
@@ -56,24 +65,21 @@ def add_log_likelihood(path: Path, draws: Draws, chains: int) -> None:
         some = by_row[corner[0], corner[1] : corner[1] + step]
         return zlib.compress(np.pad(some, ((0, step - len(some)), (0, 0))).repeat(count, 1).data, 1)
 
-    with ALONE:
-        with h5netcdf.File(path, "a") as file:
-            layout = {"chunks": (1, step, int(count.sum())), "compression": "gzip"}
-            file["log_likelihood"].create_variable(
-                "time", ("chain", "draw", "row"), float, **layout
-            )
-        with h5py.File(path, "a") as file, ThreadPoolExecutor(4) as pool:
-            for corner, chunk in zip(corners, pool.map(deflated, corners), strict=True):
-                file["log_likelihood/time"].id.write_direct_chunk(corner, chunk)
+    with h5netcdf.File(path, "a") as file:
+        layout = {"chunks": (1, step, int(count.sum())), "compression": "gzip"}
+        file["log_likelihood"].create_variable("time", ("chain", "draw", "row"), float, **layout)
+    with h5py.File(path, "a") as file, ThreadPoolExecutor(4) as pool:
+        for corner, chunk in zip(corners, pool.map(deflated, corners), strict=True):
+            file["log_likelihood/time"].id.write_direct_chunk(corner, chunk)
 
 
 def unit_groups(
-    draws: Draws, predictive: Predictive, posterior: xr.Dataset, is_compact: bool
+    draws: Any, predictive: Predictive, posterior: xr.Dataset, is_compact: bool
 ) -> dict[str, xr.Dataset]:
     """The groups that describe the data: along "row", an entry for each unit.
 
     The compact form is for a file. It has fewer predictive draws where the units are many, and
-    leaves the log-likelihood's values to `add_log_likelihood`.
+    leaves the log-likelihood's values to `write_draws`.
     """
     data, fixed, predictive = predictive.data, draws.spec.fixed, predictive.but(over_groups=False)
     lacking = {"model_lacks": "the units that were dead on arrival"} if predictive.arrival else {}

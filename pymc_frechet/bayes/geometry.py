@@ -22,7 +22,8 @@ from scipy.special import softmax
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.density import Geometry
 from pymc_frechet.kernels.sums import Batch
-from pymc_frechet.model.posterior_density import owners, posterior_problem
+from pymc_frechet.model.condense import condensed
+from pymc_frechet.model.posterior_density import owners, posterior_problem, prior_problem
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.search.optima import search
 from pymc_frechet.model.search.optimiser import derivatives
@@ -215,15 +216,33 @@ class _JointMode:
         return np.transpose(follow), (left + left.T) / 2
 
 
-@quietly
-def grouped_layout(priors: Priors, batch: Batch, pooled: Mode) -> Layout:
-    """Each effect is centred as far as its own data pin it down, and moves with the coordinates."""
+def _joint_mode(priors: Priors, batch: Batch, pooled: Mode) -> _JointMode:
     mode = _JointMode(priors, batch, pooled)
     for _ in range(_ROUNDS):
         mode.descend()
         if mode.adjust_spreads():
             break
     mode.descend()
+    return mode
+
+
+@quietly
+def loglik_at_the_mode(priors: Priors) -> float:
+    """With every group's effects at their best. A LOO score is lower by about their number."""
+    spec, problem = priors.spec, posterior_problem(priors, groups=True)
+    batch = Batch(spec.coordinates, [condensed(problem, False, 1) or problem])
+    prior, found = Batch(spec.coordinates, [prior_problem(priors, groups=True)]), []
+    for pooled in pooled_modes(priors):
+        mode = _joint_mode(priors, batch, pooled)
+        point = np.r_[mode.point, np.log(mode.sd), mode.shares][None]
+        found.append(prior(point, np.zeros(1))[0, 0] - batch(point, np.zeros(1))[0, 0])
+    return float(max(found))
+
+
+@quietly
+def grouped_layout(priors: Priors, batch: Batch, pooled: Mode) -> Layout:
+    """Each effect is centred as far as its own data pin it down, and moves with the coordinates."""
+    mode = _joint_mode(priors, batch, pooled)
     k, owner, pinned = mode.k, mode.owner, np.clip(mode.pinned(), 0, 1 - 1e-9)
     effects, precisions = mode.point[k:], mode.precisions()
 

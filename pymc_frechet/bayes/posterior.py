@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,6 @@ from pymc_frechet.predictive.draws import Draws, row_chunks
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import OneModel
 from pymc_frechet.text import Summary
-from pymc_frechet.threads import ALONE
 
 _PRIOR_DRAWS = 1000
 
@@ -155,13 +153,6 @@ class Posterior(Sampled):
         groups = {"posterior": self._posterior, "sample_stats": self._chains.stats}
         groups |= for_arviz.unit_groups(self._draws, self._predictive, self._posterior, is_compact)
         return groups | self._groups_of_the_prior()
-
-    def _write_draws(self, path: Path) -> None:
-        groups = self._groups(is_compact=True)
-        with ALONE:
-            xr.DataTree.from_dict(groups).to_netcdf(str(path), engine="h5netcdf")
-        if "log_likelihood" in groups:
-            for_arviz.add_log_likelihood(path, self._draws, self._posterior.sizes["chain"])
 
     @quietly
     def _groups_of_the_prior(self) -> dict[str, xr.Dataset]:

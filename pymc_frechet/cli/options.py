@@ -58,6 +58,7 @@ def _asked(
     forecast: Annotated[
         Texts, option(ANSWER, "Count the failures within these further times.")
     ] = None,
+    forecast_by: Annotated[Text, option(ANSWER, "Forecast for each level of this column.")] = None,
     where: Annotated[Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE.")] = None,
     versus: Annotated[Texts, option(ANSWER, "Give the ratio to this case: NAME=VALUE.")] = None,
     level: Annotated[float, option(ANSWER, "The level of the intervals.")] = 0.95,
@@ -75,6 +76,7 @@ def _asked(
         until,
         covariate_values("--versus", versus) or None,
         numbers("--forecast", forecast) or None,
+        forecast_by,
     )
 
 
@@ -169,7 +171,10 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
         if given.get("formula") and len(given["formula"]) == 1:
             given["formula"] = given["formula"][0]
         in_formula = words_in(given.get("formula"))
-        covariates = [*in_formula, *filter(None, [given.get("by"), given.get("mode")])]
+        covariates = [
+            *in_formula,
+            *filter(None, [given.get("by"), given.get("mode"), asked.forecast_by]),
+        ]
         keys = split_keys(given.get("family") or given.get("families") or "")
         only_real = bool(keys) and all(key.lower() in ("gev", "gumbel") for key in keys)
         if maxima and options["minima"]:

@@ -19,7 +19,8 @@ from pymc_frechet.comparison import ranking, weights
 from pymc_frechet.comparison.doubts import facts_on
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.meaning import facts_on_scaling, facts_on_structure, facts_on_tail
-from pymc_frechet.comparison.ranking import standing
+from pymc_frechet.comparison.posteriors import Posteriors
+from pymc_frechet.comparison.ranking import NOT_SAMPLED, standing
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search import status
@@ -36,6 +37,7 @@ from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
 _DRAWS_FOR_TAILS = 1000
 _NOTABLE_RATIO = 1.5
+_SURELY = 0.9
 _NORMAL_STEPS = ndtri((np.arange(999) + 0.5) / 999)[:, None]
 
 
@@ -90,13 +92,15 @@ class Comparison(Result):
 
     def __init__(self, findings: Findings) -> None:
         self.findings, self.random_seed = findings, findings.seed
-        self.fits, self.posteriors = dict(findings.fits), dict(findings.posteriors)
+        self.fits, self.posteriors = dict(findings.fits), Posteriors(findings)
         self.members: Mapping[str, Estimate] = findings.members
         self.data, self.design = findings.data, findings.design
         sizes = {key: each.k + len(each.design.groups) for key, each in findings.specs.items()}
         self.table = ranking.classical_table(sizes, self.fits)
         if self.posteriors:
-            self.table = ranking.bayesian_table(self.table, self.posteriors, findings.twins)
+            self.table = ranking.bayesian_table(
+                self.table, self.posteriors, findings.twins, findings.behind
+            )
         if not self.fits:
             self.table["fit_status"] = "not fitted"
         self.table = self._with_support(self.table)
@@ -157,6 +161,9 @@ class Comparison(Result):
         if self.data.maxima and not status.too_thin(leader.spec):
             facts += facts_on_tail(self._predictive)
             facts += facts_on_scaling(self.members, self.table["support"])
+        shaped = [key for key, member in self.members.items() if member.family.groups_on]
+        if self.findings.asked is None and self.table["support"][shaped].sum() > _SURELY:
+            facts.append(fact("groups_differ_in_shape", factor=self.design.groups[0].factor_name))
         if self.recommended in self.findings.noticed and leader.family.formula_on:
             target = leader.family.formula_on[-1]
             facts.append(fact("formula_widened", target=target, columns=self.design.covariates))
@@ -197,7 +204,9 @@ class Comparison(Result):
         B99 is also the 100-year level, and B1 the 100-year low.
         Covariates default to typical values in the data.
         """
-        return self._tails(at, self.table.index[self.table["status"] != "failed"])
+        return self._tails(
+            at, self.table.index[~self.table["status"].isin(["failed", NOT_SAMPLED])]
+        )
 
     def _alone(self, key: str) -> Predictive:
         """One member's share of the answer, with no drift."""

@@ -36,6 +36,8 @@ class Findings:
     fits: dict[str, Fit] = field(default_factory=dict)
     posteriors: dict[str, "Posterior"] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+    behind: dict[str, float] = field(default_factory=dict)
+    """The families that were not sampled, each with a score that it cannot exceed."""
 
     @property
     def members(self) -> Mapping[str, Estimate]:

@@ -16,6 +16,7 @@ from pymc_frechet.results.estimate import Estimate
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
 
+NOT_SAMPLED = "not sampled"
 BAYES_COLUMNS = "elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic weight max_pareto_k".split()
 _CLEAR_LEAD_IN_AIC = 6.0
 _MOST_FOR_STRUCTURES = 0.85
@@ -91,7 +92,10 @@ def with_support(
 
 
 def bayesian_table(
-    classical: pd.DataFrame, posteriors: Mapping[str, "Posterior"], twins: Mapping[str, str]
+    classical: pd.DataFrame,
+    posteriors: Mapping[str, "Posterior"],
+    twins: Mapping[str, str],
+    behind: Mapping[str, float],
 ) -> pd.DataFrame:
     """Rank by LOO. `status` becomes the posterior's, and the fit's moves to `fit_status`."""
     table = classical.assign(status="failed", **dict.fromkeys(BAYES_COLUMNS, np.nan))
@@ -111,6 +115,13 @@ def bayesian_table(
             stacking.get(key, 0.0),
             each.greatest_k,
         )
+    for key, bound in behind.items():
+        table.loc[key, ["elpd_loo", "elpd_diff", "weight"]] = (
+            bound,
+            best.total(best.elpd_loo)[0] - bound,
+            0,
+        )
+        table.loc[key, "status"] = NOT_SAMPLED
     return table.sort_values("elpd_loo", ascending=False, kind="stable")
 
 

@@ -4,9 +4,7 @@ import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, overload
-
-import numpy as np
+from typing import Any, NamedTuple, TypeAlias, overload
 
 from pymc_frechet.advice import (
     Advice,
@@ -20,6 +18,7 @@ from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.comparison.modes import UNKNOWN, Modes, causes, split_by_mode
+from pymc_frechet.comparison.posteriors import add_shapes_by_group, attempt, gather, sample_all
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -33,9 +32,6 @@ from pymc_frechet.model.predictors import obstacle
 from pymc_frechet.model.search.status import distinct_failures, too_thin
 from pymc_frechet.model.specification import Specification, as_modelled
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
-
-if TYPE_CHECKING:
-    from pymc_frechet.bayes.posterior import Posterior
 
 _PLAIN_FAMILIES = (
     *("frechet", "altf", "xgfr", "eofie", "ipfr", "ewird"),
@@ -190,6 +186,8 @@ def compare(
         return answering(lifetimes)
     # A fault of the formula or of the question is not one of each group.
     question = Asked(**(asked or {}))
+    if question.forecast_by is not None:
+        raise ValueError("With by= (--by) each group has its own forecast: leave out forecast_by.")
     question.check(lifetimes, _design(lifetimes, formula, bayes))
     return Fleet(lifetimes, by, answering, question, executor)
 
@@ -202,36 +200,6 @@ def _design(data: Lifetimes, formula: Formula, bayes: bool) -> Design:
             f"{Advice(', as in pf.sample: leave out bayes=False', ': leave out --no-bayes')}."
         )
     return design
-
-
-def _attempt(function: Callable[[Specification], Any], spec: Specification) -> Any:
-    """One family's result, or the error that stopped it."""
-    try:
-        return function(spec)
-    except Exception as error:
-        return error
-
-
-def _sample(spec: Specification, seed: int, options: Mapping[str, Any]) -> "Posterior":
-    from pymc_frechet.bayes.given_priors import priors_of
-    from pymc_frechet.bayes.sampling import sample_priors
-
-    options = dict(options)
-    posterior = sample_priors(
-        priors_of(spec, options.pop("priors", None)), random_seed=seed, **options
-    )
-    if not np.isfinite(posterior.scores.total(posterior.scores.elpd_loo)[0]):
-        raise ValueError("Its LOO score is not finite.")
-    return posterior
-
-
-def _gather(findings: Findings, results: Mapping[str, Any], into: dict[str, Any]) -> None:
-    """Keep the results, and note the errors; if there is nothing else, raise the first."""
-    errors = {key: result for key, result in results.items() if isinstance(result, Exception)}
-    into |= {key: result for key, result in results.items() if key not in errors}
-    findings.errors |= {key: str(error) or type(error).__name__ for key, error in errors.items()}
-    if errors and not into:
-        raise next(iter(errors.values()))
 
 
 def _specified(
@@ -342,33 +310,20 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
 def run_comparison(data: Lifetimes, plan: Plan) -> Comparison:
     """Compare on one data set."""
     findings = plan.specified(data)
-    families, _, bayes, seed, options, _, fixed, executor = plan
-    design, specs, twins, priors = (
-        findings.design,
-        findings.specs,
-        findings.twins,
-        options.get("priors"),
-    )
-
-    def each(function: Callable[..., Any], keys: list[str], label: str) -> dict[str, Any]:
-        results = run_tasks(partial(_attempt, function), [specs[k] for k in keys], executor, label)
-        return dict(zip(keys, results, strict=True))
-
+    specs, design = findings.specs, findings.design
+    may_add = plan.families is None and not (plan.options.get("priors") or plan.fixed)
     if not design.groups:
-        _gather(findings, each(fit_specification, list(specs), "Fitting"), findings.fits)
-        if families is None and not (
-            data.maxima or priors or fixed or "fraction" in design.targets
-        ):
+        fits = run_tasks(
+            partial(attempt, fit_specification), [*specs.values()], plan.executor, "Fitting"
+        )
+        gather(findings, dict(zip(specs, fits, strict=True)), findings.fits)
+        if may_add and not data.maxima and "fraction" not in design.targets:
             screen(findings)
-    if not bayes:
-        if all(fit.status == "failed" for fit in findings.fits.values()):
-            first = next(iter(findings.fits.values()))
-            raise DataError(f"No family could be fitted. {first.doubts[0]}")
-        return Comparison(findings)
-    keys = [key for key in specs if key not in twins and key not in findings.errors]
-    sampled = each(partial(_sample, seed=seed, options=options), keys, "NUTS")
-    _gather(findings, sampled, findings.posteriors)
-    for key, first_key in twins.items():
-        if first_key in findings.posteriors:
-            findings.posteriors[key] = findings.posteriors[first_key].as_twin(specs[key])
+    elif may_add:
+        add_shapes_by_group(findings)
+    if plan.bayes:
+        sample_all(findings, plan.executor)
+    elif all(fit.status == "failed" for fit in findings.fits.values()):
+        first = next(iter(findings.fits.values()))
+        raise DataError(f"No family could be fitted. {first.doubts[0]}")
     return Comparison(findings)

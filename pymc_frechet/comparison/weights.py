@@ -30,7 +30,7 @@ def kind_of_tails(family: Family) -> _Tails:
     """Families of one kind are near-copies beyond the data."""
     if family.real:
         return _Tails(False, _LIGHT if "shape" in family.parameters else "exponential", family.key)
-    if family.parts or family.knots:
+    if family.parts or family.knots or family.groups_on:
         return _Tails(False, "", family.key)
     # Shapes above the usual ones, since at 1 many families are the exponential.
     law = family.law({r.name: np.log(r.floor + np.exp(r.prior[0] + 1)) for r in family.records})

@@ -13,8 +13,8 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.compile.ops import ViewOp
-from pytensor.graph.replace import graph_replace, vectorize_graph
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
@@ -57,9 +57,13 @@ def _of_rows(variable: TensorVariable, rows: TensorVariable, done: dict[Any, Any
 
 
 def _replaced(outputs: Sequence[Any], changes: Mapping[Any, Any]) -> list[Any]:
-    rest = [each for each in outputs if each not in changes]
-    found = dict(zip(rest, graph_replace(rest, changes, strict=False), strict=True)) if rest else {}
-    return [changes[each] if each in changes else found[each] for each in outputs]
+    """As `graph_replace`, which in PyTensor 2 fails if one replaced variable leads to another."""
+    made = dict(changes)
+    for node in toposort(outputs, blockers=list(changes)):
+        if any(each in made for each in node.inputs):
+            new = node.clone_with_new_inputs([made.get(each, each) for each in node.inputs])
+            made = dict(zip(node.outputs, new.outputs, strict=True)) | made
+    return [made.get(each, each) for each in outputs]
 
 
 def _constant(variable: TensorVariable) -> TensorVariable:

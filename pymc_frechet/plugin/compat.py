@@ -202,6 +202,24 @@ def knots_and_degree(spline: Any) -> tuple[np.ndarray, int]:
     return np.unique(spline._knots), spline._degree
 
 
+def log_tail(name: str, dist: Any, value: Any) -> Any:
+    """PyMC's "logcdf", "logccdf" or "logp" of a distribution.
+
+    PyMC 5 hands a `CustomDist`'s own logcdf an argument `name`, which it need not take.
+    """
+    import pymc as pm
+    import pytensor.tensor as pt
+    from pymc.logprob.abstract import _logcdf
+
+    try:
+        return getattr(pm, name)(dist, value, warn_rvs=False)
+    except TypeError as error:
+        if name == "logp" or "'name'" not in str(error):
+            raise
+    logcdf = _logcdf(dist.owner.op, value, *dist.owner.inputs)
+    return logcdf if name == "logcdf" else pt.log1mexp(logcdf)
+
+
 def numba_registration() -> Any:
     """The decorator by which PyTensor's Numba back end learns an operation; None if it has gone."""
     from pytensor.link.numba.dispatch import basic

@@ -220,7 +220,7 @@ class OfGraph(_ByInversion):
     def _graph(self, function: str) -> tuple[TensorVariable, TensorVariable]:
         value = self._dist.type()
         try:
-            graph = getattr(pm, function)(self._dist, value, warn_rvs=False)
+            graph = compat.log_tail(function, self._dist, value)
         except NotImplementedError:
             lacking = "logp" if function == "logp" else "logcdf"
             raise NotImplementedError(

@@ -45,11 +45,11 @@ class _LazyLogs:
 
     @property
     def cdf(self) -> Array:
-        return pm.logcdf(self.dist, self._value, warn_rvs=False)
+        return compat.log_tail("logcdf", self.dist, self._value)
 
     @property
     def sf(self) -> Array:
-        return pm.logccdf(self.dist, self._value, warn_rvs=False)
+        return compat.log_tail("logccdf", self.dist, self._value)
 
     @property
     def pdf(self) -> Array:

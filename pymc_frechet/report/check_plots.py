@@ -86,7 +86,7 @@ def _source(given: Any, data: Lifetimes | None, rng: np.random.Generator) -> _So
         from pymc_frechet.own.result import prior_predictive_of
 
         return _of_predictive("Prior predictive check", prior_predictive_of(given, rng), rng)
-    if not hasattr(type(given), "quantile"):
+    if "_parts" not in dir(given):
         return _of_idata(given, data)
     posterior = posterior_of(given)
     return _of_predictive(

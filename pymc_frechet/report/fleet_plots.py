@@ -17,7 +17,7 @@ from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, adjusted, posterior_of, span_of
-from pymc_frechet.text import number
+from pymc_frechet.text import number, with_unit
 
 _MOST_GROUPS_NAMED = 50
 _SHARES = (("fraction", "_1"), ("fraction", "_2"), ("weight", ""))
@@ -134,13 +134,29 @@ def life_stress(
 
 
 def forecast(
-    result: Result, horizon: ArrayLike, ax: Axes | None = None, *, level: float = 0.95
+    result: Result,
+    horizon: ArrayLike,
+    ax: Axes | None = None,
+    *,
+    level: float = 0.95,
+    by: str | None = None,
 ) -> Axes:
     """The failures to come in each period up to the last `horizon`, and their total with its band.
 
     A period is one unit of time where that gives at most 24, and otherwise a twelfth of the whole.
+    With `by`, a column, it shows each level's total instead.
     """
     last, unit = float(np.asarray(horizon, float).max()), predictive_of(result).data.unit
+    if by is not None:
+        each = result.expected_failures(last, level, by=by).droplevel(1)
+        title = f"Failures within {with_unit(number(last), unit)}, {100 * level:g}% intervals"
+        ax = style.prepared(ax, title, "Failures", by)
+        draw_forest(ax, each.sort_values("estimate", ascending=False), color=style.COLOURS[0])
+        ax.set_xscale(
+            "symlog" if each["upper"].max() > 30 * max(each["upper"].min(), 1) else "linear"
+        )
+        ax.set_xlim(left=0)
+        return ax
     ends = np.linspace(0, last, int(last) + 1 if last.is_integer() and 2 <= last <= 24 else 13)
     total = result.expected_failures(ends, level)
     ax = style.prepared(
@@ -181,7 +197,9 @@ def group_effects(
     life = "level" if result.data.maxima else "life"
     subject = {TIME: life, "index": life, "fraction": "odds of failing"}
     subject |= {f"{share}{part}": f"odds of {share}{part}" for share, part in _SHARES}
-    meaning = f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target.replace('fraction_', 'odds of fraction_'))}"
+    meaning = (
+        f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target)}"
+    )
     if slope != "1":
         meaning += f", per unit of {slope}"
     ax = style.prepared(

@@ -77,6 +77,14 @@ class Saved(Printable):
         return [self.table, self.notes]
 
 
+def _stand_ins(key: str) -> dict[str, Family]:
+    if key != "group_hazards":
+        return {}
+    from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS
+
+    return {key: GROUP_HAZARDS}
+
+
 def _cannot_run(data: Any) -> Any:
     raise ValueError(
         "This fleet used priors or families of your own, which were not saved, so no group can be "
@@ -134,7 +142,7 @@ class _Reader:
     def spec(self, entry: Mapping[str, Any]) -> Specification:
         key = entry["family"]
         try:
-            family = catalogue.family_among(key, self.families)
+            family = catalogue.family_among(key, {**_stand_ins(key), **self.families})
         except ValueError:
             family = None
         if family is None or list(family.parameters) != entry["parameters"]:
@@ -165,6 +173,8 @@ class _Reader:
         from pymc_frechet.bayes.compiled import Chains
         from pymc_frechet.bayes.posterior import Posterior
 
+        if _stand_ins(entry["family"]):
+            return self.group_hazards(entry)
         given = {name: stored.prior(each) for name, each in entry["priors"].items()}
         priors = Priors(self.spec(entry), given)
         draws, stats = (
@@ -182,12 +192,20 @@ class _Reader:
             self.require_the_same(entry["family"], fingerprint(posterior.draws), entry["loglik"])
         return posterior
 
+    def group_hazards(self, entry: Mapping[str, Any]) -> Any:
+        from pymc_frechet.fleets.group_hazards import GroupHazards
+
+        drawn = {str(k): v.values for k, v in self.arrays(entry["file"], "posterior").items()}
+        result = GroupHazards(self.spec(entry), drawn, entry["seed"])
+        self.require_the_same(entry["family"], fingerprint(result.draws), entry["loglik"])
+        return result
+
     def findings(self) -> Findings:
         record = self.record
         specs = {entry["family"]: self.spec(entry) for entry in record["models"]}
         names = ("seed", "options", "asked", "twins", "noticed", "drift", "fixed", "errors")
         findings = Findings(self.data, self.design, specs, **{name: record[name] for name in names})
-        findings.facts = stored.facts(record["facts"])
+        findings.facts, findings.behind = stored.facts(record["facts"]), record.get("behind", {})
         findings.fits = {entry["family"]: self.fit(entry) for entry in record.get("fits", [])}
         findings.posteriors = {e["family"]: self.posterior(e) for e in record.get("posteriors", [])}
         return findings

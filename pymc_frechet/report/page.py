@@ -124,6 +124,10 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
     if found.asked.forecast is not None:
         plot = partial(fleet_plots.forecast, result, found.asked.forecast, level=level)
         yield _picture(plot, "Among the units that are still in service. None is replaced.")
+    if (by := found.asked.forecast_by) is not None and found.asked.forecast is not None:
+        plot = partial(fleet_plots.forecast, result, found.asked.forecast, level=level, by=by)
+        height = _height_for(len(found.tables["forecast_by"].index.unique(0)))
+        yield _picture(plot, "By the last horizon. The most failures are on top.", height)
     if parts_of(result).modes:
         return
     for name, levels in design.factors.items():

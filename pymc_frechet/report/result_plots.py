@@ -60,7 +60,8 @@ def intervals(
     p = result.data.kind.telling_share if p is None else p
     shares = result.table["support"].sort_values(ascending=False, kind="stable")
     keys = [key for key in shares.index if key not in result.findings.twins]
-    keys = [key for key in keys if result.table.loc[key, "status"] != "failed"][:_MOST_INTERVALS]
+    keys = [k for k in keys if k in result.members and result.members[k].status != "failed"]
+    keys = keys[:_MOST_INTERVALS]
     limits = [result.quantile(p, case, level).to_numpy()[0]]
     for key in keys:
         member = result.members[key]
@@ -122,7 +123,7 @@ def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
     if result.posteriors:
         behind, error, measure = (
             table["elpd_diff"],
-            2 * table["diff_se"],
+            2 * table["diff_se"].fillna(0),
             "elpd (± 2 SE)",
         )
     else:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -103,8 +104,13 @@ def _member(member: Any, directory: _Directory) -> dict[str, Any]:
         entry["loglik"] = fingerprint(predictive_of(member).source.point)
         return entry | {"method": member.method, "optimum": optimum, "facts": member.added_facts}
     name = f"{file_name(member.family.key)}.nc"
-    directory.write(name, member._write_draws)  # noqa: SLF001
+    from pymc_frechet.bayes.for_arviz import write_draws
+
+    groups = member._groups(is_compact=True)  # noqa: SLF001
+    directory.write(name, partial(write_draws, groups, member.draws))
     entry["loglik"] = fingerprint(member.draws)
+    if not hasattr(member, "origin"):
+        return entry | {"file": name, "seed": member.seed}
     given, chains, seed = member.origin
     priors = {label: stored.of_prior(variable) for label, variable in given.items()}
     modes = {"modes": chains.modes, "began_at_each": chains.began_at_each}
@@ -139,7 +145,7 @@ def _comparison(result: Comparison, directory: _Directory, whole: Modes | None =
     for name, table in zip(TABLES, tables, strict=False):
         directory.table(name, table)
     options = _plain_options(findings.options)
-    names = ("seed", "twins", "noticed", "facts", "drift", "fixed", "errors")
+    names = ("seed", "behind", "twins", "noticed", "facts", "drift", "fixed", "errors")
     entries = {name: getattr(findings, name) for name in names} | {"options": options}
     entries |= {"formula": result.design.formula, "of_fleet": predictive_of(result).over_groups}
     entries["asked"] = None if findings.asked is None else list(findings.specs)

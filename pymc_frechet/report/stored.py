@@ -164,7 +164,7 @@ def of_outline(outline: Outline | str) -> Any:
         {name: of_frame(t) for name, t in each.items()} for each in (found.tables, found.fleet)
     )
     headline = [of_asked(found.asked), of_frame(found.case), *tables, found.facts]
-    return [headline, outline.words, outline.verdict, of_frame(outline.table), outline.family]
+    return [headline, outline.words[:-1], outline.verdict, of_frame(outline.table), outline.family]
 
 
 def outline(entry: Any) -> Outline | str:

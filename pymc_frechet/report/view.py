@@ -71,7 +71,7 @@ def adjusted(model: Predictive, at: pd.DataFrame, among: Any = True) -> Lifetime
         return data
     own, wanted = (living.typical(each, 25)[0] for each in design.without_new_groups(chosen, at))
     ends = np.array([data.lower, data.upper, data.entry, data.cutoff])
-    if model.design.targets == [TIME] and hasattr(own, "shift"):
+    if model.design.targets == [TIME] and hasattr(own, "shift") and hasattr(wanted, "shift"):
         shift = wanted.shift.mean() - own.shift.mean(axis=0)
         moved = ends + shift if own.real else ends * np.exp(shift)
     else:

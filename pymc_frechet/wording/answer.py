@@ -35,16 +35,18 @@ class Answer(NamedTuple):
     basis: str
     meaning: list[str]
     notes: list[str]
+    tables: tuple[pd.DataFrame, ...] = ()
+    """Answers that are too many for lines."""
 
     def paragraphs(self, *tables: Part) -> list[Part]:
         """The answer first, then the tables, then the notes."""
         lines = [self.case, *self.lines, *self.cautions, self.basis, *self.meaning]
-        return [self.description, tuple(filter(None, lines)), *tables, self.notes]
+        return [self.description, tuple(filter(None, lines)), *self.tables, *tables, self.notes]
 
 
 def _values(values: ArrayLike, name: str) -> list[str]:
     """An estimate and its limits, in the form that suits a table of this name."""
-    estimate, lower, upper = numbers = np.asarray(values, float)
+    estimate, lower, upper = numbers = np.asarray(values, float)[:3]
     if name == "forecast":
         return [life(estimate, 3), *("-" if np.isnan(v) else f"{v:,.0f}" for v in (lower, upper))]
     texts = told_apart(numbers, as_share=name == "survival")
@@ -55,7 +57,7 @@ def _values(values: ArrayLike, name: str) -> list[str]:
 
 def _bound(values: ArrayLike, name: str, unit: str, asked: Asked) -> str:
     """What stands in place of an estimate that the data do not determine."""
-    _, lower, upper = np.asarray(values, float)
+    _, lower, upper = np.asarray(values, float)[:3]
     _, low, high = _values(values, name)
     far_end = 1.0 if name == "survival" else np.inf
     confidence = f"{100 * (1 + asked.two_sided_level) / 2:g}% confidence"
@@ -159,6 +161,16 @@ def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
     return f"For {', '.join([fleet, *case])}:", lines
 
 
+def _by_level(forecast: pd.DataFrame, asked: Asked) -> pd.DataFrame:
+    """Each level's failures to come, with a column for each horizon."""
+    words = forecast.apply(lambda row: stated(row, "forecast", "", asked, brief=True), axis=1)
+    return (
+        words.unstack()
+        .rename(columns=lambda h: f"failures within {number(h)}")
+        .rename_axis(columns=None)
+    )
+
+
 def answer(result: Any, found: Headline) -> Answer:
     """A headline in words."""
     methods = {table.attrs.get("method") for table in found.tables.values()}
@@ -171,4 +183,8 @@ def answer(result: Any, found: Headline) -> Answer:
         " ".join(filter(None, basis)),
         sentences(each for each in found.facts if each.weight == MEANING),
         sentences(each for each in found.facts if LIMITS < each.weight < MEANING),
+        tuple(
+            _by_level(found.tables[name], found.asked)
+            for name in found.tables.keys() & {"forecast_by"}
+        ),
     )

@@ -80,6 +80,17 @@ def no_parameter(families: Sequence[str], name: str) -> str:
     return f"Left out, with no {name} to hold: {in_words(families)}."
 
 
+def not_sampled(families: Sequence[str]) -> str:
+    return (
+        f"Too far behind to be sampled: {in_words(families)}. Their elpd_diff is a lower bound. "
+        "In Python, asking `posteriors` for one samples it."
+    )
+
+
+def groups_differ_in_shape(factor: str) -> str:
+    return f"The levels of {factor} differ in shape too, and the answer allows for that."
+
+
 def twins(family: str, first: str) -> str:
     return f"{family} and {first} are the same family; {first} has the share of both."
 

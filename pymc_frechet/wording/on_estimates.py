@@ -79,6 +79,13 @@ def independent_effects(terms: Sequence[str]) -> str:
     )
 
 
+def stepped_hazards(steps: int, power: float) -> str:
+    return (
+        f"Each group's hazard is a Weibull's of shape {power:.2g}, times a random walk over "
+        f"{steps} steps of age. Its posterior is from a Gibbs sampler with a normal approximation."
+    )
+
+
 def negated() -> str:
     return "The parameters are those of the negated values; the levels are the values' own."
 

@@ -186,7 +186,7 @@ def test_leaving_out_a_group_integrates_over_its_effect(valve_seats):
         law = stats.weibull_min(power, scale=scale * np.exp(effects * sd))
         loglik = np.where(data.event, law.logpdf(data.time), law.logsf(data.time)).sum(axis=1)
         expected.append(logsumexp(loglik + stats.norm.logpdf(effects[:, 0])) + np.log(0.003))
-    assert group_loglik(draws, valve_seats.draws, in_group) == pytest.approx(expected, abs=1e-3)
+    assert group_loglik(draws, in_group, valve_seats.draws) == pytest.approx(expected, abs=1e-3)
     by_group = valve_seats.loo(group="engine", refit=True)
     assert by_group.n_data_points == 41
     assert valve_seats.loo().elpd - 6 < by_group.elpd < valve_seats.loo().elpd + 1

@@ -92,9 +92,9 @@ def test_proportional_hazards_agree_with_coxs(key):
     ],
 )
 def test_a_left_side_that_cannot_act_is_refused(key, formula, words):
-    data = pd.DataFrame({"time": X, "x": X**2, "g": X.round(), "h": (9 * X).round()})
+    data = pd.DataFrame({"x": X**2, "g": X.round(), "h": (9 * X).round()})
     with pytest.raises(pf.DataError, match=words):
-        pf.sample(data, key, formula)
+        pf.sample(pf.Lifetimes(X, covariates=data), key, formula)
 
 
 def test_the_shares_give_the_lkj_prior():

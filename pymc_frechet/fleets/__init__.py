@@ -1,0 +1,1 @@
+"""A hazard of its own for each group, drawn toward the fleet's."""

@@ -1,0 +1,82 @@
+"""Groups that differ in shape, and forecasts for each."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pymc_frechet as pf
+from pymc_frechet.bayes.given_priors import specify
+from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.condense import condensed
+from pymc_frechet.model.posterior_density import posterior_problem
+
+POWERS, UNITS = np.array([0.6, 1.0, 1.5, 2.5, 4.0, 1.2]), 3000
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    rng, lot = np.random.default_rng(0), np.arange(UNITS) % len(POWERS)
+    entry = rng.uniform(0, 20, UNITS)
+    life = 100 * ((entry / 100) ** POWERS[lot] + rng.exponential(size=UNITS)) ** (1 / POWERS[lot])
+    end = entry + rng.uniform(20, 80, UNITS)
+    covariates = {"lot": lot, "site": rng.choice(["north", "south"], UNITS)}
+    return pf.Lifetimes(np.minimum(life, end), life < end, None, entry, covariates)
+
+
+@pytest.fixture(scope="module")
+def result(fleet):
+    return pf.compare(fleet, formula="(1 | lot)", draws=300, chains=2)
+
+
+def test_each_group_gets_its_own_shape_and_the_rest_wait(fleet, result):
+    assert result.recommended == "group_hazards" and "differ in shape" in str(result)
+    for lot, power in enumerate(POWERS):
+        found = result.hazard([30, 60], {"lot": lot}, level=0.99)
+        truth = power / 100 * (found.index / 100) ** (power - 1)
+        assert ((found["lower"] < truth) & (truth < found["upper"])).all()
+    assert result.table.loc["ipfr", "status"] == "not sampled"
+    waiting = result.posteriors["ipfr"]
+    assert waiting.loo().elpd < result.table.loc["ipfr", "elpd_loo"]
+    misfit = next(caution for caution in waiting.cautions() if caution.kind == "misfit")
+    assert misfit.figures["where"]["lot"] in ("0", "4")
+
+
+def test_the_groups_forecasts_hold_and_add_up(fleet, result):
+    lot, running = fleet.covariates["lot"].to_numpy(), ~fleet.event
+    law = stats.weibull_min(POWERS[lot], scale=100)
+    truth = np.bincount(lot, running * (1 - law.sf(fleet.time + 10) / law.sf(fleet.time)))
+    found = result.expected_failures([10, 30], by="lot").xs(10, level="horizon")
+    assert ((found["lower"] < truth) & (truth < found["upper"])).all()
+    whole = result.expected_failures([10, 30], summary=False)
+    for column in ("lot", "site"):
+        parts = result.expected_failures([10, 30], by=column, summary=False)
+        np.testing.assert_array_equal(parts.sum(column), whole)
+
+
+def test_it_reports_saves_and_pickles(result, tmp_path):
+    assert "by lot" in result.to_html(forecast=10, forecast_by="lot")
+    result.save(tmp_path)
+    for copy in (pf.load(tmp_path), pickle.loads(pickle.dumps(result))):
+        pd.testing.assert_frame_equal(copy.groups(), result.groups())
+        pd.testing.assert_frame_equal(copy.table, result.table)
+
+
+def test_with_a_covariate_the_groups_may_differ_in_spread(fleet):
+    few = fleet.take(np.arange(600))
+    found = pf.compare(few, formula="site + (1 | lot)", draws=100, chains=2, tune=200)
+    assert found.recommended.startswith("spread_by_group")
+
+
+def test_rows_condensed_within_groups_give_the_same_density(fleet):
+    priors = specify(fleet, "lognormal", "(1 | lot)", None, None)
+    problem = posterior_problem(priors, groups=True)
+    small = condensed(problem, False, fineness=1)
+    assert sum(len(block.table) for block in small.blocks) < UNITS / 10
+    points = np.random.default_rng(0).normal(0, 0.05, (5, 9))
+    exact, found = (
+        Batch(priors.spec.coordinates, [p])(points, np.zeros(5)) for p in (problem, small)
+    )
+    np.testing.assert_allclose(found[:, 0], exact[:, 0], atol=0.02)
