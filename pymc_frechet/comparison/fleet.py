@@ -11,8 +11,8 @@ import pandas as pd
 
 from pymc_frechet.answers.facts import DOUBT, Fact, about, by_weight
 from pymc_frechet.answers.headline import Asked, Headline, headline
+from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.parallel import run_tasks

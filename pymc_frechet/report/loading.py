@@ -16,12 +16,12 @@ from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
 from pymc_frechet.comparison.average import average
+from pymc_frechet.comparison.by_mode.inspected import JointMode
+from pymc_frechet.comparison.by_mode.joint import JointFit, JointLikelihood
+from pymc_frechet.comparison.by_mode.modes import Modes, causes, split_by_mode
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.fleet import Fleet
-from pymc_frechet.comparison.inspected import JointMode
-from pymc_frechet.comparison.joint import JointFit, JointLikelihood
-from pymc_frechet.comparison.modes import Modes, causes, split_by_mode
 from pymc_frechet.comparison.run_comparison import Plan, runner
 from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.families import catalogue

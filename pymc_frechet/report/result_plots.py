@@ -7,8 +7,8 @@ from scipy.special import ndtri
 from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.classical.fit_result import Fit
+from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.modes import Modes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At

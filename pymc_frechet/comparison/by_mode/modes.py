@@ -21,8 +21,8 @@ from pymc_frechet.answers.question import (
     checked_times,
     labelled_draws,
 )
+from pymc_frechet.comparison.by_mode.inspected import JointMode
 from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.inspected import JointMode
 from pymc_frechet.data.curves import aalen_johansen
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, in_words, require_level, unknown

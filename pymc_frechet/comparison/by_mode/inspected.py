@@ -12,9 +12,9 @@ from pymc_frechet.answers.limits import FromDraws, Limits
 from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.comparison import weights
+from pymc_frechet.comparison.by_mode.joint import JointFit, JointLikelihood, rough_start
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.joint import JointFit, JointLikelihood, rough_start
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.ops import NUMPY

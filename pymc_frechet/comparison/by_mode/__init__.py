@@ -1,0 +1,1 @@
+"""Failure modes: each fitted by itself or all together, and their sum."""
