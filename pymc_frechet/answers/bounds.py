@@ -45,7 +45,7 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     data, design = predictive.data, predictive.design
     if predictive.is_informed or data.maxima:
         return None
-    present, matrix = (data.count > 0) & (data.running | data.event), design.rows.matrix
+    present, matrix = (data.count > 0) & ~data.dead, design.rows.matrix
     centre, unit, unseen = unseen_directions(data, matrix)
     own, others = ((m - centre) / unit @ unseen for m in (case.matrix, matrix))
     if data.failures and np.abs(own).max(initial=0) < SAME:

@@ -141,7 +141,7 @@ def _curves_at(
     seen = np.append(1.0, steps)[np.searchsorted(steps.index, ages, side="right")]
     units, rows = merged(units.observed_as(0 * units.count, 0 * units.count), rows)
     each = np.concatenate([law.sf(ages[:, None, None]) for law in predictive.typical(rows)], axis=1)
-    fitted = (each.mean(axis=1) * units.count).sum(axis=1) / units.n
+    fitted = (each.mean(axis=1) * units.count).sum(axis=1) / units.size
     j = np.abs(seen - fitted).argmax()
     return {"age": float(ages[j]), "seen": float(seen[j]), "fitted": float(fitted[j])}
 

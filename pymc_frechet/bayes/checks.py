@@ -23,9 +23,9 @@ _ALARM = 0.003
 
 def chosen_units(data: Lifetimes, rng: np.random.Generator) -> np.ndarray:
     """The row of every unit, or of a random sample of them if there are very many."""
-    if data.n <= MOST_UNITS:
+    if data.size <= MOST_UNITS:
         return np.arange(len(data)).repeat(data.count)
-    units = np.sort(rng.choice(data.n, MOST_UNITS, replace=False))
+    units = np.sort(rng.choice(data.size, MOST_UNITS, replace=False))
     return np.searchsorted(np.cumsum(data.count), units, side="right")
 
 
@@ -148,9 +148,9 @@ def _table(predictive: Predictive, among: np.ndarray, seed: int) -> pd.DataFrame
             table[name][1:] = [*limits, larger[defined].mean()]
     frame = pd.DataFrame.from_dict(table, "index", float, ["observed", "lower", "upper", "p_value"])
     frame.attrs["notes"] = []
-    if len(rows) < data.n:
+    if len(rows) < data.size:
         frame.attrs["notes"] = [
-            f"The checks are on a random {len(rows):,} of the {data.n:,} units."
+            f"The checks are on a random {len(rows):,} of the {data.size:,} units."
         ]
     return frame
 

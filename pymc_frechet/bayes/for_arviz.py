@@ -37,7 +37,8 @@ def _constants(data: Lifetimes, rows: np.ndarray) -> dict[str, tuple[str, np.nda
 
 def _by_row(draws: Draws) -> np.ndarray:
     rows = np.arange(len(draws.spec.data))
-    return np.hstack([draws.loglik(chunk) for chunk in row_chunks(rows, len(draws))])
+    by_row = np.hstack([draws.loglik(chunk) for chunk in row_chunks(rows, len(draws))])
+    return draws.spec.data.by_unit(by_row)
 
 
 @alone
@@ -56,7 +57,7 @@ def _add_log_likelihood(path: Path, draws: Draws, chains: int) -> None:
     import h5netcdf
     import h5py
 
-    count = draws.spec.data.count
+    count = draws.spec.data.units
     by_row = _by_row(draws).reshape(chains, -1, len(count))
     step = int(np.clip(_CELLS_OF_A_CHUNK // count.sum(), 1, by_row.shape[1]))
     corners = [(chain, j, 0) for chain in range(chains) for j in range(0, by_row.shape[1], step)]
@@ -94,7 +95,7 @@ def unit_groups(
             )
         }
 
-    rows, rng = np.arange(len(data)).repeat(data.count), np.random.default_rng(predictive.seed)
+    rows, rng = np.arange(len(data)).repeat(data.units), np.random.default_rng(predictive.seed)
     units, step = {"row": np.arange(len(rows))}, 1
     if is_compact and len(rows) * len(draws) > _MOST_PREDICTED:
         step = min(len(rows) * len(draws) // _PREDICTED_OF_MANY, posterior.sizes["draw"] // 5 or 1)
@@ -111,7 +112,7 @@ def unit_groups(
     known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
     groups = {"log_likelihood": xr.Dataset(coords={"chain": chains, "draw": steps} | units)}
     if not is_compact:
-        groups["log_likelihood"] = by_draw(_by_row(draws).repeat(data.count, axis=1))
+        groups["log_likelihood"] = by_draw(_by_row(draws).repeat(data.units, axis=1))
     lives = [predictive.lifetimes(chunk, len(kept), rng) for chunk in row_chunks(rows, len(kept))]
     groups["posterior_predictive"] = by_draw(np.hstack(lives), step)
     # No tool of ArviZ's knows a failure between inspections, so then none gets times to compare.

@@ -161,6 +161,18 @@ def relative_ess(values: Mapping[str, np.ndarray]) -> float:
     return float(ess.mean() / (array.shape[0] * array.shape[1])) if ess.size else 1.0
 
 
+def _scores_of_histories(draws: Draws, efficiency: float) -> np.ndarray:
+    """Each unit's scores, from all its stretches, in the row of its last."""
+    data = draws.spec.data
+    ids, scores = np.asarray(data.ids), np.zeros((4, len(data)))
+    for units in row_chunks(np.unique(ids), len(draws)):
+        rows = np.flatnonzero(np.isin(ids, units))
+        own = data.take(rows)
+        loglik = own.by_unit(draws.loglik(rows))[:, own.units > 0]
+        scores[:, rows[own.units > 0]] = scores_of(loglik, efficiency)
+    return scores
+
+
 def unit_scores(draws: Draws, efficiency: float) -> Scores:
     """Score every distinct row, in chunks.
 
@@ -168,6 +180,9 @@ def unit_scores(draws: Draws, efficiency: float) -> Scores:
     Every row that does sway it is scored again, with all the draws and smoothed.
     """
     spec = draws.spec
+    index = pd.RangeIndex(len(spec.data), name="row")
+    if spec.data.ids is not None:
+        return Scores(index, spec.data.units, len(draws), *_scores_of_histories(draws, efficiency))
     first, which = distinct_rows(spec.data, *spec.design.rows)
 
     def scored(rows: np.ndarray, draws: Draws, smooth: bool) -> np.ndarray:
@@ -182,7 +197,6 @@ def unit_scores(draws: Draws, efficiency: float) -> Scores:
         swaying = np.flatnonzero(~(scores[1] < _SLIGHT_VARIANCE))
         if len(swaying):
             scores[:, swaying] = scored(first[swaying], draws, smooth=True)
-    index = pd.RangeIndex(len(which), name="row")
     return Scores(index, spec.data.count, len(draws), *scores[:, which])
 
 
@@ -199,18 +213,20 @@ def unit_loo(idata: Any, data: Data, var_name: str | None = None) -> Any:
     Returns:
         ArviZ's `ELPDData`.
     """
-    group, count = compat.group_of(idata, "log_likelihood"), as_lifetimes(data, maxima=True).count
+    group, data = compat.group_of(idata, "log_likelihood"), as_lifetimes(data, maxima=True)
+    count = data.units
     names = list(map(str, group.data_vars))
     if (var_name or names[0]) not in names or (var_name is None and len(names) > 1):
         raise ValueError(unknown("var_name", var_name, names))
     loglik = group[var_name or names[0]].transpose("chain", "draw", ...).values
     if loglik.shape[2:] == (count.sum(),) and "data_row" in compat.names_in(idata, "constant_data"):
         count = np.ones(count.sum(), np.int64)  # A `Posterior.idata` has an entry for each unit.
+        data = data.of_units(None)
     if loglik.shape[2:] != count.shape:
         raise ValueError(
             f"The variable has shape {loglik.shape[2:]}, but there are {len(count)} rows."
         )
-    loglik = loglik.reshape(-1, len(count)) / np.maximum(count, 1)
+    loglik = data.by_unit(loglik.reshape(-1, len(count))) / np.maximum(count, 1)
     posterior = compat.group_of(idata, "posterior")
     scores = scores_of(loglik, relative_ess({str(name): v.values for name, v in posterior.items()}))
     return Scores(pd.RangeIndex(len(count), name="row"), count, len(loglik), *scores).result("loo")

@@ -208,16 +208,16 @@ class Posterior(Sampled):
         return Draws.of(priors, self._resample(priors).values)
 
     def _refit_units(self, scores: loo.Scores) -> loo.Scores:
-        which = distinct_rows(self.data, *self.design.rows)[1]
+        data = self.data
+        which = distinct_rows(data, *self.design.rows)[1] if data.ids is None else data.ids
         kinds = np.unique(which[scores.doubtful])
         with progress("Refitting", len(kinds)) as advance:
             for kind in kinds:
-                row = np.flatnonzero((which == kind) & (self.data.count > 0))[:1]
-                draws = self._without(self.data.count - np.isin(np.arange(len(which)), row))
-                loglik = pointwise_loglik(
-                    draws.law(self.design.rows.take(row)), self.data.take(row)
-                )
-                scores = scores.with_exact(which == kind, loo.log_mean_exp(loglik)[0])
+                rows = np.flatnonzero((which == kind) & (data.count > 0))
+                rows = rows[:1] if data.ids is None else rows
+                draws = self._without(data.count - np.isin(np.arange(len(which)), rows))
+                loglik = pointwise_loglik(draws.law(self.design.rows.take(rows)), data.take(rows))
+                scores = scores.with_exact(which == kind, float(loo.log_mean_exp(loglik.sum(1))))
                 advance()
         return scores
 

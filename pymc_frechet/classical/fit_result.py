@@ -145,7 +145,7 @@ class Fit(Estimate):
     @property
     def unit_scores(self) -> np.ndarray:
         """Each row's log-likelihood for one unit, less its share of Akaike's penalty."""
-        return self._pointwise_loglik() - self.effective_k / self.n
+        return self._pointwise_loglik() - self.effective_k / self.data.size
 
     @cached_property
     def draws(self) -> Draws:

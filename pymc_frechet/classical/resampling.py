@@ -66,7 +66,8 @@ def _resampled_points(
 ) -> np.ndarray:
     data = spec.data
     samples = [
-        data.take(slice(None), rng.multinomial(data.n, data.count / data.n)) for rng in streams
+        data.take(slice(None), rng.multinomial(data.size, data.count / data.size))
+        for rng in streams
     ]
     optima = refit(spec, method, optimum, samples)
     return np.array([[*o.point, o.interior if o.value < np.inf else np.nan] for o in optima])

@@ -132,7 +132,7 @@ def total_time_on_test(data: Data) -> TotalTimeOnTest:
     times, failed = steps.index.to_numpy(), steps["failed"].to_numpy()
 
     def lived_by(ages: np.ndarray) -> np.ndarray:
-        still = data.n - _sum_below(ages, data.count, times)
+        still = data.size - _sum_below(ages, data.count, times)
         return _sum_below(ages, data.count * ages, times) + still * times
 
     exposure = lived_by(data.lower) - lived_by(data.entry)

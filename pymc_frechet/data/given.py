@@ -15,13 +15,20 @@ from pymc_frechet.errors import DataError
 Data: TypeAlias = Lifetimes | ArrayLike | str | os.PathLike[str] | pd.DataFrame
 
 
+def _says_more(series: pd.Series, extremes: bool) -> bool:
+    from pymc_frechet.reading.frames import columns_in_the_index
+
+    return bool(columns_in_the_index(series, extremes))
+
+
 def as_lifetimes(
     data: Data, maxima: bool = False, covariates: Collection[str] = (), minima: bool = False
 ) -> Lifetimes:
     """Take data in any of the forms that the fitting functions accept."""
     if isinstance(data, str) and data.lower() in DATASETS and not os.path.isfile(data):
         data = load_dataset(data)
-    if isinstance(data, str | os.PathLike | pd.DataFrame):
+    is_labelled = isinstance(data, pd.Series) and _says_more(data, maxima or minima)
+    if isinstance(data, str | os.PathLike | pd.DataFrame) or is_labelled:
         from pymc_frechet.reading.source import read_lifetimes
 
         return read_lifetimes(data, maxima=maxima, covariates=covariates, minima=minima)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -49,7 +50,9 @@ def _column(name: str, values: Any, length: int | None = None) -> np.ndarray:
         raise DataError(f"{name} must be a flat sequence of numbers, one for each row.")
     if length is not None and len(given) != length:
         raise DataError(f"{name} has {len(given)} values, but there are {length} rows.")
-    if given.dtype.kind in "mMc":
+    if given.dtype.kind == "m":
+        return given / np.timedelta64(1, "D")
+    if given.dtype.kind in "Mc":
         raise DataError(f"{name} must be plain numbers, such as hours, not {given.dtype}.")
     if given.dtype.kind in "biuf":
         return given.astype(float)
@@ -97,6 +100,34 @@ def _cutoffs(given: ArrayLike, upper: np.ndarray) -> np.ndarray:
         cutoffs < upper, lambda i: f"cutoff ({cutoffs[i]:g}) is before the failure ({upper[i]:g})."
     )
     return cutoffs
+
+
+def _require_one_order(covariates: Covariates, **columns: Any) -> None:
+    """Stop at pandas objects that would be paired one way by position and another by label."""
+    if isinstance(covariates, Mapping):
+        columns |= {f"the covariate {name!r}": values for name, values in covariates.items()}
+    labelled = [
+        (name, values.index)
+        for name, values in (columns | {"covariates": covariates}).items()
+        if isinstance(values, pd.Series | pd.DataFrame)
+    ]
+    for (first, one), (second, other) in combinations(labelled, 2):
+        if len(one) == len(other) and not one.equals(other) and set(one) == set(other):
+            raise DataError(
+                f"{first} and {second} have the same labels in different orders. To pair them by "
+                "label, put them in one frame first; to pair them by position, give .to_numpy()."
+            )
+
+
+def _require_no_series_of_days(values: Any) -> None:
+    index = getattr(values, "index", None)
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.empty:
+        return
+    if index.is_unique and len(index) > 2 * (index.year.max() - index.year.min() + 1):
+        raise DataError(
+            "The index has many dates in each year, so these are not yearly extremes. "
+            "pf.read_lifetimes(series, maxima=True) takes each year's, as does minima=True."
+        )
 
 
 class Lifetimes:
@@ -147,6 +178,8 @@ class Lifetimes:
     """The file that the data were read from, which no output may replace."""
     lines: np.ndarray | None = None
     """The line of each row in the file that it was read from."""
+    ids: np.ndarray | None = None
+    """A number for each row's unit, where some units have several rows."""
 
     def __init__(
         self,
@@ -160,7 +193,14 @@ class Lifetimes:
         maxima: bool = False,
         minima: bool = False,
     ) -> None:
+        _require_one_order(
+            covariates, time=time, event=event, count=count, entry=entry, cutoff=cutoff
+        )
         times, maxima = _column("time", time), maxima or minima
+        if maxima and covariates is None:
+            _require_no_series_of_days(time)
+        if getattr(getattr(time, "dtype", None), "kind", "") == "m":
+            self.unit, self.reading = "days", "durations taken in days"
         rule = "finite" if maxima else "positive and finite, or zero"
         valid = np.isfinite(times) & (maxima | (times >= 0))
         upper = times if event is None else np.where(_events(event, len(times)), times, np.inf)
@@ -190,6 +230,9 @@ class Lifetimes:
         infinite `upper` is right censoring. For maxima, once any value is negative or any `upper`
         zero, a `lower` of zero is a level like any other.
         """
+        _require_one_order(
+            covariates, lower=lower, upper=upper, count=count, entry=entry, cutoff=cutoff
+        )
         self = cls.__new__(cls)
         low = _column("lower", lower)
         high = _column("upper", upper, len(low))
@@ -316,7 +359,37 @@ class Lifetimes:
     @property
     def running(self) -> np.ndarray:
         """Which rows are still in service."""
-        return ~self.event & ~self.dead
+        return ~self.event & ~self.dead & (self.units > 0 if self.ids is not None else True)
+
+    @property
+    def _last_rows(self) -> np.ndarray:
+        """For each row, that of its unit's last stretch."""
+        if self.ids is None:
+            return np.arange(len(self))
+        order, last = np.argsort(self.time, kind="stable"), np.zeros(self.ids.max() + 1, int)
+        last[self.ids[order]] = order
+        return last[self.ids]
+
+    @property
+    def units(self) -> np.ndarray:
+        """How many units each row counts for. One with a history counts in its last stretch."""
+        if self.ids is None:
+            return self.count
+        return self.count * (self._last_rows == np.arange(len(self)))
+
+    def by_unit(self, values: np.ndarray) -> np.ndarray:
+        """Values by [..., row], with those of a unit's stretches summed into its last."""
+        if self.ids is None:
+            return values
+        totals = np.zeros(values.shape[::-1])
+        np.add.at(totals, self._last_rows, values.T)
+        return totals.T
+
+    def of_units(self, ids: np.ndarray | None) -> Self:
+        """The same rows as stretches of these units; with None, each as a unit of its own."""
+        other = self.take(slice(None))
+        other.ids = ids if ids is not None and len(np.unique(ids)) < len(ids) else None
+        return other
 
     @property
     def kind(self) -> Kind:
@@ -333,6 +406,11 @@ class Lifetimes:
     @cached_property
     def n(self) -> int:
         """The number of units."""
+        return int(self.units.sum())
+
+    @property
+    def size(self) -> int:
+        """The sum of the counts: the number of units, or that of their stretches."""
         return int(self.count.sum())
 
     @property
@@ -361,6 +439,8 @@ class Lifetimes:
         part.cutoff = self.cutoff[rows]
         if self.lines is not None:
             part.lines = self.lines[rows]
+        if self.ids is not None:
+            part.ids = self.ids[rows] if len(part) else None
         if self._dead is not None:
             vars(part)["_dead"] = self._dead[rows]
         if self._covariates is not None:
@@ -487,6 +567,9 @@ class Lifetimes:
             failed += f" ({', '.join(inexact)})"
         others = {"dead on arrival": self.dead, "still running": self.running}
         others["entered late"] = self.late
+        if self.ids is not None:
+            first = pd.Series(self.entry).groupby(self.ids).transform("min").to_numpy()
+            others["entered late"] = self.late & (self.entry == first)
         others["seen only if failed by a cutoff"] = self.truncated
         return [failed, *self._tally(others)]
 

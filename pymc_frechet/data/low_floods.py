@@ -104,11 +104,7 @@ def without_low_floods(data: Lifetimes, stations: np.ndarray | None) -> Lifetime
     for station in [None] if stations is None else np.unique(stations):
         rows = timed if stations is None else timed & (stations == station)
         flows = np.sort(data.lower[rows].repeat(data.count[rows]))
-        # A record that is censored already has no lower half to test.
-        is_whole = (
-            stations is not None and not (data.event & ~data.exact)[stations == station].any()
-        )
-        count = low_outliers(flows) if is_whole else np.sum(flows == 0)
+        count = np.sum(flows == 0) if stations is None else low_outliers(flows)
         if 0 < count < len(flows):
             level[rows] = flows[count]
     under = data.upper < level

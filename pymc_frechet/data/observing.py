@@ -55,7 +55,7 @@ def _best_split(leaving: Lifetimes, traits: np.ndarray) -> np.ndarray | None:
         units = np.cumsum(np.bincount(which, leaving.count))[:-1]
         variance = due * (1 - due / expected.sum())
         statistic = (own - due) ** 2 / np.maximum(variance, 0.5)
-        statistic[np.minimum(units, leaving.n - units) < _FEWEST_IN_A_STRATUM] = 0.0
+        statistic[np.minimum(units, leaving.size - units) < _FEWEST_IN_A_STRATUM] = 0.0
         if statistic.max(initial=0) > best:
             best, side = statistic.max(), trait <= values[statistic.argmax()]
     return side

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.data.histories import rows_chain, with_histories
 from pymc_frechet.data.lifetimes import Lifetimes, RowError, refuse_rows
 from pymc_frechet.errors import DataError, counted
 from pymc_frechet.reading import cells, dates, evidence, layouts, names
 from pymc_frechet.reading.advice import question, say
-from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles
+from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles, find_column
 from pymc_frechet.reading.extremes import without_missing
 from pymc_frechet.reading.statuses import BEFORE, BETWEEN, CENSORED, FAILED, RUNNING, read_status
 from pymc_frechet.reading.table import Table
@@ -31,6 +32,7 @@ class Meanings(NamedTuple):
     maxima: bool
     last_day: Any = None
     """A cutoff that is a date."""
+    id: Column = None
 
 
 def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndarray | None:
@@ -179,7 +181,7 @@ def _from_dates(
 
 def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifetimes:
     dated = ("installed", "removed", *(["cutoff"] if _has_dated_cutoff(table, roles) else []))
-    numbers = {r: table.numbers(c) for r, c in roles.items() if r not in ("event", *dated)}
+    numbers = {r: table.numbers(c) for r, c in roles.items() if r not in ("event", "id", *dated)}
     for role, (_, marks) in numbers.items():
         if role != "time" and marks.any():
             raise RowError(
@@ -215,11 +217,22 @@ def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifeti
     return _from_times(numbers["time"], kinds, rest)
 
 
+def _ask_about_histories(data: Lifetimes) -> None:
+    for name in data.covariates:
+        if rows_chain(data, data.covariates[name]):
+            ways = {"they are stretches of one unit's life": {"id": name}}
+            ways["each row is another unit"] = {"id": "none"}
+            raise question(f"Rows with the same {name!r} begin where another ends.", ways)
+
+
 def lifetimes_of(
     table: Table, given: Mapping[str, Column], told: Meanings, missing: list[str]
 ) -> Lifetimes:
     """Give each column its role, read the cells, and say how."""
     said: list[str]
+    label = None if told.id in (None, "none") else find_column(table.frame, told.id or "", "id")
+    if label is not None:
+        given = {**given, "id": label}
     try:
         if table.roles:
             roles, said, unit = table.roles, [], table.unit
@@ -231,13 +244,18 @@ def lifetimes_of(
             unit = (
                 "days"
                 if "installed" in roles
-                else names.unit_in(roles.get("time") or roles["lower"])
+                else table.unit or names.unit_in(roles.get("time") or roles["lower"])
             )
         if missing:
             table = without_missing(table, [roles.get("time", "")], missing)
         if "installed" in roles and told.as_of is not None:
             table = _known_on_the_day(table, roles, told)
         data = _assembled(table, roles, told)
+        data.lines = table.lines
+        if label is not None:
+            data = with_histories(data, table.frame[label])
+        elif told.id is None:
+            _ask_about_histories(data)
     except RowError as error:
         raise table.located(error) from None
     if told.maxima and table.peaks is None:
@@ -263,7 +281,7 @@ def lifetimes_of(
         )
     is_list = "list" in table.frame and table.remarks
     data.reading = ", ".join(table.remarks if is_list else said + table.remarks)
-    data.unit, data.lines, data.notes = unit, table.lines, tuple(table.notes)
+    data.unit, data.notes = unit, tuple(table.notes)
     data.in_use = (*told.covariates,)
     return data
 

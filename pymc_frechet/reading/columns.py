@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from itertools import permutations
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pymc_frechet.errors import DataError, unknown
@@ -110,6 +111,9 @@ class _Finder:
     def _ask_about_start_and_end(self, ends: list[str]) -> None:
         for start in self.numeric(self.named("entry?", "lower")) if self.is_open("entry") else []:
             for end in ends:
+                if "id" in self.chosen and self.columns[start].lies_below(self.columns[end]):
+                    self.chosen |= {"entry": start, "time": end}
+                    return
                 if self.columns[start].lies_below(self.columns[end]):
                     ways = {"the failure lies between them": {"lower": start, "upper": end}}
                     if len(self.columns[end].present) == len(self.columns[end].values):
@@ -146,6 +150,8 @@ class _Finder:
         if not times:
             possible = self.measures(self.named(None, "time?", "upper"))
             self._ask_about_start_and_end(possible)
+            if "time" in chosen:
+                return
             letter = [c for c in possible if names.plain(names.without_unit(c)) == "t"]
             if not any(map(names.speaks_of_time, possible)):
                 possible += self.measures(self.named("condition"))
@@ -254,7 +260,29 @@ class _Finder:
         in_formula = self.named("count", in_formula_too=True)
         doubtful = self.named("count?", "tally", "inspected")
         doubtful += [name for name in in_formula if names.speaks_of_counts(name)]
-        return [name for name in self.numeric(doubtful) if self._may_count(name)]
+        named = [name for name in self.numeric(doubtful) if self._may_count(name)]
+        return named or [name for name in self.numeric(self.unused()) if self._groups_rows(name)]
+
+    def _groups_rows(self, name: str) -> bool:
+        """Whether, whatever its name, it holds whole numbers beside rows that look grouped."""
+        column, end = self.columns[name], self.chosen.get("time") or self.chosen.get("lower")
+        if end is None or "id" in self.chosen or not column.is_whole or column.counts_rows:
+            return False
+        if names.speaks_of_time(name):
+            return False
+        counts, others = column.present, [c for c in self.frame if c != name]
+        if len(counts) < len(column.values) or counts.max() < 3 or counts.min() == counts.max():
+            return False
+        if self.frame[others].iloc[: len(counts)].duplicated().any():
+            return False
+        # Failures at their own ages are single units, and survivors come in crowds.
+        if np.mean(counts == 1) >= 0.5 and counts.max() >= 5:
+            return True
+        ages = self.columns[end]
+        is_entry = self.suggested[name] in ("entry", "entry?", "lower", LAST_INSPECTED)
+        is_listed = len(np.unique(ages.present)) >= len(counts) / 3 or len(others) > 2
+        is_sorted = (np.diff(counts) > 0).all() and self.suggested[name] == "label"
+        return ages.is_on_a_grid and is_listed and not is_entry and not is_sorted
 
     def _ask_about_count(self, name: str) -> DataError:
         time, ways = self.chosen.get("time", ""), {}
@@ -296,6 +324,15 @@ class _Finder:
         if possible := self._possible_counts():
             raise self._ask_about_count(possible[0])
 
+    def _begins(self, start: str, end: str) -> bool:
+        """Whether a start is an entry. An interval of failure would not be given for a survivor."""
+        begun, ended = self.columns[start], self.columns[end]
+        if "time" not in self.chosen or not (begun.values < ended.values).all():
+            return False
+        status = self.columns[self.chosen["event"]].words if "event" in self.chosen else set()
+        is_pair = names.speaks_of_time(start) and names.are_start_and_end(start, end)
+        return "id" in self.chosen or (is_pair and len(status) == 2)
+
     def find_earlier_times(self) -> None:
         """The age at entry, and the last inspection that the unit passed."""
         end = self.chosen.get("time") or self.chosen.get("lower")
@@ -312,6 +349,9 @@ class _Finder:
                 LAST_INSPECTED, self.numeric(self.named(LAST_INSPECTED, in_formula_too=True))
             )
         possible = self.named("entry?", "lower", in_formula_too=True)
+        if self.is_open("entry") and self.is_open(LAST_INSPECTED):
+            self.choose("entry", [c for c in self.numeric(possible) if self._begins(c, end)])
+        possible = [name for name in possible if name not in self.chosen.values()]
         for name in self.numeric(list(dict.fromkeys(possible + self.unused()))):
             column, ways = self.columns[name], {}
             if (name in possible and column.lies_below(time)) or column.is_an_earlier_look(time):
@@ -335,4 +375,8 @@ def assign_roles(
         finder.ask_about_other_layouts()
         finder.find_count()
         finder.find_earlier_times()
-    return {role: finder.chosen[role] for role in (*ROLES, LAST_INSPECTED) if role in finder.chosen}
+    return {
+        role: finder.chosen[role]
+        for role in (*ROLES, LAST_INSPECTED, "id")
+        if role in finder.chosen
+    }

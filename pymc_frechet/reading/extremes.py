@@ -109,7 +109,11 @@ def _require_no_code(name: str, values: np.ndarray) -> None:
         is_apart = gap > np.ptp(rest) / 2 or (counts[end] > 1 and abs(value) >= 99)
         is_impossible = value < 0 and (names.quantity_in(name) in ("flow", "rain", "wind"))
         is_lone_negative = value < 0 < rest.min() and (counts[end] > 1 or value <= -99)
-        if (_NINES.fullmatch(f"{value:.10g}") and (is_apart or is_lone_negative)) or is_impossible:
+        is_code = _NINES.fullmatch(f"{value:.10g}") and (is_apart or is_lone_negative)
+        # Among hundreds of values, a quantity that can be negative would be so in several ways.
+        stands_alone = counts[end] > 1 or len(values) > _MOST_UNDATED
+        is_small_code = value < 0 <= rest.min() and value % 1 == 0 and stands_alone
+        if is_code or is_small_code or is_impossible:
             ways = {"it stands for no data": {"missing": f"{value:.10g}"}}
             ways["it is a true value"] = {"missing": "none"}
             raise question(f"{name!r} is {value:.10g} in {counted(counts[end], 'row')}.", ways)
@@ -122,6 +126,8 @@ def _moments(table: Table, calendar: Mapping[str, str], order: str | None) -> pd
         column = frame[calendar["date"]]
         if column.astype(str).str.fullmatch(r"\s*\d{4}-\d\d\s*").all():
             column = column.astype(str).str.strip() + "-01"
+        if column.dtype.kind == "O":  # A gauge's years go by its own clock.
+            column = column.replace(r"(:\d\d)(Z|[-+]\d\d:?\d\d)$", r"\1", regex=True)
         days = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(
             None
         )
@@ -204,10 +210,10 @@ def _is_yearly(moments: pd.Series, station: pd.Series, first_month: int | None) 
     """Whether some beginning of the year, or the one that was given, leaves one value in each."""
     if len(moments) > 2 * station.nunique() * (moments.dt.year.max() - moments.dt.year.min() + 1):
         return False
-    months = range(1, 13) if first_month is None else [first_month]
-    return any(
-        not pd.concat([station, _years(moments, m)], axis=1).duplicated().any() for m in months
-    )
+    days = 100 * moments.dt.month + moments.dt.day
+    starts = days.unique() if first_month is None else [100 * first_month + 1]
+    years = 10_000 * pd.factorize(station)[0] + moments.dt.year
+    return any((years + (days >= start)).is_unique for start in starts)
 
 
 def _without_gaps(table: Table, is_gap: np.ndarray, years: pd.Series | None) -> Table:

@@ -31,7 +31,7 @@ _LISTS = {
 }
 # In published data sets, 1 in a column of such a name means a death as often as it does not.
 _EITHER_WAY = _words("cens censor censoring")
-_COUNT = _words("count counts quantity qty frequency freq multiplicity")
+_COUNT = _words("count counts quantity quantities qty frequency frequencies freq multiplicity")
 _NUMBER = _words("n number num no nr nb amount total many")
 _THINGS = _words(
     "units unit items parts pieces events cases patients subjects observations obs specimens "
@@ -73,6 +73,8 @@ _QUANTITIES = {
     "rain": _words("rain rainfall precipitation precip prcp"),
     "wind": _words("wind gust"),
 }
+USGS_PARAMETER = re.compile(r"(?:^|[ x])(\d{5}) 0000\d\b")
+"""The codes of a parameter and of its statistic, in a heading such as X_00060_00003."""
 
 
 def plain(name: object) -> str:
@@ -97,7 +99,8 @@ def unit_in(name: object) -> str:
 
 
 def _words_of(name: object) -> list[str]:
-    return plain(without_unit(name).replace("#", " number ")).split()
+    text = plain(without_unit(name).replace("#", " number "))
+    return re.sub(r"\b(start|begin|entry|end|stop|exit)(time|age)\b", r"\1 \2", text).split()
 
 
 def _role_in_time(every: list[str]) -> str | None:
@@ -186,6 +189,8 @@ def quantity_in(name: object) -> str | None:
     words = set(_words_of(name))
     if words & _words("date time code cd flag quality qualifier year id"):
         return None
+    if coded := USGS_PARAMETER.search(plain(name)):
+        return {"00060": "flow", "00065": "level", "00045": "rain"}.get(coded[1])
     named = [quantity for quantity, spellings in _QUANTITIES.items() if words & spellings]
     return named[-1] if named else None
 
@@ -198,6 +203,12 @@ def speaks_of_counts(name: object) -> bool:
 def speaks_of_time(name: object) -> bool:
     """Whether a name holds a word such as "hours"."""
     return bool(set(_words_of(name)) & _TIME)
+
+
+def are_start_and_end(first: object, second: object) -> bool:
+    """Whether the names are such as "start time" and "end time"."""
+    ends = _words("end stop exit")
+    return bool(set(_words_of(first)) & _START and set(_words_of(second)) & ends)
 
 
 def list_of(name: object) -> str | None:

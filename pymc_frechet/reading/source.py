@@ -19,12 +19,13 @@ from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
 from pymc_frechet.reading.extremes import yearly_record
 from pymc_frechet.reading.formats.delimited import read_text
-from pymc_frechet.reading.formats.nevada import is_a_chart, read_chart
 from pymc_frechet.reading.formats.peaks import as_usgs, usgs_name
+from pymc_frechet.reading.formats.water_data import as_water_data
 from pymc_frechet.reading.formats.workbook import read_workbook
+from pymc_frechet.reading.frames import table_of_frame, with_durations_in_days
 from pymc_frechet.reading.table import Table
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | IO[bytes] | IO[str]
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | IO[bytes] | IO[str]
 
 MOST_BYTES = 1_000_000_000
 _TOO_LARGE = f"The file is larger than the limit of {MOST_BYTES / 1e9:g} GB."
@@ -106,6 +107,7 @@ def read_lifetimes(
     year_starts: int | None = None,
     missing: float | str | Sequence[float | str] | None = None,
     below: float | None = None,
+    id: Column = None,
 ) -> Lifetimes:
     """Read a CSV, TSV or .xlsx file, a Nevada chart, a file of peak flows, a list, or a frame.
 
@@ -114,7 +116,8 @@ def read_lifetimes(
     position from 1, or "none". The result's `describe()` says how the file was read.
 
     Args:
-        source: A path, "-" for standard input, an open file, or a `DataFrame`.
+        source: A path, "-" for standard input, an open file, a `DataFrame` or a `Series`. An
+            index is read as columns are, and a `timedelta` in days.
         time: The column of times; "all" reads every number of the file as a time.
         event: The column of statuses.
         lower: The column at which intervals begin.
@@ -146,6 +149,8 @@ def read_lifetimes(
             one.
         below: For maxima, a level: what lies under it counts only as under it. By default a model
             censors the zeros and the low outliers of flows; 0 keeps them all.
+        id: The column that names the unit, where a unit has several rows. They are stretches of
+            one life, from `entry` to `time`, between which its covariates may change.
 
     Raises:
         DataError: For a bad cell, named by its line; and where the file could be read in two
@@ -155,6 +160,9 @@ def read_lifetimes(
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     if censored not in (None, "left", "right"):
         raise ValueError(f'censored must be "left" or "right", not {censored!r}.')
+    if isinstance(source, pd.Series):
+        time = time or str("value" if source.name is None else source.name)
+        source = source.to_frame(time if source.name is None else source.name)
     columns = (time, event, lower, upper, installed, removed, count, entry, cutoff)
     given = dict(zip(ROLES, columns, strict=True))
     if year_starts not in (None, *range(1, 13)):
@@ -174,18 +182,7 @@ def read_lifetimes(
     if isinstance(source, str | os.PathLike) and source != "-":
         path = os.path.realpath(source)
     if isinstance(source, pd.DataFrame):
-        frame = source.reset_index(drop=True).rename(columns=str)
-        if frame.columns.has_duplicates:
-            raise DataError(
-                f"Two columns are named {frame.columns[frame.columns.duplicated()][0]!r}."
-            )
-        if frame.empty:
-            raise DataError("The sample is empty: the frame has no rows.")
-        table, header = Table(frame), list(source.columns)
-        if not wanted and is_a_chart([header]):
-            table = read_chart(
-                [header, *frame.to_numpy(object).tolist()], np.arange(len(frame) + 1)
-            )
+        table = table_of_frame(source, maxima or minima, may_be_a_chart=not wanted)
     else:
         raw = _bytes_of(source)
         if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -197,12 +194,17 @@ def read_lifetimes(
         else:
             table = read_text(raw, path, wanted, as_list, decimal, encoding)
     table.decimal = table.decimal or decimal
+    table = as_water_data(with_durations_in_days(table))
     if "peak_va" in map(usgs_name, table.frame.columns):
         table = as_usgs(table, covariates)
     is_extremes = maxima or minima or table.peaks is not None
     if not is_extremes and (year_starts is not None or below is not None):
         raise ValueError("year_starts= and below= are for extremes: give maxima=True (--maxima).")
-    meanings = Meanings(failed, running, censored, as_of, dates, covariates, is_extremes, last_day)
+    if is_extremes and id is not None:
+        raise ValueError("id= is for the histories of units, and not for extremes.")
+    meanings = Meanings(
+        failed, running, censored, as_of, dates, covariates, is_extremes, last_day, id
+    )
     if is_extremes:
         data = _extremes_of(table, given, meanings, codes, year_starts, minima, below)
     else:

@@ -104,7 +104,9 @@ def _by_the_name(words: set[str], name: object) -> dict[str, int]:
             raise RowError(
                 0, f"{name!r} holds {shown}, and could mean failed or running. {_OPTIONS}"
             )
-        censored = BEFORE if "left" in names.plain(name).split() else CENSORED
+        # A column named just "left" says who left, and nothing of a side.
+        is_left = not true_means_failed and "left" in names.plain(name).split()
+        censored = BEFORE if is_left else CENSORED
         true, false = (FAILED, censored) if true_means_failed else (censored, FAILED)
         kinds |= dict.fromkeys(_TRUE, true)
         kinds |= dict.fromkeys(_FALSE | ({"f"} if "t" in words else set()), false)

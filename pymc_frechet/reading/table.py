@@ -75,6 +75,8 @@ def filled(row: Sequence[Any]) -> list[Any]:
 
 
 def _looks_like_data(cell: Any) -> bool:
+    if names.USGS_PARAMETER.search(names.plain(cell)):
+        return False
     # A mistyped number must be reported as one, not passed over as a heading.
     return cells.is_number(cell) or cells.is_date(cell) or bool(re.fullmatch(r"-?\d\S*", str(cell)))
 

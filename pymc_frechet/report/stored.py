@@ -17,6 +17,7 @@ from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.wording.answer import Answer
 
 _ARRAYS = ("lower", "upper", "count", "entry", "cutoff")
+_WHERE_KNOWN = ("lines", "ids")
 _TRAITS = (
     "name",
     "unit",
@@ -63,8 +64,7 @@ def of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], xr.Dataset]:
     """The traits and the labels, and the arrays. Labels are stored by their positions."""
     arrays = {name: np.array(getattr(data, name)) for name in _ARRAYS}
     arrays["dead"] = data.dead.astype(np.int8)
-    if data.lines is not None:
-        arrays["lines"] = data.lines
+    arrays |= {name: v for name in _WHERE_KNOWN if (v := getattr(data, name)) is not None}
     columns = []
     for j, (name, column) in enumerate(data.covariates.items()):
         entry: dict[str, Any] = {"name": name}
@@ -94,7 +94,7 @@ def lifetimes(traits: Mapping[str, Any], arrays: xr.Dataset) -> Lifetimes:
         columns[entry["name"]] = values
     # The rows were checked when they were first read, and the file's digest has been since.
     data = Lifetimes(np.ones(arrays.sizes["row"]), covariates=columns or None)
-    for name in (*_ARRAYS, "lines"):
+    for name in (*_ARRAYS, *_WHERE_KNOWN):
         setattr(data, name, arrays[name].values if name in arrays else None)
     for name in (*_TRAITS, "origin"):
         setattr(data, name, tuple(traits[name]) if isinstance(traits[name], list) else traits[name])

@@ -16,7 +16,7 @@ from tests.support import expanded
         (lambda: pf.Lifetimes([1, "soon"]), "Row 2 .* text 'soon'"),
         (lambda: pf.Lifetimes([]), "empty"),
         (lambda: pf.Lifetimes([[1, 2], [3, 4]]), "flat"),
-        (lambda: pf.Lifetimes(pd.to_timedelta([1, 2], "h")), "plain numbers"),
+        (lambda: pf.Lifetimes(pd.to_datetime(["2024-01-01"])), "plain numbers"),
         (lambda: pf.Lifetimes([1, 2], [1, 2]), "Row 2 .* event is 2"),
         (lambda: pf.Lifetimes([1, 2], [1]), "event has 1 values"),
         (lambda: pf.Lifetimes([1, 2], count=[1, 0.5]), "Row 2 .* count is 0.5"),

@@ -168,7 +168,7 @@ class JointFit:
     def scores(self) -> np.ndarray:
         """Each distinct row's log-likelihood for one unit, less its share of Akaike's penalty."""
         units = self.likelihood.units
-        return self.likelihood.pointwise(self.optimum.point[None])[0] - self.k / units.n
+        return self.likelihood.pointwise(self.optimum.point[None])[0] - self.k / units.size
 
     @property
     def k(self) -> int:

@@ -94,7 +94,7 @@ def _structured_candidates(spec: Specification) -> np.ndarray:
     rows = np.flatnonzero((data.event if data.failures else True) & (data.count > 0))
     rows = rows[np.argsort(spec.positions[rows])]
     failures = _Failures(
-        (spec.positions[rows] - frame.centre) / frame.unit, data.count[rows] * 1.0, data.n
+        (spec.positions[rows] - frame.centre) / frame.unit, data.count[rows] * 1.0, data.size
     )
     most = _MOST_STRUCTURED_STARTS * (1 if spec.coordinates.size < 6 else 3)
     return _some_of(np.array(_starts(spec.coordinates, failures)), most)[:, None]

@@ -18,8 +18,8 @@ from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, dates, names
 from pymc_frechet.reading.table import HEAD_ROWS, Table, filled
 
-_SHIPPED = {"shipped", "shipments", "shipment", "ship", "sold", "sales", "delivered", "produced"}
-_MAY_BE_SHIPPED = {"quantity", "qty", "units", "volume", "installed", "service"}
+_SHIPPED = set("shipped shipments shipment ship shipping sold sales delivered produced".split())
+_MAY_BE_SHIPPED = set("quantity quantities qty units volume installed service".split())
 _TOTAL = re.compile(r"\W*(grand |all )?(totals?|sum)\b.*", re.I)
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _UNITS = {("month", 1): "months", ("month", 3): "quarters", ("month", 12): "years"}
@@ -107,6 +107,11 @@ def _shipped_column(row: Sequence[Any]) -> int | None:
             return j
         if (words & _MAY_BE_SHIPPED or words == {"n"}) and are_dated:
             return j
+        # Under any other heading, it is the last column before a run of calendar periods.
+        is_run = len(periods) == len(later) >= 4 and all(kind != "number" for kind, _ in periods)
+        is_heading = words and not cells.is_number(cell) and not _period(cell, "dmy")
+        if is_heading and is_run and isinstance(row[0], str) and not _period(row[0], "dmy"):
+            return j
     return None
 
 
@@ -128,6 +133,31 @@ def _counts(body: list[list[Any]], lines: list[int]) -> np.ndarray:
     return found
 
 
+def _ages_in_service(
+    labels: list[Any], headings: list[Any], returns: np.ndarray
+) -> tuple[np.ndarray, str] | None:
+    """If the columns are ages and not calendar periods: each cell's age, and the periods' name."""
+    periods = [_period(cell, "dmy") for cell in headings]
+    first = 0 if periods[0] == ("number", 0) else 1
+    if periods != [("number", first + k) for k in range(len(periods))]:
+        return None
+    are_numbered = (_period(labels[0], "dmy") or ["number"])[0] == "number"
+    if are_numbered and not (np.isnan(returns[-1, -1]) and np.isfinite(returns[-1, 0])):
+        return None
+    steps = np.diff(returns, axis=1)
+    if np.isfinite(steps).sum() >= 15 and not (steps < 0).any() and (steps > 0).any():
+        raise DataError(
+            "The returns of this chart never fall along a row, so they seem to be running totals. "
+            "Give each period's own."
+        )
+    start, _, unit = _in_steps(labels, labels)
+    ages = np.arange(1, len(periods) + 1) + np.zeros((len(labels), 1), int)
+    # The chart ends with the last period in which anything is written; zeros may fill the rest.
+    written = np.isfinite(returns) if np.isnan(returns).any() else returns > 0
+    end = (start[:, None] + ages)[written].max(initial=start.max())
+    return np.minimum(ages, (end - start)[:, None]), unit
+
+
 def _rows_of_units(
     labels: list[Any], counts: np.ndarray, ages: np.ndarray, lines: list[int]
 ) -> Table:
@@ -143,7 +173,7 @@ def _rows_of_units(
         if (returns[i][ages[i] < 1] > 0).any():
             raise DataError(
                 f"Line {lines[i]} has returns from before its shipment. The columns must be "
-                "calendar periods, and not ages."
+                "calendar periods, or ages from 1 up."
             )
         if ages[i, 0] > 1:
             raise DataError(f"The chart has no column for the first returns of line {lines[i]}.")
@@ -193,13 +223,16 @@ def read_chart(rows: Sequence[Sequence[Any]], lines: np.ndarray) -> Table:
         labels, counts, kept = labels[:-1], counts[:-1], kept[:-1]  # Totals, with no label.
     # Columns that are empty to the end are periods still to come.
     width = int(np.flatnonzero(~np.isnan(counts).all(axis=0)).max(initial=1))
-    start, end, unit = _in_steps(labels, [header[k] for k in returned[:width]])
-    if (np.diff(end) != 1).any():
-        after = header[returned[int(np.argmax(np.diff(end) != 1))]]
-        raise DataError(f"The chart's returns skip or repeat a period after {str(after)!r}.")
-    table = _rows_of_units(
-        list(map(str, labels)), counts[:, : 1 + width], end - start[:, None], kept
-    )
+    headings, counts = [header[k] for k in returned[:width]], counts[:, : 1 + width]
+    if by_age := _ages_in_service(labels, headings, counts[:, 1:]):
+        ages, unit = by_age
+    else:
+        start, end, unit = _in_steps(labels, headings)
+        if (np.diff(end) != 1).any():
+            after = headings[int(np.argmax(np.diff(end) != 1))]
+            raise DataError(f"The chart's returns skip or repeat a period after {str(after)!r}.")
+        ages = end - start[:, None]
+    table = _rows_of_units(list(map(str, labels)), counts, ages, kept)
     table.unit = unit
     table.remarks.append(
         f"a chart of {len(labels)} shipments and their returns, each within its period"

@@ -14,8 +14,8 @@ from pymc_frechet.reading.table import Table, make_table, padded
 
 _USGS_HEADER = re.compile(r'(?im)^[^#\n]*?([\t,;|])"? ?peak[_ ]?va\b')
 _AM_SECTION = re.compile(r"\W*\[(.+?)\]\W*")
-_PEAK_CARD = re.compile(r"(?m)^\W?3\d{8,15}\W+(1[6-9]|20)\d\d")
-_FIRST_MONTH = 10
+_PEAK_CARD = re.compile(r"(?m)^\W?3(?:\d{8,15}\W+|\d{15})(?:1[6-9]|20)\d\d")
+_FIRST_MONTH, _FIRST_HOUR = 10, 9
 _USGS_CAVEATS = {
     "7": "historic (code 7): taken as ordinary years, they raise the levels",
     "56": "affected by regulation or diversion (code 5 or 6)",
@@ -112,12 +112,12 @@ def as_usgs(table: Table, covariates: Collection[str]) -> Table:
     frame = table.frame
     if no_flow.any():
         table.remarks.append(f"{counted(no_flow.sum(), 'year')} with no flow given skipped")
-    sites = frame["site_no"].nunique() if "site_no" in frame else 1
-    if sites > 1 and "site_no" not in covariates:
+    site = "monitoring_location_id" if "monitoring_location_id" in frame else "site_no"
+    sites = frame[site].nunique() if site in frame else 1
+    if sites > 1 and site not in covariates:
         raise DataError(
-            f"The file holds {sites} gauges. Take each by itself with --by site_no, or pool them "
-            'with --formula "index ~ (1 | site_no)"; in Python, give '
-            'covariates=["site_no"] first.'
+            f"The file holds {sites} gauges. Take each by itself with --by {site}, or pool them "
+            f'with --formula "index ~ (1 | {site})"; in Python, give covariates=["{site}"] first.'
         )
     if "peak_dt" in frame and "year" not in frame:
         found = frame["peak_dt"].astype(str).str.extract(r"^(\d{4})(?:-(\d\d))?").astype(float)
@@ -166,6 +166,8 @@ def _am_text(text: str) -> Table:
             day = dates.EXCEL_EPOCH + pd.Timedelta(days=dates.day_number(date))
         except ValueError:
             raise DataError(f"Line {line}: {date!r} is not a date.") from None
+        if clock := re.search(r"[ T](\d\d?):\d\d", date):  # A water day begins at 09:00.
+            day = day.normalize() + pd.Timedelta(hours=int(clock[1]) - _FIRST_HOUR)
         # The archive names a water year by its start, and writes a missing flow as negative.
         year, flow = day.year - (day.month < first_month), values[0] if values else ""
         if year in rejected or flow.startswith("-9"):
@@ -189,7 +191,7 @@ def read_peak_file(raw: bytes) -> Table | None:
     if re.search(r"(?im)^\W*\[am values\]", head):
         return _am_text(raw.decode())
     if len(_PEAK_CARD.findall(head)) > 2 and re.search(
-        r"(?m)^\W?([ZHNY]\d{8}|3\d{8,15} {2,}\d{4})", head
+        r"(?m)^\W?([ZHNY]\d{8}|3\d{8,15} {2,}\d{4}|3\d{19})", head
     ):
         return _cards_text(raw.decode())
     if "peak" in head.lower() and (header := _USGS_HEADER.search(head)):

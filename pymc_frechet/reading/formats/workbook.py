@@ -17,8 +17,11 @@ from pymc_frechet.threads import warnings_as
 
 MOST_UNPACKED_BYTES = 500_000_000
 _MOST_CELLS = 50_000_000
+# A formula that gave empty text has t="str" and an empty value; one never calculated has none.
 _UNCALCULATED = re.compile(
-    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+    rb'<(?:\w+:)?c (?=[^>]*?\br="(\w+)")(?:(?=[^>]*t="str")[^>]*><(?:\w+:)?f[^<]*(?:</[\w:]+>)?'
+    rb'|(?![^>]*t="str")[^>]*><(?:\w+:)?f[^<]*(?:</[\w:]+>)?(?:<[\w:]+ ?/>|<[\w:]+></[\w:]+>)?)'
+    rb"</(?:\w+:)?c>"
 )
 
 
@@ -48,7 +51,7 @@ def _require_calculated(raw: bytes, title: str) -> None:
         )
         parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
         awaits = re.search(rb'fullCalcOnLoad="(1|true)"', book) and any(
-            b"</f>" in part for part in parts
+            re.search(rb"</(\w+:)?f>", part) for part in parts
         )
     if not suspects and not awaits:
         return

@@ -1,0 +1,67 @@
+"""Units whose lives are recorded in stretches, between which their covariates may change."""
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import Lifetimes, RowError, missing_in, refuse_rows
+
+_TOUCHING = 1e-9
+
+
+def _in_order(data: Lifetimes, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of successive rows of one unit: the earlier rows, and the later."""
+    order = np.lexsort([data.time, data.entry, units])
+    same = units[order[:-1]] == units[order[1:]]
+    return order[:-1][same], order[1:][same]
+
+
+def _gaps(data: Lifetimes, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    gap = data.entry[later] - data.time[earlier]
+    return np.where(np.abs(gap) <= _TOUCHING * data.time[earlier], 0.0, gap)
+
+
+def rows_chain(data: Lifetimes, labels: pd.Series) -> bool:
+    """Whether rows with the same label mostly begin at the age at which another ended."""
+    if not data.late.any():
+        return False
+    units = pd.factorize(labels)[0]
+    earlier, later = _in_order(data, np.where(units < 0, -1 - np.arange(len(units)), units))
+    return bool(earlier.size and np.mean(_gaps(data, earlier, later) == 0) > 0.5)
+
+
+def with_histories(data: Lifetimes, labels: pd.Series) -> Lifetimes:
+    """The same rows as stretches of the units that the labels name.
+
+    With no ages at entry, a stretch begins where the one before it ended. Stretches that touch,
+    and differ in no covariate, become one.
+    """
+    refuse_rows(missing_in(labels).to_numpy(), lambda _: f"{labels.name!r} is empty.")
+    units = pd.factorize(labels)[0]
+    earlier, later = _in_order(data, units)
+    if not data.late.any():
+        entry = data.entry.copy()
+        entry[later] = data.time[earlier]
+        data = data.observed_as(np.maximum(data.lower, entry), data.upper)
+        data.entry = entry
+    gaps = _gaps(data, earlier, later)
+    faults = {
+        "goes on after its failure": data.event[earlier] | data.dead[earlier],
+        "has stretches that overlap": (gaps < 0) | (data.time[later] <= data.time[earlier]),
+        "has several rows, and a count": (data.count[earlier] != 1) | (data.count[later] != 1),
+        "has several rows, and a cutoff": data.truncated[later],
+    }
+    for fault, pairs in faults.items():
+        if pairs.any():
+            row = int(later[pairs].min())
+            raise RowError(row, f"the unit {str(labels.iloc[row])!r} {fault}.")
+
+    joined = gaps == 0
+    for name in data.covariates:
+        codes = pd.factorize(data.covariates[name])[0]
+        joined &= codes[earlier] == codes[later]
+    entry, kept = data.entry.copy(), np.ones(len(data), bool)
+    for first, second in zip(earlier[joined], later[joined], strict=True):
+        entry[second], kept[first] = entry[first], False
+    whole = data.take(kept)
+    whole.entry = entry[kept]
+    return whole.of_units(units[kept])

@@ -1,0 +1,43 @@
+"""Simulated records as other tools write them, with the answers that their makers know."""
+
+import json
+import shlex
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from pymc_frechet.cli.app import app
+from tests.support import FIXTURES
+
+RECORDS = FIXTURES / "records"
+EXPECTED = pd.read_csv(RECORDS / "expected.csv", keep_default_na=False)
+
+
+def rows(topic):
+    chosen = EXPECTED[EXPECTED["topic"] == topic].itertuples()
+    return [pytest.param(row, id=f"{row.file} {row.options}") for row in chosen]
+
+
+def run(command, row, options=""):
+    arguments = [command, str(RECORDS / row.file), *shlex.split(f"{row.options} {options} --json")]
+    result = CliRunner().invoke(app, arguments)
+    if result.exit_code and "or a stop" in row.what:
+        assert isinstance(result.exception, SystemExit)
+        assert "--" in result.output  # The stop names the option that settles it.
+        return None
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def check_loglik(row):
+    if found := run("fit", row, f"--family {row.what.split()[0].lower()}"):
+        assert found["loglik"] == pytest.approx(float(row.right), abs=2e-3)
+
+
+@pytest.mark.parametrize("row", rows("reading"))
+def test_reading(row):
+    if "loglik" in row.what:
+        check_loglik(row)
+    elif found := run("compare", row, "--no-bayes --no-drift"):
+        assert found["forecast"][0]["estimate"] == pytest.approx(float(row.right), rel=0.03)
