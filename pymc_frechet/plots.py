@@ -15,7 +15,13 @@ from pymc_frechet.report.curve_plots import (
     survival,
     total_time_on_test,
 )
-from pymc_frechet.report.fleet_plots import forecast, group_effects, groups, life_stress
+from pymc_frechet.report.fleet_plots import (
+    forecast,
+    group_effects,
+    groups,
+    life_stress,
+    replacement,
+)
 from pymc_frechet.report.result_plots import (
     incidence,
     intervals,
@@ -39,6 +45,7 @@ __all__ = [
     "profile_likelihood",
     "qq",
     "ranking",
+    "replacement",
     "return_level",
     "study",
     "survival",

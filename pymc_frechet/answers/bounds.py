@@ -8,19 +8,16 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from pymc_frechet.answers.exact import Binomial, exact_limit, exposure, weibayes
 from pymc_frechet.answers.limits import Limits
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.families.logs import Tails
-from pymc_frechet.families.ops import Array
 from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.search.status import SAME, unseen_directions
-from pymc_frechet.predictive.derived import DerivedLaw, Scaled
+from pymc_frechet.predictive.derived import Scaled
 from pymc_frechet.predictive.draws import merged
 from pymc_frechet.predictive.predictive import Predictive
 
@@ -60,49 +57,6 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     )
 
 
-class Binomial(DerivedLaw):
-    """At each age, the exact bound from the units that were watched from new to that age."""
-
-    def __init__(self, units: Lifetimes, doubt: float) -> None:
-        super().__init__(family("exponential")(1.0), (1, 1))
-        order = np.flatnonzero(~units.late)
-        order = order[np.argsort(units.time[order])]
-        self.ages = np.append(0.0, units.time[order])
-        reaching = np.cumsum(np.append(0, units.count[order])[::-1])[::-1]
-        with np.errstate(divide="ignore"):
-            self.log_bounds = np.r_[0.0, np.log(doubt) / reaching[1:], -np.inf]
-
-    def logsf(self, x: ArrayLike) -> Array:
-        """log S(x)."""
-        return self.log_bounds[np.searchsorted(self.ages, x)] + np.zeros(self.shape)
-
-    def log_hazard(self, x: ArrayLike) -> Array:
-        """Infinite at a step, and so at every quantile; the bound falls nowhere else."""
-        return np.full(np.broadcast_shapes(np.shape(x), self.shape), np.inf)
-
-    @quietly
-    def log_quantile(self, tails: Tails) -> Array:
-        """The log of the greatest age at which the bound is still above these tails."""
-        passed = np.searchsorted(-self.log_bounds, -tails.sf, side="right")
-        return np.log(self.ages[np.clip(passed - 1, 0, len(self.ages) - 1)]) + np.zeros(self.shape)
-
-
-def _exposure(law: Law, units: Lifetimes) -> np.ndarray:
-    """The sum of H over the units, for each draw."""
-    return (law.logsf(units.entry) - law.logsf(units.lower)) @ units.count
-
-
-@quietly
-def weibayes(law: Law, units: Lifetimes, doubt: float) -> Law:
-    """A law whose shape is known, moved along the axis to the bound."""
-    low, high = -700.0, 700.0
-    for _ in range(60):
-        middle = (low + high) / 2
-        is_too_short = not _exposure(law.shifted(middle), units).item() <= -np.log(doubt)
-        low, high = (middle, high) if is_too_short else (low, middle)
-    return law.shifted(high)
-
-
 @quietly
 def with_borrowed_shape(of_case: Law, of_units: Law, units: Lifetimes, seed: int) -> Law:
     """Draws of other units' law, with the hazard scaled to what these unfailed ones allow.
@@ -112,7 +66,7 @@ def with_borrowed_shape(of_case: Law, of_units: Law, units: Lifetimes, seed: int
     """
     count = of_case.shape[0]
     allowed = -np.log((np.random.default_rng(seed).permutation(count) + 0.5) / count)
-    return Scaled(of_case, np.log(allowed / _exposure(of_units, units))[:, None])
+    return Scaled(of_case, np.log(allowed / exposure(of_units, units))[:, None])
 
 
 def allowed_laws(predictive: Predictive, unfailed: Unfailed, most: int) -> list[Law]:
@@ -141,7 +95,8 @@ def _bound(
     else:
         return _UNBOUNDED
     if predictive.arrival:
-        laws = [predictive.recorded(law, predictive.arrival.at_most(doubt)) for law in laws]
+        dead = predictive.arrival.at_most(doubt)
+        laws = [predictive.recorded(law, question.rows.take([0]), dead) for law in laws]
     drawn = np.concatenate([np.atleast_2d(question.asked_of(law)) for law in laws])
     _, lower, upper = central_limits(drawn, level)
     unsafe = lower if question.if_none_fail > 0 else upper
@@ -185,7 +140,7 @@ def open_cases(
 def limits_or_bounds(
     question: Question, predictive: Predictive, level: float, limits: Callable[[], Limits]
 ) -> np.ndarray:
-    """The estimate and the two limits, as three rows. An open case has no estimate."""
+    """The estimate, the lower and the upper limit, as three rows. An open case has no estimate."""
     found = np.full((3, len(question.arguments)), np.nan)
     bounded, is_open = np.zeros((2, len(question.arguments)), bool)
     for own, unfailed in open_cases(question, predictive):
@@ -197,4 +152,20 @@ def limits_or_bounds(
     if not bounded.all():
         found[:, ~bounded] = limits()(question.take(~bounded), predictive, level)
     found[0, is_open] = np.nan
-    return found
+    return np.array([found[0], np.minimum(*found[1:]), np.maximum(*found[1:])])
+
+
+def with_exact_limit(
+    found: np.ndarray, question: Question, predictive: Predictive, level: float
+) -> tuple[np.ndarray, str]:
+    """The same, no bolder on the unsafe side than an exact limit; and its kind, where it binds."""
+    lacks_limits = np.isnan(found[1])
+    exact = exact_limit(question, predictive, (1 - level) / 2, not lacks_limits.all())
+    if exact is None:
+        return found, ""
+    unsafe, safe, cautious = (1, 2, np.fmin) if question.if_none_fail > 0 else (2, 1, np.fmax)
+    found = found.copy()
+    found[0, lacks_limits], found[safe, lacks_limits] = np.nan, question.if_none_fail
+    # With a known shape the exact limit assumes no more than the model does, and so replaces it.
+    found[unsafe] = exact[1] if exact[0] == "chi-square" else cautious(found[unsafe], exact[1])
+    return found, exact[0] if (found[unsafe] == exact[1]).any() else ""

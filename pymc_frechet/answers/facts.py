@@ -103,6 +103,10 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "no_mean": (None, NOTE),
     "few_groups": (PRIOR, LIMITS),
     "negative_level": (EXTRAPOLATION, UNDERMINES),
+    "exact_limit": (None, LIMITS),
+    "replaced_beyond": (EXTRAPOLATION, LIMITS),
+    "may_not_pay": (UNDETERMINED, LIMITS),
+    "skewed_forecast": (None, NOTE),
     "no_failures": (UNDETERMINED, UNDERMINES),
     "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }
@@ -155,4 +159,5 @@ def facts_on_arrival(predictive: Predictive) -> list[Fact]:
     """That some units were dead on arrival, if any were."""
     if predictive.arrival is None:
         return []
-    return [fact("dead_on_arrival", count=predictive.arrival.failed, units=predictive.data.n)]
+    figures = {"count": int(predictive.arrival.failed[-1]), "units": predictive.data.n}
+    return [fact("dead_on_arrival", differs=bool(predictive.arrival.cells), **figures)]

@@ -1,6 +1,7 @@
 """The numbers to act on, for one case, with the facts that bear on just those."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, by_weight, fact
-from pymc_frechet.answers.parts import parts_of, predictive_of
+from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
+from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
 from pymc_frechet.answers.questions import Questions
 from pymc_frechet.answers.stress import stress_answers
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -26,6 +28,7 @@ _OUTDONE_BY_A_BOUND = (
     *("fits_on_a_boundary", "doubtful_chains", "loo_unsure", "tails_disagree"),
 )
 """Doubts about estimates that a bound does not use."""
+_SKEWED, _A_CHANCE = 1.1, 0.025
 _FAR_BEYOND = 2.0
 """A return period of more than so many lengths of the record."""
 
@@ -44,6 +47,9 @@ class Asked(NamedTuple):
     versus: Mapping[str, Any] | None = None
     forecast: ArrayLike | None = None
     forecast_by: str | None = None
+    ship: Any = None
+    replace: ArrayLike | None = None
+    """What a failure costs, in planned replacements."""
 
     @property
     def two_sided_level(self) -> float:
@@ -70,9 +76,17 @@ class Asked(NamedTuple):
             raise ValueError("periods (--periods) takes return periods above 1.")
         if not (_distinct(self.forecast) >= 0).all() or not (_distinct(self.until) > 0).all():
             raise ValueError("forecast (--forecast) and until (--until) take times above zero.")
-        for_lifetimes = (self.lives, self.until, self.forecast)
+        for_lifetimes = (self.lives, self.until, self.forecast, self.replace)
         if data.maxima and any(value is not None for value in for_lifetimes):
-            raise ValueError("--lives, --until and --forecast are for lifetimes, not for extremes.")
+            raise ValueError(
+                "--lives, --until, --replace and --forecast are for lifetimes, not for extremes."
+            )
+        if self.replace is not None:
+            checked_cost_ratios(self.replace)
+        if self.ship is not None:
+            if self.forecast is None:
+                raise ValueError("ship (--ship) goes with forecast (--forecast).")
+            checked_shipments(self.ship)
         if self.forecast_by is not None:
             if self.forecast is None:
                 raise ValueError("forecast_by (--forecast-by) goes with forecast (--forecast).")
@@ -173,26 +187,53 @@ def _families_with_no_mean(result: Questions, case: pd.DataFrame) -> Iterator[Fa
 
 
 def _lives_or_levels(
-    result: Questions, case: pd.DataFrame, asked: Asked, method: str | None
+    result: Questions, case: pd.DataFrame, asked: Asked
 ) -> dict[str, pd.DataFrame]:
     data, level, times = result.data, asked.two_sided_level, _distinct(asked.times)
-    tables = {"quantile": result.quantile(asked.shares, case, level, method)}
+    tables = {"quantile": result.quantile(asked.shares, case, level)}
     if data.maxima:
         periods = _distinct(asked.periods, PERIODS)
-        tables["return_level"] = result.return_level(periods, case, level, method)
+        tables["return_level"] = result.return_level(periods, case, level)
     if not times.size and not data.failures:
         times = data.time.max(keepdims=True)
     if times.size:
-        tables["survival"] = result.survival(times, case, level, method)
+        tables["survival"] = result.survival(times, case, level)
     return tables
 
 
 def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
     """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
-    if name in ("stress", "ratio"):
+    if name in ("stress", "ratio", "replacement_age"):
         return table
     upper_is_unsafe = name.startswith("forecast") or data.kind.worse_side > 0
     return table.assign(**{"lower" if upper_is_unsafe else "upper": np.nan})
+
+
+def _decisions(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str, pd.DataFrame]:
+    tables, horizons, level = {}, _distinct(asked.forecast), asked.two_sided_level
+    forecast = partial(result.expected_failures, horizons, level, ship=asked.ship, at=case)
+    if asked.forecast is not None:
+        tables["forecast"] = forecast()
+    if asked.forecast_by is not None:
+        tables["forecast_by"] = forecast(by=asked.forecast_by)
+    if asked.replace is not None:
+        tables["replacement_age"] = result.replacement_age(asked.replace, case, asked.level)
+    return tables
+
+
+def _on_decisions(tables: Mapping[str, pd.DataFrame], data: Lifetimes) -> Iterator[Fact]:
+    for kind in {table.attrs.get("exact_limit") for table in tables.values()} - {None}:
+        yield fact("exact_limit", kind=kind, failures=data.failures)
+    if "forecast" in tables:
+        last = tables["forecast"].iloc[-1]
+        if last["mean"] > _SKEWED * last["estimate"] + 1:
+            yield fact("skewed_forecast", mean=float(last["mean"]))
+    if "replacement_age" in tables:
+        if (chance := tables["replacement_age"]["chance_no_gain"].max()) >= _A_CHANCE:
+            yield fact("may_not_pay", chance=float(chance))
+        ages = tables["replacement_age"]["estimate"]
+        if ((ages > data.time.max()) & (ages < np.inf)).any():
+            yield fact("replaced_beyond", last=float(data.time.max()), unit=data.unit)
 
 
 def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
@@ -201,15 +242,15 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     asked.check(data, design)
     case = design.case(asked.at)
     parts = parts_of(result)
-    facts, method = list(parts.facts_at(case)), None if brief else parts.best_method
+    facts, result = list(parts.facts_at(case)), result if brief else with_best_limits(result)
     if unseen := list(_without_failures(result, case, asked)):
         facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
-    tables = _lives_or_levels(result, case, asked, method)
+    tables = _lives_or_levels(result, case, asked)
 
     new = [group for group in design.groups if not set(group.factor) <= set(case)]
     # One river's floods are asked about, and never those of all rivers together.
     of_fleet = new and not data.maxima and not parts.predictive.over_groups and not brief
-    fleet = _lives_or_levels(result.population(), case, asked, method) if of_fleet else {}
+    fleet = _lives_or_levels(result.population(), case, asked) if of_fleet else {}
     few = {g.factor_name: len(g.levels) for g in new if len(g.levels) < _FEW_GROUPS}
     facts += [fact("few_groups", factor=name, levels=count) for name, count in few.items()]
 
@@ -228,7 +269,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
 
     is_determined = not unseen and tables["quantile"]["lower"].notna().all()
     if not brief and not data.maxima and data.origin == 0 and (is_determined or asked.until):
-        tables["mean_life"] = result.mean_life(case, asked.until, level, method)
+        tables["mean_life"] = result.mean_life(case, asked.until, level)
         if fleet:
             fleet["mean_life"] = result.population().mean_life(case, asked.until, level)
         if (fleet or tables)["mean_life"]["upper"].item() == np.inf and is_determined:
@@ -240,12 +281,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
             tables["stress"] = stress
     if asked.versus:
         shares = 1 - 1 / _distinct(asked.periods, PERIODS) if data.maxima else asked.shares
-        tables["ratio"] = result.life_ratio(shares, case, asked.versus, asked.level, method)
-    if asked.forecast is not None:
-        tables["forecast"] = result.expected_failures(_distinct(asked.forecast), level)
-    if asked.forecast_by is not None:
-        horizons = _distinct(asked.forecast)
-        tables["forecast_by"] = result.expected_failures(horizons, level, by=asked.forecast_by)
+        tables["ratio"] = result.life_ratio(shares, case, asked.versus, asked.level)
+    tables |= _decisions(result, case, asked)
+    facts += _on_decisions(tables, data)
 
     for each in (tables, fleet):
         for name, table in each.items():

@@ -54,6 +54,14 @@ def with_predictive(result: Any, **changes: Any) -> Any:
     return other
 
 
+def with_best_limits(result: Any) -> Any:
+    """A copy of a result, whose default interval is that for a number to act on."""
+    other, parts = copy.copy(result), parts_of(result)
+    best = replace(parts, limits=lambda method: parts.limits(method or parts.best_method))
+    other._parts = best  # noqa: SLF001
+    return other
+
+
 def predictive_of(result: Any) -> Predictive:
     """A result's predictive law."""
     return parts_of(result).predictive

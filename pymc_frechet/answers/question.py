@@ -1,6 +1,6 @@
 """A question, its arguments' checks, and the limits that draws give it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ class Question(NamedTuple):
     """The answer for units that never fail: the far end of a bound."""
     of_survival: bool = True
     """Whether a bound on the survival at each age bounds this too."""
+    about: str = ""
+    """It is "age" for the survival at an age, and "share" for the life that a share reaches."""
     most_draws: int = MOST_DRAWS
     versus: Rows | None = None
     """For a ratio, the cases whose quantity is taken off."""
@@ -87,10 +89,33 @@ def checked_periods(period: ArrayLike) -> pd.Index:
     return _checked("period", period, "finite and above 1", lambda v: (v > 1) & (v < np.inf))
 
 
+def checked_cost_ratios(ratio: ArrayLike) -> pd.Index:
+    """Costs of a failure, in planned replacements."""
+    return _checked("cost_ratio", ratio, "finite and above 1", lambda v: (v > 1) & (v < np.inf))
+
+
+def checked_shipments(ship: Any) -> tuple[np.ndarray, np.ndarray]:
+    """When new units enter service, and how many."""
+    if isinstance(ship, Mapping | pd.Series):
+        times, units = [float(time) for time in dict(ship)], list(dict(ship).values())
+    else:
+        times, units = list(range(1, np.size(ship) + 1)), ship
+    counts = _checked("ship", units, "whole numbers of units", lambda v: (v >= 0) & (v % 1 == 0))
+    return checked_times("a shipment's time", times).to_numpy(), counts.to_numpy(np.int64)
+
+
 def central_limits(draws: np.ndarray, level: float) -> np.ndarray:
     """The median and the equal-tailed limits of draws along the first axis."""
     shares = [0.5, (1 - level) / 2, (1 + level) / 2]
-    return np.quantile(draws, shares, axis=0, method="inverted_cdf")
+    limits = np.quantile(draws, shares, axis=0, method="inverted_cdf")
+    if np.isnan(limits).any():
+        # A draw with no answer, as a ratio of two infinite lives, counts against both limits.
+        ordered, known = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0)
+        beyond = int(shares[1] * len(draws)) - (len(draws) - known)
+        ranks = np.clip([known // 2, beyond, known - 1 - beyond], 0, len(draws) - 1)
+        others = np.where(beyond >= 0, np.take_along_axis(ordered, ranks, 0), np.nan)
+        limits = np.where(np.isnan(limits), others, limits)
+    return limits
 
 
 def pooled_limits(pools: Sequence[np.ndarray], shares: Sequence[float], level: float) -> np.ndarray:

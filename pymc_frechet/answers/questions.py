@@ -1,6 +1,6 @@
 """The questions that an engineer asks of a fit, a posterior or a comparison."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -10,17 +10,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers import bounds
-from pymc_frechet.answers.forecast import failures_to_come, has_only_a_bound
+from pymc_frechet.answers.forecast import Shipments, failures_to_come, has_only_a_bound
 from pymc_frechet.answers.limits import NO_DRAWS
 from pymc_frechet.answers.parts import Parts, with_predictive
 from pymc_frechet.answers.question import (
     Question,
     central_limits,
+    checked_cost_ratios,
     checked_periods,
     checked_shares,
+    checked_shipments,
     checked_times,
     labelled_draws,
 )
+from pymc_frechet.answers.replacement import replacement_costs
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.families.definition import Definition
@@ -130,13 +133,16 @@ class Questions:
             return labelled_draws(self._drawn(question, how.method), index, table)
 
         limits = partial(self._parts.limits, how.method)
-        estimate, *ends = bounds.limits_or_bounds(question, self._predictive, how.level, limits)
+        found, exact = bounds.limits_or_bounds(question, self._predictive, how.level, limits), ""
+        if how.method is None:
+            found, exact = bounds.with_exact_limit(found, question, self._predictive, how.level)
         index = index[arguments]
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
-        columns = {"estimate": estimate, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
-        frame = pd.DataFrame(columns, index)
-        frame.attrs["method"] = "bound" if np.isnan(estimate).all() else limits().name
+        frame = pd.DataFrame(found.T, index, ["estimate", "lower", "upper"])
+        frame.attrs["method"] = "bound" if np.isnan(found[0]).all() else limits().name
+        if exact:
+            frame.attrs["exact_limit"] = exact
         if (left_open := self.design.averaged(table)) is not None:
             frame.attrs["averaged_over"] = left_open or ["rows"]
         return frame
@@ -177,7 +183,9 @@ class Questions:
         index, how = checked_times("t", t, self._signed), _How(at, level, method, summary)
         if self.data.kind.rare_side < 0:  # Wald's limits are drawn on the scale of the rare tail.
             return self._answer(_log_rarity, index, how, back=_share_failed)
-        return self._answer(log_cumulative, index, how, back=_survival, if_none_fail=1.0)
+        return self._answer(
+            log_cumulative, index, how, back=_survival, if_none_fail=1.0, about="age"
+        )
 
     def hazard(
         self,
@@ -232,7 +240,9 @@ class Questions:
             interval for a classical fit.
         method : {"wald", "profile", "bootstrap"}, optional
             A classical fit's interval. A regular fit's default is Wald's, which far out in a tail
-            can be half as long as the profile likelihood's.
+            can be half as long as the profile likelihood's. With no `method`, no prior of yours
+            and up to ten failures, the limit on the unsafe side is no bolder than an exact one,
+            which `attrs["exact_limit"]` then names.
         summary : bool
             If False, give the draws of the answer.
 
@@ -249,7 +259,7 @@ class Questions:
         28
         """
         how = _How(at, level, method, summary)
-        return self._answer(_quantile, checked_shares(p), how, back=_value)
+        return self._answer(_quantile, checked_shares(p), how, back=_value, about="share")
 
     def return_level(
         self,
@@ -483,11 +493,13 @@ class Questions:
         random_seed: Seed = 1,
         *,
         by: str | None = None,
+        ship: ArrayLike | Mapping[float, int] | None = None,
+        at: At = None,
         summary: bool = True,
     ) -> Any:
         """How many of the units still running will fail within each further horizon.
 
-        Failed units are not replaced.
+        Failed units are not replaced, and no failure counts beyond the data's `warranty`.
 
         Parameters
         ----------
@@ -500,14 +512,18 @@ class Questions:
             The seed.
         by : str, optional
             Any column: a forecast for each of its levels. Their draws add up to the fleet's.
+        ship : sequence or mapping, optional
+            New units that enter service as each coming period ends, or `{time: units}`.
+        at : mapping, optional
+            The covariates of those new units.
         summary : bool
             If False, give the draws of the count.
 
         Returns
         -------
         DataFrame or DataArray
-            `estimate`, `lower` and `upper` by any level, and horizon. The estimate is the draws'
-            mean, or a classical fit's plug-in value.
+            `estimate`, `lower`, `upper` and `mean` by any level, and horizon. The estimate follows
+            from that of `survival`. The mean of the draws is above it where they are skewed.
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
@@ -515,8 +531,13 @@ class Questions:
         labels, horizons = np.zeros(len(self.data), np.int64), index.to_numpy()
         if by is not None:
             labels, levels = self.design.grouping(self.data, by)
-            index = pd.MultiIndex.from_product([levels, index])
-        expected, drawn = failures_to_come(self._predictive, horizons, seed, labels)
+            named = [*levels, *([] if ship is None else ["to be shipped"])]
+            index = pd.MultiIndex.from_product([named, index], names=[levels.name, index.name])
+        shipments = None
+        if ship is not None:
+            case, label = self.design.rows_at(self.design.case(at)), len(index) // len(horizons) - 1
+            shipments = Shipments(*checked_shipments(ship), case, label)
+        expected, drawn = failures_to_come(self._predictive, horizons, seed, labels, shipments)
         expected, drawn = expected.ravel(), drawn.reshape(len(drawn), -1)
         is_bound = has_only_a_bound(self._predictive)
         if not summary and is_bound:
@@ -524,9 +545,53 @@ class Questions:
         if not summary:
             return labelled_draws(drawn, index)
         _, lower, upper = central_limits(drawn, level)
+        columns = {"estimate": expected, "lower": lower, "upper": upper, "mean": drawn.mean(axis=0)}
         if is_bound:
-            expected, lower = np.nan * expected, 0 * lower
-        return pd.DataFrame({"estimate": expected, "lower": lower, "upper": upper}, index)
+            columns |= {"estimate": np.nan, "lower": 0 * lower, "mean": np.nan}
+        return pd.DataFrame(columns, index)
+
+    @quietly
+    def replacement_age(self, cost_ratio: ArrayLike, at: At = None, level: float = 0.95) -> Any:
+        """The age of planned replacement that costs least per unit of time.
+
+        Parameters
+        ----------
+        cost_ratio : array_like
+            What a failure costs, in planned replacements: above 1.
+        at, level
+            As for `quantile`, for one case. Groups that are left out stand for the whole fleet.
+
+        Returns
+        -------
+        DataFrame
+            By `cost_ratio`: the age's `estimate`, `lower` and `upper`, which are `inf` where it is
+            best to run to failure; the `saving` at that age, as a share of the cost of running to
+            failure, with `saving_lower` and `saving_upper`; and `chance_no_gain`, the share of the
+            draws for which no age pays.
+
+        Examples
+        --------
+        >>> fit = pf.fit("ball_bearings", "weibull")
+        >>> round(fit.replacement_age(10)["estimate"].item())
+        28
+        """
+        require_level(level)
+        if self._signed:
+            raise ValueError("replacement_age is for lifetimes, and these are maxima or minima.")
+        index, case = checked_cost_ratios(cost_ratio), self.design.rows_at(self.design.case(at))
+        self._require_failures(Question(_quantile, np.zeros(1), case))
+        predictive, rows = self._predictive.but(over_groups=bool(self.design.factors)), []
+        for ratio in index:
+            typical, drawn = replacement_costs(predictive, case, ratio)
+            age, each = central_limits(typical.best_ages(), level)[0], drawn.best_ages()
+            savings = np.zeros(3)
+            if age < np.inf:
+                nearest = np.abs(np.log(drawn.ages / age)).argmin()
+                savings = central_limits(drawn.savings[:, nearest], level)
+                savings[0] = np.median(typical.savings[:, nearest])
+            rows.append([age, *central_limits(each, level)[1:], *savings, np.mean(each == np.inf)])
+        columns = ["estimate", "lower", "upper", "saving", "saving_lower", "saving_upper"]
+        return pd.DataFrame(rows, index, [*columns, "chance_no_gain"])
 
     @quietly
     def predict(

@@ -18,7 +18,8 @@ from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import MOST_DRAWS
 
 _MOST_CELLS = 20
-_FALSE_ALARMS = 0.005
+_FALSE_ALARMS, _FALSE_ALARMS_OF_SCALES = 0.025, 0.001
+"""On skewed values the test of scales rejects too often."""
 _FEWEST_VALUES = 5
 _LAWS = {"arrhenius(": 1.0, "log(": -1.0}
 """How a term begins, and the sign that makes its coefficient an activation energy or a power."""
@@ -119,5 +120,5 @@ def facts_on_scales(spec: Specification) -> Iterator[Fact]:
     from scipy.stats import fligner
 
     scatter = [np.abs(sample - np.median(sample)).mean() for sample in samples]
-    if fligner(*samples).pvalue < _FALSE_ALARMS / 5:  # On skewed values the test rejects too often.
+    if fligner(*samples).pvalue < _FALSE_ALARMS_OF_SCALES:
         yield fact("scales_differ", ratio=float(max(scatter) / min(scatter)), terms=design.plain)

@@ -15,9 +15,11 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
 from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.search.status import unseen_directions
 from pymc_frechet.model.specification import Specification
 
 _PAIRS = 1000
+_FLAT = 0.01
 _FURTHEST = 12.0
 """How many times further than a normal law's a point may lie."""
 
@@ -43,16 +45,26 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
     def depth(points: np.ndarray) -> np.ndarray:
         return batch(points, np.zeros(len(points)), order=0)[:, 0]
 
-    return spec.ordered(points_around(depth, optimum, spec.reach))
+    open_lives = unseen_directions(spec.data, spec.design.rows.matrix)[2].shape[1]
+    return spec.ordered(points_around(depth, optimum, spec.reach, open_lives))
 
 
 @quietly
 def points_around(
-    depth: Callable[[np.ndarray], np.ndarray], optimum: Optimum, reach: np.ndarray
+    depth: Callable[[np.ndarray], np.ndarray],
+    optimum: Optimum,
+    reach: np.ndarray,
+    most_flat: int = 0,
 ) -> np.ndarray:
-    """The same for any function that gives minus a log-likelihood at each of some points."""
-    normals = _even_normals(len(optimum.point))
+    """The same for any function that gives minus a log-likelihood at each of some points.
+
+    A coefficient that no failure bounds has a flat direction. It is held, as it would take no
+    share of a point's size, and leave too much to the others. Bounds answer for its units.
+    """
     curvature, axes = np.linalg.eigh(optimum.hessian)
+    flat = min(most_flat, int(np.sum(curvature < _FLAT)), len(curvature) - 1)
+    curvature, axes = curvature[flat:], axes[:, flat:]
+    normals = _even_normals(len(curvature))
     steps = normals @ (axes / np.sqrt(np.maximum(curvature, 0.25))).T
     wanted = np.linalg.norm(normals, axis=1)
     least = depth(optimum.point[None])[0]

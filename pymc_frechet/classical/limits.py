@@ -31,14 +31,20 @@ class AboutTheEstimate:
         return np.full((2, function(self.optimum.point[None]).shape[1]), np.nan)
 
     def _ends_at(
-        self, question: Question, predictive: Predictive, level: float, dead_share: float | None
+        self,
+        question: Question,
+        predictive: Predictive,
+        level: float,
+        dead_share: np.ndarray | None,
     ) -> np.ndarray:
         return self.of_points(self._asked(question, predictive, dead_share), level, False)
 
-    def _asked(self, question: Question, predictive: Predictive, share: float | None) -> OfPoints:
+    def _asked(
+        self, question: Question, predictive: Predictive, share: np.ndarray | None
+    ) -> OfPoints:
         def asked(points: np.ndarray) -> np.ndarray:
-            laws = (self.spec.law(points, rows) for rows in question.sides)
-            return question.unbounded(*(predictive.recorded(law, share) for law in laws))
+            laws = (predictive.recorded(self.spec.law(points, r), r, share) for r in question.sides)
+            return question.unbounded(*laws)
 
         return asked
 
@@ -102,7 +108,11 @@ class Profile(AboutTheEstimate):
         return np.array(limits).reshape(-1, 2).T
 
     def _ends_at(
-        self, question: Question, predictive: Predictive, level: float, dead_share: float | None
+        self,
+        question: Question,
+        predictive: Predictive,
+        level: float,
+        dead_share: np.ndarray | None,
     ) -> np.ndarray:
         # Case by case, so that a search evaluates only its own.
         cases = (question.take([j]) for j in range(len(question.arguments)))

@@ -59,6 +59,10 @@ def _asked(
         Texts, option(ANSWER, "Count the failures within these further times.")
     ] = None,
     forecast_by: Annotated[Text, option(ANSWER, "Forecast for each level of this column.")] = None,
+    ship: Annotated[Texts, option(ANSWER, "New units at the end of each coming period.")] = None,
+    replace: Annotated[
+        Texts, option(ANSWER, "Find the replacement age, if a failure costs so many replacements.")
+    ] = None,
     where: Annotated[Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE.")] = None,
     versus: Annotated[Texts, option(ANSWER, "Give the ratio to this case: NAME=VALUE.")] = None,
     level: Annotated[float, option(ANSWER, "The level of the intervals.")] = 0.95,
@@ -77,6 +81,8 @@ def _asked(
         covariate_values("--versus", versus) or None,
         numbers("--forecast", forecast) or None,
         forecast_by,
+        numbers("--ship", ship) or None,
+        numbers("--replace", replace) or None,
     )
 
 
@@ -103,6 +109,9 @@ def _data_options(
     dates: Annotated[Text, option(_CELLS, "The order within dates: dmy, mdy or ymd.")] = None,
     cutoff: Annotated[
         Text, option(_COLUMNS, "The column of ages, or the date, by which a unit had to fail.")
+    ] = None,
+    warranty: Annotated[
+        Text, option(_CELLS, "The age beyond which no failure is seen, or none.")
     ] = None,
     rounded: Annotated[
         Text, option(_CELLS, "Failures' ages are rounded up, nearest or down.")

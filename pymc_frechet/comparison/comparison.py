@@ -37,6 +37,7 @@ from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
 _DRAWS_FOR_TAILS = 1000
 _NOTABLE_RATIO = 1.5
+_A_GOOD_SHARE = 0.2
 _SURELY = 0.9
 _NORMAL_STEPS = ndtri((np.arange(999) + 0.5) / 999)[:, None]
 
@@ -179,7 +180,10 @@ class Comparison(Result):
             for m in ranked
             if not m.family.parts and not m.family.knots and not m.family.formula_on
         ]
-        on_formula = list(facts_on_formula(plain[0].spec)) if plain else []
+        # The leader's heavy tails may hide what another supported family shows.
+        shares = self.table["support"]
+        tested = plain[:1] + [m for m in plain[1:3] if shares[m.family.key] >= _A_GOOD_SHARE]
+        on_formula = [each for m in tested for each in facts_on_formula(m.spec)][:1]
         return [*facts_on_scales(self.members[self.recommended].spec), *on_formula, *facts]
 
     @property

@@ -41,7 +41,7 @@ def _outline(
         if not data.n:
             raise DataError("It has no units.")
         result = run(data)
-        none_running = asked.forecast is not None and data.failures == data.n
+        none_running = asked.ship is None and data.failures == data.n
         found = headline(result, asked._replace(forecast=None) if none_running else asked)
         table = result.table.reset_index()
         if isinstance(result, Modes):
@@ -53,7 +53,14 @@ def _outline(
         table.insert(1, "rank", rank)
         table.insert(2, "n", data.n)
         table["recommended"] = table["family"] == chosen
-        return Outline(found, answer(result, found), result.verdict, table, family)
+        words = answer(result, found)
+        if isinstance(result, Modes):
+            modes = (
+                f"Mode {name}: {', '.join(f'{what} {value}' for what, value in row.items())}."
+                for name, row in result.shown_table(asked.at, asked.level).iterrows()
+            )
+            words = words._replace(meaning=[*words.meaning, *modes])
+        return Outline(found, words, result.verdict, table, family)
     except Exception as error:
         return str(error) or type(error).__name__
 
@@ -124,7 +131,18 @@ class Fleet(Printable):
         for group, outline in self.outlines.items():
             for name, table in outline.found.tables.items():
                 tables.setdefault(name, {})[group] = table
-        taken = ("p", "t", "period", "until", "horizon", "term", "estimate", "lower", "upper")
+        taken: tuple[str, ...] = (
+            "p",
+            "t",
+            "period",
+            "until",
+            "horizon",
+            "term",
+            "estimate",
+            "lower",
+            "upper",
+        )
+        taken += ("mean", "cost_ratio")
         column = f"{self.by}_group" if self.by in taken else self.by
         return {name: pd.concat(each, names=[column]) for name, each in tables.items()}
 

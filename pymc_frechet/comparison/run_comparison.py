@@ -188,6 +188,10 @@ def compare(
     question = Asked(**(asked or {}))
     if question.forecast_by is not None:
         raise ValueError("With by= (--by) each group has its own forecast: leave out forecast_by.")
+    if question.ship is not None:
+        raise ValueError(
+            "With by= (--by), ship does not say whose the new units are: leave it out."
+        )
     question.check(lifetimes, _design(lifetimes, formula, bayes))
     return Fleet(lifetimes, by, answering, question, executor)
 

@@ -167,6 +167,8 @@ class Lifetimes:
     """For maxima: what `low_floods` has censored unasked."""
     below: float | None = None
     """For maxima: the level under which the user has had values censored."""
+    warranty: float = np.inf
+    """The age beyond which no failure is seen, or counted in a forecast."""
     _dead: np.ndarray | None = None
     origin = 0.0
     """What `lower` and `entry` hold where there is none: -inf, if any value is not positive."""
@@ -463,6 +465,23 @@ class Lifetimes:
         """The same data, with these rows of age 0 as those that were dead on arrival."""
         other = copy.copy(self)
         vars(other)["_dead"] = dead if dead is not None and dead.any() else None
+        return other
+
+    def within_warranty(self, age: float) -> Self:
+        """The same units, none of them observed beyond an age."""
+        if self.maxima or self.truncated.any() or not age > 0:
+            raise DataError("warranty= takes an age above zero, for lifetimes with no cutoff.")
+        if (self.entry >= age).all():
+            raise DataError(f"Every unit entered after the warranty's end ({age:g}).")
+        seen = self.take(self.entry < age)
+        is_later = (seen.lower >= age) & (seen.upper > age)
+        upper = np.where(seen.event & ~is_later, np.minimum(seen.upper, age), np.inf)
+        other = seen.observed_as(np.minimum(seen.lower, age), upper)
+        vars(other).pop("n", None)
+        other.warranty, remarks = age, [self.reading, f"a warranty to the age of {age:g}"]
+        if later := self.failures - other.failures:
+            remarks.append(f"{counted(later, 'later failure')} not counted")
+        other.reading = ", ".join(filter(None, remarks))
         return other
 
     def on_real_line(self) -> Self:

@@ -47,17 +47,18 @@ class Predictive:
     @classmethod
     def of(cls, data: Lifetimes, design: Design, source: Source, **traits: Any) -> "Predictive":
         """From the data as the source's models hold them."""
-        traits |= {"arrival": Arrival.of(data), "is_reflected": data.minima}
+        traits |= {"arrival": Arrival.of(data, design.rows), "is_reflected": data.minima}
         return cls(data.as_recorded(), data.kind, design, source, **traits)
 
     def but(self, **changes: Any) -> "Predictive":
         """The same, with another source or other wrappers."""
         return replace(self, **changes)
 
-    def recorded(self, law: Law, dead_share: Any = None) -> Law:
+    def recorded(self, law: Law, rows: Rows, dead_shares: np.ndarray | None = None) -> Law:
         """A model's own law as that of the records; by default with the estimated dead share."""
         if self.arrival:
-            law = WithDead(law, self.arrival.share if dead_share is None else dead_share)
+            shares = self.arrival.share if dead_shares is None else dead_shares
+            law = WithDead(law, self.arrival.of_rows(shares, rows))
         return Reflected(law) if self.is_reflected else law
 
     def laws(self, rows: Rows, most: int = MOST_DRAWS, seed: int | None = None) -> list[Law]:
@@ -70,14 +71,16 @@ class Predictive:
             law = piece.population_law(rows, seed) if self.over_groups else piece.law(rows, seed)
             if self.drifts:
                 law = Drifting(law, piece.oldest_age(rows), for_drift)
-            shares = self.arrival.drawn(law.shape[0], for_share) if self.arrival else None
-            laws.append(self.recorded(law, shares))
+            shares = None
+            if self.arrival:
+                shares = self.arrival.drawn(law.shape[0], for_share, self.over_groups)
+            laws.append(self.recorded(law, rows, shares))
         return laws
 
     def estimate(self, rows: Rows) -> Law | None:
         """The law at the estimate, if the answer is that of one classical fit."""
         point = None if self.drifts else self.source.point
-        return None if point is None else self.recorded(point.law(rows, self.seed))
+        return None if point is None else self.recorded(point.law(rows, self.seed), rows)
 
     def typical(self, rows: Rows, most: int = TYPICAL_DRAWS) -> list[Law]:
         """The law at the estimate, or a few draws that stand for it. They do not drift."""

@@ -15,6 +15,7 @@ from pymc_frechet.data.low_floods import censored_below
 from pymc_frechet.data.rounding import unrounded
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, names
+from pymc_frechet.reading.advice import question
 from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
 from pymc_frechet.reading.extremes import yearly_record
@@ -108,6 +109,7 @@ def read_lifetimes(
     missing: float | str | Sequence[float | str] | None = None,
     below: float | None = None,
     id: Column = None,
+    warranty: float | str | None = None,
 ) -> Lifetimes:
     """Read a CSV, TSV or .xlsx file, a Nevada chart, a file of peak flows, a list, or a frame.
 
@@ -151,6 +153,8 @@ def read_lifetimes(
             censors the zeros and the low outliers of flows; 0 keeps them all.
         id: The column that names the unit, where a unit has several rows. They are stretches of
             one life, from `entry` to `time`, between which its covariates may change.
+        warranty: The age beyond which no failure is seen, or counted in a forecast; "none" if a
+            chart's returns only seem to end at one age.
 
     Raises:
         DataError: For a bad cell, named by its line; and where the file could be read in two
@@ -211,6 +215,17 @@ def read_lifetimes(
         data = lifetimes_of(table, given, meanings, codes or [])
     if rounded is not None:
         data = unrounded(data, rounded)
+    if warranty is None and table.returns_end_at:
+        age = table.returns_end_at
+        ways = {"the warranty ends then": {"warranty": str(age)}}
+        ways["later failures would have been recorded"] = {"warranty": "none"}
+        raise question(f"The returns of all the older shipments end at the age of {age}.", ways)
+    if warranty is not None and warranty != "none":
+        try:
+            last = float(warranty)
+        except ValueError:
+            raise ValueError(f'warranty must be an age or "none", not {warranty!r}.') from None
+        data = data.within_warranty(last)
     if isinstance(source, str | os.PathLike):
         data.name, data.path = Path(source).name if path else "standard input", path
     return data

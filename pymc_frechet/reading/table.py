@@ -40,6 +40,9 @@ class Table:
     roles: dict[str, str] = field(default_factory=dict)
     """The columns' roles, where the format itself has settled them."""
 
+    returns_end_at: int = 0
+    """In a chart, the age at which every row stops, as if a warranty ran out."""
+
     def with_frame(self, frame: pd.DataFrame) -> "Table":
         """The same rows with other columns."""
         return replace(self, frame=frame)

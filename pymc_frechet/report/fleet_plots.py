@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.parts import parts_of, predictive_of
+from pymc_frechet.answers.question import central_limits
+from pymc_frechet.answers.replacement import replacement_costs
 from pymc_frechet.answers.stress import stress_terms
 from pymc_frechet.classical.fitting import fit
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -112,7 +114,20 @@ def life_stress(
     grid = np.linspace(min(tested.min(), asked), max(tested.max(), asked), 25)
     cases = case.loc[case.index.repeat(len(grid))].assign(**{str(column): grid})
     ax = style.prepared(ax, "Life and stress", str(column), style.time_label(data.unit))
-    shown = [data.time[data.time > 0]]
+    times = data.time.copy()
+    if others := [name for name in design.covariates if name != column and name in case]:
+        # Like the lines, each unit is shown at the case's other covariates.
+        bands = pd.factorize(
+            tested
+            if len(np.unique(tested)) <= len(grid)
+            else pd.qcut(tested, 25, duplicates="drop")
+        )[0]
+        for band in np.unique(bands):
+            own = case[others].assign(**{str(column): np.median(tested[bands == band])})
+            model = predictive_of(parts_of(result).leading or result)
+            times[bands == band] = adjusted(model, own, bands == band).time
+        ax.set_title("Life and stress, with the other covariates as in the case")
+    shown = [times[times > 0]]
     for position, p in enumerate((0.5, 0.1)):
         lives, look = result.quantile(p, cases, level).clip(upper=1e100), style.line(position)
         ax.plot(grid, lives["estimate"], label=data.kind.quantile_name(p), **look)
@@ -124,9 +139,7 @@ def life_stress(
         rows = np.flatnonzero(kind & (data.count > 0))
         if len(rows := rows[:: 1 + len(rows) // 1000]):
             fill = style.DATA if label == "failed" else "none"
-            ax.plot(
-                tested[rows], data.time[rows], marker, ms=4, mec=style.DATA, mfc=fill, label=label
-            )
+            ax.plot(tested[rows], times[rows], marker, ms=4, mec=style.DATA, mfc=fill, label=label)
     ax.axvline(asked, color=style.FAINT, linestyle=":", label=f"the case, {number(asked)}")
     every = np.concatenate(shown)
     style.set_scale(ax, "y", every.min() / 2, every.max() * 3, log=True)
@@ -140,15 +153,18 @@ def forecast(
     *,
     level: float = 0.95,
     by: str | None = None,
+    ship: Any = None,
+    at: At = None,
 ) -> Axes:
     """The failures to come in each period up to the last `horizon`, and their total with its band.
 
     A period is one unit of time where that gives at most 24, and otherwise a twelfth of the whole.
-    With `by`, a column, it shows each level's total instead.
+    With `by`, a column, it shows each level's total instead. `ship` and `at` are as for
+    `expected_failures`.
     """
     last, unit = float(np.asarray(horizon, float).max()), predictive_of(result).data.unit
     if by is not None:
-        each = result.expected_failures(last, level, by=by).droplevel(1)
+        each = result.expected_failures(last, level, by=by, ship=ship, at=at).droplevel(1)
         title = f"Failures within {with_unit(number(last), unit)}, {100 * level:g}% intervals"
         ax = style.prepared(ax, title, "Failures", by)
         draw_forest(ax, each.sort_values("estimate", ascending=False), color=style.COLOURS[0])
@@ -158,7 +174,7 @@ def forecast(
         ax.set_xlim(left=0)
         return ax
     ends = np.linspace(0, last, int(last) + 1 if last.is_integer() and 2 <= last <= 24 else 13)
-    total = result.expected_failures(ends, level)
+    total = result.expected_failures(ends, level, ship=ship, at=at)
     ax = style.prepared(
         ax, "Failures to come", f"Further {style.time_label(unit).lower()}", "Failures"
     )
@@ -176,6 +192,28 @@ def forecast(
         label=band,
     )
     style.set_scale(ax, "x", 0, last)
+    return style.legend(ax)
+
+
+def replacement(
+    result: Result, cost_ratio: float, ax: Axes | None = None, *, at: At = None, level: float = 0.95
+) -> Axes:
+    """The cost per unit of time against the age of planned replacement, as `replacement_age`."""
+    best = result.replacement_age(cost_ratio, at, level)["estimate"].item()
+    predictive = predictive_of(result).but(over_groups=bool(result.design.factors))
+    case, unit = result.design.rows_at(result.design.case(at)), predictive.data.unit
+    typical, drawn = replacement_costs(predictive, case, cost_ratio)
+    title = f"If a failure costs {number(cost_ratio)} replacements"
+    ax = style.prepared(ax, title, style.time_label(unit), "Cost over that of running to failure")
+    cost = 1 - np.median(typical.savings, axis=0)
+    _, lower, upper = central_limits(1 - drawn.savings, level)
+    ax.plot(drawn.ages, cost, label="replaced at this age", **style.line(0))
+    ax.fill_between(drawn.ages, lower, upper, color=style.COLOURS[0], alpha=0.15, linewidth=0)
+    ax.axhline(1, color=style.FAINT, linewidth=0.8)
+    if best < np.inf:
+        ax.axvline(best, color=style.FAINT, linestyle=":", label=f"least cost, {number(best)}")
+    style.set_scale(ax, "x", 0, min(4 * best, drawn.ages[-1], 10 * predictive.data.time.max()))
+    ax.set_ylim(0, 2)
     return style.legend(ax)
 
 

@@ -121,11 +121,16 @@ def _height_for(rows: int) -> float:
 def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> Iterator[Picture]:
     """Those of a forecast, of the groups, and of an accelerated test."""
     design, level, case = result.design, found.asked.level, found.case
-    if found.asked.forecast is not None:
-        plot = partial(fleet_plots.forecast, result, found.asked.forecast, level=level)
-        yield _picture(plot, "Among the units that are still in service. None is replaced.")
-    if (by := found.asked.forecast_by) is not None and found.asked.forecast is not None:
-        plot = partial(fleet_plots.forecast, result, found.asked.forecast, level=level, by=by)
+    horizons, ship = found.asked.forecast, found.asked.ship
+    if horizons is not None:
+        forecast = partial(fleet_plots.forecast, result, horizons, level=level, ship=ship, at=case)
+        also = "" if ship is None else ", and those to be shipped"
+        yield _picture(forecast, f"Among the units that are in service{also}. None is replaced.")
+    for ratio in found.tables.get("replacement_age", pd.DataFrame()).index:
+        plot = partial(fleet_plots.replacement, result, ratio, at=case, level=level)
+        yield _picture(plot, "Planned replacement pays where the curve is below 1.")
+    if (by := found.asked.forecast_by) is not None:
+        plot = partial(forecast, by=by)
         height = _height_for(len(found.tables["forecast_by"].index.unique(0)))
         yield _picture(plot, "By the last horizon. The most failures are on top.", height)
     if parts_of(result).modes:

@@ -31,6 +31,7 @@ _TRAITS = (
     "below",
     "flows",
     "years_repeat_by",
+    "warranty",
 )
 
 
@@ -97,7 +98,8 @@ def lifetimes(traits: Mapping[str, Any], arrays: xr.Dataset) -> Lifetimes:
     for name in (*_ARRAYS, *_WHERE_KNOWN):
         setattr(data, name, arrays[name].values if name in arrays else None)
     for name in (*_TRAITS, "origin"):
-        setattr(data, name, tuple(traits[name]) if isinstance(traits[name], list) else traits[name])
+        value = traits.get(name, getattr(data, name))  # An earlier format has fewer.
+        setattr(data, name, tuple(value) if isinstance(value, list) else value)
     return data.with_dead(arrays["dead"].values.astype(bool))
 
 

@@ -90,7 +90,7 @@ class Result(Questions, ReleasedHooks, Printable):
             command: The command that repeats the analysis, if it came from one.
             periods: For maxima, the return periods.
             **asked: As the command's options: `lives` (in percent), `level`, `one_sided`, `until`,
-                `versus`, `forecast` and `forecast_by`.
+                `versus`, `forecast`, `forecast_by`, `ship` and `replace`.
         """
         from pymc_frechet.report.page import write_report
 

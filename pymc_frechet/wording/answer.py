@@ -16,7 +16,7 @@ from pymc_frechet.text import Part, life, number, told_apart, with_unit
 from pymc_frechet.wording.cautions import sentences
 from pymc_frechet.wording.on_answers import case_in_words
 
-_LATER_TABLES = ("mean_life", "survival", "forecast", "stress", "ratio")
+_LATER_TABLES = ("mean_life", "survival", "stress", "ratio", "replacement_age", "forecast")
 _METHODS = {
     "profile": "The intervals are from the profile likelihood.",
     "wald": "The intervals are Wald's.",
@@ -49,6 +49,8 @@ def _values(values: ArrayLike, name: str) -> list[str]:
     estimate, lower, upper = numbers = np.asarray(values, float)[:3]
     if name == "forecast":
         return [life(estimate, 3), *("-" if np.isnan(v) else f"{v:,.0f}" for v in (lower, upper))]
+    if name == "saving":
+        return [f"{share:.0%}" for share in numbers]
     texts = told_apart(numbers, as_share=name == "survival")
     if name in ("mean_life", "ratio", "stress"):
         texts = ["no limit" if text == "never" else text for text in texts]
@@ -119,6 +121,12 @@ def labelled(
                 )
             elif name == "survival":
                 yield f"{data.kind.survival} {when}", row, name, ""
+            elif name == "replacement_age":
+                label = f"Replacement age, if a failure costs {number(argument)} replacements"
+                yield label, row, name, unit
+                if row["estimate"] < np.inf:
+                    saved = row[["saving", "saving_lower", "saving_upper"]]
+                    yield "Saving over running to failure", saved, "saving", ""
             elif name == "stress":
                 label, own_unit = _stress_label(argument, table)
                 yield label, row, name, own_unit
@@ -131,7 +139,9 @@ def labelled(
                     "times",
                 )
             else:
-                yield f"Failures in the next {when}", row, name, ""
+                within = " under warranty" if data.warranty < np.inf else ""
+                shipped = "" if asked.ship is None else ", with the shipments to come"
+                yield f"Failures{within} in the next {when}{shipped}", row, name, ""
 
 
 def _lines(tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked) -> list[str]:
@@ -148,17 +158,22 @@ def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
     factors = dict.fromkeys(name for group in result.design.groups for name in group.factor)
     left_out = [name for name in factors if name not in found.case]
     new, fleet = in_words(f"a new {name}" for name in left_out or [""]), "the whole fleet"
+    tables = {name: table for name, table in found.tables.items() if name != "forecast"}
+    forecast = _lines({k: v for k, v in found.tables.items() if k == "forecast"}, data, asked)
+    forecast = ["For all the units in service:", *forecast] if forecast else []
     if not found.fleet:
         if left_out:
             case.append(fleet if predictive_of(result).over_groups else new)
-        return f"For {', '.join(case)}:" if case else "", _lines(found.tables, data, asked)
+        if not case:
+            return "", _lines(found.tables, data, asked)
+        return f"For {', '.join(case)}:", [*_lines(tables, data, asked), *forecast]
     own = {name: table for name, table in found.tables.items() if name in found.fleet}
-    rest = {name: table for name, table in found.tables.items() if name not in own}
+    rest = {name: table for name, table in tables.items() if name not in own}
     lines = _lines(found.fleet | {k: v for k, v in rest.items() if k != "ratio"}, data, asked)
     lines.append(f"For {new} (the estimate is the median group's):")
     own.pop("mean_life", None)
     lines += _lines(own | {k: v for k, v in rest.items() if k == "ratio"}, data, asked)
-    return f"For {', '.join([fleet, *case])}:", lines
+    return f"For {', '.join([fleet, *case])}:", [*lines, *forecast]
 
 
 def _by_level(forecast: pd.DataFrame, asked: Asked) -> pd.DataFrame:

@@ -95,6 +95,27 @@ def no_failures(units: int, slope_is_held: bool, share: float, needed: int) -> s
     )
 
 
+def exact_limit(kind: str, failures: int) -> str:
+    return f"With {counted(failures, 'failure')}, the lower limit is the exact {kind} one."
+
+
+def replaced_beyond(last: float, unit: str) -> str:
+    return (
+        f"No unit is older than {with_unit(number(last), unit)}: the replacement age lies beyond."
+    )
+
+
+def may_not_pay(chance: float) -> str:
+    return (
+        f"Planned replacement may not pay: with a chance of {chance:.0%}, the hazard does not "
+        "rise enough for any age to cost less than running to failure."
+    )
+
+
+def skewed_forecast(mean: float) -> str:
+    return f"The forecast is skewed. Its mean, which a reserve may need, is {mean:,.0f} failures."
+
+
 def none_in_this_case(units: int) -> str:
     if not units:
         return (

@@ -41,3 +41,25 @@ def test_reading(row):
         check_loglik(row)
     elif found := run("compare", row, "--no-bayes --no-drift"):
         assert found["forecast"][0]["estimate"] == pytest.approx(float(row.right), rel=0.03)
+
+
+def holds(found, right, near):
+    assert found["lower"] <= right <= found["upper"]
+    assert found["estimate"] == pytest.approx(right, rel=near)
+
+
+@pytest.mark.parametrize("row", rows("decisions"))
+def test_decisions(row):
+    right = float(row.right)
+    if "loglik" in row.what:
+        check_loglik(row)
+    elif "lower 90% limit" in row.what:
+        found = run("compare", row, "--level 0.9 --one-sided")
+        limit = found["survival" if "reliability" in row.what else "mean_life"][0]["lower"]
+        assert 0.985 * right <= limit <= 1.0001 * right
+    elif row.what == "forecast's interval":
+        (found,) = run("compare", row)["forecast"]
+        assert found["lower"] <= right <= found["upper"]
+    else:
+        key = {"reliability": "survival"}.get(row.what, row.what.replace(" ", "_"))
+        holds(run("compare", row)[key][0], right, 0.04)

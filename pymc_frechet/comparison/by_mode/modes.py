@@ -33,7 +33,7 @@ from pymc_frechet.predictive.series import InSeries
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.reading.statuses import means_running
 from pymc_frechet.results.result import Result
-from pymc_frechet.text import Part
+from pymc_frechet.text import Part, life
 from pymc_frechet.wording.answer import answer, stated
 from pymc_frechet.wording.cautions import plain_cautions
 
@@ -125,7 +125,7 @@ class Modes(Result):
         series = self._series.law(rows, self.random_seed, predictive.over_groups)
         drawn = series.incidence(grid)[..., 0][:, np.searchsorted(grid, times)]
         if predictive.arrival:  # Those are no mode's, and never come to fail of one.
-            drawn = drawn * (1 - predictive.arrival.share)
+            drawn = drawn * (1 - predictive.arrival.of_rows(predictive.arrival.share, rows))
         index = pd.MultiIndex.from_product([list(self.modes), times], names=["mode", "t"])
         if not summary:
             return labelled_draws(np.moveaxis(drawn, -1, 0), index)
@@ -204,13 +204,14 @@ class Modes(Result):
         return found
 
     def shown_table(self, at: At = None, level: float = 0.95) -> pd.DataFrame:
-        """For each mode: its failures, its best family, and the unit's B10 life without it."""
+        """For each mode: its failures, best family, Weibull β and η, and B10 without it."""
         rows, without = {}, self.lives_without(at, level)
         for name, each in self.modes.items():
             rows[name] = {"failures": each.data.failures, "family": each.recommended}
+            rows[name] |= weibull_of(each, self.design.case(at))
             if without:
-                life = stated(without[name].iloc[0], "quantile", "", Asked(level=level), brief=True)
-                rows[name]["B10 life without it"] = life
+                b10 = stated(without[name].iloc[0], "quantile", "", Asked(level=level), brief=True)
+                rows[name]["B10 life without it"] = b10
         return pd.DataFrame.from_dict(rows, "index").rename_axis("mode")
 
     def rankings(self) -> list[str]:
@@ -231,6 +232,16 @@ class Modes(Result):
     def paragraphs(self) -> list[Part]:
         """The answer, then the modes, then the notes."""
         return answer(self, headline(self, Asked())).paragraphs(self.shown_table(), self.rankings())
+
+
+def weibull_of(mode: Any, case: pd.DataFrame) -> dict[str, str]:
+    """The slope and the characteristic life of a mode's Weibull, however that ranks."""
+    member = mode.members.get("ipfr") or mode.members.get("weibull")
+    if member is None or member.status == "failed" or not hasattr(member, "_parts"):
+        return {"β": "-", "η": "-"}
+    laws = predictive_of(member).but(arrival=None).typical(mode.design.rows_at(case), 400)
+    eta, early = np.concatenate([law.ppf(-np.expm1(-np.exp([0.0, -1.0]))) for law in laws]).T
+    return {"β": f"{np.median(1 / np.log(eta / early)):.3g}", "η": life(np.median(eta), 3)}
 
 
 def _labels_of(data: Lifetimes, column: str) -> np.ndarray:

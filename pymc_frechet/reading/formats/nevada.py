@@ -20,6 +20,8 @@ from pymc_frechet.reading.table import HEAD_ROWS, Table, filled
 
 _SHIPPED = set("shipped shipments shipment ship shipping sold sales delivered produced".split())
 _MAY_BE_SHIPPED = set("quantity quantities qty units volume installed service".split())
+_SURELY_MISSED = 7
+"""So many expected returns are all absent once in a thousand times."""
 _TOTAL = re.compile(r"\W*(grand |all )?(totals?|sum)\b.*", re.I)
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _UNITS = {("month", 1): "months", ("month", 3): "quarters", ("month", 12): "years"}
@@ -88,7 +90,7 @@ def _in_steps(
         raise DataError(
             f"This seems to be a chart of shipments and returns, but {str(odd)!r} is not a period "
             "like the others. Label each row and each column of returns by its calendar period, "
-            "such as 2025-02."
+            "such as 2025-02, or the columns by ages in service: 1, 2, 3 and so on."
         )
     _, kind, values = min(readings, key=lambda reading: reading[0])
     step = int(np.gcd.reduce(values - values[0])) or 1
@@ -185,7 +187,22 @@ def _rows_of_units(
         rows.append((max(ages[i, -1], 0), np.inf, shipped[i] - returns[i].sum(), label, lines[i]))
     frame = pd.DataFrame(rows, columns=["lower", "upper", "count", "shipment", "line"])
     roles = {role: role for role in ("lower", "upper", "count")}
-    return Table(frame.drop(columns="line"), frame["line"].to_numpy(), roles=roles)
+    table = Table(frame.drop(columns="line"), frame["line"].to_numpy(), roles=roles)
+    table.returns_end_at = _last_age_of_returns(counts[:, 1:], ages)
+    return table
+
+
+def _last_age_of_returns(returns: np.ndarray, ages: np.ndarray) -> int:
+    """The age at which the rows stop being filled in, or their returns stop dead; otherwise 0."""
+    written = int(ages[np.isfinite(returns)].max(initial=0))
+    ends = [own[np.isfinite(row)].max(initial=0) for row, own in zip(returns, ages, strict=True)]
+    if np.sum((np.array(ends) == written) & (ages[:, -1] > written)) >= 3:
+        return written
+    last = int(ages[returns > 0].max(initial=0))
+    if last < 2:
+        return 0
+    usual = min(np.nan_to_num(returns[ages == age]).mean() for age in (last - 1, last))
+    return last if usual * np.sum(ages == last + 1) > _SURELY_MISSED else 0
 
 
 def is_a_chart(rows: Sequence[Sequence[Any]]) -> bool:

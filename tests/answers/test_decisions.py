@@ -1,0 +1,124 @@
+"""A demonstration, a warranty reserve and a replacement age, against closed forms."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, optimize, stats
+
+import pymc_frechet as pf
+from pymc_frechet.answers.question import central_limits
+from tests.support import FIXTURES
+
+RECORDS = FIXTURES / "records"
+
+
+def passed_test(units, lives):
+    counts = [1] * len(lives) + [units - len(lives)]
+    return pf.Lifetimes([*lives, 1000], [1] * len(lives) + [0], counts)
+
+
+@pytest.mark.parametrize("engine", [pf.fit, pf.sample])
+@pytest.mark.parametrize(("units", "lives"), [(38, [400]), (60, [300, 700, 900])])
+def test_the_lower_limit_is_clopper_and_pearsons(engine, units, lives):
+    found = engine(passed_test(units, lives), "weibull").survival(1000, level=0.8)
+    exact = stats.beta.ppf(0.1, units - len(lives), len(lives) + 1)
+    assert found["lower"].item() == pytest.approx(exact)
+    assert found.attrs["exact_limit"] == "binomial"
+
+
+def test_the_limit_falls_with_each_failure():
+    results = (pf.compare(passed_test(30, [620, 700, 810][:k]), bayes=False) for k in range(4))
+    limits = [(r.survival(1000)["lower"].item(), r.quantile(0.2)["lower"].item()) for r in results]
+    assert (np.diff(limits, axis=0) <= 0).all()
+
+
+def test_with_staggered_ages_it_is_that_of_a_product_of_betas():
+    data = pf.Lifetimes([200, 300, 600, 800, 1000], [0, 1, 0, 1, 0], [10, 1, 9, 1, 20])
+    product = np.random.default_rng(1).beta([31, 21, 20], 1, (200_000, 3)).prod(axis=1)
+    found = pf.fit(data, "weibull").survival(1000, level=0.8)["lower"].item()
+    assert found == pytest.approx(np.quantile(product, 0.1), abs=0.002)
+
+
+@pytest.mark.parametrize(("end", "freedom"), [(1000, 6), (700, 4)])
+def test_a_constant_rate_has_the_chi_square_limit(end, freedom):
+    data = pf.Lifetimes([300, 700, end], [1, 1, 0], [1, 1, 18])
+    found = pf.fit(data, "exponential").mean_life(level=0.8)["lower"].item()
+    assert found == pytest.approx(2 * (1000 + 18 * end) / stats.chi2.ppf(0.9, freedom), rel=1e-3)
+
+
+def test_a_forecast_with_shipments_and_a_warranty():
+    data = pf.Lifetimes([2, 3, 5, 9, 14, 4, 20], [1, 1, 1, 1, 1, 0, 0], [9, 9, 9, 9, 9, 500, 800])
+    fit = pf.fit(data.within_warranty(10), "weibull")
+    law = stats.weibull_min(fit.params["power"], scale=fit.params["scale"])
+    right = 500 * (1 - law.sf(10) / law.sf(4)) + 100 * law.cdf(10) + 200 * law.cdf(3)
+    found = fit.expected_failures(15, ship={0: 100, 12: 200, 16: 900})
+    assert fit.data.failures == 36
+    assert found["estimate"].item() == pytest.approx(right)
+    assert found["lower"].item() < right < found["upper"].item()
+
+
+def test_a_forecast_agrees_with_the_survival_under_drift():
+    lives = 400 * np.random.default_rng(1).weibull(1.2, 3000)
+    data = pf.Lifetimes(np.minimum(lives, 10), lives < 10)
+    result = pf.compare(data, bayes=False)
+    surviving = result.survival([10, 110])["estimate"].to_numpy()
+    found = result.expected_failures(100).iloc[0]
+    right = (3000 - data.failures) * (1 - surviving[1] / surviving[0])
+    assert found["estimate"] == pytest.approx(right, rel=0.05)
+    assert found["mean"] > found["estimate"]
+
+
+def test_lots_with_no_failures_do_not_widen_anothers_draws():
+    lives = 1000 * np.random.default_rng(2).weibull(2, 30)
+    lots = ["a"] * 30 + list("bcdefg")
+    data = pf.Lifetimes([*lives, *[100] * 6], [1] * 30 + [0] * 6, covariates={"lot": lots})
+    fit = pf.fit(data, "weibull", formula="lot")
+    drawn = fit.quantile(0.1, {"lot": "a"}, summary=False).values.ravel()
+    profile = pf.fit(lives, "weibull").quantile(0.1, method="profile").iloc[0]
+    np.testing.assert_allclose(np.quantile(drawn, [0.025, 0.975]), profile[1:], rtol=0.06)
+
+
+def test_a_few_draws_with_no_answer_widen_the_limits():
+    draws = np.r_[np.arange(990.0), [np.nan] * 10][:, None]
+    assert central_limits(draws, 0.9).ravel().tolist() == [495, 39, 950]
+
+
+def test_the_replacement_age_has_the_least_cost():
+    fit = pf.fit("ball_bearings", "weibull")
+    law = stats.weibull_min(fit.params["power"], scale=fit.params["scale"])
+
+    def cost(age):
+        return (1 + 4 * law.cdf(age)) / integrate.quad(law.sf, 0, age)[0]
+
+    best = optimize.minimize_scalar(cost, bounds=(5, 200))
+    found = fit.replacement_age(5).iloc[0]
+    assert found["estimate"] == pytest.approx(best.x, rel=2e-3)
+    assert found["saving"] == pytest.approx(1 - best.fun * law.mean() / 5, abs=2e-3)
+    assert "Replacement age" in fit.to_html(replace=5)
+
+
+def test_replacement_does_not_pay_against_a_falling_hazard():
+    fit = pf.fit(np.random.default_rng(3).weibull(0.8, 60), "weibull")
+    assert fit.replacement_age(10)["estimate"].item() == np.inf
+    assert "may not pay" in fit.to_html(replace=10)
+
+
+def test_dead_shares_that_do_not_differ_are_pooled():
+    frame = pd.read_csv(RECORDS / "dead_by_supplier.csv")
+    frame.loc[len(frame)] = [0, 1, "A", 80]
+    fit = pf.fit(frame, "weibull", formula="supplier")
+    assert fit.survival(0, {"supplier": ["A", "B"]})["estimate"].nunique() == 1
+
+
+def test_a_mode_has_its_weibull():
+    rng = np.random.default_rng(4)
+    lives = np.array([100 * rng.weibull(3, 200), 150 * rng.weibull(1, 200)])
+    modes = {"mode": np.array(["wear", "shock"])[lives.argmin(axis=0)], "site": ["x", "y"] * 100}
+    data = pf.Lifetimes(lives.min(axis=0), covariates=modes)
+    options = {"families": "weibull", "mode": "mode", "bayes": False}
+    beta, _, eta = stats.weibull_min.fit(
+        stats.CensoredData.right_censored(data.time, modes["mode"] != "wear"), floc=0
+    )
+    shown = pf.compare(data, **options).shown_table().loc["wear"]
+    assert [float(shown["β"]), float(shown["η"])] == pytest.approx([beta, eta], rel=0.01)
+    assert "Mode wear" in str(pf.compare(data, by="site", **options))
