@@ -28,6 +28,7 @@ from pymc_frechet.report.result_plots import (
     profile_likelihood,
     ranking,
     study,
+    threshold,
 )
 
 __all__ = [
@@ -49,5 +50,6 @@ __all__ = [
     "return_level",
     "study",
     "survival",
+    "threshold",
     "total_time_on_test",
 ]

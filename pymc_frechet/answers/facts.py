@@ -23,6 +23,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     # The file
     "said_by_the_file": (READING, LIMITS),
     "dead_on_arrival": (READING, LIMITS),
+    "dry_years": (None, LIMITS),
     "low_floods": (None, LIMITS),
     # One model
     "held": (None, NOTE),
@@ -39,6 +40,10 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "curve_misses": (MISFIT, UNDERMINES),
     "formula_misses": (MISFIT, UNDERMINES),
     "scales_differ": (MISFIT, UNDERMINES),
+    "trend": (MISFIT, LIMITS),
+    "shared_storms": (None, LIMITS),
+    "unlike_station": (MISFIT, UNDERMINES),
+    "stations_differ": (None, MEANING),
     "unused_columns": (MISFIT, LIMITS),
     "rounded": (READING, UNDERMINES),
     # An optimum
@@ -110,7 +115,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "no_failures": (UNDETERMINED, UNDERMINES),
     "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }
-OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "low_floods", "other_terms")
+OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "dry_years", "low_floods", "other_terms")
 """The topics that all the models of one data set share."""
 
 
@@ -160,4 +165,6 @@ def facts_on_arrival(predictive: Predictive) -> list[Fact]:
     if predictive.arrival is None:
         return []
     figures = {"count": int(predictive.arrival.failed[-1]), "units": predictive.data.n}
+    if predictive.data.maxima:
+        return [fact("dry_years", **figures)]
     return [fact("dead_on_arrival", differs=bool(predictive.arrival.cells), **figures)]

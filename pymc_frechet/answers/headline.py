@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, by_weight, fact
@@ -152,8 +153,11 @@ def _open_lives(result: Questions, lives: pd.DataFrame, case: pd.DataFrame) -> I
 
 
 def _beyond_the_record(result: Questions, periods: np.ndarray) -> Iterator[Fact]:
-    stations = max([len(group.levels) for group in result.design.groups], default=1)
-    years = round(result.data.n / stations)
+    data, design = result.data, result.design
+    stations = [len(levels) for name, levels in design.factors.items() if name not in design.yearly]
+    if not stations and (alike := design.stations) is not None:
+        stations = [alike.max() + 1]
+    years = round(data.n / data.kind.rate / max(stations, default=1))
     if (far := periods[periods > _FAR_BEYOND * years]).size:
         yield fact("beyond_the_record", years=years, periods=far.tolist())
 
@@ -280,7 +284,10 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         ):
             tables["stress"] = stress
     if asked.versus:
-        shares = 1 - 1 / _distinct(asked.periods, PERIODS) if data.maxima else asked.shares
+        if data.over is not None and data.years_repeat_by in asked.versus:
+            raise ValueError("Stations have their own rates of peaks: ask for each one's levels.")
+        periods = _distinct(asked.periods, PERIODS)
+        shares = expit(data.kind.logit_at(periods)) if data.maxima else asked.shares
         tables["ratio"] = result.life_ratio(shares, case, asked.versus, asked.level)
     tables |= _decisions(result, case, asked)
     facts += _on_decisions(tables, data)

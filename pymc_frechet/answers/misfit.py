@@ -169,6 +169,10 @@ def _worst_span(
     where, own, span, failed, expected = found
     start, end = np.r_[data.origin, ages][span].tolist()
     to_all = data.failures / (tally.failed[-1] @ weights)
+    if data.maxima:  # Its readers count values, and not the hazard that they spent.
+        laws = predictive.typical(design.rows.take(rows[own] if design.varies else [0]))
+        shares = np.concatenate([law.sf(start) - law.sf(end) for law in laws]).mean(axis=0)
+        expected = np.sum(shares * weights[own])
     # All the rows of the level, where the tally had only a sample of them.
     every = rows[own] if where else np.flatnonzero(data.count > 0)
     ends = np.minimum([age for age in (start, end) if age > data.origin], data.time[every].max())
@@ -193,8 +197,8 @@ def _could_be_a_cause(name: str, column: pd.Series, units: Lifetimes) -> bool:
     if column.isna().any():
         return False
     if pd.api.types.is_numeric_dtype(column):
-        if units.maxima:
-            return name == "year"
+        if units.maxima:  # A trend has a test of its own.
+            return False
         is_serial = column.is_unique and (column % 1 == 0).all()
         return not is_serial and abs(column.rank().corr(pd.Series(units.time).rank())) < 0.9
     outcomes = pd.Series(units.event).groupby(column.to_numpy(), observed=True).nunique()

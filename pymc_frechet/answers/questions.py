@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import expit, ndtri
 
 from pymc_frechet.answers import bounds
 from pymc_frechet.answers.forecast import Shipments, failures_to_come, has_only_a_bound
@@ -24,6 +25,7 @@ from pymc_frechet.answers.question import (
     labelled_draws,
 )
 from pymc_frechet.answers.replacement import replacement_costs
+from pymc_frechet.data.kinds import MAXIMA
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.families.definition import Definition
@@ -116,13 +118,15 @@ class Questions:
         index: pd.Index,
         how: _How,
         versus: pd.DataFrame | None = None,
+        by_position: bool = False,
         **traits: Any,
     ) -> Any:
         require_level(how.level)
         table = self.design.table(how.at)
         cases, arguments = np.divmod(np.arange(len(table) * len(index)), len(index))
         rows = self.design.rows_at(table).take(cases)
-        question = Question(quantity, index.to_numpy()[arguments], rows, **traits)
+        asked = np.arange(len(cases)) if by_position else index.to_numpy()[arguments]
+        question = Question(quantity, asked, rows, **traits)
         if versus is not None:
             if len(versus) != 1:
                 raise ValueError("versus= must give one case of the covariates, not several.")
@@ -288,8 +292,35 @@ class Questions:
         def position(law: Law, period: np.ndarray) -> np.ndarray:
             return law.log_quantile_at_logit(self.data.kind.logit_at(period))
 
-        how = _How(at, level, method, summary)
-        return self._answer(position, checked_periods(period), how, back=_value)
+        index, how = checked_periods(period), _How(at, level, method, summary)
+        if self.data.over is None:
+            return self._answer(position, index, how, back=_value)
+        return self._level_of_peaks(index, how)
+
+    def _level_of_peaks(self, periods: pd.Index, how: _How) -> Any:
+        """Each case has its station's rate, whose log has the variance 1 / its peaks."""
+        table = self.design.table(how.at)
+        records = [self.data.record_at(table.iloc[[j]]) for j in range(len(table))]
+        peaks, years = np.repeat(records, len(periods), axis=0).T
+        expected = np.tile(periods, len(table)) * peaks / years
+
+        def answer(normal: Callable[[Law], Any], how: _How) -> Any:
+            def position(law: Law, asked: np.ndarray) -> np.ndarray:
+                count = expected[asked] * np.exp(normal(law) / np.sqrt(peaks[asked]))
+                return law.log_quantile_at_logit(MAXIMA.logit_at(count))
+
+            return self._answer(position, periods, how, by_position=True, back=_value)
+
+        rng, z = np.random.default_rng(self._predictive.seed), ndtri((1 + how.level) / 2)
+        if not how.summary:
+            return answer(lambda law: rng.standard_normal((law.shape[0], 1)), how)
+        # The rate and the peaks' sizes are independent, so their squared errors add.
+        found = answer(lambda law: 0.0, how)
+        for end, side in (("lower", -1), ("upper", 1)):
+            moved = answer(lambda law, side=side: side * z, how)["estimate"]  # type: ignore[misc]
+            gaps = found[end] - found["estimate"], moved - found["estimate"]
+            found[end] = found["estimate"] + side * np.hypot(*gaps)
+        return found.assign(lower=found["lower"].clip(lower=self.data.over))
 
     def remaining_life(
         self,
@@ -368,7 +399,7 @@ class Questions:
         def log_mean_remaining(law: Law, age: np.ndarray) -> np.ndarray:
             return log_mean_life(Remaining(law, age), ends[0] - age)
 
-        traits = {"most_draws": _DRAWS_FOR_A_MEAN, "of_survival": False}
+        traits: dict[str, Any] = {"most_draws": _DRAWS_FOR_A_MEAN, "of_survival": False}
         return self._answer(log_mean_remaining, ages, how, None, **traits)
 
     def life_ratio(
@@ -473,11 +504,17 @@ class Questions:
             the shortest, or for maxima its level the highest.
         """
         cases = self.design.by_level(self.data, column, at)
-        share = checked_shares(p).item()
+        share: Any = checked_shares(p).item()
+        ask = partial(self.quantile, share, cases, level)
+        if self.data.over is not None:  # One period is another share at each station.
+            period = self.data.kind.period_at(share)
+            kinds = (self.data.kind_at(cases.iloc[[j]]) for j in range(len(cases)))
+            share = expit([kind.logit_at(period) for kind in kinds])
+            ask = partial(self.return_level, period, cases, level)
         if not summary:
-            drawn = self.quantile(share, cases, summary=False).values
+            drawn = ask(summary=False).values
             return labelled_draws(drawn.reshape(len(drawn), -1), cases.index)
-        table = self.quantile(share, cases, level).set_axis(cases.index)
+        table = ask().set_axis(cases.index)
         most = max(_CELLS_AT_ONCE // len(cases), _DRAWS_FOR_A_MEAN)
         laws = self._predictive.laws(self.design.rows_at(cases), min(most, MOST_DRAWS))
         badness = self.data.kind.worse_side * np.concatenate([law.ppf(share) for law in laws])

@@ -25,7 +25,7 @@ Result: TypeAlias = Comparison | Modes | Fleet
 
 def _run(data: Lifetimes, asked: Asked, given: dict[str, Any], page: Path | None = None) -> Result:
     """Check all that can be checked, then compare and save."""
-    keys = [family.key for family in run_comparison.chosen_families(given["families"], data.maxima)]
+    keys = [family.key for family in run_comparison.chosen_families(given["families"], data)]
     asked.check(data, Design(data, given["formula"]))
     if given["save"]:  # The page may be meant to go there too.
         saving.prepare_directory(given["save"], keys if given["bayes"] else [], data)

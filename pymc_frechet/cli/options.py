@@ -131,6 +131,11 @@ def _data_options(
     below: Annotated[
         float | None, option(_EXTREMES, "Count what is under this only as under it.")
     ] = None,
+    days: Annotated[int | None, option(_EXTREMES, "Take the means over so many days.")] = None,
+    over: Annotated[float | None, option(_EXTREMES, "Take the peaks over this threshold.")] = None,
+    apart: Annotated[
+        float | None, option(_EXTREMES, "The days under the threshold that part two events.")
+    ] = None,
     missing: Annotated[Texts, option(_CELLS, "A code that stands for no data, or none.")] = None,
     decimal: Annotated[Text, option(_CELLS, "The decimal mark: . or ,")] = None,
     encoding: Annotated[
@@ -186,7 +191,7 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
             *filter(None, [given.get("by"), given.get("mode"), asked.forecast_by]),
         ]
         keys = split_keys(given.get("family") or given.get("families") or "")
-        only_real = bool(keys) and all(key.lower() in ("gev", "gumbel") for key in keys)
+        only_real = bool(keys) and all(key.lower() in ("gev", "gumbel", "gpd") for key in keys)
         if maxima and options["minima"]:
             raise ValueError("Give --maxima or --minima, not both.")
         if maxima is False and asked.periods and not options["minima"]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from pymc_frechet.answers.extremes import facts_on_extremes
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.limits import NO_DRAWS, FromDraws, Limits
@@ -160,7 +161,8 @@ class Comparison(Result):
             last = float(self.data.time[self.data.count > 0].max())
             facts.append(fact("drift", last=last, unit=self.data.unit))
         if self.data.maxima and not status.too_thin(leader.spec):
-            facts += facts_on_tail(self._predictive)
+            is_bounded_by_zero = self.data.minima and not self.data.is_negated
+            facts += [] if is_bounded_by_zero else facts_on_tail(self._predictive)
             facts += facts_on_scaling(self.members, self.table["support"])
         shaped = [key for key, member in self.members.items() if member.family.groups_on]
         if self.findings.asked is None and self.table["support"][shaped].sum() > _SURELY:
@@ -184,7 +186,8 @@ class Comparison(Result):
         shares = self.table["support"]
         tested = plain[:1] + [m for m in plain[1:3] if shares[m.family.key] >= _A_GOOD_SHARE]
         on_formula = [each for m in tested for each in facts_on_formula(m.spec)][:1]
-        return [*facts_on_scales(self.members[self.recommended].spec), *on_formula, *facts]
+        spec = self.members[self.recommended].spec
+        return [*facts_on_scales(spec), *on_formula, *facts, *facts_on_extremes(spec)]
 
     @property
     def basis(self) -> str:
@@ -228,7 +231,9 @@ class Comparison(Result):
 
     @quietly
     def _facts_on_tails(self, at: At) -> list[Fact]:
-        tails, telling = self._tails(at, self.tied), f"B{100 * self.data.kind.telling_share:g}"
+        if len(self.tied) < 2:
+            return []
+        tails, telling = self._tails(at, self.tied), "B1" if self.data.minima else "B99"
         ranges = {
             name: [float(tails[name].min()), float(tails[name].max())]
             for name in ([telling] if self.data.maxima else ["B1", "B99"])

@@ -91,9 +91,15 @@ def add_shapes_by_group(findings: Findings) -> None:
     first = design.groups[0]
     if first.target not in (TIME, INDEX) or first.slope or "spread" in design.targets:
         return
+    if data.over is not None or first.factor_name in design.yearly:
+        return
     if data.failures < _FAILURES_OF_A_GROUP * len(first.levels) and not suits(data, design):
         return
-    keys = ["gev"] if data.maxima else ["weibull", "lognormal"]
+    keys = (
+        ["gev"]
+        if data.maxima and not (data.minima and data.origin == 0)
+        else ["weibull", "lognormal"]
+    )
     families = [family(f"spread_by_group({key})") for key in keys]
     for each in [GROUP_HAZARDS] if suits(data, design) else families:
         findings.specs[each.key] = Specification(data, each, design)

@@ -46,15 +46,24 @@ def _asks_for_all(families: Families) -> bool:
     return isinstance(families, str) and families.strip().lower() == "all"
 
 
-def chosen_families(families: Families, maxima: bool = False) -> list[Family]:
+def _usual_families(data: Lifetimes | None, every: bool) -> Sequence[str]:
+    keys = catalogue.list_families()
+    positive = [key for key in keys if not catalogue.family(key).real] if every else None
+    if data is None or not data.maxima:
+        return [*positive, "flexible"] if positive else DEFAULT_FAMILIES
+    if data.over is not None:
+        return ["gpd"]
+    if data.minima and data.are_flows_or_dry:
+        return positive or ["weibull", *(key for key in _PLAIN_FAMILIES if key != "ipfr")]
+    if positive:
+        return [key for key in keys if key in positive or key in MAXIMA_FAMILIES]
+    return [*MAXIMA_FAMILIES, *_PLAIN_FAMILIES]
+
+
+def chosen_families(families: Families, data: Lifetimes | None = None) -> list[Family]:
     """Resolve a list of families, keys joined by commas, "all", or None for the default ones."""
-    if families is None:
-        families = [*MAXIMA_FAMILIES, *_PLAIN_FAMILIES] if maxima else DEFAULT_FAMILIES
-    elif _asks_for_all(families):
-        families = [
-            key for key in catalogue.list_families() if maxima or key not in MAXIMA_FAMILIES
-        ]
-        families = families if maxima else [*families, "flexible"]
+    if families is None or _asks_for_all(families):
+        families = _usual_families(data, every=families is not None)
     elif isinstance(families, str):
         families = catalogue.split_keys(families)
     elif isinstance(families, Family):
@@ -156,7 +165,8 @@ def compare(
             `{"times": [1000], "forecast": [300]}`.
         maxima: Whether the data are yearly maxima, which adds gev and gumbel. By default they are
             lifetimes, unless they come from a file of peak flows or are marked as maxima.
-        minima: Whether they are yearly minima, such as low flows, which only gev and gumbel take.
+        minima: Whether they are yearly minima, such as low flows. Those that cannot be negative
+            take the positive families, and others gev and gumbel.
         drift: Whether the hazard may drift from the families' own beyond the oldest unit. There is
             no drift with `families` given, or for maxima.
         fixed: Parameters to hold at given values. Families that lack one are left out.
@@ -214,7 +224,7 @@ def _specified(
     priors: Collection[str],
 ) -> tuple[dict[str, Specification], list[Fact]]:
     """The models to compare, and which families cannot take these data or formulas."""
-    families, facts = chosen_families(asked, data.maxima), []
+    families, facts = chosen_families(asked, data), []
     if asked is None and (fixed or priors):
         # A spline's median and slope are not those that the user has in mind.
         families = [family for family in families if not family.knots]
@@ -225,7 +235,13 @@ def _specified(
             facts.append(fact("not_positive"))
         families = [family for family in families if family.real]
     is_one_signed = (data.time > 0).all() or (data.time < 0).all()
-    if asked is None and data.maxima and design.targets == [TIME] and is_one_signed:
+    if (
+        asked is None
+        and data.maxima
+        and design.targets == [TIME]
+        and is_one_signed
+        and data.over is None
+    ):
         families += [multiplied(family) for family in families if family.real]
     for target in design.targets:
         unfit = [family for family in families if obstacle(family, target)]
@@ -265,7 +281,7 @@ class Plan(NamedTuple):
     def specified(self, data: Lifetimes) -> Findings:
         """The models, before any is fitted."""
         design, priors = _design(data, self.formula, self.bayes), self.options.get("priors") or ()
-        data = as_modelled(data, design, chosen_families(self.families, data.maxima))
+        data = as_modelled(data, design, chosen_families(self.families, data))
         specs, facts = _specified(data, self.families, design, self.fixed, priors)
         twins = _twins([spec.family for spec in specs.values()], [*priors, *self.fixed])
         findings = Findings(data, design, specs, self.seed, self.options, self.families, twins)

@@ -21,14 +21,21 @@ class Kind(NamedTuple):
     survival: str
     """Before a time: what `survival` gives."""
     survival_axis: str
+    rate: float = 1.0
+    """The values in a year."""
+
+    @property
+    def worst(self) -> str:
+        """The word for the group that lies furthest on the worse side."""
+        return "worst" if self == LIFETIMES else ("highest" if self.worse_side > 0 else "lowest")
 
     def logit_at(self, period: ArrayLike) -> np.ndarray:
         """log(F / S) at the level that is passed once in each period."""
-        return self.rare_side * np.log(np.subtract(period, 1))
+        return self.rare_side * np.log(np.maximum(np.multiply(period, self.rate) - 1, 1e-300))
 
     def period_at(self, share: ArrayLike) -> np.ndarray:
         """The return period of the level that has this share below it."""
-        return 1 + np.divide(share, np.subtract(1, share)) ** self.rare_side
+        return (1 + np.divide(share, np.subtract(1, share)) ** self.rare_side) / self.rate
 
     def quantile_name(self, share: float) -> str:
         """What the field calls the quantile that has this share below it."""
@@ -59,3 +66,13 @@ MINIMA = MAXIMA._replace(
     level="low",
     survival="Yearly chance of staying above",
 )
+
+
+def peaks_at_the_rate(rate: float) -> Kind:
+    """Peaks over a threshold. The T-year level is passed once in T years, on average."""
+    return MAXIMA._replace(
+        telling_share=max(1 - 0.01 / rate, 0.01),
+        survival="Share of peaks above",
+        survival_axis="Share of peaks above",
+        rate=rate,
+    )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.data.kinds import LIFETIMES, MAXIMA, MINIMA, Kind
+from pymc_frechet.data.kinds import LIFETIMES, MAXIMA, MINIMA, Kind, peaks_at_the_rate
 from pymc_frechet.errors import DataError, counted, in_words, unknown
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
@@ -158,7 +158,11 @@ class Lifetimes:
     name = unit = source = reading = ""
     maxima = False
     minima = False
-    """Whether the values are minima. They are then held negated, as the maxima that those are."""
+    """Whether the values are minima. For the GEV they are held negated, as maxima."""
+    over: float | None = None
+    """The threshold, if the values are peaks over one."""
+    years: np.ndarray | None = None
+    """For peaks over a threshold: the length of the record that each is from."""
     flows: bool = False
     """Whether the maxima are known to be flows, whose low outliers are then censored."""
     years_repeat_by: str = ""
@@ -398,7 +402,27 @@ class Lifetimes:
         """Lifetimes, maxima or minima."""
         if self.minima:
             return MINIMA
-        return MAXIMA if self.maxima else LIFETIMES
+        return self.kind_at(pd.DataFrame()) if self.maxima else LIFETIMES
+
+    @property
+    def is_negated(self) -> bool:
+        """Whether they are minima that are held as the maxima of their negatives."""
+        return self.minima and self.origin < 0
+
+    def record_at(self, case: pd.DataFrame) -> tuple[int, float]:
+        """The peaks over the threshold and their years: at a case's station, or else at all."""
+        column, years = self.years_repeat_by, pd.Series(self.years)
+        stations = self.covariates[column].astype(str) if column else 0 * years
+        own = stations == str(case[column].iloc[0]) if column in case else stations.isna()
+        own = own if own.any() else ~own
+        return int(self.count[own].sum()), float(years[own].groupby(stations).first().sum())
+
+    def kind_at(self, case: pd.DataFrame) -> Kind:
+        """The `kind`, with the yearly rate of peaks that a case has."""
+        if self.over is None:
+            return MAXIMA if self.maxima and not self.minima else self.kind
+        peaks, years = self.record_at(case)
+        return peaks_at_the_rate(peaks / years)
 
     @property
     def dead_share(self) -> float:
@@ -441,6 +465,8 @@ class Lifetimes:
         part.cutoff = self.cutoff[rows]
         if self.lines is not None:
             part.lines = self.lines[rows]
+        if self.years is not None:
+            part.years = self.years[rows]
         if self.ids is not None:
             part.ids = self.ids[rows] if len(part) else None
         if self._dead is not None:
@@ -507,16 +533,37 @@ class Lifetimes:
         """The same values as minima, which are held as the maxima of their negatives."""
         if self.minima:
             return self
-        if self.late.any() or self.truncated.any():
-            raise DataError("Minima take no entry and no cutoff.")
+        if self.late.any() or self.truncated.any() or self.over is not None:
+            raise DataError("Minima take no entry, no cutoff and no threshold.")
         real = self.as_maxima().on_real_line()
         other = real.observed_as(0 - real.upper, 0 - real.lower)
         other.minima = True
         return other
 
+    @property
+    def are_flows_or_dry(self) -> bool:
+        """Whether no value is negative, and most are above zero."""
+        values = self.as_recorded()
+        return bool((values.time >= 0).all() and 2 * self.count[values.time == 0].sum() < self.n)
+
+    def for_minima(self, negated: bool) -> Self:
+        """The same minima, negated or as they are. Zeros are then a share, as the dead are."""
+        if negated == self.is_negated:
+            return self
+        other = copy.copy(self.as_recorded())
+        if negated:
+            other.minima = False
+            return other.as_minima()
+        if not self.are_flows_or_dry:
+            raise DataError("Minima that are negative, or mostly zero, take gev or gumbel.")
+        dry = other.upper == 0
+        other.lower, other.upper = np.maximum(other.lower, 0), np.where(dry, np.inf, other.upper)
+        other.minima, other.origin, other.entry = True, 0.0, np.zeros(len(self))
+        return other.with_dead(dry)
+
     def as_recorded(self) -> Self:
         """The values with their own sign, whichever way they are held."""
-        if not self.minima:
+        if not self.is_negated:
             return self
         other = self.observed_as(0 - self.upper, 0 - self.lower)
         other.minima = False
@@ -574,7 +621,8 @@ class Lifetimes:
         below = values.event & (values.lower == values.origin)
         kinds = {
             "known only to be below a level": below,
-            "known only to be above a level": ~values.event,
+            "known only to be above a level": values.running,
+            "zero": values.dead,
             "within a range": values.event & ~values.exact & ~below,
         }
         return self._tally(kinds)

@@ -294,17 +294,14 @@ _add(
 )
 
 
+_TAIL_SHAPE = Parameter("shape", (0.0, 0.3), (-16.0, 16.0), (-1.2, 0.0, 1.5), -math.inf, "identity")
 _add(
     "gev",
     "Generalized extreme value",
     "GeneralizedExtremeValue",
     _base(
         Baseline(baselines.GEV, ("shape",)),
-        *(
-            _LOC,
-            "scale",
-            Parameter("shape", (0.0, 0.3), (-16.0, 16.0), (-1.2, 0.0, 1.5), -math.inf, "identity"),
-        ),
+        *(_LOC, "scale", _TAIL_SHAPE),
         **_BY_LOC_AND_SCALE,
     ),
     formula="F = exp(-(1 + shape (x - loc)/scale)^(-1/shape))",
@@ -316,6 +313,19 @@ _add(
     "Gumbel",
     _base(_FRECHET, _LOC, "scale", **_BY_LOC_AND_SCALE),
     formula="F = exp(-exp(-(x - loc)/scale))",
+    real=True,
+)
+_add(
+    "gpd",
+    "Generalized Pareto",
+    "GeneralizedPareto",
+    _base(
+        Baseline(baselines.PARETO, ("shape",)),
+        *(_LOC, "scale", _TAIL_SHAPE),
+        begins_at_loc=True,
+        **_BY_LOC_AND_SCALE,
+    ),
+    formula="S = (1 + shape (x - loc)/scale)^(-1/shape)",
     real=True,
 )
 

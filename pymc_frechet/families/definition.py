@@ -36,6 +36,8 @@ class Placement:
     """Where no power is free: a shape, and the spread that it gives roughly, times its value."""
     reciprocal: bool = False
     """Whether the family is of 1/X, with `log_scale` that of X."""
+    begins_at_loc: bool = False
+    """Whether `loc` is a threshold, which is given and never estimated."""
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,10 @@ class RealLaw(Law):
         shape = self.log_params.get("shape", np.float64(0))
         bound = self.shift + self.log_params["loc"] - np.exp(self.log_params["scale"]) / shape
         bound = bound + np.zeros(self.shape)
-        return np.where(shape > 0, bound, -np.inf)[()], np.where(shape < 0, bound, np.inf)[()]
+        least = np.where(shape > 0, bound, -np.inf)
+        if self.family.placement.begins_at_loc:
+            least = self.shift + self.log_params["loc"] + np.zeros(self.shape)
+        return least[()], np.where(shape < 0, bound, np.inf)[()]
 
     def moment(self, r: ArrayLike) -> Array:
         """E[X^r], for a whole number r."""

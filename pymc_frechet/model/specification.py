@@ -52,23 +52,29 @@ def as_modelled(
     family that is named without them gets the whole record, as in the papers, but for its zeros.
     """
     column = data.years_repeat_by
+    pooled = f"(1 | {column})" if data.over is not None else f"index ~ (1 | {column})"
     if column and column not in design.columns and data.covariates[column].nunique() > 1:
         raise DataError(
             f"A year has a value for each {column!r}, so these are not one record. Take each by "
-            f'itself with by="{column}" (--by), or pool them with the formula "index ~ (1 | '
-            f'{column})".'
+            f'itself with by="{column}" (--by), or pool them with the formula "{pooled}".'
         )
-    if not censor or not data.maxima:
+    if data.minima:
+        return data.for_minima(negated=any(family.real for family in families))
+    if not censor or not data.maxima or any(f.placement.begins_at_loc for f in families):
         return data
     is_flood_analysis = any(family.real for family in families)
     return without_low_floods(data, design.stations if is_flood_analysis else None)
 
 
 def _on_axis_of(family: Family, data: Lifetimes) -> Lifetimes:
+    if data.over is not None and not family.placement.begins_at_loc:
+        raise DataError(f"Peaks over a threshold take the family gpd, and not {family.key}.")
     if family.real:
         return data.on_real_line()
-    if data.minima:
-        raise DataError(f"Minima take gev or gumbel, and not {family.key}.")
+    if data.is_negated:
+        raise DataError(
+            f"Beside gev or gumbel, minima cannot take {family.key}: compare them apart."
+        )
     if data.origin < 0:
         row = int(np.argmin(np.where(data.lower > -np.inf, data.lower, data.upper)))
         raise DataError(
@@ -76,6 +82,23 @@ def _on_axis_of(family: Family, data: Lifetimes) -> Lifetimes:
             "Use gev or gumbel."
         )
     return data
+
+
+def _over_a_threshold(
+    data: Lifetimes, design: Design, fixed: Mapping[str, float]
+) -> tuple[Design, Mapping[str, float]]:
+    """Hold the threshold, by default the data's or zero. A formula multiplies the excess."""
+    threshold = fixed.get("loc", data.over or 0.0)
+    if data.minima or (data.upper < threshold).any() or data.over not in (None, threshold):
+        raise DataError(
+            f"gpd is for peaks over a threshold, here {threshold:g}. Read them with over= (--over)."
+        )
+    if {INDEX, "loc"} & set(design.targets):
+        raise DataError("gpd holds its threshold. A formula with no left side acts on its scale.")
+    return design.acting_on([SPREAD]) if TIME in design.targets else design, {
+        **fixed,
+        "loc": threshold,
+    }
 
 
 class Specification:
@@ -92,6 +115,8 @@ class Specification:
         design: Design,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
+        if family.placement.begins_at_loc:
+            design, fixed = _over_a_threshold(data, design, fixed or {})
         if family.formula_on:
             design = design.acting_on(family.formula_on)
         if family.groups_on:

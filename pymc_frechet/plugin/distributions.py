@@ -408,19 +408,15 @@ class Gumbel(FamilyDistribution, family="gumbel"):
         return super().dist(loc, scale, median=median, **kwargs)
 
 
-class GeneralizedExtremeValue(FamilyDistribution, family="gev"):
-    """Generalized extreme value distribution. A positive shape is the Fréchet tail, as in Coles.
-
-    Give the shape third, as `xi=`, or as `shape=`. Once it is given, `shape=` means what it does
-    for any PyMC distribution.
-    """
+class _WithTailShape(FamilyDistribution):
+    """A distribution with a parameter named as PyMC's `shape` is."""
 
     def __new__(cls, name: str, *args: Any, **kwargs: Any) -> Any:
         """Make a named variable. PyMC must not take the parameter for the shape of the array."""
         if len(args) < 3 and "xi" not in kwargs and "shape" in kwargs:
             kwargs["xi"] = kwargs.pop("shape")
         elif len(args) < 3 and "xi" not in kwargs:
-            raise TypeError("gev needs shape.")
+            raise TypeError(f"{cls.__name__} needs shape.")
         return super().__new__(cls, name, *args, **kwargs)
 
     @classmethod
@@ -436,3 +432,18 @@ class GeneralizedExtremeValue(FamilyDistribution, family="gev"):
         """Make an unnamed variable."""
         shape = kwargs.pop("shape", None) if xi is None else xi
         return cls.of_parameters(cls.family.bind((loc, scale, shape), {"median": median}), **kwargs)
+
+
+class GeneralizedExtremeValue(_WithTailShape, family="gev"):
+    """Generalized extreme value distribution. A positive shape is the Fréchet tail, as in Coles.
+
+    Give the shape third, as `xi=`, or as `shape=`. Once it is given, `shape=` means what it does
+    for any PyMC distribution.
+    """
+
+
+class GeneralizedPareto(_WithTailShape, family="gpd"):
+    """Generalized Pareto distribution, of peaks over the threshold `loc`: SciPy's `genpareto`.
+
+    The shape is given as for `GeneralizedExtremeValue`.
+    """

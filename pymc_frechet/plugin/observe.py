@@ -220,7 +220,7 @@ def observe_lifetimes(
     data = as_lifetimes(data, maxima=isinstance(op, LifetimeRV) and op.formulas.family.real)
     if not isinstance(op, RandomVariable | SymbolicRandomVariable) or op.ndim_supp:
         raise TypeError("dist must be a univariate distribution made with .dist().")
-    if data.dead.any() or data.minima:
+    if data.dead.any() or data.is_negated:
         raise ValueError(
             "observe_lifetimes takes neither failures at age 0, which need a share of their own, "
             "nor minima, which are the maxima of the negated values."

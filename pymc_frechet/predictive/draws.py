@@ -118,6 +118,10 @@ class Draws:
         """For each draw, the law of a unit from any group that these rows leave out."""
         return population_law(self, rows)
 
+    def yearly_law(self, rows: Rows, seed: int = 0) -> Law:
+        """For each draw, the law of the extreme of any year, whatever its own effect."""
+        return population_law(self, rows, self.spec.design.yearly, seed)
+
     def oldest_age(self, rows: Rows) -> np.ndarray:
         """For each row, the oldest unit's age: on the clock, or stretched to the row if more.
 

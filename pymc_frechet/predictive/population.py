@@ -1,6 +1,6 @@
 """The law of a unit from any group of a fleet."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import product
 from typing import Any
 
@@ -58,23 +58,27 @@ class Population(DerivedLaw):
 
 
 @quietly
-def population_law(draws: Any, rows: Rows) -> Law:
+def population_law(draws: Any, rows: Rows, only: Collection[str] = (), seed: int = 0) -> Law:
     """For each draw, the law of a unit from any group that these rows leave out.
 
+    If `only` names some groupings, each of the others that is left out is one new group.
     The effects on one predictor add up to one normal variable. It is integrated by the trapezoid
     rule, whose error falls exponentially once a step is shorter than the scatter within a group.
     """
-    is_new = rows.group_codes < 0
+    groups, is_new = draws.spec.design.groups, rows.group_codes < 0
+    is_new[:, [g.column for g in groups if only and g.factor_name not in only]] = False
     if not is_new.any():
-        return draws.law(rows)
-    known = draws.predictors(rows._replace(group_values=np.where(is_new, 0.0, rows.group_values)))
+        return draws.law(rows, seed)
+    known = draws.predictors(
+        rows._replace(group_values=np.where(is_new, 0.0, rows.group_values)), seed
+    )
     # For each predictor, what each independent normal variable adds to it: [draw, row, variable].
-    groups, loads = draws.spec.design.groups, dict[str, Array]()
+    loads = dict[str, Array]()
     for t, group in enumerate(groups):
-        values, codes = rows.of(group)
-        shape = (len(draws), len(codes), len(groups))
-        for source, share in draws.loadings(t).items() if (codes < 0).any() else ():
-            load = (draws.sds[t] * share)[:, None] * values * (codes < 0)
+        values, new = rows.of(group)[0], is_new[:, group.column]
+        shape = (len(draws), len(new), len(groups))
+        for source, share in draws.loadings(t).items() if new.any() else ():
+            load = (draws.sds[t] * share)[:, None] * values * new
             loads.setdefault(group.target, np.zeros(shape))[..., source] += load
     stacked = np.stack(list(loads.values()), axis=-2)
     covariance = stacked @ stacked.swapaxes(-1, -2)

@@ -1,7 +1,8 @@
 """The law that a result gives to any rows, in the user's own units and sign.
 
-Draws come from a source. Each is then wrapped, in this order: over all the groups, with a drift,
-with a dead share, and reflected. This is the only place where any of those is applied.
+Draws come from a source. Each is then wrapped, in this order: over all the groups or all years,
+with a drift, with a dead share, and reflected.
+This is the only place where any of those is applied.
 """
 
 import sys
@@ -47,7 +48,7 @@ class Predictive:
     @classmethod
     def of(cls, data: Lifetimes, design: Design, source: Source, **traits: Any) -> "Predictive":
         """From the data as the source's models hold them."""
-        traits |= {"arrival": Arrival.of(data, design.rows), "is_reflected": data.minima}
+        traits |= {"arrival": Arrival.of(data, design.rows), "is_reflected": data.is_negated}
         return cls(data.as_recorded(), data.kind, design, source, **traits)
 
     def but(self, **changes: Any) -> "Predictive":
@@ -65,10 +66,14 @@ class Predictive:
         """Up to so many draws of equal weight, [draw, row], in one piece for each model."""
         seed = self.seed if seed is None else seed
         for_drift, for_share = (np.random.default_rng([seed, stream]) for stream in (1, 2))
-        most = min(most, _MOST_DRAWS_OF_A_FLEET if self.over_groups else most, self.most_draws)
+        is_summed = self.over_groups or self.design.yearly
+        most = min(most, _MOST_DRAWS_OF_A_FLEET if is_summed else most, self.most_draws)
         laws = []
         for piece in self.source.pieces(most):
-            law = piece.population_law(rows, seed) if self.over_groups else piece.law(rows, seed)
+            if self.over_groups or not is_summed:
+                law = (piece.population_law if self.over_groups else piece.law)(rows, seed)
+            else:  # A model of one's own cannot tell its years from any other group left out.
+                law = getattr(piece, "yearly_law", piece.population_law)(rows, seed)
             if self.drifts:
                 law = Drifting(law, piece.oldest_age(rows), for_drift)
             shares = None

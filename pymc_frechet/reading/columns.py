@@ -43,6 +43,7 @@ class _Finder:
     def __init__(self, table: Table, given: Mapping[str, Column], covariates: Collection[str]):
         self.frame = frame = table.frame
         self.covariates = {*covariates, *table.calendar}
+        self.is_dated = bool(table.calendar)
         self.declined = {r for r, name in given.items() if name == "none" and name not in frame}
         self.chosen = {
             role: find_column(frame, name, role)
@@ -268,7 +269,7 @@ class _Finder:
         column, end = self.columns[name], self.chosen.get("time") or self.chosen.get("lower")
         if end is None or "id" in self.chosen or not column.is_whole or column.counts_rows:
             return False
-        if names.speaks_of_time(name):
+        if names.speaks_of_time(name) or self.is_dated:
             return False
         counts, others = column.present, [c for c in self.frame if c != name]
         if len(counts) < len(column.values) or counts.max() < 3 or counts.min() == counts.max():
@@ -372,7 +373,8 @@ def assign_roles(
     finder.find_times()
     if table.peaks is None:
         finder.find_event()
-        finder.ask_about_other_layouts()
+        if not table.calendar:
+            finder.ask_about_other_layouts()
         finder.find_count()
         finder.find_earlier_times()
     return {

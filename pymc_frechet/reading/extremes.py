@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.data.lifetimes import refuse_rows
+from pymc_frechet.data.series import even_step, peaks_over, running_means, years_of_record
 from pymc_frechet.errors import DataError, counted, in_words
 from pymc_frechet.reading import dates, evidence, names
 from pymc_frechet.reading.advice import question, quoted, say
@@ -21,6 +22,20 @@ _MOST_UNDATED = 400
 _YEARS = (1000, 2200)
 
 
+_DAYS_APART = 7
+_GIVE_OVER = "For peaks over a threshold, give their dates and over= (--over)."
+
+
+class Wanted(NamedTuple):
+    """Which extremes to take from a dated series."""
+
+    minima: bool = False
+    first_month: int | None = None
+    days: int | None = None
+    over: float | None = None
+    apart: float | None = None
+
+
 class Record(NamedTuple):
     """A table of yearly extremes, and what was found out on the way."""
 
@@ -28,6 +43,8 @@ class Record(NamedTuple):
     value: str | None
     """None where the values lie in intervals."""
     repeats_by: str = ""
+    years: np.ndarray | None = None
+    """For peaks over a threshold, the length of the record that each is from."""
 
 
 def _is_code(table: Table, name: str, codes: list[str]) -> np.ndarray:
@@ -165,30 +182,38 @@ def _station_column(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]
     return min(options, key=lambda name: frame[name].nunique(), default="")
 
 
-def _yearly_extremes(
-    table: Table,
-    values: np.ndarray,
-    moments: pd.Series,
-    station: pd.Series,
-    first_month: int,
-    minima: bool,
-) -> Table:
+def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Wanted) -> Record:
+    """The row of each event's peak. Those of a list are taken as independent, unless told."""
+    threshold, apart = float(wanted.over or 0), wanted.apart
+    if apart is None:
+        apart = _DAYS_APART if even_step(series) else 0
+    rows, years = peaks_over(series, threshold, apart), years_of_record(series)
+    if not len(rows):
+        raise DataError(
+            f"No value is over {threshold:g}: the highest is {series['value'].max():g}."
+        )
+    spacing = f", with {counted(apart, 'day')} between events" if apart else ""
+    table.remarks.append(f"the peaks over {threshold:g} of {years.sum():.4g} years{spacing}")
+    peaks = table.rows(rows)
+    peaks.frame["year"] = _years(series["moment"], wanted.first_month or 1).to_numpy()[rows]
+    return Record(peaks, value, by, series["station"].map(years).to_numpy(float)[rows])
+
+
+def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wanted) -> Table:
     """The row of each complete year's extreme, from a series at even steps."""
-    frame = pd.DataFrame(
-        {"station": station, "moment": moments, "value": -values if minima else values}
-    )
-    frame["year"] = _years(moments, first_month)
-    gaps = frame.sort_values("moment").groupby("station")["moment"].diff().dropna() / pd.Timedelta(
-        days=1
-    )
-    step = gaps.median()
-    if not step > 0 or (step > 1 and np.mean(np.abs(gaps / step - 1) < 0.15) < 0.7):
+    first_month, minima = wanted.first_month or 1, wanted.minima
+    frame = series.assign(year=_years(series["moment"], first_month))
+    if (step := even_step(series)) is None:
         raise DataError(
             f"Some years have several values, at uneven steps ({len(frame):,} in "
-            f"{counted(frame['year'].nunique(), 'year')}). This seems to be a list of peaks over a "
-            "threshold, for which there is no model here. Give one maximum for each year, or the "
-            "whole daily series."
+            f"{counted(frame['year'].nunique(), 'year')}). {_GIVE_OVER} Otherwise give one maximum "
+            "for each year, or the whole daily series."
         )
+    if wanted.days:
+        frame["value"] = running_means(series, wanted.days, frame["year"])
+        table = table.with_frame(table.frame.assign(**{value: frame["value"]}))
+        table.remarks.append(f"means over {counted(wanted.days, 'day')}")
+    frame["value"] *= -1 if minima else 1
     seen = frame.dropna().groupby(["station", "year"])
     # Days are counted, and not values: the steps of a gauge's own readings change over the years.
     days = seen["moment"].agg(lambda own: own.dt.normalize().nunique())
@@ -232,12 +257,12 @@ def yearly_record(
     given: Mapping[str, Column],
     covariates: Collection[str],
     codes: list[str] | None,
-    first_month: int | None,
     order: str | None,
-    minima: bool,
+    wanted: Wanted,
 ) -> Record:
     """One value for each year. `codes` are those of missing values; None if the user gave none."""
-    frame = table.frame
+    frame, first_month = table.frame, wanted.first_month
+    needs_dates = wanted.over is not None or wanted.days
     columns = {name: evidence.Column(table, name) for name in frame}
     told = {
         role: find_column(frame, name, role)
@@ -246,6 +271,8 @@ def yearly_record(
     }
     calendar = _calendar_of({name: c for name, c in columns.items() if name not in told.values()})
     table.calendar = list(calendar.values())
+    if needs_dates and (table.peaks or {"lower", "upper", "count"} & set(told)):
+        raise DataError("over= and days= (--over, --days) take a dated series of single values.")
     if "lower" in told or "upper" in told:
         return Record(table, None)
     value = told.get("time") or table.peaks
@@ -266,7 +293,12 @@ def yearly_record(
         return Record(_without_gaps(table, is_gap, None), value)
 
     years = pd.to_numeric(frame[calendar["year"]], errors="coerce") if "year" in calendar else None
-    moments = None if years is not None and years.is_unique else _moments(table, calendar, order)
+    is_annual = years is not None and years.is_unique and not needs_dates
+    moments = None if is_annual else _moments(table, calendar, order)
+    if needs_dates and (moments is None or moments.isna().all()):
+        raise DataError(
+            "over= and days= (--over, --days) need a column of dates, and none was found."
+        )
     when = years if moments is None else moments
     if when is None or when.isna().all():
         if first_month is not None:
@@ -284,16 +316,20 @@ def yearly_record(
         by = _station_column(frame[~is_gap], when[~is_gap], [value, *table.calendar])
     by = by if when.duplicated().any() or by in covariates else ""
     station = frame[by] if by else pd.Series(0, frame.index)
-    if moments is not None and not _is_yearly(moments[~is_gap], station[~is_gap], first_month):
-        return Record(
-            _yearly_extremes(table, values, moments, station, first_month or 1, minima), value, by
-        )
+    if moments is not None:
+        series = pd.DataFrame({"station": station, "moment": moments, "value": values})
+        table.calendar = [*table.calendar, "year"]
+        if wanted.over is not None:
+            return _peaks(table, series, value, by, wanted)
+        if wanted.days or not _is_yearly(moments[~is_gap], station[~is_gap], first_month):
+            return Record(_yearly_extremes(table, series, value, wanted), value, by)
+        if years is None and "year" not in frame:
+            table = table.with_frame(frame.assign(year=moments.dt.year))
     refuse_rows(
         pd.concat([station, when], axis=1).duplicated().to_numpy() & ~is_gap,
         lambda i: (
             f"the year {when.iloc[i]:.0f} has a second value, so these are not yearly extremes. "
-            "For a series, give each value's date. There is no model here for peaks over a "
-            "threshold."
+            f"For a series, give each value's date. {_GIVE_OVER}"
         ),
     )
     return Record(_without_gaps(table, is_gap, years), value, by)

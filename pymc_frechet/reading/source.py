@@ -13,12 +13,12 @@ import pandas as pd
 from pymc_frechet.data.lifetimes import Lifetimes, RowError
 from pymc_frechet.data.low_floods import censored_below
 from pymc_frechet.data.rounding import unrounded
-from pymc_frechet.errors import DataError
+from pymc_frechet.errors import DataError, require_count
 from pymc_frechet.reading import cells, names
 from pymc_frechet.reading.advice import question
 from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
-from pymc_frechet.reading.extremes import yearly_record
+from pymc_frechet.reading.extremes import Wanted, yearly_record
 from pymc_frechet.reading.formats.delimited import read_text
 from pymc_frechet.reading.formats.peaks import as_usgs, usgs_name
 from pymc_frechet.reading.formats.water_data import as_water_data
@@ -56,14 +56,11 @@ def _extremes_of(
     given: dict[str, Column],
     told: Meanings,
     codes: list[str] | None,
-    year_starts: int | None,
-    minima: bool,
+    wanted: Wanted,
     below: float | None,
 ) -> Lifetimes:
     try:
-        record = yearly_record(
-            table, given, told.covariates, codes, year_starts, told.dates, minima
-        )
+        record = yearly_record(table, given, told.covariates, codes, told.dates, wanted)
     except RowError as error:
         raise table.located(error) from None
     data = lifetimes_of(record.table, given | {"time": record.value}, told, codes or [])
@@ -71,14 +68,18 @@ def _extremes_of(
     data.flows = record.value is not None and (
         record.value == table.peaks or names.quantity_in(record.value) == "flow"
     )
-    if minima and below is not None:
+    if wanted.over is not None:
+        if record.years is None or not data.exact.all() or below is not None:
+            raise DataError("over= (--over) takes exact values, and no below=.")
+        data.over, data.years = float(wanted.over), record.years
+    if wanted.minima and below is not None:
         raise ValueError(
             "below= censors low values, which are the very ones that minima are about."
         )
     if below is not None:
         data = censored_below(data, float(below))
         data.below = float(below)
-    return data.as_minima() if minima else data
+    return data.as_minima() if wanted.minima else data
 
 
 def read_lifetimes(
@@ -110,6 +111,9 @@ def read_lifetimes(
     below: float | None = None,
     id: Column = None,
     warranty: float | str | None = None,
+    days: int | None = None,
+    over: float | None = None,
+    apart: float | None = None,
 ) -> Lifetimes:
     """Read a CSV, TSV or .xlsx file, a Nevada chart, a file of peak flows, a list, or a frame.
 
@@ -155,6 +159,9 @@ def read_lifetimes(
             one life, from `entry` to `time`, between which its covariates may change.
         warranty: The age beyond which no failure is seen, or counted in a forecast; "none" if a
             chart's returns only seem to end at one age.
+        days: Take each year's extreme of the mean over so many days: 7, for the 7Q10.
+        over: Take the peaks over this threshold, from a dated series or a dated list of peaks.
+        apart: A new event begins after so many days at or under it: by default 7, or in a list 0.
 
     Raises:
         DataError: For a bad cell, named by its line; and where the file could be read in two
@@ -164,6 +171,13 @@ def read_lifetimes(
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     if censored not in (None, "left", "right"):
         raise ValueError(f'censored must be "left" or "right", not {censored!r}.')
+    if days is not None:
+        require_count("days", days)
+    if apart is not None and (over is None or not apart >= 0):
+        raise ValueError("apart= (--apart) is a number of days, and goes with over= (--over).")
+    if over is not None and (minima or days):
+        raise ValueError("over= (--over) goes with neither minima nor days.")
+    maxima = maxima or over is not None
     if isinstance(source, pd.Series):
         time = time or str("value" if source.name is None else source.name)
         source = source.to_frame(time if source.name is None else source.name)
@@ -202,15 +216,19 @@ def read_lifetimes(
     if "peak_va" in map(usgs_name, table.frame.columns):
         table = as_usgs(table, covariates)
     is_extremes = maxima or minima or table.peaks is not None
-    if not is_extremes and (year_starts is not None or below is not None):
-        raise ValueError("year_starts= and below= are for extremes: give maxima=True (--maxima).")
+    if not is_extremes and (year_starts is not None or below is not None or days):
+        raise ValueError(
+            "days=, year_starts= and below= are for extremes: give maxima=True (--maxima)."
+        )
     if is_extremes and id is not None:
         raise ValueError("id= is for the histories of units, and not for extremes.")
     meanings = Meanings(
         failed, running, censored, as_of, dates, covariates, is_extremes, last_day, id
     )
     if is_extremes:
-        data = _extremes_of(table, given, meanings, codes, year_starts, minima, below)
+        data = _extremes_of(
+            table, given, meanings, codes, Wanted(minima, year_starts, days, over, apart), below
+        )
     else:
         data = lifetimes_of(table, given, meanings, codes or [])
     if rounded is not None:

@@ -48,6 +48,9 @@ def _life_alone(units: Lifetimes, model: Predictive, p: float, level: float) -> 
     """From a Weibull or a Gumbel of one group's units, which borrows nothing: not even a shape."""
     units = units.as_minima() if model.is_reflected else units
     try:
+        if units.over is not None:
+            period = model.kind.period_at(p)
+            return fit(units, "gpd").return_level(period, level=level).to_numpy()[0]
         own = fit(units, "gumbel" if units.maxima or units.origin < 0 else "weibull")
         found = own.quantile(p, level=level, method="profile").to_numpy(copy=True)[0]
     except ValueError:
@@ -126,7 +129,12 @@ def life_stress(
             own = case[others].assign(**{str(column): np.median(tested[bands == band])})
             model = predictive_of(parts_of(result).leading or result)
             times[bands == band] = adjusted(model, own, bands == band).time
-        ax.set_title("Life and stress, with the other covariates as in the case")
+        ax.set_title(
+            "Life and stress, all else as in the case",
+            loc="left",
+            fontsize="medium",
+            fontweight="bold",
+        )
     shown = [times[times > 0]]
     for position, p in enumerate((0.5, 0.1)):
         lives, look = result.quantile(p, cases, level).clip(upper=1e100), style.line(position)

@@ -77,7 +77,7 @@ def _picture(plot: Callable[..., Any], caption: str, height: float = 3.3) -> Pic
 def _pictures_of_maxima(result: Comparison, at: At) -> Iterator[Picture]:
     plots = {
         curve_plots.survival: _FIRST_CAPTIONS[False],
-        curve_plots.density: "Where the yearly extremes fall.",
+        curve_plots.density: "Where the extremes fall.",
         curve_plots.pp: "Points near the line mean a good fit in the middle of the data.",
         curve_plots.qq: "Points near the line mean a good fit in the tails too.",
     }
@@ -135,9 +135,15 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
         yield _picture(plot, "By the last horizon. The most failures are on top.", height)
     if parts_of(result).modes:
         return
+    for period in (None, 100) if result.data.over is not None and not design.varies else ():
+        plot = partial(result_plots.threshold, result, period=period, level=level)
+        yield _picture(plot, "Above a good threshold, it stays within its band.")
     for name, levels in design.factors.items():
+        if name in design.yearly:
+            continue
         plot = partial(fleet_plots.groups, result, column=name, at=case, level=level)
-        caption = "The worst is on top. Pooling draws a group with few failures toward the others."
+        first = result.data.kind.worst
+        caption = f"The {first} is on top. Pooling draws a group with few data toward the others."
         yield _picture(plot, caption, _height_for(len(levels)))
     if "stress" in found.tables:
         plot = partial(fleet_plots.life_stress, result, at=case, level=level)
@@ -150,7 +156,7 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
 
 def _shown_tails(result: Comparison, case: At) -> pd.DataFrame:
     """Each family's lives, or its return levels from the 2-year one outward."""
-    tails, kind = result.tails(case), result.data.kind
+    tails, kind = result.tails(case), result.data.kind_at(case)
     if not result.data.maxima:
         return tails
     periods = {name: round(float(kind.period_at(share))) for name, share in TAIL_SHARES.items()}
@@ -160,9 +166,15 @@ def _shown_tails(result: Comparison, case: At) -> pd.DataFrame:
 
 def _worst_groups(result: Comparison, found: Headline) -> dict[str, pd.DataFrame]:
     design, p = result.design, result.data.kind.telling_share
-    tables = (result.groups(name, p, found.case, found.asked.level) for name in design.factors)
+    tables = (
+        result.groups(name, p, found.case, found.asked.level)
+        for name in design.factors
+        if name not in design.yearly
+    )
     return {
-        str(table.index.name): table.nlargest(_MOST_GROUPS_LISTED, "chance_worst")
+        str(table.index.name): table.nlargest(_MOST_GROUPS_LISTED, "chance_worst").rename(
+            columns={"chance_worst": f"chance_{result.data.kind.worst}"}
+        )
         for table in tables
     }
 

@@ -6,6 +6,7 @@ from scipy.special import ndtri
 
 from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.answers.question import central_limits
+from pymc_frechet.classical import fitting
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
@@ -13,9 +14,10 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import style
-from pymc_frechet.report.view import span_of
+from pymc_frechet.report.view import Result, span_of
 from pymc_frechet.simulation.study import Study
 
+_FEWEST_PEAKS = 15
 _MOST_INTERVALS = 14
 
 
@@ -57,7 +59,8 @@ def intervals(
     `p` is the share failed: by default 0.1, or for extremes that of the 100-year level.
     """
     data, case = predictive_of(result).data, result.design.case(at)
-    p = result.data.kind.telling_share if p is None else p
+    kind = result.data.kind_at(case)
+    p = kind.telling_share if p is None else p
     shares = result.table["support"].sort_values(ascending=False, kind="stable")
     keys = [key for key in shares.index if key not in result.findings.twins]
     keys = [k for k in keys if k in result.members and result.members[k].status != "failed"]
@@ -67,7 +70,7 @@ def intervals(
         member = result.members[key]
         (law,) = predictive_of(member).laws(member.design.rows_at(case), 2000, result.random_seed)
         limits.append(central_limits(law.ppf(p)[:, 0], level))
-    title = result.data.kind.quantile_name(p)
+    title = kind.quantile_name(p)
     ax = style.prepared(
         ax,
         f"{title}, with {100 * level:g}% intervals",
@@ -170,3 +173,32 @@ def study(
     if table[measure].min() > 0:
         style.set_scale(ax, "y", table[measure].min() / 1.2, table[measure].max() * 1.2)
     return style.legend(ax)
+
+
+def threshold(
+    result: Result, ax: Axes | None = None, *, period: float | None = None, level: float = 0.95
+) -> Axes:
+    """The Pareto shape, or the level of a return `period`, from ever higher thresholds.
+
+    Above a good threshold neither moves by more than its interval.
+    """
+    data = result.data
+    if data.over is None:
+        raise ValueError("This plot is for peaks over a threshold: read them with over=.")
+    found = {}
+    for value in np.linspace(data.over, np.sort(data.time)[-_FEWEST_PEAKS:][0], 12):
+        peaks = data.take(data.time > value)
+        peaks.over = value
+        if (own := fitting.fit(peaks, "gpd")).status == "converged":
+            answer = (
+                own.return_level(period, level=level)
+                if period
+                else own.summary(level).loc[["shape"]]
+            )
+            found[value] = answer[["estimate", "lower", "upper"]].to_numpy()[0]
+    what = f"{period:g}-year level" if period else "Shape"
+    ax = style.prepared(ax, f"{what} by threshold", "Threshold", what)
+    estimate, lower, upper = np.reshape(list(found.values()), (-1, 3)).T
+    ax.plot(list(found), estimate, marker="o", markersize=3, **style.line(0))
+    ax.fill_between(list(found), lower, upper, color=style.COLOURS[0], alpha=0.15, linewidth=0)
+    return ax

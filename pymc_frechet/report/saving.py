@@ -251,9 +251,7 @@ def write_fleet(fleet: Fleet, directory: _Directory) -> None:
         "outlines": outlines,
     }
     if plan := getattr(fleet.run, "keywords", {}).get("plan"):
-        keys = plan.families and [
-            each.key for each in chosen_families(plan.families, fleet.data.maxima)
-        ]
+        keys = plan.families and [each.key for each in chosen_families(plan.families, fleet.data)]
         kept = plan._replace(families=keys, options=_plain_options(plan.options), executor=None)
         entries |= {"plan": kept, "mode": getattr(fleet.run, "keywords", {}).get("mode")}
     directory.record("Fleet", fleet.data, entries)

@@ -17,7 +17,7 @@ from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.wording.answer import Answer
 
 _ARRAYS = ("lower", "upper", "count", "entry", "cutoff")
-_WHERE_KNOWN = ("lines", "ids")
+_WHERE_KNOWN = ("lines", "ids", "years")
 _TRAITS = (
     "name",
     "unit",
@@ -32,6 +32,7 @@ _TRAITS = (
     "flows",
     "years_repeat_by",
     "warranty",
+    "over",
 )
 
 

@@ -1,5 +1,6 @@
 """What all the plots share: colours, axes, and text that stays text."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pymc_frechet.text import printable
 # Okabe and Ito's colours. Each has its own dashes too, for a page printed in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":")
+_TITLE_WIDTH = 40
 DATA = "#222222"
 FAINT = "#999999"
 WIDE_RANGE = 30.0
@@ -45,7 +47,9 @@ def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    ax.set_title(literal(title), loc="left", fontsize="medium", fontweight="bold")
+    ax.set_title(
+        fill(literal(title), _TITLE_WIDTH), loc="left", fontsize="medium", fontweight="bold"
+    )
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel), axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e6e6e6", linewidth=0.6)

@@ -89,7 +89,7 @@ class View:
 
     def __init__(self, result: Result, at: At = None, among: Any = True) -> None:
         parts, design = parts_of(result), result.design
-        self.at, self.kind = design.case(at), parts.predictive.kind
+        self.at, self.kind = design.case(at), result.data.kind_at(design.case(at))
         rows = design.rows_at(self.at)
         # Where the case leaves out a group, the data are those of all the groups.
         self.result = result.population() if (rows.group_codes < 0).any() else result

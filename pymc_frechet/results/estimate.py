@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_frechet.answers.extremes import facts_on_extremes
 from pymc_frechet.answers.facts import Fact, by_weight, fact, facts_on_arrival
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts
@@ -84,7 +85,7 @@ class Estimate(Result):
         facts = list(facts_against(self._predictive))
         if not self.family.parts:
             facts = [*facts_on_scales(self.spec), *facts_on_formula(self.spec), *facts]
-        return facts
+        return [*facts, *facts_on_extremes(self.spec)]
 
     def _facts_on_ties(self) -> list[Fact]:
         if not self.family.real:

@@ -185,6 +185,40 @@ def scales_differ(ratio: float, terms: str) -> str:
     )
 
 
+def trend(column: str, rises: bool, p_value: float) -> str:
+    term = column if column.isidentifier() else f"`{column}`"
+    return (
+        f"The values {'rise' if rises else 'fall'} over the years (p = {max(p_value, 1e-99):.1g} "
+        "for a trend), so these levels are those of the record's middle. For today's, add the term "
+        f"{argument('formula', term)}, and name the year with {AT}."
+    )
+
+
+def shared_storms(column: str) -> str:
+    return (
+        "The stations rise and fall together, as if they shared their storms, so the intervals are "
+        f"too short. Add (1 | {column}) to the formula."
+    )
+
+
+def _heterogeneity(where: Mapping[str, str], h: float, own: float, others: float) -> str:
+    return (
+        f"The region is not homogeneous (Hosking and Wallis's H = {h:.1f}): {case_in_words(where)} "
+        f"stands out, with an L-CV of {own:.2f} against the others' {others:.2f}."
+    )
+
+
+def unlike_station(where: Mapping[str, str], h: float, own: float, others: float) -> str:
+    return (
+        f"{_heterogeneity(where, h, own, others)} Its pooled levels cannot be trusted. Add the "
+        f'formula "spread ~ (1 | {next(iter(where))})", or take that station by itself.'
+    )
+
+
+def stations_differ(where: Mapping[str, str], h: float, own: float, others: float) -> str:
+    return f"{_heterogeneity(where, h, own, others)} The model gives each its own spread."
+
+
 def unused_columns(columns: Sequence[str], many: Sequence[bool], ratio: float) -> str:
     names = [column if column.isidentifier() else f"`{column}`" for column in columns]
     terms = [

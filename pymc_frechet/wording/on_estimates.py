@@ -45,6 +45,13 @@ def dead_on_arrival(count: int, units: int, differs: bool = False) -> str:
     )
 
 
+def dry_years(count: int, units: int) -> str:
+    return (
+        f"{count:,} of {units:,} years were dry. Every answer counts that share as zero, and the "
+        "parameters are those of the other years."
+    )
+
+
 def low_floods(zeros: int, outliers: int, level: float | None, unit: str) -> str:
     kinds = [counted(zeros, "dry year")] if zeros else []
     kinds += [f"{counted(outliers, 'low outlier')} (multiple Grubbs-Beck test)"] if outliers else []

@@ -63,3 +63,14 @@ def test_decisions(row):
     else:
         key = {"reliability": "survival"}.get(row.what, row.what.replace(" ", "_"))
         holds(run("compare", row)[key][0], right, 0.04)
+
+
+@pytest.mark.parametrize("row", rows("floods"))
+def test_floods(row):
+    if "loglik" in row.what:
+        return check_loglik(row)
+    found = run("compare", row, "--draws 400")
+    if row.what == "a caution":
+        assert any(c["kind"] == row.right and "trend" in c["text"] for c in found["cautions"])
+    else:
+        holds(found["return_level"][-1], float(row.right), 0.25 if "misfit" in row.what else 0.15)

@@ -58,26 +58,51 @@ def _length_biased_rough_inverse(xp: Ops, tails: Tails, log_power: Array) -> Arr
     return special.log_gamma_rough_inverse(xp, tails, xp.log1mexp(-log_power))
 
 
-def _gev(xp: Ops, w: Array, shape: Array) -> Logs:
-    """The Gumbel law of h = log(1 + shape w) / shape. The shape arrives as it is."""
+def _straightened(xp: Ops, w: Array, shape: Array) -> tuple[Array, Array, Array]:
+    """h = log(1 + shape w) / shape, smooth through a shape of 0; that log; and where it exists."""
     u = shape * w
     inside, small = u > -1, (u > -0.01) & (u < 0.01)
     log_base = xp.log1p(xp.where(inside, u, 0.0))
     small_u, series = xp.where(small, u, 0.0), 0.0
     for n in range(10, 0, -1):
         series = 1 / n - small_u * series
-    h = xp.where(small, w * series, log_base / xp.where(small, 1.0, shape))
-    logs = _weibull(xp, -h).mirrored().stretched(-log_base)
-    outside = chosen(xp, w < 0, Logs(NEVER, 0.0, NEVER, 0.0), Logs(0.0, NEVER, NEVER, NEVER))
-    return chosen(xp, inside, logs, outside)
+    return xp.where(small, w * series, log_base / xp.where(small, 1.0, shape)), log_base, inside
 
 
-def _gev_inverse(xp: Ops, tails: Tails, shape: Array) -> Array:
-    h = -log_cumulative_hazard(xp, tails.mirrored())
+def _bent(xp: Ops, h: Array, shape: Array) -> Array:
+    """Undo `_straightened`."""
     u = shape * h
     large = (u < -1) | (u > 1)
     if_small = h * xp.exp(log_exprel(xp, xp.where(large, 0.0, u)))
     return xp.where(large, xp.expm1(u) / xp.where(large, shape, 1.0), if_small)
+
+
+def _outside(xp: Ops, w: Array) -> Logs:
+    return chosen(xp, w < 0, Logs(NEVER, 0.0, NEVER, 0.0), Logs(0.0, NEVER, NEVER, NEVER))
+
+
+def _gev(xp: Ops, w: Array, shape: Array) -> Logs:
+    """The Gumbel law of h. The shape arrives as it is."""
+    h, log_base, inside = _straightened(xp, w, shape)
+    logs = _weibull(xp, -h).mirrored().stretched(-log_base)
+    return chosen(xp, inside, logs, _outside(xp, w))
+
+
+def _gev_inverse(xp: Ops, tails: Tails, shape: Array) -> Array:
+    return _bent(xp, -log_cumulative_hazard(xp, tails.mirrored()), shape)
+
+
+def _pareto(xp: Ops, w: Array, shape: Array) -> Logs:
+    """The exponential law of h, from w = 0. The shape arrives as it is."""
+    h, log_base, inside = _straightened(xp, xp.maximum(w, 1e-300), shape)
+    h = xp.where(inside, h, 1.0)
+    cdf = xp.log1mexp(-h)
+    logs = Logs(xp.where(w > 0, cdf, NEVER), -h, -h - log_base, -log_base - cdf)
+    return chosen(xp, inside & (w >= 0), logs, _outside(xp, w))
+
+
+def _pareto_inverse(xp: Ops, tails: Tails, shape: Array) -> Array:
+    return _bent(xp, -tails.sf, shape)
 
 
 @dataclass(frozen=True)
@@ -101,6 +126,7 @@ def _gamma_mixture(order: int) -> Rule:
 
 WEIBULL = Rule(_weibull, log_cumulative_hazard)
 GEV = Rule(_gev, _gev_inverse)
+PARETO = Rule(_pareto, _pareto_inverse)
 LOGLOGISTIC = Rule(logistic, _logit)
 LOGNORMAL = Rule(special.normal, special.normal_inverse, special.normal_rough_inverse)
 LOMAX = Rule(_lomax, _lomax_inverse)

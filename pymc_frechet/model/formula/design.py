@@ -1,6 +1,7 @@
 """A formula evaluated on data: columns of fixed effects, and terms that vary by group."""
 
 import copy
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -152,6 +153,14 @@ def _mean_and_deviation(matrix: np.ndarray, count: np.ndarray) -> tuple[np.ndarr
     return mean, np.sqrt(count @ (matrix - mean) ** 2 / count.sum())
 
 
+def is_yearly(name: str, levels: pd.Index) -> bool:
+    """Whether a grouping of extremes is by year or by storm, and so has a new level each year."""
+    if re.search(r"(?i)year|storm|jahr|(^|[\W_])(yr|wy|date|event)($|[\W_])", name):
+        return True
+    are_whole = levels.dtype.kind in "iuf" and len(levels) > 9 and not (levels.to_numpy() % 1).any()
+    return are_whole and levels.min() > 1700 and levels.max() < 2200
+
+
 def _prefixed(target: str, name: str) -> str:
     return name if target == TIME else f"{target}:{name}"
 
@@ -201,7 +210,7 @@ class Design:
         """The column of `rows.matrix` behind each of the `names`."""
         self._prepared: dict[tuple[str, bool], pd.Series] = {}
         self._in_data = list(data.covariates) if formula else []
-        self._as_written = self
+        self._as_written, self._of_extremes = self, data.maxima
         nothing = np.empty((len(data), 0))
         self.rows = Rows(nothing, nothing, nothing.astype(np.int64))
         if formula:
@@ -216,6 +225,12 @@ class Design:
     def factors(self) -> dict[str, pd.Index]:
         """The levels of each grouping."""
         return {group.factor_name: group.levels for group in self.groups}
+
+    @property
+    def yearly(self) -> list[str]:
+        """The groupings whose effects a return level averages over."""
+        factors = self.factors.items() if self._of_extremes else ()
+        return [name for name, levels in factors if is_yearly(name, levels)]
 
     @property
     def askable(self) -> list[str]:
@@ -440,7 +455,9 @@ class Design:
     @property
     def stations(self) -> np.ndarray | None:
         """For each row, which set of rows with one law it is in; None if that is hardly any."""
-        table = np.hstack([np.zeros((len(self.rows.matrix), 1)), *self.rows])
+        lasting = [group.column for group in self.groups if group.factor_name not in self.yearly]
+        matrix, *of_groups = self.rows
+        table = np.hstack([np.zeros((len(matrix), 1)), matrix, *(a[:, lasting] for a in of_groups)])
         if not self.formula:
             return np.zeros(len(table), int)
         distinct, which = np.unique(table, axis=0, return_inverse=True)
@@ -531,7 +548,8 @@ class Design:
             return like_data(table[column], self._prepared[column, is_label], may_be_new=False)
 
         def read_group(column: str, is_label: bool) -> pd.Series:
-            if column not in table:
+            # A year that is given for a trend does not bring that year's own storms.
+            if column not in table or (column in self.yearly and column in self.covariates):
                 return pd.Series(np.nan, index=table.index, dtype=object)
             return like_data(table[column], self._prepared[column, is_label], may_be_new=True)
 
