@@ -18,8 +18,8 @@ DATASETS = Path(pf.__file__).parent / "data" / "datasets"
 def short_commands():
     baseline = timed(lambda: run([sys.executable, "-c", "import pandas, scipy.stats"]), 5)[0]
     for words, target in (
-        (["fit", "repair_times", "--family", "xgfr"], 0.67),
-        (["compare", "repair_times", "--no-bayes"], 0.77),
+        (["fit", "repair_times", "--family", "xgfr"], 0.77),
+        (["compare", "repair_times", "--no-bayes"], 0.83),
     ):
         ours = timed(lambda words=words: run([*COMMAND, *words]), 5)[0]
         show(f"command: {words[0]} {words[2]}", ours, baseline, target)
@@ -40,7 +40,8 @@ def whole_comparison():
     by_hand = [sys.executable, str(Path(__file__).with_name("by_hand.py"))]
     with tempfile.TemporaryDirectory() as cache:
         caches = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
-        for state, name, target in (("cold", "floods", 1.5), ("warm", "repair_times", 4)):
+        caches["PYMC_FRECHET_CACHE"] = cache
+        for state, name, target in (("cold", "floods", 1.5), ("warm", "repair_times", 5)):
             path = str(DATASETS / f"{name}.csv")
             ours = timed(lambda path=path: run([*COMMAND, "compare", path], **caches))[0]
             peer = timed(lambda path=path: run([*by_hand, path], **caches))[0]

@@ -1,5 +1,7 @@
 import hashlib
+import os
 import time
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import HealthCheck, settings
 import pymc_frechet as pf
 
 STARTED = time.monotonic()
+os.environ.setdefault("PYMC_FRECHET_CACHE", str(Path(__file__).parents[1] / ".kernel_cache"))
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

@@ -106,7 +106,7 @@ def test_the_wording_knows_no_engine():
 def test_the_kernels_know_only_arithmetic():
     known = {target for module, target, _ in imports() if module.startswith("kernels")}
     outside = {module for module in known if not module.startswith("kernels")}
-    assert outside <= {"threads", "families.ops", "families.formulas.incomplete"}
+    assert outside <= {"threads", "version", "families.ops", "families.formulas.incomplete"}
 
 
 def test_private_names_of_other_packages_are_imported_in_one_place():

@@ -163,11 +163,16 @@ class Routine:
         slot[0] = start
         return slot
 
+    def link(self, address: int) -> Value:
+        """A function's address. It differs between processes, so `MachineCode` keeps it apart."""
+        return self.emit(f"add i64 {address}, 0 ; link", INT)
+
     def call(
-        self, address: Operand, args: Sequence[Value], element: str, wide: bool = False
+        self, address: Value | int, args: Sequence[Value], element: str, wide: bool = False
     ) -> Value:
         """Call the function at an address."""
-        function, result = Memory(self.value(address, INT)).address, Value(self, element, "", wide)
+        address = address if isinstance(address, Value) else self.link(address)
+        function, result = Memory(address).address, Value(self, element, "", wide)
         call = f"call {result.kind} {function.name}({', '.join(map(str, args))})"
         return self.emit(call, element, wide)
 

@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Iterable
 
-from pymc_frechet.kernels.assembly import DOUBLE, INT, Routine, Value
+from pymc_frechet.kernels.assembly import DOUBLE, Routine, Value
 from pymc_frechet.kernels.elementary import ELEMENTARY, by_lanes, call_scipy, elementary
 from pymc_frechet.kernels.graph import Node, Scalar, ancestors
 from pymc_frechet.kernels.incomplete_beta import beta_tail_code
@@ -87,13 +87,13 @@ class Emitter:
         return self._emit_special(op, [first, *others])
 
     def _emit_special(self, name: str, args: list[Value]) -> Value:
-        address = self.routine.value(_scipy_address(name, len(args)), INT)
+        address = self.routine.link(_scipy_address(name, len(args)))
         if not any(arg.wide for arg in args):
             return call_scipy(address, args)
         if name not in ("betainc", "betaincc"):
             return by_lanes(address, args)
         a, b, x = (arg.widened() for arg in args)
-        betaln = self.routine.value(_scipy_address("betaln", 2), INT)
+        betaln = self.routine.link(_scipy_address("betaln", 2))
         code = beta_tail_code(upper=name == "betaincc")
         result = self.routine.variable(self.routine.value(float(name == "betaincc")).widened())
         with self.routine.when(x.compare("==", 0.0).choose(0.0, 1.0).total() > 0.0):

@@ -6,13 +6,17 @@ model with the ELF objects that MCJIT needs there.
 """
 
 import ctypes
+import re
 import sys
 from contextlib import suppress
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
+from pymc_frechet import cache
 from pymc_frechet.kernels.assembly import INTRINSICS
 from pymc_frechet.threads import ALONE, once
+from pymc_frechet.version import __version__
 
 
 def target_machine(triple: str, cpu: str = "", features: str = "") -> Any:
@@ -43,17 +47,37 @@ def _host() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
+def _unlinked(assembly: str) -> tuple[str, list[int]]:
+    """The same code, reading each address from a variable of its own; and those addresses."""
+    slots: dict[int, int] = {}
+
+    def load(found: re.Match[str]) -> str:
+        return f"load i64, ptr @link{slots.setdefault(int(found[1]), len(slots))}"
+
+    text = re.sub(r"add i64 (\d+), 0 ; link", load, assembly)
+    return text + "".join(f"@link{j} = global i64 1\n" for j in slots.values()), list(slots)
+
+
 class MachineCode:
     """Compiled functions. They take integers and addresses, and release the GIL."""
 
     def __init__(self, assembly: str) -> None:
+        import llvmlite
         import llvmlite.binding as llvm
 
         self.assembly = INTRINSICS + assembly
+        text, addresses = _unlinked(self.assembly)
         with ALONE:
-            module = llvm.parse_assembly(self.assembly, llvm.create_context())
+            maker = (*_host(), llvm.llvm_version_info, llvmlite.__version__, __version__)
+            key = sha256(f"{maker}{text}".encode()).hexdigest()
+            kept = cache.read(key)
+            module = llvm.parse_assembly("" if kept else text, llvm.create_context())
             self._engine = llvm.create_mcjit_compiler(module, target_machine(*_host()))
+            self._engine.set_object_cache(lambda _, code: cache.write(key, code), lambda _: kept)
             self._engine.finalize_object()
+            for j, address in enumerate(addresses):
+                slot = self._engine.get_global_value_address(f"link{j}")
+                ctypes.c_int64.from_address(slot).value = address
 
     def address_of(self, name: str) -> int:
         """Where a function is."""
