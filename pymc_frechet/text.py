@@ -190,6 +190,8 @@ class Summary(pd.DataFrame):
 
 def roughly(value: float) -> str:
     """A life to two digits."""
+    if 1e30 < value < np.inf:
+        return "next to never"
     return "never" if value == np.inf else number(float(f"{value:.2g}"))
 
 

@@ -137,5 +137,5 @@ def goodness_of_fit(
         notes.append(f"{(~valid).sum()} of {replicates} simulated samples could not be fitted.")
     exact = spec.data.exact
     if len(np.unique(spec.data.time[exact])) < 0.7 * spec.data.count[exact].sum():
-        notes.append("Many times are tied. Rounding raises these statistics, whatever the law.")
+        notes.append("Many times are tied. Rounding raises these statistics, whatever the family.")
     return table

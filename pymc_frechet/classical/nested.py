@@ -35,7 +35,7 @@ def _require_nested(smaller: Fit, larger: Fit) -> list[str]:
         return []
     at_an_edge = (
         f"{smaller.family.key} lies at an edge of {larger.family.key}, or on a ridge in it, where "
-        "the chi-square law of the statistic is only a rough guide."
+        "the chi-square distribution of the statistic is only a rough guide."
     )
     if any(same_laws(smaller.family, part.family) for part in larger.family.parts):
         return [at_an_edge]

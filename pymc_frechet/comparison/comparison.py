@@ -22,6 +22,7 @@ from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.meaning import facts_on_scaling, facts_on_structure, facts_on_tail
 from pymc_frechet.comparison.posteriors import Posteriors
 from pymc_frechet.comparison.ranking import NOT_SAMPLED, standing
+from pymc_frechet.errors import in_words
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search import status
@@ -134,9 +135,11 @@ class Comparison(Result):
         return predictive_of(self.members[key]).source
 
     def label(self, key: str) -> str:
-        """A family's key, with the familiar name of what it is, if that is another."""
+        """A family's key, with any other name of what it is. An engineer's Weibull comes first."""
         equals = self.findings.specs[key].family.equals
         familiar = {"weibull": "Weibull", "ir": "inverted Rayleigh"}.get(equals or "", equals)
+        if equals == "weibull":
+            return f"{familiar} ({key})"
         return f"{key} ({familiar})" if equals else key
 
     @cached_property
@@ -312,7 +315,11 @@ class Comparison(Result):
         table = self.shown_table()
         if not fits_the_width(table):  # A structure's long key takes the room of one score.
             table = table.drop(columns="weight" if self.posteriors else "bic")
-        return [table]
+        is_idle = (table["support"] < 0.005) & (table["status"] == "converged")
+        is_idle.iloc[0] = False
+        if is_idle.sum() < 2:
+            return [table]
+        return [table[~is_idle], f"With no weight: {in_words(table.index[is_idle])}."]
 
     def paragraphs(self) -> list[Part]:
         """The answer, then the table, then the notes."""

@@ -1,7 +1,7 @@
 """A comparison for each part number or station in one file."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from functools import partial
 from itertools import chain
@@ -14,12 +14,17 @@ from pymc_frechet.answers.headline import Asked, Headline, headline
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import DataError, unknown
+from pymc_frechet.errors import DataError, in_words, unknown
 from pymc_frechet.parallel import run_tasks
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.text import Part, Printable
 from pymc_frechet.wording.answer import Answer, answer, labelled, stated
-from pymc_frechet.wording.cautions import Caution, cautions_among, plain_cautions, sentences
+from pymc_frechet.wording.cautions import (
+    Caution,
+    cautions_among,
+    plain_cautions,
+    sentence,
+)
 
 
 class Outline(NamedTuple):
@@ -237,12 +242,24 @@ class Fleet(Printable):
             f"{100 * self.asked.level:g}% {limits}."
         )
 
+    def _each_caution_once(self) -> Iterator[str]:
+        """With the groups that it concerns. Where their figures differ, those of the first."""
+        said: dict[str, dict[Any, str]] = {}
+        own = ((fact, group) for group, o in self.outlines.items() for fact in o.found.facts)
+        for fact, group in sorted(own, key=lambda pair: pair[0].weight):
+            if fact.weight <= DOUBT:
+                said.setdefault(fact.topic, {}).setdefault(group, sentence(fact))
+        for texts in said.values():
+            (first, text), *_ = texts.items()
+            lead = "" if len(set(texts.values())) == 1 else f"For {first}, as an example: "
+            yield f"{self.by} {in_words(map(str, texts))}: {lead}{text}"
+
     def paragraphs(self) -> list[Part]:
         """Each group's answer, then what bears on it."""
         remarks = []
-        for group, (found, words, *_) in self.outlines.items():
-            doubts = sentences(each for each in found.facts if each.weight == DOUBT)
-            if own := " ".join([words.case, *words.cautions, *words.meaning, *doubts]).strip():
+        for group, (_, words, *_) in self.outlines.items():
+            if own := " ".join([words.case, *words.meaning]).strip():
                 remarks.append(f"{self.by} {group}: {own}")
+        remarks += self._each_caution_once()
         lines = (self.basis, self.verdict)
         return [self.data.describe(), self.shown_table(), lines, [*self.notes, *remarks]]

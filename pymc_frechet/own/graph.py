@@ -111,7 +111,7 @@ class Graph:
         outputs = _replaced(params, drawn | known)
         if any(map(is_random, ancestors(outputs))):
             raise ValueError(
-                "The law depends on a random quantity that is no variable of the model."
+                "The distribution depends on a random quantity that is no variable of the model."
             )
 
         outputs = self._with_data_as_inputs(outputs)

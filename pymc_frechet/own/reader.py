@@ -187,7 +187,7 @@ class Reader:
             else:
                 raise DataError(
                     f"In {AT}: no row has {name} = {value} beside the other values. To ask about a "
-                    f"new value, the model needs a pm.Data named {name!r}, of which each row's law "
+                    f"new value, the model needs a pm.Data named {name!r}, of which each row's distribution "
                     "reads its own element alone."
                 )
         return Case(np.flatnonzero(chosen), data, new, pinned)

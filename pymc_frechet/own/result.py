@@ -56,7 +56,9 @@ def read_model(model: pm.Model, draws: dict[str, np.ndarray], variable: Any) -> 
     if real:
         data = (data.as_maxima() if form.is_of_maxima else data).on_real_line()
     elif data.dead.any() or data.origin < 0:
-        raise ValueError(f"{variable.name} has values that are not positive, which its law lacks.")
+        raise ValueError(
+            f"{variable.name} has values that are not positive, which its distribution lacks."
+        )
     kinds = np.unique(reader.probed, axis=0, return_inverse=True)[1].ravel()
     design = OpenDesign(data, kinds, [*reader.graph.data, *reader.effects], {}, {}, reader.averaged)
     design.factors.update({name: design.grouping(data, name)[1] for name in reader.effects})

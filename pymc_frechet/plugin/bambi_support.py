@@ -131,7 +131,9 @@ def bambi_family(family: str | Family) -> Any:
     compat.require_bambis_names()
     chosen = catalogue.family(family)
     if chosen.parts or chosen.real or chosen.knots:
-        raise ValueError(f"Bambi takes plain laws of lifetimes; for {chosen.key}, use pf.sample.")
+        raise ValueError(
+            f"Bambi takes plain families of lifetimes; for {chosen.key}, use pf.sample."
+        )
     if not chosen.has_scale:
         raise ValueError(f"{chosen.key} has no scale, so no median for a formula to act on.")
     form = _ByMedian(Coordinates(chosen, tuple(sorted(hold_redundant(chosen, {})[0]))))

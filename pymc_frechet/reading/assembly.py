@@ -121,7 +121,7 @@ def _from_ends(
 def _from_inspections(
     passed: np.ndarray, time: np.ndarray, kinds: np.ndarray | None, rest: dict[str, Any]
 ) -> Lifetimes:
-    refuse_rows(passed > time, lambda _: "the last inspection is after the end of the watch.")
+    refuse_rows(passed > time, lambda _: "the last inspection is after the end of observation.")
     if kinds is None:
         return _from_ends(passed, time, None, rest)
     Lifetimes(time, kinds == FAILED)

@@ -118,7 +118,7 @@ class _Finder:
                 if self.columns[start].lies_below(self.columns[end]):
                     ways = {"the failure lies between them": {"lower": start, "upper": end}}
                     if len(self.columns[end].present) == len(self.columns[end].values):
-                        watched = f"the unit was watched from the age {start!r} to the age {end!r}"
+                        watched = f"the unit was observed from the age {start!r} to the age {end!r}"
                         ways[watched] = {"entry": start, "time": end}
                     last = "If they are times on a calendar, add a column of their differences."
                     raise question(f"{start!r} and {end!r} can mean two things.", ways, last)
@@ -359,7 +359,7 @@ class _Finder:
                 if "time" in self.chosen and self.is_open("lower") and self.is_open(LAST_INSPECTED):
                     ways["the failure lies between the two"] = {"lower": name, "upper": end}
                 if self.is_open("entry"):
-                    ways["it is the age at which the watch began"] = {"entry": name}
+                    ways["it is the age at which observation began"] = {"entry": name}
             if ways and not self.declined & {"entry", "lower"}:
                 finding = f"{name!r} always lies below {end!r}."
                 raise question(finding, ways | {"it is only a covariate": {"entry": "none"}})

@@ -66,7 +66,7 @@ def _picture(plot: Callable[..., Any], caption: str, height: float = 3.3) -> Pic
     buffer = io.BytesIO()
     settings = {"font.size": 10, "svg.hashsalt": "pymc-frechet"}
     with warnings_as("ignore"), matplotlib.style.context(["default", settings]):
-        figure = Figure(figsize=(4.6, height), layout="constrained")
+        figure = Figure(figsize=(4.6, height + 0.5), layout="constrained")
         plot(ax=figure.add_subplot())
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return Picture(
@@ -240,7 +240,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     case, level, maxima = found.case, found.asked.level, result.data.maxima
     if result.design.averaged(case) is not None:  # Each draw is then a sum over dozens of laws.
         result = with_predictive(result, most_draws=_DRAWS_FOR_PICTURES)
-    label = partial(_page_label, result)
+    label = result.label
     ranking = result.table.rename(index=label)
     if not result.fits:
         ranking = ranking.drop(columns=["loglik", "aic", "bic", "fit_status"])
@@ -254,7 +254,9 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     members = {key: result.members[key] for key in result.table.index if key in result.members}
     ranking_pictures = []
     if len(members) > 1:
-        caption = "Each family's interval and support. The average holds the doubt between them."
+        caption = (
+            "Each family's interval and support. The average holds the uncertainty between them."
+        )
         top.append(_picture(partial(result_plots.intervals, result, at=case, level=level), caption))
         plot, height = partial(result_plots.ranking, result), max(2.4, 1 + 0.26 * len(ranking))
         ranking_pictures.append(_picture(plot, "Further left is better.", height))
@@ -273,11 +275,6 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
         "parameter_pictures": list(_parameter_pictures(result)),
         "checks": _checks(result),
     }
-
-
-def _page_label(result: Comparison, key: str) -> str:
-    """The engineer's name first."""
-    return f"Weibull ({key})" if key == "ipfr" else result.label(key)
 
 
 def _pictures_of_a_mode(mode: Comparison, found: Headline, is_joint: bool) -> Iterator[Picture]:
@@ -384,7 +381,11 @@ def write_report(
         fields = _comparison_fields(result, found)
         call = _python_call(result) if result is given else _call_of(given)
     fields |= {"result": result, "answer": answer(given, found), "command": command or call}
-    fields |= {"formula": result.design.formula, "seed": result.random_seed, "label": _page_label}
+    fields |= {
+        "formula": result.design.formula,
+        "seed": result.random_seed,
+        "label": Comparison.label,
+    }
     return _rendered(template, path, result.data, bool(first.posteriors), **fields)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 from pymc_frechet.reading.cells import UNIT_WORDS
 from pymc_frechet.text import printable
@@ -83,6 +84,10 @@ def set_scale(ax: Axes, which: str, low: float, high: float, log: bool | None = 
 
 
 def legend(ax: Axes) -> Axes:
-    """Add a quiet legend."""
-    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+    """Add a quiet legend below the axes, where it covers nothing."""
+    labels = ax.get_legend_handles_labels()[1]
+    columns = 2 if max(map(len, labels), default=0) <= _TITLE_WIDTH * 0.7 else 1
+    below = offset_copy(ax.transAxes, ax.get_figure(), y=-32, units="points")  # type: ignore[arg-type]
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    ax.legend(fontsize="small", frameon=False, ncols=columns, **place)
     return ax

@@ -17,10 +17,12 @@ from pymc_frechet.wording.cautions import sentences
 from pymc_frechet.wording.on_answers import case_in_words
 
 _LATER_TABLES = ("mean_life", "survival", "stress", "ratio", "replacement_age", "forecast")
+_ABSURD = 1e9
+"""Times the oldest unit's age."""
 _METHODS = {
-    "profile": "The intervals are from the profile likelihood.",
-    "wald": "The intervals are Wald's.",
-    "bootstrap": "The intervals are from the bootstrap.",
+    "profile": "The confidence intervals are from the profile likelihood.",
+    "wald": "The confidence intervals are Wald's.",
+    "bootstrap": "The confidence intervals are from the bootstrap.",
 }
 
 
@@ -102,12 +104,14 @@ def labelled(
     tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked
 ) -> Iterator[tuple[str, pd.Series, str, str]]:
     """For each answer: what it is called, its numbers, its table's name, and its unit."""
-    unit = data.unit
+    unit, oldest = data.unit, np.abs(data.time).max()
     for name in ("return_level" if data.maxima else "quantile", *_LATER_TABLES):
         table = tables.get(name, pd.DataFrame())
         for key, row in table.iterrows():
             argument: Any = key
             when = with_unit(number(argument), unit)
+            if name in ("quantile", "mean_life"):  # A life so far out is as good as none.
+                row = row.mask(row > _ABSURD * oldest, np.inf).mask(row.abs() < oldest / 1e30, 0.0)
             if name == "quantile":
                 yield data.kind.quantile_name(argument), row, name, unit
             elif name == "return_level":

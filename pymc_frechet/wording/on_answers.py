@@ -24,7 +24,7 @@ def beyond_the_watch(
     beyond = _asked(shares, times)
     verb = "is an extrapolation" if len(beyond) == 1 else "are extrapolations"
     share = f"{failed:.0%}" if failed == 0 or 0.05 < failed < 0.95 else percent(failed)
-    lead = "No unit lasted" if failed == 1 else f"{share} have failed, and none was watched"
+    lead = "No unit lasted" if failed == 1 else f"{share} have failed, and none was observed"
     return f"{lead} beyond {with_unit(number(last), unit)}: {in_words(beyond)} {verb}."
 
 
@@ -32,7 +32,7 @@ def before_the_watch(
     first: float, unit: str, shares: Sequence[float], times: Sequence[float]
 ) -> str:
     early = in_words(_asked(shares, times))
-    return f"No unit was watched before {with_unit(number(first), unit)}, which is after {early}."
+    return f"No unit was observed before {with_unit(number(first), unit)}, which is after {early}."
 
 
 def beyond_the_record(years: int, periods: Sequence[float]) -> str:
@@ -124,7 +124,7 @@ def none_in_this_case(units: int) -> str:
         )
     return (
         f"None of the {counted(units, 'unit')} of this kind has failed, so the data give only a "
-        "bound, which borrows the others' shape. A longer watch or more units would sharpen it."
+        "bound, which borrows the others' shape. Longer observation or more units would sharpen it."
     )
 
 
@@ -180,7 +180,7 @@ def formula_misses(where: Mapping[str, Any], gap: float, is_shift: bool, p_value
 def scales_differ(ratio: float, terms: str) -> str:
     return (
         f"The groups' scatter differs up to {roughly(ratio)}-fold, but this formula only shifts "
-        "one scale, so no level can be trusted. Multiply the whole law with "
+        "one scale, so no level can be trusted. Multiply the whole distribution with "
         f"{argument('formula', f'index ~ {terms}')}."
     )
 

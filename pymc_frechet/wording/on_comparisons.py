@@ -148,7 +148,9 @@ def tail_of_maxima(shape: Sequence[float], chance: float, minima: bool) -> str:
     middle, low, high = shape
     tail = "lower tail" if minima else "tail"
     if low == high == 0:
-        return f"The supported law takes the {tail} to be the Gumbel's, neither heavy nor bounded."
+        return (
+            f"The supported family takes the {tail} to be the Gumbel's, neither heavy nor bounded."
+        )
     if low > 0:
         finding = f"The data show a heavy {tail}"
     elif high <= 0:
@@ -166,12 +168,14 @@ def tail_of_maxima(shape: Sequence[float], chance: float, minima: bool) -> str:
 def shifted_or_multiplied(shifted: float) -> str:
     if shifted < 0.1:
         return (
-            "The data support a formula that multiplies the whole law, and not one that shifts it."
+            "The data support a formula that multiplies the levels, and not one that shifts them."
         )
     if shifted > 0.9:
-        return "The data support a formula that shifts the law, and not one that multiplies it."
+        return (
+            "The data support a formula that shifts the levels, and not one that multiplies them."
+        )
     return (
-        f"The data leave open whether the formula shifts the law ({shifted:.0%} of the support) or "
+        f"The data leave open whether the formula shifts the distribution ({shifted:.0%} of the support) or "
         "multiplies it."
     )
 

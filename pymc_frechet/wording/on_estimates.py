@@ -63,7 +63,7 @@ def low_floods(zeros: int, outliers: int, level: float | None, unit: str) -> str
 
 def on_tied_values(value: float, count: int) -> str:
     return (
-        f"The law has collapsed on {count} equal values of {number(value)}, and its levels mean "
+        f"The fit has collapsed on {count} equal values of {number(value)}, and its levels mean "
         f"nothing. Censor them with {argument('below')}, or if they are a code for no data, give "
         f"{argument('missing')}."
     )
@@ -122,7 +122,7 @@ def open_cutoff(cutoff: float, least: float, most: float) -> str:
 
 
 def outside_the_support() -> str:
-    return "An observation lies outside the support of the fitted law."
+    return "An observation lies outside the range of the fitted distribution."
 
 
 def fit_failed(method: str, finite: bool) -> str:

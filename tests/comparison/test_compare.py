@@ -28,7 +28,7 @@ def test_the_table_and_the_verdict(comparison):
     assert table[["weight", "support"]].sum().tolist() == pytest.approx([1, 1])
     assert table.loc["ewird", "weight"] > 0.05 > 0.01 > table.loc["ewird", "support"]
     assert comparison.recommended == "lognormal" and "cannot tell it from" in comparison.verdict
-    assert "ipfr (Weibull)" in str(comparison)
+    assert "Weibull (ipfr)" in str(comparison)
     assert max(map(len, str(comparison).splitlines())) <= 80
 
 
@@ -118,7 +118,7 @@ def test_a_fleet_is_shown_in_the_engineers_words():
     data.unit = "years"
     fleet = pf.compare(data, ["ipfr", "frechet"], bayes=False, by="part", asked={"times": [1, 2]})
     shown = fleet.shown_table()
-    assert shown["family"].tolist() == ["ipfr (Weibull)"] * 2
+    assert shown["family"].tolist() == ["Weibull (ipfr)"] * 2
     assert {"Reliability at 1 year", "Reliability at 2 years"} <= set(shown)
 
 
