@@ -1,10 +1,15 @@
 """Every code block of the README and the manual runs, and so does every example."""
 
+import doctest
 import re
 import runpy
 import shlex
 import sys
+from importlib import import_module
 
+import numpy as np
+import pandas as pd
+import pymc as pm
 import pytest
 from typer.testing import CliRunner
 
@@ -91,3 +96,14 @@ def test_every_public_name_is_in_the_manual():
     )
     for name in set(pf.__all__) - {"__version__"}:
         assert re.search(rf"(pymc_frechet|pf)\.{name}\b", manual), name
+
+
+SOURCES = [p for p in (ROOT / "pymc_frechet").rglob("*.py") if ">>> " in p.read_text("utf-8")]
+
+
+@pytest.mark.parametrize("path", sorted(SOURCES), ids=lambda path: path.stem)
+def test_the_docstrings_examples_hold(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    found = doctest.testmod(module, extraglobs={"pf": pf, "pm": pm, "pd": pd, "np": np})
+    assert found.attempted and not found.failed

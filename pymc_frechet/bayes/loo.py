@@ -205,12 +205,18 @@ def unit_loo(idata: Any, data: Data, var_name: str | None = None) -> Any:
 
     `arviz.loo` would leave out a whole row, with all its count. Without counts the two agree.
 
-    Args:
-        idata: The posterior, after `pm.compute_log_likelihood`.
-        data: The lifetimes that were observed.
-        var_name: The observed variable, if there are several.
+    Parameters
+    ----------
+    idata : object
+        The posterior, after `pm.compute_log_likelihood`.
+    data : Lifetimes, array_like, DataFrame or path
+        The lifetimes that were observed.
+    var_name : str, optional
+        The observed variable, if there are several.
 
-    Returns:
+    Returns
+    -------
+    ELPDData
         ArviZ's `ELPDData`.
     """
     group, data = compat.group_of(idata, "log_likelihood"), as_lifetimes(data, maxima=True)

@@ -38,12 +38,18 @@ class Posterior(Sampled):
 
     Estimates are posterior medians, and intervals have equal tails.
 
-    Attributes:
-        family: The `Family`.
-        data: The `Lifetimes`.
-        fixed: The parameters that were fixed or held, with their values.
-        diagnostics: The worst `r_hat` and `ess_bulk`, and the `divergences` among the `draws`.
-        status: "converged", or "doubtful" if any of those falls short.
+    Attributes
+    ----------
+    family
+        The `Family`.
+    data
+        The `Lifetimes`.
+    fixed
+        The parameters that were fixed or held, with their values.
+    diagnostics
+        The worst `r_hat` and `ess_bulk`, and the `divergences` among the `draws`.
+    status
+        "converged", or "doubtful" if any of those falls short.
     """
 
     def __init__(
@@ -146,7 +152,12 @@ class Posterior(Sampled):
         return self.inference_data()
 
     def inference_data(self) -> Any:
-        """A new `idata`, which this object does not keep in memory."""
+        """A new `idata`, which this object does not keep in memory.
+
+        Returns
+        -------
+        DataTree or InferenceData
+        """
         return compat.inference_data(self._groups(is_compact=False))
 
     def _groups(self, is_compact: bool) -> dict[str, xr.Dataset]:
@@ -171,7 +182,17 @@ class Posterior(Sampled):
         return groups
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The parameters, the median life, coefficients and group spreads; it prints with notes."""
+        """The parameters, the median life, coefficients and group spreads; it prints with notes.
+
+        Parameters
+        ----------
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        Summary
+        """
         values = {name: v for name, v in self.reported.items() if v.ndim == 2}
         values = {name: v for name, v in values.items() if name not in self.family.knots}
         for group in self.design.groups:
@@ -185,7 +206,17 @@ class Posterior(Sampled):
         return table
 
     def group_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """Each group's effect on log time, or on its own predictor, by term and level."""
+        """Each group's effect on log time, or on its own predictor, by term and level.
+
+        Parameters
+        ----------
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+        """
         groups = self.design.groups
         if not groups:
             raise ValueError("This model has no group terms, such as (1 | batch).")
@@ -234,7 +265,19 @@ class Posterior(Sampled):
         return scores
 
     def prior_predictive(self, draws: int = 500, *, random_seed: Seed = 1) -> np.ndarray:
-        """Whole lifetimes from the prior, [draw, row]; of very many rows, a random sample."""
+        """Whole lifetimes from the prior, [draw, row]; of very many rows, a random sample.
+
+        Parameters
+        ----------
+        draws : int
+            The number of draws.
+        random_seed : int
+            The seed.
+
+        Returns
+        -------
+        ndarray
+        """
         require_count("draws", draws)
         rng = np.random.default_rng(root_seed(random_seed))
         prior = Draws.of(self._priors, self._priors.draw(draws, rng))

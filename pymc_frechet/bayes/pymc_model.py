@@ -40,6 +40,28 @@ def build_model(
     other units, give `pm.set_data` their covariates: `"load_data"` for a column of numbers `load`,
     and `"batch_index"` for one of labels, as positions among its levels. Interactions and
     transforms follow. A term's own column, such as `"log(load)_data"`, may be set too.
+
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        The observations.
+    family : str or Family
+        A key, such as "weibull", or a family.
+    formula : str or list of str, optional
+        Covariates and group terms, as for `sample`.
+    priors : mapping, optional
+        Priors by name, as for `sample`.
+    fixed : mapping, optional
+        Parameters to hold at given values.
+
+    Returns
+    -------
+    pm.Model
+
+    Examples
+    --------
+    >>> len(pf.build_model("ball_bearings", "weibull").free_RVs)
+    2
     """
     return pymc_model(specify(data, family, formula, priors, fixed))
 

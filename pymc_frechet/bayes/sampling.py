@@ -44,18 +44,38 @@ def sample(
     If the chains then fall short, and neither `tune` nor `target_accept` was given, they
     are run once more with smaller steps and thinning.
 
-    Args:
-        data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
-        family: A key such as `"xgfr"`, or a `Family`.
-        formula: A right-hand side, with group terms if wanted: `"log(load) + (1 | batch)"`.
-            A list may add `"spread ~ ..."` and `"fraction ~ ..."`.
-        priors: A PyMC `.dist()` for any parameter, for "median" or "spread", for a coefficient,
-            or for a group spread such as "1|batch_sigma".
-        fixed: Parameters to hold at given values.
-        draws: The draws to keep from each chain.
-        chains: The number of chains.
-        random_seed: The seed.
-        **options: Arguments of `pm.sample`, such as `tune`, `target_accept` or `nuts_sampler`.
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
+    family : str or Family
+        A key such as `"xgfr"`, or a `Family`.
+    formula : str or list of str, optional
+        A right-hand side, with group terms if wanted: `"log(load) + (1 | batch)"`. A list may add
+        `"spread ~ ..."` and `"fraction ~ ..."`.
+    priors : mapping, optional
+        A PyMC `.dist()` for any parameter, for "median" or "spread", for a coefficient, or for a
+        group spread such as "1|batch_sigma".
+    fixed : mapping, optional
+        Parameters to hold at given values.
+    draws : int
+        The draws to keep from each chain.
+    chains : int
+        The number of chains.
+    random_seed : int
+        The seed.
+    **options
+        Arguments of `pm.sample`, such as `tune`, `target_accept` or `nuts_sampler`.
+
+    Returns
+    -------
+    Posterior
+
+    Examples
+    --------
+    >>> post = pf.sample("ball_bearings", "weibull")
+    >>> post.status
+    'converged'
     """
     return sample_priors(
         specify(data, family, formula, priors, fixed), draws, chains, random_seed, **options

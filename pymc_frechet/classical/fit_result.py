@@ -56,15 +56,24 @@ class _Resamples(NamedTuple):
 class Fit(Estimate):
     """A family fitted by a classical estimator. `pf.fit` makes one.
 
-    Attributes:
-        family: The `Family`.
-        method: The estimator.
-        data: The `Lifetimes`.
-        fixed: The parameters that were fixed or held, with their values.
-        objective: The value that the estimator minimised.
-        k: The number of free parameters and coefficients.
-        n: The number of units.
-        status: "converged", "boundary" (no interior optimum) or "failed".
+    Attributes
+    ----------
+    family
+        The `Family`.
+    method
+        The estimator.
+    data
+        The `Lifetimes`.
+    fixed
+        The parameters that were fixed or held, with their values.
+    objective
+        The value that the estimator minimised.
+    k
+        The number of free parameters and coefficients.
+    n
+        The number of units.
+    status
+        "converged", "boundary" (no interior optimum) or "failed".
     """
 
     def __init__(
@@ -113,7 +122,17 @@ class Fit(Estimate):
         return self.family.law(self._log_params)
 
     def law_at(self, at: At = None) -> Law:
-        """The fitted law at these covariates, whose `params` are those of that case."""
+        """The fitted law at these covariates, whose `params` are those of that case.
+
+        Parameters
+        ----------
+        at : mapping or DataFrame, optional
+            The covariates; by default typical values.
+
+        Returns
+        -------
+        Law
+        """
         law = self.spec.law(self.optimum.point, self.design.rows_at(self.design.table(at)))
         if self.family.has_scale:
             family: Any = law.family
@@ -306,14 +325,24 @@ class Fit(Estimate):
     ) -> pd.DataFrame:
         """Confidence intervals for the free parameters and coefficients: `lower` and `upper`.
 
-        Args:
-            level: The confidence level.
-            method: "wald" (on the log scale; for mle and mps, and NaN at a boundary), "profile"
-                (for mle; 0 or inf on a side where the likelihood does not close) or "bootstrap"
-                (percentiles of refits to resampled units). By default, the first that is valid.
-            replicates: The number of resamples.
-            random_seed: The seed of the resamples.
-            executor: Where to fit the resamples.
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        method : str, optional
+            "wald" (on the log scale; for mle and mps, and NaN at a boundary), "profile" (for mle; 0
+            or inf on a side where the likelihood does not close) or "bootstrap" (percentiles of
+            refits to resampled units). By default, the first that is valid.
+        replicates : int
+            The number of resamples.
+        random_seed : int
+            The seed of the resamples.
+        executor : Executor, optional
+            Where to fit the resamples.
+
+        Returns
+        -------
+        DataFrame
         """
         require_level(level)
         method = self.interval_method(method)
@@ -331,7 +360,17 @@ class Fit(Estimate):
         return table
 
     def profile(self, parameter: str) -> pd.DataFrame:
-        """The profile `loglik` of a free parameter, over a range about the estimate."""
+        """The profile `loglik` of a free parameter, over a range about the estimate.
+
+        Parameters
+        ----------
+        parameter : str
+            The parameter's name.
+
+        Returns
+        -------
+        DataFrame
+        """
         if self.method != "mle":
             raise ValueError("A profile likelihood needs a fit by method='mle'.")
         if parameter not in self.spec.coordinates.names:
@@ -354,13 +393,36 @@ class Fit(Estimate):
 
         With censoring or truncation there are the first four rows, and the samples are observed
         as the data were.
+
+        Parameters
+        ----------
+        replicates : int
+            The number of resamples.
+        random_seed : int
+            The seed.
+        executor : Executor, optional
+            Where to run the work.
+
+        Returns
+        -------
+        DataFrame
         """
         return goodness_of_fit(
             self.spec, self.method, self.optimum, replicates, random_seed, executor
         )
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Estimates, standard errors and Wald limits; it prints with the criteria and the notes."""
+        """Estimates, standard errors and Wald limits; it prints with the criteria and the notes.
+
+        Parameters
+        ----------
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        Summary
+        """
         values = {name: v for name, v in self.params.items() if name not in self.family.knots}
         names = [*values, *self.spec.names[self.spec.coordinates.size :]]
         table = Summary({"estimate": [*values.values(), *self.coef.values()]}, index=names)
@@ -379,7 +441,12 @@ class Fit(Estimate):
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values."""
+        """The attributes as plain values.
+
+        Returns
+        -------
+        dict
+        """
         names = (
             "method params se coef fixed loglik objective k n aic aicc bic hqic caic status notes"
         )

@@ -44,21 +44,42 @@ def fit(
 ) -> Fit:
     """Fit a family by a classical estimator, with a global search and no start values.
 
-    Args:
-        data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
-        family: A key such as `"xgfr"`, or a `Family`.
-        method: One of mle, lse, wlse, cvm, ad, rad, mps, percentile, lmom and bootstrap. Only the
-            first and the last take censoring, truncation or a formula.
-        formula: A right-hand side, such as `"log(kilovolts)"`. It stretches lifetimes by
-            `exp(x @ coef)`, or shifts maxima. A list may add `"spread ~ x"` and `"fraction ~ x"`.
-        fixed: Parameters to hold at given values.
-        start: Run a local search from these parameters and coefficients instead. Any that are
-            left out start from the global estimate.
-        random_seed: The seed of the bootstrap estimator.
-        executor: Where the bootstrap estimator fits its resamples.
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
+    family : str or Family
+        A key such as `"xgfr"`, or a `Family`.
+    method : str
+        One of mle, lse, wlse, cvm, ad, rad, mps, percentile, lmom and bootstrap. Only the first and
+        the last take censoring, truncation or a formula.
+    formula : str or list of str, optional
+        A right-hand side, such as `"log(kilovolts)"`. It stretches lifetimes by `exp(x @ coef)`, or
+        shifts maxima. A list may add `"spread ~ x"` and `"fraction ~ x"`.
+    fixed : mapping, optional
+        Parameters to hold at given values.
+    start : mapping, optional
+        Run a local search from these parameters and coefficients instead. Any that are left out
+        start from the global estimate.
+    random_seed : int
+        The seed of the bootstrap estimator.
+    executor : Executor, optional
+        Where the bootstrap estimator fits its resamples.
 
-    Raises:
-        DataError: If the data are invalid, or too few for the family.
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    DataError
+        If the data are invalid, or too few for the family.
+
+    Examples
+    --------
+    >>> fit = pf.fit("ball_bearings", "weibull")
+    >>> round(fit.params["power"], 1)
+    2.1
     """
     chosen = catalogue.family(family)
     lifetimes = as_lifetimes(data, chosen.real, words_in(formula))

@@ -56,8 +56,14 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> LikelihoodRatioTest:
 
     The two maximum-likelihood fits may come in either order.
 
-    Raises:
-        ValueError: If they are of different data, by another estimator, or not nested.
+    Returns
+    -------
+    LikelihoodRatioTest
+
+    Raises
+    ------
+    ValueError
+        If they are of different data, by another estimator, or not nested.
     """
     smaller, larger = sorted((first, second), key=lambda each: each.k)
     if {smaller.method, larger.method} != {"mle"} or "failed" in (smaller.status, larger.status):

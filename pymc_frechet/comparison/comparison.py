@@ -78,19 +78,28 @@ class Comparison(Result):
     so their intervals hold the doubt about the family. With `bayes=False` the draws follow each
     family's likelihood.
 
-    Attributes:
-        table: A row for each family, best first. `support` is its share in the answer, and `weight`
-            its stacking weight, which serves a prediction. With posteriors,
-            `status` is the posterior's and
-            `fit_status` that of maximum likelihood; `elpd_diff` is the distance behind the best.
-        fits: The maximum-likelihood `Fit` of each family.
-        posteriors: The `Posterior` of each family.
-        members: The posteriors, or without them the fits.
-        tied: The families that the data cannot tell from the best.
-        recommended: The simplest of those.
-        data: The `Lifetimes`.
-        drift: Whether the hazard may drift from the families' own beyond the oldest unit.
-        random_seed: The seed that repeats the comparison.
+    Attributes
+    ----------
+    table
+        A row for each family, best first. `support` is its share in the answer, and `weight` its
+        stacking weight, which serves a prediction. With posteriors, `status` is the posterior's and
+        `fit_status` that of maximum likelihood; `elpd_diff` is the distance behind the best.
+    fits
+        The maximum-likelihood `Fit` of each family.
+    posteriors
+        The `Posterior` of each family.
+    members
+        The posteriors, or without them the fits.
+    tied
+        The families that the data cannot tell from the best.
+    recommended
+        The simplest of those.
+    data
+        The `Lifetimes`.
+    drift
+        Whether the hazard may drift from the families' own beyond the oldest unit.
+    random_seed
+        The seed that repeats the comparison.
     """
 
     def __init__(self, findings: Findings) -> None:
@@ -213,6 +222,15 @@ class Comparison(Result):
 
         B99 is also the 100-year level, and B1 the 100-year low.
         Covariates default to typical values in the data.
+
+        Parameters
+        ----------
+        at : mapping or DataFrame, optional
+            The covariates; by default typical values.
+
+        Returns
+        -------
+        DataFrame
         """
         return self._tails(
             at, self.table.index[~self.table["status"].isin(["failed", NOT_SAMPLED])]
@@ -293,7 +311,12 @@ class Comparison(Result):
         return check_table(self._predictive, by, root_seed(random_seed))
 
     def to_dict(self) -> dict[str, Any]:
-        """The table, the verdict and the notes as plain values."""
+        """The table, the verdict and the notes as plain values.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "table": self.table.reset_index().to_dict("records"),
             "verdict": self.verdict,
@@ -304,7 +327,12 @@ class Comparison(Result):
         }
 
     def shown_table(self) -> pd.DataFrame:
-        """The columns that matter most."""
+        """The columns that matter most.
+
+        Returns
+        -------
+        DataFrame
+        """
         scores = ["elpd_diff", "diff_se", "weight"] if self.posteriors else ["loglik", "aic", "bic"]
         return self.table[["k", "support", *scores, "status"]].rename(index=self.label)
 

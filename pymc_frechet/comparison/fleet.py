@@ -75,15 +75,21 @@ class Fleet(Printable):
 
     `fleet[group]` runs that group's comparison again, with the same seed, and gives all of it.
 
-    Attributes:
-        by: The grouping column.
-        table: A row for each group and family, best first: the group, `family`, `rank`, `n`, the
-            columns of `Comparison.table`, and `recommended`. A bad group has one row, "failed".
-        lives: Each group's B lives, or for maxima its return levels, from the average of its
-            families.
-        answers: All that was asked, as a frame for each key of the JSON, such as "survival".
-        verdicts: Each group's verdict, or why it failed.
-        notes: The groups that failed, and why.
+    Attributes
+    ----------
+    by
+        The grouping column.
+    table
+        A row for each group and family, best first: the group, `family`, `rank`, `n`, the columns
+        of `Comparison.table`, and `recommended`. A bad group has one row, "failed".
+    lives
+        Each group's B lives, or for maxima its return levels, from the average of its families.
+    answers
+        All that was asked, as a frame for each key of the JSON, such as "survival".
+    verdicts
+        Each group's verdict, or why it failed.
+    notes
+        The groups that failed, and why.
     """
 
     def __init__(
@@ -163,7 +169,12 @@ class Fleet(Printable):
         return by_weight(chain(*each))
 
     def cautions(self) -> list[Caution]:
-        """Every group's cautions, the heaviest first."""
+        """Every group's cautions, the heaviest first.
+
+        Returns
+        -------
+        list
+        """
         return cautions_among(self.facts)
 
     @property
@@ -175,7 +186,12 @@ class Fleet(Printable):
         return f"Of {len(self._rows)} groups, the simplest adequate family is: {tally}.{failed}"
 
     def to_dict(self) -> dict[str, Any]:
-        """The table, the answers, the verdicts and the notes as plain values."""
+        """The table, the answers, the verdicts and the notes as plain values.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "table": self.table.to_dict("records"),
             "lives": self.lives.reset_index().to_dict("records"),
@@ -192,7 +208,19 @@ class Fleet(Printable):
     def to_html(
         self, path: str | os.PathLike[str] | None = None, *, command: str | None = None
     ) -> str:
-        """Make the report, one self-contained page, and write it to `path` if one is given."""
+        """Make the report, one self-contained page, and write it to `path` if one is given.
+
+        Parameters
+        ----------
+        path : path, optional
+            The file to write.
+        command : str, optional
+            The command that repeats the analysis.
+
+        Returns
+        -------
+        str
+        """
         from pymc_frechet.report.page import write_fleet_report
 
         return write_fleet_report(self, path, command)
@@ -219,7 +247,12 @@ class Fleet(Printable):
         return {"ranking": self.table, "lives": self.lives.reset_index()}
 
     def shown_table(self) -> pd.DataFrame:
-        """Each group's answers in words, and its simplest adequate family."""
+        """Each group's answers in words, and its simplest adequate family.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows: dict[Any, dict[str, str]] = {}
         for group, outline in self.outlines.items():
             tables = outline.found.tables | outline.found.fleet

@@ -149,29 +149,53 @@ def compare(
 
     A family that fails is marked in the table, and does not stop the others.
 
-    Args:
-        data: `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
-        families: Keys or `Family` objects, or "all". By default frechet, altf, xgfr, eofie,
-            ipfr (the Weibull), ewird, lognormal, loglogistic, gamma, gompertz and flexible. A
-            structure, or the formula's terms on the spread or the fraction, joins them if it fits
-            decisively better.
-        formula: A right-hand side, such as `"log(load) + (1 | batch)"`. A list may add
-            `"spread ~ ..."` and `"fraction ~ ..."`.
-        bayes: Whether to sample; if not, the ranking is by AIC.
-        random_seed: The seed. Results depend on it alone, not on the executor.
-        by: A column: rank the families for each of its values, and return a `Fleet`.
-        mode: A column that names each failure's mode: compare for each, and return a `Modes`.
-        asked: With `by`, what to answer for each group, as the arguments of `to_html`, such as
-            `{"times": [1000], "forecast": [300]}`.
-        maxima: Whether the data are yearly maxima, which adds gev and gumbel. By default they are
-            lifetimes, unless they come from a file of peak flows or are marked as maxima.
-        minima: Whether they are yearly minima, such as low flows. Those that cannot be negative
-            take the positive families, and others gev and gumbel.
-        drift: Whether the hazard may drift from the families' own beyond the oldest unit. There is
-            no drift with `families` given, or for maxima.
-        fixed: Parameters to hold at given values. Families that lack one are left out.
-        executor: Where to run the families, or the groups of a fleet.
-        **options: Arguments of `pf.sample`, such as `draws`, `chains` or `priors`.
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        `Lifetimes`, a plain sequence of times, a frame, or the path of a file.
+    families : str, Family or sequence, optional
+        Keys or `Family` objects, or "all". By default frechet, altf, xgfr, eofie, ipfr (the
+        Weibull), ewird, lognormal, loglogistic, gamma, gompertz and flexible. A structure, or the
+        formula's terms on the spread or the fraction, joins them if it fits decisively better.
+    formula : str or list of str, optional
+        A right-hand side, such as `"log(load) + (1 | batch)"`. A list may add `"spread ~ ..."` and
+        `"fraction ~ ..."`.
+    bayes : bool
+        Whether to sample; if not, the ranking is by AIC.
+    random_seed : int
+        The seed. Results depend on it alone, not on the executor.
+    by : str, optional
+        A column: rank the families for each of its values, and return a `Fleet`.
+    mode : str, optional
+        A column that names each failure's mode: compare for each, and return a `Modes`.
+    asked : mapping, optional
+        With `by`, what to answer for each group, as the arguments of `to_html`, such as `{"times":
+        [1000], "forecast": [300]}`.
+    maxima : bool, optional
+        Whether the data are yearly maxima, which adds gev and gumbel. By default they are
+        lifetimes, unless they come from a file of peak flows or are marked as maxima.
+    minima : bool
+        Whether they are yearly minima, such as low flows. Those that cannot be negative take the
+        positive families, and others gev and gumbel.
+    drift : bool
+        Whether the hazard may drift from the families' own beyond the oldest unit. There is no
+        drift with `families` given, or for maxima.
+    fixed : mapping, optional
+        Parameters to hold at given values. Families that lack one are left out.
+    executor : Executor, optional
+        Where to run the families, or the groups of a fleet.
+    **options
+        Arguments of `pf.sample`, such as `draws`, `chains` or `priors`.
+
+    Returns
+    -------
+    Comparison or Fleet or Modes
+
+    Examples
+    --------
+    >>> result = pf.compare("ball_bearings", ["weibull", "frechet"], bayes=False)
+    >>> result.recommended
+    'weibull'
     """
     if options and not bayes:
         raise TypeError(f"compare() got {next(iter(options))}=, which only sampling could use.")

@@ -66,7 +66,12 @@ MAXIMA = ("floods",)
 
 
 def list_datasets() -> list[str]:
-    """The names of the bundled data sets."""
+    """The names of the bundled data sets.
+
+    Returns
+    -------
+    list
+    """
     return list(DATASETS)
 
 
@@ -77,7 +82,22 @@ def dataset_frame(key: str) -> pd.DataFrame:
 
 
 def load_dataset(name: str) -> Lifetimes:
-    """Load a bundled data set, with its `unit` and `source`."""
+    """Load a bundled data set, with its `unit` and `source`.
+
+    Parameters
+    ----------
+    name : str
+        One of `list_datasets`.
+
+    Returns
+    -------
+    Lifetimes
+
+    Examples
+    --------
+    >>> pf.load_dataset("generator_fans").failures
+    12
+    """
     key = str(name).lower()
     if key not in DATASETS:
         raise ValueError(unknown("data set", name, DATASETS))

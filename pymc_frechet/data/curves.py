@@ -28,6 +28,15 @@ def kaplan_meier(data: Data) -> pd.DataFrame:
     """The Kaplan-Meier curve: `survival`, `at_risk` and `failed` at each time of failure.
 
     It takes counts and late entry; with late entry, survival is from the earliest entry.
+
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        The observations.
+
+    Returns
+    -------
+    DataFrame
     """
     data = as_lifetimes(data)
     if data.truncated.any():
@@ -51,6 +60,17 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
     The data place each drop somewhere between `since` and `time`, and say no more. With a
     cutoff, the curve is that of the units which fail by the last of them. The iteration
     stops when no probability moves by more than `tolerance`.
+
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        The observations.
+    tolerance : float
+        When to stop iterating.
+
+    Returns
+    -------
+    DataFrame
     """
     data = as_lifetimes(data)
     data = data.take(data.count > 0)
@@ -124,6 +144,15 @@ def total_time_on_test(data: Data) -> TotalTimeOnTest:
     """The scaled total time on test at each failure (Aarset), for exact or right-censored times.
 
     A constant hazard follows the diagonal; a rising one bows above it, and a falling one below.
+
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        The observations.
+
+    Returns
+    -------
+    TotalTimeOnTest
     """
     data = as_lifetimes(data).with_dead(None)
     steps = kaplan_meier(data)

@@ -133,26 +133,49 @@ def _require_no_series_of_days(values: Any) -> None:
 class Lifetimes:
     """Lifetimes, with any mix of censoring, counts, late entry and covariates.
 
-    Args:
-        time: Each row's time, which must not be negative. A failure at 0 was dead on arrival.
-        event: 1 if the unit failed at that time, 0 if it was still running. By default, all failed.
-        count: How many identical units each row stands for.
-        entry: The age at which the unit came under observation.
-        covariates: A frame, or a mapping of columns, for formulas to use.
-        cutoff: Right truncation: the unit is in the data only because it had failed by this age.
-        maxima: Whether the values are maxima and not lifetimes. They may then be zero or negative.
-        minima: Whether they are minima, such as low flows.
+    Parameters
+    ----------
+    time : array_like
+        Each row's time, which must not be negative. A failure at 0 was dead on arrival.
+    event : array_like, optional
+        1 if the unit failed at that time, 0 if it was still running. By default, all failed.
+    count : array_like, optional
+        How many identical units each row stands for.
+    entry : array_like, optional
+        The age at which the unit came under observation.
+    covariates : DataFrame or mapping, optional
+        A frame, or a mapping of columns, for formulas to use.
+    cutoff : array_like, optional
+        Right truncation: the unit is in the data only because it had failed by this age.
+    maxima : bool
+        Whether the values are maxima and not lifetimes. They may then be zero or negative.
+    minima : bool
+        Whether they are minima, such as low flows.
 
-    Attributes:
-        lower: The start of the interval in which each life ended; 0 if it is left-censored.
-        upper: Its end: equal to `lower` for an exact time, infinite for a unit still running.
-        name: Where the data came from, if known.
-        unit: The unit of time, if known.
-        source: The publication, for a bundled data set.
-        reading: Which columns of a file were taken for what.
+    Attributes
+    ----------
+    lower
+        The start of the interval in which each life ended; 0 if it is left-censored.
+    upper
+        Its end: equal to `lower` for an exact time, infinite for a unit still running.
+    name
+        Where the data came from, if known.
+    unit
+        The unit of time, if known.
+    source
+        The publication, for a bundled data set.
+    reading
+        Which columns of a file were taken for what.
 
-    Raises:
-        DataError: If a row is impossible; the message names it.
+    Raises
+    ------
+    DataError
+        If a row is impossible; the message names it.
+
+    Examples
+    --------
+    >>> pf.Lifetimes([120, 340, 500], event=[1, 1, 0], count=[1, 2, 30])
+    <Lifetimes 33 units in 3 rows: 3 failed, 30 still running>
     """
 
     name = unit = source = reading = ""
@@ -235,6 +258,27 @@ class Lifetimes:
         Equal ends are an exact time, a zero or empty `lower` is left censoring, and an empty or
         infinite `upper` is right censoring. For maxima, once any value is negative or any `upper`
         zero, a `lower` of zero is a level like any other.
+
+        Parameters
+        ----------
+        lower : array_like
+            The start of each interval.
+        upper : array_like
+            Its end.
+        count : array_like, optional
+            The identical units of each row.
+        entry : array_like, optional
+            The age at entry (left truncation).
+        covariates : DataFrame or mapping, optional
+            A column for each covariate.
+        cutoff : array_like, optional
+            The age by which the unit had to fail (right truncation).
+        maxima : bool
+            Whether the values are maxima.
+
+        Returns
+        -------
+        Lifetimes
         """
         _require_one_order(
             covariates, lower=lower, upper=upper, count=count, entry=entry, cutoff=cutoff
@@ -457,7 +501,19 @@ class Lifetimes:
         return f"row {row + 1} (index {row})" if self.lines is None else f"line {self.lines[row]}"
 
     def take(self, rows: np.ndarray | slice, count: np.ndarray | None = None) -> Self:
-        """Select rows, and give them new counts if wanted."""
+        """Select rows, and give them new counts if wanted.
+
+        Parameters
+        ----------
+        rows : array or slice
+            Positions, or a mask.
+        count : ndarray, optional
+            New counts.
+
+        Returns
+        -------
+        Lifetimes
+        """
         part = copy.copy(self)
         vars(part).pop("n", None)
         part.lower, part.upper, part.entry = self.lower[rows], self.upper[rows], self.entry[rows]
@@ -482,7 +538,17 @@ class Lifetimes:
         return other
 
     def with_covariates(self, covariates: Covariates) -> Self:
-        """The same rows with other covariates."""
+        """The same rows with other covariates.
+
+        Parameters
+        ----------
+        covariates : DataFrame or mapping, optional
+            A column for each covariate.
+
+        Returns
+        -------
+        Lifetimes
+        """
         other = copy.copy(self)
         vars(other)["_covariates"] = _covariate_frame(covariates, len(self))
         return other
@@ -494,7 +560,17 @@ class Lifetimes:
         return other
 
     def within_warranty(self, age: float) -> Self:
-        """The same units, none of them observed beyond an age."""
+        """The same units, none of them observed beyond an age.
+
+        Parameters
+        ----------
+        age : float
+            The age at which the warranty ends.
+
+        Returns
+        -------
+        Lifetimes
+        """
         if self.maxima or self.truncated.any() or not age > 0:
             raise DataError("warranty= takes an age above zero, for lifetimes with no cutoff.")
         if (self.entry >= age).all():
@@ -519,7 +595,12 @@ class Lifetimes:
         return other
 
     def as_maxima(self) -> Self:
-        """The same values as maxima, among which a zero is a value like any other."""
+        """The same values as maxima, among which a zero is a value like any other.
+
+        Returns
+        -------
+        Lifetimes
+        """
         other = copy.copy(self)
         if self.dead.any():
             other = self.with_dead(None).on_real_line()
@@ -530,7 +611,12 @@ class Lifetimes:
         return other
 
     def as_minima(self) -> Self:
-        """The same values as minima, which are held as the maxima of their negatives."""
+        """The same values as minima, which are held as the maxima of their negatives.
+
+        Returns
+        -------
+        Lifetimes
+        """
         if self.minima:
             return self
         if self.late.any() or self.truncated.any() or self.over is not None:
@@ -570,7 +656,17 @@ class Lifetimes:
         return other
 
     def dropna(self, columns: str | Sequence[str] | None = None) -> Self:
-        """Leave out the rows that lack any of these covariates, or by default any at all."""
+        """Leave out the rows that lack any of these covariates, or by default any at all.
+
+        Parameters
+        ----------
+        columns : str or list of str, optional
+            The covariates.
+
+        Returns
+        -------
+        Lifetimes
+        """
         table = self.covariates
         names = list(table.columns) if columns is None else np.atleast_1d(columns).tolist()
         for name in names:
@@ -588,7 +684,12 @@ class Lifetimes:
         return kept
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows as a frame: `lower`, `upper`, `count`, `entry` and the covariates."""
+        """The rows as a frame: `lower`, `upper`, `count`, `entry` and the covariates.
+
+        Returns
+        -------
+        DataFrame
+        """
         recorded = self.as_recorded()
         lower, upper = recorded.lower, np.where(self.dead, 0.0, recorded.upper)
         own = {"lower": lower, "upper": upper, "count": self.count, "entry": self.entry}
@@ -597,7 +698,17 @@ class Lifetimes:
         return pd.concat([pd.DataFrame(own), self.covariates], axis=1)
 
     def describe(self, in_use: Collection[str] = ()) -> str:
-        """Say what the data hold and how they were read, given the covariates in use."""
+        """Say what the data hold and how they were read, given the covariates in use.
+
+        Parameters
+        ----------
+        in_use : collection of str
+            The covariates that a model uses.
+
+        Returns
+        -------
+        str
+        """
         head = counted(self.n, "value" if self.maxima else "unit")
         if self.lines is not None or self.reading or len(self) != self.n:
             head += f" in {counted(len(self), 'row')}"

@@ -375,7 +375,12 @@ def split_keys(text: str) -> list[str]:
 
 
 def list_families() -> list[str]:
-    """The keys of the built-in families."""
+    """The keys of the built-in families.
+
+    Returns
+    -------
+    list
+    """
     return list(_FAMILIES)
 
 
@@ -384,6 +389,20 @@ def family(key: str | Family) -> Family:
 
     A composition, such as `"marshall_olkin(weibull)"` or `"mixture(weibull, gamma)"`, is a key too.
     A `Family` is returned as it is.
+
+    Parameters
+    ----------
+    key : str
+        One of `list_families`, or a structure such as "defective(weibull)".
+
+    Returns
+    -------
+    Family
+
+    Examples
+    --------
+    >>> float(pf.family("weibull")(power=2, scale=100).sf(100).round(3))
+    0.368
     """
     if isinstance(key, Family):
         return key

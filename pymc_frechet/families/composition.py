@@ -74,7 +74,17 @@ class Generator:
 
 
 def inverted(family: Family | str) -> Family:
-    """The family of 1/X, where X follows the parent with the same parameters."""
+    """The family of 1/X, where X follows the parent with the same parameters.
+
+    Parameters
+    ----------
+    family : str or Family
+        A key, such as "weibull", or a family.
+
+    Returns
+    -------
+    Family
+    """
     parent = _resolve(family)
     if parent.parts or parent.real:
         raise ValueError(f"inverted takes a plain family of lifetimes, not {parent.key}.")
@@ -94,6 +104,15 @@ def defective(family: Family | str) -> Family:
     """The family in which only a `fraction` of the units ever fails, and does so as the parent.
 
     A life that lies beyond that share is infinite.
+
+    Parameters
+    ----------
+    family : str or Family
+        A key, such as "weibull", or a family.
+
+    Returns
+    -------
+    Family
     """
     parents, formula = [_resolve(family)], "F = fraction G; G is the cdf of the parent"
     return structures.build(
@@ -102,7 +121,17 @@ def defective(family: Family | str) -> Family:
 
 
 def threshold(family: Family | str) -> Family:
-    """The family of the parent's life, after a time `threshold` that is free of failures."""
+    """The family of the parent's life, after a time `threshold` that is free of failures.
+
+    Parameters
+    ----------
+    family : str or Family
+        A key, such as "weibull", or a family.
+
+    Returns
+    -------
+    Family
+    """
     parents, formula = [_resolve(family)], "F(x) = G(x - threshold); G is the cdf of the parent"
     return structures.build(
         structures.Threshold, "threshold", [structures.THRESHOLD], parents, formula
@@ -113,6 +142,17 @@ def mixture(first: Family | str, second: Family | str) -> Family:
     """The family of two populations, a share `weight` of the units being from the first.
 
     The parts' parameters end in `_1` and `_2`. A fit orders two parts of one family by median.
+
+    Parameters
+    ----------
+    first : str or Family
+        One part.
+    second : str or Family
+        The other.
+
+    Returns
+    -------
+    Family
     """
     parents, formula = [_resolve(first), _resolve(second)], "F = weight G1 + (1 - weight) G2"
     return structures.build(structures.Mixture, "mixture", [structures.WEIGHT], parents, formula)
@@ -122,6 +162,17 @@ def competing(first: Family | str, second: Family | str) -> Family:
     """The family of the earlier of two independent failures, whose cause is not known.
 
     The parts' parameters end in `_1` and `_2`. A fit orders two parts of one family by median.
+
+    Parameters
+    ----------
+    first : str or Family
+        One part.
+    second : str or Family
+        The other.
+
+    Returns
+    -------
+    Family
     """
     parents, formula = [_resolve(first), _resolve(second)], "S = (1 - G1) (1 - G2)"
     return structures.build(structures.Competing, "competing", [], parents, formula)

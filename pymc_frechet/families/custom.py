@@ -82,14 +82,24 @@ def define_baseline(
 ) -> Family:
     """Make a family from the law of z = x / scale, or of z = (x / scale)^power.
 
-    Args:
-        key: The family's name.
-        triple: `triple(xp, log_z, *shapes)` gives (log F, log S, log f) of z. It may use
-            arithmetic and the functions of `xp`, and is checked for consistency at once.
-        shapes: The names of its shape parameters, all positive. `scale` is added to them.
-        power: Whether to add a `power` too.
-        inverse: `inverse(xp, tails, *shapes)` gives log z from `tails.cdf` and `tails.sf`,
-            both logarithms. Without it a solver finds the quantiles.
+    Parameters
+    ----------
+    key : str
+        The family's name.
+    triple : callable
+        `triple(xp, log_z, *shapes)` gives (log F, log S, log f) of z. It may use arithmetic and the
+        functions of `xp`, and is checked for consistency at once.
+    shapes : sequence
+        The names of its shape parameters, all positive. `scale` is added to them.
+    power : bool
+        Whether to add a `power` too.
+    inverse : callable, optional
+        `inverse(xp, tails, *shapes)` gives log z from `tails.cdf` and `tails.sf`, both logarithms.
+        Without it a solver finds the quantiles.
+
+    Returns
+    -------
+    Family
     """
     names = [*shapes, *(["power"] if power else []), "scale"]
     require_parameter_names(names)
@@ -105,14 +115,23 @@ def define_generator(
 ) -> Generator:
     """Make a generator, to apply to any family as those of `pf.generators` are.
 
-    Args:
-        name: The generator's name.
-        triple: `triple(xp, parent, *shapes)` gives the new (log F, log S, log f) from the
-            parent's `parent.cdf`, `parent.sf` and `parent.pdf`, all logarithms. It may use
-            arithmetic and the functions of `xp`, and is checked for consistency at once.
-        shapes: The names of its parameters, all positive.
-        inverse: `inverse(xp, tails, *shapes)` gives the parent's (log G, log (1 - G)) from the
-            new `tails.cdf` and `tails.sf`. Without it a solver finds the quantiles.
+    Parameters
+    ----------
+    name : str
+        The generator's name.
+    triple : callable
+        `triple(xp, parent, *shapes)` gives the new (log F, log S, log f) from the parent's
+        `parent.cdf`, `parent.sf` and `parent.pdf`, all logarithms. It may use arithmetic and the
+        functions of `xp`, and is checked for consistency at once.
+    shapes : sequence
+        The names of its parameters, all positive.
+    inverse : callable, optional
+        `inverse(xp, tails, *shapes)` gives the parent's (log G, log (1 - G)) from the new
+        `tails.cdf` and `tails.sf`. Without it a solver finds the quantiles.
+
+    Returns
+    -------
+    Generator
     """
     require_parameter_names(list(shapes))
     rule = Rule(_UserGenerator(triple), _UserGeneratorInverse(inverse) if inverse else None)

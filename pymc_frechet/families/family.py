@@ -35,18 +35,29 @@ class Family(Definition):
 
     Get one from `pf.family`, `pf.generators` or `pf.define_baseline`.
 
-    Attributes:
-        key: The short name, such as `"altf"`.
-        name: The full name.
-        formula: The definition, as text.
-        redundant: Pairs of a parameter that no data can determine, which estimation holds at 1,
-            and the partner that may be fixed in its place.
-        equals: The key of the simpler family that has exactly the same laws, if there is one.
-        has_scale: Whether a change of the unit of time stays within the family.
-        real: Whether it is a law of any real number, as for maxima, and not of a positive time.
-        parts: The families that a structured one is made of.
-        formula_on: What a plain formula acts on, where that is not time alone.
-        groups_on: What a formula's first grouping acts on besides, if anything.
+    Attributes
+    ----------
+    key
+        The short name, such as `"altf"`.
+    name
+        The full name.
+    formula
+        The definition, as text.
+    redundant
+        Pairs of a parameter that no data can determine, which estimation holds at 1, and the
+        partner that may be fixed in its place.
+    equals
+        The key of the simpler family that has exactly the same laws, if there is one.
+    has_scale
+        Whether a change of the unit of time stays within the family.
+    real
+        Whether it is a law of any real number, as for maxima, and not of a positive time.
+    parts
+        The families that a structured one is made of.
+    formula_on
+        What a plain formula acts on, where that is not time alone.
+    groups_on
+        What a formula's first grouping acts on besides, if anything.
     """
 
     parts: tuple[Part, ...] = ()

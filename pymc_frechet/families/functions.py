@@ -134,11 +134,21 @@ class LawFunctions:
         return (np.where(index > 1e40, np.inf, index * power) + np.zeros(self.shape))[()]
 
     def tail_index(self) -> Array:
-        """The a with S(x) ~ x^-a for large x: moments exist below it. Inf for a light tail."""
+        """The a with S(x) ~ x^-a for large x: moments exist below it. Inf for a light tail.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._index(1)
 
     def lower_tail_index(self) -> Array:
-        """The a with F(x) ~ x^a for small x: negative moments exist above -a."""
+        """The a with F(x) ~ x^a for small x: negative moments exist above -a.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._index(-1)
 
     @quietly
@@ -163,38 +173,108 @@ class LawFunctions:
         return np.where(at_zero, limit, log_density)[()]
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """The log density."""
+        """The log density.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         value = self._at(x, lambda logs: uncapped(NUMPY, logs.pdf), -np.inf, -np.inf)
         return self._with_limit_at_zero(x, value)
 
     def logcdf(self, x: ArrayLike) -> Array:
-        """log F(x)."""
+        """log F(x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._at(
             x, lambda logs: uncapped(NUMPY, logs.cdf), -np.inf, self.tails_at_infinity().cdf
         )
 
     def logsf(self, x: ArrayLike) -> Array:
-        """log S(x)."""
+        """log S(x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._at(x, lambda logs: uncapped(NUMPY, logs.sf), 0.0, self.tails_at_infinity().sf)
 
     @quietly
     def pdf(self, x: ArrayLike) -> Array:
-        """The density."""
+        """The density.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.exp(self.logpdf(x))
 
     @quietly
     def cdf(self, x: ArrayLike) -> Array:
-        """F(x), the probability of failing by x."""
+        """F(x), the probability of failing by x.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.exp(self.logcdf(x))
 
     @quietly
     def sf(self, x: ArrayLike) -> Array:
-        """S(x) = 1 - F(x), the probability of surviving x."""
+        """S(x) = 1 - F(x), the probability of surviving x.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.exp(self.logsf(x))
 
     @quietly
     def log_hazard(self, x: ArrayLike) -> Array:
-        """log(f / S)."""
+        """log(f / S).
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         at_infinity = np.log(self.exponential_rate()) if np.any(np.equal(x, np.inf)) else np.nan
         value = self._at(
             x, lambda logs: uncapped(NUMPY, logs.odds_rate + logs.cdf), -np.inf, at_infinity
@@ -203,26 +283,71 @@ class LawFunctions:
 
     @quietly
     def hazard(self, x: ArrayLike) -> Array:
-        """f / S, the failure rate of a unit that has reached x."""
+        """f / S, the failure rate of a unit that has reached x.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.exp(self.log_hazard(x))
 
     def cumulative_hazard(self, x: ArrayLike) -> Array:
-        """-log S."""
+        """-log S.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return 0.0 - self.logsf(x)
 
     def reversed_hazard(self, x: ArrayLike) -> Array:
-        """f / F: infinite at zero, and zero below it."""
+        """f / F: infinite at zero, and zero below it.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         value = self._at(x, lambda logs: np.exp(logs.odds_rate + logs.sf), 0.0, 0.0)
         return np.where(np.asarray(x) == self.family.origin, np.inf, value)[()]
 
     @quietly
     def odds(self, x: ArrayLike) -> Array:
-        """F / S."""
+        """F / S.
+
+        Parameters
+        ----------
+        x : array_like
+            Values, such as times.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.exp(self.logcdf(x) - self.logsf(x))
 
     @quietly
     def exponential_rate(self) -> Array:
-        """The hazard's limit for large x. The moment generating function exists below it."""
+        """The hazard's limit for large x. The moment generating function exists below it.
+
+        Returns
+        -------
+        ndarray
+        """
         log_h = 40 * np.log(10)
         log_x = self.log_quantile(Tails(np.float64(0), -np.exp(log_h)))
         log_rate = self.logs(log_x).odds_rate
@@ -244,42 +369,114 @@ class LawFunctions:
         return np.select([inside, p == 0, p == 1], [x, at_zero, at_one], np.nan)[()]
 
     def ppf(self, p: ArrayLike) -> Array:
-        """The x with F(x) = p."""
+        """The x with F(x) = p.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._quantile(p, upper=False)
 
     def isf(self, p: ArrayLike) -> Array:
-        """The x with S(x) = p."""
+        """The x with S(x) = p.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities.
+
+        Returns
+        -------
+        ndarray
+        """
         return self._quantile(p, upper=True)
 
     def median(self) -> Array:
-        """The median."""
+        """The median.
+
+        Returns
+        -------
+        ndarray
+        """
         return self.ppf(0.5)
 
     @quietly
     def return_level(self, period: ArrayLike) -> Array:
-        """The level that is exceeded once in `period` observations, on average."""
+        """The level that is exceeded once in `period` observations, on average.
+
+        Parameters
+        ----------
+        period : array_like
+            Return periods above 1.
+
+        Returns
+        -------
+        ndarray
+        """
         return self.isf(1 / np.asarray(period, float))
 
     @quietly
     def quantile_density(self, p: ArrayLike) -> Array:
-        """The slope of the quantile function."""
+        """The slope of the quantile function.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities.
+
+        Returns
+        -------
+        ndarray
+        """
         return np.exp(-self.logpdf(self.ppf(p)))
 
     def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
-        """The range with equal tails that holds this probability."""
+        """The range with equal tails that holds this probability.
+
+        Parameters
+        ----------
+        confidence : float
+            The probability that it holds.
+
+        Returns
+        -------
+        tuple
+        """
         tail = (1 - np.asarray(confidence, float)) / 2
         if ((tail < 0) | (tail > 0.5)).any():
             raise ValueError(f"confidence must lie between 0 and 1, not {confidence!r}.")
         return self.ppf(tail), self.isf(tail)
 
     def support(self) -> tuple[Array, Array]:
-        """The ends of the support: zero, or a threshold, and infinity."""
+        """The ends of the support: zero, or a threshold, and infinity.
+
+        Returns
+        -------
+        tuple
+        """
         least = self.family.least_value(NUMPY, self.log_params) * np.exp(self.shift)
         return (least + np.zeros(self.shape))[()], np.full(self.shape, np.inf)[()]
 
     @quietly
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
-        """Random draws. `random_state` is a seed, a `Generator` or a `RandomState`."""
+        """Random draws. `random_state` is a seed, a `Generator` or a `RandomState`.
+
+        Parameters
+        ----------
+        size : int or tuple, optional
+            The shape of the sample.
+        random_state : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        ndarray
+        """
         rng = random_state
         if not isinstance(rng, np.random.RandomState):
             rng = np.random.default_rng(rng)

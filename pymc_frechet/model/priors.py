@@ -161,12 +161,18 @@ def family_values(
 class Priors:
     """A specification's free variables: the user's priors, and weak ones for all the rest.
 
-    Attributes:
-        family: The variable that stands for each free parameter.
-        slopes: That of each coefficient.
-        sigmas: That of each group term's standard deviation. Its effects are normal.
-        shares: For each set of correlated terms, those that make its matrix.
-        at_zero: The predictors that are zero, and not at their centre, for the family's variables.
+    Attributes
+    ----------
+    family
+        The variable that stands for each free parameter.
+    slopes
+        That of each coefficient.
+    sigmas
+        That of each group term's standard deviation. Its effects are normal.
+    shares
+        For each set of correlated terms, those that make its matrix.
+    at_zero
+        The predictors that are zero, and not at their centre, for the family's variables.
     """
 
     def __init__(self, spec: Specification, given: Mapping[str, Variable] | None = None) -> None:

@@ -89,9 +89,12 @@ def _from_standard_normal(effect: TensorVariable, z: TensorVariable) -> TensorVa
 class Graph:
     """Each row's parameters, as a function of draws, of some `pm.Data`, and of new effects.
 
-    Attributes:
-        data: The values of each `pm.Data` with an element for each row that it reads.
-        free: The names of the free variables that it reads.
+    Attributes
+    ----------
+    data
+        The values of each `pm.Data` with an element for each row that it reads.
+    free
+        The names of the free variables that it reads.
     """
 
     def __init__(

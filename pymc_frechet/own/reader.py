@@ -41,10 +41,14 @@ def _is_within(inner: pd.Series, outer: pd.Series) -> bool:
 class Reader:
     """A model's graph, its draws and its data.
 
-    Attributes:
-        data: The lifetimes, with each `pm.Data` and each grouping among their covariates.
-        effects: For each grouping, its free variables.
-        settable: The `pm.Data` whose element for a row bears on that row alone.
+    Attributes
+    ----------
+    data
+        The lifetimes, with each `pm.Data` and each grouping among their covariates.
+    effects
+        For each grouping, its free variables.
+    settable
+        The `pm.Data` whose element for a row bears on that row alone.
     """
 
     def __init__(
@@ -187,7 +191,7 @@ class Reader:
             else:
                 raise DataError(
                     f"In {AT}: no row has {name} = {value} beside the other values. To ask about a "
-                    f"new value, the model needs a pm.Data named {name!r}, of which each row's distribution "
+                    f"new value, the model needs a pm.Data named {name!r}, of which each row "
                     "reads its own element alone."
                 )
         return Case(np.flatnonzero(chosen), data, new, pinned)

@@ -127,6 +127,15 @@ def bambi_family(family: str | Family) -> Any:
     The formula is for the log of the `median`. The other parameters are the `spread` and any
     further shapes, with the priors of `pf.sample`; redundant ones are held at 1. Bambi's default
     prior for the intercept is centred on a median of 1, so give one that suits your unit of time.
+
+    Parameters
+    ----------
+    family : str or Family
+        A key, such as "weibull", or a family.
+
+    Returns
+    -------
+    bambi.Family
     """
     compat.require_bambis_names()
     chosen = catalogue.family(family)

@@ -210,11 +210,28 @@ def observe_lifetimes(
 
     The status goes to `constant_data`, where ArviZ's `plot_ppc_censored` looks for it.
 
-    Args:
-        name: The variable's name.
-        dist: A univariate `.dist()`, ours or PyMC's: a scalar, or with an element for each row.
-        data: The lifetimes.
-        dims: The model's dimension for the rows.
+    Parameters
+    ----------
+    name : str
+        The variable's name.
+    dist : TensorVariable
+        A univariate `.dist()`, ours or PyMC's: a scalar, or with an element for each row.
+    data : Lifetimes, array_like, DataFrame or path
+        The lifetimes.
+    dims : str, optional
+        The model's dimension for the rows.
+
+    Returns
+    -------
+    TensorVariable
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     life = pf.Weibull.dist(pm.LogNormal("power"), median=pm.LogNormal("median", 10, 2))
+    ...     hours = pf.observe_lifetimes("hours", life, pf.load_dataset("generator_fans"))
+    >>> model.observed_RVs
+    [hours]
     """
     op = getattr(getattr(dist, "owner", None), "op", None)
     data = as_lifetimes(data, maxima=isinstance(op, LifetimeRV) and op.formulas.family.real)

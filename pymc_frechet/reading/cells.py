@@ -148,10 +148,18 @@ def _read_cell(cell: Any, decimal: str | None, units: set[str]) -> tuple[float, 
 def read_numbers(column: pd.Series, decimal: str | None, continental: bool = False) -> Numbers:
     """Read a column of numbers; an empty cell gives NaN.
 
-    Args:
-        column: The cells, under the column's name.
-        decimal: The decimal mark, if it is known.
-        continental: Whether the file is of a kind in which `1.234` often means a thousand and more.
+    Parameters
+    ----------
+    column : Series
+        The cells, under the column's name.
+    decimal : str, optional
+        The decimal mark, if it is known.
+    continental : bool
+        Whether the file is of a kind in which `1.234` often means a thousand and more.
+
+    Returns
+    -------
+    Numbers
     """
     if column.dtype.kind in "iuf":
         return Numbers(column.to_numpy(float, na_value=np.nan), np.zeros(len(column), np.int8))

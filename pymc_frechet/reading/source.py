@@ -121,51 +121,91 @@ def read_lifetimes(
     An argument that names one takes its heading, its
     position from 1, or "none". The result's `describe()` says how the file was read.
 
-    Args:
-        source: A path, "-" for standard input, an open file, a `DataFrame` or a `Series`. An
-            index is read as columns are, and a `timedelta` in days.
-        time: The column of times; "all" reads every number of the file as a time.
-        event: The column of statuses.
-        lower: The column at which intervals begin.
-        upper: The column at which they end.
-        count: The column of counts of identical units.
-        entry: The column of ages at entry.
-        sheet: A workbook's sheet, by name or by position from 1.
-        failed: The status, or the statuses, that mean a failure.
-        running: Those that mean a unit still running; "blank" stands for an empty cell.
-        censored: "left" if a censored value is an upper bound, such as a detection limit;
-            otherwise "right".
-        installed: The column of dates of installation. Ages are then in days.
-        removed: That of dates of removal, which are empty for units still in service.
-        as_of: The day for which to take the data. A unit that was removed later was then running.
-        dates: "dmy", "mdy" or "ymd", where the dates do not show their order.
-        cutoff: The column of ages by which a unit had to fail, to be in the data at all. With
-            `installed`, it may be a date, or a column of them.
-        decimal: The decimal mark, "." or ",", where the file does not settle it.
-        encoding: The text encoding, where it is guessed wrongly.
-        covariates: Columns that are covariates, whatever they look like. One whose whole name
-            is that of a role, such as "entry", has that role as well.
-        maxima: Whether the values are maxima, which may be zero or negative.
-        rounded: "up", "nearest" or "down", if the ages at failure are known to a step only, such as
-            whole months. The step is the largest that divides them all.
-        minima: Whether the values are minima, such as low flows.
-        year_starts: The month, from 1, in which a year of a dated series begins; by default
-            January.
-        missing: The code, or the codes, that stand for no data; "none" if a value only looks like
-            one.
-        below: For maxima, a level: what lies under it counts only as under it. By default a model
-            censors the zeros and the low outliers of flows; 0 keeps them all.
-        id: The column that names the unit, where a unit has several rows. They are stretches of
-            one life, from `entry` to `time`, between which its covariates may change.
-        warranty: The age beyond which no failure is seen, or counted in a forecast; "none" if a
-            chart's returns only seem to end at one age.
-        days: Take each year's extreme of the mean over so many days: 7, for the 7Q10.
-        over: Take the peaks over this threshold, from a dated series or a dated list of peaks.
-        apart: A new event begins after so many days at or under it: by default 7, or in a list 0.
+    Parameters
+    ----------
+    source : path, file, DataFrame or Series
+        A path, "-" for standard input, an open file, a `DataFrame` or a `Series`. An index is read
+        as columns are, and a `timedelta` in days.
+    time : str or int, optional
+        The column of times; "all" reads every number of the file as a time.
+    event : str or int, optional
+        The column of statuses.
+    lower : str or int, optional
+        The column at which intervals begin.
+    upper : str or int, optional
+        The column at which they end.
+    count : str or int, optional
+        The column of counts of identical units.
+    entry : str or int, optional
+        The column of ages at entry.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 1.
+    failed : str or int or sequence, optional
+        The status, or the statuses, that mean a failure.
+    running : str or int or sequence, optional
+        Those that mean a unit still running; "blank" stands for an empty cell.
+    censored : str, optional
+        "left" if a censored value is an upper bound, such as a detection limit; otherwise "right".
+    installed : str or int, optional
+        The column of dates of installation. Ages are then in days.
+    removed : str or int, optional
+        That of dates of removal, which are empty for units still in service.
+    as_of : str or datetime.date, optional
+        The day for which to take the data. A unit that was removed later was then running.
+    dates : str, optional
+        "dmy", "mdy" or "ymd", where the dates do not show their order.
+    cutoff : str or int, optional
+        The column of ages by which a unit had to fail, to be in the data at all. With `installed`,
+        it may be a date, or a column of them.
+    decimal : str, optional
+        The decimal mark, "." or ",", where the file does not settle it.
+    encoding : str, optional
+        The text encoding, where it is guessed wrongly.
+    covariates : collection
+        Columns that are covariates, whatever they look like. One whose whole name is that of a
+        role, such as "entry", has that role as well.
+    maxima : bool
+        Whether the values are maxima, which may be zero or negative.
+    rounded : str, optional
+        "up", "nearest" or "down", if the ages at failure are known to a step only, such as whole
+        months. The step is the largest that divides them all.
+    minima : bool
+        Whether the values are minima, such as low flows.
+    year_starts : int, optional
+        The month, from 1, in which a year of a dated series begins; by default January.
+    missing : float or str or sequence, optional
+        The code, or the codes, that stand for no data; "none" if a value only looks like one.
+    below : float, optional
+        For maxima, a level: what lies under it counts only as under it. By default a model censors
+        the zeros and the low outliers of flows; 0 keeps them all.
+    id : str or int, optional
+        The column that names the unit, where a unit has several rows. They are stretches of one
+        life, from `entry` to `time`, between which its covariates may change.
+    warranty : float or str, optional
+        The age beyond which no failure is seen, or counted in a forecast; "none" if a chart's
+        returns only seem to end at one age.
+    days : int, optional
+        Take each year's extreme of the mean over so many days: 7, for the 7Q10.
+    over : float, optional
+        Take the peaks over this threshold, from a dated series or a dated list of peaks.
+    apart : float, optional
+        A new event begins after so many days at or under it: by default 7, or in a list 0.
 
-    Raises:
-        DataError: For a bad cell, named by its line; and where the file could be read in two
-            ways, with the argument that settles it.
+    Returns
+    -------
+    Lifetimes
+
+    Raises
+    ------
+    DataError
+        For a bad cell, named by its line; and where the file could be read in two ways, with the
+        argument that settles it.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"hours": [120, 340, 500], "failed": [1, 1, 0]})
+    >>> pf.read_lifetimes(frame).failures
+    2
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')

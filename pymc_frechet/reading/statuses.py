@@ -116,11 +116,20 @@ def _by_the_name(words: set[str], name: object) -> dict[str, int]:
 def read_status(column: pd.Series, failed: Any, running: Any, left: bool) -> np.ndarray:
     """Each row's kind of status.
 
-    Args:
-        column: The cells, under the column's name.
-        failed: The value, or the values, that the user says mean a failure.
-        running: Those that mean a unit still running.
-        left: Whether the user says that censored values are upper bounds.
+    Parameters
+    ----------
+    column : Series
+        The cells, under the column's name.
+    failed : object
+        The value, or the values, that the user says mean a failure.
+    running : object
+        Those that mean a unit still running.
+    left : bool
+        Whether the user says that censored values are upper bounds.
+
+    Returns
+    -------
+    ndarray
     """
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     words = [BLANK if pd.isna(cell) else status_word(cell) or BLANK for cell in distinct]

@@ -69,7 +69,21 @@ def draw_steps(ax: Axes, view: View) -> None:
 
 
 def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """The density over a histogram, which allows for censoring; per decade on a log axis."""
+    """The density over a histogram, which allows for censoring; per decade on a log axis.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+
+    Returns
+    -------
+    Axes
+    """
     view = View(result, at)
     (low, high), steps = view.span, view.steps
     log = low > 0 and high > style.WIDE_RANGE * low
@@ -93,7 +107,23 @@ def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
 
 
 def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
-    """The survival curve with its band, over the Kaplan-Meier or the Turnbull curve."""
+    """The survival curve with its band, over the Kaplan-Meier or the Turnbull curve.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
     view = View(result, at)
     title = "Exceedance" if view.maxima else "Reliability"
     ax = style.prepared(ax, title, view.time_label, view.kind.survival_axis)
@@ -108,7 +138,23 @@ def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: fl
 
 
 def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
-    """The failure rate, with its band."""
+    """The failure rate, with its band.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
     view = View(result, at)
     ax = style.prepared(ax, "Failure rate", view.time_label, "Hazard, per unit of time")
     band = view.result.hazard(view.times(_BAND_POINTS), view.at, level)
@@ -153,6 +199,23 @@ def probability_paper(
     """Paper on which a Weibull is a straight line; or, with `paper="frechet"`, a Fréchet.
 
     With `by`, a column of the formula, there is a line for each of its levels, over its own units.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    paper : str
+        The family whose cdf is a straight line.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    by : str, optional
+        A column, whose levels are shown apart.
+
+    Returns
+    -------
+    Axes
     """
     if paper not in _PAPERS:
         raise ValueError(unknown("paper", paper, _PAPERS))
@@ -179,7 +242,21 @@ def probability_paper(
 
 
 def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """The data's share failed against the fitted one."""
+    """The data's share failed against the fitted one.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+
+    Returns
+    -------
+    Axes
+    """
     view = View(result, at)
     share = "share below" if view.maxima else "share failed"
     ax = style.prepared(ax, f"P-P plot: {view.label}", f"Fitted {share}", f"The data's {share}")
@@ -192,7 +269,21 @@ def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
 
 
 def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """The data's times against the fitted quantiles."""
+    """The data's times against the fitted quantiles.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+
+    Returns
+    -------
+    Axes
+    """
     view = View(result, at)
     ax = style.prepared(ax, f"Q-Q plot: {view.label}", "Fitted quantile", view.time_label)
     times, failed = view.positions
@@ -209,7 +300,23 @@ def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
 def return_level(
     result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95
 ) -> Axes:
-    """The level that is exceeded once in each period, out to 1,000, with its band."""
+    """The level that is exceeded once in each period, out to 1,000, with its band.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
     view = View(result, at)
     period = "Return period (years)" if view.maxima else "Exceeded once in so many"
     ax = style.prepared(
@@ -232,7 +339,21 @@ def return_level(
 
 
 def total_time_on_test(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
-    """The scaled total time on test, with what its shape says of the hazard."""
+    """The scaled total time on test, with what its shape says of the hazard.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+
+    Returns
+    -------
+    Axes
+    """
     view = View(result, at)
     found = curves.total_time_on_test(view.data)
     ax = style.prepared(

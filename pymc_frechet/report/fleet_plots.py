@@ -70,6 +70,25 @@ def groups(
     """Each group's life, the worst on top: from the whole model, and from its own units alone.
 
     `p` is the share failed: by default 0.1, or for extremes that of the 100-year level.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    column : str, optional
+        The column of the formula.
+    p : float, optional
+        The share failed.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
     """
     data, kind = predictive_of(result).data, predictive_of(result).kind
     p = kind.telling_share if p is None else p
@@ -105,6 +124,23 @@ def life_stress(
     """B10 and the median life against a stress, over the units, and out to the case `at`.
 
     The column is by default that of the formula's Arrhenius or power term.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    column : str, optional
+        The column of the formula.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
     """
     design, data, case = predictive_of(result).design, result.data, result.design.case(at)
     columns = design.covariates if design.formula else design.columns
@@ -169,6 +205,27 @@ def forecast(
     A period is one unit of time where that gives at most 24, and otherwise a twelfth of the whole.
     With `by`, a column, it shows each level's total instead. `ship` and `at` are as for
     `expected_failures`.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    horizon : array_like
+        Further times in service.
+    ax : Axes, optional
+        By default, new ones.
+    level : float
+        The level of the intervals.
+    by : str, optional
+        A column, whose levels are shown apart.
+    ship : sequence or mapping, optional
+        New units, as for `expected_failures`.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+
+    Returns
+    -------
+    Axes
     """
     last, unit = float(np.asarray(horizon, float).max()), predictive_of(result).data.unit
     if by is not None:
@@ -206,7 +263,25 @@ def forecast(
 def replacement(
     result: Result, cost_ratio: float, ax: Axes | None = None, *, at: At = None, level: float = 0.95
 ) -> Axes:
-    """The cost per unit of time against the age of planned replacement, as `replacement_age`."""
+    """The cost per unit of time against the age of planned replacement, as `replacement_age`.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    cost_ratio : float
+        What a failure costs, in planned replacements.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
     best = result.replacement_age(cost_ratio, at, level)["estimate"].item()
     predictive = predictive_of(result).but(over_groups=bool(result.design.factors))
     case, unit = result.design.rows_at(result.design.case(at)), predictive.data.unit
@@ -228,7 +303,23 @@ def replacement(
 def group_effects(
     result: Result, ax: Axes | None = None, *, term: str | None = None, level: float = 0.95
 ) -> Axes:
-    """The factor by which each group stretches life, for one term (by default the first)."""
+    """The factor by which each group stretches life, for one term (by default the first).
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    term : str, optional
+        A group term, such as "1|batch".
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
     if not posterior_of(result).design.groups:
         raise ValueError("This plot needs a formula's group terms. Try pf.plots.groups.")
     effects = posterior_of(result).group_effects(level)

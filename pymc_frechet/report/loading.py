@@ -44,12 +44,18 @@ class Saved(Printable):
 
     `pf.load` makes one for what versions 1.0 and 1.1 saved, and for a `Fleet` of version 1.2.
 
-    Attributes:
-        tables: Each CSV file as a frame, such as "ranking", "parameters" and "tails".
-        table: The ranking.
-        idata: Each family's draws, for ArviZ.
-        modes: The same for each failure mode.
-        notes: What is missing.
+    Attributes
+    ----------
+    tables
+        Each CSV file as a frame, such as "ranking", "parameters" and "tails".
+    table
+        The ranking.
+    idata
+        Each family's draws, for ArviZ.
+    modes
+        The same for each failure mode.
+    notes
+        What is missing.
     """
 
     def __init__(self, directory: Path) -> None:

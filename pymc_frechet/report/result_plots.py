@@ -28,7 +28,23 @@ def profile_likelihood(
     parameter: str | None = None,
     level: float = 0.95,
 ) -> Axes:
-    """The profile log-likelihood of a parameter (by default the first), and the interval's cut."""
+    """The profile log-likelihood of a parameter (by default the first), and the interval's cut.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    parameter : str, optional
+        The parameter's name.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
     if (fit := parts_of(result).fit) is None:
         raise ValueError("This plot needs a maximum-likelihood fit, from pf.fit or pf.compare.")
     name = parameter or next(iter(fit.se))
@@ -57,6 +73,23 @@ def intervals(
     """Each family's interval for one life, with its support, beside the average's.
 
     `p` is the share failed: by default 0.1, or for extremes that of the 100-year level.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    p : float, optional
+        The share failed.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
     """
     data, case = predictive_of(result).data, result.design.case(at)
     kind = result.data.kind_at(case)
@@ -94,7 +127,23 @@ def intervals(
 
 
 def incidence(result: Modes, ax: Axes | None = None, *, at: At = None, level: float = 0.95) -> Axes:
-    """The share that has failed of each mode, with its band, over the Aalen-Johansen curve."""
+    """The share that has failed of each mode, with its band, over the Aalen-Johansen curve.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
     data = result.data
     ax = style.prepared(ax, "Failures by mode", style.time_label(data.unit), "Share failed")
     fitted = result.incidence(np.linspace(0, data.time.max(), 60), result.design.case(at), level)
@@ -121,7 +170,19 @@ def incidence(result: Modes, ax: Axes | None = None, *, at: At = None, level: fl
 
 
 def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
-    """How far each family is behind the best: in elpd, with two standard errors, or in AIC."""
+    """How far each family is behind the best: in elpd, with two standard errors, or in AIC.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+
+    Returns
+    -------
+    Axes
+    """
     table = result.table[result.table["status"] != "failed"]
     if result.posteriors:
         behind, error, measure = (
@@ -156,7 +217,23 @@ def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
 def study(
     result: Study, measure: str = "rmse", parameter: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A study's measure against the sample size, for one parameter (by default the first)."""
+    """A study's measure against the sample size, for one parameter (by default the first).
+
+    Parameters
+    ----------
+    result : Study
+        From `simulate`.
+    measure : str
+        A column of the study's table.
+    parameter : str, optional
+        The parameter's name.
+    ax : Axes, optional
+        By default, new ones.
+
+    Returns
+    -------
+    Axes
+    """
     table = result.table
     measures = table.columns[table.columns.get_loc("mean") :]
     if measure not in measures:
@@ -181,6 +258,21 @@ def threshold(
     """The Pareto shape, or the level of a return `period`, from ever higher thresholds.
 
     Above a good threshold neither moves by more than its interval.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    period : float, optional
+        A return period, in years.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
     """
     data = result.data
     if data.over is None:

@@ -88,6 +88,10 @@ def legend(ax: Axes) -> Axes:
     labels = ax.get_legend_handles_labels()[1]
     columns = 2 if max(map(len, labels), default=0) <= _TITLE_WIDTH * 0.7 else 1
     below = offset_copy(ax.transAxes, ax.get_figure(), y=-32, units="points")  # type: ignore[arg-type]
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    place: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": below,
+    }
     ax.legend(fontsize="small", frameon=False, ncols=columns, **place)
     return ax

@@ -31,11 +31,20 @@ class Result(Questions, ReleasedHooks, Printable):
 
         They are for B10 and the median life, or the usual return levels, at typical covariates.
 
-        Args:
-            at: Another case of the covariates.
-            times: Times at which the reliability is asked for too.
-            periods: Other return periods.
-            lives: Other B lives, in percent.
+        Parameters
+        ----------
+        at : mapping or DataFrame, optional
+            Another case of the covariates.
+        times : array_like, optional
+            Times at which the reliability is asked for too.
+        periods : array_like, optional
+            Other return periods.
+        lives : array_like, optional
+            Other B lives, in percent.
+
+        Returns
+        -------
+        list
         """
         if any_of(self.facts, "fit_failed"):
             return cautions_among(self.facts)
@@ -64,7 +73,9 @@ class Result(Questions, ReleasedHooks, Printable):
     def save(self, directory: str | os.PathLike[str]) -> list[str]:
         """Write the result for `pf.load`, with its tables as CSV and its draws as netCDF.
 
-        Returns:
+        Returns
+        -------
+        list
             The paths of the files.
         """
         from pymc_frechet.report.saving import save
@@ -83,14 +94,25 @@ class Result(Questions, ReleasedHooks, Printable):
     ) -> str:
         """Make the report, one self-contained page, and write it to `path` if one is given.
 
-        Args:
-            path: The file, which is written whole or not at all.
-            times: The times at which to state the reliability.
-            at: The covariates of the unit to report on; by default, typical values.
-            command: The command that repeats the analysis, if it came from one.
-            periods: For maxima, the return periods.
-            **asked: As the command's options: `lives` (in percent), `level`, `one_sided`, `until`,
-                `versus`, `forecast`, `forecast_by`, `ship` and `replace`.
+        Parameters
+        ----------
+        path : str or path, optional
+            The file, which is written whole or not at all.
+        times : array_like, optional
+            The times at which to state the reliability.
+        at : mapping or DataFrame, optional
+            The covariates of the unit to report on; by default, typical values.
+        command : str, optional
+            The command that repeats the analysis, if it came from one.
+        periods : array_like, optional
+            For maxima, the return periods.
+        **asked
+            As the command's options: `lives` (in percent), `level`, `one_sided`, `until`, `versus`,
+            `forecast`, `forecast_by`, `ship` and `replace`.
+
+        Returns
+        -------
+        str
         """
         from pymc_frechet.report.page import write_report
 

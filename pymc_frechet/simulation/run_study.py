@@ -51,17 +51,38 @@ def simulate(
     Every method sees the same samples. Intervals are Wald's for mle and mps, the percentile one
     for bootstrap, and the posterior's for bayes; the other methods have none.
 
-    Args:
-        family: A key such as `"altf"`, or a `Family`.
-        params: The true parameters, or a list of such sets.
-        sizes: The sample sizes.
-        methods: Estimators of `pf.fit`, and "bayes" for the posterior median.
-        replicates: The number of samples for each set and size.
-        random_seed: The seed. Results depend on it alone, not on the executor.
-        executor: Where to run the batches.
-        censoring: The expected share of units that outlive the test, which stops at a fixed time.
-        fixed: Parameters to hold at their true values, as redundant ones always are.
-        level: The level of the intervals.
+    Parameters
+    ----------
+    family : str or Family
+        A key such as `"altf"`, or a `Family`.
+    params : mapping or sequence
+        The true parameters, or a list of such sets.
+    sizes : int or sequence
+        The sample sizes.
+    methods : str or sequence
+        Estimators of `pf.fit`, and "bayes" for the posterior median.
+    replicates : int
+        The number of samples for each set and size.
+    random_seed : int
+        The seed. Results depend on it alone, not on the executor.
+    executor : Executor, optional
+        Where to run the batches.
+    censoring : float
+        The expected share of units that outlive the test, which stops at a fixed time.
+    fixed : sequence
+        Parameters to hold at their true values, as redundant ones always are.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> study = pf.simulate("frechet", {"power": 2, "scale": 1}, [50], ["mle"], 20)
+    >>> len(study.table)
+    2
     """
     chosen, seed = catalogue.family(family), root_seed(random_seed)
     if chosen.knots:

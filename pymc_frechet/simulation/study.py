@@ -49,16 +49,22 @@ def _measures(cell: Cell, found: Estimates) -> Iterator[dict[str, Any]]:
 class Study(Printable):
     """How well estimators recover a known law. `pf.simulate` makes one.
 
-    Attributes:
-        family: The `Family`.
-        replicates: The number of samples of each size.
-        table: A row for each `set` of parameters, `n`, `method` and `parameter`. `mean`, `bias`,
-            `abs_bias` (the mean absolute error), `mse`, `rmse`, `coverage` and `length` are of the
-            `converged` fits, each with its Monte Carlo error in `..._mcse`. `median_bias`,
-            `median_abs_error` and `cdf_error` (the mean of the greatest error of the fitted cdf)
-            also take in the `boundary` and `doubtful` ones, and leave out only the `failed`.
-        ranks: A row for each method: its partial ranks by MSE, their `sum`, and the `overall` rank.
-        notes: What was held, and what did not converge.
+    Attributes
+    ----------
+    family
+        The `Family`.
+    replicates
+        The number of samples of each size.
+    table
+        A row for each `set` of parameters, `n`, `method` and `parameter`. `mean`, `bias`,
+        `abs_bias` (the mean absolute error), `mse`, `rmse`, `coverage` and `length` are of the
+        `converged` fits, each with its Monte Carlo error in `..._mcse`. `median_bias`,
+        `median_abs_error` and `cdf_error` (the mean of the greatest error of the fitted cdf) also
+        take in the `boundary` and `doubtful` ones, and leave out only the `failed`.
+    ranks
+        A row for each method: its partial ranks by MSE, their `sum`, and the `overall` rank.
+    notes
+        What was held, and what did not converge.
     """
 
     @quietly
@@ -107,13 +113,32 @@ class Study(Printable):
         return pd.concat(frames, ignore_index=True)
 
     def plot(self, measure: str = "rmse", parameter: str | None = None, ax: Any = None) -> Any:
-        """Plot a measure against the sample size; see `pf.plots.study`."""
+        """Plot a measure against the sample size; see `pf.plots.study`.
+
+        Parameters
+        ----------
+        measure : str
+            A column of the study's table.
+        parameter : str, optional
+            The parameter's name.
+        ax : Axes, optional
+            By default, new ones.
+
+        Returns
+        -------
+        Axes
+        """
         from pymc_frechet.report.result_plots import study
 
         return study(self, measure, parameter, ax)
 
     def to_dict(self) -> dict[str, Any]:
-        """The table, the ranks and the notes as plain values."""
+        """The table, the ranks and the notes as plain values.
+
+        Returns
+        -------
+        dict
+        """
         ranks = self.ranks.reset_index().to_dict("records")
         return {"table": self.table.to_dict("records"), "ranks": ranks, "notes": self.notes}
 

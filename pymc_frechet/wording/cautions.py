@@ -25,10 +25,14 @@ def sentences(facts: Iterable[Fact]) -> list[str]:
 class Caution:
     """A reason to trust an answer less. `cautions()` of any result lists them, heaviest first.
 
-    Attributes:
-        kind: "reading", "misfit", "extrapolation", "undetermined", "prior" or "computation".
-        text: The caution in a sentence or two, which may be reworded in any release.
-        figures: The numbers and names that the sentence is made from.
+    Attributes
+    ----------
+    kind
+        "reading", "misfit", "extrapolation", "undetermined", "prior" or "computation".
+    text
+        The caution in a sentence or two, which may be reworded in any release.
+    figures
+        The numbers and names that the sentence is made from.
     """
 
     kind: str

@@ -175,8 +175,8 @@ def shifted_or_multiplied(shifted: float) -> str:
             "The data support a formula that shifts the levels, and not one that multiplies them."
         )
     return (
-        f"The data leave open whether the formula shifts the distribution ({shifted:.0%} of the support) or "
-        "multiplies it."
+        f"The data leave open whether the formula shifts the distribution ({shifted:.0%} of the "
+        "weight) or multiplies it."
     )
 
 

@@ -47,9 +47,12 @@ class Modes(Result):
 
     Its survival, hazard, quantiles and forecasts are those of the whole unit.
 
-    Attributes:
-        modes: A `Comparison` for each mode, in which the other modes count as censoring.
-        data: The `Lifetimes`.
+    Attributes
+    ----------
+    modes
+        A `Comparison` for each mode, in which the other modes count as censoring.
+    data
+        The `Lifetimes`.
     """
 
     def __init__(
@@ -83,7 +86,17 @@ class Modes(Result):
         )
 
     def without(self, mode: Any) -> "Modes":
-        """The same unit, were this mode designed out."""
+        """The same unit, were this mode designed out.
+
+        Parameters
+        ----------
+        mode : str
+            A failure mode's label.
+
+        Returns
+        -------
+        Modes
+        """
         if mode not in self.modes:
             raise ValueError(unknown("mode", mode, map(str, self.modes)))
         if len(self.modes) == 1:
@@ -141,7 +154,12 @@ class Modes(Result):
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
     def observed_incidence(self) -> pd.DataFrame:
-        """Each mode's Aalen-Johansen curve. A failure counts at the inspection that found it."""
+        """Each mode's Aalen-Johansen curve. A failure counts at the inspection that found it.
+
+        Returns
+        -------
+        DataFrame
+        """
         return aalen_johansen(self.data, _labels_of(self.data, self.column))[list(self.modes)]
 
     @property
@@ -187,7 +205,19 @@ class Modes(Result):
         return pd.concat({name: each.table for name, each in self.modes.items()}, names=["mode"])
 
     def lives_without(self, at: At = None, level: float = 0.95) -> dict[Any, pd.DataFrame]:
-        """B10 and the median life of the unit, were each mode in turn designed out."""
+        """B10 and the median life of the unit, were each mode in turn designed out.
+
+        Parameters
+        ----------
+        at : mapping or DataFrame, optional
+            The covariates; by default typical values.
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        dict
+        """
         case, predictive, shares = (
             self.design.case(at),
             self._predictive,
@@ -204,7 +234,19 @@ class Modes(Result):
         return found
 
     def shown_table(self, at: At = None, level: float = 0.95) -> pd.DataFrame:
-        """For each mode: its failures, best family, Weibull β and η, and B10 without it."""
+        """For each mode: its failures, best family, Weibull β and η, and B10 without it.
+
+        Parameters
+        ----------
+        at : mapping or DataFrame, optional
+            The covariates; by default typical values.
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+        """
         rows, without = {}, self.lives_without(at, level)
         for name, each in self.modes.items():
             rows[name] = {"failures": each.data.failures, "family": each.recommended}
@@ -219,7 +261,12 @@ class Modes(Result):
         return [f"{name}: {each.basis}" for name, each in self.modes.items()]
 
     def to_dict(self) -> dict[str, Any]:
-        """The modes' comparisons, the verdict and the notes as plain values."""
+        """The modes' comparisons, the verdict and the notes as plain values.
+
+        Returns
+        -------
+        dict
+        """
         return {
             "table": self.table.reset_index().to_dict("records"),
             "modes": {str(name): each.to_dict() for name, each in self.modes.items()},

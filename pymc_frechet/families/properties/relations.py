@@ -12,7 +12,19 @@ from pymc_frechet.families.properties.quadrature import Grid, knots, mean_by_qua
 
 @quietly
 def stress_strength(strength: Law, stress: Law) -> Array:
-    """The probability that a strength exceeds an independent stress."""
+    """The probability that a strength exceeds an independent stress.
+
+    Parameters
+    ----------
+    strength : Law
+        The distribution of the strength.
+    stress : Law
+        That of the stress.
+
+    Returns
+    -------
+    ndarray
+    """
 
     def reliability(strength: LawFunctions, stress: LawFunctions) -> float:
         if strength.real or stress.real:
@@ -30,12 +42,18 @@ def stress_strength(strength: Law, stress: Law) -> Array:
 class StochasticOrder:
     """How law a stands to law b: `"<="` (a is smaller), `">="`, `"=="`, or None if neither.
 
-    Attributes:
-        usual: By the survival functions.
-        hazard_rate: By the hazards; the smaller law has the higher hazard.
-        likelihood_ratio: By whether the ratio of the densities is monotone.
-        mean_residual_life: By the mean residual lives; None too if both are infinite.
-        note: How the orders were checked.
+    Attributes
+    ----------
+    usual
+        By the survival functions.
+    hazard_rate
+        By the hazards; the smaller law has the higher hazard.
+    likelihood_ratio
+        By whether the ratio of the densities is monotone.
+    mean_residual_life
+        By the mean residual lives; None too if both are infinite.
+    note
+        How the orders were checked.
     """
 
     usual: str | None
@@ -58,7 +76,19 @@ def _direction(a: Array, b: Array, size: Array = 0.0) -> str | None:
 
 @quietly
 def stochastic_order(a: Law, b: Law) -> StochasticOrder:
-    """Check numerically whether one law is smaller than another, in four senses."""
+    """Check numerically whether one law is smaller than another, in four senses.
+
+    Parameters
+    ----------
+    a : Law
+        One distribution.
+    b : Law
+        The other.
+
+    Returns
+    -------
+    StochasticOrder
+    """
     if a.shape or b.shape:
         raise ValueError("stochastic_order compares two single laws, not arrays of them.")
     if a.real or b.real:

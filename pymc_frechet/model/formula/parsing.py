@@ -78,10 +78,14 @@ def words_in(formula: Formula) -> list[str]:
 class RightSide:
     """A right side, checked against the columns.
 
-    Attributes:
-        model: The formulae library's description of its terms.
-        inputs: For each stand-in name of a column: the column, and whether it is read as labels.
-        calls: The function behind each stand-in name of a call.
+    Attributes
+    ----------
+    model
+        The formulae library's description of its terms.
+    inputs
+        For each stand-in name of a column: the column, and whether it is read as labels.
+    calls
+        The function behind each stand-in name of a call.
     """
 
     def __init__(self, text: str, columns: Collection[str]) -> None:
