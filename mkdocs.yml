@@ -15,6 +15,7 @@ nav:
       - Choosing a family: choosing.md
       - A family of your own: new-family.md
   - Reference:
+      - Terms, and other packages: glossary.md
       - Data formats: data.md
       - Families: families.md
       - Formulas and groups: formulas.md
@@ -26,6 +27,8 @@ nav:
       - Validation: validation.md
       - Performance: performance.md
   - Architecture: architecture.md
+hooks:
+  - docs/make_plots.py
 markdown_extensions:
   - pymdownx.superfences
   - pymdownx.highlight

@@ -20,9 +20,9 @@ SHAPES = {(): "constant", (1,): "rising", (-1,): "falling", (1, -1): "humped", (
 
 PAGE = """# Families
 
-But for `gev` and `gumbel`, every law lives on x > 0, and every parameter is positive.
-F is the distribution function and S = 1 - F. `power` is the papers' shape parameter, since PyMC
-reserves `shape`. This page is written from the code by `docs/make_families.py`.
+But for `gev`, `gumbel` and `gpd`, every family lives on x > 0, and every parameter is
+positive. F is the distribution function and S = 1 - F. `power` is the papers' shape parameter,
+since PyMC reserves `shape`. This page is written from the code by `docs/make_families.py`.
 
 ## Definitions
 
@@ -30,7 +30,7 @@ reserves `shape`. This page is written from the code by `docs/make_families.py`.
 
 Aliases: {aliases}.
 
-A **held** parameter is an ordinary argument of the law and of the PyMC class, with default 1. No
+A **held** parameter is an ordinary argument of the family and of its class, with default 1. No
 data can determine it, so estimation holds it; `fixed=` may hold another value, or its partner
 instead. `ipl` and `ixg` have no scale, so their fit depends on the unit of time. `wfr` needs
 `power` > 1. Those that PyMC has get no class of their own name;
@@ -42,11 +42,13 @@ These are the shapes found between the 1e-6 and 1 - 1e-6 quantiles, with each sh
 0.4, 1 and 4. Other values may give others. "Humped" is the papers' upside-down bathtub. Moments
 exist below the tail index, which `law.tail_index()` gives.
 
+![The densities and hazards of the five papers' families](plots/families.png)
+
 {shapes}
 
 ## Generators
 
-G is the parent's distribution function. `inverted` gives the law of 1/X.
+G is the parent's distribution function. `inverted` gives the distribution of 1/X.
 
 {generators}
 
@@ -54,9 +56,9 @@ G is the parent's distribution function. `inverted` gives the law of 1/X.
 
 Each takes keys or families of lifetimes, and they nest. The result is a family like any other.
 
-| Call | Parameters | Law |
+| Call | Parameters | Meaning |
 |---|---|---|
-| `pf.generators.defective(f)` | `fraction`, then the parent's | Only this share ever fails |
+| `pf.generators.defective(f)` | `fraction`, then the parent's | Only this share fails (cure) |
 | `pf.generators.threshold(f)` | `threshold`, then the parent's | Nothing fails before it |
 | `pf.mixture(f, g)` | `weight` of the first, then each part's | One population or the other |
 | `pf.competing(f, g)` | Each part's | The earlier of two failures, of unknown cause |

@@ -51,6 +51,12 @@ def _counted(rows, rng):
     return rows.assign(count=np.where(rows.load == 1, 1, rng.integers(2, 6, len(rows))))
 
 
+def _in_stretches(rows, rng):
+    rows = _censored(rows, rng).assign(serial=range(len(rows)), visit=2)
+    earlier = rows[rows.lower > 4].assign(lower=4.0, upper=np.inf, visit=1)
+    return pd.concat([earlier, rows]).reset_index(drop=True)
+
+
 # name: (what it does to the rows, arguments of the reader, the formula's terms, the case)
 TRAITS = {
     "censored": (_censored, {}, "", {}),
@@ -63,7 +69,11 @@ TRAITS = {
     "fleet": (None, {}, "(1 | lot)", {}),
     "maxima": (None, {"maxima": True}, "", {}),
     "minima": (None, {"minima": True}, "", {}),
+    "histories": (_in_stretches, {"id": "serial"}, "", {}),
+    "warranty": (_censored, {"warranty": 30}, "", {}),
+    "hazard": (None, {}, "hazard ~ load", {"load": 2.0}),
 }
+UNPAIRED = {"histories", "warranty", "hazard"}
 SOURCES = {
     "fit": lambda data, key, formula: pf.fit(data, key, formula=formula),
     "posterior": lambda data, key, formula: pf.sample(data, key, formula, **QUICK),
@@ -130,6 +140,7 @@ def result_of(source, traits):
 
 def cases():
     pairs = [pair for pair in combinations(TRAITS, 2) if pair not in NO_SUCH_DATA]
+    pairs = [pair for pair in pairs if not UNPAIRED & set(pair)] + [("formula", "histories")]
     for j, source in enumerate(SOURCES):
         for k, traits in enumerate([(), *((name,) for name in TRAITS), *pairs]):
             # Every trait with a fit and a posterior; the other sources and the pairs take turns.
