@@ -159,13 +159,11 @@ def with_exact_limit(
     found: np.ndarray, question: Question, predictive: Predictive, level: float
 ) -> tuple[np.ndarray, str]:
     """The same, no bolder on the unsafe side than an exact limit; and its kind, where it binds."""
-    lacks_limits = np.isnan(found[1])
-    exact = exact_limit(question, predictive, (1 - level) / 2, not lacks_limits.all())
+    exact = exact_limit(question, predictive, (1 - level) / 2, not np.isnan(found[1]).all())
     if exact is None:
         return found, ""
-    unsafe, safe, cautious = (1, 2, np.fmin) if question.if_none_fail > 0 else (2, 1, np.fmax)
+    unsafe, cautious = (1, np.fmin) if question.if_none_fail > 0 else (2, np.fmax)
     found = found.copy()
-    found[0, lacks_limits], found[safe, lacks_limits] = np.nan, question.if_none_fail
     # With a known shape the exact limit assumes no more than the model does, and so replaces it.
     found[unsafe] = exact[1] if exact[0] == "chi-square" else cautious(found[unsafe], exact[1])
     return found, exact[0] if (found[unsafe] == exact[1]).any() else ""

@@ -271,7 +271,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     if (left_open := design.averaged(case)) is not None and not parts.predictive.over_groups:
         facts.append(fact("averaged_over_rows", columns=left_open))
 
-    is_determined = not unseen and tables["quantile"]["lower"].notna().all()
+    is_determined = not unseen and tables["quantile"][["lower", "upper"]].notna().all(axis=None)
     if not brief and not data.maxima and data.origin == 0 and (is_determined or asked.until):
         tables["mean_life"] = result.mean_life(case, asked.until, level)
         if fleet:
@@ -295,6 +295,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     for each in (tables, fleet):
         for name, table in each.items():
             # Without limits, the estimate is one of many that fit as well.
-            table = table.assign(estimate=table["estimate"].where(table["lower"].notna()))
+            has_limits = table[["lower", "upper"]].notna().all(axis=1)
+            table = table.assign(estimate=table["estimate"].where(has_limits))
             each[name] = _one_side(name, table, data) if asked.one_sided else table
     return Headline(asked, case, tables, fleet, by_weight(facts))

@@ -188,16 +188,18 @@ class Comparison(Result):
 
     def _facts_against_the_data(self) -> list[Fact]:
         facts = list(facts_against(self._predictive))
-        ranked = (self.members[key] for key in self.table.index if key in self.members)
+        ranked = ((key, self.members[key]) for key in self.table.index if key in self.members)
         plain = [
-            m
-            for m in ranked
+            key
+            for key, m in ranked
             if not m.family.parts and not m.family.knots and not m.family.formula_on
         ]
         # The leader's heavy tails may hide what another supported family shows.
         shares = self.table["support"]
-        tested = plain[:1] + [m for m in plain[1:3] if shares[m.family.key] >= _A_GOOD_SHARE]
-        on_formula = [each for m in tested for each in facts_on_formula(m.spec)][:1]
+        tested = plain[:1] + [key for key in plain[1:3] if shares[key] >= _A_GOOD_SHARE]
+        on_formula = [each for key in tested for each in facts_on_formula(self.members[key].spec)][
+            :1
+        ]
         spec = self.members[self.recommended].spec
         return [*facts_on_scales(spec), *on_formula, *facts, *facts_on_extremes(spec)]
 

@@ -269,7 +269,8 @@ class _Finder:
         column, end = self.columns[name], self.chosen.get("time") or self.chosen.get("lower")
         if end is None or "id" in self.chosen or not column.is_whole or column.counts_rows:
             return False
-        if names.speaks_of_time(name) or self.is_dated:
+        is_a_measure = names.speaks_of_time(name) or names.quantity_in(name)
+        if is_a_measure or names.part_of_calendar(name) or self.is_dated:
             return False
         counts, others = column.present, [c for c in self.frame if c != name]
         if len(counts) < len(column.values) or counts.max() < 3 or counts.min() == counts.max():

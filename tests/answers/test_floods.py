@@ -67,6 +67,7 @@ def test_a_list_of_peaks_gives_the_same(peaks):
     assert listed.kind.rate == pytest.approx(peaks.kind.rate, rel=0.05)
 
 
+@pytest.mark.slow
 def test_each_station_has_its_own_rate():
     both = pd.concat(
         [

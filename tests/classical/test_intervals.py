@@ -126,4 +126,4 @@ def test_expected_failures_of_a_memoryless_fleet_are_binomial():
     found = pf.fit(data, "exponential").expected_failures(50).iloc[0]
     risk = 1 - np.exp(-50 / 100.2)
     assert found["estimate"] == pytest.approx(200 * risk, rel=1e-3)
-    assert found.iloc[1:].tolist() == pytest.approx(stats.binom.interval(0.95, 200, risk), abs=2)
+    assert found.iloc[1:3].tolist() == pytest.approx(stats.binom.interval(0.95, 200, risk), abs=2)
