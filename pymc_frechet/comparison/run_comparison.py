@@ -54,7 +54,7 @@ def _usual_families(data: Lifetimes | None, every: bool) -> Sequence[str]:
     if data.over is not None:
         return ["gpd"]
     if data.minima and data.are_flows_or_dry:
-        return positive or ["weibull", *(key for key in _PLAIN_FAMILIES if key != "ipfr")]
+        return positive or ["weibull", *(key for key in DEFAULT_FAMILIES if key != "ipfr")]
     if positive:
         return [key for key in keys if key in positive or key in MAXIMA_FAMILIES]
     return [*MAXIMA_FAMILIES, *_PLAIN_FAMILIES]

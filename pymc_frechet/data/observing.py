@@ -95,8 +95,8 @@ def _ends_of_watch(
     seen = np.flatnonzero(units.time > units.entry)
     leaving, start = _leaving(units.take(seen)), np.zeros(len(seen))
     # Within a calendar window, units share the length of their observation, and not its last age.
-    if units.late.any() and units.origin == 0 and leaving.event.any():
-        ages, spans = (t[leaving.event] for t in (leaving.time, leaving.time - leaving.entry))
+    if units.origin == 0 and (left := leaving.event & leaving.late).sum() > 1:
+        ages, spans = (t[left] for t in (leaving.time, leaving.time - leaving.entry))
         if np.abs(spans - np.median(spans)).mean() < np.abs(ages - np.median(ages)).mean():
             start = leaving.entry
             leaving = leaving.observed_as(leaving.lower - start, leaving.upper - start)

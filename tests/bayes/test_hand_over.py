@@ -164,6 +164,7 @@ OLD_UNITS = {
         10.0,
         logp=lambda x, s: pm.math.log(2 * x / s**2) - (x / s) ** 2,
         logcdf=lambda x, s: pm.math.log1mexp(-((x / s) ** 2)),
+        random=lambda s, rng, size: s * rng.weibull(2, size),
     ),
 }
 

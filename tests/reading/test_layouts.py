@@ -100,11 +100,11 @@ ADVICE = {
         1,
         0,
     ),
-    "the watch began": ("start,time\n1,5\n3,7\n", [5, 7], [5, 7], 1, [1, 3]),
+    "observation began": ("start,time\n1,5\n3,7\n", [5, 7], [5, 7], 1, [1, 3]),
     "between the two": ("start,time\n1,5\n3,7\n", [1, 3], [5, 7], 1, 0),
     "only a covariate": ("start,time\n1,5\n3,7\n", [5, 7], [5, 7], 1, 0),
     "between them": ("start,end\n1,5\n3,7\n", [1, 3], [5, 7], 1, 0),
-    "was watched from": ("start,end\n1,5\n3,7\n", [5, 7], [5, 7], 1, [1, 3]),
+    "was observed from": ("start,end\n1,5\n3,7\n", [5, 7], [5, 7], 1, [1, 3]),
     "lie in intervals": ("time,lower,upper\n4,1,5\n6,3,7\n", [1, 3], [5, 7], 1, 0),
     "upper bounds": (
         "value,censored\n1,1\n2,0\n3,0\n4,0\n9,0\n",
