@@ -205,6 +205,12 @@ def _lives_or_levels(
     return tables
 
 
+def _determined(table: pd.DataFrame) -> pd.DataFrame:
+    """Without both limits, an estimate is one of many that fit as well."""
+    has_limits = table[["lower", "upper"]].notna().all(axis=1)
+    return table.assign(estimate=table["estimate"].where(has_limits))
+
+
 def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
     """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
     if name in ("stress", "ratio", "replacement_age"):
@@ -250,6 +256,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     if unseen := list(_without_failures(result, case, asked)):
         facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
     tables = _lives_or_levels(result, case, asked)
+    lives = _determined(tables["quantile"])
+    if lives["estimate"].isna().all() and "exact_limit" in lives.attrs:
+        facts = [each for each in facts if each.topic not in (*_OUTDONE_BY_A_BOUND, "drift")]
 
     new = [group for group in design.groups if not set(group.factor) <= set(case)]
     # One river's floods are asked about, and never those of all rivers together.
@@ -264,14 +273,14 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         if lowest < 0 <= parts.predictive.data.time.min():
             facts.append(fact("negative_level"))
     else:
-        facts += _outside_the_watch(result, tables["quantile"]["estimate"], _distinct(asked.times))
+        facts += _outside_the_watch(result, lives["estimate"], _distinct(asked.times))
         facts += _open_lives(result, tables["quantile"], case)
     if names := design.outside(case):
         facts.append(fact("outside_the_covariates", names=names))
     if (left_open := design.averaged(case)) is not None and not parts.predictive.over_groups:
         facts.append(fact("averaged_over_rows", columns=left_open))
 
-    is_determined = not unseen and tables["quantile"][["lower", "upper"]].notna().all(axis=None)
+    is_determined = not unseen and lives[["lower", "upper"]].notna().all(axis=None)
     if not brief and not data.maxima and data.origin == 0 and (is_determined or asked.until):
         tables["mean_life"] = result.mean_life(case, asked.until, level)
         if fleet:
@@ -294,8 +303,6 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
 
     for each in (tables, fleet):
         for name, table in each.items():
-            # Without limits, the estimate is one of many that fit as well.
-            has_limits = table[["lower", "upper"]].notna().all(axis=1)
-            table = table.assign(estimate=table["estimate"].where(has_limits))
+            table = _determined(table)
             each[name] = _one_side(name, table, data) if asked.one_sided else table
     return Headline(asked, case, tables, fleet, by_weight(facts))

@@ -167,12 +167,17 @@ def _worst_span(
     if found is None or chdtrc(1, worst) * len(spans) * len(subsets) > _FALSE_ALARMS:
         return
     where, own, span, failed, expected = found
+    if data.maxima:  # Their readers count values, and not the hazard that those spent.
+        laws = predictive.typical(design.rows.take(rows[own] if design.varies else [0]))
+        below = np.concatenate([law.cdf(ages[:, None, None]) for law in laws], axis=1).mean(axis=1)
+        totals = (
+            np.append(0, (v * weights[own]).sum(axis=1)) for v in (tally.failed[:, own], below)
+        )
+        seen, due = (total[spans[:, 1]] - total[spans[:, 0]] for total in totals)
+        j = _deviance(seen, due).argmax()
+        span, failed, expected = spans[j], seen[j], due[j]
     start, end = np.r_[data.origin, ages][span].tolist()
     to_all = data.failures / (tally.failed[-1] @ weights)
-    if data.maxima:  # Its readers count values, and not the hazard that they spent.
-        laws = predictive.typical(design.rows.take(rows[own] if design.varies else [0]))
-        shares = np.concatenate([law.sf(start) - law.sf(end) for law in laws]).mean(axis=0)
-        expected = np.sum(shares * weights[own])
     # All the rows of the level, where the tally had only a sample of them.
     every = rows[own] if where else np.flatnonzero(data.count > 0)
     ends = np.minimum([age for age in (start, end) if age > data.origin], data.time[every].max())

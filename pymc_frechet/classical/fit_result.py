@@ -278,8 +278,8 @@ class Fit(Estimate):
         return self._parts_with(predictive, self._limits, best_method=best, fit=self)
 
     def _is_smooth(self, predictive: Predictive) -> bool:
-        """The answers of a structure or of a dead share have gaps, which slopes follow badly."""
-        return not self.family.parts and not predictive.arrival
+        """Slopes follow badly the gaps of a structure or of a dead share, and a Pareto's levels."""
+        return not self.family.parts and not predictive.arrival and self.data.over is None
 
     def _limits(self, method: str | None) -> AboutTheEstimate:
         name, is_thin = self.interval_method(method), status.too_thin(self.spec)

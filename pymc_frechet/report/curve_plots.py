@@ -333,7 +333,7 @@ def return_level(
     style.set_scale(ax, "x", 1, 1000, log=True)
     shown = np.append(levels[np.isfinite(levels)], view.span)
     shown = np.append(shown, shown + 0.4 * view.kind.rare_side * np.ptp(shown))  # For the band.
-    style.set_scale(ax, "y", shown.min(), shown.max())
+    style.set_scale(ax, "y", max(shown.min(), result.data.origin), shown.max())
     ax.yaxis.set_minor_locator(NullLocator())
     return view.finished(ax)
 

@@ -195,6 +195,9 @@ def answer(result: Any, found: Headline) -> Answer:
     methods = {table.attrs.get("method") for table in found.tables.values()}
     basis = [result.basis] if result.data.failures else []
     basis += [words for method, words in _METHODS.items() if method in methods]
+    lives = found.tables["quantile"]
+    if "exact_limit" in lives.attrs and lives["estimate"].isna().all():
+        basis = ["No family is determined. For estimates, sample or hold a slope."]
     return Answer(
         result.data.describe(result.design.columns),
         *_case_lines(result, found),
