@@ -43,7 +43,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "trend": (MISFIT, LIMITS),
     "shared_storms": (None, LIMITS),
     "unlike_station": (MISFIT, UNDERMINES),
-    "stations_differ": (None, MEANING),
+    "stations_differ": (MISFIT, LIMITS),
     "unused_columns": (MISFIT, LIMITS),
     "rounded": (READING, UNDERMINES),
     # An optimum

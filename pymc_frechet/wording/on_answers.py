@@ -216,7 +216,10 @@ def unlike_station(where: Mapping[str, str], h: float, own: float, others: float
 
 
 def stations_differ(where: Mapping[str, str], h: float, own: float, others: float) -> str:
-    return f"{_heterogeneity(where, h, own, others)} The model gives each its own spread."
+    return (
+        f"{_heterogeneity(where, h, own, others)} The model gives each its own spread, but pooling "
+        "may still understate that station's rare levels: hold them against a fit of it alone."
+    )
 
 
 def unused_columns(columns: Sequence[str], many: Sequence[bool], ratio: float) -> str:
