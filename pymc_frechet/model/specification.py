@@ -130,6 +130,18 @@ class Specification:
         self.fixed, self.held = hold_redundant(family, fixed or {})
         self.log_fixed = {k: float(v) for k, v in family.checked_logs(self.fixed).items()}
         self.coordinates = coordinates_of(family, self.fixed)
+        self.place_on(data)
+
+    def on_another_sample(self, data: Lifetimes) -> "Specification":
+        """The same model on other values of the same rows, with its checks not made again."""
+        other = copy.copy(self)
+        other.data = _on_axis_of(self.family, data)
+        other.place_on(data)
+        return other
+
+    def place_on(self, data: Lifetimes) -> None:
+        """Set all that depends on the values."""
+        family, design = self.family, self.design
         self.positions = data.typical_value if family.real else data.typical_log_time
         """Where each row lies on the axis, less a rough estimate of its covariates' effect."""
         self.column_centre, self.rough_slopes = np.zeros((2, len(design.names)))

@@ -64,8 +64,8 @@ def _specifications(cell: Cell, streams: list[np.random.Generator]) -> list[Spec
         Lifetimes(np.minimum(row, end), row < end if cell.censoring else None, maxima=real)
         for row in times
     ]
-    design = Design(samples[0], None)
-    return [Specification(sample, cell.family, design, cell.fixed) for sample in samples]
+    first = Specification(samples[0], cell.family, Design(samples[0], None), cell.fixed)
+    return [first.on_another_sample(sample) for sample in samples]
 
 
 def _wald(
