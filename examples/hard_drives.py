@@ -4,6 +4,9 @@ Reliability Field Data", on Backblaze's hard drives.
 A drive fails at the earlier of an early failure, to which only a fraction is liable, and a
 wear-out. Give the path of a CSV file with `time` (hours), `event`, `entry` and `model`. With none,
 it takes a small simulated fleet.
+
+On the real drives the second model scores as published, and the first 390 better: its early and
+wear-out parts change places. With these priors the third takes over a quarter of an hour.
 """
 
 import sys

@@ -1,9 +1,12 @@
 """Frames, their indexes and their types; and units with histories."""
 
 import io
+import re
+import zipfile
 from itertools import pairwise
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -183,3 +186,28 @@ def test_a_water_year_begins_at_nine():
 def test_a_station_number_of_fifteen_digits():
     cards = [f"3{'1' * 15}{1990 + k}0301{100 + k:7d}" for k in range(5)]
     assert read("\n".join(cards)).time.tolist() == [100, 101, 102, 103, 104]
+
+
+@pytest.mark.parametrize("prefix", ["", "x:"])
+def test_a_formula_of_text_that_was_never_calculated(prefix):
+    book, written, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in (["hours"], [10], [20], ["=A2*3"]):
+        book.active.append(row)
+    book.save(written)
+    with zipfile.ZipFile(written) as source, zipfile.ZipFile(changed, "w") as target:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            if "worksheets/" in name:
+                text = re.sub(r'<c r="A4".*?</c>', '<c r="A4" t="str"><f>A2*3</f></c>', text)
+                text = re.sub(r"<(/?)(?=\w)", rf"<\1{prefix}", text)
+                text = text.replace("xmlns=", "xmlns:x=" if prefix else "xmlns=")
+            target.writestr(name, text)
+    with pytest.raises(DataError, match="A4"):
+        pf.read_lifetimes(io.BytesIO(changed.getvalue()))
+
+
+def test_one_censored_peak_does_not_hide_low_outliers():
+    flows = [*np.random.default_rng(1).lognormal(8, 0.3, 40).round(), 20, 30]
+    rows = [f"{1950 + k}-03-01\t{flow}\t" for k, flow in enumerate(flows)]
+    data = read("\n".join(["peak_dt\tpeak_va\tpeak_cd", *rows, "1995-03-01\t2000\t4"]))
+    assert pf.fit(data, "gev").data.censored_low[0]["outliers"] >= 2
