@@ -46,9 +46,8 @@ def _draw_curves(
 
 def _draw_band(ax: Axes, answer: pd.DataFrame, level: float) -> None:
     if answer["lower"].notna().any():
-        ends = (answer[end].clip(-1e150, 1e150) for end in ("lower", "upper"))
-        look: dict[str, Any] = {"color": style.COLOURS[0], "alpha": 0.15, "linewidth": 0}
-        ax.fill_between(answer.index, *ends, label=f"{100 * level:g}% interval", **look)
+        lower, upper = (answer[end].clip(-1e150, 1e150) for end in ("lower", "upper"))
+        style.band(ax, answer.index, lower, upper, label=f"{100 * level:g}% interval")
 
 
 def _draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None = None) -> None:

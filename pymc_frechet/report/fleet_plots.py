@@ -175,9 +175,7 @@ def life_stress(
     for position, p in enumerate((0.5, 0.1)):
         lives, look = result.quantile(p, cases, level).clip(upper=1e100), style.line(position)
         ax.plot(grid, lives["estimate"], label=data.kind.quantile_name(p), **look)
-        ax.fill_between(
-            grid, lives["lower"], lives["upper"], color=look["color"], alpha=0.15, linewidth=0
-        )
+        style.band(ax, grid, lives["lower"], lives["upper"], look["color"])
         shown.append(lives["estimate"].to_numpy()[lives["estimate"] < 1e100])
     for kind, marker, label in ((data.event, "o", "failed"), (~data.event, "^", "still running")):
         rows = np.flatnonzero(kind & (data.count > 0))
@@ -247,13 +245,11 @@ def forecast(
     ax.bar(ends[:-1], np.diff(total["estimate"]), np.diff(ends), label="in each period", **look)
     ax.plot(ends, total["estimate"], label="in all", **style.line(0))
     band = f"{100 * level:g}% prediction interval"
-    ax.fill_between(
+    style.band(
+        ax,
         ends,
         total["lower"],
         total["upper"],
-        color=style.COLOURS[0],
-        alpha=0.15,
-        linewidth=0,
         label=band,
     )
     style.set_scale(ax, "x", 0, last)
@@ -291,7 +287,7 @@ def replacement(
     cost = 1 - np.median(typical.savings, axis=0)
     _, lower, upper = central_limits(1 - drawn.savings, level)
     ax.plot(drawn.ages, cost, label="replaced at this age", **style.line(0))
-    ax.fill_between(drawn.ages, lower, upper, color=style.COLOURS[0], alpha=0.15, linewidth=0)
+    style.band(ax, drawn.ages, lower, upper)
     ax.axhline(1, color=style.FAINT, linewidth=0.8)
     if best < np.inf:
         ax.axvline(best, color=style.FAINT, linestyle=":", label=f"least cost, {number(best)}")

@@ -151,9 +151,7 @@ def incidence(result: Modes, ax: Axes | None = None, *, at: At = None, level: fl
     for position, name in enumerate(result.modes):
         own, look = fitted.loc[name], style.line(position)
         ax.plot(own.index, own["estimate"], label=style.literal(name), **look)
-        ax.fill_between(
-            own.index, own["lower"], own["upper"], color=look["color"], alpha=0.15, linewidth=0
-        )
+        style.band(ax, own.index, own["lower"], own["upper"], look["color"])
         if own["observed"].notna().any():
             label = None if position else "data (Aalen-Johansen)"
             ax.step(
@@ -292,5 +290,5 @@ def threshold(
     ax = style.prepared(ax, f"{what} by threshold", "Threshold", what)
     estimate, lower, upper = np.reshape(list(found.values()), (-1, 3)).T
     ax.plot(list(found), estimate, marker="o", markersize=3, **style.line(0))
-    ax.fill_between(list(found), lower, upper, color=style.COLOURS[0], alpha=0.15, linewidth=0)
+    style.band(ax, list(found), lower, upper)
     return ax

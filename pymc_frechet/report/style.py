@@ -95,3 +95,8 @@ def legend(ax: Axes) -> Axes:
     }
     ax.legend(fontsize="small", frameon=False, ncols=columns, **place)
     return ax
+
+
+def band(ax: Axes, x: Any, lower: Any, upper: Any, color: Any = COLOURS[0], **look: Any) -> None:
+    """Shade an interval along a curve."""
+    ax.fill_between(x, lower, upper, color=color, alpha=0.15, linewidth=0, **look)
