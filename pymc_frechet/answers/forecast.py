@@ -119,11 +119,12 @@ def failures_to_come(
         is_open = np.zeros(len(age), bool)
         for own, allowed in _open_risks(drawing, rows, age, later):
             risk[:, :, own], is_open[own] = allowed, True
-        unsure = unsure + (np.median(risk, axis=1) * is_open) @ shares
+        typical = np.median(risk, axis=1)
+        unsure = unsure + (typical * is_open) @ shares
         drawn = drawn + _split(rng.binomial(shares.sum(axis=1), risk), shares, splitting)
         if fitted := predictive.estimate(rows):
-            risk = _risks([fitted], age, later)
-        expected = expected + (np.median(risk, axis=1) * ~is_open) @ shares
+            typical = _risks([fitted], age, later)[:, 0]
+        expected = expected + (typical * ~is_open) @ shares
     # Where most of it would come from units that are only bounded, there is no estimate.
     return np.where(unsure > expected, np.nan, expected + unsure).T, np.moveaxis(drawn, 0, -1)
 

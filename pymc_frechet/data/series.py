@@ -1,6 +1,7 @@
 """From a dated series: means over some days, and the independent peaks over a threshold.
 
-Each function takes a frame with the columns "station", "moment" and "value".
+Each function takes a frame with the columns "station", "moment" and "value", and all but
+the first take its `even_step`.
 """
 
 import numpy as np
@@ -20,9 +21,9 @@ def even_step(series: pd.DataFrame) -> float | None:
     return float(step) if is_even else None
 
 
-def running_means(series: pd.DataFrame, days: int, within: pd.Series) -> pd.Series:
+def running_means(series: pd.DataFrame, step: float, days: int, within: pd.Series) -> pd.Series:
     """The mean of the days that end with each; NaN if one is missing, or in another year."""
-    if even_step(series) != 1:
+    if step != 1:
         raise DataError("days= (--days) needs one value for each day.")
     means = pd.Series(np.nan, series.index)
     for _, own in series.sort_values("moment").groupby(["station", within]):
@@ -31,19 +32,20 @@ def running_means(series: pd.DataFrame, days: int, within: pd.Series) -> pd.Seri
     return means
 
 
-def peaks_over(series: pd.DataFrame, threshold: float, apart: float) -> np.ndarray:
+def peaks_over(
+    series: pd.DataFrame, step: float | None, threshold: float, apart: float
+) -> np.ndarray:
     """The rows of each event's highest value. A new one begins after `apart` days not over."""
     over = series[series["value"] > threshold].sort_values(["station", "moment"])
-    step = even_step(series) or 1.0
-    under = over.groupby("station")["moment"].diff() / _DAY - step
+    under = over.groupby("station")["moment"].diff() / _DAY - (step or 1.0)
     is_new = ~(under < apart - 1e-9)
     return np.sort(over.groupby(is_new.cumsum())["value"].idxmax().to_numpy())
 
 
-def years_of_record(series: pd.DataFrame) -> pd.Series:
+def years_of_record(series: pd.DataFrame, step: float | None) -> pd.Series:
     """For each station, the time that has values; for a list of peaks, the years that it spans."""
     moments = series.dropna().groupby("station")["moment"]
-    if step := even_step(series):
+    if step:
         days = moments.agg(lambda own: own.dt.normalize().nunique())
         return days * max(step, 1) / _DAYS_OF_A_YEAR
     return np.floor((moments.max() - moments.min()) / _DAY / _DAYS_OF_A_YEAR) + 1

@@ -184,10 +184,10 @@ def _station_column(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]
 
 def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Wanted) -> Record:
     """The row of each event's peak. Those of a list are taken as independent, unless told."""
-    threshold, apart = float(wanted.over or 0), wanted.apart
+    threshold, apart, step = float(wanted.over or 0), wanted.apart, even_step(series)
     if apart is None:
-        apart = _DAYS_APART if even_step(series) else 0
-    rows, years = peaks_over(series, threshold, apart), years_of_record(series)
+        apart = _DAYS_APART if step else 0
+    rows, years = peaks_over(series, step, threshold, apart), years_of_record(series, step)
     if not len(rows):
         raise DataError(
             f"No value is over {threshold:g}: the highest is {series['value'].max():g}."
@@ -210,7 +210,7 @@ def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wan
             "for each year, or the whole daily series."
         )
     if wanted.days:
-        frame["value"] = running_means(series, wanted.days, frame["year"])
+        frame["value"] = running_means(series, step, wanted.days, frame["year"])
         table = table.with_frame(table.frame.assign(**{value: frame["value"]}))
         table.remarks.append(f"means over {counted(wanted.days, 'day')}")
     frame["value"] *= -1 if minima else 1
