@@ -27,6 +27,11 @@ def _censored(rows, rng):
     )
 
 
+def _retired(rows, rng):
+    rows = _censored(rows, rng)
+    return rows.assign(retired=(rows.upper == np.inf) & (rng.uniform(size=len(rows)) < 0.5))
+
+
 def _inspected(rows, rng):
     is_hidden = (rows.upper < np.inf) & (rows.upper > 1)
     lower = np.floor(rows.lower)
@@ -71,9 +76,10 @@ TRAITS = {
     "minima": (None, {"minima": True}, "", {}),
     "histories": (_in_stretches, {"id": "serial"}, "", {}),
     "warranty": (_censored, {"warranty": 30}, "", {}),
+    "retired": (_retired, {"retired": "retired"}, "", {}),
     "hazard": (None, {}, "hazard ~ load", {"load": 2.0}),
 }
-UNPAIRED = {"histories", "warranty", "hazard"}
+UNPAIRED = {"histories", "warranty", "retired", "hazard"}
 SOURCES = {
     "fit": lambda data, key, formula: pf.fit(data, key, formula=formula),
     "posterior": lambda data, key, formula: pf.sample(data, key, formula, **QUICK),
@@ -200,7 +206,7 @@ def check_the_forecast(result, traits):
     data = result.data
     if data.maxima or not data.running.any():
         return
-    running = data.to_frame()[data.running]
+    running = data.to_frame()[data.in_service]
     expected, columns = (
         0.0,
         ["lower", *(name for trait in traits for name in COLUMNS.get(trait, ()))],

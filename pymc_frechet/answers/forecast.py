@@ -102,7 +102,7 @@ def failures_to_come(
     add up to the same total however its units are labelled.
     """
     data, predictive = predictive.data, predictive.but(seed=seed, over_groups=False)
-    running = np.flatnonzero(data.running & (data.count > 0))
+    running = np.flatnonzero(data.in_service & (data.count > 0))
     if not running.size and shipments is None:
         raise ValueError("No unit is still running, so there are no failures to expect.")
     drawing = predictive

@@ -536,7 +536,8 @@ class Questions:
     ) -> Any:
         """How many of the units still running will fail within each further horizon.
 
-        Failed units are not replaced, and no failure counts beyond the data's `warranty`.
+        Failed units are not replaced. No failure counts beyond the data's `warranty`, nor among
+        the units that are marked as `retired`.
 
         Parameters
         ----------

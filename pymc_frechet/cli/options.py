@@ -102,6 +102,9 @@ def _data_options(
     running: Annotated[
         list[str] | None, option(_CELLS, "Statuses that mean still running.")
     ] = None,
+    retired: Annotated[
+        Texts, option(_CELLS, "Statuses, or a column, for units retired unfailed.")
+    ] = None,
     censored: Annotated[Text, option(_CELLS, "left, if censored values are upper bounds.")] = None,
     installed: Annotated[Text, option(_COLUMNS, "The column of dates of installation.")] = None,
     removed: Annotated[Text, option(_COLUMNS, "The column of dates of removal.")] = None,

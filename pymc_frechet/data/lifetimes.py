@@ -87,6 +87,18 @@ def _events(given: ArrayLike, rows: int) -> np.ndarray:
     return events == 1
 
 
+def _retirements(given: ArrayLike, upper: np.ndarray) -> np.ndarray | None:
+    marks = _column("retired", given, len(upper))
+    refuse_rows(
+        (marks != 0) & (marks != 1), lambda i: f"retired is {_say(marks[i])}; it must be 1 or 0."
+    )
+    refuse_rows(
+        (marks == 1) & (upper < np.inf),
+        lambda _: "the unit failed, but retired says that it left service without a failure.",
+    )
+    return marks == 1 if marks.any() else None
+
+
 def _cutoffs(given: ArrayLike, upper: np.ndarray) -> np.ndarray:
     cutoffs = _column("cutoff", given, len(upper))
     refuse_rows(
@@ -151,6 +163,9 @@ class Lifetimes:
         Whether the values are maxima and not lifetimes. They may then be zero or negative.
     minima : bool
         Whether they are minima, such as low flows.
+    retired : array_like, optional
+        1 if the unit left service at that time without having failed. It is censored like a unit
+        that is still running, but no forecast counts it.
 
     Attributes
     ----------
@@ -197,6 +212,8 @@ class Lifetimes:
     warranty: float = np.inf
     """The age beyond which no failure is seen, or counted in a forecast."""
     _dead: np.ndarray | None = None
+    retired: np.ndarray | None = None
+    """Which rows left service without having failed, if any are known to have."""
     origin = 0.0
     """What `lower` and `entry` hold where there is none: -inf, if any value is not positive."""
     notes: tuple[str, ...] = ()
@@ -221,10 +238,10 @@ class Lifetimes:
         cutoff: ArrayLike | None = None,
         maxima: bool = False,
         minima: bool = False,
+        retired: ArrayLike | None = None,
     ) -> None:
-        _require_one_order(
-            covariates, time=time, event=event, count=count, entry=entry, cutoff=cutoff
-        )
+        others = {"count": count, "entry": entry, "cutoff": cutoff, "retired": retired}
+        _require_one_order(covariates, time=time, event=event, **others)
         times, maxima = _column("time", time), maxima or minima
         if maxima and covariates is None:
             _require_no_series_of_days(time)
@@ -237,7 +254,7 @@ class Lifetimes:
         self.maxima = maxima
         if maxima and (times <= 0).any():
             self.origin = -np.inf
-        self._complete(times, upper, count, entry, covariates, cutoff)
+        self._complete(times, upper, covariates, **others)
         if minima:
             vars(self).update(vars(self.as_minima()))
 
@@ -252,6 +269,7 @@ class Lifetimes:
         *,
         cutoff: ArrayLike | None = None,
         maxima: bool = False,
+        retired: ArrayLike | None = None,
     ) -> Self:
         """Make lifetimes that ended between `lower` and `upper`.
 
@@ -275,14 +293,15 @@ class Lifetimes:
             The age by which the unit had to fail (right truncation).
         maxima : bool
             Whether the values are maxima.
+        retired : array_like, optional
+            1 if the unit left service at `lower` without having failed.
 
         Returns
         -------
         Lifetimes
         """
-        _require_one_order(
-            covariates, lower=lower, upper=upper, count=count, entry=entry, cutoff=cutoff
-        )
+        others = {"count": count, "entry": entry, "cutoff": cutoff, "retired": retired}
+        _require_one_order(covariates, lower=lower, upper=upper, **others)
         self = cls.__new__(cls)
         low = _column("lower", lower)
         high = _column("upper", upper, len(low))
@@ -303,19 +322,22 @@ class Lifetimes:
             lambda i: f"upper is {_say(high[i])}; it must be positive.",
         )
         refuse_rows(low > high, lambda i: f"lower ({low[i]:g}) is above upper ({high[i]:g}).")
-        self._complete(low, high, count, entry, covariates, cutoff)
+        self._complete(low, high, covariates, **others)
         return self
 
     def _complete(
         self,
         lower: np.ndarray,
         upper: np.ndarray,
+        covariates: Covariates,
         count: Any,
         entry: Any,
-        covariates: Covariates,
         cutoff: Any,
+        retired: Any,
     ) -> None:
         rows = len(lower)
+        if retired is not None:
+            self.retired = _retirements(retired, upper)
         counts = np.ones(rows, np.int64) if count is None else _counts(count, rows)
         if not counts.any():
             raise DataError("The sample is empty: it has no units.")
@@ -408,8 +430,13 @@ class Lifetimes:
 
     @property
     def running(self) -> np.ndarray:
-        """Which rows are still in service."""
+        """Which rows had not failed when they were last seen: the right-censored ones."""
         return ~self.event & ~self.dead & (self.units > 0 if self.ids is not None else True)
+
+    @property
+    def in_service(self) -> np.ndarray:
+        """Which rows may yet fail: those that are running, and have not been retired."""
+        return self.running if self.retired is None else self.running & ~self.retired
 
     @property
     def _last_rows(self) -> np.ndarray:
@@ -519,14 +546,11 @@ class Lifetimes:
         part.lower, part.upper, part.entry = self.lower[rows], self.upper[rows], self.entry[rows]
         part.count = self.count[rows] if count is None else count
         part.cutoff = self.cutoff[rows]
-        if self.lines is not None:
-            part.lines = self.lines[rows]
-        if self.years is not None:
-            part.years = self.years[rows]
+        for name in ("lines", "years", "retired", "_dead"):
+            if (known := getattr(self, name)) is not None:
+                setattr(part, name, known[rows])
         if self.ids is not None:
             part.ids = self.ids[rows] if len(part) else None
-        if self._dead is not None:
-            vars(part)["_dead"] = self._dead[rows]
         if self._covariates is not None:
             vars(part)["_covariates"] = self._covariates.iloc[rows].reset_index(drop=True)
         return part
@@ -695,6 +719,8 @@ class Lifetimes:
         own = {"lower": lower, "upper": upper, "count": self.count, "entry": self.entry}
         if self.truncated.any():
             own["cutoff"] = self.cutoff
+        if self.retired is not None:
+            own["retired"] = self.retired
         return pd.concat([pd.DataFrame(own), self.covariates], axis=1)
 
     def describe(self, in_use: Collection[str] = ()) -> str:
@@ -743,7 +769,8 @@ class Lifetimes:
         between = self.event & ~self.exact & ~before
         if inexact := self._tally({"left-censored": before, "between inspections": between}):
             failed += f" ({', '.join(inexact)})"
-        others = {"dead on arrival": self.dead, "still running": self.running}
+        others = {"dead on arrival": self.dead, "still running": self.in_service}
+        others["out of service"] = self.running & ~self.in_service
         others["entered late"] = self.late
         if self.ids is not None:
             first = pd.Series(self.entry).groupby(self.ids).transform("min").to_numpy()

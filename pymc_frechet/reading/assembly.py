@@ -13,7 +13,16 @@ from pymc_frechet.reading import cells, dates, evidence, layouts, names
 from pymc_frechet.reading.advice import question, say
 from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles, find_column
 from pymc_frechet.reading.extremes import without_missing
-from pymc_frechet.reading.statuses import BEFORE, BETWEEN, CENSORED, FAILED, RUNNING, read_status
+from pymc_frechet.reading.statuses import (
+    BEFORE,
+    BETWEEN,
+    CENSORED,
+    FAILED,
+    RETIRED,
+    RUNNING,
+    read_status,
+    read_yes_or_no,
+)
 from pymc_frechet.reading.table import Table
 
 _ROLE_WORDS = {"event": "status", "time": "values"}
@@ -25,6 +34,7 @@ class Meanings(NamedTuple):
 
     failed: Any
     running: Any
+    retired: Any
     censored: str | None
     as_of: Any
     dates: str | None
@@ -37,14 +47,15 @@ class Meanings(NamedTuple):
 
 def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndarray | None:
     if "event" not in roles:
-        if told.failed is not None or told.running is not None:
+        if any(words is not None for words in (told.failed, told.running, told.retired)):
             raise DataError(
-                "failed= or running= was given, but no status column was found: name it with "
-                "event= (--event)."
+                "failed=, running= or retired= was given, but no status column was found: name it "
+                "with event= (--event)."
             )
         return None
     is_left = told.censored == "left"
-    kinds = read_status(table.frame[roles["event"]], told.failed, told.running, is_left)
+    column = table.frame[roles["event"]]
+    kinds = read_status(column, told.failed, told.running, told.retired, is_left)
     if is_left and not (kinds == BEFORE).any():
         if not (kinds == CENSORED).any() and (kinds == RUNNING).any():
             kinds = np.where(kinds == RUNNING, CENSORED, kinds)
@@ -174,6 +185,12 @@ def _from_dates(
     )
     if is_later.any():
         table.remarks.append(f"{counted(is_later.sum(), 'later removal')} taken as still running")
+    is_unfailed = (kinds == RUNNING) | (kinds == CENSORED)
+    if rest["retired"] is not None:
+        rest["retired"] = rest["retired"] & ~is_later
+    elif (is_unfailed & ~is_removed).any():
+        # Were every such unit to have a date, it might be only the day on which it was last seen.
+        rest["retired"] = is_unfailed & is_removed
     on_the_first_day = (kinds == FAILED) & (days == 0)
     time = cells.Numbers(np.where(on_the_first_day, 1.0, days), np.zeros(len(days), np.int8))
     return _from_times(time, np.where(on_the_first_day, BEFORE, kinds), rest)
@@ -181,14 +198,19 @@ def _from_dates(
 
 def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifetimes:
     dated = ("installed", "removed", *(["cutoff"] if _has_dated_cutoff(table, roles) else []))
-    numbers = {r: table.numbers(c) for r, c in roles.items() if r not in ("event", "id", *dated)}
+    not_numbers = ("event", "id", "retired", *dated)
+    numbers = {r: table.numbers(c) for r, c in roles.items() if r not in not_numbers}
     for role, (_, marks) in numbers.items():
         if role != "time" and marks.any():
             raise RowError(
                 int(np.argmax(marks != 0)), f"{roles[role]!r} cannot have a censoring mark."
             )
     kinds = _statuses(table, roles, told)
-    rest: dict[str, Any] = {"maxima": told.maxima}
+    rest: dict[str, Any] = {"maxima": told.maxima, "retired": None}
+    if "retired" in roles:
+        rest["retired"] = read_yes_or_no(table.frame[roles["retired"]])
+    elif kinds is not None and (is_retired := kinds == RETIRED).any():
+        rest["retired"], kinds = is_retired, np.where(is_retired, RUNNING, kinds)
     rest |= {r: numbers[r].values if r in numbers else None for r in ("count", "entry", "cutoff")}
     others = [c for c in table.frame.columns if c not in roles.values() or c in told.covariates]
     if others:
@@ -233,6 +255,8 @@ def lifetimes_of(
     label = None if told.id in (None, "none") else find_column(table.frame, told.id or "", "id")
     if label is not None:
         given = {**given, "id": label}
+    if columns := [name for name in np.atleast_1d(told.retired).tolist() if name in table.frame]:
+        given, told = {**given, "retired": columns[0]}, told._replace(retired=None)
     try:
         if table.roles:
             roles, said, unit = table.roles, [], table.unit

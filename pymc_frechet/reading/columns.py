@@ -380,6 +380,6 @@ def assign_roles(
         finder.find_earlier_times()
     return {
         role: finder.chosen[role]
-        for role in (*ROLES, LAST_INSPECTED, "id")
+        for role in (*ROLES, LAST_INSPECTED, "id", "retired")
         if role in finder.chosen
     }

@@ -94,6 +94,7 @@ def read_lifetimes(
     *,
     failed: str | int | Sequence[str | int] | None = None,
     running: str | int | Sequence[str | int] | None = None,
+    retired: str | int | Sequence[str | int] | None = None,
     censored: str | None = None,
     installed: Column = None,
     removed: Column = None,
@@ -144,6 +145,9 @@ def read_lifetimes(
         The status, or the statuses, that mean a failure.
     running : str or int or sequence, optional
         Those that mean a unit still running; "blank" stands for an empty cell.
+    retired : str or int or sequence, optional
+        Those that mean a unit that left service without having failed, which no forecast counts.
+        Or the heading of a column that marks those units with 1 or yes.
     censored : str, optional
         "left" if a censored value is an upper bound, such as a detection limit; otherwise "right".
     installed : str or int, optional
@@ -263,7 +267,7 @@ def read_lifetimes(
     if is_extremes and id is not None:
         raise ValueError("id= is for the histories of units, and not for extremes.")
     meanings = Meanings(
-        failed, running, censored, as_of, dates, covariates, is_extremes, last_day, id
+        failed, running, retired, censored, as_of, dates, covariates, is_extremes, last_day, id
     )
     if is_extremes:
         data = _extremes_of(

@@ -10,7 +10,7 @@ from pymc_frechet.data.lifetimes import RowError, refuse_rows
 from pymc_frechet.reading import names
 from pymc_frechet.reading.advice import quoted, say
 
-RUNNING, FAILED, BEFORE, BETWEEN, CENSORED = range(5)
+RUNNING, FAILED, BEFORE, BETWEEN, CENSORED, RETIRED = range(6)
 """The kinds of status. A censored unit is still running, unless the values are upper bounds."""
 BLANK = "blank"
 
@@ -26,8 +26,9 @@ KINDS = {word: kind for kind, words in _MEANINGS.items() for word in words.split
 _LETTERS = {"l": BEFORE, "i": BETWEEN, "r": RUNNING}
 _TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
 _OPTIONS = (
-    "Say which values mean a failure with failed=, and which a unit still running with running= "
-    "(--failed and --running on the command line)."
+    "Say which values mean a failure with failed=, which a unit still running with running=, and "
+    "which one that left service unfailed with retired= (--failed, --running and --retired on the "
+    "command line)."
 )
 
 
@@ -47,6 +48,17 @@ def status_words(column: pd.Series) -> set[str]:
 def is_yes_or_no(words: set[str]) -> bool:
     """Whether these are truth values, whose meaning depends on the column's name."""
     return bool(words) and words <= _TRUE | _FALSE | ({"f"} if "t" in words else set())
+
+
+def read_yes_or_no(column: pd.Series) -> np.ndarray:
+    """Which cells say yes. An empty one says no."""
+    codes, distinct = pd.factorize(column)
+    words = np.array([*map(status_word, distinct), ""])
+    refuse_rows(
+        ~np.isin(words, [*_TRUE, *_FALSE, "f", ""])[codes],
+        lambda row: f"{column.name!r} is {column.iloc[row]!r}; it must be 1 or 0, or yes or no.",
+    )
+    return np.isin(words, list(_TRUE))[codes]
 
 
 def means_running(cell: Any) -> bool:
@@ -113,7 +125,9 @@ def _by_the_name(words: set[str], name: object) -> dict[str, int]:
     return kinds
 
 
-def read_status(column: pd.Series, failed: Any, running: Any, left: bool) -> np.ndarray:
+def read_status(
+    column: pd.Series, failed: Any, running: Any, retired: Any, left: bool
+) -> np.ndarray:
     """Each row's kind of status.
 
     Parameters
@@ -124,6 +138,8 @@ def read_status(column: pd.Series, failed: Any, running: Any, left: bool) -> np.
         The value, or the values, that the user says mean a failure.
     running : object
         Those that mean a unit still running.
+    retired : object
+        Those that mean a unit that left service without having failed.
     left : bool
         Whether the user says that censored values are upper bounds.
 
@@ -138,10 +154,17 @@ def read_status(column: pd.Series, failed: Any, running: Any, left: bool) -> np.
     others = _listed(running, present, "running", name)
     if failures & others:
         raise RowError(0, f"{quoted(failures & others)} cannot mean both failed and running.")
-    told = failures or others
-    kinds = _as_told(present, failures, others) if told else _by_the_name(present, column.name)
-    if "left" in present - others and (left or "left" in failures):
+    gone = _listed(retired, present, "retired", name)
+    if twice := gone & (failures | others):
+        raise RowError(0, f"{quoted(twice)} cannot mean retired, and failed or running too.")
+    rest = present - gone
+    if failures or others:
+        kinds = _as_told(rest, failures, others)
+    else:
+        kinds = _by_the_name(rest, column.name)
+    if "left" in rest - others and (left or "left" in failures):
         kinds["left"] = BEFORE
+    kinds |= dict.fromkeys(gone, RETIRED)
 
     def complaint(row: int) -> str:
         word = words[codes[row]]
@@ -150,7 +173,7 @@ def read_status(column: pd.Series, failed: Any, running: Any, left: bool) -> np.
         if word == "left":
             return (
                 f"{name} is 'left'. If the unit had failed before that time, give "
-                f"{say(censored='left')}. If it left the study, list it with running= (--running)."
+                f"{say(censored='left')}. If it left the study, list it with retired= (--retired)."
             )
         return (
             f"the status in {name} is {word!r}, which is not recognised (the column holds "

@@ -17,7 +17,7 @@ from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.wording.answer import Answer
 
 _ARRAYS = ("lower", "upper", "count", "entry", "cutoff")
-_WHERE_KNOWN = ("lines", "ids", "years")
+_WHERE_KNOWN = ("lines", "ids", "years", "retired")
 _TRAITS = (
     "name",
     "unit",

@@ -1,5 +1,7 @@
 """A demonstration, a warranty reserve and a replacement age, against closed forms."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,3 +124,36 @@ def test_a_mode_has_its_weibull():
     shown = pf.compare(data, **options).shown_table().loc["wear"]
     assert [float(shown["β"]), float(shown["η"])] == pytest.approx([beta, eta], rel=0.01)
     assert "Mode wear" in str(pf.compare(data, by="site", **options))
+
+
+WITHDRAWALS = {
+    "a status": (
+        "days,state,n\n20,failed,30\n100,running,500\n100,scrapped,900",
+        {"retired": "scrapped"},
+    ),
+    "a column": (
+        "days,failed,gone,n\n20,1,,30\n100,0,no,500\n100,0,yes,900",
+        {"retired": "gone"},
+    ),
+    "dates": (
+        "in,out,failed,n\n2024-01-01,2024-01-21,1,30\n2024-02-01,,0,500\n"
+        "2024-01-01,2024-04-10,0,900",
+        {"installed": "in", "removed": "out", "as_of": "2024-05-11"},
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", WITHDRAWALS)
+def test_retired_units_count_as_exposure_and_not_in_a_forecast(layout, tmp_path):
+    text, options = WITHDRAWALS[layout]
+    data = pf.read_lifetimes(io.StringIO(text), **options)
+    assert "500 still running, 900 out of service" in data.describe()
+    pf.fit(data, "exponential").save(tmp_path)
+    rate = 30 / (30 * 20 + 1400 * 100)
+    found = pf.load(tmp_path).expected_failures(200)["estimate"].item()
+    assert found == pytest.approx(500 * stats.expon.cdf(200 * rate))
+
+
+def test_a_failed_unit_cannot_be_retired():
+    with pytest.raises(pf.DataError, match=r"Row 2 .* failed, but retired"):
+        pf.Lifetimes([5, 6, 7], [0, 1, 1], retired=[1, 1, 0])
