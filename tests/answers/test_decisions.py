@@ -157,3 +157,12 @@ def test_retired_units_count_as_exposure_and_not_in_a_forecast(layout, tmp_path)
 def test_a_failed_unit_cannot_be_retired():
     with pytest.raises(pf.DataError, match=r"Row 2 .* failed, but retired"):
         pf.Lifetimes([5, 6, 7], [0, 1, 1], retired=[1, 1, 0])
+
+
+def test_a_modes_forecast_leaves_out_the_units_that_another_mode_has_ended():
+    cause = {"cause": ["seal", "wear", None]}
+    data = pf.Lifetimes([20, 50, 100], [1, 1, 0], [30, 900, 500], covariates=cause)
+    seal = pf.compare(data, "exponential", bayes=False, mode="cause").modes["seal"]
+    rate = 30 / (30 * 20 + 900 * 50 + 500 * 100)
+    found = seal.expected_failures(200)["estimate"].item()
+    assert found == pytest.approx(500 * stats.expon.cdf(200 * rate))

@@ -317,12 +317,14 @@ def _labels_of(data: Lifetimes, column: str) -> np.ndarray:
 
 
 def _seen_for(data: Lifetimes, own: np.ndarray) -> Lifetimes:
-    """One mode's data, in which the other modes end the watch.
+    """One mode's data, in which the other modes censor a unit and take it out of service.
 
-    Between inspections they end it halfway. That only places the joint fit's coordinates.
+    Between inspections they do so halfway. That only places the joint fit's coordinates.
     """
     left_at = np.where(data.event, (data.lower + data.time) / 2, data.lower)
     seen = data.observed_as(np.where(own, data.lower, left_at), np.where(own, data.upper, np.inf))
+    gone = ~own & ~data.in_service
+    seen.retired = gone if gone.any() else None
     return seen.with_dead(None)
 
 
