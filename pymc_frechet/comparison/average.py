@@ -16,11 +16,11 @@ from pymc_frechet.errors import DataError
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.model.formula.design import Design
-from pymc_frechet.predictive.sources import OneModel
+from pymc_frechet.predictive.sources import OneModel, Piece
 
 
 @dataclass(frozen=True)
-class _Translated:
+class _Translated(Piece):
     """One model's draws, which take the cases of the average as its own design has them."""
 
     draws: Any
@@ -42,9 +42,6 @@ class _Translated:
         design = self.draws.spec.design
         law = self.draws.population_law if design.factors else self.draws.law
         return law(rows.of_design(design), seed)
-
-    def known_shapes(self) -> list[Law]:
-        return []
 
     def itself(self) -> "_Translated":
         return self

@@ -16,6 +16,7 @@ from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.own.reader import Case, Reader
 from pymc_frechet.predictive.population import Population, normal_rule
+from pymc_frechet.predictive.sources import Piece
 
 _MOST_LAWS, _MOST_BESIDE_GROUPS = 32, 12
 """In an average over rows. Beyond so many, similar rows stand as one with their mean parameters."""
@@ -154,7 +155,7 @@ class _RowLaws(NamedTuple):
 
 
 @dataclass(frozen=True)
-class OwnDraws:
+class OwnDraws(Piece):
     """Some of a model's draws."""
 
     store: _Store
@@ -208,10 +209,6 @@ class OwnDraws:
         """The log-likelihood of one unit of each of these rows of the data: [draw, row]."""
         values = self.store.of_rows(self.which, rows)
         return _RowLaws(self.store, values).loglik(self.spec.data.take(rows))
-
-    def known_shapes(self) -> list[Law]:
-        """None is."""
-        return []
 
     @quietly
     def group_loglik(self, in_group: np.ndarray) -> np.ndarray:

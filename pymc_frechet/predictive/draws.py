@@ -16,10 +16,11 @@ from pymc_frechet.model.predictors import law_with
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.population import population_law
+from pymc_frechet.predictive.sources import Piece
 
 
 @dataclass(frozen=True)
-class Draws:
+class Draws(Piece):
     """Draws along the first axis, with the chains one after another."""
 
     spec: Specification

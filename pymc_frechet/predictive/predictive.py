@@ -70,10 +70,12 @@ class Predictive:
         most = min(most, _MOST_DRAWS_OF_A_FLEET if is_summed else most, self.most_draws)
         laws = []
         for piece in self.source.pieces(most):
-            if self.over_groups or not is_summed:
-                law = (piece.population_law if self.over_groups else piece.law)(rows, seed)
-            else:  # A model of one's own cannot tell its years from any other group left out.
-                law = getattr(piece, "yearly_law", piece.population_law)(rows, seed)
+            if self.over_groups:
+                law = piece.population_law(rows, seed)
+            elif self.design.yearly:
+                law = piece.yearly_law(rows, seed)
+            else:
+                law = piece.law(rows, seed)
             if self.drifts:
                 law = Drifting(law, piece.oldest_age(rows), for_drift)
             shares = None

@@ -13,7 +13,7 @@ from pymc_frechet.families.ops import NUMPY, Array
 from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.predictive import Predictive
-from pymc_frechet.predictive.sources import Source
+from pymc_frechet.predictive.sources import Piece, Source
 
 _SHARES_OF_THE_SPAN = np.linspace(0, 1, 32) ** 1.5
 _LONGEST_SPAN = 15.0
@@ -109,7 +109,7 @@ class Series(DerivedLaw):
 
 
 @dataclass
-class InSeries(Source):
+class InSeries(Source, Piece):
     """Failure modes, as the source of the whole unit's draws. It is its own one piece."""
 
     modes: Sequence[Predictive]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +13,28 @@ from pymc_frechet.model.formula.design import Rows
 MOST_DRAWS = 8000
 
 
-class Piece(Protocol):
+class Piece(ABC):
     """Draws of one model."""
 
-    def law(self, rows: Rows, seed: int = 0) -> Law:
+    @abstractmethod
+    def law(self, rows: Any, seed: int = 0) -> Law:
         """The laws of these rows, [draw, row]. Each new group gets an effect of its own."""
 
-    def population_law(self, rows: Rows, seed: int = 0) -> Law:
+    @abstractmethod
+    def population_law(self, rows: Any, seed: int = 0) -> Law:
         """The same for a unit from any group that the rows leave out."""
 
+    def yearly_law(self, rows: Any, seed: int = 0) -> Law:
+        """The same for any year. By default, years are like any other group that is left out."""
+        return self.population_law(rows, seed)
+
     def oldest_age(self, rows: Rows) -> np.ndarray:
-        """For each row, the age beyond which the data say nothing."""
+        """For each row, the age at which the drift begins."""
+        raise ValueError("The hazard of this model cannot drift: set drift = False.")
+
+    def known_shapes(self) -> list[Law]:
+        """A law of the family, if all but its scale is held."""
+        return []
 
 
 class Source(ABC):

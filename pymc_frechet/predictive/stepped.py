@@ -16,6 +16,7 @@ from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.population import Population
+from pymc_frechet.predictive.sources import Piece
 
 PACE_SD = 0.7
 """Of the log of a group's pace: how far some groups stray more than others."""
@@ -94,7 +95,7 @@ class Stepped(DerivedLaw):
 
 
 @dataclass(frozen=True)
-class SteppedDraws:
+class SteppedDraws(Piece):
     """Draws along the first axis, with the chains one after another."""
 
     spec: Specification
@@ -171,7 +172,3 @@ class SteppedDraws:
         """For each row, its group's oldest unit's age."""
         data = self.spec.data
         return self.spec.design.greatest_in_group(data.time * (data.count > 0), rows)
-
-    def known_shapes(self) -> list[Law]:
-        """None is."""
-        return []
