@@ -5,6 +5,9 @@ its age at `entry`, and its final `time` and `event`. `looks.csv` has a row for 
 `file`, the `day`, and a `near` and a `far` horizon. The model sees what was known on that day. The
 truth is the Kaplan-Meier count of the failures that then came among each group's running units. The
 interval score is on log(1 + failures): the width, plus 40 times any miss. Less is better.
+
+Some units had been retired unfailed by that day. Each forecast is scored twice: when it is told
+which, and when it is not and so counts them too.
 """
 
 import argparse
@@ -17,6 +20,7 @@ import pandas as pd
 from scipy import stats
 
 import pymc_frechet as pf
+from benchmarks.trials import scored
 
 FEWEST_RUNNING, LARGE = 20, 500
 WAYS = {
@@ -40,18 +44,21 @@ def trial(folder, look, way):
     age = np.minimum(fleet["entry"] + look.day - fleet["start"], fleet["time"])
     is_running = age < fleet["time"]
     has_failed = (fleet["event"] == 1) & ~is_running
+    running = fleet.assign(left=fleet["time"] - age)[is_running]
+    horizons = [look.near, look.far]
+    came = pd.DataFrame([row for horizon in horizons for row in what_came(running, horizon)])
+
     started = time.perf_counter()
     result = WAYS[way](pf.Lifetimes(age, has_failed, None, fleet["entry"], fleet[["group"]]))
-    forecast = result.expected_failures([look.near, look.far], by="group")
-    running = fleet.assign(left=fleet["time"] - age)[is_running]
-    table = pd.DataFrame(
-        [row for horizon in (look.near, look.far) for row in what_came(running, horizon)]
-    )
-    table = table.join(forecast, on=["group", "horizon"])
-    truth, lower, upper = np.log1p(table[["truth", "lower", "upper"]].to_numpy(float)).T
-    miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-    table = table.assign(held=miss == 0, score=upper - lower + 40 * miss)
-    return table.assign(fleet=look.file, way=way, seconds=time.perf_counter() - started)
+    seconds, tables = time.perf_counter() - started, []
+    # Retirements do not change the likelihood, so one posterior serves both forecasts.
+    for told, retired in (("not told", None), ("told", (~is_running & ~has_failed).to_numpy())):
+        result.data.retired = retired
+        table = came.join(result.expected_failures(horizons, by="group"), on=["group", "horizon"])
+        on_logs = np.log1p(table[["truth", "lower", "upper"]].astype(float))
+        found = scored(on_logs, on_logs["truth"].to_numpy())
+        tables.append(found.assign(units=came["units"], retirements=told))
+    return pd.concat(tables).assign(fleet=look.file, seconds=seconds)
 
 
 if __name__ == "__main__":
@@ -60,7 +67,9 @@ if __name__ == "__main__":
     folder = parser.parse_args().folder
     looks = list(pd.read_csv(folder / "looks.csv").itertuples())
     for way in WAYS:
-        table = pd.concat(trial(folder, look, way) for look in looks)
-        held, in_large = table["held"].mean(), table.loc[table["units"] >= LARGE, "held"].mean()
-        print(f"{way}: {held:.1%} hold, {in_large:.1%} if large, score {table['score'].mean():.2f}")
-        print(table.groupby("fleet")[["held", "score", "seconds"]].mean().round(2), flush=True)
+        every = pd.concat(trial(folder, look, way) for look in looks)
+        for told, table in every.groupby("retirements"):
+            held, score = table["held"].mean(), table["score"].mean()
+            in_large = table.loc[table["units"] >= LARGE, "held"].mean()
+            print(f"{way}, {told}: {held:.1%} hold, {in_large:.1%} if large, score {score:.2f}")
+            print(table.groupby("fleet")[["held", "score", "seconds"]].mean().round(2), flush=True)
