@@ -71,6 +71,11 @@ class Diagnostics(NamedTuple):
         """Whether there are more divergences than chance would excuse."""
         return self.divergences > _MOST_DIVERGENT * self.draws
 
+    @property
+    def is_worth_a_second_try(self) -> bool:
+        """Whether several chains fell short, though they were long enough to succeed."""
+        return self.draws >= 1000 and not np.isnan(self.r_hat) and any(self.facts())
+
     def facts(self) -> Iterator[Fact]:
         """What falls short."""
         if np.isnan(self.r_hat):

@@ -127,7 +127,7 @@ def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
     steps = float(np.mean(chains.stats.get("n_steps", 0)))
     if settings.chains < 2 or found.draws < 1000 or steps > _MOST_STEPS:
         return None
-    if any(found.facts()):
+    if found.is_worth_a_second_try:
         return settings._replace(tune=1500, target_accept=0.995 if found.diverged else 0.97, thin=5)
     is_slow = found.ess_bulk < found.draws / 4 and not posterior.design.groups
     if is_slow and settings.target_accept < 0.95:

@@ -43,6 +43,9 @@ class _Translated(Piece):
         law = self.draws.population_law if design.factors else self.draws.law
         return law(rows.of_design(design), seed)
 
+    def in_the_coming_period(self, seed: int) -> "_Translated":
+        return replace(self, draws=self.draws.in_the_coming_period(seed))
+
     def itself(self) -> "_Translated":
         return self
 

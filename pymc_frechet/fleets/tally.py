@@ -1,5 +1,7 @@
 """Steps of age, and each group's failures and exposure in them. The model sees nothing else."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -8,58 +10,56 @@ from pymc_frechet.predictive.stepped import Steps
 _FEWEST_STEPS, _MOST_STEPS = 5, 24
 _BEYOND = np.r_[np.linspace(1, 2, 9), 2.5, 3, 4, 6]
 """Where the steps beyond the data begin, as multiples of the oldest age."""
-_POWERS = (0.2, 8.0)
+_EVEN_SHARE = 1 / 3
+"""How far the steps are drawn from the failures toward even spans of age."""
 
 
-def _common_power(data: Lifetimes, codes: np.ndarray, oldest: float) -> float:
-    """That of a Weibull with a free scale for each group, by its profile likelihood."""
-    from scipy.optimize import minimize_scalar
+class Tally(NamedTuple):
+    """By [group, step], for the steps within the data."""
 
-    failed = data.count * data.exact
-    failures, ages, entries = np.bincount(codes, failed), data.time / oldest, data.entry / oldest
-    log_ages = failed[data.exact] @ np.log(ages[data.exact])
-
-    def loss(power: float) -> float:
-        exposure = np.bincount(codes, data.count * (ages**power - entries**power))
-        of_groups = failures @ np.log(np.maximum(exposure, 1e-300))
-        return of_groups - failures.sum() * np.log(power) - power * log_ages
-
-    return float(minimize_scalar(loss, bounds=_POWERS, options={"xatol": 1e-3}).x)
+    failures: np.ndarray
+    exposure: np.ndarray
+    """The time that the units spent there."""
 
 
-def steps_for(data: Lifetimes, codes: np.ndarray) -> tuple[Steps, int]:
-    """The steps, and how many lie within the data. They follow both failures and age."""
+def steps_for(data: Lifetimes) -> Steps:
+    """Steps that follow both the failures and age.
+
+    The walks' clock is the cube root of the share of the failures. A hazard may then turn fastest
+    among the first failures, as infant mortality and the onset of wear-out need.
+    """
     oldest = float(data.time[data.count > 0].max())
     count = int(np.clip(np.sqrt(data.failures), _FEWEST_STEPS, _MOST_STEPS))
-    times, which = np.unique(data.time[data.exact], return_inverse=True)
-    failures = np.bincount(which, data.count[data.exact])
+    timed = data.exact & (data.count > 0)
+    times, which = np.unique(data.time[timed], return_inverse=True)
+    shares = np.bincount(which, data.count[timed]) / data.failures
     grid = np.r_[0.0, times, oldest * (1 + 1e-9)]
-    shares = np.r_[0.0, np.cumsum(failures) - failures / 2, failures.sum()] / failures.sum()
-    # The cube root gives the first few failures steps of their own, for an infant mortality.
-    blend = (np.cbrt(shares) + shares + grid / oldest) / 3
-    inner = np.interp(np.arange(count) / count, blend, grid)
-    ages = np.r_[inner, oldest * _BEYOND]
-    clock = np.r_[np.arange(count) / count, 1 + np.log(_BEYOND)]
-    weights = np.bincount(np.searchsorted(ages, times) - 1, failures, len(ages)) / failures.sum()
-    return Steps(ages, _common_power(data, codes, oldest), oldest, clock, weights), count
+    roots = np.cbrt(np.r_[0.0, np.cumsum(shares) - shares / 2, 1.0])
+    blend = (1 - _EVEN_SHARE) * roots + _EVEN_SHARE * grid / oldest
+    within = np.interp(np.arange(count) / count, blend, grid)
+    # Ages that are rounded, say to months, would make a spike of any step that is shorter.
+    gap = np.diff(times).min()
+    on_the_grid = np.unique(times[0] + gap * (np.round((within[1:] - times[0]) / gap) + 1e-6))
+    within = np.append(0.0, on_the_grid[(on_the_grid > gap / 2) & (on_the_grid < oldest - gap / 2)])
+    ages = np.r_[within, oldest * _BEYOND]
+    clock = np.r_[np.interp(within, grid, roots), 1 + np.log(_BEYOND)]
+    return Steps(ages, clock, np.bincount(np.searchsorted(ages, times) - 1, shares, len(ages)))
 
 
-def tally(
-    data: Lifetimes, codes: np.ndarray, steps: Steps, size: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Failures, and the Weibull's cumulative hazard that the units spent: [group, step]."""
-    shape = (codes.max() + 1, size)
-    begun = steps.hazard_by(steps.ages[: size + 1])
+def tally(data: Lifetimes, codes: np.ndarray, steps: Steps) -> Tally:
+    """Count each group's failures and exposure."""
+    size = len(steps.ages) - len(_BEYOND)
+    shape, edges = (codes.max() + 1, size), steps.ages[: size + 1]
 
     def by_cell(age: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        step = np.clip(np.searchsorted(steps.ages, age) - 1, 0, size - 1)
+        step = np.clip(np.searchsorted(edges, age) - 1, 0, size - 1)
         return np.bincount(codes * size + step, weights, shape[0] * size).reshape(shape)
 
     def spent_until(age: np.ndarray) -> np.ndarray:
         ending = by_cell(age, data.count)
         beyond = ending.sum(axis=1, keepdims=True) - np.cumsum(ending, axis=1)
-        within = by_cell(age, data.count * steps.hazard_by(age)) - ending * begun[:-1]
-        return beyond * np.diff(begun) + within
+        within = by_cell(age, data.count * age) - ending * edges[:-1]
+        return beyond * np.diff(edges) + within
 
     exposure = np.maximum(spent_until(data.time) - spent_until(data.entry), 0.0)
-    return by_cell(data.time, data.count * data.exact), exposure
+    return Tally(by_cell(data.time, data.count * data.exact), exposure)

@@ -121,6 +121,11 @@ class InSeries(Source, Piece):
         """Up to so many draws."""
         return [replace(self, size=min(most, self.size))]
 
+    def for_forecast(self, seed: int) -> Source:
+        """Each mode's draws for a forecast."""
+        modes = [m.but(source=m.source.for_forecast(seed + j)) for j, m in enumerate(self.modes)]
+        return replace(self, modes=modes)
+
     def law(self, rows: Rows, seed: int = 0, over_groups: bool = False) -> Series:
         """The whole unit's laws, [draw, row]."""
         rng, pools = None if self.are_paired else np.random.default_rng(seed), []

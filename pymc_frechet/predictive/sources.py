@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,10 @@ class Piece(ABC):
     def known_shapes(self) -> list[Law]:
         """A law of the family, if all but its scale is held."""
         return []
+
+    def in_the_coming_period(self, seed: int) -> "Piece":
+        """The same, with whatever may make the time to come unlike the past."""
+        return self
 
 
 class Source(ABC):
@@ -80,7 +85,11 @@ class OneModel(Source):
 
     def for_forecast(self, seed: int) -> Source:
         """A fit's resamples, which follow a skewed or an unbounded likelihood."""
-        return self._resampled(seed) if self._resampled else self
+        return self._resampled(seed) if self._resampled else self.in_the_coming_period(seed)
+
+    def in_the_coming_period(self, seed: int) -> "OneModel":
+        """The same draws, as they may act in the time to come."""
+        return OneModel(cache(lambda: self.draws().in_the_coming_period(seed)), self.point)
 
     def known_shapes(self) -> list[Law]:
         """A law of the family, if all but its scale is held."""
@@ -107,6 +116,10 @@ class Average(Source):
         counts = np.diff(np.round(most * np.cumsum([0, *self.shares])).astype(int))
         pairs = zip(self.models, counts, strict=True)
         return [model.draws().thinned(count) for model, count in pairs if count]
+
+    def for_forecast(self, seed: int) -> Source:
+        """Each model's own draws, as they may act in the time to come."""
+        return replace(self, models=[model.in_the_coming_period(seed) for model in self.models])
 
     def known_shapes(self) -> list[Law]:
         """A law of each family, if all but the scale of every one is held."""

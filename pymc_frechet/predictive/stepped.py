@@ -1,4 +1,12 @@
-"""A Weibull's hazard, times a factor that each group has for each step of age."""
+"""Hazards that are constant within steps of age, and differ by group.
+
+    log hazard[group, step] = shared[step] + level[group] + tilt[group] * log age[step]
+                              + gain[group] * shared[step] + pace[group] * walk[group, step]
+
+A tilt is a Weibull shape of the group's own. A gain makes the fleet's rises and falls steeper or
+flatter. The random walk takes up all else, and its pace says how erratic the group is. The last
+three terms have a mean of zero over the fleet's failures.
+"""
 
 import copy
 from dataclasses import dataclass, replace
@@ -6,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, xlogy
+from scipy.special import ndtri
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -18,80 +26,89 @@ from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.population import Population
 from pymc_frechet.predictive.sources import Piece
 
-PACE_SD = 0.7
+DRAWN = ("shared", "own", "own_pace", "level_sd", "tilt_sd", "pace")
+GAIN_SD = 0.3
+PACE_SD = 0.9
 """Of the log of a group's pace: how far some groups stray more than others."""
+_PERIOD_SD = 0.25
+"""Of the log of a group's hazard in the coming period, as a multiple of its pace."""
 _NEW_GROUPS = 64
+_OF_A_GROUP = 4
+"""Its level, tilt, gain and pace."""
+_MOST_LOG_HAZARD = 300.0
 
 
 class Steps(NamedTuple):
     """The ages at which steps begin. The last step has no end."""
 
     ages: np.ndarray
-    power: float
-    unit: float
     clock: np.ndarray
     """Each step's place in the time of the random walks, from 0 to 1 within the data."""
     weights: np.ndarray
-    """Each step's share of the failures. A walk's mean by these weights is zero."""
+    """Each step's share of the failures."""
 
-    def hazard_by(self, age: ArrayLike) -> np.ndarray:
-        """The Weibull's cumulative hazard."""
-        return (np.maximum(age, 0) / self.unit) ** self.power
+    @property
+    def log_ages(self) -> np.ndarray:
+        """The log of each step's middle, less its mean over the failures."""
+        ends = np.append(self.ages[1:], 1.5 * self.ages[-1])
+        return self.centred(np.log(self.ages + ends))
+
+    def centred(self, curves: Array) -> Array:
+        """Curves along the last axis, less their means over the failures."""
+        return curves - (curves @ self.weights)[..., None]
 
     def walks(self, normals: np.ndarray) -> np.ndarray:
-        """Random walks of pace 1, from standard normal values along the last axis."""
-        walks = np.cumsum(normals * np.sqrt(np.diff(self.clock, prepend=self.clock[0])), axis=-1)
-        return walks - (walks @ self.weights)[..., None]
+        """Centred random walks of pace 1, from standard normal values along the last axis."""
+        strides = np.sqrt(np.diff(self.clock, prepend=self.clock[0]))
+        return self.centred(np.cumsum(normals * strides, axis=-1))
 
 
 class Stepped(DerivedLaw):
-    """The laws of some groups, from their log factors by [draw, group, step]."""
+    """The laws of some groups, from their log hazards by [draw, group, step]."""
 
     def __init__(
-        self, like: Law, steps: Steps, log_factors: np.ndarray, groups: np.ndarray
+        self, like: Law, ages: np.ndarray, log_hazards: np.ndarray, groups: np.ndarray
     ) -> None:
-        self.steps = steps
-        draws, count, size = log_factors.shape
-        self._firsts = (np.arange(draws)[:, None] * count + groups) * size
-        super().__init__(like, self._firsts.shape)
-        self._begun, factors = steps.hazard_by(steps.ages), np.exp(log_factors)
-        spent = np.cumsum(factors[..., :-1] * np.diff(self._begun), axis=-1)
-        self._factors, self._spent = factors.ravel(), np.insert(spent, 0, 0.0, axis=-1).ravel()
+        draws, count, size = log_hazards.shape
+        self.ages = ages
+        self.firsts = (np.arange(draws)[:, None] * count + groups) * size
+        """Where each law's first step lies in the flat tables."""
+        super().__init__(like, self.firsts.shape)
+        hazards = np.exp(np.clip(log_hazards, -_MOST_LOG_HAZARD, _MOST_LOG_HAZARD), dtype=float)
+        spent = np.cumsum(hazards[..., :-1] * np.diff(ages), axis=-1)
+        self._hazards, self._spent = hazards.ravel(), np.insert(spent, 0, 0.0, axis=-1).ravel()
 
     def _step_of(self, x: ArrayLike) -> np.ndarray:
-        return np.maximum(np.searchsorted(self.steps.ages, x) - 1, 0)
+        return np.maximum(np.searchsorted(self.ages, x) - 1, 0)
 
     def columns(self, which: Array, length: int) -> "Stepped":
         """Select rows."""
         other = copy.copy(self)
-        other._firsts = self._firsts[..., which]  # noqa: SLF001
-        other.shape = other._firsts.shape  # noqa: SLF001
+        other.firsts = self.firsts[..., which]
+        other.shape = other.firsts.shape
         return other
 
     @quietly
     def logsf(self, x: ArrayLike) -> Array:
         """log S(x)."""
         step = self._step_of(x)
-        within = self.steps.hazard_by(x) - self._begun[step]
-        return -self._spent[self._firsts + step] - self._factors[self._firsts + step] * within
+        cell, within = self.firsts + step, np.maximum(x, 0) - self.ages[step]
+        return -self._spent[cell] - self._hazards[cell] * within
 
-    @quietly
     def log_hazard(self, x: ArrayLike) -> Array:
         """log(f / S)."""
-        power, unit = self.steps.power, self.steps.unit
-        of_weibull = np.log(power / unit) + xlogy(power - 1, np.divide(x, unit))
-        return np.log(self._factors[self._firsts + self._step_of(x)]) + of_weibull
+        return np.log(self._hazards[self.firsts + self._step_of(x)])
 
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
-        """The log x that has these tails."""
-        hazard, last = -tails.sf, len(self._begun) - 1
-        step = np.zeros(np.broadcast_shapes(np.shape(hazard), self.shape), np.int64)
+        """The log x that has these tails. Its step is found by bisection."""
+        wanted, last = -tails.sf, len(self.ages) - 1
+        step = np.zeros(np.broadcast_shapes(np.shape(wanted), self.shape), np.int64)
         for stride in 2 ** np.arange(last.bit_length())[::-1]:
             further = np.minimum(step + stride, last)
-            step = np.where(self._spent[self._firsts + further] < hazard, further, step)
-        within = (hazard - self._spent[self._firsts + step]) / self._factors[self._firsts + step]
-        return np.log(self.steps.unit) + np.log(self._begun[step] + within) / self.steps.power
+            step = np.where(self._spent[self.firsts + further] < wanted, further, step)
+        cell = self.firsts + step
+        return np.log(self.ages[step] + (wanted - self._spent[cell]) / self._hazards[cell])
 
 
 @dataclass(frozen=True)
@@ -101,10 +118,12 @@ class SteppedDraws(Piece):
     spec: Specification
     steps: Steps
     shared: np.ndarray
-    """The fleet's log factors, [draw, step]."""
+    """The fleet's log hazard, [draw, step]."""
     own: np.ndarray
     """Each group's, [draw, group, step]."""
+    own_pace: np.ndarray
     level_sd: np.ndarray
+    tilt_sd: np.ndarray
     pace: np.ndarray
     """The median group's."""
 
@@ -113,62 +132,72 @@ class SteppedDraws(Piece):
 
     def take(self, which: Array) -> "SteppedDraws":
         """Select draws."""
-        names = ("shared", "own", "level_sd", "pace")
-        return replace(self, **{name: getattr(self, name)[which] for name in names})
+        return replace(self, **{name: getattr(self, name)[which] for name in DRAWN})
 
     def thinned(self, count: int) -> "SteppedDraws":
         """This many draws, at even steps."""
         return self.take(np.linspace(0, len(self) - 1, count).round().astype(int))
 
-    def _new(self, normals: np.ndarray) -> np.ndarray:
-        """New groups' log factors, from a level, a pace and a walk along the last axis."""
-        pace = self.pace[:, None] * np.exp(PACE_SD * normals[..., 1])
-        level = self.level_sd[:, None] * normals[..., 0]
-        walks = pace[..., None] * self.steps.walks(normals[..., 2:])
-        return self.shared[:, None] + level[..., None] + walks
+    def in_the_coming_period(self, seed: int) -> "SteppedDraws":
+        """The same, with a random factor on each group's hazard.
 
-    def _law(self, log_factors: np.ndarray, groups: np.ndarray) -> Stepped:
-        return Stepped(self.spec.family(1.0, 1.0), self.steps, log_factors, groups)
+        A record of ages cannot tell a bend with age from a bad season or a change of use. So a
+        group that has been erratic may well be so again, even at ages that its units have passed.
+        """
+        normals = np.random.default_rng([seed, 3]).standard_normal(self.own_pace.shape)
+        log_factors = (_PERIOD_SD * self.own_pace * normals).astype(self.own.dtype)
+        return replace(self, own=self.own + log_factors[..., None])
+
+    def _new(self, normals: np.ndarray) -> np.ndarray:
+        """New groups' log hazards, from standard normal values by [draw, group, variable]."""
+        steps, shared = self.steps, self.shared[:, None]
+        level_sd, tilt_sd, pace = (
+            v[:, None, None] for v in (self.level_sd, self.tilt_sd, self.pace)
+        )
+        level, tilt, gain, log_pace, strides = np.split(normals, range(1, _OF_A_GROUP + 1), axis=-1)
+        smooth = tilt_sd * tilt * steps.log_ages + GAIN_SD * gain * steps.centred(shared)
+        walks = pace * np.exp(PACE_SD * log_pace) * steps.walks(strides)
+        return shared + level_sd * level + smooth + walks
+
+    def _law(self, log_hazards: np.ndarray, groups: np.ndarray) -> Stepped:
+        return Stepped(self.spec.family(1.0, 1.0), self.steps.ages, log_hazards, groups)
 
     def law(self, rows: Rows, seed: int = 0) -> Law:
         """The laws of these rows, [draw, row]. Each new group gets a hazard of its own."""
         codes, which = np.unique(rows.group_codes[:, 0], return_inverse=True)
-        log_factors, shape = (
-            self.own[:, np.maximum(codes, 0)],
-            (len(self), 1, len(self.steps.ages) + 2),
-        )
+        log_hazards = self.own[:, np.maximum(codes, 0)]
+        shape = (len(self), 1, _OF_A_GROUP + len(self.steps.ages))
         for j in np.flatnonzero(codes < 0):
             normals = np.random.default_rng([seed, -codes[j]]).standard_normal(shape)
-            log_factors[:, j] = self._new(normals)[:, 0]
-        return self._law(log_factors, which)
+            log_hazards[:, j] = self._new(normals)[:, 0]
+        return self._law(log_hazards, which)
 
     def population_law(self, rows: Rows, seed: int = 0) -> Law:
         """The same for a unit from any group. Every draw averages the same balanced sample."""
         codes, which = np.unique(rows.group_codes[:, 0], return_inverse=True)
         if codes[0] >= 0:
             return self.law(rows)
-        half = np.random.default_rng(0).standard_normal(
-            (_NEW_GROUPS // 2, len(self.steps.ages) + 2)
-        )
+        shape = (_NEW_GROUPS // 2, _OF_A_GROUP + len(self.steps.ages))
+        half = np.random.default_rng(0).standard_normal(shape)
         half[:, 0] = ndtri((np.arange(len(half)) + 0.5) / _NEW_GROUPS)
         half /= np.sqrt((half**2).mean(axis=0))
         new = self._new(np.vstack([half, -half])[None])
         table = np.concatenate([new, self.own[:, np.maximum(codes, 0)]], axis=1)
-        groups = np.where(
-            codes[which] < 0, np.arange(_NEW_GROUPS)[:, None, None], _NEW_GROUPS + which
-        )
+        each_new = np.arange(_NEW_GROUPS)[:, None, None]
+        groups = np.where(codes[which] < 0, each_new, _NEW_GROUPS + which)
         return Population(self._law(table, groups), np.full(_NEW_GROUPS, 1 / _NEW_GROUPS))
 
     def loglik(self, rows: np.ndarray) -> np.ndarray:
         """The log-likelihood of one unit of each of these rows of the data: [draw, row]."""
         law, units = self.law(self.spec.design.rows.take(rows)), self.spec.data.take(rows)
-        loglik = law.logsf(units.lower) - law.logsf(units.entry)
-        loglik[:, units.exact] += law.columns(units.exact, len(rows)).log_hazard(
-            units.lower[units.exact]
-        )
+        loglik = law.logsf(units.lower)
+        if units.late.any():
+            loglik -= law.logsf(units.entry)
+        failed = units.exact
+        loglik[:, failed] += law.columns(failed, len(rows)).log_hazard(units.lower[failed])
         return loglik
 
     def oldest_age(self, rows: Rows) -> np.ndarray:
-        """For each row, its group's oldest unit's age."""
+        """That of the whole fleet. Up to there, a young group's own walk holds its uncertainty."""
         data = self.spec.data
-        return self.spec.design.greatest_in_group(data.time * (data.count > 0), rows)
+        return np.full(1, data.time[data.count > 0].max())

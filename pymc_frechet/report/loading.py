@@ -201,8 +201,8 @@ class _Reader:
     def group_hazards(self, entry: Mapping[str, Any]) -> Any:
         from pymc_frechet.fleets.group_hazards import GroupHazards
 
-        drawn = {str(k): v.values for k, v in self.arrays(entry["file"], "posterior").items()}
-        result = GroupHazards(self.spec(entry), drawn, entry["seed"])
+        posterior = self.arrays(entry["file"], "posterior")
+        result = GroupHazards.of_saved(self.spec(entry), posterior, entry["seed"])
         self.require_the_same(entry["family"], fingerprint(result.draws), entry["loglik"])
         return result
 

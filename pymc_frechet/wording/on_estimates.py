@@ -87,10 +87,10 @@ def independent_effects(terms: Sequence[str]) -> str:
     )
 
 
-def stepped_hazards(steps: int, power: float) -> str:
+def stepped_hazards(steps: int) -> str:
     return (
-        f"Each group's hazard is a Weibull's of shape {power:.2g}, times a random walk over "
-        f"{steps} steps of age. Its posterior is from a Gibbs sampler with a normal approximation."
+        f"Each group's hazard is constant within {steps} steps of age, and drawn toward the "
+        "fleet's. Its posterior is from a Gibbs sampler with a normal approximation."
     )
 
 
