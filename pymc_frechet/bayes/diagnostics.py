@@ -98,7 +98,7 @@ def facts_on_priors(priors: Priors, values: Mapping[str, np.ndarray]) -> Iterato
         yield fact("only_the_prior", **thinness(priors.spec.data))
         return
     for name, variable in (priors.family | priors.slopes).items():
-        if variable.given is not None:
+        if variable.given is not None or name in priors.spec.coordinates.smoothed:
             continue
         draws, (mean, sd) = values[variable.name], variable.numbers
         is_shape = name in priors.spec.coordinates.shapes

@@ -176,7 +176,7 @@ class Fit(Estimate):
     @cached_property
     def effective_k(self) -> float:
         """The k of the criteria. A bend of `flexible` counts only as far as the data settle it."""
-        return self.spec.effective_size(self.optimum.hessian)
+        return self.spec.effective_size(self.optimum.point, self.optimum.hessian)
 
     @property
     def aic(self) -> float:

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.model.frames import spaced_ages
 from pymc_frechet.predictive.stepped import Steps
 
 _FEWEST_STEPS, _MOST_STEPS = 5, 24
 _BEYOND = np.r_[np.linspace(1, 2, 9), 2.5, 3, 4, 6]
 """Where the steps beyond the data begin, as multiples of the oldest age."""
-_EVEN_SHARE = 1 / 3
-"""How far the steps are drawn from the failures toward even spans of age."""
 
 
 class Tally(NamedTuple):
@@ -34,15 +33,14 @@ def steps_for(data: Lifetimes) -> Steps:
     times, which = np.unique(data.time[timed], return_inverse=True)
     shares = np.bincount(which, data.count[timed]) / data.failures
     grid = np.r_[0.0, times, oldest * (1 + 1e-9)]
-    roots = np.cbrt(np.r_[0.0, np.cumsum(shares) - shares / 2, 1.0])
-    blend = (1 - _EVEN_SHARE) * roots + _EVEN_SHARE * grid / oldest
-    within = np.interp(np.arange(count) / count, blend, grid)
+    so_far = np.r_[0.0, np.cumsum(shares) - shares / 2, 1.0]
+    within = spaced_ages(grid, so_far, np.arange(count) / count)
     # Ages that are rounded, say to months, would make a spike of any step that is shorter.
     gap = np.diff(times).min()
     on_the_grid = np.unique(times[0] + gap * (np.round((within[1:] - times[0]) / gap) + 1e-6))
     within = np.append(0.0, on_the_grid[(on_the_grid > gap / 2) & (on_the_grid < oldest - gap / 2)])
     ages = np.r_[within, oldest * _BEYOND]
-    clock = np.r_[np.interp(within, grid, roots), 1 + np.log(_BEYOND)]
+    clock = np.r_[np.interp(within, grid, np.cbrt(so_far)), 1 + np.log(_BEYOND)]
     return Steps(ages, clock, np.bincount(np.searchsorted(ages, times) - 1, shares, len(ages)))
 
 

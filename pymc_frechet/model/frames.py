@@ -11,8 +11,6 @@ from pymc_frechet.families.ops import Array
 from pymc_frechet.model.coordinates import Frame
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
-_EVEN_SHARE = 0.15
-"""How far knots are drawn from the failures toward even steps of log time."""
 _AGES_BETWEEN_KNOTS = 3
 _LEAST_SPAN = 0.01
 
@@ -61,24 +59,33 @@ def anchored(frame: Frame, data: Lifetimes, real: bool) -> Frame:
     return frame._replace(least=least, most=most) if real else frame._replace(least=np.log(least))
 
 
-def with_knots(frame: Frame, data: Lifetimes, positions: np.ndarray) -> Frame:
-    """The same frame, with a spline's knots from the first failure to the oldest unit.
+def spaced_ages(ages: np.ndarray, failed: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Ages at which a hazard may turn, at these shares of the way along some rising ages.
 
-    They lie at even steps of the cube root of the count of failures, the scale on which a count is
-    most nearly normal: the early failures are few, but fix a high reliability closely. Some knots
-    remain for a long stretch that has no failures.
+    `failed` is the count of failures by each. Two thirds of the way are measured by its cube root,
+    the scale on which a count is most nearly normal: the early failures are few, but fix a high
+    reliability closely. The rest is age itself, so that a long quiet stretch has its part.
     """
+    by_count, by_age = ((v - v[0]) / (v[-1] - v[0]) for v in (np.cbrt(failed), ages))
+    return np.interp(shares, (2 * by_count + by_age) / 3, ages)
+
+
+def with_knots(frame: Frame, data: Lifetimes, positions: np.ndarray) -> Frame:
+    """The same frame, with a spline's knots from the first failure to the oldest unit."""
     present = data.count > 0
     failed = data.event & present if data.failures else present
-    ages, which = np.unique(positions[failed], return_inverse=True)
+    seen, which = np.unique(positions[failed], return_inverse=True)
     counts = np.bincount(which, data.count[failed])
-    grid = np.append(ages, max(positions[present].max(), ages[-1]) + _LEAST_SPAN * frame.unit)
-    roots = np.cbrt(np.append(np.cumsum(counts) - counts / 2, counts.sum()))
-    by_count, by_age = ((v - v[0]) / (v[-1] - v[0]) for v in (roots, grid))
-    shares = (1 - _EVEN_SHARE) * by_count + _EVEN_SHARE * by_age
-    ranks = np.interp(np.linspace(0, 1, BENDS + 2), shares, np.arange(len(grid)))
-    # Closer knots could raise a spike on one age. Those that find no room go beyond the data.
-    least = (_AGES_BETWEEN_KNOTS if data.exact.any() else 1) * np.arange(BENDS + 2)
-    ranks = np.maximum.accumulate(ranks - least) + least
-    further = np.maximum(ranks - (len(grid) - 1), 0) * frame.unit / _AGES_BETWEEN_KNOTS
-    return frame._replace(knots=tuple(np.interp(ranks, np.arange(len(grid)), grid) + further))
+    grid = np.append(seen, max(positions[present].max(), seen[-1]) + _LEAST_SPAN * frame.unit)
+    so_far = np.append(np.cumsum(counts) - counts / 2, counts.sum())
+    ages = np.exp(np.maximum(grid - grid[-1], -700))
+    wanted = grid[-1] + np.log(spaced_ages(ages, so_far, np.linspace(0, 1, BENDS + 2)))
+
+    # Close knots could raise a spike on one age, so each needs room: a few ages, or a wide gap.
+    # Those that find none go beyond the data.
+    of_an_age = 1 / _AGES_BETWEEN_KNOTS if data.exact.any() else 1.0
+    room = np.append(0, np.cumsum(np.maximum(np.diff(grid) / frame.unit, of_an_age)))
+    least = np.arange(BENDS + 2)
+    places = np.maximum.accumulate(np.interp(wanted, grid, room) - least) + least
+    further = np.maximum(places - room[-1], 0) * frame.unit
+    return frame._replace(knots=tuple(np.interp(places, room, grid) + further))

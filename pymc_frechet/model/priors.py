@@ -221,9 +221,9 @@ class Priors:
         prefix = "log_" if record.link == "log" else "logit_"
         ending = "_excess" if record.floor > 0 else ""
         label = name if record.floor == -np.inf else prefix + name + ending
-        return Variable(
-            label, "Normal", (0.0, self.spec.bend_sd) if record.smooths else record.prior
-        )
+        if record.smooths:
+            return Variable(label, *self.spec.bend_prior)
+        return Variable(label, "Normal", record.prior)
 
     def _placing_default(self, role: str, suffix: str, among_parts: bool) -> Variable:
         """That of a location or of a spread."""

@@ -15,8 +15,8 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.kernels.rows import Block, Linear, Problem
-from pymc_frechet.model.coordinates import LOCATION, SPREAD, TracedLaw
-from pymc_frechet.model.densities import LOG_DENSITIES
+from pymc_frechet.model.bends import BendPrior
+from pymc_frechet.model.coordinates import LOCATION, SPREAD
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 from pymc_frechet.model.frames import anchored, frame_of, with_knots
@@ -33,14 +33,6 @@ from pymc_frechet.model.predictors import (
 )
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.model.structured import coordinates_of
-
-_BEND_SD = 0.1
-"""Times the fourth root of the failures: a Weibull with a dozen, and any shape with thousands."""
-
-
-def _bend_penalty(xp: Ops, law: TracedLaw, sd: Array) -> Array:
-    bends = (law.central[name] for name in law.coordinates.smoothed)
-    return sum(LOG_DENSITIES["Normal"](xp, bend, 0.0, sd) for bend in bends)
 
 
 def as_modelled(
@@ -158,8 +150,7 @@ class Specification:
             self.frame = self.frame._replace(loc_follows=1.0)
         if family.knots:
             self.frame = with_knots(self.frame, data, self.positions)
-        self.bend_sd = _BEND_SD * max(data.failures, 1) ** 0.25
-        """How far from 1, on the log scale, the penalty expects a spline's bend to be."""
+        self.bend_prior = BendPrior.for_failures(data.failures)
 
     def moved_by(self, name: str) -> list[str]:
         """The free parameters whose variables a target changes."""
@@ -392,7 +383,7 @@ class Specification:
     def problem(self, blocks: list[Block], factor: float = 1.0, offset: float = 0.0) -> Problem:
         """An estimator's objective: these blocks, and any penalty on bends."""
         if self.coordinates.smoothed:
-            blocks = [*blocks, Block(_bend_penalty, np.array([[1.0, self.bend_sd]]))]
+            blocks = [*blocks, self.bend_prior.block]
         return Problem(blocks, self.constants, self.data.n, factor, offset)
 
     def penalty(self, point: np.ndarray) -> float:
@@ -400,14 +391,16 @@ class Specification:
         if not self.coordinates.smoothed:
             return 0.0
         bends = point[np.isin(self.names, self.coordinates.smoothed)]
-        return float(-LOG_DENSITIES["Normal"](NUMPY, bends, 0.0, self.bend_sd).sum())
+        return float(self.bend_prior.penalty(bends).sum())
 
-    def effective_size(self, hessian: np.ndarray) -> float:
+    def effective_size(self, point: np.ndarray, hessian: np.ndarray) -> float:
         """`k`, with each bend counted as far as the data outweigh the penalty on it."""
         if not self.coordinates.smoothed:
             return self.k
-        variances = np.diag(np.linalg.pinv(hessian))[np.isin(self.names, self.coordinates.smoothed)]
-        return self.k - float(np.clip(variances / self.bend_sd**2, 0, 1).sum())
+        is_bend = np.isin(self.names, self.coordinates.smoothed)
+        variances = np.diag(np.linalg.pinv(hessian))[is_bend]
+        held = variances * self.bend_prior.curvature(point[is_bend])
+        return self.k - float(np.clip(held, 0, 1).sum())
 
     def row_blocks(self, data: Lifetimes, groups: bool = False) -> list[Block]:
         """The log-likelihood's terms. With `groups`, a point goes on with the groups' effects."""

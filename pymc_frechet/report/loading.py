@@ -26,6 +26,7 @@ from pymc_frechet.comparison.run_comparison import Plan, runner
 from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
+from pymc_frechet.model.bends import BendPrior
 from pymc_frechet.model.coordinates import Frame
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.priors import Priors
@@ -158,6 +159,8 @@ class _Reader:
             )
         spec = Specification(self.data, family, self.design, entry["fixed"])
         spec.frame = Frame.of(entry["frame"])
+        kind, numbers = entry.get("bend_prior") or BendPrior.of_format_2(self.data.failures)
+        spec.bend_prior = BendPrior(kind, tuple(numbers))
         return spec
 
     def fit(self, entry: Mapping[str, Any]) -> Fit:

@@ -120,6 +120,8 @@ def _member(member: Any, directory: _Directory) -> dict[str, Any]:
 def _model(spec: Any) -> dict[str, Any]:
     fixed = {name: value for name, value in spec.fixed.items() if name not in spec.held}
     family = {"family": spec.family.key, "parameters": spec.family.parameters}
+    if spec.coordinates.smoothed:
+        family["bend_prior"] = spec.bend_prior
     return family | {"fixed": fixed, "frame": spec.frame.numbers}
 
 

@@ -166,3 +166,15 @@ def test_rounded_ages_become_intervals(rounded, below, above):
     months = pd.read_csv(CASES / "whole_months.csv").query("failed == 1")["months"]
     np.testing.assert_array_equal(data.lower[data.event], months - below)
     np.testing.assert_array_equal(data.upper[data.event], months + above)
+
+
+def test_the_flexible_hazard_turns_where_wear_out_ends_a_quiet_start():
+    early, wear = stats.weibull_min(0.3, scale=1e9), stats.weibull_min(8, scale=4)
+    ratios = []
+    for seed in range(8):
+        life = np.minimum(
+            *(law.rvs(3000, random_state=seed + j) for j, law in ((0, early), (9, wear)))
+        )
+        fit = pf.fit(pf.Lifetimes(np.minimum(life, 3), life < 3), "flexible")
+        ratios.append(fit.law.cdf(1.5) / np.mean(life < 1.5))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.15)
