@@ -23,6 +23,8 @@ _NUTPIE_OPTIONS = {"tune", "target_accept", "cores"}
 _MOST_LOW_RANK_EFFECTS = 40
 _MOST_STEPS = 100
 """For each draw. Past this the model is at fault, and a second try would take minutes to fail."""
+_MANY_STEPS = 30
+"""Past this, the most careful second try would take minutes too."""
 _WITHOUT_EFFECT = {"progressbar", "quiet", "compute_convergence_checks"}
 
 
@@ -127,6 +129,8 @@ def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
     steps = float(np.mean(chains.stats.get("n_steps", 0)))
     if settings.chains < 2 or found.draws < 1000 or steps > _MOST_STEPS:
         return None
+    if found.is_worth_a_second_try and steps > _MANY_STEPS:
+        return settings._replace(tune=1000, target_accept=0.98 if found.diverged else 0.93, thin=4)
     if found.is_worth_a_second_try:
         return settings._replace(tune=1500, target_accept=0.995 if found.diverged else 0.97, thin=5)
     is_slow = found.ess_bulk < found.draws / 4 and not posterior.design.groups
