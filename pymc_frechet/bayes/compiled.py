@@ -1,12 +1,14 @@
 """Sampling the compiled density, with no PyTensor compilation."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from pymc_frechet.bayes.geometry import Layout, Mode, grouped_layout, plain_layout, pooled_modes
+from pymc_frechet.bayes.geometry import Layout, Mode, layout_at, posterior_modes
 from pymc_frechet.kernels.density import Density, copy_draw
+from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
 from pymc_frechet.model.posterior_density import posterior_problem, values_at
@@ -14,6 +16,8 @@ from pymc_frechet.model.priors import Priors
 from pymc_frechet.plugin import compat
 
 _CONDENSING_TOLERANCE = 0.01
+_FINENESSES = (1, 2, 3, 5, 8, 12)
+_TRIAL_POINTS = 16
 
 
 class Settings(NamedTuple):
@@ -69,12 +73,7 @@ def _run(batch: Batch, layout: Layout, settings: Settings) -> tuple[np.ndarray, 
     """Points, [chain, draw, coordinate], and the sampler's statistics."""
     density = Density(batch, layout.geometry)
 
-    def start(seed: int) -> np.ndarray:
-        return layout.middle + layout.width * np.random.default_rng(seed).uniform(
-            -1, 1, density.size
-        )
-
-    model = compat.nutpie_model(density, copy_draw(), density.header, density.size, start)
+    model = compat.nutpie_model(density, copy_draw(), density.header, density.size, layout.start)
     if model is None:
         raise NotImplementedError("This nutpie does not take a compiled density.")
     posterior, stats = run_nutpie(model, settings)
@@ -90,34 +89,53 @@ def _chains_for(modes: list[Mode], chains: int) -> list[int]:
     return counts.tolist()
 
 
-def sample_compiled(priors: Priors, settings: Settings, fineness: float = 1) -> Chains:
-    """Run nutpie on the compiled density, with its rows condensed unless `fineness` is 0."""
-    spec, modes = priors.spec, pooled_modes(priors)
-    problem = posterior_problem(priors, groups=True)
-    small = condensed(problem, False, fineness) if fineness else None
-    batch = Batch(spec.coordinates, [small or problem])
-    runs, counts = [], _chains_for(modes, settings.chains)
-    for number, (mode, count) in enumerate(zip(modes, counts, strict=False)):
-        layout = grouped_layout(priors, batch, mode) if spec.design.groups else plain_layout(mode)
-        runs.append(
-            _run(batch, layout, settings._replace(chains=count, seed=settings.seed + number))
-        )
-    points, stats = runs[0]
-    if len(runs) > 1:
-        points = np.concatenate([each for each, _ in runs])
-        stats = xr.concat([each for _, each in runs], "chain").assign_coords(
-            chain=range(len(points))
-        )
-    if small:
-        # The quadrature rule must have stood in well for the rows, wherever the chains went.
-        some = points[:, np.linspace(0, points.shape[1] - 1, 4).astype(int)]
-        some = some.reshape(-1, points.shape[2])
-        exact = Batch(spec.coordinates, [problem])(some, np.zeros(len(some)))[:, 0]
-        # An error that varies by e moves each of d variables by about e / sqrt(d) of its spread.
-        tolerance = _CONDENSING_TOLERANCE * max(points.shape[2], 1) ** 0.5
-        if not np.ptp(exact - batch(some, np.zeros(len(some)))[:, 0]) < tolerance:
-            return sample_compiled(
-                priors, settings, 4 if fineness == 1 and spec.design.formula else 0
-            )
+def _batches(priors: Priors, problem: Problem) -> Iterator[Batch]:
+    """The posterior on ever finer quadrature rules."""
+    for fineness in _FINENESSES if priors.spec.design.formula else _FINENESSES[:1]:
+        if small := condensed(problem, False, fineness):
+            yield Batch(priors.spec.coordinates, [small])
+
+
+def _stands_in(small: Batch, exact: Batch, points: np.ndarray) -> bool:
+    """Whether a rule is near enough to all the rows, at these points of the posterior."""
+    found, wanted = (batch(points, np.zeros(len(points)))[:, 0] for batch in (small, exact))
+    # An error that varies by e moves each of d variables by about e / sqrt(d) of its spread.
+    return bool(np.ptp(found - wanted) < _CONDENSING_TOLERANCE * max(points.shape[1], 1) ** 0.5)
+
+
+def _run_each(
+    batch: Batch, layouts: list[Layout], counts: list[int], settings: Settings
+) -> tuple[np.ndarray, xr.Dataset]:
+    """So many chains from each layout."""
+    runs = [
+        _run(batch, layout, settings._replace(chains=count, seed=settings.seed + number))
+        for number, (layout, count) in enumerate(zip(layouts, counts, strict=True))
+    ]
+    if len(runs) == 1:
+        return runs[0]
+    points, stats = zip(*runs, strict=True)
+    return np.concatenate(points), xr.concat(stats, "chain").assign_coords(chain=range(sum(counts)))
+
+
+def sample_compiled(priors: Priors, settings: Settings) -> Chains:
+    """Run nutpie on the compiled density, with its rows condensed as far as that is safe.
+
+    A rule is tried where chains would start, and again where they have been.
+    """
+    modes, problem = posterior_modes(priors), posterior_problem(priors, groups=True)
+    counts = _chains_for(modes, settings.chains)
+    layouts = [layout_at(mode) for mode in modes[: len(counts)]]
+    exact = Batch(priors.spec.coordinates, [problem])
+    trial = np.array([layouts[0].start(seed) for seed in range(_TRIAL_POINTS)])
+    trial = layouts[0].geometry.to_points(trial)
+    for small in _batches(priors, problem):
+        if _stands_in(small, exact, trial):
+            points, stats = _run_each(small, layouts, counts, settings)
+            trial = points[:, np.linspace(0, points.shape[1] - 1, 4).astype(int)]
+            trial = trial.reshape(-1, points.shape[2])
+            if _stands_in(small, exact, trial):
+                break
+    else:
+        points, stats = _run_each(exact, layouts, counts, settings)
     masses = tuple(mode.mass for mode in modes)
-    return Chains(values_at(priors, points), stats, masses, len(runs) == len(modes))
+    return Chains(values_at(priors, points), stats, masses, len(counts) == len(modes))

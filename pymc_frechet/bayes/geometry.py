@@ -14,6 +14,7 @@ makes the effects follow the coordinates, since a higher intercept lowers every 
 effect.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from pymc_frechet.model.posterior_density import owners, posterior_problem, prio
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.search.optima import search
 from pymc_frechet.model.search.optimiser import derivatives
+from pymc_frechet.model.search.starts import candidates
 
 _LEAST_CURVATURE = 0.1
 """A flat direction is taken as three units wide, which is about the default priors' width."""
@@ -34,6 +36,7 @@ _LEAST_MASS = 0.025
 """A lighter mode cannot carry an end of a 95% interval."""
 _FURTHEST_RIVAL = 12.0
 """In log density. A mode so much lower would need thousands of times the volume to matter."""
+_MOST_FOLLOWED, _OTHER_STARTS, _CLEARLY_BETTER = 5, 8, 5.0
 _APART = 3.0
 """In standard deviations. Chains pass between nearer modes at every few steps."""
 _ROUNDS, _SETTLED = 8, 0.03
@@ -51,10 +54,13 @@ _START_WIDTH = 1.5
 
 
 class Mode(NamedTuple):
-    """A local maximum of the posterior without its groups."""
+    """A local maximum of the posterior, in the family's coordinates and the coefficients."""
 
     point: np.ndarray
     hessian: np.ndarray
+    depth: float
+    """Minus the log density there, with any group effects integrated out."""
+    joint: "_JointMode | None" = None
     mass: float = 1.0
 
 
@@ -65,6 +71,12 @@ class Layout(NamedTuple):
     middle: np.ndarray
     width: np.ndarray
 
+    def start(self, seed: int) -> np.ndarray:
+        """A random vector within that box."""
+        return self.middle + self.width * np.random.default_rng(seed).uniform(
+            -1, 1, len(self.width)
+        )
+
 
 def whitening(curvature: np.ndarray, least: float = _LEAST_CURVATURE) -> np.ndarray:
     """A matrix that turns unit normals into draws with this curvature, or at least a mild one."""
@@ -72,49 +84,35 @@ def whitening(curvature: np.ndarray, least: float = _LEAST_CURVATURE) -> np.ndar
     return axes / np.sqrt(np.maximum(np.abs(values), least))
 
 
+def _is_a_bowl(hessian: np.ndarray) -> bool:
+    return bool(np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0)
+
+
 def _is_apart(mode: Mode, other: Mode) -> bool:
     step = mode.point - other.point
     return bool(min(step @ mode.hessian @ step, step @ other.hessian @ step) > _APART**2)
 
 
-@quietly
-def pooled_modes(priors: Priors) -> list[Mode]:
-    """The distinct modes that have real mass, the heaviest first.
-
-    By Laplace's approximation, a mode's mass is its density over the root of det(hessian).
-    """
+def _pooled_peaks(priors: Priors, furthest: float) -> list[Mode]:
+    """The distinct modes of the model without its groups, down to so far below the best."""
     spec, problem = priors.spec, posterior_problem(priors, groups=False)
     best = search([spec], [problem])[0]
     if best.value == np.inf:
         raise ValueError(
             f"The likelihood of {spec.family.key} is zero at every start for these data."
         )
-    modes, depths = [Mode(best.point, best.hessian)], [best.value]
-    ends = best.ends[best.end_values < best.value + _FURTHEST_RIVAL]
+    modes = [Mode(best.point, best.hessian, best.value)]
+    ends = best.ends[best.end_values < best.value + furthest]
     if len(ends) < 2 or not best.interior:
         return modes
     batch = Batch(spec.coordinates, [problem], exact_hessian=False)
     values, slopes, hessians = derivatives(batch, ends, np.zeros(len(ends)), central=True)
     for point, value, slope, hessian in zip(ends, values, slopes, hessians, strict=True):
-        is_a_peak = (
-            np.linalg.eigvalsh(hessian)[0] > 0 and slope @ np.linalg.solve(hessian, slope) < 0.1
-        )
-        if is_a_peak and all(_is_apart(Mode(point, hessian), other) for other in modes):
-            modes.append(Mode(point, hessian))
-            depths.append(value)
-    log_volumes = np.array([np.linalg.slogdet(whitening(mode.hessian))[1] for mode in modes])
-    masses = softmax(log_volumes - depths)
-    heavy = [j for j in np.argsort(-masses) if masses[j] >= min(_LEAST_MASS, masses.max())]
-    return [modes[j]._replace(mass=float(masses[j] / masses[heavy].sum())) for j in heavy]
-
-
-def plain_layout(mode: Mode) -> Layout:
-    """Whitened at the mode."""
-    k, none = len(mode.point), np.empty(0)
-    geometry = Geometry(
-        mode.point, whitening(mode.hessian), np.empty((0, k)), none, none.astype(int)
-    )
-    return Layout(geometry, np.zeros(k), np.ones(k))
+        is_a_peak = _is_a_bowl(hessian) and slope @ np.linalg.solve(hessian, slope) < 0.1
+        mode = Mode(point, hessian, value)
+        if is_a_peak and all(_is_apart(mode, other) for other in modes):
+            modes.append(mode)
+    return modes
 
 
 class _JointMode:
@@ -192,6 +190,7 @@ class _JointMode:
         self.sd = np.sqrt((squares + guess * self.first_sd**2) / (measured + guess))
         return bool(np.abs(np.log(self.sd / before)).max() < _SETTLED)
 
+    @cached_property
     def responses(self) -> tuple[np.ndarray, np.ndarray]:
         """How the effects' mode follows each whitened coordinate, and the curvature that is left.
 
@@ -216,33 +215,95 @@ class _JointMode:
         return np.transpose(follow), (left + left.T) / 2
 
 
-def _joint_mode(priors: Priors, batch: Batch, pooled: Mode) -> _JointMode:
-    mode = _JointMode(priors, batch, pooled)
+def _with_groups(priors: Priors, batch: Batch, pooled: Mode) -> Mode:
+    """The mode that a search with the groups reaches from one without them."""
+    joint = _JointMode(priors, batch, pooled)
     for _ in range(_ROUNDS):
-        mode.descend()
-        if mode.adjust_spreads():
+        joint.descend()
+        if joint.adjust_spreads():
             break
-    mode.descend()
-    return mode
+    joint.descend()
+    unwhitening = np.linalg.inv(joint.factor)
+    hessian = unwhitening.T @ joint.responses[1] @ unwhitening
+    depth = joint.value_and_slopes(joint.point)[0] + np.log(joint.precisions()).sum() / 2
+    return Mode(joint.point[: joint.k], hessian, depth, joint)
+
+
+def _rough_batch(priors: Priors) -> Batch:
+    problem = posterior_problem(priors, groups=True)
+    return Batch(priors.spec.coordinates, [condensed(problem, False, 1) or problem])
+
+
+def _grouped_modes(priors: Priors) -> list[Mode]:
+    """Groups can reverse the order of modes that lie hundreds apart without them.
+
+    So each is followed. A structure may have a mode that exists only with its groups, as when one
+    short-lived group passes for a part. Some of the search's own starts are tried for that.
+    """
+    spec, batch = priors.spec, _rough_batch(priors)
+    peaks = _pooled_peaks(priors, np.inf)[:_MOST_FOLLOWED]
+    found = [_with_groups(priors, batch, peak) for peak in peaks]
+    if spec.family.parts:
+        starts, curvature = candidates(spec)[:, 0], max(spec.data.failures, 1) * np.eye(spec.k)
+        some = np.random.default_rng(0).permutation(starts)[:_OTHER_STARTS]
+        others = [_with_groups(priors, batch, Mode(start, curvature, 0.0)) for start in some]
+        bar = min(mode.depth for mode in found) - _CLEARLY_BETTER
+        better = [mode for mode in others if mode.depth < bar and _is_a_bowl(mode.hessian)]
+        found += sorted(better, key=lambda mode: mode.depth)[:1]
+    modes: list[Mode] = []
+    for mode in sorted(found, key=lambda mode: mode.depth):
+        if all(_is_apart(mode, other) for other in modes):
+            modes.append(mode)
+    return modes
+
+
+@quietly
+def posterior_modes(priors: Priors) -> list[Mode]:
+    """The distinct modes that have real mass, the heaviest first.
+
+    By Laplace's approximation, a mode's mass is its density over the root of det(hessian).
+    """
+    if priors.spec.design.groups:
+        modes = _grouped_modes(priors)
+    else:
+        modes = _pooled_peaks(priors, _FURTHEST_RIVAL)
+    masses = softmax([np.linalg.slogdet(whitening(m.hessian))[1] - m.depth for m in modes])
+    heavy = [j for j in np.argsort(-masses) if masses[j] >= min(_LEAST_MASS, masses.max())]
+    return [modes[j]._replace(mass=float(masses[j] / masses[heavy].sum())) for j in heavy]
+
+
+def whole_point(mode: Mode) -> np.ndarray:
+    """A mode as a point of the posterior's density, with any group effects and their spreads."""
+    if mode.joint is None:
+        return mode.point
+    return np.r_[mode.joint.point, np.log(mode.joint.sd), mode.joint.shares]
 
 
 @quietly
 def loglik_at_the_mode(priors: Priors) -> float:
     """With every group's effects at their best. A LOO score is lower by about their number."""
-    spec, problem = priors.spec, posterior_problem(priors, groups=True)
-    batch = Batch(spec.coordinates, [condensed(problem, False, 1) or problem])
-    prior, found = Batch(spec.coordinates, [prior_problem(priors, groups=True)]), []
-    for pooled in pooled_modes(priors):
-        mode = _joint_mode(priors, batch, pooled)
-        point = np.r_[mode.point, np.log(mode.sd), mode.shares][None]
-        found.append(prior(point, np.zeros(1))[0, 0] - batch(point, np.zeros(1))[0, 0])
-    return float(max(found))
+    points = np.array([whole_point(mode) for mode in posterior_modes(priors)])
+    prior = Batch(priors.spec.coordinates, [prior_problem(priors, groups=True)])
+    with_prior, prior_alone = (
+        b(points, np.zeros(len(points))) for b in (_rough_batch(priors), prior)
+    )
+    return float(np.max(prior_alone[:, 0] - with_prior[:, 0]))
 
 
 @quietly
-def grouped_layout(priors: Priors, batch: Batch, pooled: Mode) -> Layout:
+def layout_at(mode: Mode) -> Layout:
+    """The sampler's variables about a mode."""
+    if mode.joint is not None:
+        return _grouped_layout(mode.joint)
+    k, none = len(mode.point), np.empty(0)
+    geometry = Geometry(
+        mode.point, whitening(mode.hessian), np.empty((0, k)), none, none.astype(int)
+    )
+    return Layout(geometry, np.zeros(k), np.ones(k))
+
+
+def _grouped_layout(mode: _JointMode) -> Layout:
     """Each effect is centred as far as its own data pin it down, and moves with the coordinates."""
-    mode = _joint_mode(priors, batch, pooled)
     k, owner, pinned = mode.k, mode.owner, np.clip(mode.pinned(), 0, 1 - 1e-9)
     effects, precisions = mode.point[k:], mode.precisions()
 
@@ -253,7 +314,7 @@ def grouped_layout(priors: Priors, batch: Batch, pooled: Mode) -> Layout:
     unit = mode.sd[owner] ** stretch
 
     # Once the effects follow them, the coordinates are wider than the pooled model had them.
-    follow, left = mode.responses()
+    follow, left = mode.responses
     rewhitening = whitening(left, least=1e-6)
     shear = follow @ rewhitening / unit[:, None]
     geometry = Geometry(

@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.distributions.distribution import support_point
 
 from pymc_frechet.bayes.compiled import Chains, Settings, run_nutpie
-from pymc_frechet.bayes.geometry import pooled_modes
+from pymc_frechet.bayes.geometry import posterior_modes, whole_point
 from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
@@ -24,16 +24,8 @@ _PLAUSIBLE_DROP = 10.0
 @alone
 def _start(priors: Priors) -> dict[str, np.ndarray]:
     """The mode under the default priors. From afar, a chain can stick on a tail for good."""
-    spec, default = priors.spec, Priors(priors.spec)
-    point = np.hstack(
-        [
-            pooled_modes(default)[0].point,
-            *spec.rough_effects,
-            np.log([max(e.std(), 0.4) for e in spec.rough_effects]),
-            np.zeros(sum(map(len, priors.shares))),
-        ]
-    )
-    values = values_at(default, point[None])
+    default = Priors(priors.spec)
+    values = values_at(default, whole_point(posterior_modes(default)[0])[None])
     values |= default.reported(NUMPY, values) | {"spread": np.exp(values.get("log_spread", [0.0]))}
     start = {name: values[name][0] for name in priors.variables if name in values}
     for variable in priors.given.values():
@@ -50,7 +42,7 @@ def _from_one_start(priors: Priors, values: dict[str, np.ndarray], stats: Any) -
     """A structure's modes may lie too far apart for chains from one of them to find the others."""
     if not priors.spec.family.parts or priors.labels_parts:
         return Chains(values, stats)
-    masses = tuple(mode.mass for mode in pooled_modes(Priors(priors.spec)))
+    masses = tuple(mode.mass for mode in posterior_modes(Priors(priors.spec)))
     return Chains(values, stats, masses, began_at_each=False)
 
 

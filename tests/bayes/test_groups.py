@@ -164,3 +164,18 @@ def test_chains_begin_at_each_mode_of_real_mass():
     post = pf.sample(clumps, "mixture(lognormal, lognormal)")
     assert post.status == "doubtful"
     assert post.facts[0].topic == "modes_disagree"
+
+
+@pytest.mark.parametrize(("second", "share", "age"), [(50, 0.05, 10), (80, 0.1, 10)])
+def test_chains_start_at_the_mode_that_is_best_with_the_groups(second, share, age):
+    """Without them, the short-lived lot passes for a defective share that wears out."""
+    rng, lot = np.random.default_rng(0), np.arange(4000) % 8
+    scales = np.array([15, second, 100, 200, 250, 300, 400, 500])
+    early = np.where(rng.uniform(size=4000) < share, age * rng.weibull(0.8, 4000), np.inf)
+    life = np.minimum(early, scales[lot] * rng.weibull(5, 4000))
+    data = pf.Lifetimes(np.minimum(life, 60), life < 60, covariates={"lot": lot})
+    family = "competing(defective(weibull), weibull)"
+    assert pf.fit(data, family).params["power_1"] > 3
+    formulas = ["median_2 ~ (1 | lot)", "fraction_1 ~ (1 | lot)"]
+    found = pf.sample(data, family, formulas, draws=100, chains=2, tune=200).summary()["median"]
+    np.testing.assert_allclose(found[["power_1", "power_2"]], [0.8, 5], rtol=0.15)

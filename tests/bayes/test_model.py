@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import logit
 
 import pymc_frechet as pf
-from pymc_frechet.bayes.geometry import plain_layout, pooled_modes
+from pymc_frechet.bayes.geometry import _pooled_peaks, layout_at
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.bayes.pymc_model import pymc_model
 from pymc_frechet.kernels.density import Density
@@ -98,7 +98,7 @@ def test_the_usual_priors_are_compiled_as_pymc_has_them(key, given):
 
 def assert_the_same_density(priors):
     rng, owner = np.random.default_rng(0), owners(priors)
-    geometry = plain_layout(pooled_modes(priors)[0]).geometry._replace(
+    geometry = layout_at(_pooled_peaks(priors, 0.0)[0]).geometry._replace(
         shear=rng.normal(0, 0.1, (len(owner), priors.spec.k)),
         stretch=rng.uniform(size=len(owner)),
         owner=owner,
