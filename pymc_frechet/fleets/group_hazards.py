@@ -74,7 +74,7 @@ class GroupHazards(Sampled):
         flat = (drawn[name].reshape(-1, *drawn[name].shape[2:]) for name in DRAWN)
         self._draws = SteppedDraws(spec, steps, *flat)
         self._values = {name: drawn[name] for name in PRIOR_SCALES}
-        self._values["shared"] = drawn["shared"][..., steps.clock < 1]
+        self._values["shared"] = drawn["shared"][..., steps.ages < self.data.time.max()]
         self.diagnostics = Diagnostics.of(self._values, xr.Dataset())
         self.status = "doubtful" if any(self.diagnostics.facts()) else "converged"
         predictive = Predictive.of(self.data, self.design, OneModel(self._own_draws), seed=seed)

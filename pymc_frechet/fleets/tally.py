@@ -25,7 +25,8 @@ def steps_for(data: Lifetimes) -> Steps:
     """Steps that follow both the failures and age.
 
     The walks' clock is the cube root of the share of the failures. A hazard may then turn fastest
-    among the first failures, as infant mortality and the onset of wear-out need.
+    among the first failures, as infant mortality and the onset of wear-out need. After the last
+    failure it runs on log age.
     """
     oldest = float(data.time[data.count > 0].max())
     count = int(np.clip(np.sqrt(data.failures), _FEWEST_STEPS, _MOST_STEPS))
@@ -40,7 +41,8 @@ def steps_for(data: Lifetimes) -> Steps:
     on_the_grid = np.unique(times[0] + gap * (np.round((within[1:] - times[0]) / gap) + 1e-6))
     within = np.append(0.0, on_the_grid[(on_the_grid > gap / 2) & (on_the_grid < oldest - gap / 2)])
     ages = np.r_[within, oldest * _BEYOND]
-    clock = np.r_[np.interp(within, grid, np.cbrt(so_far)), 1 + np.log(_BEYOND)]
+    since_the_last = np.log(np.maximum(ages / times[-1], 1))
+    clock = np.interp(ages, grid[:-1], np.cbrt(so_far[:-1])) + since_the_last
     return Steps(ages, clock, np.bincount(np.searchsorted(ages, times) - 1, shares, len(ages)))
 
 

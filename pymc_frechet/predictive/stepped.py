@@ -43,7 +43,7 @@ class Steps(NamedTuple):
 
     ages: np.ndarray
     clock: np.ndarray
-    """Each step's place in the time of the random walks, from 0 to 1 within the data."""
+    """Each step's place in the time of the random walks, which is about 1 at the last failure."""
     weights: np.ndarray
     """Each step's share of the failures."""
 
