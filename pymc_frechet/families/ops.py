@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
+from pymc_frechet.families.roots import root_near
+
 Array: TypeAlias = Any
 """A NumPy array, a PyTensor variable or a traced scalar, according to `xp`."""
 
@@ -106,17 +108,13 @@ class _NumPyOps(Ops):
         return np.maximum(x, limit)
 
     def solve(self, residual: Function, guess: Array, args: Sequence[Array]) -> Array:
-        from scipy.optimize.elementwise import bracket_root, find_root
+        def tamed(x: Array) -> Array:
+            at = np.sinh(np.clip(x, -_ROOT_BOUND, _ROOT_BOUND))
+            return np.arcsinh(np.clip(residual(at, *args), -1e300, 1e300))
 
-        def tamed(x: Array, *args: Array) -> Array:
-            return np.arcsinh(np.clip(residual(np.sinh(x), *args), -1e300, 1e300))
-
-        start, *arrays = np.broadcast_arrays(np.clip(np.arcsinh(guess), -600, 600), *args)
-        bracket = bracket_root(tamed, start - 0.1, start + 0.1, args=tuple(arrays), maxiter=14)
-        found = find_root(
-            tamed, bracket.bracket, args=tuple(arrays), tolerances={"xatol": 1e-13, "xrtol": 1e-13}
-        )
-        return np.sinh(found.x)
+        start = np.broadcast_arrays(np.clip(np.arcsinh(guess), -600, 600), *args)[0]
+        with np.errstate(all="ignore"):
+            return np.sinh(root_near(tamed, start))
 
 
 NUMPY = _NumPyOps()

@@ -1,15 +1,22 @@
 """Roots of a function that takes whole arrays, and cannot be asked for some elements alone."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
+Function: TypeAlias = Callable[[np.ndarray], np.ndarray]
+
 _MOST_STEPS = 80
-_NEAR_ZERO, _NARROW = 1e-9, 1e-11
+_MOST_WIDENINGS = 14
 
 
 def increasing_root(
-    function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray
+    function: Function,
+    low: np.ndarray,
+    high: np.ndarray,
+    near_zero: float = 1e-9,
+    narrow: float = 1e-11,
 ) -> np.ndarray:
     """Where a function reaches zero between two ends; the nearer end if it does not.
 
@@ -31,8 +38,8 @@ def increasing_root(
         old, at_old = np.where(crossed, other, new), np.where(crossed, at_other, at_new)
         other, at_other = np.where(crossed, new, other), np.where(crossed, at_new, at_other)
         new, at_new, root = x, at_x, np.where(is_done, root, x)
-        least_share = _NARROW * (np.abs(x) + 1e-3) / np.abs(other - new)
-        is_done = is_done | (np.abs(at_x) < _NEAR_ZERO) | ~(least_share < 0.5)
+        least_share = narrow * (np.abs(x) + 1e-3) / np.abs(other - new)
+        is_done = is_done | (np.abs(at_x) < near_zero) | ~(least_share < 0.5)
 
         along, rise = (new - other) / (old - other), (at_new - at_other) / (at_old - at_other)
         is_safe = (rise**2 < along) & ((1 - rise) ** 2 < 1 - along)
@@ -41,3 +48,19 @@ def increasing_root(
         share = np.where(is_safe, first + (old - new) / (other - new) * second, 0.5)
         share = np.where(is_done, 0.0, np.clip(share, least_share, 1 - least_share))
     return root
+
+
+def root_near(function: Function, guess: np.ndarray) -> np.ndarray:
+    """The root of an increasing function, to nearly all digits; NaN if there is none."""
+    low, high = guess - 0.1, guess + 0.1
+    for _ in range(_MOST_WIDENINGS):
+        at_low, at_high, width = function(low), function(high), high - low
+        is_below, is_above = at_low > 0, at_high < 0
+        if not (is_below | is_above).any():
+            break
+        low, high = (
+            np.select([is_below, is_above], [low - 2 * width, high], low),
+            np.select([is_below, is_above], [low, high + 2 * width], high),
+        )
+    root = increasing_root(function, low, high, near_zero=1e-300, narrow=1e-14)
+    return np.where((at_low <= 0) & (at_high >= 0), root, np.nan)
