@@ -8,8 +8,8 @@ one weighted by exp(-l_s). So the unit's score, its log predictive density when 
 and WAIC's is lppd - var(l_s), where lppd = log mean exp(l_s). A few huge weights make the first
 unsure. The largest are therefore replaced by the quantiles of a Pareto law that is fitted to them,
 whose shape k says how far to trust the result: Vehtari, Simpson, Gelman, Yao and Gabry, "Pareto
-smoothed importance sampling". ArviZ does the smoothing. It has no counts, so the sums are made
-here. Where no Pareto law was fitted, k is NaN.
+smoothed importance sampling". ArviZ has no counts, so the sums are made here, and the tests hold
+them to ArviZ's. Where no Pareto law was fitted, k is NaN.
 """
 
 from collections.abc import Mapping
@@ -28,6 +28,7 @@ from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
+from pymc_frechet.predictive.smoothing import smoothed_scores
 
 _ALWAYS_SMOOTHED = 500
 """So many distinct rows take a fraction of a second to smooth."""
@@ -140,10 +141,9 @@ def scores_of(loglik: np.ndarray, relative_ess: float, smooth: bool = True) -> n
         smoothed = is_finite & (tail_length > _FLAT_TAIL)
         if smoothed.any():
             by_row = np.ascontiguousarray(loglik.T[smoothed])
-            log_weights, k = compat.smoothed_log_weights(by_row, relative_ess)
-            found = logsumexp(log_weights + by_row, axis=1)
+            found, k = smoothed_scores(by_row, compat.pareto_tail_size(len(loglik), relative_ess))
             elpd[smoothed] = np.where(np.isfinite(found), found, elpd[smoothed])
-            pareto_k[smoothed] = np.nan_to_num(k, nan=np.inf, posinf=np.inf)
+            pareto_k[smoothed] = k
         pareto_k[(most - least < _SLIGHT_RANGE) & (pareto_k > 0.5)] = np.nan
     return np.array([lppd, loglik.var(axis=0), elpd, pareto_k])
 

@@ -5,6 +5,7 @@ PyMC 5 comes with ArviZ 0 (`InferenceData`), and PyMC 6 with ArviZ 1 (`DataTree`
 
 import dataclasses
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from types import SimpleNamespace
@@ -90,14 +91,10 @@ def marked_censored(observed: xr.Dataset) -> xr.Dataset:
     return observed.expand_dims("censored", -1).assign({mark: observed["time"]})
 
 
-def smoothed_log_weights(loglik: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
-    """ArviZ's Pareto-smoothed weights for leaving each row out, and its k, from [row, draw]."""
-    with warnings_as("ignore"):  # The caller reports a high k itself.
-        if not _has_data_trees():
-            return arviz().psislw(-loglik, relative_ess)
-        from arviz_stats.base import array_stats
-
-        return array_stats.psislw(loglik, relative_ess)
+def pareto_tail_size(draws: int, relative_ess: float) -> int:
+    """How many of the largest importance weights ArviZ smooths."""
+    size = min(draws / 5, 3 * (draws / relative_ess) ** 0.5)
+    return math.floor(size) if _has_data_trees() else math.ceil(size)
 
 
 class Elpd(NamedTuple):
