@@ -14,6 +14,8 @@ from pymc_frechet.threads import warnings_as
 
 OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """Maps points along the first axis to values along the first axis."""
+_SETBACK = 10.0
+"""In standard errors. A step to where a function has no slope counts as this loss, and is halved."""
 
 
 @quietly
@@ -32,6 +34,10 @@ def wald_limits(function: OfPoints, optimum: Optimum, level: float) -> np.ndarra
     error = np.sqrt(np.sum(slopes * np.linalg.solve(optimum.hessian, slopes), axis=0))
     error = np.where(np.isinf(value), 0.0, error)
     return value + ndtri((1 + level) / 2) * np.array([-error, error])
+
+
+class _Unbounded(Exception):
+    """The function is infinite somewhere in the region."""
 
 
 class LikelihoodRegion:
@@ -69,8 +75,12 @@ class LikelihoodRegion:
             if not 0 < size < np.inf:
                 break
 
-            def lowered(z: np.ndarray, o=origin, s=scales, size=size):  # type: ignore[no-untyped-def]
+            def lowered(z: np.ndarray, o=origin, s=scales, size=size, floor=height / size):  # type: ignore[no-untyped-def]
                 value, slopes = value_and_slopes(function, o + s * z)
+                if not np.isfinite(slopes).all():  # As where a mean ceases to exist.
+                    if value == np.inf and self._room(o + s * z)[0] > 0:
+                        raise _Unbounded
+                    return _SETBACK - floor, np.zeros(len(z))
                 return np.nan_to_num(-value / size), np.nan_to_num(-slopes * s / size)
 
             constraint = {
@@ -106,7 +116,10 @@ class LikelihoodRegion:
 
     def _greatest(self, function: OfPoints, is_parameter: bool) -> float:
         reach = self.spec.reach
-        ends = np.array([self._push(function, start, reach) for start in self.starts])
+        try:
+            ends = np.array([self._push(function, start, reach) for start in self.starts])
+        except _Unbounded:
+            return np.inf
         heights = np.nan_to_num(function(ends), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
         end, height = ends[heights.argmax()], heights.max()
         at_bound = (end < reach[0] + 1e-3) | (end > reach[1] - 1e-3)

@@ -1,8 +1,10 @@
+import mpmath
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import pymc_frechet as pf
+from tests.families import oracle
 from tests.support import load
 
 CUT = stats.chi2.ppf(0.95, 1) / 2
@@ -127,3 +129,13 @@ def test_expected_failures_of_a_memoryless_fleet_are_binomial():
     risk = 1 - np.exp(-50 / 100.2)
     assert found["estimate"] == pytest.approx(200 * risk, rel=1e-3)
     assert found.iloc[1:3].tolist() == pytest.approx(stats.binom.interval(0.95, 200, risk), abs=2)
+
+
+def test_the_profile_follows_a_mean_toward_where_it_ceases_to_exist():
+    """These parameters pass the likelihood-ratio test, and their tail index is barely above 1."""
+    data, witness = load("leukaemia"), (1.16, 0.92, 4.15)
+    fit, survival = pf.fit(data, "xgfr"), lambda x: oracle.SURVIVAL["xgfr"](x, *witness)
+    loglik = sum(mpmath.log(-mpmath.diff(survival, time)) for time in data.time)
+    assert fit.loglik - loglik < CUT
+    at_least = mpmath.quad(lambda u: survival(mpmath.exp(u)) * mpmath.exp(u), range(-5, 200, 10))
+    assert 5000 < at_least < fit.mean_life(method="profile")["upper"].item()
