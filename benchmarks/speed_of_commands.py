@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 
 import pymc_frechet as pf
-from benchmarks.timing import COMMAND, censored_sample, run, show, timed
+from benchmarks.timing import COMMAND, censored_sample, in_turns, run, show, timed
 from pymc_frechet.comparison.run_comparison import DEFAULT_FAMILIES
 
 DATASETS = Path(pf.__file__).parent / "data" / "datasets"
 
 
 def short_commands():
-    baseline = timed(lambda: run([sys.executable, "-c", "import pandas, scipy.stats"]), 5)[0]
-    for words, target in (
-        (["fit", "repair_times", "--family", "xgfr"], 0.77),
-        (["compare", "repair_times", "--no-bayes"], 0.83),
-    ):
-        ours = timed(lambda words=words: run([*COMMAND, *words]), 5)[0]
-        show(f"command: {words[0]} {words[2]}", ours, baseline, target)
+    jobs = [
+        [sys.executable, "-c", "import pandas, scipy.stats"],
+        [*COMMAND, "fit", "repair_times", "--family", "xgfr"],
+        [*COMMAND, "compare", "repair_times", "--no-bayes"],
+    ]
+    baseline, fit, compare = in_turns([partial(run, words) for words in jobs], 9)
+    show("command: fit --family xgfr", fit, baseline, 0.77)
+    show("command: compare --no-bayes", compare, baseline, 0.83)
     with tempfile.TemporaryDirectory() as directory:
         times, failed = censored_sample(1_000_000)
         path = Path(directory, "large.csv")
@@ -30,9 +31,8 @@ def short_commands():
             pd.DataFrame({"hours": times.round(3) + 0.001, "status": status}).to_csv(
                 path, index=False, float_format="%.3f"
             )
-            # In turns, so that the machine's changing load falls on both.
             readers = [partial(read, path) for read in (pf.read_lifetimes, pd.read_csv)]
-            ours, peer = np.median([[timed(read)[0] for read in readers] for _ in range(21)], 0)
+            ours, peer = in_turns(readers, 21)
             show(f"read a million rows, status as {kind}", ours, peer, 0.33)
 
 
@@ -52,8 +52,8 @@ def screening():
     """Naming the default families turns the screening off, and changes nothing else."""
     default = [*COMMAND, "compare", "generator_fans"]
     named = [*default, "--families", ",".join(DEFAULT_FAMILIES)]
-    times = [[timed(partial(run, words))[0] for words in (default, named)] for _ in range(3)]
-    show("compare, beside the same with no screening", *np.median(times, axis=0), 0.83)
+    times = in_turns([partial(run, default), partial(run, named)], 3)
+    show("compare, beside the same with no screening", *times, 0.83)
 
 
 def many_rows():

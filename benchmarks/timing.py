@@ -20,6 +20,11 @@ def timed(work, repeats=1):
     return float(np.median(times)), result
 
 
+def in_turns(jobs, rounds):
+    """Each job's median time. They take turns, so that the machine's changing load falls on all."""
+    return np.median([[timed(job)[0] for job in jobs] for _ in range(rounds)], axis=0)
+
+
 def show(job, ours, peer, target, remark=""):
     line = (
         f"{job:<46} ours {ours:8.4f}  peer {peer:8.4f}  ratio {peer / ours:6.2f}  target {target}"
