@@ -1,5 +1,7 @@
 """The entry point: it gathers the commands, and turns errors into one clear message."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -12,9 +14,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from pymc_frechet.advice import (
-    advising,
-)
+from pymc_frechet.advice import advising
 from pymc_frechet.cli import compare_commands, fit_commands, listing
 from pymc_frechet.errors import NewGroupWarning
 from pymc_frechet.kernels.choice import CompilerWarning
@@ -23,6 +23,7 @@ from pymc_frechet.text import printable
 from pymc_frechet.version import __version__
 
 _SECONDS_TO_CLEAN_UP = 3
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _heard = threading.Event()
 app = typer.Typer(
     add_completion=False,
@@ -130,4 +131,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # A narrow console encoding is no reason to fail.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt_until_heard)
+    # The collector would search the libraries' objects again and again, and once more at the end.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app(prog_name="pymc-frechet")
