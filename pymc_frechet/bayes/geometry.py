@@ -22,13 +22,19 @@ from scipy.special import softmax
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.density import Geometry
+from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.kernels.sums import Batch
-from pymc_frechet.model.condense import condensed
-from pymc_frechet.model.posterior_density import owners, posterior_problem, prior_problem
+from pymc_frechet.model.posterior_density import (
+    owners,
+    posterior_problem,
+    prior_problem,
+    rough_problems,
+)
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.search.optima import search
 from pymc_frechet.model.search.optimiser import derivatives
 from pymc_frechet.model.search.starts import candidates
+from pymc_frechet.model.specification import Specification
 
 _LEAST_CURVATURE = 0.1
 """A flat direction is taken as three units wide, which is about the default priors' width."""
@@ -93,9 +99,8 @@ def _is_apart(mode: Mode, other: Mode) -> bool:
     return bool(min(step @ mode.hessian @ step, step @ other.hessian @ step) > _APART**2)
 
 
-def _pooled_peaks(priors: Priors, furthest: float) -> list[Mode]:
+def _pooled_peaks(spec: Specification, problem: Problem, furthest: float) -> list[Mode]:
     """The distinct modes of the model without its groups, down to so far below the best."""
-    spec, problem = priors.spec, posterior_problem(priors, groups=False)
     best = search([spec], [problem])[0]
     if best.value == np.inf:
         raise ValueError(
@@ -229,20 +234,15 @@ def _with_groups(priors: Priors, batch: Batch, pooled: Mode) -> Mode:
     return Mode(joint.point[: joint.k], hessian, depth, joint)
 
 
-def _rough_batch(priors: Priors) -> Batch:
-    problem = posterior_problem(priors, groups=True)
-    return Batch(priors.spec.coordinates, [condensed(problem, False, 1) or problem])
-
-
 def _grouped_modes(priors: Priors) -> list[Mode]:
     """Groups can reverse the order of modes that lie hundreds apart without them.
 
     So each is followed. A structure may have a mode that exists only with its groups, as when one
     short-lived group passes for a part. Some of the search's own starts are tried for that.
     """
-    spec, batch = priors.spec, _rough_batch(priors)
-    peaks = _pooled_peaks(priors, np.inf)[:_MOST_FOLLOWED]
-    found = [_with_groups(priors, batch, peak) for peak in peaks]
+    spec, (pooled, grouped) = priors.spec, rough_problems(priors)
+    batch, peaks = Batch(spec.coordinates, [grouped]), _pooled_peaks(spec, pooled, np.inf)
+    found = [_with_groups(priors, batch, peak) for peak in peaks[:_MOST_FOLLOWED]]
     if spec.family.parts:
         starts, curvature = candidates(spec)[:, 0], max(spec.data.failures, 1) * np.eye(spec.k)
         some = np.random.default_rng(0).permutation(starts)[:_OTHER_STARTS]
@@ -266,7 +266,7 @@ def posterior_modes(priors: Priors) -> list[Mode]:
     if priors.spec.design.groups:
         modes = _grouped_modes(priors)
     else:
-        modes = _pooled_peaks(priors, _FURTHEST_RIVAL)
+        modes = _pooled_peaks(priors.spec, posterior_problem(priors, False), _FURTHEST_RIVAL)
     masses = softmax([np.linalg.slogdet(whitening(m.hessian))[1] - m.depth for m in modes])
     heavy = [j for j in np.argsort(-masses) if masses[j] >= min(_LEAST_MASS, masses.max())]
     return [modes[j]._replace(mass=float(masses[j] / masses[heavy].sum())) for j in heavy]
@@ -282,11 +282,10 @@ def whole_point(mode: Mode) -> np.ndarray:
 @quietly
 def loglik_at_the_mode(priors: Priors) -> float:
     """With every group's effects at their best. A LOO score is lower by about their number."""
-    points = np.array([whole_point(mode) for mode in posterior_modes(priors)])
+    modes = posterior_modes(priors)
+    points, joints = np.array(list(map(whole_point, modes))), [m.joint for m in modes if m.joint]
     prior = Batch(priors.spec.coordinates, [prior_problem(priors, groups=True)])
-    with_prior, prior_alone = (
-        b(points, np.zeros(len(points))) for b in (_rough_batch(priors), prior)
-    )
+    with_prior, prior_alone = (b(points, np.zeros(len(points))) for b in (joints[0].batch, prior))
     return float(np.max(prior_alone[:, 0] - with_prior[:, 0]))
 
 

@@ -59,6 +59,14 @@ class Block(NamedTuple):
         """How many numbers of each row the term takes."""
         return self.table.shape[1] - 1 - sum(linear.columns for linear in self.sums)
 
+    def without_indexed(self) -> "Block":
+        """The same rows, with only the dense part of each sum."""
+        is_kept = [True] * (1 + self.arguments)
+        for linear in self.sums:
+            is_kept += [True] * linear.dense + [False] * (2 * linear.indexed)
+        sums = tuple(linear._replace(indexed=0) for linear in self.sums if linear.dense)
+        return Block(self.term, self.table[:, is_kept], sums)
+
 
 class Problem(NamedTuple):
     """One objective: `offset` minus `factor` times the sum of the blocks."""

@@ -29,8 +29,9 @@ def _two_in_each(block: Block, bins: np.ndarray) -> Block:
     The rows of a bin differ only in their one argument.
     """
     weight, x = block.table[:, :2].T
-    _, firsts, bins = np.unique(bins, return_index=True, return_inverse=True)
-    total = np.bincount(bins, weight)
+    bins = (np.cumsum(np.bincount(bins) > 0) - 1)[bins]
+    total, examples = np.bincount(bins, weight), np.empty(bins.max() + 1, np.intp)
+    examples[bins] = np.arange(len(bins))
     with np.errstate(all="ignore"):
         mean = np.bincount(bins, weight * x) / total
         distance = x - mean[bins]
@@ -39,7 +40,7 @@ def _two_in_each(block: Block, bins: np.ndarray) -> Block:
         skew = np.nan_to_num(np.bincount(bins, squares * distance) / total / variance / 2)
         half = np.sqrt(skew**2 + variance)
         upper_share = np.where(half > 0, (half - skew) / (2 * half), 0.5)
-    table = np.tile(block.table[firsts], (2, 1))
+    table = np.tile(block.table[examples], (2, 1))
     table[:, 0] = np.concatenate([total * (1 - upper_share), total * upper_share])
     table[:, 1] = np.concatenate([mean + skew - half, mean + skew + half])
     return block._replace(table=table[table[:, 0] > 1e-12])
@@ -58,16 +59,29 @@ def _gauss_rule_by_law(block: Block, fineness: float) -> Block:
     weight, x = block.table[:, :2].T
     codes = np.zeros(len(x), np.int64)
     for column in block.table[:, 2:].T:
-        own, values = pd.factorize(column)
-        codes = pd.factorize(codes * len(values) + own)[0]
-    by_law = pd.Series(x).groupby(codes)
-    least, most = (by_law.transform(end).to_numpy() for end in ("min", "max"))
+        if np.ptp(column):
+            own, values = pd.factorize(column)
+            codes = pd.factorize(codes * len(values) + own)[0] if codes.any() else own
+    least, most = np.full((2, codes.max() + 1), [[np.inf], [-np.inf]])
+    np.minimum.at(least, codes, x)
+    np.maximum.at(most, codes, x)
     span = np.maximum(most - least, 1e-9)
-    share = ((x - least) / span + 2 * (1 - np.expm1((x - most) / 2) / np.expm1(-span / 2))) / 3
+    of_age = 1 - np.expm1((x - most[codes]) / 2) / np.expm1(-span / 2)[codes]
+    share = ((x - least[codes]) / span[codes] + 2 * of_age) / 3
     count = np.ceil(fineness * np.clip(np.bincount(codes, weight) ** 0.3, 3, 24))[codes]
     bins = np.clip(share * count, 0, count - 1).astype(np.int64)
     shrunk = _two_in_each(block, codes * int(count.max()) + bins)
     return shrunk if 2 * len(shrunk.table) < len(x) else block
+
+
+def roughly_by_law(block: Block) -> Block:
+    """The coarsest stand-in for a block with a formula, which is enough to find a mode."""
+    small = _gauss_rule_by_law(block, 1) if _is_divisible(block) else block
+    return without_ties(block) if small is block else small
+
+
+def _is_divisible(block: Block) -> bool:
+    return block.arguments == 1 and len(block.table) > _BINS
 
 
 def _subsample(block: Block) -> Block:
@@ -99,7 +113,7 @@ def condensed(problem: Problem, subsample: bool, fineness: float = 0) -> Problem
     """
 
     def condense(block: Block) -> Block:
-        if fineness and block.sums and block.arguments == 1 and len(block.table) > _BINS:
+        if fineness and block.sums and _is_divisible(block):
             return _gauss_rule_by_law(block, fineness)
         if len(block.table) <= LARGE + 2 * _KEPT_AT_EACH_END:
             return block

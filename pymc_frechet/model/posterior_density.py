@@ -4,6 +4,7 @@ A point goes on with each group term's effects, per unit of its standardised col
 the log of each term's standard deviation, and the logit of each share of a correlation matrix.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from pymc_frechet.families.logs import tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.kernels.graph import Graph
 from pymc_frechet.kernels.rows import Block, Linear, Problem
-from pymc_frechet.model.condense import without_ties
+from pymc_frechet.model.condense import roughly_by_law, without_ties
 from pymc_frechet.model.coordinates import TracedLaw
 from pymc_frechet.model.correlation import cholesky, concentration, pairs, whitened
 from pymc_frechet.model.densities import LOG_DENSITIES
@@ -140,9 +141,23 @@ def owners(priors: Priors) -> np.ndarray:
 def posterior_problem(priors: Priors, groups: bool) -> Problem:
     """The log posterior, up to a constant; without `groups`, that of the model with none."""
     spec = priors.spec if groups else priors.spec.pooled()
-    rows = [without_ties(block) for block in spec.row_blocks(spec.data, groups)]
+    return _with_prior(priors, groups, map(without_ties, spec.row_blocks(spec.data, groups)))
+
+
+def _with_prior(priors: Priors, groups: bool, rows: Iterable[Block]) -> Problem:
     prior = prior_problem(priors, groups)
     return prior._replace(blocks=[*rows, *prior.blocks])
+
+
+def rough_problems(priors: Priors) -> tuple[Problem, Problem]:
+    """The same without the groups and with them, on a few rows for each group."""
+    spec = priors.spec
+    rows = list(map(roughly_by_law, spec.row_blocks(spec.data, groups=True)))
+    if spec.pooled() is spec:
+        pooled = _with_prior(priors, False, (block.without_indexed() for block in rows))
+    else:
+        pooled = posterior_problem(priors, groups=False)
+    return pooled, _with_prior(priors, True, rows)
 
 
 def prior_problem(priors: Priors, groups: bool) -> Problem:
