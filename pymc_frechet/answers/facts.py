@@ -106,6 +106,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "no_upper_limit": (UNDETERMINED, LIMITS),
     "drift": (None, NOTE),
     "no_mean": (None, NOTE),
+    "unequal_groups": (None, LIMITS),
     "few_groups": (PRIOR, LIMITS),
     "negative_level": (EXTRAPOLATION, UNDERMINES),
     "exact_limit": (None, LIMITS),

@@ -22,6 +22,9 @@ from pymc_frechet.predictive.draws import Draws
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
 LIVES = (10.0, 50.0)
+_FAR_APART = 1.5
+"""The ratio of two groups' sizes, or of two shares, that is worth a remark."""
+_DRAWS_OF_A_REMARK = 100
 _FEW_GROUPS = 4
 """From fewer than this, the data hardly narrow the prior of the groups' spread."""
 _OUTDONE_BY_A_BOUND = (
@@ -152,6 +155,26 @@ def _open_lives(result: Questions, lives: pd.DataFrame, case: pd.DataFrame) -> I
         yield fact("some_never_fail" if some_last else "no_upper_limit")
 
 
+def _unequal_groups(
+    result: Questions, factor: str, asked: Asked, lives: pd.Series
+) -> Iterator[Fact]:
+    """That the units at hand fare otherwise than the fleet, which counts every group alike."""
+    data, design, share, life = result.data, result.design, lives.index[0], lives.iloc[0]
+    codes, levels = design.grouping(data, factor)
+    sizes = pd.Series(np.bincount(codes, data.units, len(levels)), levels)
+    if sizes.max() < _FAR_APART * sizes.min() or not np.isfinite(life):
+        return
+    cases = design.by_level(data, factor, asked.at)
+    laws = predictive_of(result).typical(design.rows_at(cases), _DRAWS_OF_A_REMARK)
+    failed = np.median(np.concatenate([law.cdf(life) for law in laws]), axis=0)
+    by_unit = np.average(failed, weights=sizes[cases.index])
+    if all(
+        not other / _FAR_APART < by_unit < other * _FAR_APART for other in (share, failed.mean())
+    ):
+        figures = {"share": float(share), "life": float(life), "by_unit": float(by_unit)}
+        yield fact("unequal_groups", factor=factor, unit=data.unit, **figures)
+
+
 def _beyond_the_record(result: Questions, periods: np.ndarray) -> Iterator[Fact]:
     data, design = result.data, result.design
     stations = [len(levels) for name, levels in design.factors.items() if name not in design.yearly]
@@ -264,6 +287,8 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     # One river's floods are asked about, and never those of all rivers together.
     of_fleet = new and not data.maxima and not parts.predictive.over_groups and not brief
     fleet = _lives_or_levels(result.population(), case, asked) if of_fleet else {}
+    for name in dict.fromkeys(group.factor_name for group in new if fleet):
+        facts += _unequal_groups(result, name, asked, fleet["quantile"]["estimate"])
     few = {g.factor_name: len(g.levels) for g in new if len(g.levels) < _FEW_GROUPS}
     facts += [fact("few_groups", factor=name, levels=count) for name, count in few.items()]
 

@@ -15,7 +15,7 @@ from pymc_frechet.threads import warnings_as
 OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """Maps points along the first axis to values along the first axis."""
 _SETBACK = 10.0
-"""In standard errors. A step to where a function has no slope counts as this loss, and is halved."""
+"""In standard errors. A step to where a function has no slope counts as such a loss."""
 
 
 @quietly

@@ -80,6 +80,15 @@ def few_groups(factor: str, levels: int) -> str:
     )
 
 
+def unequal_groups(factor: str, share: float, life: float, by_unit: float, unit: str) -> str:
+    return (
+        f"The fleet's answer counts every {factor} alike, whatever its size, and the large ones "
+        f"{'last longer' if by_unit < share else 'fail sooner'}. Of the units in the data, about "
+        f"{roughly(100 * by_unit)}% would fail by {with_unit(number(life), unit)}, and not "
+        f"{100 * share:g}%."
+    )
+
+
 def negative_level() -> str:
     return "A level lies below zero, though no value did. If these are flows, read it as dry."
 

@@ -8,10 +8,13 @@ import pytest
 from scipy import stats
 
 import pymc_frechet as pf
+from pymc_frechet.answers.facts import any_of
+from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
 from pymc_frechet.model.posterior_density import posterior_problem
+from pymc_frechet.wording.cautions import sentence
 
 POWERS, UNITS = np.array([0.6, 1.0, 1.5, 2.5, 4.0, 1.2]), 3000
 
@@ -80,3 +83,15 @@ def test_rows_condensed_within_groups_give_the_same_density(fleet):
         Batch(priors.spec.coordinates, [p])(points, np.zeros(5)) for p in (problem, small)
     )
     np.testing.assert_allclose(found[:, 0], exact[:, 0], atol=0.02)
+
+
+@pytest.mark.parametrize("large", [0, 5])
+def test_the_headline_says_when_a_large_group_is_unlike_the_fleet(large):
+    rng, scales = np.random.default_rng(0), np.append(np.geomspace(50, 200, 6), 100)
+    lot = np.append(np.arange(7).repeat(20), [large] * 600)
+    data = pf.Lifetimes(scales[lot] * rng.weibull(3, len(lot)), covariates={"lot": lot})
+    post = pf.sample(data, "weibull", "(1 | lot)", draws=200, chains=2)
+    (found,) = any_of(headline(post, Asked()).facts, "unequal_groups")
+    truth = stats.weibull_min(3, scale=scales[lot]).cdf(found.figures["life"]).mean()
+    assert found.figures["by_unit"] == pytest.approx(truth, rel=0.25)
+    assert ("fail sooner" in sentence(found)) == (large == 0)
