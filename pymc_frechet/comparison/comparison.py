@@ -345,7 +345,7 @@ class Comparison(Result):
         table = self.shown_table()
         if not fits_the_width(table):  # A structure's long key takes the room of one score.
             table = table.drop(columns="weight" if self.posteriors else "bic")
-        is_idle = (table["support"] < 0.005) & (table["status"] == "converged")
+        is_idle = (table["support"] < 0.005) & table["status"].isin(["converged", NOT_SAMPLED])
         is_idle.iloc[0] = False
         if is_idle.sum() < 2:
             return [table]

@@ -82,8 +82,8 @@ def no_parameter(families: Sequence[str], name: str) -> str:
 
 def not_sampled(families: Sequence[str]) -> str:
     return (
-        f"Too far behind to be sampled: {in_words(families)}. Their elpd_diff is a lower bound. "
-        "In Python, asking `posteriors` for one samples it."
+        f"{len(families)} of the families lay too far behind to be sampled, so their scores are "
+        "upper bounds. In Python, asking `posteriors` for one samples it."
     )
 
 
