@@ -108,6 +108,7 @@ class Comparison(Result):
         self.members: Mapping[str, Estimate] = findings.members
         self.data, self.design = findings.data, findings.design
         sizes = {key: each.k + len(each.design.groups) for key, each in findings.specs.items()}
+        sizes |= {key: member.parameter_count for key, member in self.members.items()}
         self.table = ranking.classical_table(sizes, self.fits)
         if self.posteriors:
             self.table = ranking.bayesian_table(

@@ -106,6 +106,11 @@ class GroupHazards(Sampled):
         return {name: value for name, value in vars(self).items() if name not in ("model", "idata")}
 
     @property
+    def parameter_count(self) -> int:
+        """The fleet's hazard in each step, and the scales of the groups' own."""
+        return self._values["shared"].shape[-1] + len(PRIOR_SCALES)
+
+    @property
     def _labels(self) -> list[str]:
         return self.design.groups[0].levels.map(str).tolist()
 

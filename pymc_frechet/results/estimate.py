@@ -34,6 +34,11 @@ class Estimate(Result):
         self.fixed = dict(spec.fixed)
 
     @property
+    def parameter_count(self) -> int:
+        """How many parameters it has, leaving out each group's own effects."""
+        return self.spec.k + len(self.design.groups)
+
+    @property
     @abstractmethod
     def draws(self) -> Draws:
         """Values of the parameters, spread as widely as the data leave them in doubt."""

@@ -36,6 +36,7 @@ def result(fleet):
 
 def test_each_group_gets_its_own_shape_and_the_rest_wait(fleet, result):
     assert result.recommended == "group_hazards" and "differ in shape" in str(result)
+    assert result.table.loc["group_hazards", "k"] > result.table.loc["flexible", "k"]
     for lot, power in enumerate(POWERS):
         found = result.hazard([30, 60], {"lot": lot}, level=0.99)
         truth = power / 100 * (found.index / 100) ** (power - 1)
