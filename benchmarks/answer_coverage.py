@@ -49,7 +49,7 @@ def design(law, units, failed=1.0, asked=SHARES):
     return law, units, until_failed(law, failed), asked
 
 
-# name: the law, the units, the end of the watch, and the shares whose lives are asked for
+# name: the law, the units, the end of observation, and the shares whose lives are asked for
 DESIGNS = {
     "plain": {
         "Weibull 2, 30, 40%": design(stats.weibull_min(2), 30, 0.4),
@@ -102,7 +102,7 @@ def lives_scored(result, law, shares):
 
 
 def replicate(kind, bayes, task):
-    """A row for each life that is asked for, and one for each multiple of the watch."""
+    """A row for each life that is asked for, and one for each multiple of the oldest age."""
     name, number = task
     (law, _, end, asked), data = DESIGNS[kind][name], sample_of(kind, name, number)
     options = (SAMPLING if bayes else {}) | ({"maxima": True} if kind == "maxima" else {})
@@ -141,7 +141,7 @@ def run(kind, bayes):
         finite = log_ratios[np.isfinite(log_ratios)]
         print(f"interval score, over that of one Weibull fit: {np.exp(finite.mean()):.3f}")
         print(f"cells left out for an open interval: {len(cells) - len(finite)}")
-        print("The median upper over lower limit of a life, by its multiple of the watch:")
+        print("The median upper over lower limit of a life, by its multiple of the oldest age:")
         print(prices.groupby(["design", "reach"]).median().round(2).to_string(), flush=True)
     return cells.reset_index().assign(bayes=bayes)
 

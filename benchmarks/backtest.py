@@ -1,8 +1,8 @@
 """Whether a forecast from an early look holds on real data.
 
 Each CSV file in the folder, with `time` and `event`, is a large real sample that stands as a
-population. Some of its units are drawn, and watched until a third of the population's failures
-have come. The reliability at multiples of that watch is held against the whole population's
+population. Some of its units are drawn, and observed until a third of the population's failures
+have come. The reliability at multiples of that age is held against the whole population's
 Kaplan-Meier value. The interval score is the width, plus 40 times any miss; less is better.
 """
 
@@ -62,10 +62,10 @@ def summary(table: pd.DataFrame) -> pd.Series:
     beyond = table[table["reach"] > 1]
     return pd.Series(
         {
-            "held within the watch": table.loc[table["reach"] <= 1, "held"].mean(),
-            "beyond it": beyond["held"].mean(),
-            "beyond it, large samples": beyond.loc[beyond["size"] == "large", "held"].mean(),
-            "score beyond it": beyond["score"].mean(),
+            "held within the observed ages": table.loc[table["reach"] <= 1, "held"].mean(),
+            "beyond them": beyond["held"].mean(),
+            "beyond them, large samples": beyond.loc[beyond["size"] == "large", "held"].mean(),
+            "score beyond them": beyond["score"].mean(),
         }
     )
 

@@ -96,7 +96,7 @@ class Posterior(Sampled):
         return {name: value for name, value in vars(self).items() if name not in ("model", "idata")}
 
     def as_twin(self, spec: Specification) -> "Posterior":
-        """The same draws, for a family with the same laws and so the same coordinates."""
+        """The same draws, for a family with the same distributions and so the same coordinates."""
         own, priors = self._priors, Priors(spec, self._priors.given)
         renamed = {old.name: new.name for old, new in zip(own.scalars, priors.scalars, strict=True)}
         values = {renamed.get(name, name): v for name, v in self._chains.values.items()}

@@ -118,11 +118,11 @@ class Fit(Estimate):
 
     @cached_property
     def law(self) -> Law:
-        """The fitted law; with a formula, that of a unit whose covariates are zero."""
+        """The fitted distribution; with a formula, that of a unit whose covariates are zero."""
         return self.family.law(self._log_params)
 
     def law_at(self, at: At = None) -> Law:
-        """The fitted law at these covariates, whose `params` are those of that case.
+        """The fitted distribution at these covariates, whose `params` are those of that case.
 
         Parameters
         ----------

@@ -75,8 +75,8 @@ class Comparison(Result):
     """Families fitted to one data set, and ranked. `pf.compare` makes one.
 
     Its survival, hazard, quantiles and forecasts pool the families' draws, each by its `support`,
-    so their intervals hold the doubt about the family. With `bayes=False` the draws follow each
-    family's likelihood.
+    so their intervals hold the uncertainty about the family. With `bayes=False` the draws follow
+    each family's likelihood.
 
     Attributes
     ----------
@@ -216,7 +216,7 @@ class Comparison(Result):
 
     @property
     def verdict(self) -> str:
-        """Which families the data support, the simplest of those, and any doubt."""
+        """Which families the data support, the simplest of those, and any caution."""
         return " ".join([self.ranking, *self.meaning, *self.doubts])
 
     @quietly

@@ -425,7 +425,7 @@ class Lifetimes:
 
     @property
     def dead(self) -> np.ndarray:
-        """Which rows were dead on arrival. To a law of lifetimes they are units of age 0."""
+        """Which rows were dead on arrival. A family takes them as units of age 0."""
         return np.zeros(len(self), bool) if self._dead is None else self._dead
 
     @property
@@ -497,7 +497,7 @@ class Lifetimes:
 
     @property
     def dead_share(self) -> float:
-        """Their share of the units that were watched from new."""
+        """Their share of the units that were observed from new."""
         return float(self.count[self.dead].sum() / max(self.count[~self.late].sum(), 1))
 
     @cached_property
@@ -517,7 +517,7 @@ class Lifetimes:
 
     @property
     def is_complete(self) -> bool:
-        """Whether every unit was watched from birth to an exact time of failure."""
+        """Whether every unit was observed from new to an exact time of failure."""
         return bool((self.exact & ~self.late & ~self.truncated | (self.count == 0)).all())
 
     def __len__(self) -> int:
@@ -611,7 +611,7 @@ class Lifetimes:
         return other
 
     def on_real_line(self) -> Self:
-        """The same data as a law of any real number sees them, with no bound at zero."""
+        """The same data as a distribution of any real number sees them, with no bound at zero."""
         if self.origin < 0:
             return self
         other = self.observed_as(np.where(self.lower > 0, self.lower, -np.inf), self.upper)

@@ -437,7 +437,7 @@ def _formulas(each: Family) -> tuple[Any, ...]:
 
 
 def same_laws(first: Family, second: Family) -> bool:
-    """Whether two families are known to hold exactly the same laws."""
+    """Whether two families are known to hold exactly the same distributions."""
     a, b = (family(each.equals or each) for each in (first, second))
     if a.parts or b.parts or (a.formula_on, a.groups_on) != (b.formula_on, b.groups_on):
         return a == b

@@ -94,7 +94,7 @@ def inverted(family: Family | str) -> Family:
         name=f"inverted {parent.name}",
         standard=Mirrored(parent.standard),
         placement=replace(parent.placement, reciprocal=not parent.placement.reciprocal),
-        formula=f"the law of 1/X, where X follows {parent.key}",
+        formula=f"the distribution of 1/X, where X follows {parent.key}",
         equals=None,
         class_name=None,
     )

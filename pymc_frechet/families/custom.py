@@ -80,7 +80,7 @@ def define_baseline(
     power: bool = False,
     inverse: Function | None = None,
 ) -> Family:
-    """Make a family from the law of z = x / scale, or of z = (x / scale)^power.
+    """Make a family from the distribution of z = x / scale, or of z = (x / scale)^power.
 
     Parameters
     ----------

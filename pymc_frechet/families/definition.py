@@ -155,15 +155,15 @@ class Definition:
         return position
 
     def ordered(self, xp: Ops, log_params: LogParams) -> dict[str, Array]:
-        """The same law, with any two parts of one family in the order of their medians."""
+        """The same distribution, with any two parts of one family in the order of their medians."""
         return dict(log_params)
 
     def moved(self, xp: Ops, log_params: LogParams, shift: Array) -> dict[str, Array]:
-        """The parameters of the law that lies further along the axis by `shift`."""
+        """The parameters of the distribution that lies further along the axis by `shift`."""
         return self.with_log_scale(xp, log_params, self.log_scale(xp, log_params) + shift)
 
     def widened(self, xp: Ops, log_params: LogParams, log_factor: Array) -> dict[str, Array]:
-        """The parameters of the law whose spread is larger by exp(`log_factor`).
+        """The parameters of the distribution whose spread is larger by exp(`log_factor`).
 
         A baseline keeps its scale. A generator may put that far out, and keeps its median.
         """
@@ -234,7 +234,7 @@ class Definition:
         """The same, with parameter `name` set to give this spread.
 
         The spread is the distance between two quantiles of log time (by default the quartiles),
-        over the normal law's interquartile range: sigma, for a lognormal.
+        over the normal distribution's interquartile range: sigma, for a lognormal.
         """
         exponents = dict(self.placement.power_exponents)
         if name not in exponents:

@@ -31,7 +31,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Family(Definition):
-    """A family of lifetime laws. Call it with parameters to get a `Law`.
+    """A family of lifetime distributions. Call it with parameters to get a `Law`.
 
     Get one from `pf.family`, `pf.generators` or `pf.define_baseline`.
 
@@ -47,11 +47,11 @@ class Family(Definition):
         Pairs of a parameter that no data can determine, which estimation holds at 1, and the
         partner that may be fixed in its place.
     equals
-        The key of the simpler family that has exactly the same laws, if there is one.
+        The key of the simpler family that has exactly the same distributions, if there is one.
     has_scale
         Whether a change of the unit of time stays within the family.
     real
-        Whether it is a law of any real number, as for maxima, and not of a positive time.
+        Whether it is a distribution of any real number, as for maxima, and not of a positive time.
     parts
         The families that a structured one is made of.
     formula_on
@@ -74,5 +74,5 @@ class Family(Definition):
         return (RealLaw if self.real else Law).of(self, self.bind(args, params))
 
     def law(self, log_params: LogParams, shift: Array = 0.0) -> Law:
-        """The law with these `log_params`, moved along the family's axis by `shift`."""
+        """The distribution with these `log_params`, moved along the family's axis by `shift`."""
         return (RealLaw if self.real else Law)(self, log_params, shift)

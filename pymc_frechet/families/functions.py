@@ -43,7 +43,7 @@ class LawFunctions:
     @classmethod
     @quietly
     def of(cls, family: Definition, params: Mapping[str, ArrayLike]) -> Self:
-        """Make a law from parameters, among which a median may stand for the scale."""
+        """Make a distribution from parameters, among which a median may stand for the scale."""
         logs = family.checked_logs(params)
         if "median" in logs:
             logs = family.with_log_quantile(NUMPY, logs, logs["median"])
@@ -66,7 +66,7 @@ class LawFunctions:
         return f"{self.family.key}({values}){', stretched' if self.shift.any() else ''}"
 
     def shifted(self, shift: Array) -> Self:
-        """The law of exp(shift) times the lifetime."""
+        """The distribution of exp(shift) times the lifetime."""
         return type(self)(self.family, self.log_params, self.shift + shift)
 
     def columns(self, which: Array, length: int) -> Self:
@@ -80,11 +80,11 @@ class LawFunctions:
 
     @property
     def real(self) -> bool:
-        """Whether it is a law of any real number, whose axis is the value and not its log."""
+        """Whether it takes any real value, so that its axis is the value and not its log."""
         return self.family.real
 
     def elements(self, shape: tuple[int, ...]) -> Iterator[Self]:
-        """The scalar laws that this one broadcasts to."""
+        """The scalar distributions that this one broadcasts to."""
         arrays = [np.broadcast_to(a, shape) for a in (self.shift, *self.log_params.values())]
         for index in np.ndindex(shape):
             shift, *values = (array[index] for array in arrays)

@@ -120,7 +120,7 @@ class Law(LawFunctions):
         return for_each(self, moments.standardised_moment, 3)
 
     def kurtosis(self) -> Array:
-        """The fourth standardised moment: 3 for a normal law, not the excess.
+        """The fourth standardised moment: 3 for a normal distribution, not the excess.
 
         Returns
         -------
@@ -437,7 +437,7 @@ class Law(LawFunctions):
         return for_each(self, fourier_transform, t, dtype=complex)
 
     def order_statistic(self, rank: int, n: int) -> "Law":
-        """The law of the `rank`-th smallest of n draws.
+        """The distribution of the `rank`-th smallest of n draws.
 
         Parameters
         ----------

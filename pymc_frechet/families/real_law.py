@@ -27,7 +27,9 @@ def _mean(
 
 def _moment(law: Any, r: float) -> float:
     if r < 0 or r % 1:
-        raise ValueError(f"A law of any real number has moments of whole orders only, not {r:g}.")
+        raise ValueError(
+            f"A distribution of any real number has moments of whole orders only, not {r:g}."
+        )
     return _mean(law, lambda x: x**r, r)
 
 
@@ -116,7 +118,7 @@ class RealLaw(Law):
 
     @quietly
     def kurtosis(self) -> Array:
-        """The fourth standardised moment: 3 for a normal law, not the excess."""
+        """The fourth standardised moment: 3 for a normal distribution, not the excess."""
         return self.central_moment(4) / self.var() ** 2
 
     def l_moments(self, count: int = 4) -> Array:
@@ -150,7 +152,7 @@ class RealLaw(Law):
 def _refusal(name: str) -> Callable[..., Any]:
     def refuse(self: RealLaw, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError(
-            f"{name} is for laws of lifetimes, and {self.family.key} is not one."
+            f"{name} is for distributions of lifetimes, and {self.family.key} is not one."
         )
 
     return refuse

@@ -78,7 +78,7 @@ class Structured(Family):
         return first + xp.minimum(last - first, 0.0)
 
     def ordered(self, xp: Ops, log_params: LogParams) -> dict[str, Array]:
-        """The same law, with any two parts of one family in the order of their medians."""
+        """The same distribution, with any two parts of one family in the order of their medians."""
         logs = self._changed(log_params, lambda family, own: family.ordered(xp, own))
         if len(self.parts) < 2 or self.parts[0].family != self.parts[1].family:
             return logs
@@ -90,11 +90,11 @@ class Structured(Family):
         return {name: xp.where(medians[0] > medians[1], swapped[name], logs[name]) for name in logs}
 
     def moved(self, xp: Ops, log_params: LogParams, shift: Array) -> dict[str, Array]:
-        """The parameters of the law whose times are all longer by exp(`shift`)."""
+        """The parameters of the distribution whose times are all longer by exp(`shift`)."""
         return self._changed(log_params, lambda family, own: family.moved(xp, own, shift))
 
     def widened(self, xp: Ops, log_params: LogParams, log_factor: Array) -> dict[str, Array]:
-        """The parameters of the law whose parts' spreads are all larger by exp(`log_factor`)."""
+        """The parameters with every part's spread larger by exp(`log_factor`)."""
         return self._changed(log_params, lambda family, own: family.widened(xp, own, log_factor))
 
     def _reached(
@@ -197,7 +197,7 @@ class Threshold(Structured):
         return log_params[self.own[0].name] + super().least_value(xp, log_params)
 
     def moved(self, xp: Ops, log_params: LogParams, shift: Array) -> dict[str, Array]:
-        """The parameters of the law whose times are all longer by exp(`shift`)."""
+        """The parameters of the distribution whose times are all longer by exp(`shift`)."""
         name = self.own[0].name
         return super().moved(xp, log_params, shift) | {name: log_params[name] * xp.exp(shift)}
 
@@ -248,7 +248,9 @@ def build(
     """Make a structured family. Its own parameters get a suffix if a part has their names."""
     for family in families:
         if family.real:
-            raise ValueError(f"{name} takes laws of lifetimes, and {family.key} is one of maxima.")
+            raise ValueError(
+                f"{name} takes distributions of lifetimes, and {family.key} is one of maxima."
+            )
     suffixes = ("_1", "_2") if len(families) > 1 else ("",)
     parts = tuple(map(Part, families, suffixes))
     records = [replace(r, name=r.name + part.suffix) for part in parts for r in part.family.records]

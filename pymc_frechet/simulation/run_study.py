@@ -46,7 +46,7 @@ def simulate(
     fixed: Sequence[str] = (),
     level: float = 0.95,
 ) -> Study:
-    """Draw samples from known laws, and measure how well each estimator recovers them.
+    """Draw samples from known distributions, and measure how well each estimator recovers them.
 
     Every method sees the same samples. Intervals are Wald's for mle and mps, the percentile one
     for bootstrap, and the posterior's for bayes; the other methods have none.

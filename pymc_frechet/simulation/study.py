@@ -47,7 +47,7 @@ def _measures(cell: Cell, found: Estimates) -> Iterator[dict[str, Any]]:
 
 
 class Study(Printable):
-    """How well estimators recover a known law. `pf.simulate` makes one.
+    """How well estimators recover a known distribution. `pf.simulate` makes one.
 
     Attributes
     ----------

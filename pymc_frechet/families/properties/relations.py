@@ -62,7 +62,7 @@ class StochasticOrder:
     mean_residual_life: str | None
     note: str = (
         "Checked numerically, on a grid that reaches a probability of 1e-40 in each tail of both "
-        "laws. This is evidence, not a proof."
+        "distributions. This is evidence, not a proof."
     )
 
 
@@ -76,7 +76,7 @@ def _direction(a: Array, b: Array, size: Array = 0.0) -> str | None:
 
 @quietly
 def stochastic_order(a: Law, b: Law) -> StochasticOrder:
-    """Check numerically whether one law is smaller than another, in four senses.
+    """Check numerically whether one distribution is smaller than another, in four senses.
 
     Parameters
     ----------
@@ -90,9 +90,9 @@ def stochastic_order(a: Law, b: Law) -> StochasticOrder:
     StochasticOrder
     """
     if a.shape or b.shape:
-        raise ValueError("stochastic_order compares two single laws, not arrays of them.")
+        raise ValueError("stochastic_order compares two single distributions, not arrays of them.")
     if a.real or b.real:
-        raise ValueError("stochastic_order compares laws of lifetimes, not of maxima.")
+        raise ValueError("stochastic_order compares distributions of lifetimes, not of maxima.")
     logits = np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(40 * np.log(10)))
     log_x = np.union1d(a.log_quantile_at_logit(logits), b.log_quantile_at_logit(logits))
     log_x = log_x[np.isfinite(log_x)]
