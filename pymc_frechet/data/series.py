@@ -13,6 +13,12 @@ _DAY = pd.Timedelta(days=1)
 _DAYS_OF_A_YEAR = 365.25
 
 
+def are_years(numbers: pd.Index) -> bool:
+    """Whether some labels, with no name to go by, look like years of the calendar."""
+    is_whole = numbers.dtype.kind in "iuf" and len(numbers) and not (numbers.to_numpy() % 1).any()
+    return bool(is_whole and numbers.min() > 1700 and numbers.max() < 2200)
+
+
 def even_step(series: pd.DataFrame) -> float | None:
     """The days between its values; None if they come at uneven steps, as peaks do."""
     gaps = series.sort_values("moment").groupby("station")["moment"].diff().dropna() / _DAY

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.data.series import are_years
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading.formats.nevada import is_a_chart, read_chart
 from pymc_frechet.reading.table import Table
 
 _DURATION = re.compile(r"-?\d+ days?,? \+?\d+:\d\d:\d\d(\.\d+)?")
-_YEARS = (1700, 2200)
 
 
 def columns_in_the_index(source: pd.DataFrame | pd.Series, extremes: bool) -> dict[str, pd.Index]:
@@ -22,8 +22,7 @@ def columns_in_the_index(source: pd.DataFrame | pd.Series, extremes: bool) -> di
         if name is None and isinstance(level, pd.DatetimeIndex | pd.PeriodIndex):
             name = "date"
         elif name is None and level.dtype.kind in "iu":
-            are_years = len(level) > 0 and _YEARS[0] < level.min() and level.max() < _YEARS[1]
-            name = "year" if extremes and are_years else None
+            name = "year" if extremes and are_years(level) else None
         elif name is None:
             name = f"unnamed {position + 1}"
         if name is not None and str(name) not in taken:

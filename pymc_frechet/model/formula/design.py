@@ -14,6 +14,7 @@ from pymc_frechet.advice import (
     AT,
 )
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.series import are_years
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
 from pymc_frechet.model.formula.calls import Call
 from pymc_frechet.model.formula.covariates import as_labels, like_data, prepared
@@ -157,8 +158,7 @@ def is_yearly(name: str, levels: pd.Index) -> bool:
     """Whether a grouping of extremes is by year or by storm, and so has a new level each year."""
     if re.search(r"(?i)year|storm|jahr|(^|[\W_])(yr|wy|date|event)($|[\W_])", name):
         return True
-    are_whole = levels.dtype.kind in "iuf" and len(levels) > 9 and not (levels.to_numpy() % 1).any()
-    return are_whole and levels.min() > 1700 and levels.max() < 2200
+    return len(levels) > 9 and are_years(levels)
 
 
 def _prefixed(target: str, name: str) -> str:
