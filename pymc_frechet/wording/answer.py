@@ -19,6 +19,8 @@ from pymc_frechet.wording.on_answers import case_in_words
 _LATER_TABLES = ("mean_life", "survival", "stress", "ratio", "replacement_age", "forecast")
 _ABSURD = 1e9
 """Times the oldest unit's age."""
+_FAR_ABOVE = 10
+"""A mean at so many times its lower limit is all guessed tail, and only its limits are said."""
 _METHODS = {
     "profile": "The confidence intervals are from the profile likelihood.",
     "wald": "The confidence intervals are Wald's.",
@@ -117,6 +119,8 @@ def labelled(
             elif name == "return_level":
                 yield f"{number(argument)}-year {data.kind.level}", row, name, unit
             elif name == "mean_life":
+                if argument == np.inf > row["estimate"] > _FAR_ABOVE * row["lower"]:
+                    row["estimate"] = np.nan
                 yield (
                     "Mean life" if argument == np.inf else f"Mean life up to {when}",
                     row,
