@@ -241,6 +241,7 @@ def _chain(
         "shared_pace": shared_pace,
         "own_pace": _PACES[paces],
         "tilt": effects[..., 1],
+        "mean_tilt": rng.normal(effects[..., 1].mean(axis=1), sds[:, 1] / np.sqrt(own.shape[1])),
         "shared": shared + sampler.centre,
         "own": own + sampler.centre,
     }

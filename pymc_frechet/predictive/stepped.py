@@ -26,13 +26,14 @@ from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.population import Population
 from pymc_frechet.predictive.sources import Piece
 
-DRAWN = ("shared", "own", "own_pace", "level_sd", "tilt_sd", "pace")
+DRAWN = ("shared", "own", "own_pace", "level_sd", "tilt_sd", "mean_tilt", "pace")
 GAIN_SD = 0.3
 PACE_SD = 0.9
 """Of the log of a group's pace: how far some groups stray more than others."""
 _PERIOD_SD = 0.25
 """Of the log of a group's hazard in the coming period, as a multiple of its pace."""
 _NEW_GROUPS = 64
+_LEAST_SHAPE = 0.3
 _OF_A_GROUP = 4
 """Its level, tilt, gain and pace."""
 _MOST_LOG_HAZARD = 300.0
@@ -56,6 +57,11 @@ class Steps(NamedTuple):
     def centred(self, curves: Array) -> Array:
         """Curves along the last axis, less their means over the failures."""
         return curves - (curves @ self.weights)[..., None]
+
+    def slope(self, curves: np.ndarray) -> np.ndarray:
+        """Of curves on log age, by least squares over the failures."""
+        weighted = self.weights * self.log_ages
+        return curves @ weighted / (self.log_ages @ weighted)
 
     def walks(self, normals: np.ndarray) -> np.ndarray:
         """Centred random walks of pace 1, from standard normal values along the last axis."""
@@ -124,6 +130,8 @@ class SteppedDraws(Piece):
     own_pace: np.ndarray
     level_sd: np.ndarray
     tilt_sd: np.ndarray
+    mean_tilt: np.ndarray
+    """It is not 0 where the groups are few: their tilts then take up the fleet's own slope."""
     pace: np.ndarray
     """The median group's."""
 
@@ -148,14 +156,19 @@ class SteppedDraws(Piece):
         log_factors = (_PERIOD_SD * self.own_pace * normals).astype(self.own.dtype)
         return replace(self, own=self.own + log_factors[..., None])
 
+    def _new_tilts(self, normals: np.ndarray) -> np.ndarray:
+        """A Weibull shape is the slope plus 1. It stays positive, or a group would fail at once."""
+        usual = (1 + self.steps.slope(self.shared) + self.mean_tilt)[:, None, None]
+        shape, move = np.maximum(usual, _LEAST_SHAPE), self.tilt_sd[:, None, None] * normals
+        move = np.where(move < 0, shape * np.expm1(np.minimum(move, 0) / shape), move)
+        return self.mean_tilt[:, None, None] + move
+
     def _new(self, normals: np.ndarray) -> np.ndarray:
         """New groups' log hazards, from standard normal values by [draw, group, variable]."""
         steps, shared = self.steps, self.shared[:, None]
-        level_sd, tilt_sd, pace = (
-            v[:, None, None] for v in (self.level_sd, self.tilt_sd, self.pace)
-        )
+        level_sd, pace = self.level_sd[:, None, None], self.pace[:, None, None]
         level, tilt, gain, log_pace, strides = np.split(normals, range(1, _OF_A_GROUP + 1), axis=-1)
-        smooth = tilt_sd * tilt * steps.log_ages + GAIN_SD * gain * steps.centred(shared)
+        smooth = self._new_tilts(tilt) * steps.log_ages + GAIN_SD * gain * steps.centred(shared)
         walks = pace * np.exp(PACE_SD * log_pace) * steps.walks(strides)
         return shared + level_sd * level + smooth + walks
 

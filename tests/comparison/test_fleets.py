@@ -11,9 +11,13 @@ import pymc_frechet as pf
 from pymc_frechet.answers.facts import any_of
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.bayes.given_priors import specify
+from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS, GroupHazards
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.posterior_density import posterior_problem
+from pymc_frechet.model.specification import Specification
+from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import sentence
 
 POWERS, UNITS = np.array([0.6, 1.0, 1.5, 2.5, 4.0, 1.2]), 3000
@@ -58,6 +62,19 @@ def test_the_groups_forecasts_hold_and_add_up(fleet, result):
     for column in ("lot", "site"):
         parts = result.expected_failures([10, 30], by=column, summary=False)
         np.testing.assert_array_equal(parts.sum(column), whole)
+
+
+def test_a_fleet_of_few_groups_that_wear_out_is_not_made_of_groups_that_fail_at_once():
+    rng, lot = np.random.default_rng(0), np.arange(900) % 5
+    lots = stats.weibull_min([1.2, 1.6, 2.0, 2.5, 3.2], scale=2000)
+    life, end = lots.rvs((180, 5), rng).ravel(), rng.uniform(30, 2000, 900)
+    data = pf.Lifetimes(np.minimum(life, end), life < end, covariates={"lot": lot})
+    spec = Specification(data, GROUP_HAZARDS, Design(data, "(1 | lot)"))
+    post = GroupHazards.sampled(spec, seed=0, draws=200, chains=2)
+    b10 = post.population().quantile(0.1)["estimate"].item()
+    assert 0.07 < lots.cdf(b10).mean() < 0.13
+    mean = answer(post, headline(post, Asked())).lines[2]
+    assert mean.startswith(("Mean life: at least", "Mean life: not determined"))
 
 
 def test_it_reports_saves_and_pickles(result, tmp_path):
