@@ -49,7 +49,8 @@ def is_number(cell: Any) -> bool:
     """Whether a cell is a number in any notation, with or without a censoring mark."""
     if isinstance(cell, str):
         found = _match(cell)
-        return bool(found) and (found["unit"] or "h").lower() in UNIT_WORDS  # type: ignore[index]
+        has_known_unit = found and (found["unit"] or "h").lower() in UNIT_WORDS
+        return bool(has_known_unit) and not is_date(cell)
     is_real = isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
     return is_real and cell == cell
 

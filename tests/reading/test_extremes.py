@@ -22,6 +22,13 @@ def daily():
     return pd.read_csv(CASES / "daily_flows.csv", parse_dates=["date"])
 
 
+@pytest.mark.parametrize("style", ["%Y-%m-%d", "%d.%m.%Y"])
+def test_dates_are_no_numbers_and_flows_read_as_lives_are_noted(style):
+    days = pd.date_range("1975-10-01", periods=40).strftime(style)
+    data = pf.read_lifetimes(pd.DataFrame({"Datum": days, "Flow": np.arange(1.5, 41)}))
+    assert data.time[0] == 1.5 and "--maxima" in data.notes[0]
+
+
 def test_the_low_outliers_of_bulletin_17c():
     flows = np.array(ORESTIMBA.split(), float)
     assert low_outliers(flows) == 30
