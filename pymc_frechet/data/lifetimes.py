@@ -743,7 +743,9 @@ class Lifetimes:
         if not self.reading:
             return text
         used = [c for c in self.covariates if c in in_use or c in self.in_use]
-        others = {"covariates": used, "not used": [c for c in self.covariates if c not in used]}
+        # The dates of a series were used, to find its extremes.
+        rest = "not in the model" if self.maxima else "not used"
+        others = {"covariates": used, rest: [c for c in self.covariates if c not in used]}
         named = (
             f"{role}: {', '.join(map(repr, names))}" for role, names in others.items() if names
         )
