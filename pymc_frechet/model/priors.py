@@ -13,6 +13,7 @@ depends on the unit of time. A variable has one of three readings:
 PyMC model uses the first, and the compiled density the second, with its Jacobian.
 """
 
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from inspect import signature
 from typing import Any, NamedTuple
@@ -127,6 +128,15 @@ class Variable(NamedTuple):
     def is_known(self) -> bool:
         """False for a prior of an unusual kind, once it has been saved and loaded."""
         return bool(self.kind) or self.given is not True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # PyMC makes some classes, such as LogitNormal's, that pickle refuses.
+
+        return _unpacked, (cloudpickle.dumps(tuple(self)),)
+
+
+def _unpacked(packed: bytes) -> Variable:
+    return Variable(*pickle.loads(packed))
 
 
 def variable_name(label: str) -> str:

@@ -116,6 +116,12 @@ def test_a_seed_repeats_and_a_second_sample_compiles_nothing(repair_times):
     assert pickle.loads(pickle.dumps(first)).summary().equals(first.summary())
 
 
+def test_a_posterior_pickles_with_a_prior_that_pickle_refuses():
+    priors = {"fraction": pm.LogitNormal.dist(-1, 1)}
+    post = pf.sample(load("generator_fans"), "defective(weibull)", None, priors, draws=50, chains=2)
+    assert pickle.loads(pickle.dumps(post)).priors == post.priors
+
+
 def test_the_unit_of_time_does_not_matter(comparison):
     hours, seconds = (
         comparison.posteriors["frechet"],
