@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pymc as pm
+from scipy.special import logit
 
 import pymc_frechet as pf
 from benchmarks.timing import COMMAND, in_turns, peak_memory, run, show, timed
@@ -64,6 +65,19 @@ def written_out(drives):
     return model
 
 
+def start_at(post):
+    """One of its draws. From a random start, most chains stick with the two parts swapped."""
+    draw = {name: v.values[0, -1] for name, v in post.idata.posterior.data_vars.items()}
+    start = {"power_1": draw["power_1"], "median_1": np.exp(draw["log_median_1"])}
+    for name, term, middle in (
+        ("logit_fraction", "fraction_1", logit(draw["fraction_1"])),
+        ("log_spread", "spread_2", draw["log_spread_2"]),
+        ("log_median", "median_2", draw["log_median_2"]),
+    ):
+        start |= {name: middle, f"{name}_of": middle + draw[f"{term}:1|model"]}
+    return start
+
+
 def by_hand(path):
     drives, terms = pf.read_lifetimes(path), ["median_2", "spread_2", "fraction_1"]
     priors = {f"{term}:1|model_sigma": pm.HalfCauchy.dist(1) for term in terms} | {
@@ -81,6 +95,7 @@ def by_hand(path):
     few = counted(path)
     model = written_out(few)
     options = {"chains": 2, "nuts_sampler": "nutpie", "progressbar": False}
+    options |= {"initvals": start_at(post), "compile_kwargs": {"jitter_rvs": set()}}
     seconds, idata = timed(partial(pm.sample, 1000, model=model, random_seed=1, **options))
     own = pf.from_pymc(model, idata)
     print(f"By hand, on {len(few):,} rows: {seconds:.0f} s, R-hat {own.diagnostics.r_hat:.2f}")
