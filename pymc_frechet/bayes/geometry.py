@@ -43,6 +43,8 @@ _LEAST_MASS = 0.025
 _FURTHEST_RIVAL = 12.0
 """In log density. A mode so much lower would need thousands of times the volume to matter."""
 _MOST_FOLLOWED, _OTHER_STARTS, _CLEARLY_BETTER = 5, 8, 5.0
+_WALL = 1.5
+"""A move of the log of a bend that may have raised one."""
 _APART = 3.0
 """In standard deviations. Chains pass between nearer modes at every few steps."""
 _ROUNDS, _SETTLED = 8, 0.03
@@ -128,8 +130,9 @@ class _JointMode:
     There may be thousands of effects, so the Hessian is never formed: only its products are.
     """
 
-    def __init__(self, priors: Priors, batch: Batch, pooled: Mode) -> None:
-        spec = priors.spec
+    def __init__(self, priors: Priors, batch: Batch, pooled: Mode, held: np.ndarray) -> None:
+        """The coordinates that are `held` stay as they are without the groups."""
+        spec, self.held = priors.spec, held
         self.batch, self.k, self.owner = batch, spec.k, owners(priors)
         units = [spec.units_of_predictors[group.target] for group in spec.design.groups]
         self.shares = np.zeros(sum(map(len, priors.shares)))
@@ -167,13 +170,14 @@ class _JointMode:
         from scipy.optimize import minimize
 
         start, scales, k = self.point, self.precisions() ** -0.5, self.k
+        factor = np.where(self.held[:, None], 0.0, self.factor)
 
         def point_at(x: np.ndarray) -> np.ndarray:
-            return start + np.append(self.factor @ x[:k], scales * x[k:])
+            return start + np.append(factor @ x[:k], scales * x[k:])
 
         def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
             value, slopes = self.value_and_slopes(point_at(x))
-            return value, np.append(slopes[:k] @ self.factor, scales * slopes[k:])
+            return value, np.append(slopes[:k] @ factor, scales * slopes[k:])
 
         # A hundredth of a standard deviation is near enough, for a place to start from.
         options = {"maxiter": 60, "gtol": 0.01, "ftol": 1e-12}
@@ -221,8 +225,21 @@ class _JointMode:
 
 
 def _with_groups(priors: Priors, batch: Batch, pooled: Mode) -> Mode:
-    """The mode that a search with the groups reaches from one without them."""
-    joint = _JointMode(priors, batch, pooled)
+    """The mode that a search with the groups reaches from one without them.
+
+    The effects of small groups can line their failures up at one age, where a spline then raises a
+    wall. That spike is high and has no mass, so the search is made again with the bends held.
+    """
+    is_bend = np.isin(priors.spec.names, priors.spec.coordinates.smoothed)
+    free = _followed(priors, batch, pooled, held=np.zeros_like(is_bend))
+    if (np.abs(free.point - pooled.point)[is_bend] < _WALL).all():
+        return free
+    held = _followed(priors, batch, pooled, held=is_bend)
+    return free if _is_a_bowl(free.hessian) and free.depth < held.depth else held
+
+
+def _followed(priors: Priors, batch: Batch, pooled: Mode, held: np.ndarray) -> Mode:
+    joint = _JointMode(priors, batch, pooled, held)
     for _ in range(_ROUNDS):
         joint.descend()
         if joint.adjust_spreads():

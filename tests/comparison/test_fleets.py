@@ -77,6 +77,12 @@ def test_a_fleet_of_few_groups_that_wear_out_is_not_made_of_groups_that_fail_at_
     assert mean.startswith(("Mean life: at least", "Mean life: not determined"))
 
 
+def test_the_effects_of_small_groups_raise_no_wall_in_a_flexible_hazard():
+    post = pf.sample("valve_seats", "flexible", "(1 | engine)", draws=300, chains=2)
+    assert post.diagnostics.divergences < 5
+    assert post.summary()["median"].filter(like="bend").between(0.5, 2).all()
+
+
 def test_it_reports_saves_and_pickles(result, tmp_path):
     assert "by lot" in result.to_html(forecast=10, forecast_by="lot")
     result.save(tmp_path)
