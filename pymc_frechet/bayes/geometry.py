@@ -24,6 +24,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.density import Geometry
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.coordinates import SPREAD
 from pymc_frechet.model.posterior_density import (
     owners,
     posterior_problem,
@@ -43,8 +44,8 @@ _LEAST_MASS = 0.025
 _FURTHEST_RIVAL = 12.0
 """In log density. A mode so much lower would need thousands of times the volume to matter."""
 _MOST_FOLLOWED, _OTHER_STARTS, _CLEARLY_BETTER = 5, 8, 5.0
-_WALL = 1.5
-"""A move of the log of a bend that may have raised one."""
+_FAR_MOVE = 1.5
+"""Of the log of a shape or a spread. It may have led to a spike."""
 _APART = 3.0
 """In standard deviations. Chains pass between nearer modes at every few steps."""
 _ROUNDS, _SETTLED = 8, 0.03
@@ -227,15 +228,16 @@ class _JointMode:
 def _with_groups(priors: Priors, batch: Batch, pooled: Mode) -> Mode:
     """The mode that a search with the groups reaches from one without them.
 
-    The effects of small groups can line their failures up at one age, where a spline then raises a
-    wall. That spike is high and has no mass, so the search is made again with the bends held.
+    The effects of small groups can line their failures up at one age, where the spread collapses or
+    a spline raises a wall. That spike is high and has no mass, so the pooled shape is tried too.
     """
-    is_bend = np.isin(priors.spec.names, priors.spec.coordinates.smoothed)
-    free = _followed(priors, batch, pooled, held=np.zeros_like(is_bend))
-    if (np.abs(free.point - pooled.point)[is_bend] < _WALL).all():
+    spec = priors.spec
+    is_shape = np.isin(spec.names, [*spec.coordinates.shapes, *spec.coordinates.with_role(SPREAD)])
+    free = _followed(priors, batch, pooled, held=np.zeros_like(is_shape))
+    if spec.family.parts or (np.abs(free.point - pooled.point)[is_shape] < _FAR_MOVE).all():
         return free
-    held = _followed(priors, batch, pooled, held=is_bend)
-    return free if _is_a_bowl(free.hessian) and free.depth < held.depth else held
+    held = _followed(priors, batch, pooled, held=is_shape)
+    return free if np.isfinite(free.hessian).all() and free.depth < held.depth else held
 
 
 def _followed(priors: Priors, batch: Batch, pooled: Mode, held: np.ndarray) -> Mode:

@@ -10,6 +10,7 @@ from scipy import stats
 import pymc_frechet as pf
 from pymc_frechet.answers.facts import any_of
 from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.bayes.geometry import posterior_modes
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS, GroupHazards
 from pymc_frechet.kernels.sums import Batch
@@ -81,6 +82,14 @@ def test_the_effects_of_small_groups_raise_no_wall_in_a_flexible_hazard():
     post = pf.sample("valve_seats", "flexible", "(1 | engine)", draws=300, chains=2)
     assert post.diagnostics.divergences < 5
     assert post.summary()["median"].filter(like="bend").between(0.5, 2).all()
+
+
+def test_groups_of_one_unit_do_not_collapse_the_spread_at_the_start():
+    rng = np.random.default_rng(1)
+    life, end = rng.weibull(1.3, 100), rng.uniform(0.3, 2, 100)
+    data = pf.Lifetimes(np.minimum(life, end), life < end, covariates={"unit": range(100)})
+    (mode,) = posterior_modes(specify(data, "weibull", "(1 | unit)", None, None))
+    assert np.abs(mode.point).max() < 2
 
 
 def test_it_reports_saves_and_pickles(result, tmp_path):
