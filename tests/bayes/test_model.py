@@ -98,7 +98,8 @@ def test_the_usual_priors_are_compiled_as_pymc_has_them(key, given):
 
 def assert_the_same_density(priors):
     rng, owner = np.random.default_rng(0), owners(priors)
-    geometry = layout_at(_pooled_peaks(priors, 0.0)[0]).geometry._replace(
+    (peak,) = _pooled_peaks(priors.spec, posterior_problem(priors, groups=False), 0.0)
+    geometry = layout_at(peak).geometry._replace(
         shear=rng.normal(0, 0.1, (len(owner), priors.spec.k)),
         stretch=rng.uniform(size=len(owner)),
         owner=owner,
