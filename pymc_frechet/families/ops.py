@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from pymc_frechet.families.roots import root_near
+from pymc_frechet.families.formulas.roots import root_near
 
 Array: TypeAlias = Any
 """A NumPy array, a PyTensor variable or a traced scalar, according to `xp`."""

@@ -6,11 +6,11 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_frechet.families.formulas.roots import increasing_root
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Logs, Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.families.roots import increasing_root
 
 _FURTHEST = 700.0
 """The log of a time that is as good as never, or as at once."""
