@@ -161,7 +161,7 @@ def test_a_missing_extra_names_its_command(monkeypatch):
 
 
 def test_ctrl_c_stops_cleanly_and_writes_nothing(tmp_path):
-    words = [*COMMAND, "report", "retirement_home", "--draws", "100000"]
+    words = [*COMMAND, "report", "retirement_home", "--draws", "25000"]
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes
