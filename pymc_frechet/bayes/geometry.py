@@ -266,9 +266,11 @@ def _grouped_modes(priors: Priors) -> list[Mode]:
         starts, curvature = candidates(spec)[:, 0], max(spec.data.failures, 1) * np.eye(spec.k)
         some = np.random.default_rng(0).permutation(starts)[:_OTHER_STARTS]
         others = [_with_groups(priors, batch, Mode(start, curvature, 0.0)) for start in some]
-        bar = min(mode.depth for mode in found) - _CLEARLY_BETTER
-        better = [mode for mode in others if mode.depth < bar and _is_a_bowl(mode.hessian)]
-        found += sorted(better, key=lambda mode: mode.depth)[:1]
+        others = [mode for mode in others if _is_a_bowl(mode.hessian)]
+        if others:  # A part that has collapsed on one of the condensed rows is no bowl.
+            found = [mode for mode in found if _is_a_bowl(mode.hessian)]
+        bar = min((mode.depth for mode in found), default=np.inf) - _CLEARLY_BETTER
+        found += sorted((m for m in others if m.depth < bar), key=lambda mode: mode.depth)[:1]
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: mode.depth):
         if all(_is_apart(mode, other) for other in modes):

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_frechet as pf
+from pymc_frechet.bayes.geometry import posterior_modes
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.plugin import compat
 from tests.support import slow_but
@@ -177,5 +178,6 @@ def test_chains_start_at_the_mode_that_is_best_with_the_groups(second, share, ag
     family = "competing(defective(weibull), weibull)"
     assert pf.fit(data, family).params["power_1"] > 3
     formulas = ["median_2 ~ (1 | lot)", "fraction_1 ~ (1 | lot)"]
+    assert np.abs(posterior_modes(specify(data, family, formulas, None, None))[0].point).max() < 5
     found = pf.sample(data, family, formulas, draws=100, chains=2, tune=200).summary()["median"]
     np.testing.assert_allclose(found[["power_1", "power_2"]], [0.8, 5], rtol=0.15)
