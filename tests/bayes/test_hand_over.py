@@ -169,7 +169,10 @@ OLD_UNITS = {
 }
 
 
-@pytest.mark.parametrize("name", OLD_UNITS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("inverse" in name)) for name in OLD_UNITS],
+)
 def test_draws_after_a_very_late_entry_are_finite_and_right(name):
     with pm.Model():
         life = pf.observe_lifetimes(
