@@ -169,10 +169,7 @@ OLD_UNITS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * ("inverse" in name)) for name in OLD_UNITS],
-)
+@pytest.mark.parametrize("name", slow_but(OLD_UNITS, "ours", "PyMC's", "a mixture"))
 def test_draws_after_a_very_late_entry_are_finite_and_right(name):
     with pm.Model():
         life = pf.observe_lifetimes(
