@@ -119,7 +119,7 @@ def labelled(
             elif name == "return_level":
                 yield f"{number(argument)}-year {data.kind.level}", row, name, unit
             elif name == "mean_life":
-                if argument == np.inf > row["estimate"] > _FAR_ABOVE * row["lower"]:
+                if argument == np.inf and _FAR_ABOVE * row["lower"] < row["estimate"] < np.inf:
                     row["estimate"] = np.nan
                 yield (
                     "Mean life" if argument == np.inf else f"Mean life up to {when}",
