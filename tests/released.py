@@ -15,6 +15,7 @@ from pymc_frechet.cli.app import app
 from tests.support import FIXTURES, load, mixed_sample
 
 CASES = FIXTURES / "cases"
+RECORDS = FIXTURES / "records"
 FEW = {"draws": 20, "chains": 2}
 TWO = "weibull,lognormal"
 
@@ -24,6 +25,46 @@ def with_a_prior():
 
     priors = {"power": pm.Gamma.dist(4, 2)}
     return pf.sample(mixed_sample(), "weibull", "x + (1 | g)", priors, **FEW)
+
+
+def own_model():
+    import pymc as pm
+
+    with pm.Model() as model:
+        life = pf.Weibull.dist(pm.LogNormal("power"), median=pm.LogNormal("median", 4, 1))
+        pf.observe_lifetimes("life", life, load("ball_bearings"))
+    return model
+
+
+def own():
+    import pymc as pm
+
+    model = own_model()
+    idata = pm.sample(**FEW, model=model, nuts_sampler="nutpie", random_seed=1, progressbar=False)
+    return pf.from_pymc(model, idata)
+
+
+def averaged():
+    return pf.average({key: pf.sample("ball_bearings", key, **FEW) for key in TWO.split(",")})
+
+
+def with_group_hazards():
+    lot = np.arange(180) % 3
+    life = np.random.default_rng(0).exponential(10 + 3 * lot)
+    data = pf.Lifetimes(np.minimum(life, 25), life < 25, covariates={"lot": lot})
+    return pf.compare(data, formula="(1 | lot)", **FEW).posteriors["group_hazards"]
+
+
+def with_retired_units():
+    retired = [0, 0, 0, 0, 1, 0]
+    data = pf.Lifetimes(
+        [2, 3, 5, 7, 6, 8], [1, 1, 1, 1, 0, 0], [3, 4, 5, 4, 20, 30], retired=retired
+    )
+    return pf.fit(data, "weibull")
+
+
+def fit_of_record(name, key, **options):
+    return lambda: pf.fit(pf.read_lifetimes(RECORDS / name, **options), key)
 
 
 # Between them they have every kind of result, and every kind of the search's coordinates.
@@ -45,6 +86,14 @@ RESULTS = {
     "failure_modes": lambda: pf.compare(load("field/two_modes"), TWO, bayes=False, mode="mode"),
     "inspected": lambda: pf.compare(CASES / "modes_inspected.csv", "weibull", mode="mode"),
     "by": lambda: pf.compare("insulating_fluid", TWO, bayes=False, by="kilovolts"),
+    "own": own,
+    "averaged": averaged,
+    "group_hazards": with_group_hazards,
+    "retired": with_retired_units,
+    "histories": fit_of_record("histories.csv", "weibull", entry="start", time="stop", id="id"),
+    "warranty": fit_of_record("expired_warranty.csv", "weibull", warranty=12),
+    "peaks": fit_of_record("river_days.csv", "gpd", over=150, apart=7),
+    "dry_years": lambda: pf.fit(pf.read_lifetimes(CASES / "dry_years.csv", maxima=True), "gev"),
 }
 JSON_LINES = [
     "fit generator_fans --family weibull --at 5000 --forecast 1000 --until 9000",
@@ -54,6 +103,9 @@ JSON_LINES = [
     "compare cases/low_flows.csv --minima --no-bayes --at 3",
     "compare field/two_modes.csv --mode mode --no-bayes --families weibull --forecast 100",
     "compare insulating_fluid --by kilovolts --no-bayes --families weibull --at 5",
+    "compare records/river_days.csv --over 150 --apart 7 --no-bayes",
+    "compare records/wearing_part.csv --families weibull --no-bayes --replace 10",
+    "compare records/young_lot.csv --formula lot --no-bayes --forecast 300 --forecast-by lot",
 ]
 
 
@@ -69,6 +121,10 @@ def answers_of(result):
     lives = result.quantile([0.2, 0.5, 0.9], at)
     time = abs(np.median(result.data.time))
     tables = {"quantile": lives, "survival": result.survival(time, at)}
+    if result.data.over is not None:
+        tables["return_level"] = result.return_level(100, at)
+    if not result.data.maxima and result.data.running.any():
+        tables["forecast"] = result.expected_failures(time)["estimate"]
     found = {name: table.to_numpy().ravel().tolist() for name, table in tables.items()}
     return found | {"params": list(getattr(result, "params", {}).values())}
 
@@ -125,15 +181,15 @@ def record(folder):
         "json": {line: sorted(key_paths(json.loads(run(f"{line} --json")))) for line in JSON_LINES},
         "attributes": {},
         "answers": {},
+        "data": {},
     }
     for name, make in RESULTS.items():
         result = make()
         interface["attributes"][name] = sorted(each for each in vars(result) if each[0] != "_")
+        interface["attributes"]["Lifetimes"] = [each for each in dir(result.data) if each[0] != "_"]
         interface["answers"][name] = answers_of(result)
-        if isinstance(result, pf.Fleet):
-            run(f"compare insulating_fluid --by kilovolts --no-bayes --save {folder / name}")
-        else:
-            result.save(folder / name)
+        interface["data"][name] = result.data.describe()
+        result.save(folder / name)
     parts = []
     for part, entries in interface.items():
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())

@@ -1,7 +1,8 @@
 """What earlier versions offered still works.
 
 Version 1.0.0 wrote `fixtures/release_1`, and 1.1.0 wrote `release_2`, with the names that it added.
-Version 1.2.0 wrote `release_3` by `released.py`, with the answers that each saved result gave.
+Versions 1.2.0 and 1.3.0 wrote `release_3` and `release_4` by `released.py`, with the answers that
+each saved result gave.
 """
 
 import inspect
@@ -16,10 +17,10 @@ import typer
 import pymc_frechet as pf
 from pymc_frechet.cli.app import app
 from pymc_frechet.plugin import compat
-from tests.released import RESULTS, answers_of, key_paths, run
+from tests.released import RESULTS, answers_of, key_paths, own_model, run
 from tests.support import FIXTURES
 
-RELEASES = [FIXTURES / f"release_{number}" for number in (1, 2, 3)]
+RELEASES = [FIXTURES / f"release_{number}" for number in (1, 2, 3, 4)]
 INTERFACES = [json.loads((release / "interface.json").read_text()) for release in RELEASES]
 NAMES, OPTIONS, JSON_KEYS = (
     [item for interface in INTERFACES for item in interface[part].items()]
@@ -100,16 +101,28 @@ def test_what_it_saved_opens_and_todays_files_hold_all_of_that(release, tmp_path
         assert set(compat.names_in(then, group)) <= set(compat.names_in(now, group)), group
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_result_in_format_2_answers_as_it_did_and_saves_all_that_it_held(name, tmp_path):
-    then = FIXTURES / "release_3" / name
-    result, answers = pf.load(then), INTERFACES[2]["answers"][name]
+SAVED = [
+    pytest.param(release / name, interface, id=f"{release.name}-{name}")
+    for release, interface in zip(RELEASES[2:], INTERFACES[2:], strict=True)
+    for name in interface["answers"]
+]
+
+
+@pytest.mark.parametrize(("then", "interface"), SAVED)
+def test_a_saved_result_answers_as_it_did_and_saves_all_that_it_held(then, interface, tmp_path):
+    name = then.name
+    result = pf.load(then, model=own_model() if name == "own" else None)
+    answers = interface["answers"][name]
+    if "data" in interface:
+        assert result.data.describe() == interface["data"][name]
+        assert set(interface["attributes"]["Lifetimes"]) <= set(dir(result.data))
     if not answers:
         assert len(result.table) and len(result.tables["lives"])
         return
-    assert [each for each in INTERFACES[2]["attributes"][name] if not hasattr(result, each)] == []
-    for question, found in answers_of(result).items():
-        assert found == pytest.approx(answers[question], rel=2e-3, nan_ok=True), question
+    assert [each for each in interface["attributes"][name] if not hasattr(result, each)] == []
+    found = answers_of(result)
+    for question, released in answers.items():
+        assert found[question] == pytest.approx(released, rel=2e-3, nan_ok=True), question
     result.save(tmp_path)
     for path in then.rglob("*.*"):
         now = tmp_path / path.relative_to(then)
