@@ -76,7 +76,7 @@ if TYPE_CHECKING:
         XgammaFrechet,
     )
     from pymc_frechet.plugin.observe import observe_lifetimes
-    from pymc_frechet.report.loading import Saved, load
+    from pymc_frechet.storage.loading import Saved, load
 
 __all__ = [
     "AlphaLogFrechet",
@@ -164,8 +164,8 @@ _LAZY_MODULES = {
     "bambi_family": "plugin.bambi_support",
     "from_pymc": "own.result",
     "PyMCPosterior": "own.result",
-    "load": "report.loading",
-    "Saved": "report.loading",
+    "load": "storage.loading",
+    "Saved": "storage.loading",
     "unit_loo": "bayes.loo",
 }
 

@@ -35,6 +35,7 @@ LAYERS = [
     {"classical", "bayes"},
     {"own", "fleets"},
     {"comparison", "simulation"},
+    {"storage"},
     {"report"},
     {"plots", "cli"},
     {"__init__", "__main__"},
@@ -44,7 +45,9 @@ UPWARD = {
     ("data.given", "reading"),
     ("families.family", "plugin"),
     ("results.result", "report"),
+    ("results.result", "storage"),
     ("comparison.fleet", "report"),
+    ("comparison.fleet", "storage"),
     ("simulation.study", "report"),
 }
 MODULES = {

@@ -16,7 +16,7 @@ from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import Design
-from pymc_frechet.report import files, saving
+from pymc_frechet.storage import files, saving
 from pymc_frechet.text import Part, as_text
 from pymc_frechet.wording.answer import answer
 

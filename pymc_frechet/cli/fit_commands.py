@@ -17,8 +17,8 @@ from pymc_frechet.cli.output import plain_answers, print_json, print_parts
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
 from pymc_frechet.families import catalogue
-from pymc_frechet.report import files
 from pymc_frechet.simulation import run_study
+from pymc_frechet.storage import files
 from pymc_frechet.text import Part
 from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import sentences

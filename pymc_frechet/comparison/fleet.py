@@ -237,7 +237,7 @@ class Fleet(Printable):
         list of str
             The paths of the files.
         """
-        from pymc_frechet.report.saving import save, write_fleet
+        from pymc_frechet.storage.saving import save, write_fleet
 
         return save(self, directory, write_fleet)
 

@@ -1,1 +1,1 @@
-"""Plots, the page, and results that are saved and loaded."""
+"""Plots, and the page."""

@@ -26,8 +26,8 @@ from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import check_plots, curve_plots, fleet_plots, result_plots, style
-from pymc_frechet.report.files import PathLike, require_writable, whole_file
 from pymc_frechet.report.parameters import parameter_table
+from pymc_frechet.storage.files import PathLike, require_writable, whole_file
 from pymc_frechet.text import cells
 from pymc_frechet.threads import warnings_as
 from pymc_frechet.version import __version__

@@ -78,7 +78,7 @@ class Result(Questions, ReleasedHooks, Printable):
         list
             The paths of the files.
         """
-        from pymc_frechet.report.saving import save
+        from pymc_frechet.storage.saving import save
 
         return save(self, directory)
 

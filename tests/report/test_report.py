@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import pymc_frechet as pf
 from pymc_frechet.plugin import compat
-from pymc_frechet.report import files
+from pymc_frechet.storage import files
 from pymc_frechet.text import percent
 from tests.support import load
 

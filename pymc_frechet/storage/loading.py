@@ -32,10 +32,10 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.plugin import compat
-from pymc_frechet.report import stored
-from pymc_frechet.report.files import PathLike
-from pymc_frechet.report.folder import DATA, OWN_DRAWS, RECORD, current, digest, locked, our_files
-from pymc_frechet.report.saving import FORMAT, checksum, fingerprint, named_estimate
+from pymc_frechet.storage import stored
+from pymc_frechet.storage.files import PathLike
+from pymc_frechet.storage.folder import DATA, OWN_DRAWS, RECORD, current, digest, locked, our_files
+from pymc_frechet.storage.saving import FORMAT, checksum, fingerprint, named_estimate
 from pymc_frechet.text import Part, Printable
 from pymc_frechet.threads import ALONE
 

@@ -19,8 +19,9 @@ from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.run_comparison import chosen_families
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.report.files import PathLike, inert
-from pymc_frechet.report.folder import (
+from pymc_frechet.results.estimate import Estimate
+from pymc_frechet.storage.files import PathLike, inert
+from pymc_frechet.storage.folder import (
     DATA,
     OWN_DRAWS,
     RECORD,
@@ -30,7 +31,6 @@ from pymc_frechet.report.folder import (
     replacing,
     require_free,
 )
-from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.threads import alone
 from pymc_frechet.version import __version__
 
@@ -76,7 +76,7 @@ class _Directory:
         self.write(name, lambda path: arrays.to_netcdf(str(path), engine="h5netcdf"))
 
     def record(self, kind: str, data: Lifetimes, entries: dict[str, Any]) -> None:
-        from pymc_frechet.report import stored
+        from pymc_frechet.storage import stored
 
         entries["data"], arrays = stored.of_lifetimes(data)
         self.arrays(DATA, arrays)
@@ -95,7 +95,7 @@ def named_estimate(spec: Any, point: np.ndarray) -> dict[str, float]:
 
 def _member(member: Any, directory: _Directory) -> dict[str, Any]:
     """The record of a fit, or of a posterior, whose draws get a file."""
-    from pymc_frechet.report import stored
+    from pymc_frechet.storage import stored
 
     entry = _model(member.spec)
     if parts_of(member).fit:
@@ -163,7 +163,7 @@ def _comparison(result: Comparison, directory: _Directory, whole: Modes | None =
 
 
 def _modes(result: Modes, directory: _Directory) -> None:
-    from pymc_frechet.report import stored
+    from pymc_frechet.storage import stored
 
     directory.table("ranking.csv", result.table.reset_index())
     first: Any = next(iter(result.modes.values()))
@@ -242,7 +242,7 @@ def _result(result: Any, directory: _Directory) -> None:
 
 def write_fleet(fleet: Fleet, directory: _Directory) -> None:
     """The groups' tables and answers, and how to run any group again."""
-    from pymc_frechet.report import stored
+    from pymc_frechet.storage import stored
 
     directory.table("ranking.csv", fleet.table)
     directory.table("lives.csv", fleet.lives.reset_index())

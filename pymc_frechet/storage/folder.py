@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.report.files import PathLike, require_replaceable
+from pymc_frechet.storage.files import PathLike, require_replaceable
 
 RECORD, DATA, OWN_DRAWS = "result.json", "lifetimes.nc", "draws.nc"
 TABLES = ("ranking.csv", "parameters.csv", "tails.csv", "lives.csv")

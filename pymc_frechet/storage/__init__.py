@@ -1,0 +1,1 @@
+"""Saving a result as a folder, and loading it again."""
