@@ -11,9 +11,9 @@ from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit
 from pymc_frechet.classical.nested import likelihood_ratio_test
 from pymc_frechet.comparison.average import average
+from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.run_comparison import compare
 from pymc_frechet.data.bundled import list_datasets, load_dataset
 from pymc_frechet.data.curves import kaplan_meier, total_time_on_test, turnbull

@@ -33,7 +33,7 @@ LAYERS = [
     {"wording", "plugin"},
     {"results"},
     {"classical", "bayes"},
-    {"own", "fleets"},
+    {"own", "group_hazards"},
     {"comparison", "simulation"},
     {"storage"},
     {"report"},
@@ -46,8 +46,8 @@ UPWARD = {
     ("families.family", "plugin"),
     ("results.result", "report"),
     ("results.result", "storage"),
-    ("comparison.fleet", "report"),
-    ("comparison.fleet", "storage"),
+    ("comparison.by_group", "report"),
+    ("comparison.by_group", "storage"),
     ("simulation.study", "report"),
 }
 MODULES = {

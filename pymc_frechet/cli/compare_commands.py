@@ -11,9 +11,9 @@ from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.cli import options as o
 from pymc_frechet.cli.output import plain_answers, print_json, print_parts
 from pymc_frechet.comparison import run_comparison
+from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.storage import files, saving

@@ -1,1 +1,1 @@
-"""Many fits to one data set: their average, failure modes, and fleets."""
+"""Many fits to one data set: their average, failure modes, and one for each group."""

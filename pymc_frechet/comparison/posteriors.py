@@ -46,7 +46,7 @@ def _score(posterior: Any) -> float:
 def _sample(spec: Specification, seed: int, options: Mapping[str, Any]) -> Any:
     from pymc_frechet.bayes.given_priors import priors_of
     from pymc_frechet.bayes.sampling import sample_priors
-    from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS, GroupHazards
+    from pymc_frechet.group_hazards.member import GROUP_HAZARDS, GroupHazards
 
     options = dict(options)
     if spec.family is GROUP_HAZARDS:
@@ -85,7 +85,7 @@ class Posteriors(dict[str, Any]):
 
 def add_shapes_by_group(findings: Findings) -> None:
     """Add the models in which groups differ in more than their scale."""
-    from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS, suits
+    from pymc_frechet.group_hazards.member import GROUP_HAZARDS, suits
 
     data, design = findings.data, findings.design
     first = design.groups[0]

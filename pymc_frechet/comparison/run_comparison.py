@@ -12,12 +12,12 @@ from pymc_frechet.advice import (
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.headline import Asked
 from pymc_frechet.classical.fitting import fit_specification
+from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode import inspected
 from pymc_frechet.comparison.by_mode.inspected import JointMode
 from pymc_frechet.comparison.by_mode.modes import UNKNOWN, Modes, causes, split_by_mode
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.posteriors import add_shapes_by_group, attempt, gather, sample_all
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives

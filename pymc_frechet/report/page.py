@@ -19,10 +19,10 @@ from pymc_frechet.answers.headline import Asked, Headline, headline
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_predictive
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison.average import Averaged
+from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import TAIL_SHARES, Comparison
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import check_plots, curve_plots, fleet_plots, result_plots, style

@@ -16,12 +16,12 @@ from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
 from pymc_frechet.comparison.average import average
+from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode.inspected import JointMode
 from pymc_frechet.comparison.by_mode.joint import JointFit, JointLikelihood
 from pymc_frechet.comparison.by_mode.modes import Modes, causes, split_by_mode
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.run_comparison import Plan, runner
 from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.families import catalogue
@@ -87,7 +87,7 @@ class Saved(Printable):
 def _stand_ins(key: str) -> dict[str, Family]:
     if key != "group_hazards":
         return {}
-    from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS
+    from pymc_frechet.group_hazards.member import GROUP_HAZARDS
 
     return {key: GROUP_HAZARDS}
 
@@ -202,7 +202,7 @@ class _Reader:
         return posterior
 
     def group_hazards(self, entry: Mapping[str, Any]) -> Any:
-        from pymc_frechet.fleets.group_hazards import GroupHazards
+        from pymc_frechet.group_hazards.member import GroupHazards
 
         posterior = self.arrays(entry["file"], "posterior")
         result = GroupHazards.of_saved(self.spec(entry), posterior, entry["seed"])

@@ -12,10 +12,10 @@ import pandas as pd
 
 from pymc_frechet.answers.parts import parts_of, predictive_of
 from pymc_frechet.comparison.average import Averaged
+from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode.inspected import JointMode
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
-from pymc_frechet.comparison.fleet import Fleet
 from pymc_frechet.comparison.run_comparison import chosen_families
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly

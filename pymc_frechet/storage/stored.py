@@ -10,7 +10,7 @@ import xarray as xr
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.headline import Asked, Headline
-from pymc_frechet.comparison.fleet import Outline
+from pymc_frechet.comparison.by_group import Outline
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.priors import Variable
 from pymc_frechet.model.search.optima import Optimum

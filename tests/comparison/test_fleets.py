@@ -12,7 +12,7 @@ from pymc_frechet.answers.facts import any_of
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.bayes.geometry import posterior_modes
 from pymc_frechet.bayes.given_priors import specify
-from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS, GroupHazards
+from pymc_frechet.group_hazards.member import GROUP_HAZARDS, GroupHazards
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
 from pymc_frechet.model.formula.design import Design

@@ -5,8 +5,8 @@ import pymc as pm
 import pytest
 
 import pymc_frechet as pf
-from pymc_frechet.fleets.group_hazards import GROUP_HAZARDS, GroupHazards
-from pymc_frechet.fleets.tally import steps_for, tally
+from pymc_frechet.group_hazards.member import GROUP_HAZARDS, GroupHazards
+from pymc_frechet.group_hazards.tally import steps_for, tally
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.specification import Specification
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.fleets.tally import Tally
+from pymc_frechet.group_hazards.tally import Tally
 from pymc_frechet.predictive.stepped import GAIN_SD, PACE_SD, Steps
 
 PRIOR_SCALES = {"level_sd": 2.0, "tilt_sd": 0.5, "pace": 2.0, "shared_pace": 3.0}

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pymc as pm
 
-from pymc_frechet.fleets.gibbs import MEAN_SD, PRIOR_SCALES
-from pymc_frechet.fleets.tally import Tally
+from pymc_frechet.group_hazards.gibbs import MEAN_SD, PRIOR_SCALES
+from pymc_frechet.group_hazards.tally import Tally
 from pymc_frechet.predictive.stepped import GAIN_SD, PACE_SD, Steps
 from pymc_frechet.threads import alone
 

@@ -16,8 +16,8 @@ from pymc_frechet.bayes.loo import Scores
 from pymc_frechet.bayes.sampled import Sampled
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families import catalogue
-from pymc_frechet.fleets.gibbs import PRIOR_SCALES, draws_of
-from pymc_frechet.fleets.tally import steps_for, tally
+from pymc_frechet.group_hazards.gibbs import PRIOR_SCALES, draws_of
+from pymc_frechet.group_hazards.tally import steps_for, tally
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.specification import Specification
@@ -117,7 +117,7 @@ class GroupHazards(Sampled):
     @cached_property
     def model(self) -> Any:
         """The `pm.Model` that this posterior approximates."""
-        from pymc_frechet.fleets.pymc_model import pymc_model
+        from pymc_frechet.group_hazards.pymc_model import pymc_model
 
         table = tally(self.data, self.design.rows.group_codes[:, 0], self._steps)
         return pymc_model(table, self._steps, self._labels)
