@@ -75,6 +75,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "edges_are_better": (COMPUTATION, DOUBT),
     "loo_unsure": (COMPUTATION, DOUBT),
     "families_failed": (COMPUTATION, DOUBT),
+    "slope_refuted": (MISFIT, UNDERMINES),
+    "known_slope": (None, MEANING),
     "not_positive": (None, NOTE),
     "no_target": (None, NOTE),
     "no_parameter": (None, NOTE),

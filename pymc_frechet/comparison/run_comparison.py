@@ -18,6 +18,7 @@ from pymc_frechet.comparison.by_mode.inspected import JointMode
 from pymc_frechet.comparison.by_mode.modes import UNKNOWN, Modes, causes, split_by_mode
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
+from pymc_frechet.comparison.known_slope import facts_on_held_slope
 from pymc_frechet.comparison.posteriors import add_shapes_by_group, attempt, gather, sample_all
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
@@ -30,7 +31,7 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import TIME, Formula, words_in
 from pymc_frechet.model.predictors import obstacle
 from pymc_frechet.model.search.status import distinct_failures, too_thin
-from pymc_frechet.model.specification import Specification, as_modelled
+from pymc_frechet.model.specification import Specification, as_modelled, slope_as_power
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
 
 _PLAIN_FAMILIES = (
@@ -181,7 +182,9 @@ def compare(
         Whether the hazard may drift from the families' own beyond the oldest unit. There is no
         drift with `families` given, or for maxima.
     fixed : mapping, optional
-        Parameters to hold at given values. Families that lack one are left out.
+        Parameters to hold at given values. Families that lack one are left out. With the default
+        families, `power` (or `beta`, or `shape`) is the Weibull's slope: if it is held or has a
+        prior, the Weibull alone answers.
     executor : Executor, optional
         Where to run the families, or the groups of a fleet.
     **options
@@ -212,7 +215,11 @@ def compare(
     for name in ("draws", "chains"):
         require_count(name, options.get(name, 1))
     drift = drift and families is None
-    plan = Plan(families, formula, bayes, root_seed(random_seed), options, drift, fixed or {})
+    chosen = chosen_families(families, lifetimes)
+    fixed = slope_as_power(fixed or {}, chosen)
+    if options.get("priors"):
+        options["priors"] = slope_as_power(options["priors"], chosen, words_in(formula))
+    plan = Plan(families, formula, bayes, root_seed(random_seed), options, drift, fixed)
     if by is None:
         plan = plan._replace(executor=executor)
     answering = runner(plan, mode)
@@ -302,15 +309,34 @@ class Plan(NamedTuple):
     fixed: Mapping[str, float]
     executor: Executor | None = None
 
+    @property
+    def priors(self) -> Mapping[str, Any]:
+        """The user's priors, by name."""
+        return self.options.get("priors") or {}
+
+    @property
+    def knows_the_slope(self) -> bool:
+        """Whether `power` is held, or has a prior."""
+        return "power" in self.fixed or "power" in self.priors
+
     def specified(self, data: Lifetimes) -> Findings:
         """The models, before any is fitted."""
-        design, priors = _design(data, self.formula, self.bayes), self.options.get("priors") or ()
-        data = as_modelled(data, design, chosen_families(self.families, data))
-        specs, facts = _specified(data, self.families, design, self.fixed, priors)
-        twins = _twins([spec.family for spec in specs.values()], [*priors, *self.fixed])
-        findings = Findings(data, design, specs, self.seed, self.options, self.families, twins)
-        findings.facts, findings.fixed = facts, self.fixed
-        findings.drift = self.drift and not data.maxima
+        design = _design(data, self.formula, self.bayes)
+        families = self.families
+        is_by_the_weibull = families is None and self.knows_the_slope and not data.maxima
+        if is_by_the_weibull:
+            families = "defective(weibull)" if "fraction" in design.targets else "weibull"
+
+        data = as_modelled(data, design, chosen_families(families, data))
+        specs, facts = _specified(data, families, design, self.fixed, self.priors)
+        if is_by_the_weibull:
+            facts.append(fact("known_slope", held=self.fixed.get("power")))
+
+        twins = _twins([spec.family for spec in specs.values()], [*self.priors, *self.fixed])
+        findings = Findings(data, design, specs, self.seed, self.options, families, twins)
+        findings.facts = facts
+        findings.fixed = self.fixed
+        findings.drift = self.drift and families is None and not data.maxima
         return findings
 
 
@@ -328,6 +354,8 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
     plans, facts = {}, []
     for name, own in parts.items():
         plans[name] = plan
+        if plan.knows_the_slope:
+            continue
         if (own.failures if is_joint else distinct_failures(own, 2)) < 2:
             plans[name] = plan._replace(families="exponential", fixed={})
             facts.append(fact("constant_rate", mode=name))
@@ -337,7 +365,7 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
         facts.append(fact("unknown_mode", label=UNKNOWN, failures=parts[UNKNOWN].failures))
     if not is_joint:
         modes = {name: run_comparison(own, plans[name]) for name, own in parts.items()}
-    elif plan.options.get("priors"):
+    elif plan.priors:
         raise DataError(
             "Modes that are found at inspections are fitted together, and take no priors=."
         )
@@ -355,12 +383,13 @@ def run_comparison(data: Lifetimes, plan: Plan) -> Comparison:
     """Compare on one data set."""
     findings = plan.specified(data)
     specs, design = findings.specs, findings.design
-    may_add = plan.families is None and not (plan.options.get("priors") or plan.fixed)
+    may_add = plan.families is None and not (plan.priors or plan.fixed)
     if not design.groups:
         fits = run_tasks(
             partial(attempt, fit_specification), [*specs.values()], plan.executor, "Fitting"
         )
         gather(findings, dict(zip(specs, fits, strict=True)), findings.fits)
+        findings.facts += facts_on_held_slope(findings)
         if may_add and not data.maxima and "fraction" not in design.targets:
             screen(findings)
     elif may_add:

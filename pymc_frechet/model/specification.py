@@ -3,12 +3,14 @@
 import copy
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.low_floods import without_low_floods
 from pymc_frechet.errors import DataError
+from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -56,6 +58,28 @@ def as_modelled(
         return data
     is_flood_analysis = any(family.real for family in families)
     return without_low_floods(data, design.stations if is_flood_analysis else None)
+
+
+def _has_a_weibull_slope(family: Family) -> bool:
+    if len(family.parts) == 1:
+        return _has_a_weibull_slope(family.parts[0].family)
+    return not family.parts and family.standard == catalogue.family("weibull").standard
+
+
+def slope_as_power(
+    given: Mapping[str, Any], families: Collection[Family], taken: Collection[str] = ()
+) -> dict[str, Any]:
+    """Rename `beta` or `shape` to `power`, where they can only mean a Weibull's slope.
+
+    `taken` has the names that mean something else, beside the families' parameters.
+    """
+    if not any(map(_has_a_weibull_slope, families)) or any(family.real for family in families):
+        return dict(given)
+    in_use = {*taken, *(name for family in families for name in family.parameters)}
+    slopes = [name for name in given if name in {"power"} | ({"beta", "shape"} - in_use)]
+    if len(slopes) > 1:
+        raise ValueError(f"{slopes[0]} and {slopes[1]} are both the Weibull's slope: give one.")
+    return {"power" if name in slopes else name: value for name, value in given.items()}
 
 
 def _on_axis_of(family: Family, data: Lifetimes) -> Lifetimes:
@@ -107,19 +131,20 @@ class Specification:
         design: Design,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
+        fixed = slope_as_power(fixed or {}, [family])
         if family.placement.begins_at_loc:
-            design, fixed = _over_a_threshold(data, design, fixed or {})
+            design, fixed = _over_a_threshold(data, design, fixed)
         if family.formula_on:
             design = design.acting_on(family.formula_on)
         if family.groups_on:
             design = design.also_grouping(family.groups_on)
         self.data, self.family, self.design = _on_axis_of(family, data), family, design
-        for name, value in (fixed or {}).items():
+        for name, value in fixed.items():
             if family.record(name).is_knot:
                 raise ValueError(f"{name} is placed by the data's ages, and cannot be fixed.")
             if np.ndim(value):
                 raise ValueError(f"fixed[{name!r}] must be a single number.")
-        self.fixed, self.held = hold_redundant(family, fixed or {})
+        self.fixed, self.held = hold_redundant(family, fixed)
         self.log_fixed = {k: float(v) for k, v in family.checked_logs(self.fixed).items()}
         self.coordinates = coordinates_of(family, self.fixed)
         self.place_on(data)

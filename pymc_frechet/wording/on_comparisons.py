@@ -80,6 +80,19 @@ def no_parameter(families: Sequence[str], name: str) -> str:
     return f"Left out, with no {name} to hold: {in_words(families)}."
 
 
+def known_slope(held: float | None) -> str:
+    how = "your prior on it" if held is None else f"the slope held at {held:g}"
+    return f"A slope is the Weibull's, so the answer is by the Weibull alone, with {how}."
+
+
+def slope_refuted(held: float, fitted: float, p_value: float) -> str:
+    return (
+        f"The data speak against a Weibull slope of {held:g} (p = {max(p_value, 1e-99):.1g}): by "
+        f"themselves they give {roughly(fitted)}. These units may fail in another way than those "
+        "that the slope came from."
+    )
+
+
 def not_sampled(families: Sequence[str]) -> str:
     return (
         f"{len(families)} of the families lay too far behind to be sampled, so their scores are "
