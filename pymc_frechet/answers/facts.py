@@ -80,6 +80,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "not_positive": (None, NOTE),
     "no_target": (None, NOTE),
     "no_parameter": (None, NOTE),
+    "no_such_prior": (None, NOTE),
     "not_sampled": (None, NOTE),
     "groups_differ_in_shape": (None, MEANING),
     "twins": (None, NOTE),

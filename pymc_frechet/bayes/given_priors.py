@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import logit, ndtri
 
+from pymc_frechet.advice import argument
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
 from pymc_frechet.model.densities import LOG_DENSITIES, OF_SHARES
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula, words_in
-from pymc_frechet.model.priors import OWN, Priors, Variable, variable_name
+from pymc_frechet.model.priors import OWN, Priors, Variable, share_of_b_life, variable_name
 from pymc_frechet.model.specification import Specification, as_modelled, slope_as_power
 from pymc_frechet.plugin import compat
 from pymc_frechet.threads import alone
@@ -62,20 +64,65 @@ def _in_words(dist: Any) -> str:
     return f"{name}({', '.join(map(shown, params))})"
 
 
+def _support(spec: Specification, name: str) -> tuple[float, float]:
+    """The values that a named quantity can take."""
+    if name in spec.family.parameters:
+        record = spec.family.record(name)
+        return record.floor, 1.0 if record.link == "logit" else np.inf
+    is_a_life = share_of_b_life(name) is not None and name not in spec.names
+    is_positive = is_a_life or name in ("median", "spread", *map(Priors.sigma, spec.design.groups))
+    return 0.0 if is_positive else -np.inf, np.inf
+
+
+def _of_a_range(spec: Specification, name: str, ends: Any) -> Variable:
+    """The prior with this central 95% range that is normal on the logit, log or plain scale."""
+    try:
+        low, high = map(float, ends)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"A range for {name} is two numbers, such as (1.5, 3), and not {ends!r}."
+        ) from None
+    if not low < high:
+        raise ValueError(
+            f"The range for {name} must go from low to high, and not from {low:g} to {high:g}. "
+            f"To hold a parameter at one value, give {argument('fixed')}."
+        )
+    least, most = _support(spec, name)
+    if not least < low or not high < most:
+        raise ValueError(
+            f"The range for {name} must lie strictly between {least:g} and {most:g}, "
+            f"and {low:g} to {high:g} does not."
+        )
+
+    if most == 1:
+        kind = "LogitNormal"
+        linked = logit([low, high])
+    elif least >= 0:
+        kind = "LogNormal"
+        linked = np.log([low, high])
+    else:
+        kind = "Normal"
+        linked = np.array([low, high])
+    sigma = np.ptp(linked) / (2 * ndtri(0.975))
+    return Variable(variable_name(name), kind, (float(linked.mean()), float(sigma)), OWN, True)
+
+
 def _variable(spec: Specification, name: str, dist: Any) -> Variable:
+    if isinstance(dist, tuple | list | np.ndarray):
+        return _of_a_range(spec, name, dist)
+
     from pymc.util import check_dist_not_registered
 
     op = getattr(getattr(dist, "owner", None), "op", None)
     if not hasattr(op, "ndim_supp") or dist.ndim or not dist.dtype.startswith("float"):
         raise TypeError(
             f"The prior for {name} must be a continuous scalar .dist(), such as "
-            "pm.LogNormal.dist(0, 1)."
+            "pm.LogNormal.dist(0, 1), or a range, such as (1.5, 3)."
         )
     check_dist_not_registered(dist)
     record = spec.family.record(name) if name in spec.family.parameters else None
     kind, numbers = _kind_and_numbers(dist)
-    is_positive = name in ("median", "spread", *map(Priors.sigma, spec.design.groups))
-    is_real = record.floor < 0 if record else not is_positive
+    is_real = _support(spec, name)[0] < 0
     is_bounded = compat.pymc_dispatchers().default_transform(op, dist) is not None
     if not is_real and not is_bounded and kind != "LogitNormal":
         raise ValueError(f"The prior for {name} must be of positive values only; try pm.Truncated.")

@@ -56,8 +56,9 @@ def sample(
         A right-hand side, with group terms if wanted: `"log(load) + (1 | batch)"`. A list may add
         `"spread ~ ..."` and `"fraction ~ ..."`.
     priors : mapping, optional
-        A PyMC `.dist()` for any parameter, for "median" or "spread", for a coefficient, or for a
-        group spread such as "1|batch_sigma".
+        A PyMC `.dist()`, or a central 95% range such as `(1.5, 3)`: for any parameter, for
+        "median", a B life such as "B10" or "spread", for a coefficient, or for a group spread such
+        as "1|batch_sigma".
     fixed : mapping, optional
         Parameters to hold at given values.
     draws : int

@@ -29,9 +29,12 @@ def _start(priors: Priors) -> dict[str, np.ndarray]:
     values |= default.reported(NUMPY, values) | {"spread": np.exp(values.get("log_spread", [0.0]))}
     start = {name: values[name][0] for name in priors.variables if name in values}
     for variable in priors.given.values():
+        if variable.name not in start:  # A B life starts in the middle of its prior.
+            continue
+        dist = variable.dist()
         here, own = (
-            pm.logp(variable.given, value).eval(mode="FAST_COMPILE")
-            for value in (start[variable.name], support_point(variable.given))
+            pm.logp(dist, value).eval(mode="FAST_COMPILE")
+            for value in (start[variable.name], support_point(dist))
         )
         if not here > own - _PLAUSIBLE_DROP:
             del start[variable.name]

@@ -30,6 +30,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import TIME, Formula, words_in
 from pymc_frechet.model.predictors import obstacle
+from pymc_frechet.model.priors import Priors, variable_name
 from pymc_frechet.model.search.status import distinct_failures, too_thin
 from pymc_frechet.model.specification import Specification, as_modelled, slope_as_power
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
@@ -188,7 +189,8 @@ def compare(
     executor : Executor, optional
         Where to run the families, or the groups of a fleet.
     **options
-        Arguments of `pf.sample`, such as `draws`, `chains` or `priors`.
+        Arguments of `pf.sample`, such as `draws`, `chains` or `priors`. Families that lack what a
+        prior names are left out.
 
     Returns
     -------
@@ -286,7 +288,18 @@ def _specified(
         if lacking:
             facts.append(fact("no_parameter", families=[f.key for f in lacking], name=name))
             families = [family for family in families if family not in lacking]
-    return {family.key: Specification(data, family, design, fixed) for family in families}, facts
+    specs = {family.key: Specification(data, family, design, fixed) for family in families}
+    for name in priors:
+        without = [key for key, spec in specs.items() if not _takes_a_prior(spec, name)]
+        if 0 < len(without) < len(specs):  # If none takes it, sampling says which names would do.
+            facts.append(fact("no_such_prior", families=without, name=name))
+            specs = {key: spec for key, spec in specs.items() if key not in without}
+    return specs, facts
+
+
+def _takes_a_prior(spec: Specification, name: str) -> bool:
+    allowed = Priors(spec).allowed_names([name]) if spec.k else []
+    return variable_name(name) in map(variable_name, allowed)
 
 
 def _twins(families: list[Family], priors: Collection[str]) -> dict[str, str]:

@@ -21,7 +21,7 @@ from pymc_frechet.model.coordinates import TracedLaw
 from pymc_frechet.model.correlation import cholesky, concentration, pairs, whitened
 from pymc_frechet.model.densities import LOG_DENSITIES
 from pymc_frechet.model.predictors import absorbed
-from pymc_frechet.model.priors import OWN, STAND_IN, Priors, Variable, family_values
+from pymc_frechet.model.priors import OWN, STAND_IN, Priors, Variable, family_values, prior_frame
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,15 @@ class _FamilyPrior:
 
     forms: tuple[tuple[str, str, int], ...]
     """Each variable's reading, its kind, and how many numbers it takes."""
+    location_logit: float
     __name__ = "family_prior"
 
     def __call__(self, xp: Graph, law: TracedLaw, *numbers: Array) -> Array:
         names = law.coordinates.names
         readings = {name: form[0] for name, form in zip(names, self.forms, strict=True)}
         logs = absorbed(xp, law.family, law.central, law.sums)
-        values = family_values(xp, law.coordinates, readings, logs, law.frame)
+        frame = prior_frame(law.frame, self.location_logit)
+        values = family_values(xp, law.coordinates, readings, logs, frame)
         total, remaining = 0.0, list(numbers)
         for name, coordinate, (reading, kind, count) in zip(
             names, law.point, self.forms, strict=True
@@ -168,11 +170,8 @@ def prior_problem(priors: Priors, groups: bool) -> Problem:
     zero = first._replace(matrix=0 * first.matrix)
     sums, columns = spec.linear_sums(zero, priors.at_zero)
     row = np.hstack([[[1.0, *(number for v in variables for number in v.numbers)]], *columns])
-    blocks.append(
-        Block(
-            _FamilyPrior(tuple((v.reading, v.kind, len(v.numbers)) for v in variables)), row, sums
-        )
-    )
+    forms = tuple((v.reading, v.kind, len(v.numbers)) for v in variables)
+    blocks.append(Block(_FamilyPrior(forms, priors.location_logit), row, sums))
     blocks += _scalar_blocks(
         [*priors.slopes.values()], _slope_factors(priors), spec.coordinates.size, False
     )
@@ -197,7 +196,7 @@ def values_at(priors: Priors, points: np.ndarray) -> dict[str, np.ndarray]:
     spec, groups = priors.spec, priors.spec.design.groups
     own = points[..., : spec.k] if priors.labels_parts else spec.ordered(points[..., : spec.k])
     logs = spec.moved(NUMPY, spec.central_log_params(own), spec.slopes(own), -1, priors.at_zero)
-    found = family_values(NUMPY, spec.coordinates, priors.readings, logs, spec.frame)
+    found = family_values(NUMPY, spec.coordinates, priors.readings, logs, priors.frame)
     values = {variable.name: found[name] for name, variable in priors.family.items()}
     slopes = own[..., spec.coordinates.size :] * _slope_factors(priors)
     values |= {v.name: slopes[..., j] for j, v in enumerate(priors.slopes.values())}

@@ -7,18 +7,20 @@ depends on the unit of time. A variable has one of three readings:
 
     STAND_IN   one of those logs, or a slope per standard deviation: at the centre of the covariates
     OWN        a parameter or a coefficient as it is reported: at covariates of zero
-    EXACT      the median or the spread itself, solved for where a stand-in is only a likeness
+    EXACT      the median, a B life or the spread itself, solved for where a stand-in is a likeness
 
 `Priors.parameters` maps the variables to a law, and `family_values` maps a law back to them. The
 PyMC model uses the first, and the compiled density the second, with its Jacobian.
 """
 
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from pymc_frechet.errors import in_words, unknown
@@ -70,7 +72,7 @@ class Variable(NamedTuple):
     numbers: tuple[float, ...]
     reading: str = STAND_IN
     given: Any = None
-    """The user's own PyMC distribution; or True, if that was saved as its kind and numbers."""
+    """The user's own PyMC distribution; or True, for a range or a prior that has been saved."""
     other_kind: str = ""
     """A prior that has no `kind`, in PyMC's words."""
 
@@ -113,6 +115,15 @@ class Variable(NamedTuple):
         drawn = self._in_scipy().rvs(count, random_state=rng)
         return expit(drawn) if self.kind == "LogitNormal" else drawn
 
+    def quantile(self, p: ArrayLike) -> np.ndarray:
+        """The quantiles of a prior that has a `kind`."""
+        found = self._in_scipy().ppf(p)
+        return expit(found) if self.kind == "LogitNormal" else found
+
+    def cdf(self, values: np.ndarray) -> np.ndarray:
+        """The distribution function of a prior that has a `kind`."""
+        return self._in_scipy().cdf(logit(values) if self.kind == "LogitNormal" else values)
+
     def log_density(self, values: np.ndarray) -> np.ndarray:
         """The prior's, at some values."""
         if not self.kind:
@@ -144,6 +155,19 @@ def variable_name(label: str) -> str:
     return label.replace("/", "÷").replace("::", ":_:")
 
 
+def share_of_b_life(name: str) -> float | None:
+    """The share that has failed by a B life, such as 0.1 for "B10"; None for any other name."""
+    match = re.fullmatch(r"[Bb](\d*\.?\d+)", name)
+    if match is None or not 0 < float(match[1]) < 100:
+        return None
+    return float(match[1]) / 100
+
+
+def prior_frame(frame: Frame, location_logit: float) -> Frame:
+    """The frame of the priors: the quartiles give the spread, and one quantile the location."""
+    return frame.at_quartiles()._replace(middle_logit=location_logit)
+
+
 def _leaves(coordinates: Coordinates, suffix: str = "") -> Iterator[tuple[Coordinates, str]]:
     """The plain families within a family, each with the suffix of its parameters."""
     if not isinstance(coordinates, StructuredCoordinates):
@@ -156,10 +180,13 @@ def _leaves(coordinates: Coordinates, suffix: str = "") -> Iterator[tuple[Coordi
 def family_values(
     xp: Ops, coordinates: Coordinates, readings: Mapping[str, str], logs: LogParams, frame: Frame
 ) -> dict[str, Array]:
-    """The value of each parameter's variable under a law: the inverse of `Priors.parameters`."""
+    """The value of each parameter's variable under a law: the inverse of `Priors.parameters`.
+
+    The frame is a `prior_frame`.
+    """
     family = coordinates.family
     exact = [coordinates.roles[name] for name, reading in readings.items() if reading == EXACT]
-    values = coordinates.stand_ins(xp, logs, frame.at_quartiles(), exact)
+    values = coordinates.stand_ins(xp, logs, frame, exact)
     for name, reading in readings.items():
         if reading == OWN:
             values[name] = family.record(name).value(xp, logs[name])
@@ -198,9 +225,9 @@ class Priors:
         if spec.family.real:  # Maxima have a unit of their own, where log time has none.
             self._size = weighted_deviation(positions, data.count) or 1.0
 
-        defaults = self._family_defaults() | self._slope_defaults()
-        self._check_names(defaults)
-        variables = {name: self._chosen(name, default) for name, default in defaults.items()}
+        self._defaults = self._family_defaults() | self._slope_defaults()
+        self._check_names()
+        variables = {name: self._chosen(name, default) for name, default in self._defaults.items()}
         self.family = {name: variables[name] for name in spec.coordinates.names}
         self.slopes = {name: variables[name] for name in spec.names[spec.coordinates.size :]}
         self.sigmas = [
@@ -305,26 +332,38 @@ class Priors:
                 )
         return effects
 
-    def _readings_of(self, name: str, default: Variable) -> dict[str, str]:
-        """The names by which a user may give one parameter's prior, each with its reading."""
+    def _readings_of(self, name: str, default: Variable, given: Iterable[str]) -> dict[str, str]:
+        """The names by which a user may give one parameter's prior, each with its reading.
+
+        Of the countless B lives, it lists those that are among the `given` names.
+        """
         family, role = self.spec.family, self.spec.coordinates.roles.get(name)
         readings = {default.name: STAND_IN, name: OWN}
         has_one_median = not (family.parts or family.real or family.knots)
         if role in _LABELS and has_one_median and (family.has_scale or role != LOCATION):
             readings[_LABELS[role]] = EXACT
+        if role == LOCATION and _LABELS[role] in readings:
+            lives = (label for label in given if label not in self.spec.names)
+            readings |= dict.fromkeys(filter(share_of_b_life, lives), EXACT)
         return readings
 
     def _chosen(self, name: str, default: Variable) -> Variable:
-        readings = self._readings_of(name, default)
+        readings = self._readings_of(name, default, self.given)
         labels = [label for label in readings if label in self.given]
         if len(labels) > 1:
             raise ValueError(f"Give a prior for {labels[-1]} or for {labels[0]}, not both.")
         return self.given[labels[0]]._replace(reading=readings[labels[0]]) if labels else default
 
-    def _check_names(self, defaults: Mapping[str, Variable]) -> None:
+    def allowed_names(self, given: Collection[str]) -> list[str]:
+        """The names that take a prior, with any B lives among the `given` ones."""
+        allowed: list[str] = []
+        for name, default in self._defaults.items():
+            allowed += self._readings_of(name, default, given)
+        return allowed + [self.sigma(group) for group in self.spec.design.groups]
+
+    def _check_names(self) -> None:
         spec = self.spec
-        allowed = [label for pair in defaults.items() for label in self._readings_of(*pair)]
-        allowed += map(self.sigma, spec.design.groups)
+        allowed = self.allowed_names([*self.given, "B10"])
         for name in self.given:
             if name in spec.fixed:
                 raise ValueError(
@@ -387,6 +426,19 @@ class Priors:
         return {name: variable.reading for name, variable in self.family.items()}
 
     @property
+    def location_logit(self) -> float:
+        """The logit of the share failed by the life that locates the law: 0, for the median."""
+        for variable in self.family.values():
+            if variable.reading == EXACT and (share := share_of_b_life(variable.name)):
+                return float(logit(share))
+        return 0.0
+
+    @property
+    def frame(self) -> Frame:
+        """The quantiles by which the variables place a law."""
+        return prior_frame(self.spec.frame, self.location_logit)
+
+    @property
     def labels_parts(self) -> bool:
         """Whether a prior or a fixed value tells twin parts apart, so that they are not ordered."""
         family = self.spec.family
@@ -418,7 +470,7 @@ class Priors:
                 exact.append(spec.coordinates.roles[name])
             else:
                 stand_ins[name] = value
-        logs = spec.coordinates.placed(xp, stand_ins, known, spec.frame.at_quartiles(), exact)
+        logs = spec.coordinates.placed(xp, stand_ins, known, self.frame, exact)
         pairs = zip(self.slopes.values(), spec.design.deviation, strict=True)
         columns = [values[v.name] * sd if v.reading == OWN else values[v.name] for v, sd in pairs]
         slopes = xp.stack(columns) if columns else np.empty(0)

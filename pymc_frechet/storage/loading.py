@@ -255,7 +255,8 @@ class _Reader:
         if "outlines" not in record:
             return Saved(self.directory)
         run: Any = _cannot_run
-        if "plan" in record and "priors" not in (plan := Plan(*record["plan"])).options:
+        plan = Plan(*record["plan"]) if "plan" in record else None
+        if plan and not isinstance(plan.options.get("priors"), str):
             with suppress(ValueError):  # With a family of the user's that was not given.
                 keys: Any = plan.families
                 families = keys and [catalogue.family_among(key, self.families) for key in keys]

@@ -131,10 +131,14 @@ def _parameters(members: Iterable[Estimate]) -> pd.DataFrame:
 
 
 def _plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The sampler's options as plain values. Priors are kept if all are ranges, and else named."""
     plain = {name: v for name, v in options.items() if isinstance(v, int | float | str)}
-    if options.get("priors") and "priors" not in plain:
-        plain["priors"] = f"those of {', '.join(options['priors'])}"
-    return plain
+    priors = options.get("priors")
+    if not priors or "priors" in plain:
+        return plain
+    if all(isinstance(prior, tuple | list) for prior in priors.values()):
+        return plain | {"priors": dict(priors)}
+    return plain | {"priors": f"those of {', '.join(priors)}"}
 
 
 def _comparison(result: Comparison, directory: _Directory, whole: Modes | None = None) -> None:

@@ -80,6 +80,10 @@ def no_parameter(families: Sequence[str], name: str) -> str:
     return f"Left out, with no {name} to hold: {in_words(families)}."
 
 
+def no_such_prior(families: Sequence[str], name: str) -> str:
+    return f"Left out, with no {name} to take the prior: {in_words(families)}."
+
+
 def known_slope(held: float | None) -> str:
     how = "your prior on it" if held is None else f"the slope held at {held:g}"
     return f"A slope is the Weibull's, so the answer is by the Weibull alone, with {how}."

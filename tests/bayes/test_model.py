@@ -88,6 +88,8 @@ def test_the_compiled_density_is_that_of_the_pymc_model(key, formula, fixed):
         ("defective(weibull)", {"fraction": pm.LogitNormal.dist(-1, 2)}),
         ("weibull", {"power": pm.Exponential.dist(0.5), "1|g_sigma": pm.HalfCauchy.dist(2)}),
         ("gumbel", {"loc": pm.Normal.dist(3, 2), "scale": pm.HalfNormal.dist(4)}),
+        ("weibull", {"B10": (0.5, 4), "beta": (1, 3), "x": (-1, 2), "1|g_sigma": (0.1, 1)}),
+        pytest.param("xgfr", {"B2.5": (0.5, 4)}, marks=pytest.mark.slow),
     ],
 )
 def test_the_usual_priors_are_compiled_as_pymc_has_them(key, given):
@@ -207,6 +209,13 @@ def test_a_prior_on_the_median_is_on_the_reported_median():
         ("altf", {"scale": pm.HalfNormal.dist(), "median": pm.HalfNormal.dist()}, "not both"),
         ("altf", {"power": 2.0}, r"\.dist\(\)"),
         ("altf", {"power": pm.Normal.dist()}, "positive"),
+        ("altf", {"B10": pm.Normal.dist()}, "positive"),
+        ("altf", {"power": (3, 1.5)}, "from low to high"),
+        ("altf", {"power": (0, 3)}, "strictly between 0 and inf"),
+        ("altf", {"power": (1, 2, 3)}, "two numbers"),
+        ("altf", {"B10": (1, 2), "median": (2, 5)}, "not both"),
+        ("altf", {"B100": (1, 2)}, "Did you mean 'B10'"),
+        ("defective(weibull)", {"fraction": (5, 20)}, "strictly between 0 and 1"),
     ],
 )
 def test_bad_priors_are_named(key, priors, message):

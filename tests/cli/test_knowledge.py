@@ -83,3 +83,69 @@ def test_a_mode_with_one_failure_keeps_a_known_slope():
     unit = pf.compare(frame, mode="cause", fixed={"power": 2}, bayes=False)
     scale = np.sqrt((frame["hours"] ** 2).sum())
     assert unit.modes["seal"].fits["weibull"].params == pytest.approx({"power": 2, "scale": scale})
+
+
+def lognormal_between(low, high):
+    return stats.lognorm(np.log(high / low) / 2 / stats.norm.ppf(0.975), scale=np.sqrt(low * high))
+
+
+def grid_quantiles(values, weights):
+    order = np.argsort(values, axis=None)
+    below = np.cumsum(weights.ravel()[order]) / weights.sum()
+    return np.interp([0.5, 0.025, 0.975], below, values.ravel()[order])
+
+
+@pytest.mark.parametrize("life", [None, (300, 900)])
+def test_a_posterior_with_ranges_agrees_with_quadrature(life):
+    data = pf.Lifetimes([450, 690, 800], [1, 1, 0], [1, 1, 28])
+    log_power, log_b10 = np.meshgrid(np.linspace(-0.3, 1.8, 300), np.linspace(4, 11, 900))
+    power = np.exp(log_power)
+    b10 = np.exp(log_b10)
+    law = stats.weibull_min(power, scale=b10 / (-np.log(0.9)) ** (1 / power))
+    weights = law.pdf(450) * law.pdf(690) * law.sf(800) ** 28
+    weights *= lognormal_between(1.5, 3).pdf(power) * power
+    if life:
+        weights *= lognormal_between(*life).pdf(b10) * b10
+    else:
+        weights *= stats.norm.pdf(np.log(law.median()), np.log(data.time) @ data.count / 30, 5)
+
+    priors = {"power": (1.5, 3)} | ({"B10": life} if life else {})
+    post = pf.sample(data, "weibull", priors=priors, draws=3000)
+    slope = post.summary().loc["power", ["median", "lower", "upper"]]
+    assert slope.tolist() == pytest.approx(grid_quantiles(power, weights), rel=0.02)
+    assert post.quantile(0.1).iloc[0].tolist() == pytest.approx(
+        grid_quantiles(b10, weights), rel=0.05
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "ends"),
+    [
+        ("defective(weibull)", "fraction", (0.02, 0.4)),
+        ("weibull", "log_spread", (-1.0, 0.5)),
+        ("lognormal", "B1", (20.0, 90.0)),
+    ],
+)
+def test_a_range_is_the_central_95_percent_of_its_prior(key, name, ends):
+    import pymc as pm
+
+    variable = pf.build_model(ONE_FAILURE, key, priors={name: ends})[name]
+    drawn = pm.draw(variable, 4000, random_seed=1, mode="FAST_COMPILE")
+    assert [np.mean(drawn < end) for end in ends] == pytest.approx([0.025, 0.975], abs=0.008)
+
+
+def test_a_family_without_what_a_prior_names_is_left_out_and_has_not_failed():
+    result = pf.compare("ball_bearings", "weibull,lognormal", priors={"shape": (1.5, 3)}, draws=200)
+    assert list(result.table.index) == ["weibull"]
+    assert "no_such_prior" in topics(result)
+
+
+def test_what_is_saved_with_ranges_loads_and_runs_again():
+    priors = {"power": (0.5, 1.5), "B10": (0.1, 50)}
+    fleet = pf.compare("insulating_fluid", by="kilovolts", priors=priors, draws=100)
+    fleet.save("by")
+    again = pf.load("by")[30]
+    assert again.quantile(0.1).values[0] == pytest.approx(fleet.lives.loc[(30, 0.1)].values)
+    again.save("one")
+    assert pf.load("one").quantile(0.1).equals(again.quantile(0.1))
+    assert pf.load("one").posteriors["weibull"].priors == again.posteriors["weibull"].priors
