@@ -64,6 +64,9 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "only_the_prior": (PRIOR, UNDERMINES),
     "little_learnt": (PRIOR, DOUBT),
     "held_back": (PRIOR, DOUBT),
+    "prior_conflict": (PRIOR, UNDERMINES),
+    "prior_at_zero": (PRIOR, LIMITS),
+    "given_priors": (None, MEANING),
     "idata_too_large": (None, NOTE),
     # A comparison
     "families_undetermined": (UNDETERMINED, UNDERMINES),
@@ -121,6 +124,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
 }
 OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "dry_years", "low_floods", "other_terms")
 """The topics that all the models of one data set share."""
+OF_GIVEN_PRIORS = ("prior_conflict", "prior_at_zero", "given_priors")
 
 
 class Fact(NamedTuple):

@@ -1,24 +1,37 @@
 """A user's priors, as variables of the model. Those of the usual kinds need no PyTensor."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import logit, ndtri
 
 from pymc_frechet.advice import argument
+from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
+from pymc_frechet.model.coordinates import LOCATION
 from pymc_frechet.model.densities import LOG_DENSITIES, OF_SHARES
 from pymc_frechet.model.formula.design import Design
-from pymc_frechet.model.formula.parsing import Formula, words_in
-from pymc_frechet.model.priors import OWN, Priors, Variable, share_of_b_life, variable_name
+from pymc_frechet.model.formula.parsing import TIME, Formula, words_in
+from pymc_frechet.model.priors import (
+    OWN,
+    STAND_IN,
+    Priors,
+    Variable,
+    share_of_b_life,
+    variable_name,
+)
 from pymc_frechet.model.specification import Specification, as_modelled, slope_as_power
 from pymc_frechet.plugin import compat
 from pymc_frechet.threads import alone
 
 _ON_THE_REAL_LINE = ("Normal", "StudentT")
+_CONFLICT = 2.58
+"""In standard deviations: a prior that suits the data is this far from them once in a hundred."""
+_LEAST_LEARNT = 0.1
+"""Of the prior's variance. A smaller gain is within the noise of the draws."""
 
 
 def _kind_and_numbers(dist: Any) -> tuple[str, tuple[float, ...]]:
@@ -160,3 +173,43 @@ def specify(
     design = Design(lifetimes, formula)
     lifetimes = as_modelled(lifetimes, design, [chosen])
     return priors_of(Specification(lifetimes, chosen, design, fixed), priors)
+
+
+def _distance_from_the_data(variable: Variable, draws: np.ndarray) -> float:
+    """How far the data by themselves lie from a prior, in standard deviations of the difference.
+
+    On the scale where the prior is standard normal, a normal likelihood gives a posterior with some
+    mean m and variance v. Its peak is then m / sqrt(1 - v) prior predictive deviations from zero.
+    """
+    scores = ndtri(np.clip(variable.cdf(draws), 1e-15, 1 - 1e-15))
+    learnt = max(1 - scores.var(), _LEAST_LEARNT)
+    return float(abs(scores.mean()) / np.sqrt(learnt))
+
+
+def _facts_on_the_place(priors: Priors) -> Iterator[Fact]:
+    """Whether a prior on a life is for covariates that no unit has had."""
+    design = priors.spec.design
+    columns = design.rows.matrix[:, design.sources]
+    never_zero = (columns.min(axis=0) > 0) | (columns.max(axis=0) < 0)
+    terms = [design.names[j] for j in design.columns_of(TIME) if never_zero[j]]
+    for name in priors.spec.coordinates.with_role(LOCATION) if terms else ():
+        if priors.family[name].reading != STAND_IN:
+            yield fact("prior_at_zero", name=priors.family[name].name, terms=terms)
+
+
+def facts_on_given_priors(priors: Priors, values: Mapping[str, np.ndarray]) -> Iterator[Fact]:
+    """Which priors of the user's the answer rests on, and any that the data speak against."""
+    described: dict[str, Any] = {}
+    for variable in priors.given.values():
+        if not variable.kind:
+            described[variable.name] = variable.other_kind
+            continue
+        ends = variable.quantile([0.025, 0.975]).tolist()
+        described[variable.name] = ends
+        draws = values[variable.name]
+        if _distance_from_the_data(variable, draws) > _CONFLICT:
+            found = float(np.median(draws))
+            yield fact("prior_conflict", name=variable.name, ends=ends, found=found)
+    if described:
+        yield fact("given_priors", priors=described)
+        yield from _facts_on_the_place(priors)

@@ -14,6 +14,7 @@ from pymc_frechet.answers.limits import FromDraws
 from pymc_frechet.bayes import for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
 from pymc_frechet.bayes.diagnostics import Diagnostics, facts_on_priors
+from pymc_frechet.bayes.given_priors import facts_on_given_priors
 from pymc_frechet.bayes.group_loo import group_loglik, group_scores
 from pymc_frechet.bayes.sampled import Sampled
 from pymc_frechet.data.lifetimes import distinct_rows
@@ -83,6 +84,7 @@ class Posterior(Sampled):
     def own_facts(self) -> list[Fact]:
         """The facts on how it was estimated."""
         facts = [*self._facts_on_chains, *facts_on_priors(self._priors, self._chains.values)]
+        facts += facts_on_given_priors(self._priors, self._chains.values)
         facts += [*self._facts_on_cutoff(), *self._facts_of_the_model()]
         groups, correlated = self.design.groups, self.design.correlated
         apart = [g for t, g in enumerate(groups) if not any(t in terms for terms in correlated)]
@@ -200,7 +202,7 @@ class Posterior(Sampled):
         table = Summary(self._table(values, list(values), level))
         title = f"{self.family.name} ({self.family.key}) by NUTS: {self.status}"
         table.attrs = {
-            "heading": [title, self.data.describe(self.design.columns)],
+            "heading": [title, self.data.describe(self.design.columns), *self.meaning],
             "notes": list(self.notes),
         }
         return table

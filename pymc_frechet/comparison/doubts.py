@@ -4,7 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from pymc_frechet.answers.facts import OF_THE_DATA, PRIOR, Fact, about, any_of, fact
+from pymc_frechet.answers.facts import (
+    OF_GIVEN_PRIORS,
+    OF_THE_DATA,
+    PRIOR,
+    Fact,
+    about,
+    any_of,
+    fact,
+)
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.ranking import Standing
 from pymc_frechet.model.search import status
@@ -37,6 +45,10 @@ def _failed_checks(findings: Findings, keys: list[str], recommended: str) -> Ite
         yield fact("no_family_fits", family=recommended, checks=failed)
 
 
+def _is_on_a_default(each: Fact) -> bool:
+    return each.kind == PRIOR and each.topic not in OF_GIVEN_PRIORS
+
+
 def _bayesian(
     findings: Findings, support: pd.Series, determined: list[str], recommended: str
 ) -> Iterator[Fact]:
@@ -47,7 +59,8 @@ def _bayesian(
         yield from about(key, any_of(posteriors[key].own_facts, "modes_disagree"))
     if shaky := [key for key in keys if posteriors[key].scores.doubtful.any()]:
         yield fact("loo_unsure", families=shaky, good_k=posteriors[shaky[0]].scores.good_k)
-    leaning = [key for key in determined if any(f.kind == PRIOR for f in posteriors[key].own_facts)]
+    yield from any_of(posteriors[recommended].own_facts, *OF_GIVEN_PRIORS)
+    leaning = [key for key in determined if any(map(_is_on_a_default, posteriors[key].own_facts))]
     if support[leaning].sum() > _LEANING_SHARE or recommended in leaning:
         yield fact("lean_on_the_prior", families=leaning)
     yield from _failed_checks(findings, keys, recommended)

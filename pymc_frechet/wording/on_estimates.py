@@ -12,7 +12,7 @@ from pymc_frechet.advice import (
 from pymc_frechet.errors import counted, in_words
 from pymc_frechet.text import number, with_unit
 
-_GIVE_PRIORS = "Give priors= that hold what you know."
+_PRIORS = Advice("priors=", "--prior NAME=LOW:HIGH")
 
 
 def why_thin(failures: int, distinct: int, exact: bool) -> str:
@@ -211,15 +211,48 @@ def other_terms(variable: str, others: Sequence[str]) -> str:
 
 def only_the_prior(failures: int, distinct: int, exact: bool) -> str:
     reason = why_thin(failures, distinct, exact)
-    return f"The answer rests on the prior, as {reason}. {_GIVE_PRIORS}"
+    return f"The answer rests on the prior, as {reason}. Say what you know with {_PRIORS}."
 
 
 def little_learnt(name: str) -> str:
-    return f"The data say little of {name}, so the answer rests on its prior. {_GIVE_PRIORS}"
+    return (
+        f"The data say little of {name}, so the answer rests on its prior. Say what you know with "
+        f"{_PRIORS}."
+    )
 
 
 def held_back(name: str) -> str:
-    return f"The data pull {name} far out in its prior, which holds it back. {_GIVE_PRIORS}"
+    return (
+        f"The data pull {name} far out in its prior, which holds it back. Say what you know with "
+        f"{_PRIORS}."
+    )
+
+
+def _between(ends: Sequence[float]) -> str:
+    return f"between {number(float(ends[0]))} and {number(float(ends[1]))}"
+
+
+def given_priors(priors: Mapping[str, str | Sequence[float]]) -> str:
+    each = [
+        f"{name} ~ {prior}" if isinstance(prior, str) else f"{name} {_between(prior)} (95%)"
+        for name, prior in priors.items()
+    ]
+    return f"The answer rests on your {'priors' if each[1:] else 'prior'}: {'; '.join(each)}."
+
+
+def prior_conflict(name: str, ends: Sequence[float], found: float) -> str:
+    return (
+        f"The data speak against your prior of {name} {_between(ends)}, and pull it to "
+        f"{number(found)}. The answer is a compromise that neither supports."
+    )
+
+
+def prior_at_zero(name: str, terms: Sequence[str]) -> str:
+    return (
+        f"Your prior of {name} is for a unit at which {in_words(terms)} "
+        f"{'are' if terms[1:] else 'is'} zero, and none in the data is. If you mean another case, "
+        "write the terms so that they are zero there, as log(volts / 20) is at 20 volts."
+    )
 
 
 def idata_too_large(most: int) -> str:

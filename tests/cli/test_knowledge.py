@@ -149,3 +149,20 @@ def test_what_is_saved_with_ranges_loads_and_runs_again():
     again.save("one")
     assert pf.load("one").quantile(0.1).equals(again.quantile(0.1))
     assert pf.load("one").posteriors["weibull"].priors == again.posteriors["weibull"].priors
+
+
+@pytest.mark.parametrize(("ends", "conflicts"), [((1.0, 2.0), False), ((3.0, 5.0), True)])
+def test_the_answer_names_its_priors_and_any_that_the_data_speak_against(ends, conflicts):
+    lives = stats.weibull_min.ppf((np.arange(15) + 0.5) / 15, 1.2, scale=500)
+    result = pf.compare(lives, priors={"power": ends}, draws=500)
+    for each in (result, result.posteriors["weibull"]):
+        assert f"power between {ends[0]:g} and {ends[1]:g}" in " ".join(str(each).split())
+        assert ("prior" in [caution.kind for caution in each.cautions()]) == conflicts
+
+
+@pytest.mark.parametrize(
+    ("term", "warns"), [("log(kilovolts)", True), ("log(kilovolts / 30)", False)]
+)
+def test_a_prior_on_a_life_says_when_it_is_for_no_tested_unit(term, warns):
+    post = pf.sample("insulating_fluid", "weibull", term, {"B10": (1, 50)}, draws=100)
+    assert ("prior_at_zero" in topics(post)) == warns
