@@ -11,7 +11,7 @@ from scipy.special import digamma
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.families.family import Family
-from pymc_frechet.families.logs import capped_exp, tails_of_logit
+from pymc_frechet.families.logs import tails_of_logit
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.kernels.rows import Block, Problem, Term
 from pymc_frechet.model import observations
@@ -48,7 +48,7 @@ def _quantile_distance(
     log_quantile = law.log_quantile(tails_of_logit(xp, logit))
     if law.real:
         return -((log_quantile * xp.exp(-log_unit) - value) ** 2)
-    return -((capped_exp(xp, log_quantile - log_unit) - value) ** 2)
+    return -((xp.capped_exp(log_quantile - log_unit) - value) ** 2)
 
 
 def _block(term: Term, *columns: np.ndarray) -> Block:

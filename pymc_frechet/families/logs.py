@@ -9,16 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.families.ops import Array, Function, Ops
+from pymc_frechet.families.ops import LOG_CAP, Array, Function, Ops
 
 # Below exp(-37), -log(1 - p) and p are the same float.
 _TINY = -37.0
 # Where a tail changes by less than this across an interval, the trapezoid rule is more exact
 # than the difference.
 _NARROW = 2e-5
-# Exponentials stop short of overflow, so that no infinity meets a zero on the way...
-_LOG_CAP = 690.0
-# ...and a log-probability that has felt the cap is reported as -inf.
+# A log-probability that has felt the cap of `capped_exp` is reported as -inf.
 _UNDERFLOW = np.array(-1e280)
 NEVER = -1e290
 """The log of a probability of zero, short of -inf in the same way."""
@@ -61,11 +59,6 @@ def chosen(xp: Ops, condition: Array, first: Logs, second: Logs) -> Logs:
     return Logs(*(xp.where(condition, a, b) for a, b in zip(first, second, strict=True)))
 
 
-def capped_exp(xp: Ops, x: Array) -> Array:
-    """exp(x), short of overflow."""
-    return xp.exp(xp.minimum(x, _LOG_CAP))
-
-
 def uncapped(xp: Ops, log_probability: Array) -> Array:
     """Turn what `capped_exp` held back into -inf."""
     return xp.where(log_probability < _UNDERFLOW, -float("inf"), log_probability)
@@ -106,13 +99,13 @@ def logistic(xp: Ops, logit: Array, odds_rate: Array = 0.0) -> Logs:
 def log_cumulative_hazard(xp: Ops, tails: Tails | Logs) -> Array:
     """log H, where H = -log S."""
     tiny = tails.cdf < _TINY
-    return xp.where(tiny, tails.cdf, xp.log(-xp.where(tiny, -1.0, tails.sf)))
+    return xp.where(tiny, tails.cdf, xp.log_of_capped(-xp.where(tiny, -1.0, tails.sf)))
 
 
 def tails_of_hazard(xp: Ops, log_h: Array) -> Tails:
     """The tails at log H."""
     tiny = log_h < _TINY
-    sf = -capped_exp(xp, log_h)
+    sf = -xp.capped_exp(log_h)
     return Tails(xp.where(tiny, log_h, xp.log1mexp(xp.where(tiny, -1.0, sf))), sf)
 
 
@@ -126,7 +119,7 @@ def from_hazard(xp: Ops, log_h: Array, log_slope: Array) -> Logs:
     """The functions at log H, given the log of the slope of log H."""
     log_h = xp.maximum(xp.minimum(log_h, 1e200), -1e299)
     cdf, sf = tails_of_hazard(xp, log_h)
-    return Logs(cdf, sf, log_slope + xp.minimum(log_h, _LOG_CAP) + sf, log_slope + (log_h - cdf))
+    return Logs(cdf, sf, log_slope + xp.minimum(log_h, LOG_CAP) + sf, log_slope + (log_h - cdf))
 
 
 def log_expm1(xp: Ops, log_y: Array, log_slope: Array) -> tuple[Array, Array]:
@@ -157,7 +150,7 @@ def newton(xp: Ops, equation: Function, guess: Array, args: Sequence[Array], ste
 
     def step(x: Array, _: Array, *args: Array) -> Array:
         residual, log_slope = equation(x, *args)
-        return x - residual * xp.frozen(capped_exp(xp, -log_slope))
+        return x - residual * xp.frozen(xp.capped_exp(-log_slope))
 
     near = xp.iterate(step, guess, args, steps - 1) if steps > 1 else xp.frozen(guess)
     return step(near, None, *args)

@@ -19,6 +19,8 @@ Function: TypeAlias = Callable[..., Array]
 
 # Roots are sought in asinh(x), where this bound covers nearly all floats.
 _ROOT_BOUND = 680.0
+LOG_CAP = 690.0
+"""Exponentials stop short of overflow, so that no infinity meets a zero on the way."""
 
 
 class Ops:
@@ -51,6 +53,14 @@ class Ops:
     def maximum(self, x: Array, limit: float) -> Array:
         """Cap x from below."""
         return self.where(x < limit, limit, x)
+
+    def capped_exp(self, x: Array) -> Array:
+        """exp(x), short of overflow."""
+        return self.exp(self.minimum(x, LOG_CAP))
+
+    def log_of_capped(self, y: Array) -> Array:
+        """Undo `capped_exp`, as far as its result still tells x."""
+        return self.log(y)
 
     def idle(self, tame: Array) -> Array:
         """What a dear function gets where its result is not used: zero, which it answers at once.

@@ -13,7 +13,6 @@ from pymc_frechet.families.logs import (
     Logs,
     Tails,
     balanced,
-    capped_exp,
     chosen,
     from_hazard,
     tails_of_logit,
@@ -128,7 +127,7 @@ class Structured(Family):
             # A step of Newton's, less its own value: it gives the gradient, and cannot overshoot.
             logs = logs_at(root, values)
             miss = logs.cdf - logs.sf - logit
-            return root - (miss - xp.frozen(miss)) * xp.frozen(capped_exp(xp, -logs.odds_rate))
+            return root - (miss - xp.frozen(miss)) * xp.frozen(xp.capped_exp(-logs.odds_rate))
 
         return self._reached(xp, tails, log_params, solved)
 
@@ -167,7 +166,7 @@ class Threshold(Structured):
     def logs(self, xp: Ops, log_x: Array, log_params: LogParams) -> Logs:
         """The functions at log x. The density is that of log x."""
         (part,), threshold = self.parts, log_params[self.own[0].name]
-        share_waited = threshold * capped_exp(xp, -log_x)
+        share_waited = threshold * xp.capped_exp(-log_x)
         begun = share_waited < 1
         log_share_since = xp.log1p(-xp.where(begun, share_waited, 0.0))
         parent = part.family.logs(xp, log_x + log_share_since, part.taken_from(log_params))

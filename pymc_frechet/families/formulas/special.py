@@ -8,7 +8,6 @@ from pymc_frechet.families.logs import (
     Logs,
     Tails,
     balanced,
-    capped_exp,
     log_cumulative_hazard,
     newton,
     to_hazard,
@@ -91,7 +90,7 @@ def _with_far_tails(
 
 def log_gamma(xp: Ops, w: Array, log_k: Array) -> Logs:
     """The law of the logarithm of a gamma variable with shape k."""
-    k, x = xp.exp(log_k), capped_exp(xp, w)
+    k, x = xp.exp(log_k), xp.capped_exp(w)
     pdf = k * xp.minimum(w, 690.0) - x - xp.gammaln(k)
     is_lower = (w < _FAR) | ((pdf < _FAR) & (x < k))
     is_upper = (pdf < _FAR) & (x > k)
@@ -171,7 +170,7 @@ def gamma_mixture(xp: Ops, log_t: Array, log_theta: Array, order: int) -> Logs:
     Order 2 is Lindley's law and order 3 the xgamma.
     """
     log_p, log_q = -xp.softplus(-log_theta), -xp.softplus(log_theta)
-    t, capped_log_t = capped_exp(xp, log_t), xp.minimum(log_t, 690.0)
+    t, capped_log_t = xp.capped_exp(log_t), xp.minimum(log_t, 690.0)
     log_head = xp.log1p(t / 2) if order == 3 else 0.0
     log_polynomial = xp.softplus(log_q + capped_log_t + log_head)
     log_mixture = xp.logaddexp(log_p, log_q + (order - 1) * capped_log_t - math.log(order - 1))
