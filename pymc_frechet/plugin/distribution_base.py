@@ -1,7 +1,7 @@
 """How a family becomes a PyMC distribution."""
 
 import copyreg
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +18,10 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_frechet.families.catalogue import family as find_family
 from pymc_frechet.families.family import Family
-from pymc_frechet.families.logs import Tails, uncapped
+from pymc_frechet.families.formulas.softened import softened
+from pymc_frechet.families.logs import Logs, Tails, uncapped
 from pymc_frechet.families.ops import Array, Ops
+from pymc_frechet.families.standard import LogParams
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
 from pymc_frechet.plugin.whole_formulas import applied
@@ -29,15 +31,40 @@ _OUTSIDE = {"pdf": (-np.inf, -np.inf), "cdf": (-np.inf, 0.0), "sf": (0.0, -np.in
 """Each log function below the support, and above it."""
 
 
-def log_function(xp: Ops, family: Family, part: str, x: Array, shift: Array, *logs: Array) -> Array:
-    """The log of the "pdf", the "cdf" or the "sf" at any x."""
-    named, (below, above) = dict(zip(family.parameters, logs, strict=True)), _OUTSIDE[part]
+def _at_any_value(
+    xp: Ops, family: Family, part: str, x: Array, named: LogParams, within: Callable[[Array], Logs]
+) -> Array:
+    """One of the functions that `within` gives inside the support, with its limits outside."""
+    below, above = _OUTSIDE[part]
     outside = (x <= family.origin) | (x >= np.inf)
-    functions = family.logs_of_value(xp, xp.where(outside, 1.0, x), named, shift)
+    functions = within(xp.where(outside, 1.0, x))
     if limit := family.tails_at_infinity(xp, named):
         # A life of inf is that of a unit which never fails, and has that probability.
         above = limit.cdf if part == "cdf" else limit.sf
     return xp.where(outside, xp.where(x > 0, above, below), uncapped(xp, getattr(functions, part)))
+
+
+def log_function(xp: Ops, family: Family, part: str, x: Array, shift: Array, *logs: Array) -> Array:
+    """The log of the "pdf", the "cdf" or the "sf" at any x."""
+    named = dict(zip(family.parameters, logs, strict=True))
+
+    def within(x: Array) -> Logs:
+        return family.logs_of_value(xp, x, named, shift)
+
+    return _at_any_value(xp, family, part, x, named, within)
+
+
+def _for_sampling(
+    xp: Ops, formulas: "_Formulas", part: str, x: Array, shift: Array, *logs: Array
+) -> Array:
+    """The same as PyMC gets it: with a way back from wherever a chain may start."""
+    family = formulas.family
+    named = dict(zip(family.parameters, logs, strict=True))
+
+    def within(x: Array) -> Logs:
+        return softened(xp, lambda ops: family.logs_of_value(ops, x, named, shift))
+
+    return _at_any_value(xp, family, part, x, named, within)
 
 
 def _quantile(xp: Ops, family: Family, p: Array, shift: Array, *logs: Array) -> Array:
@@ -75,7 +102,7 @@ class _Formulas:
 
     def _at(self, value: Array, params: Any, part: str) -> Array:
         logs, shift = self.law(params)
-        result = applied(log_function, (self.family, part), value, shift, *logs.values())
+        result = applied(_for_sampling, (self, part), value, shift, *logs.values())
         return self._checked(result, params, check_parameters)
 
     def quantile(self, p: Array, params: tuple[Array, ...]) -> Array:

@@ -15,6 +15,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import pymc_frechet as pf
+from pymc_frechet.families.formulas.softened import KNEE
 from pymc_frechet.plugin.tensor_ops import TENSOR
 from tests.bayes.graphs import PLAIN, REWRITTEN, function, model_logp
 from tests.families.oracle import SURVIVAL
@@ -123,7 +124,10 @@ def check_values_and_gradients(key, functions, mode):
 
     point = np.vstack([x, values])
     found, gradients = evaluate(*point)
-    np.testing.assert_allclose(found, by_numpy(point), rtol=1e-7, atol=1e-9)
+    exact = by_numpy(point)
+    is_softened = exact < -0.999 * KNEE
+    np.testing.assert_allclose(found[~is_softened], exact[~is_softened], rtol=1e-7, atol=1e-9)
+    assert (found[is_softened] < -0.999 * KNEE).all()
     assert np.isfinite(gradients.transpose(0, 2, 1)[np.isfinite(found)]).all()
     for j, step in enumerate(1e-6 * np.eye(len(point))[:, :, None]):
         change = (by_numpy(point * (1 + step)) - by_numpy(point * (1 - step))) / 2e-6

@@ -1,0 +1,82 @@
+"""A law whose farthest tails are flat enough for a sampler to find its way back from them.
+
+PyMC starts a chain near the priors' means. A tail like exp(-exp(w)) may have a log density of -1e82
+there, or -inf, and no step size is small enough. So beyond a cumulative hazard H of K = 1e8, in
+either tail, H is replaced by its tangent as a function of log H:
+
+    H' = K (1 + log(H / K)),    and so the hazard becomes    h' = h K / H.
+
+Probabilities there are zero in floating point, and nothing changes elsewhere. Two things matter:
+
+- The result is again a distribution, whose density is the slope of its own tails. Truncation
+  divides one by the other, and could otherwise reward a chain for staying out there.
+- Only the finished law is changed. A generator may turn its parent's huge H into a modest one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from pymc_frechet.families.logs import Logs, uncapped
+from pymc_frechet.families.ops import LOG_CAP, Array, Ops
+
+KNEE = 1e8
+"""Up to this cumulative hazard a law is exact. Beyond it, truncation has few digits left anyway."""
+_LARGEST_EXP = 1e100
+_LOG_LARGEST_EXP = math.log(_LARGEST_EXP)
+
+
+class _WideRange:
+    """The same operations, but a capped exponential goes on along its tangent.
+
+    A formula's H then still tells log H where exp(log H) would have overflowed.
+    """
+
+    def __init__(self, xp: Ops) -> None:
+        self._xp = xp
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._xp, name)
+
+    def capped_exp(self, x: Array) -> Array:
+        excess = self.maximum(x - _LOG_LARGEST_EXP, 0.0)
+        return self.exp(self.minimum(x, _LOG_LARGEST_EXP)) * (1 + excess)
+
+    def log_of_capped(self, y: Array) -> Array:
+        excess = self.maximum(y / _LARGEST_EXP - 1, 0.0)
+        return self.log(self.minimum(y, _LARGEST_EXP)) + excess
+
+
+def _depth(xp: Ops, log_value: Array) -> Array:
+    """log(H / K) for H = -log_value, and zero short of the knee."""
+    return xp.log_of_capped(xp.maximum(-log_value, KNEE)) - math.log(KNEE)
+
+
+def _on_tangent(xp: Ops, log_value: Array) -> Array:
+    """-H' in place of -H. Outside the support it stays as it is."""
+    is_possible = uncapped(xp, log_value) > -math.inf
+    is_far = is_possible & (log_value < -KNEE)
+    return xp.where(is_far, -KNEE * (1 + _depth(xp, log_value)), log_value)
+
+
+def softened(xp: Ops, logs_by: Callable[[Ops], Logs]) -> Logs:
+    """A law's functions, softened. `logs_by` computes the exact ones by the operations given."""
+    wide: Any = _WideRange(xp)
+    exact = logs_by(wide)
+
+    tail = xp.where(exact.cdf < exact.sf, exact.cdf, exact.sf)
+    in_far_tail = tail < -KNEE
+    # Between two far tails, as on the plateau of a defective law, only the density is far out.
+    far_part = xp.where(in_far_tail, tail, exact.pdf)
+
+    # In a far tail the odds rate is the hazard, or the reversed one. The bounds hold back the
+    # rounding noise of a user's formula, in which it is a difference of two huge numbers.
+    log_hazard = exact.odds_rate - _depth(wide, far_part)
+    log_hazard = xp.maximum(xp.minimum(log_hazard, LOG_CAP), -LOG_CAP)
+
+    return Logs(
+        cdf=_on_tangent(wide, exact.cdf),
+        sf=_on_tangent(wide, exact.sf),
+        pdf=_on_tangent(wide, far_part) + xp.where(in_far_tail, log_hazard, 0.0),
+        odds_rate=xp.where(in_far_tail, log_hazard, exact.odds_rate),
+    )
