@@ -21,6 +21,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.formulas.softened import softened
 from pymc_frechet.families.logs import Logs, Tails, uncapped
 from pymc_frechet.families.ops import Array, Ops
+from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
@@ -29,6 +30,9 @@ from pymc_frechet.threads import alone
 
 _OUTSIDE = {"pdf": (-np.inf, -np.inf), "cdf": (-np.inf, 0.0), "sf": (0.0, -np.inf)}
 """Each log function below the support, and above it."""
+_LOG_LEAST_FLOAT = -745.0
+_PULL = 1e-3
+"""Gentle enough that the step size which suits the other parameters stays stable."""
 
 
 def _at_any_value(
@@ -64,7 +68,27 @@ def _for_sampling(
     def within(x: Array) -> Logs:
         return softened(xp, lambda ops: family.logs_of_value(ops, x, named, shift))
 
-    return _at_any_value(xp, family, part, x, named, within)
+    value = _at_any_value(xp, family, part, x, named, within)
+    if part != "pdf" or formulas.on_log_scale:
+        return value
+
+    # From a far start, warm-up can fling a shape below the least float. A wall there would hold
+    # the chain for good, and with nothing there it would go too far to return. So it is drawn back.
+    for record, log_value in zip(family.records, logs, strict=True):
+        if record.link == "log" and record.name != family.placement.scale_parameter:
+            value = value - _PULL * xp.minimum(log_value - _LOG_LEAST_FLOAT, 0.0) ** 2
+    return value
+
+
+def _allows(record: Parameter, value: Array) -> Array:
+    """Whether a parameter is in range.
+
+    A positive one is judged by its log. PyTensor reduces that to the sampler's own variable, which
+    does not underflow.
+    """
+    if record.link == "log" and record.floor == 0:
+        return TENSOR.log(value) > -np.inf
+    return record.allows(value)
 
 
 def _quantile(xp: Ops, family: Family, p: Array, shift: Array, *logs: Array) -> Array:
@@ -97,7 +121,7 @@ class _Formulas:
         if self.on_log_scale:
             return value
         records = self.family.records
-        conditions = (record.allows(param) for param, record in zip(params, records, strict=True))
+        conditions = (_allows(record, param) for param, record in zip(params, records, strict=True))
         return check(value, *conditions, msg=", ".join(record.rule for record in records))
 
     def _at(self, value: Array, params: Any, part: str) -> Array:
