@@ -69,6 +69,13 @@ class Ops:
         """
         return 0.0
 
+    def ruled_out(self, stand_in: float) -> float:
+        """What a term of a log-likelihood is where it cannot be computed: minus infinity.
+
+        PyMC may start a chain there, and needs the finite `stand_in` to find its way back.
+        """
+        return -np.inf
+
     def logaddexp(self, a: Array, b: Array) -> Array:
         """log(exp(a) + exp(b)), with the right gradient at a tie."""
         first = a > b

@@ -51,7 +51,9 @@ def failed_between(xp: Ops, law: AxisLaw, lower: Array, upper: Array, log_width:
 
 
 def _given(xp: Ops, log_probability: Array) -> Array:
-    return xp.where(log_probability < _NO_DIGITS_LEFT, -float("inf"), -log_probability)
+    # With no more than the limit subtracted, the likelihood falls steeply beyond it.
+    beyond = xp.ruled_out(-_NO_DIGITS_LEFT)
+    return xp.where(log_probability < _NO_DIGITS_LEFT, beyond, -log_probability)
 
 
 def entered_at(xp: Ops, law: AxisLaw, at: Array) -> Array:

@@ -48,6 +48,9 @@ class _TensorOps(Ops):
     def idle(self, tame: Array) -> Array:
         return tame
 
+    def ruled_out(self, stand_in: float) -> float:
+        return stand_in
+
     def iterate(self, step: Function, start: Array, args: Sequence[Array], count: int) -> Array:
         # A loop keeps one copy of the step in the graph, and compiling is what users wait for.
         start, *args = (
