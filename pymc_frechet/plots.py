@@ -22,6 +22,7 @@ from pymc_frechet.report.fleet_plots import (
     life_stress,
     replacement,
 )
+from pymc_frechet.report.prior_plots import prior_and_posterior
 from pymc_frechet.report.result_plots import (
     incidence,
     intervals,
@@ -42,6 +43,7 @@ __all__ = [
     "life_stress",
     "pp",
     "predictive_check",
+    "prior_and_posterior",
     "probability_paper",
     "profile_likelihood",
     "qq",

@@ -34,8 +34,7 @@ def _run(data: Lifetimes, asked: Asked, given: dict[str, Any], page: Path | None
     names = ("families", "formula", "bayes", "by", "mode", "drift")
     options = {name: given[name] for name in names}
     options |= {"fixed": o.assignments("--fixed", given["fixed"]), "random_seed": given["seed"]}
-    if given["bayes"]:
-        options["draws"] = given["draws"]
+    options |= o.sampling_options(given["bayes"], given["draws"], given["prior"])
     if given["by"]:
         options["asked"] = asked._asdict()
     with o.open_executor(given["jobs"], given["scheduler"]) as executor:
@@ -77,6 +76,7 @@ def compare(
     families: o.Families = None,
     formula: o.Formula = None,
     fixed: o.Fixed = None,
+    prior: o.Prior = None,
     mode: o.Mode = None,
     by: o.By = None,
     bayes: o.Bayes = True,
@@ -100,6 +100,7 @@ def report(
     families: o.Families = None,
     formula: o.Formula = None,
     fixed: o.Fixed = None,
+    prior: o.Prior = None,
     mode: o.Mode = None,
     by: o.By = None,
     bayes: o.Bayes = True,

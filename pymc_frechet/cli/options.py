@@ -38,6 +38,7 @@ Formula = Annotated[
 ]
 Families = Annotated[Text, option(MODEL, "Keys joined by commas, or all.")]
 Fixed = Annotated[Texts, option(MODEL, "Hold a parameter: NAME=NUMBER.")]
+Prior = Annotated[Texts, option(MODEL, "A prior, as its central 95% range: NAME=LOW:HIGH.")]
 Mode = Annotated[Text, option(MODEL, "The column that names each failure's mode.")]
 By = Annotated[Text, option(MODEL, "Answer for each value of this column by itself.")]
 Bayes = Annotated[bool, option(MODEL, "Sample, and rank by LOO; otherwise rank by AIC.")]
@@ -237,6 +238,37 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, float]:
     if any(not sign for _, sign, _ in pairs):
         raise ValueError(f"{flag} takes NAME=NUMBER pairs, such as power=2,scale=100.")
     return {name: numbers(flag, [value])[0] for name, _, value in pairs}
+
+
+def sampling_options(bayes: bool, draws: int, priors: list[str] | None) -> dict[str, Any]:
+    """The arguments of `compare` that only sampling can use."""
+    if priors and not bayes:
+        raise ValueError(
+            "--prior needs sampling: leave out --no-bayes, or hold the value with --fixed."
+        )
+    if not bayes:
+        return {}
+    return {"draws": draws} | ({"priors": _ranges(priors)} if priors else {})
+
+
+def _ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
+    """NAME=LOW:HIGH, or several joined by commas. A term's name may hold any of those signs."""
+    ranges = {}
+    for text in texts:
+        rest = text
+        while rest:
+            match = re.fullmatch(r"(.+?)=([^=:,]+):([^=:,]+)(?:,(.+))?", rest)
+            if match is None:
+                raise ValueError(
+                    f"--prior takes NAME=LOW:HIGH, such as power=1.5:3, and not {text!r}."
+                )
+            name = match[1].strip()
+            if name in ranges:
+                raise ValueError(f"--prior gives {name} twice.")
+            low, high = numbers("--prior", [match[2], match[3]])
+            ranges[name] = (low, high)
+            rest = match[4]
+    return ranges
 
 
 def covariate_values(flag: str, texts: list[str] | None) -> dict[str, str]:

@@ -27,6 +27,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import check_plots, curve_plots, fleet_plots, result_plots, style
 from pymc_frechet.report.parameters import parameter_table
+from pymc_frechet.report.prior_plots import given_priors, prior_and_posterior
 from pymc_frechet.storage.files import PathLike, require_writable, whole_file
 from pymc_frechet.text import cells
 from pymc_frechet.threads import warnings_as
@@ -118,6 +119,12 @@ def _height_for(rows: int) -> float:
     return max(3.3, 1 + 0.18 * min(rows, 50))
 
 
+def _pictures_of_priors(result: Comparison | Modes) -> Iterator[Picture]:
+    caption = "Where the two are alike, the data have added little to your prior."
+    for name in given_priors(result):
+        yield _picture(partial(prior_and_posterior, result, name), caption)
+
+
 def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> Iterator[Picture]:
     """Those of a forecast, of the groups, and of an accelerated test."""
     design, level, case = result.design, found.asked.level, found.case
@@ -135,6 +142,7 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
         yield _picture(plot, "By the last horizon. The most failures are on top.", height)
     if parts_of(result).modes:
         return
+    yield from _pictures_of_priors(result)
     for period in (None, 100) if result.data.over is not None and not design.varies else ():
         plot = partial(result_plots.threshold, result, period=period, level=level)
         yield _picture(plot, "Above a good threshold, it stays within its band.")
@@ -290,6 +298,7 @@ def _pictures_of_a_mode(mode: Comparison, found: Headline, is_joint: bool) -> It
             "The other modes count as censoring.",
         )
     yield _picture(partial(result_plots.intervals, mode, at=at, level=level), "Of this mode alone.")
+    yield from _pictures_of_priors(mode)
 
 
 def _modes_fields(result: Modes, found: Headline) -> dict[str, Any]:

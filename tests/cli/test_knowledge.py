@@ -166,3 +166,36 @@ def test_the_answer_names_its_priors_and_any_that_the_data_speak_against(ends, c
 def test_a_prior_on_a_life_says_when_it_is_for_no_tested_unit(term, warns):
     post = pf.sample("insulating_fluid", "weibull", term, {"B10": (1, 50)}, draws=100)
     assert ("prior_at_zero" in topics(post)) == warns
+
+
+def test_ranges_on_the_command_line_are_those_of_python():
+    found = json.loads(run("compare one.csv --prior beta=1.5:3,B10=300:900 --draws 200 --json"))
+    result = pf.compare(ONE_FAILURE, priors={"power": (1.5, 3), "B10": (300, 900)}, draws=200)
+    assert found["quantile"][0]["estimate"] == pytest.approx(result.quantile(0.1).iloc[0, 0])
+    assert [row["family"] for row in found["table"]] == ["weibull"]
+    assert result.to_html().count("added little to your prior") >= 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--prior power=2", "NAME=LOW:HIGH"),
+        ("--prior B10=500:2,000", "NAME=LOW:HIGH"),
+        ("--prior power=1:x", "takes numbers"),
+        ("--prior power=1:2 --prior power=2:3", "twice"),
+        ("--prior power=1:2 --no-bayes", "needs sampling"),
+        ("--prior power=1:2 --fixed beta=2", "takes no prior"),
+    ],
+)
+def test_a_bad_prior_on_the_command_line_is_named(options, message):
+    assert message in run(f"compare one.csv {options}", code=2)
+
+
+def test_the_plot_of_a_prior_shows_its_density():
+    from matplotlib.figure import Figure
+
+    post = pf.sample(ONE_FAILURE, "weibull", priors={"power": (1.5, 3)}, draws=200)
+    ax = pf.plots.prior_and_posterior(post, ax=Figure().add_subplot())
+    heights, edges, _ = ax.patches[1].get_data()
+    expected = np.diff(lognormal_between(1.5, 3).cdf(edges)) / np.diff(edges)
+    assert heights == pytest.approx(expected, abs=0.005)
