@@ -1,10 +1,12 @@
 """What a formula says of a stress, and whether the data bear the formula out."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from pandas.api.types import is_numeric_dtype
+from scipy.special import chdtrc, logit
 
 from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, fact
@@ -23,47 +25,104 @@ _FALSE_ALARMS, _FALSE_ALARMS_OF_SCALES = 0.025, 0.001
 _FEWEST_VALUES = 5
 _LAWS = {"arrhenius(": 1.0, "log(": -1.0}
 """How a term begins, and the sign that makes its coefficient an activation energy or a power."""
+_OF_A_STRESS = re.compile(r"\b(arrhenius|log|log2|log10)\(")
+_MOST_TESTS = 500
+"""Of more conditions than this, a sample and each stress's ends are searched for the harshest."""
+
+
+def _stress_columns(design: Design) -> list[str]:
+    """The covariates that the plain formula has within a logarithm or `arrhenius`."""
+    origins = [design.origins[j] for j in design.columns_of(TIME)]
+    read = {name for origin in origins if _OF_A_STRESS.search(origin.term) for name in origin.reads}
+    seen = design.seen
+    return [name for name in design.covariates if name in read and is_numeric_dtype(seen[name])]
 
 
 def stress_terms(design: Design) -> dict[str, float]:
-    """The plain formula's Arrhenius and power terms, each with its sign."""
-    names = [design.names[j] for j in design.columns_of(TIME)]
-    if any(":" in name for name in names):
-        return {}
-    return {name: sign for name in names for law, sign in _LAWS.items() if name.startswith(law)}
+    """The terms whose coefficient is an activation energy or a power, each with its sign.
+
+    A stress that is in another term too, such as a square or an interaction, has no single one.
+    """
+    elsewhere = {name for g in design.groups if g.slope for name in g.slope[0].origins[0].reads}
+    terms = {}
+    for j in design.columns_of(TIME):
+        origin = design.origins[j]
+        others = [other.reads for i, other in enumerate(design.origins) if i != j]
+        if origin.is_interaction or origin.reads & elsewhere.union(*others):
+            continue
+        for law, sign in _LAWS.items():
+            if origin.term.startswith(law):
+                terms[design.names[j]] = sign
+    return terms
+
+
+def _log_medians(result: Predictive, cases: pd.DataFrame, is_typical: bool = False) -> np.ndarray:
+    """The model's log median life of the units that can fail: [draw, case]."""
+    model = result.but(drifts=False, arrival=None, over_groups=False)
+    rows = model.design.rows_at(cases)
+    laws = model.typical(rows) if is_typical else model.laws(rows)
+    return np.concatenate([law.log_quantile_at_logit(logit(law.cdf(np.inf) / 2)) for law in laws])
+
+
+def _harshest_test(result: Predictive, case: pd.DataFrame, stresses: list[str]) -> pd.DataFrame:
+    """The case, at the tested stresses that give it the shortest life."""
+    tested = result.design.seen.loc[result.data.count > 0, stresses].drop_duplicates()
+    if len(tested) > _MOST_TESTS:
+        ends = np.union1d(tested.idxmin(), tested.idxmax())
+        some = tested.index[:: len(tested) // _MOST_TESTS]
+        tested = tested.loc[np.union1d(ends, some)]
+    cases = case.iloc[[0] * len(tested)].reset_index(drop=True)
+    cases[stresses] = tested.to_numpy()
+    lives = np.median(_log_medians(result, cases, is_typical=True), axis=0)
+    return cases.iloc[[int(np.argmin(lives))]]
+
+
+def _coefficients(pieces: list[Draws], terms: dict[str, float]) -> np.ndarray:
+    """Each term's energy or power: [draw, term]."""
+    found = []
+    for draws in pieces:
+        design = draws.spec.design
+        columns = [design.names.index(name) for name in terms]
+        found.append(draws.slopes[:, columns] / design.deviation[columns])
+    return np.concatenate(found) * list(terms.values())
 
 
 def stress_answers(result: Predictive, case: pd.DataFrame, level: float) -> pd.DataFrame | None:
     """Each stress's energy or power, and the factor by which the harshest test speeds up the case.
 
-    The factor's row has the name "acceleration". `attrs["harshest"]` holds that test's stresses.
+    The factor is the model's ratio of median lives, whatever its terms. Its row has the name
+    "acceleration", and `attrs["harshest"]` holds that test's stresses.
     """
-    design, terms = result.design, stress_terms(result.design)
-    if not terms or result.data.maxima or unfailed_like(result, design.rows_at(case)):
+    design = result.design
+    stresses = _stress_columns(design)
+    if not stresses or result.data.maxima or unfailed_like(result, design.rows_at(case)):
         return None
     pooled = result.source.pieces(MOST_DRAWS)
     if not all(isinstance(piece, Draws) for piece in pooled):
         return None
-    typical = [result.source.point] if result.source.point else pooled
-    columns = [design.names.index(name) for name in terms]
+    point = result.source.point
 
-    def coefficients(pieces: list[Draws]) -> np.ndarray:
-        return np.concatenate([d.slopes[:, columns] for d in pieces]) / design.deviation[columns]
+    rows = {}
+    if terms := stress_terms(max(pooled, key=len).spec.design):
+        limits = central_limits(_coefficients(pooled, terms), level)
+        if point:
+            limits[0] = _coefficients([point], terms)[0]
+        rows = dict(zip(terms, limits.T, strict=True))
 
-    middle, stresses = np.median(coefficients(typical), axis=0), design.rows.matrix[:, columns]
-    harshest = int(np.argmin(np.where(result.data.count > 0, stresses @ middle, np.inf)))
-    step = design.rows_at(case).matrix[0, columns] - stresses[harshest]
+    harshest = _harshest_test(result, case, stresses)
+    both = pd.concat([harshest, case], ignore_index=True)
+    if np.ptp(design.rows_at(both).matrix, axis=0).any():
+        limits = central_limits(np.diff(_log_medians(result, both)), level)
+        if point:
+            limits[0] = np.diff(_log_medians(result, both, is_typical=True))
+        rows["acceleration"] = np.exp(limits[:, 0])
+    if not rows:
+        return None
 
-    def values(found: np.ndarray) -> np.ndarray:
-        return np.column_stack([found * list(terms.values()), np.exp(found @ step)])
-
-    limits = central_limits(values(coefficients(pooled)), level)
-    limits[0] = values(middle[None])[0]
-    index = pd.Index([*terms, "acceleration"], name="term")
-    table = pd.DataFrame(limits.T, index, ["estimate", "lower", "upper"])
-    used = [name for name in design.covariates if any(name in term for term in terms)]
-    table.attrs["harshest"] = design.seen[used].iloc[harshest].to_dict()
-    return table if step.any() else table.iloc[:-1]
+    table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
+    table = table.rename_axis("term")
+    table.attrs["harshest"] = harshest[stresses].iloc[0].to_dict()
+    return table
 
 
 def facts_on_formula(spec: Specification) -> Iterator[Fact]:

@@ -36,6 +36,16 @@ _UNITS_OF_A_GROUP = 10
 """Among fewer, the oldest unit is young by chance as often as by the group's age."""
 
 
+class Origin(NamedTuple):
+    """The term that a column of the design comes from."""
+
+    term: str
+    """As a formula spells it."""
+    reads: frozenset[str]
+    """The data's columns in it."""
+    is_interaction: bool
+
+
 class Columns:
     """The columns of some common terms, less the intercept, on this or on new data."""
 
@@ -51,6 +61,7 @@ class Columns:
             if name in side.inputs
         }
         self.names: list[str] = []
+        self.origins: list[Origin] = []
         self.calls, self.terms = side.calls, list[Any]()
         if terms:
             # The library lets terms share their parts, and then codes each part in only one way.
@@ -61,6 +72,10 @@ class Columns:
             self.terms = list(self._common.terms.values())[int(intercept) :]
             names = self._common.as_dataframe().columns[int(intercept) :]
             self.names = list(map(side.label, names))
+        for term in self.terms:
+            reads = frozenset(side.inputs[name][0] for name in term.var_names & set(side.inputs))
+            origin = Origin(side.source(term.name), reads, len(term.components) > 1)
+            self.origins += [origin] * len(term.labels)
 
     def _frame(self, read: Reader) -> pd.DataFrame:
         return pd.DataFrame({name: read(*source) for name, source in self.inputs.items()})
@@ -208,6 +223,7 @@ class Design:
         self.mean = self.deviation = np.empty(0)
         self.sources: Any = slice(None)
         """The column of `rows.matrix` behind each of the `names`."""
+        self.fixed: list[Columns] = []
         self._prepared: dict[tuple[str, bool], pd.Series] = {}
         self._in_data = list(data.covariates) if formula else []
         self._as_written, self._of_extremes = self, data.maxima
@@ -248,6 +264,12 @@ class Design:
         """The positions of one formula's columns."""
         return np.flatnonzero([own == target for own in self.column_targets])
 
+    @property
+    def origins(self) -> list[Origin]:
+        """The term behind each of the `names`."""
+        as_written = [origin for columns in self.fixed for origin in columns.origins]
+        return [as_written[j] for j in np.arange(len(as_written))[self.sources]]
+
     def acting_on(self, targets: Sequence[str]) -> "Design":
         """The same rows, with the plain formula's terms acting on these targets instead."""
         written, plain = self._as_written, self._as_written.columns_of(TIME)
@@ -277,7 +299,6 @@ class Design:
         return design
 
     def _build(self, data: Lifetimes, formula: Formula) -> None:
-        self.fixed: list[Columns] = []
         self._count = data.count
 
         def read(column: str, is_label: bool) -> pd.Series:

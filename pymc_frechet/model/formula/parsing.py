@@ -40,6 +40,13 @@ def right_sides(formula: Formula) -> dict[str, str]:
     return {target: sides[target] for target in (*_FIRST, *sides) if target in sides}
 
 
+def with_term(formula: Formula, term: str) -> list[str]:
+    """The formulas, with one more term in that which has no left side."""
+    sides = right_sides(formula or [])
+    plain = " + ".join(filter(None, [sides.pop(TIME, ""), term]))
+    return [plain, *(f"{target} ~ {side}" for target, side in sides.items())]
+
+
 def _bars_and_brackets(text: str) -> Iterator[tuple[int, list[int], int]]:
     """Each outermost bracket: where it begins, where its own bars are, and where it ends."""
     start, bars, depth = 0, list[int](), 0
@@ -114,6 +121,18 @@ class RightSide:
     def label(self, name: str) -> str:
         """A term's or a coefficient's name in the user's words."""
         return _STAND_IN.sub(lambda m: self._labels.get(m[0].split("(")[0], m[0]), name)
+
+    def source(self, name: str) -> str:
+        """A term as a formula would have to spell it, with any awkward name in backticks."""
+
+        def spelt(match: re.Match[str]) -> str:
+            stand_in = match[0].split("(")[0]
+            if stand_in in self.calls:
+                return self.source(ast.unparse(self.calls[stand_in].tree))
+            column = self._labels[stand_in]
+            return column if column.isidentifier() else f"`{column}`"
+
+        return _STAND_IN.sub(spelt, name)
 
     def _new_name(self, label: str) -> str:
         name = f"zq{len(self._labels)}qz"

@@ -1,0 +1,59 @@
+"""Acceleration factors, and life-stress laws that are not straight."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pymc_frechet as pf
+from pymc_frechet.answers.headline import Asked, headline
+
+SQUARE = "log(mpa) + I(log(mpa)**2)"
+
+
+def fatigue(curvature, levels=(260, 280, 310, 350, 400), each=12, seed=0):
+    """Lognormal lives, whose log median is a parabola in log stress."""
+    rng = np.random.default_rng(seed)
+    mpa = np.repeat(levels, each)
+    x = np.log(mpa / 320)
+    cycles = np.exp(12 - 9 * x + curvature * x**2 + 0.3 * rng.standard_normal(len(x)))
+    return pd.DataFrame({"cycles": cycles, "mpa": mpa})
+
+
+def stress_table(result, **at):
+    return headline(result, Asked(at=at)).tables["stress"]
+
+
+@pytest.mark.parametrize("formula", [SQUARE, "poly(log(mpa), 2)", "log10(mpa) + I(log(mpa)**2)"])
+def test_an_acceleration_factor_is_the_ratio_of_lives_whatever_the_terms(formula):
+    frame = fatigue(15)
+    parabola = np.polynomial.Polynomial.fit(np.log(frame["mpa"]), np.log(frame["cycles"]), 2)
+    fit = pf.fit(frame, "lognormal", formula=formula)
+    table = stress_table(fit, mpa=250)
+    assert list(table.index) == ["acceleration"] and table.attrs["harshest"] == {"mpa": 400}
+    expected = np.exp(parabola(np.log(250)) - parabola(np.log(400)))
+    assert table["estimate"].item() == pytest.approx(expected, rel=1e-5)
+    versus = fit.life_ratio(0.5, {"mpa": 250}, {"mpa": 400})
+    assert table.values == pytest.approx(versus.values, rel=0.02)
+
+
+def test_a_power_is_given_only_where_there_is_one():
+    frame = fatigue(0).assign(**{"heat (C)": np.tile([20, 60, 100], 20)})
+    frame["lot"] = np.tile(["a", "b"], 30)
+    frame.loc[frame["lot"] == "b", "cycles"] *= (frame["mpa"] / 320) ** -3
+    formula = "log(mpa) * lot + arrhenius(`heat (C)`)"
+    table = stress_table(pf.fit(frame, "lognormal", formula=formula), mpa=250, lot="b")
+    assert list(table.index) == ["arrhenius(heat (C))", "acceleration"]
+    assert table.loc["acceleration", "lower"] < 1.6**12 < table.loc["acceleration", "upper"]
+
+    plain = stress_table(pf.fit(frame, "lognormal", formula="log(mpa)"), mpa=250)
+    slope = stats.linregress(np.log(frame["mpa"]), np.log(frame["cycles"])).slope
+    assert plain["estimate"].tolist() == pytest.approx([-slope, 1.6**-slope], rel=1e-5)
+
+
+def test_a_factor_is_that_of_the_units_that_can_fail():
+    frame = fatigue(0, each=20).assign(failed=np.tile([1, 0, 0, 0], 25))
+    frame.loc[frame["failed"] == 0, "cycles"] = 1e9
+    fit = pf.fit(frame, "defective(lognormal)", formula="log(mpa)")
+    found = headline(fit, Asked(at={"mpa": 250}, lives=[5])).tables["stress"]
+    assert found.loc["acceleration", "estimate"] == pytest.approx(1.6 ** -fit.coef["log(mpa)"])
