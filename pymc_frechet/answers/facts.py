@@ -39,6 +39,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     # The answer against the data
     "curve_misses": (MISFIT, UNDERMINES),
     "formula_misses": (MISFIT, UNDERMINES),
+    "curved": (MISFIT, UNDERMINES),
     "scales_differ": (MISFIT, UNDERMINES),
     "trend": (MISFIT, LIMITS),
     "shared_storms": (None, LIMITS),
@@ -92,6 +93,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "failure_free": (None, MEANING),
     "defective_share": (None, MEANING),
     "two_populations": (None, MEANING),
+    "structure_not_tried": (None, NOTE),
     "structure_needed": (None, MEANING),
     "formula_widened": (None, MEANING),
     "tail_of_maxima": (None, MEANING),

@@ -11,9 +11,10 @@ from scipy.special import chdtrc, logit
 from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.question import central_limits
+from pymc_frechet.errors import DataError
 from pymc_frechet.model.formula.design import Design
-from pymc_frechet.model.formula.parsing import TIME
-from pymc_frechet.model.search.optima import search
+from pymc_frechet.model.formula.parsing import TIME, with_term
+from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.predictive.predictive import Predictive
@@ -22,6 +23,10 @@ from pymc_frechet.predictive.sources import MOST_DRAWS
 _MOST_CELLS = 20
 _FALSE_ALARMS, _FALSE_ALARMS_OF_SCALES = 0.025, 0.001
 """On skewed values the test of scales rejects too often."""
+_FALSE_ALARMS_OF_CURVATURE = 0.005
+_NOTABLE_BEND = 0.2
+"""In spreads of the lives about the formula."""
+_MOST_COLLINEAR = 60.0
 _FEWEST_VALUES = 5
 _LAWS = {"arrhenius(": 1.0, "log(": -1.0}
 """How a term begins, and the sign that makes its coefficient an activation energy or a power."""
@@ -125,7 +130,91 @@ def stress_answers(result: Predictive, case: pd.DataFrame, level: float) -> pd.D
     return table
 
 
-def facts_on_formula(spec: Specification) -> Iterator[Fact]:
+def _next_powers(design: Design) -> Iterator[tuple[int, int]]:
+    """For each continuous covariate, its first column and the next power of that."""
+    origins = design.origins
+    by_covariate: dict[frozenset[str], list[int]] = {}
+    for j in design.columns_of(TIME):
+        if not origins[j].is_interaction:
+            by_covariate.setdefault(origins[j].reads, []).append(j)
+
+    matrix = design.rows.matrix[:, design.sources]
+    for first, *others in by_covariate.values():
+        is_a_basis = any(origins[j].term == origins[first].term for j in others)
+        power = len(others) + 2
+        if not is_a_basis and len(np.unique(matrix[:, first])) > power:
+            yield first, power
+
+
+def _power_of(design: Design, column: int, power: int) -> str:
+    """The term for a column's power: about its mean, if it would else be all but collinear."""
+    term = design.origins[column].term
+    mean = design.mean[column]
+    deviation = design.deviation[column]
+    if (abs(mean) / deviation) ** (power - 1) > _MOST_COLLINEAR:
+        decimals = max(0, 1 - int(np.floor(np.log10(deviation))))
+        term = f"({term} {'-' if mean > 0 else '+'} {abs(mean):.{decimals}f})"
+    return f"I({term}**{power})"
+
+
+def facts_on_curvature(spec: Specification, optimum: Optimum | None = None) -> list[Fact]:
+    """Whether a continuous term needs its square, or if it has that, its cube.
+
+    This is the likelihood-ratio test, shrunk as an F test is for few failures. A bend that moves no
+    life by much is left unsaid, however sure it is.
+    """
+    design, data = spec.design, spec.data
+    spare = data.failures - spec.k - 1
+    candidates = list(_next_powers(design))
+    if design.groups or spare < 1 or not candidates:
+        return []
+    straight = optimum or search([spec], [spec.likelihood()])[0]
+    if not straight.interior:
+        return []
+    log_params = spec.log_params(straight.point)
+    coefficients = dict(zip(design.names, spec.coefficients(straight.point), strict=True))
+
+    found = []
+    for column, power in candidates:
+        term = design.origins[column].term
+        formulas = with_term(design.formula, _power_of(design, column, power))
+        try:
+            wider = Design(data, formulas)
+        except DataError:  # Other terms hold that power already.
+            continue
+        bent = Specification(data, spec.family, wider, spec.fixed)
+        start = np.array([coefficients.get(name, 0.0) for name in bent.design.names])
+        (curved,) = search([bent], [bent.likelihood()], bent.point_of(log_params, start)[None])
+        statistic = 2 * (straight.value - curved.value)
+        p_value = float(chdtrc(1, max(statistic, 0) * spare / data.failures))
+        if not curved.interior or p_value > _FALSE_ALARMS_OF_CURVATURE / len(candidates):
+            continue
+
+        before = spec.law(straight.point, design.rows).log_quantile_at_logit(0.0)
+        after = bent.law(curved.point, wider.rows).log_quantile_at_logit(0.0)
+        gaps = np.nan_to_num(after - before) * (data.event & (data.count > 0))
+        worst = int(np.abs(gaps).argmax())
+        if abs(gaps[worst]) < _NOTABLE_BEND * float(spec.frame.unit):
+            continue
+        figures = {
+            "term": term,
+            "formula": formulas[0],
+            "gain": float(statistic - 2),
+            "where": design.seen[design.covariates].iloc[worst].to_dict(),
+            "gap": float(gaps[worst] if spec.family.real else np.exp(gaps[worst])),
+            "is_shift": spec.family.real,
+            "p_value": p_value,
+        }
+        found.append(fact("curved", **figures))
+    return sorted(found, key=lambda each: -each.figures["gain"])[:1]
+
+
+def facts_on_formula(spec: Specification) -> list[Fact]:
+    """Whether the data bend away from the formula, or else miss it in any other way."""
+    return facts_on_curvature(spec) or list(_facts_on_lack_of_fit(spec))
+
+
+def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
     """Whether a free life for each tested condition fits far better than the formula does.
 
     This is the likelihood-ratio test for lack of fit, shrunk as an F test is for few failures.

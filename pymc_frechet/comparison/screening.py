@@ -1,6 +1,7 @@
 """A look for structure that no plain family can describe, in the lives or in the formula."""
 
 from pymc_frechet.answers.facts import fact
+from pymc_frechet.answers.stress import facts_on_curvature
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.fitting import fit_specification
 from pymc_frechet.comparison.findings import Findings
@@ -24,12 +25,17 @@ _DECISIVE = 6.0
 _MOST_JOINING = 3
 
 
-def _candidates(findings: Findings) -> list[Fit]:
+def _candidates(findings: Findings, with_structures: bool) -> list[Fit]:
     data, design = findings.data, findings.design
     fits = []
-    keys = list(_OTHERS if data.event.all() else (*_PLATEAUS, *_OTHERS))
+    keys: list[str] = []
+    may_plateau = with_structures and not data.event.all()
+    if may_plateau:
+        keys += _PLATEAUS
+    if with_structures:
+        keys += _OTHERS
     if design.targets == [TIME] and design.names:
-        keys += _SPREADS if data.event.all() else (*_SPREADS, *_FRACTIONS)
+        keys += (*_SPREADS, *_FRACTIONS) if may_plateau else _SPREADS
     for key in keys:
         try:
             spec = Specification(data, family(key), design)
@@ -41,19 +47,27 @@ def _candidates(findings: Findings) -> list[Fit]:
 
 
 def screen(findings: Findings) -> None:
-    """Add the structured families that beat every plain one decisively."""
+    """Add the structured families that beat every plain one decisively.
+
+    A curve that the formula misses would pass for two populations, so it is looked for first.
+    """
     usable = [fit for fit in findings.fits.values() if fit.status != "failed"]
     plain = [fit for fit in usable if not fit.family.knots]
     if not plain:
         return
-    candidates = sorted(_candidates(findings), key=lambda fit: fit.bic)
+    best = min(plain, key=lambda fit: fit.aic)
+    curves = facts_on_curvature(best.spec, best.optimum)
+    for curve in curves:
+        figures = {name: curve.figures[name] for name in ("term", "formula")}
+        findings.facts.append(fact("structure_not_tried", **figures))
+
+    candidates = sorted(_candidates(findings, with_structures=not curves), key=lambda fit: fit.bic)
     bar = min(fit.bic for fit in plain) - _DECISIVE
     joining = [fit for fit in candidates if fit.bic < min(bar, candidates[0].bic + 2 * _DECISIVE)]
     for fit in joining[:_MOST_JOINING]:
         key = fit.family.key
         findings.specs[key], findings.fits[key] = fit.spec, fit
         findings.noticed.append(key)
-    best_aic = min(fit.aic for fit in plain)
-    plateaus = [fit for fit in candidates if fit.family.key in _PLATEAUS and fit.aic < best_aic]
+    plateaus = [fit for fit in candidates if fit.family.key in _PLATEAUS and fit.aic < best.aic]
     if plateaus and not joining:
         findings.facts.append(fact("plateau_or_tail", fraction=plateaus[0].params["fraction"]))

@@ -177,8 +177,29 @@ def curve_misses(
     return text
 
 
+def _gap(gap: float, is_shift: bool) -> str:
+    return f"the level differs by {roughly(gap)} from" if is_shift else f"life is {gap:.2g} times"
+
+
+def curved(
+    term: str,
+    formula: str,
+    gain: float,
+    where: Mapping[str, Any],
+    gap: float,
+    is_shift: bool,
+    p_value: float,
+) -> str:
+    return (
+        f"The formula misses a curve in {term}: a further term gains {gain:.0f} in AIC "
+        f"(p = {max(p_value, 1e-99):.1g}), and with it, at {case_in_words(where)}, "
+        f"{_gap(gap, is_shift)} what it gives now. Use {argument('formula', formula)}, or leave "
+        "out any conditions at which units fail in another way. Do not extrapolate either formula."
+    )
+
+
 def formula_misses(where: Mapping[str, Any], gap: float, is_shift: bool, p_value: float) -> str:
-    how = f"the level differs by {roughly(gap)} from" if is_shift else f"life is {gap:.2g} times"
+    how = _gap(gap, is_shift)
     return (
         f"The formula misses its own data (p = {max(p_value, 1e-99):.1g} against a free value for "
         f"each condition): at {case_in_words(where)}, {how} what it gives. Do not extrapolate it; "

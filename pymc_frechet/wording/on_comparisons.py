@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from pymc_frechet.advice import (
     MORE_DRAWS,
+    argument,
 )
 from pymc_frechet.errors import counted, in_words
 from pymc_frechet.text import roughly, with_unit
@@ -149,6 +150,13 @@ def two_populations(share: Sequence[float], early: float, late: float, unit: str
     return (
         f"There seem to be two populations: about {_percentages(share)} of the units have a median "
         f"life of {with_unit(roughly(early), unit)}, and the rest one of {roughly(late)}."
+    )
+
+
+def structure_not_tried(term: str, formula: str) -> str:
+    return (
+        f"No structure was tried, as the curve in {term} would pass for one. With "
+        f"{argument('formula', formula)} structures are tried again."
     )
 
 

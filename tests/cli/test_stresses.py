@@ -57,3 +57,31 @@ def test_a_factor_is_that_of_the_units_that_can_fail():
     fit = pf.fit(frame, "defective(lognormal)", formula="log(mpa)")
     found = headline(fit, Asked(at={"mpa": 250}, lives=[5])).tables["stress"]
     assert found.loc["acceleration", "estimate"] == pytest.approx(1.6 ** -fit.coef["log(mpa)"])
+
+
+def facts(result):
+    return {each.topic: each.figures for each in result.facts}
+
+
+def test_a_curved_law_is_not_called_two_populations_and_its_formula_is_given():
+    frame = fatigue(30, levels=np.linspace(250, 420, 90), each=1)
+    frame = frame.rename(columns={"mpa": "Stress (MPa)"})
+    found = facts(pf.compare(frame, formula="log(`Stress (MPa)`)", bayes=False))
+    assert not {"two_populations", "structure_needed"} & set(found)
+    assert found["curved"]["formula"] == "log(`Stress (MPa)`) + I(log(`Stress (MPa)`)**2)"
+    assert "curved" not in facts(pf.fit(frame, "lognormal", formula=found["curved"]["formula"]))
+
+
+def test_the_gain_of_a_square_is_that_of_least_squares():
+    frame = fatigue(8)
+    x, y = np.log(frame["mpa"]), np.log(frame["cycles"])
+    line, parabola = (np.polyfit(x, y, degree, full=True)[1].item() for degree in (1, 2))
+    found = facts(pf.fit(frame, "lognormal", formula="log(mpa)"))["curved"]
+    assert found["gain"] == pytest.approx(len(frame) * np.log(line / parabola) - 2, abs=1e-4)
+
+
+def test_two_populations_on_a_straight_law_are_still_found():
+    frame = fatigue(0, each=24)
+    frame.loc[::4, "cycles"] /= 20
+    found = facts(pf.compare(frame, formula="log(mpa)", bayes=False))
+    assert "curved" not in found and "two_populations" in found
