@@ -16,7 +16,7 @@ Data: TypeAlias = Lifetimes | ArrayLike | str | os.PathLike[str] | pd.DataFrame
 
 
 def _says_more(series: pd.Series, extremes: bool) -> bool:
-    from pymc_frechet.reading.frames import columns_in_the_index
+    from pymc_frechet.reading.formats.frames import columns_in_the_index
 
     return bool(columns_in_the_index(series, extremes))
 

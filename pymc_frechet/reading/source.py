@@ -20,10 +20,10 @@ from pymc_frechet.reading.assembly import Meanings, lifetimes_of
 from pymc_frechet.reading.columns import ROLES, Column
 from pymc_frechet.reading.extremes import Wanted, yearly_record
 from pymc_frechet.reading.formats.delimited import read_text
+from pymc_frechet.reading.formats.frames import table_of_frame, with_durations_in_days
 from pymc_frechet.reading.formats.peaks import as_usgs, usgs_name
 from pymc_frechet.reading.formats.water_data import as_water_data
 from pymc_frechet.reading.formats.workbook import read_workbook
-from pymc_frechet.reading.frames import table_of_frame, with_durations_in_days
 from pymc_frechet.reading.table import Table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | IO[bytes] | IO[str]
