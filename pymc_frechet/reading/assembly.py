@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_frechet.data.histories import rows_chain, with_histories
 from pymc_frechet.data.lifetimes import Lifetimes, RowError, refuse_rows
 from pymc_frechet.errors import DataError, counted
-from pymc_frechet.reading import cells, dates, evidence, layouts, names
+from pymc_frechet.reading import cells, dates, evidence, layouts, names, repeats
 from pymc_frechet.reading.advice import question, say
 from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles, find_column
 from pymc_frechet.reading.extremes import without_missing
@@ -276,10 +276,15 @@ def lifetimes_of(
             table = _known_on_the_day(table, roles, told)
         data = _assembled(table, roles, told)
         data.lines = table.lines
+        has_only_times = set(roles) <= {"time", "id"} and given.get("event") is None
+        if has_only_times and told.id != "none" and not told.maxima:
+            repeats.require_no_readings(data, roles["time"])
         if label is not None:
             data = with_histories(data, table.frame[label])
         elif told.id is None:
             _ask_about_histories(data)
+            if not told.maxima and "installed" not in roles:
+                repeats.require_one_failure_each(data, told.covariates)
     except RowError as error:
         raise table.located(error) from None
     if told.maxima and table.peaks is None:

@@ -335,6 +335,29 @@ class _Finder:
         is_pair = names.speaks_of_time(start) and names.are_start_and_end(start, end)
         return "id" in self.chosen or (is_pair and len(status) == 2)
 
+    def ask_about_truncation(self) -> None:
+        """A truncation time is an age at entry or a cutoff, and its name seldom says which."""
+        end = self.chosen.get("time") or self.chosen.get("upper")
+        if end is None or not self.is_open("cutoff"):
+            return
+        time = self.columns[end]
+        for name in self.measures(self.named(*self.suggested.values(), in_formula_too=True)):
+            column = self.columns[name]
+            if not names.speaks_of_truncation(name):
+                continue
+            is_earlier = column.lies_below(time) and (column.values < time.values).any()
+            if is_earlier and (self.suggested[name] == "entry" or not self.is_open("entry")):
+                continue
+            if self.suggested[name] != "entry" and name in self.covariates:
+                continue
+            ways = {"a unit is listed only because it had failed by that age": {"cutoff": name}}
+            neither = {"cutoff": "none"}
+            if self.is_open("entry"):
+                ways["it is the age at which observation began"] = {"entry": name}
+                neither["entry"] = "none"
+            finding = f"{name!r} may be an age of truncation, which would change the answer."
+            raise question(finding, ways | {"it is only a covariate": neither})
+
     def find_earlier_times(self) -> None:
         """The age at entry, and the last inspection that the unit passed."""
         end = self.chosen.get("time") or self.chosen.get("lower")
@@ -375,6 +398,7 @@ def assign_roles(
     if table.peaks is None:
         finder.find_event()
         if not table.calendar:
+            finder.ask_about_truncation()
             finder.ask_about_other_layouts()
         finder.find_count()
         finder.find_earlier_times()

@@ -49,6 +49,7 @@ _SEEN = _words("inspected inspection checked check ok good")
 _LABEL = _words(
     "id no nr index serial sn unit row rownames obs year date sample specimen unnamed item"
 )
+_OF_ONE_UNIT = _words("id serial sn unit specimen")
 _CONDITIONS = _words(
     "load stress temperature temp celsius kelvin voltage volts kv kilovolts humidity pressure "
     "speed dose sex batch lot group treatment site plant supplier"
@@ -203,6 +204,17 @@ def speaks_of_counts(name: object) -> bool:
 def speaks_of_time(name: object) -> bool:
     """Whether a name holds a word such as "hours"."""
     return bool(set(_words_of(name)) & _TIME)
+
+
+def speaks_of_truncation(name: object) -> bool:
+    """Whether a name is such as "truntime", "right truncation" or "cutoff"."""
+    return bool(re.search(r"\b(left|right|[lr])?trun(?!k)|\bcut ?off", " ".join(_words_of(name))))
+
+
+def names_a_unit(name: object) -> bool:
+    """Whether a whole name is that of a single unit's label, such as "serial no" or "ID"."""
+    words = set(_words_of(name))
+    return bool(words & _OF_ONE_UNIT) and words <= _OF_ONE_UNIT | _words("no nr number num")
 
 
 def are_start_and_end(first: object, second: object) -> bool:

@@ -254,3 +254,23 @@ def test_a_date_is_a_cutoff_for_each_unit_by_its_installation():
     )
     data = pf.read_lifetimes(frame, installed="installed", removed="removed", cutoff="2024-01-31")
     assert (data.time.tolist(), list(data.cutoff)) == ([4, 9], [30, 20])
+
+
+@pytest.mark.parametrize("name", ["truntime", "Trunc. time (h)", "right_truncation", "cutoff"])
+@pytest.mark.parametrize(
+    "ages", [[100, 100, 100, 100, 100], [0, 1.5, 0, 30, 100], [90, 80, 70, 95, 99]]
+)
+def test_a_column_of_truncation_times_brings_the_question_of_cutoff_or_entry(name, ages):
+    frame = pd.DataFrame({"hours": [0.4, 3.0, 17.5, 48.0, 91.0], name: ages, "event": "failed"})
+    with pytest.raises(pf.DataError, match=r"--cutoff .*--entry .*--cutoff none --entry none"):
+        pf.read_lifetimes(frame)
+    plain = pf.read_lifetimes(frame, cutoff="none", entry="none", count="none")
+    assert not plain.truncated.any() and not plain.late.any()
+
+
+def test_a_truncation_time_is_read_as_it_is_told():
+    frame = pd.DataFrame({"hours": [0.4, 3.0, 17.5], "truntime": [0.1, 2.0, 2.0]})
+    with pytest.raises(pf.DataError, match="--entry truntime"):
+        pf.read_lifetimes(frame)
+    assert pf.read_lifetimes(frame, entry="truntime").entry.tolist() == [0.1, 2.0, 2.0]
+    assert pf.read_lifetimes(frame.assign(truntime=20), cutoff="truntime").truncated.all()
