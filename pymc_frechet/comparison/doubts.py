@@ -75,6 +75,14 @@ def _failures(findings: Findings, table: pd.DataFrame) -> Iterator[Fact]:
         yield fact("families_failed", families=keys, reason=reason)
 
 
+def _on_cutoff(facts: list[Fact]) -> Iterator[Fact]:
+    """The share that fails by the cutoff may be whatever any supported family allows."""
+    if ranges := [each.figures for each in any_of(facts, "open_cutoff")]:
+        least = min(each["least"] for each in ranges)
+        most = max(each["most"] for each in ranges)
+        yield fact("open_cutoff", cutoff=ranges[0]["cutoff"], least=least, most=most)
+
+
 def facts_on(findings: Findings, table: pd.DataFrame, standing: Standing) -> Iterator[Fact]:
     """All that bears on the answer. A family's own notes stay with its parameters."""
     has_a_say = (table["support"] >= _A_SAY) | (table.index == standing.recommended)
@@ -85,7 +93,7 @@ def facts_on(findings: Findings, table: pd.DataFrame, standing: Standing) -> Ite
         sampled = bool(findings.posteriors)
         yield fact("families_undetermined", families=thin, sampled=sampled, **figures)
     yield from findings.facts
-    yield from any_of([each for key in keys for each in members[key].own_facts], "open_cutoff")[:1]
+    yield from _on_cutoff([each for key in keys for each in members[key].own_facts])
     for key in keys:
         yield from about(key, any_of(members[key].own_facts, "on_tied_values"))
     determined = [key for key in keys if key not in thin]

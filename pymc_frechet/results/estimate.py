@@ -11,6 +11,7 @@ from pymc_frechet.answers.facts import Fact, by_weight, fact, facts_on_arrival
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
+from pymc_frechet.model.search.ridges import points_on_the_ridge
 from pymc_frechet.model.search.spikes import on_tied_values
 from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
@@ -105,8 +106,12 @@ class Estimate(Result):
         if not self.data.truncated.all() or self.status == "failed":
             return []
         last = float(self.data.cutoff.max())
-        law = self.draws.law(self.design.rows_at(self.design.case(None)))
-        least, most = np.nanquantile(law.cdf(last), [0.025, 0.975]).tolist()
+        case = self.design.rows_at(self.design.case(None))
+        shares = np.nanquantile(self.draws.law(case).cdf(last), [0.025, 0.975])
+        if not self._predictive.is_informed and len(ridge := points_on_the_ridge(self.spec)):
+            shares = np.append(shares, self.spec.law(ridge, case).cdf(last))
+        least = float(np.nanmin(shares))
+        most = float(np.nanmax(shares))
         if most < _OPEN_FACTOR * least:
             return []
         return [fact("open_cutoff", cutoff=last, least=least, most=most)]
