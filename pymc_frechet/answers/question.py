@@ -1,6 +1,6 @@
 """A question, its arguments' checks, and the limits that draws give it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.predictive.predictive import Predictive
-from pymc_frechet.predictive.sources import MOST_DRAWS
+from pymc_frechet.predictive.sources import MOST_DRAWS, in_chunks
 
 
 def _exp(values: np.ndarray, family: Definition) -> np.ndarray:
@@ -59,8 +59,43 @@ class Question(NamedTuple):
 
     def drawn(self, predictive: Predictive) -> np.ndarray:
         """The answer of each draw, on the user's scale: [draw, case]."""
-        sides = (predictive.laws(rows, self.most_draws) for rows in self.sides)
-        return np.concatenate([self.asked_of(*laws) for laws in zip(*sides, strict=True)])
+        return np.hstack(list(self._drawn_in_blocks(predictive)))
+
+    def limits(self, predictive: Predictive, level: float) -> np.ndarray:
+        """The median of those draws and their equal tails. One block is held at a time."""
+        return np.hstack([central_limits(d, level) for d in self._drawn_in_blocks(predictive)])
+
+    def _drawn_in_blocks(self, predictive: Predictive) -> Iterator[np.ndarray]:
+        for block, sides in self.blocks(predictive):
+            each = [block.asked_of(*laws) for laws in zip(*sides, strict=True)]
+            yield side_by_side(np.concatenate(each, axis=-2))
+
+    def blocks(self, predictive: Predictive) -> Iterator[tuple["Question", list[list[Law]]]]:
+        """The question a few cases at a time, in order, with the laws of each of its `sides`.
+
+        Neighbouring cases that differ only in their argument share one row, and so one law. A
+        block's arguments are by [argument, 1, row], and its answers by [argument, draw, row].
+        """
+        grid = np.arange(len(self.arguments)).reshape(-1, self._arguments_per_row())
+        # A question that takes fewer draws does so because each is dear.
+        at_once = max(predictive.rows_at_once * self.most_draws // MOST_DRAWS, 1)
+        for cases in in_chunks(grid, max(at_once // grid.shape[1], 1)):
+            block = self.take(cases[:, 0])
+            sides = [predictive.laws(rows, self.most_draws) for rows in block.sides]
+            for some in in_chunks(cases.T, at_once):
+                yield block._replace(arguments=self.arguments[some][:, None]), sides
+
+    def _arguments_per_row(self) -> int:
+        changes = np.zeros(len(self.arguments) - 1, bool)
+        for array in (array for rows in self.sides for array in rows):
+            changes |= (array[1:] != array[:-1]).any(axis=1)
+        return int(np.gcd.reduce(np.append(np.flatnonzero(changes) + 1, len(self.arguments))))
+
+
+def side_by_side(answers: np.ndarray) -> np.ndarray:
+    """A block's answers, [argument, draw, row], by [draw, case] in the order of the cases."""
+    by_case = answers.transpose(2, 0, 1).reshape(-1, answers.shape[1])
+    return by_case.T
 
 
 def _checked(name: str, given: ArrayLike, rule: str, holds: Callable[..., Any]) -> pd.Index:
@@ -107,14 +142,18 @@ def checked_shipments(ship: Any) -> tuple[np.ndarray, np.ndarray]:
 def central_limits(draws: np.ndarray, level: float) -> np.ndarray:
     """The median and the equal-tailed limits of draws along the first axis."""
     shares = [0.5, (1 - level) / 2, (1 + level) / 2]
-    limits = np.quantile(draws, shares, axis=0, method="inverted_cdf")
-    if np.isnan(limits).any():
+    # NumPy sorts a contiguous line several times as fast as it finds three quantiles.
+    ordered = np.array(np.moveaxis(draws, 0, -1), order="C")
+    ordered.sort()
+    ordered = np.moveaxis(ordered, -1, 0)
+    limits = ordered[np.quantile(np.arange(len(draws)), shares, method="inverted_cdf").astype(int)]
+    if (has_gaps := np.isnan(ordered[-1])).any():
         # A draw with no answer, as a ratio of two infinite lives, counts against both limits.
-        ordered, known = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0)
+        known = (~np.isnan(draws)).sum(axis=0)
         beyond = int(shares[1] * len(draws)) - (len(draws) - known)
         ranks = np.clip([known // 2, beyond, known - 1 - beyond], 0, len(draws) - 1)
         others = np.where(beyond >= 0, np.take_along_axis(ordered, ranks, 0), np.nan)
-        limits = np.where(np.isnan(limits), others, limits)
+        limits = np.where(has_gaps, others, limits)
     return limits
 
 

@@ -311,9 +311,12 @@ class Questions:
 
             return self._answer(position, periods, how, by_position=True, back=_value)
 
-        rng, z = np.random.default_rng(self._predictive.seed), ndtri((1 + how.level) / 2)
+        def drawn_normal(law: Law) -> np.ndarray:
+            return np.random.default_rng(self._predictive.seed).standard_normal((law.shape[0], 1))
+
         if not how.summary:
-            return answer(lambda law: rng.standard_normal((law.shape[0], 1)), how)
+            return answer(drawn_normal, how)
+        z = ndtri((1 + how.level) / 2)
         # The rate and the peaks' sizes are independent, so their squared errors add.
         found = answer(lambda law: 0.0, how)
         for end, side in (("lower", -1), ("upper", 1)):

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erf, ndtri
 
-from pymc_frechet.answers.question import Question, central_limits
+from pymc_frechet.answers.question import Question
 from pymc_frechet.classical.intervals import LikelihoodRegion, OfPoints, wald_limits
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.predictive import Predictive
-from pymc_frechet.predictive.sources import Source
+from pymc_frechet.predictive.sources import MOST_DRAWS, Source
 
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 21)
 """Steps of 9 degrees miss a limit by at most 0.3% of its distance from the estimate."""
@@ -49,8 +49,8 @@ class AboutTheEstimate:
         return asked
 
     def _drawn_ends(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
-        sides = (predictive.but(source=self.draws).laws(rows)[0] for rows in question.sides)
-        return central_limits(question.unbounded(*sides), level)[1:]
+        unbounded = question._replace(back=lambda values, family: values, most_draws=MOST_DRAWS)
+        return unbounded.limits(predictive.but(source=self.draws), level)[1:]
 
     def ends(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
         """The two limits, on the question's own scale.

@@ -249,7 +249,7 @@ class Reflected(DerivedLaw):
 
 @quietly
 def log_mean_life(law: Law, until: np.ndarray) -> Array:
-    """The log of the integral of S from 0 to `until`, for [draw, case].
+    """The log of the integral of S from 0 to `until`, for [..., draw, case].
 
     The panels are in log time. Quantiles end some, which follow the law's own bends; even steps end
     others, which cross a plateau. Beyond the last, S falls as a power, or there is no mean.
@@ -257,7 +257,8 @@ def log_mean_life(law: Law, until: np.ndarray) -> Array:
     if isinstance(law, WithDead):
         return law.log_alive + log_mean_life(law.law, until)
     end = np.minimum(np.log(until), _FURTHEST)
-    quantiles = law.log_quantile_at_logit(_PANEL_LOGITS[:, None, None]) + np.zeros(until.shape)
+    logits = _PANEL_LOGITS.reshape(-1, *(1,) * max(len(law.shape), until.ndim, 2))
+    quantiles = law.log_quantile_at_logit(logits) + np.zeros(until.shape)
     quantiles = np.clip(quantiles, -_FURTHEST, end)
     low, high = np.maximum(quantiles[0], quantiles[7] - 12), quantiles[7]
     edges = np.sort(np.concatenate([quantiles, np.linspace(low, high, 12, endpoint=False)]), axis=0)

@@ -24,6 +24,8 @@ TYPICAL_DRAWS = 24
 """Their mean strays from that of all the draws by a fifth of a standard error."""
 _MOST_DRAWS_OF_A_FLEET = 2000
 """Each is a sum over dozens of groups."""
+_ROWS_AT_ONCE = 192
+_ROWS_OF_A_FLEET_AT_ONCE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,15 @@ class Predictive:
         """The same, with another source or other wrappers."""
         return replace(self, **changes)
 
+    @property
+    def _is_summed(self) -> bool:
+        return self.over_groups or bool(self.design.yearly)
+
+    @property
+    def rows_at_once(self) -> int:
+        """For how many rows, or values of one row, all the draws fit in some megabytes."""
+        return _ROWS_OF_A_FLEET_AT_ONCE if self._is_summed else _ROWS_AT_ONCE
+
     def recorded(self, law: Law, rows: Rows, dead_shares: np.ndarray | None = None) -> Law:
         """A model's own law as that of the records; by default with the estimated dead share."""
         if self.arrival:
@@ -66,8 +77,7 @@ class Predictive:
         """Up to so many draws of equal weight, [draw, row], in one piece for each model."""
         seed = self.seed if seed is None else seed
         for_drift, for_share = (np.random.default_rng([seed, stream]) for stream in (1, 2))
-        is_summed = self.over_groups or self.design.yearly
-        most = min(most, _MOST_DRAWS_OF_A_FLEET if is_summed else most, self.most_draws)
+        most = min(most, _MOST_DRAWS_OF_A_FLEET if self._is_summed else most, self.most_draws)
         laws = []
         for piece in self.source.pieces(most):
             if self.over_groups:

@@ -14,6 +14,11 @@ from pymc_frechet.model.formula.design import Rows
 MOST_DRAWS = 8000
 
 
+def in_chunks(array: np.ndarray, size: int) -> list[np.ndarray]:
+    """Consecutive parts along the first axis, of at most this size and nearly equal."""
+    return np.array_split(array, max(-(-len(array) // size), 1))
+
+
 class Piece(ABC):
     """Draws of one model."""
 
