@@ -15,6 +15,7 @@ from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.predictors import law_with
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.predictive.compiled import compiled
 from pymc_frechet.predictive.population import population_law
 from pymc_frechet.predictive.sources import Piece
 
@@ -104,7 +105,7 @@ class Draws(Piece):
     def law_with(self, predictors: Mapping[str, np.ndarray]) -> Law:
         """The laws at these values of the predictors, [draw, row]."""
         logs = {name: value[:, None] for name, value in self.log_params.items()}
-        return law_with(self.spec.family, logs, predictors)
+        return compiled(law_with(self.spec.family, logs, predictors))
 
     def law(self, rows: Rows, seed: int = 0) -> Law:
         """The laws of these rows, [draw, row]."""
