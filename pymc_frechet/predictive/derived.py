@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,9 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Logs, Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
+
+OfLaw: TypeAlias = Callable[[Law, Array], Array]
+"""A function of a law and some values."""
 
 _FURTHEST = 700.0
 """The log of a time that is as good as never, or as at once."""
@@ -63,7 +67,7 @@ class DerivedLaw(Law):
             return log_cumulative(self, self.family.value_at(NUMPY, position)) - wanted
 
         found = increasing_root(miss, low, high)
-        return np.where(found < furthest, found, np.inf)
+        return np.select([found <= -furthest, found < furthest], [-np.inf, found], np.inf)
 
     @quietly
     def logs(self, log_x: Array) -> Logs:
@@ -148,7 +152,34 @@ class Remaining(DerivedLaw):
         return np.where(self.log_sf_at_age < -1e8, steady, remaining)
 
 
-class Mixed(DerivedLaw):
+@quietly
+def log_weighted_sum(logs: np.ndarray, weights: ArrayLike, axis: int) -> np.ndarray:
+    """log(sum(weights * exp(logs))). SciPy's `logsumexp` takes several times as long."""
+    largest = np.clip(logs.max(axis=axis, keepdims=True), -1e300, 1e300)
+    return largest.squeeze(axis) + np.log((np.exp(logs - largest) * weights).sum(axis=axis))
+
+
+class Mixture(DerivedLaw):
+    """A weighted mean of laws. A subclass gives `log_mean` and `bracket`."""
+
+    def log_mean(self, function: OfLaw, x: ArrayLike) -> Array:
+        """The log of the mean over the parts of exp(function(part, x))."""
+        raise NotImplementedError
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        return np.minimum(self.log_mean(lambda law, x: law.logsf(x), x), 0.0)
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        """log F(x)."""
+        return np.minimum(self.log_mean(lambda law, x: law.logcdf(x), x), 0.0)
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density."""
+        return self.log_mean(lambda law, x: law.logpdf(x), x)
+
+
+class Mixed(Mixture):
     """A mixture of laws, each with its weight."""
 
     def __init__(self, parts: Sequence[tuple[Array, Law]]) -> None:
@@ -157,22 +188,10 @@ class Mixed(DerivedLaw):
         self.parts = parts
 
     @quietly
-    def _log_sum(self, method: str, x: ArrayLike) -> Array:
-        terms = (np.log(weight) + getattr(law, method)(x) for weight, law in self.parts)
+    def log_mean(self, function: OfLaw, x: ArrayLike) -> Array:
+        """The log of the mean over the parts of exp(function(part, x))."""
+        terms = (np.log(weight) + function(law, x) for weight, law in self.parts)
         return reduce(np.logaddexp, terms)
-
-    @quietly
-    def logsf(self, x: ArrayLike) -> Array:
-        """log S(x)."""
-        return np.minimum(self._log_sum("logsf", x), 0.0)
-
-    def logcdf(self, x: ArrayLike) -> Array:
-        """log F(x)."""
-        return np.minimum(self._log_sum("logcdf", x), 0.0)
-
-    def logpdf(self, x: ArrayLike) -> Array:
-        """The log density."""
-        return self._log_sum("logpdf", x)
 
     def bracket(self, tails: Tails) -> tuple[Array, Array]:
         """The least and the greatest of the parts' own quantiles."""

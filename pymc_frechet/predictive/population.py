@@ -13,7 +13,7 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.formula.design import Rows
-from pymc_frechet.predictive.derived import DerivedLaw
+from pymc_frechet.predictive.derived import Mixture, OfLaw, log_weighted_sum
 
 _REACH = 5.5
 """In standard deviations of the groups."""
@@ -21,7 +21,7 @@ _FEWEST_NODES, _MOST_NODES = 15, 121
 _SAMPLED_NODES = 256
 
 
-class Population(DerivedLaw):
+class Population(Mixture):
     """A mixture of laws along their first axis, with weights by [group] or [group, 1, case]."""
 
     def __init__(self, groups: Law, weights: np.ndarray) -> None:
@@ -29,25 +29,10 @@ class Population(DerivedLaw):
         self.groups, self.shape = groups, groups.shape[1:]
         self.weights = weights.reshape(len(weights), 1, -1)
 
-    @quietly
-    def _log_mean(self, method: str, x: ArrayLike) -> Array:
-        x = np.asarray(x, float)
-        x = x.reshape((*x.shape[:-2], 1, *(1,) * (2 - min(x.ndim, 2)), *x.shape[-2:]))
-        logs = getattr(self.groups, method)(x)
-        largest = np.clip(logs.max(axis=-3, keepdims=True), -1e300, 1e300)
-        return largest[..., 0, :, :] + np.log((np.exp(logs - largest) * self.weights).sum(axis=-3))
-
-    def logsf(self, x: ArrayLike) -> Array:
-        """log S(x)."""
-        return np.minimum(self._log_mean("logsf", x), 0.0)
-
-    def logcdf(self, x: ArrayLike) -> Array:
-        """log F(x)."""
-        return self._log_mean("logcdf", x)
-
-    def logpdf(self, x: ArrayLike) -> Array:
-        """The log density."""
-        return self._log_mean("logpdf", x)
+    def log_mean(self, function: OfLaw, x: ArrayLike) -> Array:
+        """The log of the mean over the groups of exp(function(group, x))."""
+        x = np.atleast_2d(np.asarray(x, float))[..., None, :, :]
+        return log_weighted_sum(function(self.groups, x), self.weights, axis=-3)
 
     def bracket(self, tails: Tails) -> tuple[Array, Array]:
         """The least and the greatest of the groups' own quantiles."""
