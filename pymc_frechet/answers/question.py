@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.predictive.mean_curve import MeanCurve
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import MOST_DRAWS, in_chunks
 
@@ -64,6 +65,12 @@ class Question(NamedTuple):
     def limits(self, predictive: Predictive, level: float) -> np.ndarray:
         """The median of those draws and their equal tails. One block is held at a time."""
         return np.hstack([central_limits(d, level) for d in self._drawn_in_blocks(predictive)])
+
+    def predicted(self, predictive: Predictive) -> np.ndarray:
+        """The answer of the mean curve over the draws, for each case."""
+        blocks = self.blocks(predictive)
+        answers = [block.asked_of(*map(MeanCurve, sides)) for block, sides in blocks]
+        return np.concatenate([side_by_side(each)[0] for each in answers])
 
     def _drawn_in_blocks(self, predictive: Predictive) -> Iterator[np.ndarray]:
         for block, sides in self.blocks(predictive):

@@ -81,6 +81,7 @@ class _How(NamedTuple):
     level: float
     method: str | None
     summary: bool
+    predictive: bool = False
 
 
 class Questions:
@@ -122,6 +123,8 @@ class Questions:
         **traits: Any,
     ) -> Any:
         require_level(how.level)
+        if how.predictive and not how.summary:
+            raise ValueError("predictive=True chooses the estimate, and summary=False gives none.")
         table = self.design.table(how.at)
         cases, arguments = np.divmod(np.arange(len(table) * len(index)), len(index))
         rows = self.design.rows_at(table).take(cases)
@@ -140,6 +143,8 @@ class Questions:
         found, exact = bounds.limits_or_bounds(question, self._predictive, how.level, limits), ""
         if how.method is None:
             found, exact = bounds.with_exact_limit(found, question, self._predictive, how.level)
+        if how.predictive:
+            found = self._with_predictive_estimate(found, question)
         index = index[arguments]
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
@@ -150,6 +155,13 @@ class Questions:
         if (left_open := self.design.averaged(table)) is not None:
             frame.attrs["averaged_over"] = left_open or ["rows"]
         return frame
+
+    def _with_predictive_estimate(self, found: np.ndarray, question: Question) -> np.ndarray:
+        """The same limits. A case that lacks its estimate or a limit has no draws to average."""
+        estimate = np.full(found.shape[1], np.nan)
+        if (has_draws := ~np.isnan(found).any(axis=0)).any():
+            estimate[has_draws] = question.take(has_draws).predicted(self._predictive)
+        return np.vstack([estimate, found[1:]])
 
     def _require_failures(self, question: Question) -> None:
         if any(bounds.open_cases(question, self._predictive)):
@@ -169,6 +181,7 @@ class Questions:
         method: str | None = None,
         *,
         summary: bool = True,
+        predictive: bool = False,
     ) -> Any:
         """The survival function, or reliability: the probability of lasting beyond each time.
 
@@ -176,7 +189,7 @@ class Questions:
         ----------
         t : array_like
             Times, or for maxima levels.
-        at, level, method, summary
+        at, level, method, summary, predictive
             As for `quantile`.
 
         Returns
@@ -184,7 +197,8 @@ class Questions:
         DataFrame or DataArray
             As for `quantile`, by `t`.
         """
-        index, how = checked_times("t", t, self._signed), _How(at, level, method, summary)
+        index = checked_times("t", t, self._signed)
+        how = _How(at, level, method, summary, predictive)
         if self.data.kind.rare_side < 0:  # Wald's limits are drawn on the scale of the rare tail.
             return self._answer(_log_rarity, index, how, back=_share_failed)
         return self._answer(
@@ -226,6 +240,7 @@ class Questions:
         method: str | None = None,
         *,
         summary: bool = True,
+        predictive: bool = False,
     ) -> Any:
         """The time by which a share p has failed: the B10 life at p = 0.1.
 
@@ -249,6 +264,10 @@ class Questions:
             which `attrs["exact_limit"]` then names.
         summary : bool
             If False, give the draws of the answer.
+        predictive : bool
+            If True, the estimate is that of the posterior predictive distribution: the mean
+            survival curve over the draws. A share p of new units then fails by it, given all that
+            is uncertain. The limits stay as they are.
 
         Returns
         -------
@@ -261,8 +280,10 @@ class Questions:
         >>> fit = pf.fit("ball_bearings", "weibull")
         >>> round(fit.quantile(0.1)["estimate"].item())
         28
+        >>> round(fit.quantile(0.1, predictive=True)["estimate"].item())
+        27
         """
-        how = _How(at, level, method, summary)
+        how = _How(at, level, method, summary, predictive)
         return self._answer(_quantile, checked_shares(p), how, back=_value, about="share")
 
     def return_level(
@@ -273,6 +294,7 @@ class Questions:
         method: str | None = None,
         *,
         summary: bool = True,
+        predictive: bool = False,
     ) -> Any:
         """The level that is exceeded, or for minima undercut, once in each return period.
 
@@ -282,6 +304,10 @@ class Questions:
             Return periods above 1, in years: 100 for the 100-year flood.
         at, level, method, summary
             As for `quantile`.
+        predictive : bool
+            If True, the estimate is the level whose yearly chance, averaged over the draws, is
+            1 / `period`. That is the level to design for: the plain estimate is passed more often
+            than its period says, unless the record is very long.
 
         Returns
         -------
@@ -292,7 +318,8 @@ class Questions:
         def position(law: Law, period: np.ndarray) -> np.ndarray:
             return law.log_quantile_at_logit(self.data.kind.logit_at(period))
 
-        index, how = checked_periods(period), _How(at, level, method, summary)
+        index = checked_periods(period)
+        how = _How(at, level, method, summary, predictive)
         if self.data.over is None:
             return self._answer(position, index, how, back=_value)
         return self._level_of_peaks(index, how)
@@ -318,11 +345,14 @@ class Questions:
             return answer(drawn_normal, how)
         z = ndtri((1 + how.level) / 2)
         # The rate and the peaks' sizes are independent, so their squared errors add.
-        found = answer(lambda law: 0.0, how)
+        plain = how._replace(predictive=False)
+        found = answer(lambda law: 0.0, plain)
         for end, side in (("lower", -1), ("upper", 1)):
-            moved = answer(lambda law, side=side: side * z, how)["estimate"]  # type: ignore[misc]
+            moved = answer(lambda law, side=side: side * z, plain)["estimate"]  # type: ignore[misc]
             gaps = found[end] - found["estimate"], moved - found["estimate"]
             found[end] = found["estimate"] + side * np.hypot(*gaps)
+        if how.predictive:  # The expected count of peaks above a level is linear in the rate.
+            found["estimate"] = answer(lambda law: 0.0, how)["estimate"]
         return found.assign(lower=found["lower"].clip(lower=self.data.over))
 
     def remaining_life(

@@ -59,15 +59,19 @@ class DerivedLaw(Law):
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
         """The position that has these tails. It is sought on log H, which is nearly straight."""
-        furthest = 1e300 if self.real else _FURTHEST
-        low, high = np.clip(np.broadcast_arrays(*self.bracket(tails)), -furthest, furthest)
+        low, high = np.broadcast_arrays(*self.bracket(tails))
+        if self.real:  # The ends in a heavy tail can be too far apart to bisect their values.
+            low = np.arcsinh(low)
+            high = np.arcsinh(high)
+        value_at = np.sinh if self.real else np.exp
         wanted = log_cumulative_hazard(NUMPY, tails)
 
-        def miss(position: Array) -> Array:
-            return log_cumulative(self, self.family.value_at(NUMPY, position)) - wanted
+        def miss(place: Array) -> Array:
+            return log_cumulative(self, value_at(place)) - wanted
 
-        found = increasing_root(miss, low, high)
-        return np.select([found <= -furthest, found < furthest], [-np.inf, found], np.inf)
+        found = increasing_root(miss, *np.clip([low, high], -_FURTHEST, _FURTHEST))
+        found = np.select([found <= -_FURTHEST, found < _FURTHEST], [-np.inf, found], np.inf)
+        return np.sinh(found) if self.real else found
 
     @quietly
     def logs(self, log_x: Array) -> Logs:
