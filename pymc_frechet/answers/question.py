@@ -36,7 +36,9 @@ class Question(NamedTuple):
     """It is "age" for the survival at an age, and "share" for the life that a share reaches."""
     most_draws: int = MOST_DRAWS
     versus: Rows | None = None
-    """For a ratio, the cases whose quantity is taken off."""
+    """For a ratio or a difference, the cases whose quantity is taken off."""
+    is_difference: bool = False
+    """Whether the quantity is on the user's scale, so that `versus` makes a difference of it."""
 
     @property
     def sides(self) -> list[Rows]:

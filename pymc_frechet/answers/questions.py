@@ -44,6 +44,10 @@ _ONLY_A_BOUND = (
     "No unit of this kind has failed, so the data give a bound and no draws. Ask for its "
     "summary, or give priors."
 )
+_NO_BOUND = (
+    "No unit of some kind in this question has failed, so the data only bound its life, and give "
+    "no {}. Ask about each kind by itself, or give priors."
+)
 
 
 def _value(positions: np.ndarray, family: Definition) -> np.ndarray:
@@ -56,6 +60,19 @@ def _survival(log_cumulative: np.ndarray, family: Definition) -> np.ndarray:
 
 def _share_failed(log_cumulative: np.ndarray, family: Definition) -> np.ndarray:
     return -np.expm1(-np.exp(log_cumulative))
+
+
+def _as_it_is(difference: np.ndarray, family: Definition) -> np.ndarray:
+    return difference
+
+
+def _of_two_shares(difference: np.ndarray, family: Definition) -> np.ndarray:
+    """Wald's limits can pass the range of a difference between shares."""
+    return np.clip(difference, -1, 1)
+
+
+def _share_surviving(law: Law, t: np.ndarray) -> np.ndarray:
+    return law.sf(t)
 
 
 def _log_hazard(law: Law, t: np.ndarray) -> np.ndarray:
@@ -140,6 +157,8 @@ class Questions:
             return labelled_draws(self._drawn(question, how.method), index, table)
 
         limits = partial(self._parts.limits, how.method)
+        if question.is_difference:
+            self._require_failures(question, _NO_BOUND.format("difference"))
         found, exact = bounds.limits_or_bounds(question, self._predictive, how.level, limits), ""
         if how.method is None:
             found, exact = bounds.with_exact_limit(found, question, self._predictive, how.level)
@@ -163,9 +182,9 @@ class Questions:
             estimate[has_draws] = question.take(has_draws).predicted(self._predictive)
         return np.vstack([estimate, found[1:]])
 
-    def _require_failures(self, question: Question) -> None:
+    def _require_failures(self, question: Question, refusal: str = _ONLY_A_BOUND) -> None:
         if any(bounds.open_cases(question, self._predictive)):
-            raise ValueError(_ONLY_A_BOUND)
+            raise ValueError(refusal)
 
     def _drawn(self, question: Question, method: str | None) -> np.ndarray:
         if method in ("wald", "profile"):
@@ -182,6 +201,7 @@ class Questions:
         *,
         summary: bool = True,
         predictive: bool = False,
+        versus: At = None,
     ) -> Any:
         """The survival function, or reliability: the probability of lasting beyond each time.
 
@@ -191,6 +211,9 @@ class Questions:
             Times, or for maxima levels.
         at, level, method, summary, predictive
             As for `quantile`.
+        versus : mapping or DataFrame, optional
+            Another case, whose survival is taken from that of `at`. A covariate that it leaves out
+            is as in `at`. Each draw gives both, so the interval allows for all that they share.
 
         Returns
         -------
@@ -199,6 +222,11 @@ class Questions:
         """
         index = checked_times("t", t, self._signed)
         how = _How(at, level, method, summary, predictive)
+        if versus is not None:
+            other = self.design.versus(at, versus)
+            return self._answer(
+                _share_surviving, index, how, other, back=_of_two_shares, is_difference=True
+            )
         if self.data.kind.rare_side < 0:  # Wald's limits are drawn on the scale of the rare tail.
             return self._answer(_log_rarity, index, how, back=_share_failed)
         return self._answer(
@@ -399,6 +427,7 @@ class Questions:
         *,
         age: ArrayLike | None = None,
         summary: bool = True,
+        versus: At = None,
     ) -> Any:
         """The mean life (MTTF), the restricted mean, or the mean remaining life.
 
@@ -413,6 +442,8 @@ class Questions:
             Count only the further life of units that have reached this age.
         at, level, method, summary
             As for `quantile`.
+        versus : mapping or DataFrame, optional
+            Another case, whose mean is taken from that of `at`, as in `survival`.
 
         Returns
         -------
@@ -423,17 +454,23 @@ class Questions:
             raise ValueError("mean_life is for lifetimes, and these are maxima or minima.")
         ends = checked_times("until", np.inf if until is None else until)
         how = _How(at, level, method, summary)
-        if age is None:
-            return self._answer(log_mean_life, ends, how, most_draws=_DRAWS_FOR_A_MEAN)
-        ages = checked_times("age", age)
-        if len(ends) > 1 or (ages >= ends[0]).any():
+        traits: dict[str, Any] = {"most_draws": _DRAWS_FOR_A_MEAN, "of_survival": age is None}
+        index = ends if age is None else checked_times("age", age)
+        if age is not None and (len(ends) > 1 or (index >= ends[0]).any()):
             raise ValueError("age= must be finite, and below until=, which is then one number.")
 
-        def log_mean_remaining(law: Law, age: np.ndarray) -> np.ndarray:
-            return log_mean_life(Remaining(law, age), ends[0] - age)
+        def log_mean(law: Law, asked: np.ndarray) -> np.ndarray:
+            if age is None:
+                return log_mean_life(law, asked)
+            return log_mean_life(Remaining(law, asked), ends[0] - asked)
 
-        traits: dict[str, Any] = {"most_draws": _DRAWS_FOR_A_MEAN, "of_survival": False}
-        return self._answer(log_mean_remaining, ages, how, None, **traits)
+        def mean(law: Law, asked: np.ndarray) -> np.ndarray:
+            return np.exp(log_mean(law, asked))
+
+        if versus is None:
+            return self._answer(log_mean, index, how, **traits)
+        other = self.design.versus(at, versus)
+        return self._answer(mean, index, how, other, back=_as_it_is, is_difference=True, **traits)
 
     def life_ratio(
         self,
