@@ -37,6 +37,8 @@ from pymc_frechet.parallel import Seed, root_seed
 from pymc_frechet.predictive.derived import Remaining, log_cumulative, log_mean_life
 from pymc_frechet.predictive.predictive import Predictive, lives_between
 from pymc_frechet.predictive.sources import MOST_DRAWS
+from pymc_frechet.predictive.standardised.mixture import Populations, units_within
+from pymc_frechet.predictive.standardised.units import Units
 
 _CELLS_AT_ONCE = 1_000_000
 _DRAWS_FOR_A_MEAN = 1000
@@ -113,6 +115,10 @@ class Questions:
         return self._parts.predictive
 
     @property
+    def _cases(self) -> Design | Units:
+        return self._predictive.cases
+
+    @property
     def drift(self) -> bool:
         """Whether the hazard may drift from the families' own beyond the oldest unit."""
         return self._predictive.drifts
@@ -142,38 +148,49 @@ class Questions:
         require_level(how.level)
         if how.predictive and not how.summary:
             raise ValueError("predictive=True chooses the estimate, and summary=False gives none.")
-        table = self.design.table(how.at)
+        table = self._cases.table(how.at)
         cases, arguments = np.divmod(np.arange(len(table) * len(index)), len(index))
-        rows = self.design.rows_at(table).take(cases)
+        rows = self._cases.rows_at(table).take(cases)
         asked = np.arange(len(cases)) if by_position else index.to_numpy()[arguments]
         question = Question(quantity, asked, rows, **traits)
         if versus is not None:
             if len(versus) != 1:
                 raise ValueError("versus= must give one case of the covariates, not several.")
             # In one table, so that two new groups with different labels stay two.
-            both = self.design.rows_at(pd.concat([table, versus], ignore_index=True))
+            both = self._cases.rows_at(pd.concat([table, versus], ignore_index=True))
             question = question._replace(rows=both.take(cases), versus=both.take(0 * cases - 1))
         if not how.summary:
             return labelled_draws(self._drawn(question, how.method), index, table)
 
-        limits = partial(self._parts.limits, how.method)
-        if question.is_difference:
-            self._require_failures(question, _NO_BOUND.format("difference"))
-        found, exact = bounds.limits_or_bounds(question, self._predictive, how.level, limits), ""
-        if how.method is None:
-            found, exact = bounds.with_exact_limit(found, question, self._predictive, how.level)
+        found, exact = self._limits_of(question, how)
+        is_bound = np.isnan(found[0]).all()
         if how.predictive:
             found = self._with_predictive_estimate(found, question)
         index = index[arguments]
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
         frame = pd.DataFrame(found.T, index, ["estimate", "lower", "upper"])
-        frame.attrs["method"] = "bound" if np.isnan(found[0]).all() else limits().name
+        frame.attrs["method"] = "bound" if is_bound else self._parts.limits(how.method).name
         if exact:
             frame.attrs["exact_limit"] = exact
-        if (left_open := self.design.averaged(table)) is not None:
+        if (left_open := self._cases.averaged(table)) is not None:
             frame.attrs["averaged_over"] = left_open or ["rows"]
         return frame
+
+    def _limits_of(self, question: Question, how: _How) -> tuple[np.ndarray, str]:
+        """The estimate and the limits, as three rows; and the kind of any exact limit in them."""
+        limits = partial(self._parts.limits, how.method)
+        # A bound speaks of one kind of unit, and of its life or a ratio of lives.
+        if question.is_difference or isinstance(question.rows, Populations):
+            what = "difference" if question.is_difference else "average over it"
+            self._require_failures(question, _NO_BOUND.format(what))
+            estimate, *ends = limits()(question, self._predictive, how.level)
+            return np.array([estimate, np.minimum(*ends), np.maximum(*ends)]), ""
+
+        found = bounds.limits_or_bounds(question, self._predictive, how.level, limits)
+        if how.method is not None:
+            return found, ""
+        return bounds.with_exact_limit(found, question, self._predictive, how.level)
 
     def _with_predictive_estimate(self, found: np.ndarray, question: Question) -> np.ndarray:
         """The same limits. A case that lacks its estimate or a limit has no draws to average."""
@@ -183,8 +200,10 @@ class Questions:
         return np.vstack([estimate, found[1:]])
 
     def _require_failures(self, question: Question, refusal: str = _ONLY_A_BOUND) -> None:
-        if any(bounds.open_cases(question, self._predictive)):
-            raise ValueError(refusal)
+        for rows in (rows for side in question.sides for rows in units_within(side)):
+            of_units = Question(question.quantity, np.zeros(len(rows.matrix)), rows)
+            if any(bounds.open_cases(of_units, self._predictive)):
+                raise ValueError(refusal)
 
     def _drawn(self, question: Question, method: str | None) -> np.ndarray:
         if method in ("wald", "profile"):
@@ -223,7 +242,7 @@ class Questions:
         index = checked_times("t", t, self._signed)
         how = _How(at, level, method, summary, predictive)
         if versus is not None:
-            other = self.design.versus(at, versus)
+            other = self._cases.versus(at, versus)
             return self._answer(
                 _share_surviving, index, how, other, back=_of_two_shares, is_difference=True
             )
@@ -281,7 +300,7 @@ class Questions:
             Shares between 0 and 1.
         at : mapping or DataFrame, optional
             The covariates, with a row for each case. A grouping column that is left out stands
-            for a new group; for the whole fleet, ask `population()`.
+            for a new group; to average over groups or covariates, ask `population()`.
         level : float
             The level of the interval: a credible interval for a posterior, and a confidence
             interval for a classical fit.
@@ -354,7 +373,7 @@ class Questions:
 
     def _level_of_peaks(self, periods: pd.Index, how: _How) -> Any:
         """Each case has its station's rate, whose log has the variance 1 / its peaks."""
-        table = self.design.table(how.at)
+        table = self._cases.table(how.at)
         records = [self.data.record_at(table.iloc[[j]]) for j in range(len(table))]
         peaks, years = np.repeat(records, len(periods), axis=0).T
         expected = np.tile(periods, len(table)) * peaks / years
@@ -469,7 +488,7 @@ class Questions:
 
         if versus is None:
             return self._answer(log_mean, index, how, **traits)
-        other = self.design.versus(at, versus)
+        other = self._cases.versus(at, versus)
         return self._answer(mean, index, how, other, back=_as_it_is, is_difference=True, **traits)
 
     def life_ratio(
@@ -499,7 +518,7 @@ class Questions:
             As for `quantile`, by `p`.
         """
         self._require_lifetimes("life_ratio")
-        how, other = _How(at, level, method, summary), self.design.versus(at, versus)
+        how, other = _How(at, level, method, summary), self._cases.versus(at, versus)
         return self._answer(_log_life, checked_shares(p), how, other)
 
     def hazard_ratio(
@@ -527,23 +546,42 @@ class Questions:
             As for `quantile`, by `t`.
         """
         self._require_lifetimes("hazard_ratio")
-        index, other = checked_times("t", t, self._signed), self.design.versus(at, versus)
+        index, other = checked_times("t", t, self._signed), self._cases.versus(at, versus)
         how = _How(at, level, method, summary)
         return self._answer(_log_hazard, index, how, other, if_none_fail=0.0)
 
-    def population(self) -> Self:
-        """The same result, answering for a unit from any group: the marginal, or whole fleet's.
+    def population(self, units: Any = None) -> Self:
+        """The same result, answering for a whole population: standardised, or marginal, answers.
 
-        Each draw's survival is averaged over all the groups that its random effects allow. So the
-        intervals hold the uncertainty about the fleet, and not the luck of one new group.
+        What `at=` gives is set for every unit. Each draw's survival is then averaged over the
+        units, with their own values of the other covariates. A grouping that is left out is
+        averaged over all the groups that its random effects allow. So the intervals hold the
+        uncertainty about the population, and not the luck of one new group.
+
+        Parameters
+        ----------
+        units : DataFrame, mapping or Lifetimes, optional
+            The covariates of other units than the data's, with an optional `count` for each row.
+            Those that name a known group keep its effect.
 
         Returns
         -------
         result
             One of the same class.
+
+        Examples
+        --------
+        >>> fit = pf.fit("motor_insulation", "lognormal", formula="arrhenius(celsius)")
+        >>> plant = {"celsius": [150, 170], "count": [90, 10]}
+        >>> round(fit.population(plant).survival(5000)["estimate"].item(), 2)
+        0.92
         """
-        self.design.require_population()
-        return with_predictive(self, over_groups=bool(self.design.factors))
+        if units is None:
+            self.design.require_population()
+            members = Units.of_data(self.design, self.data)
+        else:
+            members = Units.given(self.design, units)
+        return with_predictive(self, over_groups=bool(self.design.factors), units=members)
 
     @quietly
     def groups(
@@ -686,7 +724,7 @@ class Questions:
         require_level(level)
         if self._signed:
             raise ValueError("replacement_age is for lifetimes, and these are maxima or minima.")
-        index, case = checked_cost_ratios(cost_ratio), self.design.rows_at(self.design.case(at))
+        index, case = checked_cost_ratios(cost_ratio), self._cases.rows_at(self._cases.case(at))
         self._require_failures(Question(_quantile, np.zeros(1), case))
         predictive, rows = self._predictive.but(over_groups=bool(self.design.factors)), []
         for ratio in index:
@@ -722,8 +760,8 @@ class Questions:
         ndarray
             A life for each draw and case.
         """
-        seed, table = root_seed(random_seed), self.design.table(at)
-        rows, rng = self.design.rows_at(table), np.random.default_rng(seed)
+        seed, table = root_seed(random_seed), self._cases.table(at)
+        rows, rng = self._cases.rows_at(table), np.random.default_rng(seed)
         predictive = self._predictive.but(over_groups=False)
         if self._parts.posterior is None:  # Nothing but a prior says how long such a unit lives.
             self._require_failures(Question(_quantile, np.zeros(len(table)), rows))

@@ -7,11 +7,14 @@ from scipy.special import erf, ndtri
 
 from pymc_frechet.answers.question import Question
 from pymc_frechet.classical.intervals import LikelihoodRegion, OfPoints, wald_limits
+from pymc_frechet.families.law import Law
+from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import MOST_DRAWS, Source
+from pymc_frechet.predictive.standardised.mixture import law_of_rows
 
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 21)
 """Steps of 9 degrees miss a limit by at most 0.3% of its distance from the estimate."""
@@ -43,8 +46,10 @@ class AboutTheEstimate:
         self, question: Question, predictive: Predictive, share: np.ndarray | None
     ) -> OfPoints:
         def asked(points: np.ndarray) -> np.ndarray:
-            laws = (predictive.recorded(self.spec.law(points, r), r, share) for r in question.sides)
-            return question.unbounded(*laws)
+            def law_of(rows: Rows) -> Law:
+                return predictive.recorded(self.spec.law(points, rows), rows, share)
+
+            return question.unbounded(*(law_of_rows(rows, law_of) for rows in question.sides))
 
         return asked
 

@@ -279,6 +279,8 @@ def log_mean_life(law: Law, until: np.ndarray) -> Array:
     """
     if isinstance(law, WithDead):
         return law.log_alive + log_mean_life(law.law, until)
+    if isinstance(law, Mixture):
+        return law.log_mean(log_mean_life, until)
     end = np.minimum(np.log(until), _FURTHEST)
     logits = _PANEL_LOGITS.reshape(-1, *(1,) * max(len(law.shape), until.ndim, 2))
     quantiles = law.log_quantile_at_logit(logits) + np.zeros(until.shape)

@@ -1,12 +1,14 @@
 """The law that a result gives to any rows, in the user's own units and sign.
 
 Draws come from a source. Each is then wrapped, in this order: over all the groups or all years,
-with a drift, with a dead share, and reflected.
+with a drift, with a dead share, reflected, and over the units of a population.
 This is the only place where any of those is applied.
 """
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,14 +20,17 @@ from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.predictive.arrival import Arrival
 from pymc_frechet.predictive.derived import Reflected, WithDead
 from pymc_frechet.predictive.drift import Drifting
-from pymc_frechet.predictive.sources import MOST_DRAWS, Source
+from pymc_frechet.predictive.sources import MOST_DRAWS, Piece, Source
+from pymc_frechet.predictive.standardised.mixture import law_of_rows
+from pymc_frechet.predictive.standardised.units import Units
 
 TYPICAL_DRAWS = 24
 """Their mean strays from that of all the draws by a fifth of a standard error."""
 _MOST_DRAWS_OF_A_FLEET = 2000
 """Each is a sum over dozens of groups."""
 _ROWS_AT_ONCE = 192
-_ROWS_OF_A_FLEET_AT_ONCE = 12
+_COST_OF_A_FLEET = 16
+"""How many times fewer of a fleet's rows are taken at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,8 @@ class Predictive:
     most_draws: int = sys.maxsize
     is_informed: bool = False
     """Whether the user's own priors may settle what the data leave open."""
+    units: Units | None = None
+    """The population that supplies the covariates which a case leaves out."""
 
     @classmethod
     def of(cls, data: Lifetimes, design: Design, source: Source, **traits: Any) -> "Predictive":
@@ -62,9 +69,18 @@ class Predictive:
         return self.over_groups or bool(self.design.yearly)
 
     @property
+    def _cost(self) -> int:
+        return _COST_OF_A_FLEET if self._is_summed else 1
+
+    @property
+    def cases(self) -> Design | Units:
+        """What turns `at=` into a table of cases, and that into rows."""
+        return self.units or self.design
+
+    @property
     def rows_at_once(self) -> int:
         """For how many rows, or values of one row, all the draws fit in some megabytes."""
-        return _ROWS_OF_A_FLEET_AT_ONCE if self._is_summed else _ROWS_AT_ONCE
+        return _ROWS_AT_ONCE // self._cost
 
     def recorded(self, law: Law, rows: Rows, dead_shares: np.ndarray | None = None) -> Law:
         """A model's own law as that of the records; by default with the estimated dead share."""
@@ -76,28 +92,37 @@ class Predictive:
     def laws(self, rows: Rows, most: int = MOST_DRAWS, seed: int | None = None) -> list[Law]:
         """Up to so many draws of equal weight, [draw, row], in one piece for each model."""
         seed = self.seed if seed is None else seed
-        for_drift, for_share = (np.random.default_rng([seed, stream]) for stream in (1, 2))
+        streams = [np.random.default_rng([seed, stream]) for stream in (1, 2)]
         most = min(most, _MOST_DRAWS_OF_A_FLEET if self._is_summed else most, self.most_draws)
         laws = []
         for piece in self.source.pieces(most):
-            if self.over_groups:
-                law = piece.population_law(rows, seed)
-            elif self.design.yearly:
-                law = piece.yearly_law(rows, seed)
-            else:
-                law = piece.law(rows, seed)
-            if self.drifts:
-                law = Drifting(law, piece.oldest_age(rows), for_drift)
-            shares = None
-            if self.arrival:
-                shares = self.arrival.drawn(law.shape[0], for_share, self.over_groups)
-            laws.append(self.recorded(law, rows, shares))
+            law_of = _repeating(partial(self._wrapped, piece, seed, streams), streams)
+            laws.append(law_of_rows(rows, law_of, self._cost))
         return laws
+
+    def _wrapped(
+        self, piece: Piece, seed: int, streams: list[np.random.Generator], rows: Rows
+    ) -> Law:
+        for_drift, for_share = streams
+        if self.over_groups:
+            law = piece.population_law(rows, seed)
+        elif self.design.yearly:
+            law = piece.yearly_law(rows, seed)
+        else:
+            law = piece.law(rows, seed)
+        if self.drifts:
+            law = Drifting(law, piece.oldest_age(rows), for_drift)
+        shares = None
+        if self.arrival:
+            shares = self.arrival.drawn(law.shape[0], for_share, self.over_groups)
+        return self.recorded(law, rows, shares)
 
     def estimate(self, rows: Rows) -> Law | None:
         """The law at the estimate, if the answer is that of one classical fit."""
         point = None if self.drifts else self.source.point
-        return None if point is None else self.recorded(point.law(rows, self.seed), rows)
+        if point is None:
+            return None
+        return law_of_rows(rows, lambda own: self.recorded(point.law(own, self.seed), own))
 
     def typical(self, rows: Rows, most: int = TYPICAL_DRAWS) -> list[Law]:
         """The law at the estimate, or a few draws that stand for it. They do not drift."""
@@ -110,6 +135,20 @@ class Predictive:
         entry = np.where(self.data.late, self.data.entry, -np.inf)[positions]
         laws = self.laws(self.design.rows.take(positions), most)
         return lives_between(laws, entry, self.data.cutoff[positions], rng)
+
+
+def _repeating(
+    law_of: Callable[[Rows], Law], streams: list[np.random.Generator]
+) -> Callable[[Rows], Law]:
+    """The same function, with the same random numbers at each call: a draw's luck is all rows'."""
+    states = [stream.bit_generator.state for stream in streams]
+
+    def from_the_same_states(rows: Rows) -> Law:
+        for stream, state in zip(streams, states, strict=True):
+            stream.bit_generator.state = state
+        return law_of(rows)
+
+    return from_the_same_states
 
 
 def lives_between(

@@ -1,0 +1,148 @@
+"""The units of a population, which supply the covariates that a question leaves out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.data.lifetimes import Lifetimes, missing_in
+from pymc_frechet.errors import DataError, in_words
+from pymc_frechet.model.formula.design import At, Design
+from pymc_frechet.predictive.standardised.mixture import Members, Populations
+
+COUNT = "count"
+
+
+def distinct_cases(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """The distinct rows of a table, and for each of its rows the position among those."""
+    which = np.zeros(len(table), np.int64)
+    for name in table:
+        codes, values = pd.factorize(table[name], use_na_sentinel=False)
+        which = pd.factorize(which * len(values) + codes)[0]
+    first = np.unique(which, return_index=True)[1]
+    return table.iloc[first].reset_index(drop=True), which
+
+
+def columns_in_use(design: Design, frame: pd.DataFrame, whose: str) -> pd.DataFrame:
+    """The columns of other units that a model reads. No covariate among them may have a gap."""
+    for name in frame.columns.intersection(design.covariates):
+        if (is_missing := missing_in(frame[name]).to_numpy()).any():
+            row = int(is_missing.argmax())
+            raise DataError(f"In {whose}, {name!r} is missing at row {row + 1} (index {row}).")
+    # The plain table refuses a column whose name is nearly that of an absent grouping.
+    Design.table(design, _filled(frame.iloc[:1], design.typical()))
+    return frame[[name for name in design.columns if name in frame]].reset_index(drop=True)
+
+
+def _counts(frame: pd.DataFrame) -> np.ndarray:
+    counts = pd.to_numeric(frame[COUNT], errors="coerce").to_numpy(float, na_value=np.nan)
+    if (is_bad := ~(np.isfinite(counts) & (counts >= 0))).any():
+        row = int(is_bad.argmax())
+        raise DataError(
+            f"In units, {COUNT!r} must be a number that is not negative, but is "
+            f"{frame[COUNT].iloc[row]} at row {row + 1} (index {row})."
+        )
+    return counts
+
+
+def _filled(at: At, values: dict[str, Any]) -> At:
+    """The same cases, with these values for the columns that they leave out."""
+    if isinstance(at, pd.DataFrame):
+        return at.assign(**{name: value for name, value in values.items() if name not in at})
+    return values | dict({} if at is None else at)
+
+
+def _named(at: At) -> set[str]:
+    return set() if at is None else set(at.keys())
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """A population. It reads cases as its `Design` does, but they may leave its columns out."""
+
+    design: Design
+    frame: pd.DataFrame
+    counts: np.ndarray
+    are_the_datas: bool
+
+    @classmethod
+    def of_data(cls, design: Design, data: Lifetimes) -> "Units":
+        """The data's own units, as members of any group."""
+        return cls(design, data.covariates[design.covariates], data.units, True)
+
+    @classmethod
+    def given(cls, design: Design, units: Any) -> "Units":
+        """Other units, each in its own group where they name one."""
+        if isinstance(units, Lifetimes):
+            frame = units.covariates
+            counts = units.units
+        else:
+            frame = pd.DataFrame(units)
+            is_counted = COUNT in frame and COUNT not in design.columns
+            counts = _counts(frame) if is_counted else np.ones(len(frame))
+        if not counts.any():
+            raise DataError("units is empty: a population needs at least one unit.")
+
+        frame = columns_in_use(design, frame, "units")
+        if design.columns and frame.columns.empty:
+            wanted = in_words(map(repr, design.columns))
+            raise DataError(f"units has none of the model's columns, which are {wanted}.")
+        return cls(design, frame, counts, False)
+
+    def _stand_ins(self) -> dict[str, Any]:
+        """Values that let a design check a case, in place of those that the units will give."""
+        return {name: value for name, value in self.design.typical().items() if name in self.frame}
+
+    def _less_stand_ins(self, table: pd.DataFrame, named: set[str]) -> pd.DataFrame:
+        return table.drop(columns=[name for name in self._stand_ins() if name not in named])
+
+    def table(self, at: At) -> pd.DataFrame:
+        """The values that a prediction is asked for, a row for each case."""
+        return self._less_stand_ins(self.design.table(_filled(at, self._stand_ins())), _named(at))
+
+    def case(self, at: At) -> pd.DataFrame:
+        """A `table` of one case. A covariate that the units lack too is typical."""
+        return self._less_stand_ins(self.design.case(at), _named(at))
+
+    def versus(self, at: At, versus: At) -> pd.DataFrame:
+        """The `table` of the other side of a contrast, which is as `at` in what it leaves out."""
+        table = self.design.versus(_filled(at, self._stand_ins()), versus)
+        return self._less_stand_ins(table, _named(at) | _named(versus))
+
+    def left_out(self, table: pd.DataFrame) -> list[str]:
+        """The columns that some case of a `table` leaves to the units."""
+        return [name for name in self.frame if name not in table or table[name].isna().any()]
+
+    def averaged(self, table: pd.DataFrame) -> list[str] | None:
+        """The columns that some cases leave open, if their answer is averaged over units."""
+        return self.left_out(table) or self.design.averaged(table)
+
+    def rows_at(self, table: pd.DataFrame) -> Any:
+        """The rows of a `table`: its own if it leaves nothing out, and else each case's units."""
+        if not self.left_out(table):
+            return self.design.rows_at(table)
+        cases = (case.dropna().to_dict() for _, case in table.astype(object).iterrows())
+        return Populations([self._members(case) for case in cases], np.arange(len(table)))
+
+    def _members(self, case: dict[str, Any]) -> Members:
+        case = self._traits_of_its_groups(case) | case
+        is_present = self.counts > 0
+        others = self.frame.loc[is_present, [name for name in self.frame if name not in case]]
+        distinct, which = distinct_cases(others)
+        counts = np.bincount(which, self.counts[is_present])
+        return Members(self.design.rows_at(distinct.assign(**case)), counts / counts.sum())
+
+    def _traits_of_its_groups(self, case: dict[str, Any]) -> dict[str, Any]:
+        """The covariates that belong to a group which a case names, such as a river's area."""
+        design = self.design
+        traits: dict[str, Any] = {}
+        for group in design.groups if self.are_the_datas else ():
+            if not set(group.factor) <= set(case):
+                continue
+            whole_case = pd.DataFrame([design.typical() | case])
+            (level,) = design.rows_at(whole_case).of(group)[1]
+            by_level = design.seen[design.covariates].groupby(design.rows.of(group)[1])
+            if level >= 0:
+                traits |= by_level.first().loc[level][by_level.nunique().max() == 1].to_dict()
+        return traits
