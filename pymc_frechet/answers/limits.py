@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pymc_frechet.answers.question import Question, central_limits
+from pymc_frechet.answers.question import Question
 from pymc_frechet.predictive.predictive import Predictive
 
 NO_DRAWS = "summary=False gives draws, and this kind of interval has none: leave out method=."
@@ -38,7 +38,7 @@ class FromDraws(NamedTuple):
 
     def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
         """The estimate and the two limits, as three rows."""
-        return central_limits(question.drawn(predictive), level)
+        return question.limits(predictive, level)
 
     def drawn(self, question: Question, predictive: Predictive) -> np.ndarray:
         """The draws of the answer, [draw, case]."""
