@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
+from pymc_frechet.bayes.loo import loo_weights
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import Records, kinds_of, observe_again
 from pymc_frechet.families.definition import NORMAL_IQR
@@ -60,11 +60,7 @@ def _pit_range(laws: list[Law], units: Lifetimes) -> np.ndarray:
 
 
 def _left_out(laws: list[Law], units: Lifetimes, ends: np.ndarray) -> np.ndarray:
-    """The mean of those ends under the posterior without each unit: [end, unit].
-
-    The weights are 1 over the unit's likelihood, truncated as in Ionides, "Truncated importance
-    sampling".
-    """
+    """The mean of those ends under the posterior without each unit: [end, unit]."""
     loglik = np.log(ends[1] - ends[0])
     if units.exact.any():
         of_exact = [law.logpdf(units.time) - law.logsf(units.entry) for law in laws]
@@ -72,9 +68,8 @@ def _left_out(laws: list[Law], units: Lifetimes, ends: np.ndarray) -> np.ndarray
             seen = (-np.expm1(law.logsf(units.cutoff) - law.logsf(units.entry)) for law in laws)
             of_exact = [each - np.log(share) for each, share in zip(of_exact, seen, strict=True)]
         loglik = np.where(units.exact, np.concatenate(of_exact), loglik)
-    weights = softmax(-np.nan_to_num(loglik, nan=0.0, neginf=-1e100), axis=0)
-    weights = np.minimum(weights, len(weights) ** -0.5)
-    return (ends * weights).sum(axis=1) / weights.sum(axis=0)
+    weights = loo_weights(np.nan_to_num(loglik, nan=0.0, neginf=-1e100))
+    return (ends * weights).sum(axis=1)
 
 
 @quietly

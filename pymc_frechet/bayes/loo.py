@@ -6,10 +6,10 @@ one weighted by exp(-l_s). So the unit's score, its log predictive density when 
     elpd = log(sum_s w_s exp(l_s) / sum_s w_s),    w_s = exp(-l_s),
 
 and WAIC's is lppd - var(l_s), where lppd = log mean exp(l_s). A few huge weights make the first
-unsure. The largest are therefore replaced by the quantiles of a Pareto law that is fitted to them,
-whose shape k says how far to trust the result: Vehtari, Simpson, Gelman, Yao and Gabry, "Pareto
-smoothed importance sampling". ArviZ has no counts, so the sums are made here, and the tests hold
-them to ArviZ's. Where no Pareto law was fitted, k is NaN.
+unsure. ArviZ's `psislw` therefore smooths the largest, and its Pareto k says how far to trust the
+result: Vehtari, Simpson, Gelman, Yao and Gabry, "Pareto smoothed importance sampling". ArviZ has no
+counts and, from version 1, no WAIC, so the sums are made here. Where no Pareto law was fitted, k is
+NaN.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from pymc_frechet.bayes.diagnostics import chain_statistic, stacked
 from pymc_frechet.data.given import Data, as_lifetimes
@@ -28,7 +28,6 @@ from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
-from pymc_frechet.predictive.smoothing import smoothed_scores
 
 _ALWAYS_SMOOTHED = 500
 """So many distinct rows take a fraction of a second to smooth."""
@@ -123,27 +122,48 @@ def log_mean_exp(log_values: np.ndarray) -> np.ndarray:
     return logsumexp(log_values, axis=0) - np.log(len(log_values))
 
 
+def _can_be_smoothed(loglik: np.ndarray) -> np.ndarray:
+    """Which rows of [draw, row] have weights that are finite, with a tail that is not flat."""
+    fifth = len(loglik) // 5
+    tail_length = np.partition(loglik, fifth, axis=0)[fifth] - loglik.min(axis=0)
+    return np.isfinite(loglik).all(axis=0) & (tail_length > _FLAT_TAIL)
+
+
+@quietly
+def loo_weights(loglik: np.ndarray) -> np.ndarray:
+    """The weights of independent draws under the posterior without each row: [draw, row].
+
+    Among many rows, those whose weights hardly vary are left unsmoothed, as in `unit_scores`.
+    """
+    weights = softmax(-loglik, axis=0)
+    smoothed = _can_be_smoothed(loglik)
+    if loglik.shape[1] > _ALWAYS_SMOOTHED:
+        smoothed &= loglik.var(axis=0) >= _SLIGHT_VARIANCE
+    if smoothed.any():
+        found = np.exp(compat.psislw(loglik.T[smoothed], 1.0)[0]).T
+        weights[:, smoothed] = np.where(np.isnan(found).any(axis=0), weights[:, smoothed], found)
+    return weights
+
+
 @quietly
 def scores_of(loglik: np.ndarray, relative_ess: float, smooth: bool = True) -> np.ndarray:
     """lppd, variance, elpd and k as four rows, from the log-likelihood by [draw, row]."""
-    least, most = loglik.min(axis=0), loglik.max(axis=0)
-    is_finite = np.isfinite(least) & np.isfinite(most)
+    least = loglik.min(axis=0)
+    most = loglik.max(axis=0)
     likelihood = np.exp(loglik - most)
     lppd = most + np.log(likelihood.mean(axis=0))
+
     # With unsmoothed weights, the score is the log of the harmonic mean of the likelihood.
     elpd = most - np.log(np.reciprocal(likelihood).mean(axis=0))
     if (overflows := most - least > _LOG_OVERFLOW).any():
         elpd[overflows] = -log_mean_exp(-loglik[:, overflows])
-    pareto_k = np.where(is_finite, np.nan, np.inf)
-    if smooth:
-        fifth = len(loglik) // 5
-        tail_length = np.partition(loglik, fifth, axis=0)[fifth] - least
-        smoothed = is_finite & (tail_length > _FLAT_TAIL)
-        if smoothed.any():
-            by_row = np.ascontiguousarray(loglik.T[smoothed])
-            found, k = smoothed_scores(by_row, compat.pareto_tail_size(len(loglik), relative_ess))
-            elpd[smoothed] = np.where(np.isfinite(found), found, elpd[smoothed])
-            pareto_k[smoothed] = k
+    pareto_k = np.where(np.isfinite(least) & np.isfinite(most), np.nan, np.inf)
+
+    if smooth and (smoothed := _can_be_smoothed(loglik)).any():
+        by_row = loglik.T[smoothed]
+        log_weights, pareto_k[smoothed] = compat.psislw(by_row, relative_ess)
+        found = logsumexp(log_weights + by_row, axis=1)
+        elpd[smoothed] = np.where(np.isfinite(found), found, elpd[smoothed])
         pareto_k[(most - least < _SLIGHT_RANGE) & (pareto_k > 0.5)] = np.nan
     return np.array([lppd, loglik.var(axis=0), elpd, pareto_k])
 

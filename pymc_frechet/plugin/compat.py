@@ -5,8 +5,8 @@ PyMC 5 comes with ArviZ 0 (`InferenceData`), and PyMC 6 with ArviZ 1 (`DataTree`
 
 import dataclasses
 import inspect
-import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -91,10 +91,28 @@ def marked_censored(observed: xr.Dataset) -> xr.Dataset:
     return observed.expand_dims("censored", -1).assign({mark: observed["time"]})
 
 
-def pareto_tail_size(draws: int, relative_ess: float) -> int:
-    """How many of the largest importance weights ArviZ smooths."""
-    size = min(draws / 5, 3 * (draws / relative_ess) ** 0.5)
-    return math.floor(size) if _has_data_trees() else math.ceil(size)
+def psislw(loglik: np.ndarray, relative_ess: float) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's smoothed log weights that leave out each row of [row, draw], and their Pareto k.
+
+    Where ArviZ can fit no tail, for too few draws or tied ones, k is infinite.
+    """
+    if not _has_data_trees():
+        return arviz().psislw(-loglik, relative_ess)
+
+    from arviz_stats.base import array_stats
+
+    log_weights = np.full(loglik.shape, np.nan)
+    pareto_k = np.full(len(loglik), np.inf)
+    for row, values in enumerate(loglik):
+        # Version 1 takes the log-likelihood itself, and stops at a row that it cannot smooth.
+        with suppress(ValueError):
+            log_weights[row], pareto_k[row] = array_stats.psislw(values, relative_ess)
+    return log_weights, np.where(np.isnan(pareto_k), np.inf, pareto_k)
+
+
+def unrounded() -> dict[str, Any]:
+    """The argument that makes `arviz.compare` keep all its digits."""
+    return {"round_to": "none"} if _has_data_trees() else {}
 
 
 class Elpd(NamedTuple):
