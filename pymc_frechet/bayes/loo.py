@@ -78,6 +78,11 @@ class Scores:
         computed = self.pareto_k[(self.count > 0) & ~np.isnan(self.pareto_k)]
         return float(computed.max()) if computed.size else np.nan
 
+    @property
+    def has_pointwise(self) -> bool:
+        """Whether the units are few enough for each to have a value of its own."""
+        return bool(self.count.sum() <= max(MOST_POINTWISE_UNITS, len(self.count)))
+
     def total(self, pointwise: np.ndarray) -> tuple[float, float]:
         """The sum over n units, and its standard error: the root of n times their variance."""
         count, values = self.count[self.count > 0], pointwise[self.count > 0]
@@ -91,7 +96,7 @@ class Scores:
         pointwise = self.elpd_loo if is_loo else self.lppd - self.variance
 
         def for_each_unit(values: np.ndarray) -> xr.DataArray | None:
-            if self.count.sum() > max(MOST_POINTWISE_UNITS, len(self.count)):
+            if not self.has_pointwise:
                 return None
             if (self.count == 1).all():
                 return xr.DataArray(values, {self.index.name: self.index})
@@ -115,6 +120,24 @@ class Scores:
         values, pareto_k = self.elpd_loo.copy(), self.pareto_k.copy()
         values[positions], pareto_k[positions] = elpd, np.nan
         return replace(self, elpd_loo=values, pareto_k=pareto_k)
+
+
+def arviz_table(scores: Mapping[str, Scores], **options: Any) -> pd.DataFrame:
+    """The table of `arviz.compare`, from each model's scores of the same units."""
+    if not all(each.has_pointwise for each in scores.values()):
+        raise ValueError(
+            f"ArviZ needs a score for each unit, and these are more than {MOST_POINTWISE_UNITS:,}. "
+            "The comparison's own table allows for counts."
+        )
+    results = {name: each.result("loo") for name, each in scores.items()}
+
+    # ArviZ stacks exp(score), which for a wild outlier is 0 under every model. Lifting a unit's
+    # scores alike changes neither the weights nor the differences.
+    best = np.max([result.elpd_i.values for result in results.values()], axis=0)
+    lift = np.maximum(-_LOG_OVERFLOW - best, 0.0)
+    for result in results.values():
+        result.elpd_i.values = result.elpd_i.values + lift
+    return compat.arviz().compare(results, **options)
 
 
 def log_mean_exp(log_values: np.ndarray) -> np.ndarray:

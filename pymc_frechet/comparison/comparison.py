@@ -313,6 +313,40 @@ class Comparison(Result):
 
         return check_table(self._predictive, by, root_seed(random_seed))
 
+    def to_arviz(self, **options: Any) -> pd.DataFrame:
+        """The table of `arviz.compare` for the sampled families, as `arviz.plot_compare` takes it.
+
+        One unit is left out at a time, whatever the counts. Two families that hold the same
+        distributions share the stacking weight that `table` gives to the first.
+
+        Parameters
+        ----------
+        **options
+            Passed to `arviz.compare`, such as `method`. ArviZ 1 rounds unless `round_to="none"`.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of the installed ArviZ.
+
+        Raises
+        ------
+        ValueError
+            If there are no posteriors, or more than two million counted units.
+
+        Examples
+        --------
+        >>> pf.compare("ball_bearings", ["exponential", "weibull"]).to_arviz().index[0]
+        'weibull'
+        """
+        if not self.posteriors:
+            raise ValueError("ArviZ compares posteriors, and bayes=False gave none.")
+        from pymc_frechet.bayes.loo import arviz_table
+
+        twins = self.findings.twins
+        scores = {key: self.posteriors[twins.get(key, key)].scores for key in self.posteriors}
+        return arviz_table(scores, **options)
+
     def to_dict(self) -> dict[str, Any]:
         """The table, the verdict and the notes as plain values.
 

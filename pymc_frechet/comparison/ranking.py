@@ -12,6 +12,7 @@ from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.families.catalogue import FLEXIBLE
 from pymc_frechet.results.estimate import Estimate
+from pymc_frechet.threads import warnings_as
 
 if TYPE_CHECKING:
     from pymc_frechet.bayes.posterior import Posterior
@@ -91,6 +92,30 @@ def with_support(
     return table.assign(support=support)
 
 
+def _compared(posteriors: Mapping[str, "Posterior"]) -> pd.DataFrame:
+    """Each model's distance behind the best, its standard error, and its stacking weight.
+
+    They are ArviZ's. It takes no counts, so for millions of counted units they are computed here.
+    """
+    from pymc_frechet.bayes.loo import arviz_table
+    from pymc_frechet.plugin import compat
+
+    scores = {key: posterior.scores for key, posterior in posteriors.items()}
+    if all(each.has_pointwise for each in scores.values()):
+        with warnings_as("ignore"):  # The comparison has cautions of its own.
+            theirs = arviz_table(scores, method="stacking", **compat.unrounded())
+        # The sign of the difference depends on ArviZ's version.
+        columns = {"elpd_diff": theirs["elpd_diff"].abs(), "diff_se": theirs["dse"]}
+        return pd.DataFrame(columns | {"weight": theirs["weight"]}, dtype=float)
+
+    pointwise, count = _distinct_scores(list(posteriors.values()))
+    behind = pointwise[:, [np.argmax(count @ pointwise)]] - pointwise
+    total = count @ behind
+    error = np.sqrt(count @ (behind - total / count.sum()) ** 2)
+    weight = weights.stacking_weights(pointwise, count)
+    return pd.DataFrame({"elpd_diff": total, "diff_se": error, "weight": weight}, list(scores))
+
+
 def bayesian_table(
     classical: pd.DataFrame,
     posteriors: Mapping[str, "Posterior"],
@@ -100,27 +125,22 @@ def bayesian_table(
     """Rank by LOO. `status` becomes the posterior's, and the fit's moves to `fit_status`."""
     table = classical.assign(status="failed", **dict.fromkeys(BAYES_COLUMNS, np.nan))
     table["fit_status"] = classical["status"]
-    scores = {key: posteriors[twins.get(key, key)].scores for key in posteriors}
-    best = max(scores.values(), key=lambda each: each.total(each.elpd_loo)[0])
-    keys = [key for key in posteriors if key not in twins]
-    stacked = weights.stacking_weights(*_distinct_scores([posteriors[key] for key in keys]))
-    stacking = dict(zip(keys, stacked, strict=True))
-    for key, each in scores.items():
-        table.loc[key, "status"] = posteriors[key].status
+    compared = _compared({key: each for key, each in posteriors.items() if key not in twins})
+    for key, posterior in posteriors.items():
+        first = twins.get(key, key)
+        scores = posteriors[first].scores
+        table.loc[key, "status"] = posterior.status
         table.loc[key, BAYES_COLUMNS] = (
-            *each.total(each.elpd_loo),
-            *each.total(best.elpd_loo - each.elpd_loo),
-            each.total(each.lppd - each.elpd_loo)[0],
-            each.total(each.lppd - each.variance)[0],
-            stacking.get(key, 0.0),
-            each.greatest_k,
+            *scores.total(scores.elpd_loo),
+            *compared.loc[first, ["elpd_diff", "diff_se"]],
+            scores.total(scores.lppd - scores.elpd_loo)[0],
+            scores.total(scores.lppd - scores.variance)[0],
+            compared["weight"].get(key, 0.0),
+            scores.greatest_k,
         )
+    best = table["elpd_loo"].max()
     for key, bound in behind.items():
-        table.loc[key, ["elpd_loo", "elpd_diff", "weight"]] = (
-            bound,
-            best.total(best.elpd_loo)[0] - bound,
-            0,
-        )
+        table.loc[key, ["elpd_loo", "elpd_diff", "weight"]] = (bound, best - bound, 0)
         table.loc[key, "status"] = NOT_SAMPLED
     return table.sort_values("elpd_loo", ascending=False, kind="stable")
 

@@ -83,7 +83,7 @@ def support(prior: np.ndarray, scores: np.ndarray, count: np.ndarray) -> np.ndar
 
 
 def stacking_weights(scores: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """The mixture of the families that predicts best. ArviZ's own takes no counts."""
+    """The mixture of the families that predicts best, for units that come with counts."""
     from scipy.optimize import minimize
 
     size = scores.shape[1]
