@@ -1,0 +1,215 @@
+"""The referee's rules. None needs to know a right answer, and each yields its complaints.
+
+Moves are measured as a share of the interval: lives on the log scale, and all else as it is.
+"""
+
+import numpy as np
+import pandas as pd
+
+import pymc_frechet as pf
+from tests.referee import changes
+
+A_FIFTH = 0.2
+# What "nothing" allows: the tolerance of a search, or the Monte Carlo error of 4,000 draws.
+OF_A_SEARCH, OF_SAMPLING = 0.03, 0.2
+SHARES = [0.05, 0.1, 0.5]
+AGES = [0.5, 1.0, 1.5]
+"""In multiples of the oldest age."""
+COLUMNS = ["estimate", "lower", "upper"]
+
+
+def _on_the_log_scale(lives):
+    """A limit beyond a hundred times its estimate is as good as open, and counts as that."""
+    estimate = lives["estimate"].where((lives["estimate"] > 0) & (lives["estimate"] < np.inf))
+    with np.errstate(divide="ignore"):
+        return np.log(lives.clip(estimate / 100, estimate * 100, axis=0))
+
+
+def answers(problem, result, oldest_age):
+    """A row for each question, in the unit of time that the problem began with."""
+    at, level, unit = problem.case or None, problem.level, problem.time_unit
+    lives = result.quantile(SHARES, at, level) / unit
+    tables = {"life": _on_the_log_scale(lives) if problem.has_lives else lives}
+    ages = np.multiply(AGES, oldest_age * unit)
+    tables["reliability"] = result.survival(ages, at, level).set_axis(AGES)
+    has_forecast = problem.kind in ("staggered", "warranty", "retired", "histories")
+    if has_forecast and problem.failed.sum() >= 5 and result.data.in_service.any():
+        forecast = result.expected_failures(0.2 * oldest_age * unit, level)[COLUMNS]
+        tables["forecast"] = forecast.set_axis([0.2]) + np.array([0, -2, 2])  # Counts are whole.
+    return pd.concat(tables)
+
+
+def _widths(table):
+    """Of each interval. One that is open on a side counts as twice its other side."""
+    sides = table[["lower", "upper"]].sub(table["estimate"], axis=0).abs()
+    one_side = 2 * sides.where(np.isfinite(sides)).max(axis=1)
+    widths = table["upper"] - table["lower"]
+    return widths.where(np.isfinite(widths), one_side).fillna(1.0).clip(lower=1e-3)
+
+
+def _moves(before, after):
+    """Each number's rise, as a share of the wider of its two intervals."""
+    before, after = before.align(after, join="inner", axis=0)
+    widths = np.maximum(_widths(before), _widths(after))
+    moves = (after - before).div(widths, axis=0)
+    moves = moves.mask(before.isna() != after.isna(), np.inf)
+    return moves.mask(before == after, 0.0).fillna(0.0)
+
+
+def _worst(moves, most, before, after):
+    if moves.size and moves.max(axis=None) > most:
+        question, column = moves.max(axis=1).idxmax(), moves.max().idxmax()
+        was, now = before.loc[question, column], after.loc[question, column]
+        share = moves.max(axis=None)
+        name = " ".join(map(str, [*question, column]))
+        yield f"{name} went from {was:.4g} to {now:.4g}, {share:.2f} of its interval"
+
+
+def _supports(result):
+    return result.table["support"] if isinstance(result, pf.Comparison) else pd.Series(dtype=float)
+
+
+class Referee:
+    """Solves each problem once, and holds its answers to the rules."""
+
+    def __init__(self):
+        self._solved = {}
+        self._answers = {}
+
+    def solved(self, problem):
+        if id(problem) not in self._solved:
+            self._solved[id(problem)] = problem, problem.solve()
+        return self._solved[id(problem)][1]
+
+    def answers(self, problem, oldest_age):
+        result = self.solved(problem)
+        if id(problem) not in self._answers:
+            self._answers[id(problem)] = answers(problem, result, oldest_age)
+        return self._answers[id(problem)]
+
+    def _before_and_after(self, first, second):
+        return [self.answers(each, first.oldest_age) for each in (first, second)]
+
+    def changes_nothing(self, first, second):
+        found = list(self._differences(first, second))
+        # A caution that gives the formula to use answers for a model that its origin changes.
+        if found and not any("center(" in each.text for each in self.solved(second).cautions()):
+            yield from found
+
+    def _differences(self, first, second):
+        most = OF_SAMPLING if first.is_sampled else OF_A_SEARCH
+        before, after = self._before_and_after(first, second)
+        moves = _moves(before, after).abs()
+        is_forecast = moves.index.get_level_values(0) == "forecast"  # It is drawn by any engine.
+        yield from _worst(moves[~is_forecast], most, before, after)
+        yield from _worst(moves[is_forecast], OF_SAMPLING, before, after)
+        supports = _supports(self.solved(first)).sub(_supports(self.solved(second)), fill_value=0)
+        if first.failed.any() and supports.abs().max() > most / 2 + 0.03:
+            yield f"the support of {supports.abs().idxmax()} moved by {supports.abs().max():.2f}"
+
+    def changes_little(self, first, second):
+        before, after = self._before_and_after(first, second)
+        yield from _worst(_moves(before, after)[["lower", "upper"]].abs(), A_FIFTH, before, after)
+
+    def raises_no_lower_limit(self, first, second):
+        """Beyond the ages of the failures, one more may rightly tell of another slope."""
+        before, after = self._before_and_after(first, second)
+        moves = _moves(before, after).drop("forecast", errors="ignore")
+        times = first.rows["upper"][first.failed]
+        ages = pd.concat(
+            {
+                "life": np.exp(before.loc["life", "estimate"]),
+                "reliability": pd.Series(AGES, AGES) * first.oldest_age,
+            }
+        )
+        within = (ages >= times.min()) & (ages <= first.oldest_age)
+        yield from _worst(moves.loc[within, ["lower"]], A_FIFTH, before, after)
+
+    def holds_its_estimates(self, problem):
+        table = self.answers(problem, problem.oldest_age)
+        slack = 1e-9 * table["estimate"].abs().clip(1, 1e9)
+        outside = (table["estimate"] < table["lower"] - slack) | (
+            table["estimate"] > table["upper"] + slack
+        )
+        for question, row in table[outside].iterrows():
+            yield f"{question} lies outside its interval: {row.tolist()}"
+
+    def has_one_interval(self, problem):
+        result, at, level = self.solved(problem), problem.case or None, problem.level
+        life = result.quantile(0.1, at, level)
+        if problem.has_lives:
+            ways = {"remaining life at age 0": result.remaining_life(0, 0.1, at, level)}
+        else:
+            period = 10 if problem.kind == "minima" else 1 / 0.9
+            ways = {"return level": result.return_level(period, at, level)}
+        if problem.kind == "dead":  # Those that were alive at age 0 are other units.
+            ways = {}
+        if problem.formula == "(1 | lot)":
+            ways["groups"] = result.groups("lot", 0.1, level=level).loc[[problem.case["lot"]]]
+        for name, other in ways.items():
+            if not np.allclose(life[COLUMNS], other[COLUMNS], rtol=0.01, equal_nan=True):
+                yield f"B10 is {life.values[0]}, but as the {name} it is {other.values[0]}"
+
+        # B10 is shown to pass an age just if the reliability there is shown to pass 90%.
+        lower = life["lower"].item()
+        if problem.has_lives and 0 < lower < np.inf:
+            just_before, just_after = result.survival([0.99 * lower, 1.01 * lower], at, level).lower
+            if not just_before + 0.002 >= 0.9 >= just_after - 0.002:
+                yield f"B10 exceeds {lower:.4g}, but not with {just_before:.3f} to {just_after:.3f}"
+
+    def answers_by_group_as_alone(self, problem):
+        """With `by=`, a group has its own units' answers, and each unit is forecast once."""
+        asked = {"forecast": [0.2 * problem.oldest_age]}
+        rows = problem.rows
+        site = rows["visit"] if "visit" in rows else rows.index % 2
+        if "gone" in rows:  # All the survivors of one site have been retired.
+            site = np.where(problem.failed, site, rows["gone"])
+        data = problem.but(rows=rows.assign(site=site)).data()
+        fleet = pf.compare(data, "exponential", bayes=False, by="site", asked=asked)
+        yield from fleet.notes
+        in_service = sum(fleet[group].data.in_service.sum() for group in fleet.outlines)
+        if not fleet.notes and in_service != data.in_service.sum():
+            yield f"the sites have {in_service} units in service, of {data.in_service.sum()}"
+
+    def averages_only_the_same_data(self, problem):
+        plain = problem.but(reading={}, rows=problem.rows.drop(columns="gone", errors="ignore"))
+        try:
+            pf.average({"told": self.solved(problem), "not told": self.solved(plain)})
+        except pf.DataError:
+            return
+        yield f"results with and without {list(problem.reading)} were averaged"
+
+    def checks(self, problem, rng):
+        """Each rule that has a meaning for the problem: its name, and its arguments."""
+        yield "holds_its_estimates", self.holds_its_estimates, [problem]
+        yield "has_one_interval", self.has_one_interval, [problem]
+        rules = dict.fromkeys(changes.OF_NOTHING, self.changes_nothing)
+        rules |= dict.fromkeys(changes.OF_NO_WEIGHT, self.changes_little)
+        rules[changes.a_further_failure] = self.raises_no_lower_limit
+        for change, rule in rules.items():
+            if pair := change(problem, rng):
+                yield change.__name__, rule, pair
+        if problem.kind in ("retired", "histories") and problem.failed.sum() >= 5:
+            yield "by_group", self.answers_by_group_as_alone, [problem]
+        is_marked = problem.kind == "warranty" or problem.rows.get("gone", np.zeros(1)).any()
+        if is_marked and problem.engine == "posterior":
+            yield "average", self.averages_only_the_same_data, [problem]
+
+
+def complaints(problem, seed=0, most_changes=None):
+    """What the rules find in one problem. A problem may be refused, but then in every form."""
+    referee, rng, found = Referee(), np.random.default_rng(seed), []
+    try:
+        referee.answers(problem, problem.oldest_age)
+    except ValueError:
+        return None
+    checks = list(referee.checks(problem, rng))
+    if most_changes is not None:
+        chosen = rng.permutation(len(checks) - 2)[:most_changes] + 2
+        checks = [*checks[:2], *(checks[j] for j in chosen)]
+    for name, rule, problems in checks:
+        try:
+            found += [f"{name}: {text}" for text in rule(*problems)]
+        except ValueError as error:
+            found.append(f"{name}: stopped with {error!r}")
+    return found
