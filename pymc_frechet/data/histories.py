@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import Lifetimes, RowError, missing_in, refuse_rows
+from pymc_frechet.data.checking import RowError, missing_in, refuse_rows
+from pymc_frechet.data.lifetimes import Lifetimes
 
 _TOUCHING = 1e-9
 

@@ -1,145 +1,30 @@
 """A sample of lifetimes, each known exactly or only to lie in an interval."""
 
 import copy
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from itertools import combinations
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_frechet.data.checking import (
+    Covariates,
+    checked_counts,
+    checked_cutoffs,
+    checked_events,
+    checked_retirements,
+    column_of,
+    covariate_frame,
+    missing_in,
+    refuse_rows,
+    require_no_series_of_days,
+    require_one_order,
+    said,
+)
 from pymc_frechet.data.kinds import LIFETIMES, MAXIMA, MINIMA, Kind, peaks_at_the_rate
 from pymc_frechet.errors import DataError, counted, in_words, unknown
-
-Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
-
-_NO_VALUE = ("", "na", "nan", "n/a", "#n/a", "<na>", "null")
-
-
-class RowError(DataError):
-    """A fault in one row. A file's reader words it again with the line."""
-
-    def __init__(self, row: int, complaint: str) -> None:
-        super().__init__(row, complaint)
-        self.row, self.complaint = row, complaint
-
-    def __str__(self) -> str:
-        return f"Row {self.row + 1} (index {self.row}): {self.complaint}"
-
-
-def refuse_rows(bad: np.ndarray, complaint: Callable[[int], str]) -> None:
-    """Raise for the first bad row, and count the others."""
-    if bad.any():
-        row, others = int(np.argmax(bad)), int(bad.sum()) - 1
-        more = f" The same holds for {counted(others, 'more row')}." if others else ""
-        raise RowError(row, complaint(row) + more)
-
-
-def _column(name: str, values: Any, length: int | None = None) -> np.ndarray:
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
-    try:
-        given = np.asarray(values)
-    except ValueError:
-        given = np.empty((0, 0))
-    if given.ndim == 0 and length is not None:
-        given = np.full(length, given[()])
-    if given.ndim != 1:
-        raise DataError(f"{name} must be a flat sequence of numbers, one for each row.")
-    if length is not None and len(given) != length:
-        raise DataError(f"{name} has {len(given)} values, but there are {length} rows.")
-    if given.dtype.kind == "m":
-        return given / np.timedelta64(1, "D")
-    if given.dtype.kind in "Mc":
-        raise DataError(f"{name} must be plain numbers, such as hours, not {given.dtype}.")
-    if given.dtype.kind in "biuf":
-        return given.astype(float)
-    cells = pd.Series(given, dtype=object)
-    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-    text = np.isnan(numbers) & cells.notna().to_numpy()
-    refuse_rows(text, lambda i: f"{name} is the text {str(cells[i])!r}, not a number.")
-    return numbers
-
-
-def _say(value: float) -> str:
-    return "missing (NaN)" if np.isnan(value) else "infinite" if value == np.inf else f"{value:g}"
-
-
-def _counts(given: ArrayLike, rows: int) -> np.ndarray:
-    counts = _column("count", given, rows)
-    refuse_rows(
-        ~((counts >= 0) & (counts < 2**53) & (counts == np.round(counts))),
-        lambda i: f"count is {_say(counts[i])}; it must be a whole number, not negative.",
-    )
-    return counts.astype(np.int64)
-
-
-def _events(given: ArrayLike, rows: int) -> np.ndarray:
-    if type(given) is np.ndarray and given.dtype == bool and given.shape == (rows,):
-        return given
-    events = _column("event", given, rows)
-    refuse_rows(
-        (events != 0) & (events != 1),
-        lambda i: f"event is {_say(events[i])}; it must be 1 (failed) or 0 (still running).",
-    )
-    return events == 1
-
-
-def _retirements(given: ArrayLike, upper: np.ndarray) -> np.ndarray | None:
-    marks = _column("retired", given, len(upper))
-    refuse_rows(
-        (marks != 0) & (marks != 1), lambda i: f"retired is {_say(marks[i])}; it must be 1 or 0."
-    )
-    refuse_rows(
-        (marks == 1) & (upper < np.inf),
-        lambda _: "the unit failed, but retired says that it left service without a failure.",
-    )
-    return marks == 1 if marks.any() else None
-
-
-def _cutoffs(given: ArrayLike, upper: np.ndarray) -> np.ndarray:
-    cutoffs = _column("cutoff", given, len(upper))
-    refuse_rows(
-        np.isnan(cutoffs), lambda i: "cutoff is missing (NaN); write inf where there is none."
-    )
-    refuse_rows(
-        (upper == np.inf) & (cutoffs < np.inf),
-        lambda i: "the unit is still running, but a cutoff says that only failed units are listed.",
-    )
-    refuse_rows(
-        cutoffs < upper, lambda i: f"cutoff ({cutoffs[i]:g}) is before the failure ({upper[i]:g})."
-    )
-    return cutoffs
-
-
-def _require_one_order(covariates: Covariates, **columns: Any) -> None:
-    """Stop at pandas objects that would be paired one way by position and another by label."""
-    if isinstance(covariates, Mapping):
-        columns |= {f"the covariate {name!r}": values for name, values in covariates.items()}
-    labelled = [
-        (name, values.index)
-        for name, values in (columns | {"covariates": covariates}).items()
-        if isinstance(values, pd.Series | pd.DataFrame)
-    ]
-    for (first, one), (second, other) in combinations(labelled, 2):
-        if len(one) == len(other) and not one.equals(other) and set(one) == set(other):
-            raise DataError(
-                f"{first} and {second} have the same labels in different orders. To pair them by "
-                "label, put them in one frame first; to pair them by position, give .to_numpy()."
-            )
-
-
-def _require_no_series_of_days(values: Any) -> None:
-    index = getattr(values, "index", None)
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.empty:
-        return
-    if index.is_unique and len(index) > 2 * (index.year.max() - index.year.min() + 1):
-        raise DataError(
-            "The index has many dates in each year, so these are not yearly extremes. "
-            "pf.read_lifetimes(series, maxima=True) takes each year's, as does minima=True."
-        )
 
 
 class Lifetimes:
@@ -241,16 +126,18 @@ class Lifetimes:
         retired: ArrayLike | None = None,
     ) -> None:
         others = {"count": count, "entry": entry, "cutoff": cutoff, "retired": retired}
-        _require_one_order(covariates, time=time, event=event, **others)
-        times, maxima = _column("time", time), maxima or minima
+        require_one_order(covariates, time=time, event=event, **others)
+        times, maxima = column_of("time", time), maxima or minima
         if maxima and covariates is None:
-            _require_no_series_of_days(time)
+            require_no_series_of_days(time)
         if getattr(getattr(time, "dtype", None), "kind", "") == "m":
             self.unit, self.reading = "days", "durations taken in days"
         rule = "finite" if maxima else "positive and finite, or zero"
         valid = np.isfinite(times) & (maxima | (times >= 0))
-        upper = times if event is None else np.where(_events(event, len(times)), times, np.inf)
-        refuse_rows(~valid, lambda i: f"time is {_say(times[i])}; it must be {rule}.")
+        upper = (
+            times if event is None else np.where(checked_events(event, len(times)), times, np.inf)
+        )
+        refuse_rows(~valid, lambda i: f"time is {said(times[i])}; it must be {rule}.")
         self.maxima = maxima
         if maxima and (times <= 0).any():
             self.origin = -np.inf
@@ -301,10 +188,10 @@ class Lifetimes:
         Lifetimes
         """
         others = {"count": count, "entry": entry, "cutoff": cutoff, "retired": retired}
-        _require_one_order(covariates, lower=lower, upper=upper, **others)
+        require_one_order(covariates, lower=lower, upper=upper, **others)
         self = cls.__new__(cls)
-        low = _column("lower", lower)
-        high = _column("upper", upper, len(low))
+        low = column_of("lower", lower)
+        high = column_of("upper", upper, len(low))
         self.maxima, high = maxima, np.where(np.isnan(high), np.inf, high)
         unbounded = np.isnan(low) | ((low == -np.inf) & maxima)
         if maxima and ((~unbounded & (low < 0)) | (high <= 0)).any():
@@ -315,11 +202,11 @@ class Lifetimes:
         low = np.where(unbounded, self.origin, low)
         refuse_rows(
             (low < self.origin) | (low == np.inf),
-            lambda i: f"lower is {_say(low[i])}; it must be finite and not negative.",
+            lambda i: f"lower is {said(low[i])}; it must be finite and not negative.",
         )
         refuse_rows(
             (high < self.origin) | ((high == self.origin) & (unbounded | maxima)),
-            lambda i: f"upper is {_say(high[i])}; it must be positive.",
+            lambda i: f"upper is {said(high[i])}; it must be positive.",
         )
         refuse_rows(low > high, lambda i: f"lower ({low[i]:g}) is above upper ({high[i]:g}).")
         self._complete(low, high, covariates, **others)
@@ -337,8 +224,8 @@ class Lifetimes:
     ) -> None:
         rows = len(lower)
         if retired is not None:
-            self.retired = _retirements(retired, upper)
-        counts = np.ones(rows, np.int64) if count is None else _counts(count, rows)
+            self.retired = checked_retirements(retired, upper)
+        counts = np.ones(rows, np.int64) if count is None else checked_counts(count, rows)
         if not counts.any():
             raise DataError("The sample is empty: it has no units.")
         if (dead := (upper == 0) & (self.origin == 0)).any():
@@ -355,10 +242,10 @@ class Lifetimes:
             raise DataError("Every unit is still running at age 0, so the data say nothing.")
         entries = np.full(rows, self.origin)
         if entry is not None:
-            entries = _column("entry", entry, rows)
+            entries = column_of("entry", entry, rows)
             refuse_rows(
                 ~(entries >= self.origin),
-                lambda i: f"entry is {_say(entries[i])}; it must be 0 or more.",
+                lambda i: f"entry is {said(entries[i])}; it must be 0 or more.",
             )
             # A unit found failed at its first inspection had failed since it entered.
             lower = np.where((lower == self.origin) & ~just_installed, entries, lower)
@@ -371,11 +258,13 @@ class Lifetimes:
                     "a unit must be observed for a while."
                 ),
             )
-        self.cutoff = np.broadcast_to(np.inf, rows) if cutoff is None else _cutoffs(cutoff, upper)
+        self.cutoff = (
+            np.broadcast_to(np.inf, rows) if cutoff is None else checked_cutoffs(cutoff, upper)
+        )
         self.lower, self.upper, self.entry, self.count = lower, upper, entries, counts
         self._covariates = None
         if covariates is not None:
-            self._covariates = _covariate_frame(covariates, rows)
+            self._covariates = covariate_frame(covariates, rows)
         for array in (self.lower, self.upper, self.entry, self.count):
             array.flags.writeable = False
 
@@ -574,7 +463,7 @@ class Lifetimes:
         Lifetimes
         """
         other = copy.copy(self)
-        vars(other)["_covariates"] = _covariate_frame(covariates, len(self))
+        vars(other)["_covariates"] = covariate_frame(covariates, len(self))
         return other
 
     def with_dead(self, dead: np.ndarray | None) -> Self:
@@ -782,27 +671,6 @@ class Lifetimes:
 
     def __repr__(self) -> str:
         return f"<Lifetimes {self.describe()}>"
-
-
-def missing_in(column: pd.Series) -> pd.Series:
-    """Which cells of a covariate are empty, or hold what programs write for an empty one."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column.isna()
-    labels = [label for label in column.dropna().unique() if isinstance(label, str)]
-    stand_ins = [label for label in labels if label.strip().lower() in _NO_VALUE]
-    if all(len(label) == 2 and label.isupper() for label in labels):
-        stand_ins = []  # Among such codes, NA is North America or Namibia.
-    return column.isna() | column.isin(stand_ins)
-
-
-def _covariate_frame(covariates: Covariates, rows: int) -> pd.DataFrame:
-    try:
-        frame = pd.DataFrame(covariates).reset_index(drop=True).rename(columns=str)
-    except ValueError as error:
-        raise DataError(f"covariates must be columns of equal length: {error}.") from None
-    if frame.shape[1] and len(frame) != rows:
-        raise DataError(f"covariates has {len(frame)} rows, but the data have {rows}.")
-    return frame.reindex(pd.RangeIndex(rows))
 
 
 def distinct_rows(data: Lifetimes, *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

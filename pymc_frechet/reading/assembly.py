@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.data.checking import RowError, refuse_rows
 from pymc_frechet.data.histories import rows_chain, with_histories
-from pymc_frechet.data.lifetimes import Lifetimes, RowError, refuse_rows
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, counted
 from pymc_frechet.reading import cells, dates, evidence, layouts, names, repeats
 from pymc_frechet.reading.advice import question, say

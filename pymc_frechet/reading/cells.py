@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import RowError
+from pymc_frechet.data.checking import RowError
 
 _GAP = "[ \u00a0\u202f\u2009'\u2019]"
 _NUMBER = re.compile(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import RowError, refuse_rows
+from pymc_frechet.data.checking import RowError, refuse_rows
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells
 from pymc_frechet.reading.advice import question

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import RowError
+from pymc_frechet.data.checking import RowError
 from pymc_frechet.reading import cells, statuses
 from pymc_frechet.reading.table import Table
 

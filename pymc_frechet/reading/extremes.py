@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import refuse_rows
+from pymc_frechet.data.checking import refuse_rows
 from pymc_frechet.data.series import even_step, peaks_over, running_means, years_of_record
 from pymc_frechet.errors import DataError, counted, in_words
 from pymc_frechet.reading import dates, evidence, names

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.data.lifetimes import refuse_rows
+from pymc_frechet.data.checking import refuse_rows
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import evidence, names, statuses
 from pymc_frechet.reading.columns import Column, find_column

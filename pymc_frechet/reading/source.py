@@ -10,7 +10,8 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import Lifetimes, RowError
+from pymc_frechet.data.checking import RowError
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.low_floods import censored_below
 from pymc_frechet.data.rounding import unrounded
 from pymc_frechet.errors import DataError, require_count

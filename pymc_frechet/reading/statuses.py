@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import RowError, refuse_rows
+from pymc_frechet.data.checking import RowError, refuse_rows
 from pymc_frechet.reading import names
 from pymc_frechet.reading.advice import quoted, say
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_frechet.data.lifetimes import RowError
+from pymc_frechet.data.checking import RowError
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, names
 

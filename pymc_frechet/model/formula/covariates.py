@@ -9,7 +9,8 @@ import pandas as pd
 from pymc_frechet.advice import (
     AT,
 )
-from pymc_frechet.data.lifetimes import Lifetimes, missing_in
+from pymc_frechet.data.checking import missing_in
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, unknown
 
 
