@@ -8,7 +8,7 @@ import numpy as np
 from pymc_frechet.advice import KNOWN_SLOPE
 from pymc_frechet.answers import bounds
 from pymc_frechet.answers.question import Question
-from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.predictive.derived import log_cumulative
@@ -81,12 +81,10 @@ def _in_few_rows(units: Lifetimes, rows: Rows) -> tuple[Lifetimes, Rows, np.ndar
     if len(units) > _MOST_ROWS and units.origin == 0:
         # A hazard changes fastest at young ages, so the bands are narrowest there.
         bands = np.round(np.sqrt(ages / ages.max()) * _BANDS_OF_AGE)
-        which = distinct_rows(units.observed_as(bands, bands), *rows)[1]
+        which = units.observed_as(bands, bands).table.alike_rows(*rows).which
         ages = (np.bincount(which, units.count * ages) / np.bincount(which, units.count))[which]
-    units = units.observed_as(ages, units.upper)
-    first, which = distinct_rows(units, *rows)
-    count = np.bincount(which, units.count).astype(np.int64)
-    return units.take(first, count), rows.take(first), which
+    few, alike = units.but(lower=ages).merged(*rows)
+    return few, rows.take(alike.first), alike.which
 
 
 def failures_to_come(
@@ -139,8 +137,9 @@ def _batches(
 ) -> Iterator[tuple[Rows, np.ndarray, np.ndarray, np.ndarray]]:
     """Some rows at a time: their ages now, those at each horizon, and their units by label."""
     if running.size:
-        in_service = predictive.data.take(running)
-        in_service.entry = np.full(len(running), in_service.origin)  # It has no bearing now.
+        data = predictive.data
+        # When a unit entered has no bearing on what it will do now.
+        in_service = data.take(running).but(entry=np.full(len(running), data.origin))
         units, rows, which = _in_few_rows(in_service, predictive.design.rows.take(running))
         shares = np.zeros((len(units), kinds), np.int64)
         np.add.at(shares, (which, labels[running]), in_service.count)

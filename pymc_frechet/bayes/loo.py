@@ -23,7 +23,6 @@ from scipy.special import logsumexp, softmax
 
 from pymc_frechet.bayes.diagnostics import chain_statistic, stacked
 from pymc_frechet.data.given import Data, as_lifetimes
-from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.plugin import compat
@@ -226,7 +225,7 @@ def unit_scores(draws: Draws, efficiency: float) -> Scores:
     index = pd.RangeIndex(len(spec.data), name="row")
     if spec.data.ids is not None:
         return Scores(index, spec.data.units, len(draws), *_scores_of_histories(draws, efficiency))
-    first, which = distinct_rows(spec.data, *spec.design.rows)
+    first, which, _ = spec.data.table.alike_rows(*spec.design.rows)
 
     def scored(rows: np.ndarray, draws: Draws, smooth: bool) -> np.ndarray:
         chunks = row_chunks(rows, len(draws))

@@ -17,7 +17,6 @@ from pymc_frechet.bayes.diagnostics import Diagnostics, facts_on_priors
 from pymc_frechet.bayes.given_priors import facts_on_given_priors
 from pymc_frechet.bayes.group_loo import group_loglik, group_scores
 from pymc_frechet.bayes.sampled import Sampled
-from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.errors import require_count
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
@@ -242,12 +241,12 @@ class Posterior(Sampled):
 
     def _refit_units(self, scores: loo.Scores) -> loo.Scores:
         data = self.data
-        which = distinct_rows(data, *self.design.rows)[1] if data.ids is None else data.ids
+        which = data.table.alike_units(*self.design.rows).which
         kinds = np.unique(which[scores.doubtful])
         with progress("Refitting", len(kinds)) as advance:
             for kind in kinds:
-                rows = np.flatnonzero((which == kind) & (data.count > 0))
-                rows = rows[:1] if data.ids is None else rows
+                one_unit = data.table.last_rows[(which == kind) & (data.count > 0)][0]
+                rows = np.flatnonzero(data.table.last_rows == one_unit)
                 draws = self._without(data.count - np.isin(np.arange(len(which)), rows))
                 loglik = pointwise_loglik(draws.law(self.design.rows.take(rows)), data.take(rows))
                 scores = scores.with_exact(which == kind, float(loo.log_mean_exp(loglik.sum(1))))

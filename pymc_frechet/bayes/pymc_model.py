@@ -241,7 +241,6 @@ def pymc_model(priors: Priors) -> pm.Model:
 
         logs, slopes = priors.parameters(TENSOR, values)
         family, logs, shift = reshaped(TENSOR, family, logs, _predictors(model, priors, slopes))
-        living = spec.data.with_dead(None)
-        living.minima = False
+        living = spec.data.with_dead(None).but(minima=False)
         observe_lifetimes("time", dist_of_logs(family, logs, shift), living, dims="row")
     return model

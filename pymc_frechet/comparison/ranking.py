@@ -9,7 +9,6 @@ import pandas as pd
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.comparison import weights
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.data.lifetimes import distinct_rows
 from pymc_frechet.families.catalogue import FLEXIBLE
 from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.threads import warnings_as
@@ -51,7 +50,8 @@ def _distinct_scores(members: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarra
     """Scores, [row, family], and counts, in a form that neither order nor repeated rows change."""
     data = members[0].data
     designs = {id(member.design): member.design for member in members}.values()
-    first, which = distinct_rows(data, *(array for design in designs for array in design.rows))
+    traits = [array for design in designs for array in design.rows]
+    first, which, _ = data.table.alike_rows(*traits)
     count = np.bincount(which, data.count)
     scores = np.column_stack([member.unit_scores[first] for member in members])
     return scores[count > 0], count[count > 0]

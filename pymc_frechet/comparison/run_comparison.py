@@ -1,6 +1,5 @@
 """`pf.compare`: fit and rank several families."""
 
-import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -210,8 +209,7 @@ def compare(
     named = [*words_in(formula), *filter(None, [by, mode])]
     lifetimes = as_lifetimes(data, only_real or bool(maxima), named, minima)
     if lifetimes.reading:
-        lifetimes = copy.copy(lifetimes)
-        lifetimes.in_use = (*lifetimes.in_use, *named)
+        lifetimes = lifetimes.but(in_use=(*lifetimes.in_use, *named))
     if maxima is False:
         lifetimes = as_lives(lifetimes)
     for name in ("draws", "chains"):

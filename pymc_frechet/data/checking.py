@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_frechet.data.table import DEAD_ON_ARRIVAL, RETIRED, RUNS_ON, Table
 from pymc_frechet.errors import DataError, counted
 
 Covariates: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | None
@@ -66,7 +67,7 @@ def said(value: float) -> str:
     return "missing (NaN)" if np.isnan(value) else "infinite" if value == np.inf else f"{value:g}"
 
 
-def checked_counts(given: ArrayLike, rows: int) -> np.ndarray:
+def _counts(given: ArrayLike, rows: int) -> np.ndarray:
     """How many units each row stands for."""
     counts = column_of("count", given, rows)
     refuse_rows(
@@ -88,8 +89,8 @@ def checked_events(given: ArrayLike, rows: int) -> np.ndarray:
     return events == 1
 
 
-def checked_retirements(given: ArrayLike, upper: np.ndarray) -> np.ndarray | None:
-    """Which rows left service without a failure; None if none did."""
+def _retirements(given: ArrayLike, upper: np.ndarray) -> np.ndarray:
+    """Which rows left service without a failure."""
     marks = column_of("retired", given, len(upper))
     refuse_rows(
         (marks != 0) & (marks != 1), lambda i: f"retired is {said(marks[i])}; it must be 1 or 0."
@@ -98,10 +99,10 @@ def checked_retirements(given: ArrayLike, upper: np.ndarray) -> np.ndarray | Non
         (marks == 1) & (upper < np.inf),
         lambda _: "the unit failed, but retired says that it left service without a failure.",
     )
-    return marks == 1 if marks.any() else None
+    return marks == 1
 
 
-def checked_cutoffs(given: ArrayLike, upper: np.ndarray) -> np.ndarray:
+def _cutoffs(given: ArrayLike, upper: np.ndarray) -> np.ndarray:
     """The age by which each unit had to fail."""
     cutoffs = column_of("cutoff", given, len(upper))
     refuse_rows(
@@ -166,3 +167,63 @@ def covariate_frame(covariates: Covariates, rows: int) -> pd.DataFrame:
     if frame.shape[1] and len(frame) != rows:
         raise DataError(f"covariates has {len(frame)} rows, but the data have {rows}.")
     return frame.reindex(pd.RangeIndex(rows))
+
+
+def _entries(given: ArrayLike, origin: float, rows: int) -> np.ndarray:
+    entries = column_of("entry", given, rows)
+    refuse_rows(
+        ~(entries >= origin), lambda i: f"entry is {said(entries[i])}; it must be 0 or more."
+    )
+    return entries
+
+
+def checked_table(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    origin: float,
+    covariates: Covariates,
+    count: Any,
+    entry: Any,
+    cutoff: Any,
+    retired: Any,
+) -> Table:
+    """The rows of these valid intervals, with the other columns as the user gave them."""
+    rows = len(lower)
+    ends = np.full(rows, RUNS_ON, np.int8)
+    if retired is not None:
+        ends[_retirements(retired, upper)] = RETIRED
+    counts = np.ones(rows, np.int64) if count is None else _counts(count, rows)
+    if not counts.any():
+        raise DataError("The sample is empty: it has no units.")
+
+    if (dead := (upper == 0) & (origin == 0)).any():
+        refuse_rows(
+            dead & (cutoff is not None or 2 * counts[dead].sum() >= counts.sum()),
+            lambda i: (
+                "time is 0, and so the unit was dead on arrival. That is not possible with a "
+                "cutoff, and not likely for half of the units or more."
+            ),
+        )
+        ends[dead] = DEAD_ON_ARRIVAL
+        upper = np.where(dead, np.inf, upper)
+    just_installed = (lower == origin) & (upper == np.inf)
+    if just_installed[counts > 0].all():
+        raise DataError("Every unit is still running at age 0, so the data say nothing.")
+
+    entries = np.full(rows, origin)
+    if entry is not None:
+        entries = _entries(entry, origin, rows)
+        # A unit found failed at its first inspection had failed since it entered.
+        lower = np.where((lower == origin) & ~just_installed, entries, lower)
+        may_be_equal = ((lower < upper) & (upper < np.inf)) | just_installed
+        refuse_rows(
+            np.where(may_be_equal, entries > lower, entries >= lower),
+            lambda i: (
+                f"entry ({entries[i]:g}) is not before the time ({lower[i]:g}); "
+                "a unit must be observed for a while."
+            ),
+        )
+
+    cutoffs = np.broadcast_to(np.inf, rows) if cutoff is None else _cutoffs(cutoff, upper)
+    frame = None if covariates is None else covariate_frame(covariates, rows)
+    return Table(lower, upper, entries, cutoffs, counts, ends, frame=frame, origin=origin)

@@ -1,6 +1,5 @@
 """The forms in which the public functions take data."""
 
-import copy
 import os
 from collections.abc import Collection
 from typing import TypeAlias
@@ -9,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_frechet.data.bundled import DATASETS, load_dataset
+from pymc_frechet.data.kinds import Lives
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 
@@ -43,6 +43,4 @@ def as_lives(data: Lifetimes) -> Lifetimes:
     """The same data as lifetimes, though they may have been marked as maxima."""
     if data.origin < 0:
         raise DataError("Some values are not positive, so they cannot be lifetimes.")
-    data = copy.copy(data)
-    data.maxima = False
-    return data
+    return Lifetimes.of_parts(data.table, Lives(), data.provenance) if data.maxima else data

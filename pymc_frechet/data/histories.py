@@ -42,8 +42,7 @@ def with_histories(data: Lifetimes, labels: pd.Series) -> Lifetimes:
     if not data.late.any():
         entry = data.entry.copy()
         entry[later] = data.time[earlier]
-        data = data.observed_as(np.maximum(data.lower, entry), data.upper)
-        data.entry = entry
+        data = data.but(lower=np.maximum(data.lower, entry), entry=entry)
     gaps = _gaps(data, earlier, later)
     faults = {
         "goes on after its failure": data.event[earlier] | data.dead[earlier],
@@ -63,6 +62,4 @@ def with_histories(data: Lifetimes, labels: pd.Series) -> Lifetimes:
     entry, kept = data.entry.copy(), np.ones(len(data), bool)
     for first, second in zip(earlier[joined], later[joined], strict=True):
         entry[second], kept[first] = entry[first], False
-    whole = data.take(kept)
-    whole.entry = entry[kept]
-    return whole.of_units(units[kept])
+    return data.but(entry=entry).take(kept).of_units(units[kept])

@@ -1,9 +1,33 @@
 """The kinds of data: which tail each is about, and the words that go with it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+
+class Lives(NamedTuple):
+    """What a record of lifetimes needs besides its rows."""
+
+    warranty: float = np.inf
+    """The age beyond which no failure is seen, or counted in a forecast."""
+
+
+class Extremes(NamedTuple):
+    """What a record of maxima, minima or peaks needs besides its rows."""
+
+    minima: bool = False
+    """Whether the values are minima. For the GEV they are held negated, as maxima."""
+    over: float | None = None
+    """The threshold, if the values are peaks over one."""
+    flows: bool = False
+    """Whether the maxima are known to be flows, whose low outliers are then censored."""
+    years_repeat_by: str = ""
+    """The column, such as that of stations, without which a year would have several values."""
+    censored_low: tuple[dict[str, Any], ...] = ()
+    """What `low_floods` has censored unasked."""
+    below: float | None = None
+    """The level under which the user has had values censored."""
 
 
 class Kind(NamedTuple):

@@ -1,9 +1,8 @@
 """A sample of lifetimes, each known exactly or only to lie in an interval."""
 
-import copy
-from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,8 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.data.checking import (
     Covariates,
-    checked_counts,
-    checked_cutoffs,
     checked_events,
-    checked_retirements,
+    checked_table,
     column_of,
     covariate_frame,
     missing_in,
@@ -23,8 +20,55 @@ from pymc_frechet.data.checking import (
     require_one_order,
     said,
 )
-from pymc_frechet.data.kinds import LIFETIMES, MAXIMA, MINIMA, Kind, peaks_at_the_rate
+from pymc_frechet.data.describing import described
+from pymc_frechet.data.kinds import (
+    LIFETIMES,
+    MAXIMA,
+    MINIMA,
+    Extremes,
+    Kind,
+    Lives,
+    peaks_at_the_rate,
+)
+from pymc_frechet.data.table import DEAD_ON_ARRIVAL, RETIRED, Alike, Source, Table
 from pymc_frechet.errors import DataError, counted, in_words, unknown
+
+Value = TypeVar("Value")
+_OF_ANOTHER_KIND = Lives._field_defaults | Extremes._field_defaults
+"""What a trait is for data of a kind that does not have it."""
+
+
+class _View(Generic[Value]):
+    """An attribute that lives in a part of some `Lifetimes`. Setting it replaces that part."""
+
+    def __init__(self, part: str) -> None:
+        self.part = part
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, data: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, data: object, owner: type) -> Value: ...
+    def __get__(self, data: Any, owner: type) -> Any:
+        if data is None:
+            return self
+        return getattr(getattr(data, self.part), self.name, _OF_ANOTHER_KIND.get(self.name))
+
+    def __set__(self, data: Any, value: Value) -> None:
+        vars(data).update(vars(data.but(**{self.name: value})))
+
+
+def _with_kind(record: Lives | Extremes, changes: dict[str, Any]) -> Lives | Extremes:
+    """A record with some traits changed. One that only the other kind has makes it that kind."""
+    for name, value in changes.items():
+        if name in record._fields:
+            record = record._replace(**{name: value})
+        elif value != _OF_ANOTHER_KIND[name]:
+            other_kind = Lives if isinstance(record, Extremes) else Extremes
+            record = other_kind(**{name: value})
+    return record
 
 
 class Lifetimes:
@@ -78,39 +122,37 @@ class Lifetimes:
     <Lifetimes 33 units in 3 rows: 3 failed, 30 still running>
     """
 
-    name = unit = source = reading = ""
-    maxima = False
-    minima = False
-    """Whether the values are minima. For the GEV they are held negated, as maxima."""
-    over: float | None = None
-    """The threshold, if the values are peaks over one."""
-    years: np.ndarray | None = None
-    """For peaks over a threshold: the length of the record that each is from."""
-    flows: bool = False
-    """Whether the maxima are known to be flows, whose low outliers are then censored."""
-    years_repeat_by: str = ""
-    """The column, such as that of stations, without which a year would have several values."""
-    censored_low: tuple[dict[str, Any], ...] = ()
-    """For maxima: what `low_floods` has censored unasked."""
-    below: float | None = None
-    """For maxima: the level under which the user has had values censored."""
-    warranty: float = np.inf
-    """The age beyond which no failure is seen, or counted in a forecast."""
-    _dead: np.ndarray | None = None
-    retired: np.ndarray | None = None
-    """Which rows left service without having failed, if any are known to have."""
-    origin = 0.0
-    """What `lower` and `entry` hold where there is none: -inf, if any value is not positive."""
-    notes: tuple[str, ...] = ()
-    """What the file says that bears on an answer."""
-    in_use: tuple[str, ...] = ()
-    """The covariates that the data were read for."""
-    path: str | None = None
-    """The file that the data were read from, which no output may replace."""
-    lines: np.ndarray | None = None
-    """The line of each row in the file that it was read from."""
-    ids: np.ndarray | None = None
-    """A number for each row's unit, where some units have several rows."""
+    table: Table
+    """The rows."""
+    record: Lives | Extremes = Lives()
+    """The kind of data, with what that kind alone needs."""
+    provenance = Source()
+
+    lower = _View[np.ndarray]("table")
+    upper = _View[np.ndarray]("table")
+    entry = _View[np.ndarray]("table")
+    cutoff = _View[np.ndarray]("table")
+    count = _View[np.ndarray]("table")
+    origin = _View[float]("table")
+    ids = _View[np.ndarray | None]("table")
+    lines = _View[np.ndarray | None]("table")
+    years = _View[np.ndarray | None]("table")
+
+    warranty = _View[float]("record")
+    minima = _View[bool]("record")
+    over = _View[float | None]("record")
+    flows = _View[bool]("record")
+    years_repeat_by = _View[str]("record")
+    censored_low = _View[tuple[dict[str, Any], ...]]("record")
+    below = _View[float | None]("record")
+
+    name = _View[str]("provenance")
+    path = _View[str | None]("provenance")
+    source = _View[str]("provenance")
+    unit = _View[str]("provenance")
+    reading = _View[str]("provenance")
+    notes = _View[tuple[str, ...]]("provenance")
+    in_use = _View[tuple[str, ...]]("provenance")
 
     def __init__(
         self,
@@ -131,17 +173,16 @@ class Lifetimes:
         if maxima and covariates is None:
             require_no_series_of_days(time)
         if getattr(getattr(time, "dtype", None), "kind", "") == "m":
-            self.unit, self.reading = "days", "durations taken in days"
+            self.provenance = Source(unit="days", reading="durations taken in days")
         rule = "finite" if maxima else "positive and finite, or zero"
         valid = np.isfinite(times) & (maxima | (times >= 0))
         upper = (
             times if event is None else np.where(checked_events(event, len(times)), times, np.inf)
         )
         refuse_rows(~valid, lambda i: f"time is {said(times[i])}; it must be {rule}.")
-        self.maxima = maxima
-        if maxima and (times <= 0).any():
-            self.origin = -np.inf
-        self._complete(times, upper, covariates, **others)
+        origin = -np.inf if maxima and (times <= 0).any() else 0.0
+        self.table = checked_table(times, upper, origin, covariates, **others)
+        self.record = Extremes() if maxima else Lives()
         if minima:
             vars(self).update(vars(self.as_minima()))
 
@@ -189,90 +230,70 @@ class Lifetimes:
         """
         others = {"count": count, "entry": entry, "cutoff": cutoff, "retired": retired}
         require_one_order(covariates, lower=lower, upper=upper, **others)
-        self = cls.__new__(cls)
         low = column_of("lower", lower)
         high = column_of("upper", upper, len(low))
-        self.maxima, high = maxima, np.where(np.isnan(high), np.inf, high)
+        high = np.where(np.isnan(high), np.inf, high)
         unbounded = np.isnan(low) | ((low == -np.inf) & maxima)
-        if maxima and ((~unbounded & (low < 0)) | (high <= 0)).any():
-            self.origin = -np.inf
+        is_signed = maxima and ((~unbounded & (low < 0)) | (high <= 0)).any()
+        origin = -np.inf if is_signed else 0.0
         refuse_rows(
             unbounded & (high == np.inf), lambda i: "neither lower nor upper bounds the lifetime."
         )
-        low = np.where(unbounded, self.origin, low)
+        low = np.where(unbounded, origin, low)
         refuse_rows(
-            (low < self.origin) | (low == np.inf),
+            (low < origin) | (low == np.inf),
             lambda i: f"lower is {said(low[i])}; it must be finite and not negative.",
         )
         refuse_rows(
-            (high < self.origin) | ((high == self.origin) & (unbounded | maxima)),
+            (high < origin) | ((high == origin) & (unbounded | maxima)),
             lambda i: f"upper is {said(high[i])}; it must be positive.",
         )
         refuse_rows(low > high, lambda i: f"lower ({low[i]:g}) is above upper ({high[i]:g}).")
-        self._complete(low, high, covariates, **others)
-        return self
+        table = checked_table(low, high, origin, covariates, **others)
+        return cls.of_parts(table, Extremes() if maxima else Lives(), Source())
 
-    def _complete(
-        self,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        covariates: Covariates,
-        count: Any,
-        entry: Any,
-        cutoff: Any,
-        retired: Any,
-    ) -> None:
-        rows = len(lower)
-        if retired is not None:
-            self.retired = checked_retirements(retired, upper)
-        counts = np.ones(rows, np.int64) if count is None else checked_counts(count, rows)
-        if not counts.any():
-            raise DataError("The sample is empty: it has no units.")
-        if (dead := (upper == 0) & (self.origin == 0)).any():
-            refuse_rows(
-                dead & (cutoff is not None or 2 * counts[dead].sum() >= counts.sum()),
-                lambda i: (
-                    "time is 0, and so the unit was dead on arrival. That is not possible with a "
-                    "cutoff, and not likely for half of the units or more."
-                ),
-            )
-            self._dead, upper = dead, np.where(dead, np.inf, upper)
-        just_installed = (lower == self.origin) & (upper == np.inf)
-        if just_installed[counts > 0].all():
-            raise DataError("Every unit is still running at age 0, so the data say nothing.")
-        entries = np.full(rows, self.origin)
-        if entry is not None:
-            entries = column_of("entry", entry, rows)
-            refuse_rows(
-                ~(entries >= self.origin),
-                lambda i: f"entry is {said(entries[i])}; it must be 0 or more.",
-            )
-            # A unit found failed at its first inspection had failed since it entered.
-            lower = np.where((lower == self.origin) & ~just_installed, entries, lower)
-            bounded = (lower < upper) & (upper < np.inf)
-            may_be_equal = bounded | just_installed
-            refuse_rows(
-                np.where(may_be_equal, entries > lower, entries >= lower),
-                lambda i: (
-                    f"entry ({entries[i]:g}) is not before the time ({lower[i]:g}); "
-                    "a unit must be observed for a while."
-                ),
-            )
-        self.cutoff = (
-            np.broadcast_to(np.inf, rows) if cutoff is None else checked_cutoffs(cutoff, upper)
+    @classmethod
+    def of_parts(cls, table: Table, record: Lives | Extremes, provenance: Source) -> Self:
+        """Data from rows that have been checked before."""
+        data = cls.__new__(cls)
+        data.table = table
+        data.record = record
+        data.provenance = provenance
+        return data
+
+    def _with_table(self, table: Table) -> Self:
+        return self.of_parts(table, self.record, self.provenance)
+
+    def but(self, **changes: Any) -> Self:
+        """The same data with other values of some attributes, which the caller vouches for."""
+        by_part: dict[str, dict[str, Any]] = {"table": {}, "record": {}, "provenance": {}}
+        for name, value in changes.items():
+            by_part[getattr(Lifetimes, name).part][name] = value
+        return self.of_parts(
+            replace(self.table, **by_part["table"]) if by_part["table"] else self.table,
+            _with_kind(self.record, by_part["record"]),
+            self.provenance._replace(**by_part["provenance"]),
         )
-        self.lower, self.upper, self.entry, self.count = lower, upper, entries, counts
-        self._covariates = None
-        if covariates is not None:
-            self._covariates = covariate_frame(covariates, rows)
-        for array in (self.lower, self.upper, self.entry, self.count):
-            array.flags.writeable = False
+
+    def with_remark(self, remark: str) -> Self:
+        """The same data, with more words on how they were read."""
+        return self.but(reading=f"{self.reading}, {remark}" if self.reading else remark)
+
+    @property
+    def maxima(self) -> bool:
+        """Whether the values are extremes of any kind, and not lifetimes."""
+        return isinstance(self.record, Extremes)
+
+    @maxima.setter
+    def maxima(self, are_extremes: bool) -> None:
+        if are_extremes != self.maxima:
+            self.record = Extremes() if are_extremes else Lives()
 
     @property
     def covariates(self) -> pd.DataFrame:
         """The other columns, a row for each row."""
-        empty = self._covariates is None
-        return pd.DataFrame(index=pd.RangeIndex(len(self))) if empty else self._covariates
+        frame = self.table.frame
+        return pd.DataFrame(index=pd.RangeIndex(len(self))) if frame is None else frame
 
     @property
     def exact(self) -> np.ndarray:
@@ -287,7 +308,7 @@ class Lifetimes:
     @property
     def time(self) -> np.ndarray:
         """The time at which each row was last seen: failed, found failed, or still running."""
-        return np.where(self.event, self.upper, self.lower)
+        return self.table.time
 
     @property
     def typical_log_time(self) -> np.ndarray:
@@ -315,47 +336,69 @@ class Lifetimes:
     @property
     def dead(self) -> np.ndarray:
         """Which rows were dead on arrival. A family takes them as units of age 0."""
-        return np.zeros(len(self), bool) if self._dead is None else self._dead
+        return self.table.end == DEAD_ON_ARRIVAL
 
     @property
     def running(self) -> np.ndarray:
         """Which rows had not failed when they were last seen: the right-censored ones."""
-        return ~self.event & ~self.dead & (self.units > 0 if self.ids is not None else True)
+        return ~self.event & ~self.dead & self.table.is_last
 
     @property
     def in_service(self) -> np.ndarray:
-        """Which rows may yet fail: those that are running, and have not been retired."""
-        return self.running if self.retired is None else self.running & ~self.retired
+        """Which rows may yet fail: those that are running, and are neither retired nor moved on."""
+        return self.table.in_service
 
     @property
-    def _last_rows(self) -> np.ndarray:
-        """For each row, that of its unit's last stretch."""
-        if self.ids is None:
-            return np.arange(len(self))
-        order, last = np.argsort(self.time, kind="stable"), np.zeros(self.ids.max() + 1, int)
-        last[self.ids[order]] = order
-        return last[self.ids]
+    def retired(self) -> np.ndarray | None:
+        """Which rows left service without having failed, if any are known to have."""
+        rows = self.table.end == RETIRED
+        return rows if rows.any() else None
+
+    @retired.setter
+    def retired(self, rows: np.ndarray | None) -> None:
+        self.table = self.table.marked(RETIRED, rows)
 
     @property
     def units(self) -> np.ndarray:
         """How many units each row counts for. One with a history counts in its last stretch."""
-        if self.ids is None:
-            return self.count
-        return self.count * (self._last_rows == np.arange(len(self)))
+        return self.table.units
 
     def by_unit(self, values: np.ndarray) -> np.ndarray:
         """Values by [..., row], with those of a unit's stretches summed into its last."""
-        if self.ids is None:
-            return values
-        totals = np.zeros(values.shape[::-1])
-        np.add.at(totals, self._last_rows, values.T)
-        return totals.T
+        return self.table.by_unit(values)
 
     def of_units(self, ids: np.ndarray | None) -> Self:
         """The same rows as stretches of these units; with None, each as a unit of its own."""
-        other = self.take(slice(None))
-        other.ids = ids if ids is not None and len(np.unique(ids)) < len(ids) else None
-        return other
+        return self._with_table(self.table.of_units(ids))
+
+    def merged(self, *traits: np.ndarray) -> tuple[Self, Alike]:
+        """The rows that are equal, in these traits too, as one row each; and where each went."""
+        table = self.table.without_ids()
+        alike = table.alike_rows(table.end, *traits)
+        return self._with_table(table.take(alike.first, alike.counts)), alike
+
+    def resampled(self, rng: np.random.Generator) -> Self:
+        """A bootstrap sample of the units, as the same rows with other counts."""
+        return self.but(count=self.table.resampled_counts(rng))
+
+    def differs_from(self, other: "Lifetimes") -> str:
+        """What these data and others differ in, covariates aside; empty if they are the same."""
+        own, theirs = (each.on_real_line().table for each in (self, other))
+        traits = {
+            "their rows, or the order of those": [
+                (getattr(own, name), getattr(theirs, name))
+                for name in ("lower", "upper", "entry", "cutoff", "count")
+            ]
+            + [(self.dead, other.dead), (self.minima, other.minima)],
+            "which rows are one unit (id=)": [(own.last_rows, theirs.last_rows)],
+            "the units that are in service (retired=)": [(self.in_service, other.in_service)],
+            "the warranty (warranty=)": [(self.warranty, other.warranty)],
+            "the threshold (over=)": [(self.over, other.over), (self.years, other.years)],
+        }
+        for words, pairs in traits.items():
+            if not all(np.array_equal(*pair) for pair in pairs):
+                return words
+        return ""
 
     @property
     def kind(self) -> Kind:
@@ -389,7 +432,7 @@ class Lifetimes:
         """Their share of the units that were observed from new."""
         return float(self.count[self.dead].sum() / max(self.count[~self.late].sum(), 1))
 
-    @cached_property
+    @property
     def n(self) -> int:
         """The number of units."""
         return int(self.units.sum())
@@ -430,25 +473,11 @@ class Lifetimes:
         -------
         Lifetimes
         """
-        part = copy.copy(self)
-        vars(part).pop("n", None)
-        part.lower, part.upper, part.entry = self.lower[rows], self.upper[rows], self.entry[rows]
-        part.count = self.count[rows] if count is None else count
-        part.cutoff = self.cutoff[rows]
-        for name in ("lines", "years", "retired", "_dead"):
-            if (known := getattr(self, name)) is not None:
-                setattr(part, name, known[rows])
-        if self.ids is not None:
-            part.ids = self.ids[rows] if len(part) else None
-        if self._covariates is not None:
-            vars(part)["_covariates"] = self._covariates.iloc[rows].reset_index(drop=True)
-        return part
+        return self._with_table(self.table.take(rows, count))
 
     def observed_as(self, lower: np.ndarray, upper: np.ndarray) -> Self:
         """The same rows with other outcomes, which the caller vouches for."""
-        other = copy.copy(self)
-        other.lower, other.upper = lower, upper
-        return other
+        return self.but(lower=lower, upper=upper)
 
     def with_covariates(self, covariates: Covariates) -> Self:
         """The same rows with other covariates.
@@ -462,15 +491,15 @@ class Lifetimes:
         -------
         Lifetimes
         """
-        other = copy.copy(self)
-        vars(other)["_covariates"] = covariate_frame(covariates, len(self))
-        return other
+        return self._with_table(replace(self.table, frame=covariate_frame(covariates, len(self))))
 
     def with_dead(self, dead: np.ndarray | None) -> Self:
         """The same data, with these rows of age 0 as those that were dead on arrival."""
-        other = copy.copy(self)
-        vars(other)["_dead"] = dead if dead is not None and dead.any() else None
-        return other
+        return self._with_table(self.table.marked(DEAD_ON_ARRIVAL, dead))
+
+    def with_retired(self, retired: np.ndarray | None) -> Self:
+        """The same data, with these rows as those that left service without a failure."""
+        return self._with_table(self.table.marked(RETIRED, retired))
 
     def within_warranty(self, age: float) -> Self:
         """The same units, none of them observed beyond an age.
@@ -491,21 +520,19 @@ class Lifetimes:
         seen = self.take(self.entry < age)
         is_later = (seen.lower >= age) & (seen.upper > age)
         upper = np.where(seen.event & ~is_later, np.minimum(seen.upper, age), np.inf)
-        other = seen.observed_as(np.minimum(seen.lower, age), upper)
-        vars(other).pop("n", None)
-        other.warranty, remarks = age, [self.reading, f"a warranty to the age of {age:g}"]
+        other = seen.but(lower=np.minimum(seen.lower, age), upper=upper, warranty=age)
+        other = other.with_remark(f"a warranty to the age of {age:g}")
         if later := self.failures - other.failures:
-            remarks.append(f"{counted(later, 'later failure')} not counted")
-        other.reading = ", ".join(filter(None, remarks))
+            other = other.with_remark(f"{counted(later, 'later failure')} not counted")
         return other
 
     def on_real_line(self) -> Self:
         """The same data as a distribution of any real number sees them, with no bound at zero."""
         if self.origin < 0:
             return self
-        other = self.observed_as(np.where(self.lower > 0, self.lower, -np.inf), self.upper)
-        other.entry, other.origin = np.where(self.late, self.entry, -np.inf), -np.inf
-        return other
+        lower = np.where(self.lower > 0, self.lower, -np.inf)
+        entry = np.where(self.late, self.entry, -np.inf)
+        return self.but(lower=lower, entry=entry, origin=-np.inf)
 
     def as_maxima(self) -> Self:
         """The same values as maxima, among which a zero is a value like any other.
@@ -514,12 +541,11 @@ class Lifetimes:
         -------
         Lifetimes
         """
-        other = copy.copy(self)
+        other = self.but()
         if self.dead.any():
-            other = self.with_dead(None).on_real_line()
-            other.lower, other.upper = (
-                np.where(self.dead, 0.0, v) for v in (other.lower, other.upper)
-            )
+            real = self.with_dead(None).on_real_line()
+            lower = np.where(self.dead, 0.0, real.lower)
+            other = real.observed_as(lower, np.where(self.dead, 0.0, real.upper))
         other.maxima = True
         return other
 
@@ -535,9 +561,7 @@ class Lifetimes:
         if self.late.any() or self.truncated.any() or self.over is not None:
             raise DataError("Minima take no entry, no cutoff and no threshold.")
         real = self.as_maxima().on_real_line()
-        other = real.observed_as(0 - real.upper, 0 - real.lower)
-        other.minima = True
-        return other
+        return real.but(lower=0 - real.upper, upper=0 - real.lower, minima=True)
 
     @property
     def are_flows_or_dry(self) -> bool:
@@ -549,24 +573,25 @@ class Lifetimes:
         """The same minima, negated or as they are. Zeros are then a share, as the dead are."""
         if negated == self.is_negated:
             return self
-        other = copy.copy(self.as_recorded())
+        values = self.as_recorded()
         if negated:
-            other.minima = False
-            return other.as_minima()
+            return values.but(minima=False).as_minima()
         if not self.are_flows_or_dry:
             raise DataError("Minima that are negative, or mostly zero, take gev or gumbel.")
-        dry = other.upper == 0
-        other.lower, other.upper = np.maximum(other.lower, 0), np.where(dry, np.inf, other.upper)
-        other.minima, other.origin, other.entry = True, 0.0, np.zeros(len(self))
-        return other.with_dead(dry)
+        dry = values.upper == 0
+        return values.with_dead(dry).but(
+            lower=np.maximum(values.lower, 0),
+            upper=np.where(dry, np.inf, values.upper),
+            entry=np.zeros(len(self)),
+            origin=0.0,
+            minima=True,
+        )
 
     def as_recorded(self) -> Self:
         """The values with their own sign, whichever way they are held."""
         if not self.is_negated:
             return self
-        other = self.observed_as(0 - self.upper, 0 - self.lower)
-        other.minima = False
-        return other
+        return self.but(lower=0 - self.upper, upper=0 - self.lower, minima=False)
 
     def dropna(self, columns: str | Sequence[str] | None = None) -> Self:
         """Leave out the rows that lack any of these covariates, or by default any at all.
@@ -592,9 +617,7 @@ class Lifetimes:
         kept, gappy = self.take(~lacking), in_words(map(repr, missing.columns[missing.any()]))
         if not kept.n:
             raise DataError(f"Every row lacks a value of {gappy}.")
-        remark = f"{counted(lacking.sum(), 'row')} left out for lack of {gappy}"
-        kept.reading = f"{self.reading}, {remark}" if self.reading else remark
-        return kept
+        return kept.with_remark(f"{counted(lacking.sum(), 'row')} left out for lack of {gappy}")
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a frame: `lower`, `upper`, `count`, `entry` and the covariates.
@@ -624,64 +647,7 @@ class Lifetimes:
         -------
         str
         """
-        head = counted(self.n, "value" if self.maxima else "unit")
-        if self.lines is not None or self.reading or len(self) != self.n:
-            head += f" in {counted(len(self), 'row')}"
-        kinds = self._kinds_of_maxima() if self.maxima else self._kinds_of_units()
-        text = f"{head}: {', '.join(kinds)}" if kinds else head
-        if not self.reading:
-            return text
-        used = [c for c in self.covariates if c in in_use or c in self.in_use]
-        # The dates of a series were used, to find its extremes.
-        rest = "not in the model" if self.maxima else "not used"
-        others = {"covariates": used, rest: [c for c in self.covariates if c not in used]}
-        named = (
-            f"{role}: {', '.join(map(repr, names))}" for role, names in others.items() if names
-        )
-        return "; ".join([text, self.reading, *named])
-
-    def _tally(self, kinds: Mapping[str, np.ndarray]) -> list[str]:
-        counts = {words: int(self.count[rows].sum()) for words, rows in kinds.items()}
-        return [f"{count:,} {words}" for words, count in counts.items() if count]
-
-    def _kinds_of_maxima(self) -> list[str]:
-        values = self.as_recorded()
-        below = values.event & (values.lower == values.origin)
-        kinds = {
-            "known only to be below a level": below,
-            "known only to be above a level": values.running,
-            "zero": values.dead,
-            "within a range": values.event & ~values.exact & ~below,
-        }
-        return self._tally(kinds)
-
-    def _kinds_of_units(self) -> list[str]:
-        before, failed = self.event & (self.lower == self.origin), f"{self.failures:,} failed"
-        between = self.event & ~self.exact & ~before
-        if inexact := self._tally({"left-censored": before, "between inspections": between}):
-            failed += f" ({', '.join(inexact)})"
-        others = {"dead on arrival": self.dead, "still running": self.in_service}
-        others["out of service"] = self.running & ~self.in_service
-        others["entered late"] = self.late
-        if self.ids is not None:
-            first = pd.Series(self.entry).groupby(self.ids).transform("min").to_numpy()
-            others["entered late"] = self.late & (self.entry == first)
-        others["seen only if failed by a cutoff"] = self.truncated
-        return [failed, *self._tally(others)]
+        return described(self, in_use)
 
     def __repr__(self) -> str:
         return f"<Lifetimes {self.describe()}>"
-
-
-def distinct_rows(data: Lifetimes, *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first of each set of identical rows, and for each row the set that it is in.
-
-    The sets come in an order that does not depend on that of the rows.
-    """
-    table = np.column_stack([data.lower, data.upper, data.entry, data.cutoff, *others])
-    varying = table[:, (table != table[0]).any(axis=0) | (np.arange(table.shape[1]) == 0)]
-    order = np.lexsort(varying.T)
-    is_first = np.r_[True, (varying[order[1:]] != varying[order[:-1]]).any(axis=1)]
-    which = np.empty(len(order), np.int64)
-    which[order] = np.cumsum(is_first) - 1
-    return order[is_first], which

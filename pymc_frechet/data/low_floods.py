@@ -84,8 +84,8 @@ def censored_below(data: Lifetimes, level: np.ndarray | float) -> Lifetimes:
     )
     is_bounded = other.lower > other.origin
     if (other.upper > 0).all() and (other.lower[is_bounded] > 0).all():  # Any family will now do.
-        other.lower, other.entry = np.maximum(other.lower, 0), np.maximum(other.entry, 0)
-        other.origin = 0.0
+        lower = np.maximum(other.lower, 0)
+        return other.but(lower=lower, entry=np.maximum(other.entry, 0), origin=0.0)
     return other
 
 
@@ -113,5 +113,5 @@ def without_low_floods(data: Lifetimes, stations: np.ndarray | None) -> Lifetime
     other, zeros = censored_below(data, level), int(data.count[under & (data.upper == 0)].sum())
     levels = np.unique(level[under])
     figures = {"zeros": zeros, "outliers": int(data.count[under].sum()) - zeros, "unit": data.unit}
-    other.censored_low = ({"level": float(levels[0]) if len(levels) == 1 else None, **figures},)
-    return other
+    one_level = float(levels[0]) if len(levels) == 1 else None
+    return other.but(censored_low=({"level": one_level, **figures},))

@@ -100,7 +100,7 @@ def _ends_of_watch(
         if np.abs(spans - np.median(spans)).mean() < np.abs(ages - np.median(ages)).mean():
             start = leaving.entry
             leaving = leaving.observed_as(leaving.lower - start, leaving.upper - start)
-            leaving.entry = 0 * start
+            leaving = leaving.but(entry=np.zeros(len(start)))
     traits = np.column_stack([kinds, np.maximum(units.entry, -1e300)])[seen]
     after = np.broadcast_to(leaving.time, (len(lives), len(seen)))
     ends = np.tile(units.time, (len(lives), 1))

@@ -53,5 +53,4 @@ def unrounded(data: Lifetimes, way: str) -> Lifetimes:
     upper = np.where(rows, np.minimum(data.lower + (1 - WAYS[way]) * step, data.cutoff), data.upper)
     result = data.observed_as(lower, upper).with_dead(data.dead & ~rows)
     said = f"failures rounded {'to the nearest' if way == 'nearest' else f'{way} to'} {step:.4g}"
-    result.reading = f"{data.reading}, {said}" if data.reading else said
-    return result
+    return result.with_remark(said)

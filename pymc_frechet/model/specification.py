@@ -251,9 +251,9 @@ class Specification:
         effects = sum(means[self.design.rows.of(group)[1]] for group, means in pairs)
         if not np.any(effects):
             return self
-        other, factor, data = copy.copy(self), np.exp(-effects), self.data
-        other.data = data.observed_as(data.lower * factor, data.upper * factor)
-        other.data.entry, other.data.cutoff = data.entry * factor, data.cutoff * factor
+        times = ("lower", "upper", "entry", "cutoff")
+        other = copy.copy(self)
+        other.data = self.data.but(**{t: getattr(self.data, t) * np.exp(-effects) for t in times})
         return other
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.bayes.group_loo import IMPOSSIBLE, Integrand
-from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -223,9 +223,8 @@ class _Group(Integrand):
     def __init__(self, draws: OwnDraws, rows: np.ndarray) -> None:
         self.store, reader, data = draws.store, draws.store.reader, draws.spec.data
         self.slots = reader.own_slots(rows)
-        first, which = distinct_rows(data.take(rows), *draws.spec.design.rows.take(rows))
+        self.units, (first, *_) = data.take(rows).merged(*draws.spec.design.rows.take(rows))
         self.rows = rows[first]
-        self.units = data.take(self.rows, np.bincount(which, data.count[rows]).astype(np.int64))
         self.which = draws.which
         self.values = {name: values[draws.which] for name, values in reader.draws.items()}
         self.start, self.failures = np.zeros((len(draws), len(self.slots))), self.units.failures

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array
@@ -155,5 +155,5 @@ def row_chunks(rows: np.ndarray, draws: int) -> list[np.ndarray]:
 
 def merged(units: Lifetimes, rows: Rows) -> tuple[Lifetimes, Rows]:
     """The same units, with those that are alike in one row."""
-    first, which = distinct_rows(units, *rows)
-    return units.take(first, np.bincount(which, units.count).astype(np.int64)), rows.take(first)
+    few, alike = units.merged(*rows)
+    return few, rows.take(alike.first)

@@ -277,8 +277,7 @@ def threshold(
         raise ValueError("This plot is for peaks over a threshold: read them with over=.")
     found = {}
     for value in np.linspace(data.over, np.sort(data.time)[-_FEWEST_PEAKS:][0], 12):
-        peaks = data.take(data.time > value)
-        peaks.over = value
+        peaks = data.take(data.time > value).but(over=value)
         if (own := fitting.fit(peaks, "gpd")).status == "converged":
             answer = (
                 own.return_level(period, level=level)

@@ -79,9 +79,9 @@ def adjusted(model: Predictive, at: pd.DataFrame, among: Any = True) -> Lifetime
         moved = np.median(own.family.value_at(NUMPY, wanted.log_quantile_at_logit(logits)), axis=1)
         moved[0] = np.where(moved[0] < np.inf, moved[0], data.time.max())
     moved = np.where((ends == data.origin) | (ends == np.inf), ends, moved)
-    data = data.observed_as(moved[0], np.maximum(moved[1], moved[0]))
-    data.entry, data.cutoff = np.minimum(moved[2], moved[0]), moved[3]
-    return data
+    lower, upper, entry, cutoff = moved
+    upper = np.maximum(upper, lower)
+    return data.but(lower=lower, upper=upper, entry=np.minimum(entry, lower), cutoff=cutoff)
 
 
 class View:

@@ -11,13 +11,15 @@ import xarray as xr
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.headline import Asked, Headline
 from pymc_frechet.comparison.by_group import Outline
+from pymc_frechet.data.kinds import Extremes, Lives
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.table import DEAD_ON_ARRIVAL, RETIRED, RUNS_ON, Source, Table
 from pymc_frechet.model.priors import Variable
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.wording.answer import Answer
 
 _ARRAYS = ("lower", "upper", "count", "entry", "cutoff")
-_WHERE_KNOWN = ("lines", "ids", "years", "retired")
+_WHERE_KNOWN = ("lines", "ids", "years")
 _TRAITS = (
     "name",
     "unit",
@@ -66,6 +68,9 @@ def of_lifetimes(data: Lifetimes) -> tuple[dict[str, Any], xr.Dataset]:
     """The traits and the labels, and the arrays. Labels are stored by their positions."""
     arrays = {name: np.array(getattr(data, name)) for name in _ARRAYS}
     arrays["dead"] = data.dead.astype(np.int8)
+    arrays["end"] = np.array(data.table.end)
+    if data.retired is not None:
+        arrays["retired"] = data.retired
     arrays |= {name: v for name in _WHERE_KNOWN if (v := getattr(data, name)) is not None}
     columns = []
     for j, (name, column) in enumerate(data.covariates.items()):
@@ -95,13 +100,20 @@ def lifetimes(traits: Mapping[str, Any], arrays: xr.Dataset) -> Lifetimes:
             values = pd.Series(np.array([*entry["labels"], None], object)[values]).infer_objects()
         columns[entry["name"]] = values
     # The rows were checked when they were first read, and the file's digest has been since.
-    data = Lifetimes(np.ones(arrays.sizes["row"]), covariates=columns or None)
-    for name in (*_ARRAYS, *_WHERE_KNOWN):
-        setattr(data, name, arrays[name].values if name in arrays else None)
-    for name in (*_TRAITS, "origin"):
-        value = traits.get(name, getattr(data, name))  # An earlier format has fewer.
-        setattr(data, name, tuple(value) if isinstance(value, list) else value)
-    return data.with_dead(arrays["dead"].values.astype(bool))
+    names = [name for name in (*_ARRAYS, *_WHERE_KNOWN) if name in arrays]
+    numbers: dict[str, Any] = {name: arrays[name].values for name in names}
+    frame = pd.DataFrame(columns) if columns else None
+    if "end" in arrays:
+        table = Table(**numbers, end=arrays["end"].values, frame=frame)
+    else:  # Up to version 1.3, each way in which a row can end had an array of its own.
+        table = Table(**numbers, end=np.full(arrays.sizes["row"], RUNS_ON), frame=frame)
+        table = table.of_units(table.ids).marked(DEAD_ON_ARRIVAL, arrays["dead"].values)
+        table = table.marked(RETIRED, arrays["retired"].values if "retired" in arrays else None)
+    data = Lifetimes.of_parts(table, Extremes() if traits["maxima"] else Lives(), Source())
+    # An earlier format has fewer traits.
+    known = {name: traits[name] for name in (*_TRAITS, "origin") if name in traits}
+    del known["maxima"]
+    return data.but(**{k: tuple(v) if isinstance(v, list) else v for k, v in known.items()})
 
 
 def of_optimum(optimum: Optimum) -> dict[str, Any]:

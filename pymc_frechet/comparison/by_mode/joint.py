@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pymc_frechet.classical.contours import points_around
-from pymc_frechet.data.lifetimes import Lifetimes, distinct_rows
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.kernels.sums import Batch
@@ -63,8 +63,7 @@ class JointLikelihood:
         specs: Sequence[Specification],
         with_priors: bool,
     ) -> None:
-        first, which = distinct_rows(data, cause, *design.rows)
-        self.units = data.take(first, np.bincount(which, data.count).astype(np.int64))
+        self.units, (first, *_) = data.merged(cause, *design.rows)
         self.rows, self.cause, self.specs = design.rows.take(first), cause[first], specs
         self.reach = np.hstack([spec.reach for spec in specs])
         self._priors = [
@@ -75,7 +74,8 @@ class JointLikelihood:
         # The modes' rows share their intervals.
         firsts, self._interval = self._between, self._between
         if len(self._between):
-            firsts, self._interval = distinct_rows(self.units.take(firsts), *self.rows.take(firsts))
+            intervals = self.units.take(firsts).table
+            firsts, self._interval, _ = intervals.alike_rows(*self.rows.take(firsts))
         self._firsts = self._between[firsts]
         lower, upper = self.units.lower[self._firsts], self.units.upper[self._firsts]
         with np.errstate(all="ignore"):

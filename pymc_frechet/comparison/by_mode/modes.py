@@ -1,6 +1,5 @@
 """A unit with several ways to fail: `pf.compare(..., mode=)`."""
 
-import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -323,9 +322,7 @@ def _seen_for(data: Lifetimes, own: np.ndarray) -> Lifetimes:
     """
     left_at = np.where(data.event, (data.lower + data.time) / 2, data.lower)
     seen = data.observed_as(np.where(own, data.lower, left_at), np.where(own, data.upper, np.inf))
-    gone = ~own & ~data.in_service
-    seen.retired = gone if gone.any() else None
-    return seen.with_dead(None)
+    return seen.with_dead(None).with_retired(~own & ~data.in_service)
 
 
 def split_by_mode(data: Lifetimes, mode: str) -> tuple[str, dict[Any, Lifetimes]]:
@@ -334,8 +331,7 @@ def split_by_mode(data: Lifetimes, mode: str) -> tuple[str, dict[Any, Lifetimes]
         raise DataError("Failure modes need lifetimes with no cutoff.")
     column = find_column(data.covariates, mode, "mode")
     labels = _labels_of(data, column)
-    data = copy.copy(data)
-    data.in_use = (*data.in_use, column)
+    data = data.but(in_use=(*data.in_use, column))
     names = sorted(set(labels) - {None}, key=str)
     return column, {name: _seen_for(data, labels == name) for name in names}
 

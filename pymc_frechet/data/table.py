@@ -1,0 +1,190 @@
+"""The table of units: what each row records, and the one place that says what that means.
+
+A row is a stretch of observation of `count` identical units, from the age `entry`. If `upper` is
+finite they failed between `lower` and `upper`. Otherwise they were last seen at `lower`, and `end`
+says what became of them.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+# How a row ends, if not in a failure.
+RUNS_ON = 0
+RETIRED = 1
+GOES_ON = 2
+"""In a later row of the same unit, which a selection of the rows may have left out."""
+DEAD_ON_ARRIVAL = 3
+
+_NUMBERS = ("lower", "upper", "entry", "cutoff", "count", "end")
+_WHERE_KNOWN = ("ids", "lines", "years")
+
+
+class Source(NamedTuple):
+    """Where some data come from, and what their reader noted."""
+
+    name: str = ""
+    path: str | None = None
+    """The file that they were read from, which no output may replace."""
+    source: str = ""
+    """The publication, for a bundled data set."""
+    unit: str = ""
+    """The unit of time."""
+    reading: str = ""
+    """Which columns were taken for what."""
+    notes: tuple[str, ...] = ()
+    """What the file says that bears on an answer."""
+    in_use: tuple[str, ...] = ()
+    """The covariates that the data were read for."""
+
+
+class Alike(NamedTuple):
+    """Sets of equal rows, or of equal units, in an order that does not depend on the rows' own."""
+
+    first: np.ndarray
+    """A row of each set."""
+    which: np.ndarray
+    """For each row, the set that it is in."""
+    counts: np.ndarray
+    """The sum of each set's counts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length, which cannot be written to."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    entry: np.ndarray
+    cutoff: np.ndarray
+    count: np.ndarray
+    end: np.ndarray
+    ids: np.ndarray | None = None
+    """A number for each row's unit, where some units have several rows."""
+    lines: np.ndarray | None = None
+    """The line of each row in the file that it was read from."""
+    years: np.ndarray | None = None
+    """For peaks over a threshold: the length of the record that each is from."""
+    frame: pd.DataFrame | None = field(default=None, repr=False)
+    """The covariates."""
+    origin: float = 0.0
+    """What `lower` and `entry` hold where there is none: -inf, if any value is not positive."""
+
+    def __post_init__(self) -> None:
+        for name in _NUMBERS:
+            if (column := getattr(self, name)).flags.writeable:
+                locked = column.view()
+                locked.flags.writeable = False
+                object.__setattr__(self, name, locked)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def take(self, rows: np.ndarray | slice, count: np.ndarray | None = None) -> "Table":
+        """Select rows, and give them new counts if wanted."""
+        columns = {name: getattr(self, name) for name in (*_NUMBERS, *_WHERE_KNOWN)}
+        taken = {name: column[rows] for name, column in columns.items() if column is not None}
+        if count is not None:
+            taken["count"] = np.asarray(count)
+        if not len(taken["lower"]):
+            taken["ids"] = None
+        if self.frame is not None:
+            taken["frame"] = self.frame.iloc[rows].reset_index(drop=True)
+        return replace(self, **taken)
+
+    def marked(self, end: int, rows: np.ndarray | None) -> "Table":
+        """The same, with this end for just these rows. A row that goes on keeps its own."""
+        ends = np.where(self.end == end, RUNS_ON, self.end)
+        if rows is not None:
+            ends = np.where(np.asarray(rows, bool) & (ends == RUNS_ON), end, ends)
+        return replace(self, end=ends.astype(np.int8))
+
+    def of_units(self, ids: np.ndarray | None) -> "Table":
+        """The same rows as stretches of these units; with None, each as a unit of its own."""
+        has_histories = ids is not None and len(np.unique(ids)) < len(ids)
+        other = replace(self, ids=ids if has_histories else None)
+        goes_on = other.last_rows != np.arange(len(self))
+        ends = np.where(self.end == GOES_ON, RUNS_ON, self.end)
+        return replace(other, end=np.where(goes_on, GOES_ON, ends).astype(np.int8))
+
+    def without_ids(self) -> "Table":
+        """The same units, with no telling whose a stretch is. One that has moved on has retired."""
+        if self.ids is None:
+            return self
+        has_moved_on = self.is_last & (self.end == GOES_ON)
+        return replace(self, ids=None, end=np.where(has_moved_on, RETIRED, self.end))
+
+    @property
+    def time(self) -> np.ndarray:
+        """The age at which each row was last seen."""
+        return np.where(self.upper < np.inf, self.upper, self.lower)
+
+    @cached_property
+    def last_rows(self) -> np.ndarray:
+        """For each row, that of its unit's last stretch in this table."""
+        if self.ids is None:
+            return np.arange(len(self))
+        by_age = np.lexsort([self.end != GOES_ON, self.time])
+        last = np.zeros(self.ids.max() + 1, int)
+        last[self.ids[by_age]] = by_age
+        return last[self.ids]
+
+    @property
+    def is_last(self) -> np.ndarray:
+        """Which rows are the last of their unit in this table."""
+        if self.ids is None:
+            return self.end != GOES_ON
+        return self.last_rows == np.arange(len(self))
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        """How many units each row counts for. One with a history counts in its last stretch."""
+        return self.count * self.is_last
+
+    @property
+    def in_service(self) -> np.ndarray:
+        """Which rows hold units that may yet fail."""
+        return (self.upper == np.inf) & (self.end == RUNS_ON)
+
+    def by_unit(self, values: np.ndarray) -> np.ndarray:
+        """Values by [..., row], with those of a unit's stretches summed into its last."""
+        if self.ids is None:
+            return values
+        totals = np.zeros(values.shape[::-1])
+        np.add.at(totals, self.last_rows, values.T)
+        return totals.T
+
+    def alike_rows(self, *traits: np.ndarray) -> Alike:
+        """The sets of rows that have equal ages, and are equal in these further traits."""
+        columns = np.column_stack([self.lower, self.upper, self.entry, self.cutoff, *traits])
+        varies = (columns != columns[0]).any(axis=0)
+        varies[0] = True  # To leave a column to sort by.
+        columns = columns[:, varies]
+        order = np.lexsort(columns.T)
+        is_first = np.r_[True, (columns[order[1:]] != columns[order[:-1]]).any(axis=1)]
+        which = np.empty(len(order), np.int64)
+        which[order] = np.cumsum(is_first) - 1
+        return Alike(order[is_first], which, np.bincount(which, self.count).astype(np.int64))
+
+    def alike_units(self, *traits: np.ndarray) -> Alike:
+        """The sets of units whose whole histories are equal. `first` holds their last rows."""
+        rows = self.alike_rows(*traits)
+        if self.ids is None:
+            return rows
+        histories: dict[int, list[int]] = {}
+        for last, kind in zip(self.last_rows.tolist(), rows.which.tolist(), strict=True):
+            histories.setdefault(last, []).append(kind)
+        keys = {last: (rows.which[last], *sorted(kinds)) for last, kinds in histories.items()}
+        numbers = {key: number for number, key in enumerate(sorted(set(keys.values())))}
+        which = np.array([numbers[keys[last]] for last in self.last_rows.tolist()])
+        first = np.empty(len(numbers), np.int64)
+        first[which] = self.last_rows
+        return Alike(first, which, np.bincount(which, self.units).astype(np.int64))
+
+    def resampled_counts(self, rng: np.random.Generator) -> np.ndarray:
+        """The counts of a bootstrap sample of the units. Each comes with all its stretches."""
+        total = self.units.sum()
+        return rng.multinomial(total, self.units / total)[self.last_rows]
