@@ -43,6 +43,7 @@ LAYERS = [
 # Conveniences of the public interface, which import what is above them only when they are called.
 UPWARD = {
     ("data.given", "reading"),
+    ("data.given", "reading.formats"),
     ("families.family", "plugin"),
     ("results.result", "report"),
     ("results.result", "storage"),
