@@ -163,8 +163,8 @@ class Fit(Estimate):
 
     @property
     def unit_scores(self) -> np.ndarray:
-        """Each row's log-likelihood for one unit, less its share of Akaike's penalty."""
-        return self._pointwise_loglik() - self.effective_k / self.data.size
+        """Each unit's log-likelihood, in its last row, less its share of Akaike's penalty."""
+        return self.data.by_unit(self._pointwise_loglik()) - self.effective_k / self.data.n
 
     @cached_property
     def draws(self) -> Draws:

@@ -64,11 +64,7 @@ def _seeded(work: Callable[..., np.ndarray], seed: int, numbers: range) -> np.nd
 def _resampled_points(
     spec: Specification, method: str, optimum: Optimum, streams: list[np.random.Generator]
 ) -> np.ndarray:
-    data = spec.data
-    samples = [
-        data.take(slice(None), rng.multinomial(data.size, data.count / data.size))
-        for rng in streams
-    ]
+    samples = [spec.data.resampled(rng) for rng in streams]
     optima = refit(spec, method, optimum, samples)
     return np.array([[*o.point, o.interior if o.value < np.inf else np.nan] for o in optima])
 

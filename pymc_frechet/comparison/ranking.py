@@ -47,12 +47,11 @@ def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.Dat
 
 
 def _distinct_scores(members: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarray]:
-    """Scores, [row, family], and counts, in a form that neither order nor repeated rows change."""
+    """Scores, [kind of unit, family], and counts, which neither order nor repeated rows change."""
     data = members[0].data
     designs = {id(member.design): member.design for member in members}.values()
     traits = [array for design in designs for array in design.rows]
-    first, which, _ = data.table.alike_rows(*traits)
-    count = np.bincount(which, data.count)
+    first, _, count = data.table.alike_units(*traits)
     scores = np.column_stack([member.unit_scores[first] for member in members])
     return scores[count > 0], count[count > 0]
 

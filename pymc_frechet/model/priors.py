@@ -220,7 +220,7 @@ class Priors:
         # Only the priors' place and unit come from the data, and not how firm they are.
         positions = data.typical_value if spec.family.real else data.typical_log_time
         positions = spec.positions if INDEX in design.targets else positions
-        self._centre = float(data.count @ positions / data.size)
+        self._centre = float(data.units @ positions / data.n)
         self._size = 1.0
         if spec.family.real:  # Maxima have a unit of their own, where log time has none.
             self._size = weighted_deviation(positions, data.count) or 1.0

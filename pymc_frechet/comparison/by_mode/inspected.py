@@ -53,7 +53,7 @@ class JointEstimate(Estimate):
     @property
     def unit_scores(self) -> np.ndarray:
         """An even share of the whole unit's score, which does not split by row and mode."""
-        return np.full(len(self.data), -self.aic / 2 / self.data.size)
+        return np.full(len(self.data), -self.aic / 2 / self.data.n)
 
     @property
     def own_facts(self) -> list[Fact]:
