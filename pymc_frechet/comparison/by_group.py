@@ -46,7 +46,7 @@ def _outline(
         if not data.n:
             raise DataError("It has no units.")
         result = run(data)
-        none_running = asked.ship is None and data.failures == data.n
+        none_running = asked.ship is None and not data.count[data.in_service].any()
         found = headline(result, asked._replace(forecast=None) if none_running else asked)
         table = result.table.reset_index()
         if isinstance(result, Modes):

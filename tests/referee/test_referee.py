@@ -51,3 +51,7 @@ def with_retired_units(rng, **others):
     rows = rows_of(10 * rng.weibull(2, 60), 8.0)
     rows["gone"] = (rows["upper"] == np.inf) & (rows.index % 2 == 0)
     return Problem(rows, "retired", reading={"retired": "gone"}, **others)
+
+
+def test_a_group_whose_survivors_are_all_retired(rng):
+    assert not list(Referee().answers_by_group_as_alone(with_retired_units(rng)))
