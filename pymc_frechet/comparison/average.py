@@ -50,20 +50,15 @@ class _Translated(Piece):
         return self
 
 
-def _units(data: Lifetimes) -> np.ndarray:
-    real = data.on_real_line()
-    return np.array([real.lower, real.upper, real.entry, data.cutoff, data.count, data.dead])
-
-
 def _common_data(results: Mapping[str, Any]) -> Lifetimes:
     """The first result's data, with every result's columns."""
     (first, data), *others = ((name, result.data) for name, result in results.items())
     columns = dict(data.covariates)
     for name, other in others:
-        if not np.array_equal(_units(data), _units(other)) or data.minima != other.minima:
+        if difference := data.differs_from(other):
             raise DataError(
-                f"{name!r} and {first!r} are of different data, or have their rows in another "
-                "order, so their LOO scores cannot be compared."
+                f"{name!r} and {first!r} are of different data, so their answers cannot be "
+                f"averaged. They differ in {difference}."
             )
         for column, values in other.covariates.items():
             known = columns.setdefault(column, values)

@@ -55,3 +55,10 @@ def with_retired_units(rng, **others):
 
 def test_a_group_whose_survivors_are_all_retired(rng):
     assert not list(Referee().answers_by_group_as_alone(with_retired_units(rng)))
+
+
+def test_an_average_of_results_that_were_told_other_things(rng):
+    retired = with_retired_units(rng, engine="posterior")
+    warranty = retired.but(rows=retired.rows.drop(columns="gone"), reading={"warranty": 9})
+    for problem in (retired, warranty):
+        assert not list(Referee().averages_only_the_same_data(problem))
