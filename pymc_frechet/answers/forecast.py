@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_frechet.advice import KNOWN_SLOPE
-from pymc_frechet.answers import bounds
+from pymc_frechet.answers.intervals import bounds
 from pymc_frechet.answers.question import Question
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.law import Law

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, by_weight, fact
+from pymc_frechet.answers.intervals.bounds import unfailed_like
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
 from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
 from pymc_frechet.answers.questions import Questions

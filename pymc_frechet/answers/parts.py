@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pymc_frechet.answers.facts import Fact
-from pymc_frechet.answers.limits import Limits
+from pymc_frechet.answers.intervals.methods import Limits
 from pymc_frechet.predictive.predictive import Predictive
 
 

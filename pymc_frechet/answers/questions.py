@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, ndtri
 
-from pymc_frechet.answers import bounds
 from pymc_frechet.answers.forecast import Shipments, failures_to_come, has_only_a_bound
-from pymc_frechet.answers.limits import NO_DRAWS
+from pymc_frechet.answers.intervals import bounds
+from pymc_frechet.answers.intervals.methods import NO_DRAWS
 from pymc_frechet.answers.parts import Parts, with_predictive
 from pymc_frechet.answers.question import (
     Question,

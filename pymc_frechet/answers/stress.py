@@ -8,8 +8,8 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 from scipy.special import chdtrc, logit
 
-from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.intervals.bounds import unfailed_like
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.errors import DataError
 from pymc_frechet.model.formula.design import Design

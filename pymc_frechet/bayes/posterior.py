@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_frechet.answers.facts import Fact, any_of, by_weight, fact
-from pymc_frechet.answers.limits import FromDraws
+from pymc_frechet.answers.intervals.methods import FromDraws
 from pymc_frechet.bayes import for_arviz, loo
 from pymc_frechet.bayes.compiled import Chains
 from pymc_frechet.bayes.diagnostics import Diagnostics, facts_on_priors

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from pymc_frechet.answers.extremes import facts_on_extremes
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.limits import NO_DRAWS, FromDraws, Limits
+from pymc_frechet.answers.intervals.methods import NO_DRAWS, FromDraws, Limits
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
 from pymc_frechet.answers.question import Question, pooled_limits

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_frechet.answers.facts import Fact, by_weight, fact
-from pymc_frechet.answers.limits import FromDraws
+from pymc_frechet.answers.intervals.methods import FromDraws
 from pymc_frechet.bayes import for_arviz
 from pymc_frechet.bayes.diagnostics import Diagnostics
 from pymc_frechet.bayes.loo import Scores

@@ -11,7 +11,7 @@ import xarray as xr
 from pymc.printing import str_for_dist
 
 from pymc_frechet.answers.facts import Fact, by_weight, fact
-from pymc_frechet.answers.limits import FromDraws
+from pymc_frechet.answers.intervals.methods import FromDraws
 from pymc_frechet.bayes.diagnostics import Diagnostics
 from pymc_frechet.bayes.group_loo import group_scores
 from pymc_frechet.bayes.loo import Scores

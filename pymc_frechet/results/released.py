@@ -3,8 +3,8 @@
 import warnings
 from typing import Any
 
-from pymc_frechet.answers import bounds
 from pymc_frechet.answers.facts import any_of
+from pymc_frechet.answers.intervals import bounds
 from pymc_frechet.answers.parts import Parts, parts_of
 from pymc_frechet.wording.cautions import sentences
 

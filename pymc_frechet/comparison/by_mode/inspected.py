@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.answers.facts import Fact
-from pymc_frechet.answers.limits import FromDraws, Limits
+from pymc_frechet.answers.intervals.methods import FromDraws, Limits
 from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.comparison import weights

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.bounds import unfailed_like
 from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact, facts_on_arrival
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.limits import FromDraws
+from pymc_frechet.answers.intervals.bounds import unfailed_like
+from pymc_frechet.answers.intervals.methods import FromDraws
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
 from pymc_frechet.answers.question import (

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.answers.exact import Binomial, exact_limit, exposure, weibayes
-from pymc_frechet.answers.limits import Limits
+from pymc_frechet.answers.intervals.exact import Binomial, exact_limit, exposure, weibayes
+from pymc_frechet.answers.intervals.methods import Limits
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
