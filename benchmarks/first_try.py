@@ -89,7 +89,7 @@ def runs_under_nutpie(key, design):
     for number, prior in enumerate(PRIORS):
         model = newcomers_model(key, prior, design, columns(*cases[0], design, 0))
         compiled = nutpie.compile_pymc_model(model)
-        for seed, (name, unit) in enumerate(cases, 1000 * (number + 1)):
+        for seed, (name, unit) in enumerate(cases, 10_000 * (number + 1)):
             given = compiled.with_data(**columns(name, unit, design, seed))
             options = {"draws": DRAWS, "chains": 4, "cores": 1, "progress_bar": False}
             yield (prior, name, unit), outcome(nutpie.sample, given, seed=seed, **options)

@@ -18,7 +18,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_frechet.families.catalogue import family as find_family
 from pymc_frechet.families.family import Family
-from pymc_frechet.families.formulas.softened import softened
+from pymc_frechet.families.formulas.softened import softened, with_shapes_drawn_back
 from pymc_frechet.families.logs import Logs, Tails, uncapped
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.parameter import Parameter
@@ -30,9 +30,6 @@ from pymc_frechet.threads import alone
 
 _OUTSIDE = {"pdf": (-np.inf, -np.inf), "cdf": (-np.inf, 0.0), "sf": (0.0, -np.inf)}
 """Each log function below the support, and above it."""
-_LOG_LEAST_FLOAT = -745.0
-_PULL = 1e-3
-"""Gentle enough that the step size which suits the other parameters stays stable."""
 
 
 def _at_any_value(
@@ -71,13 +68,9 @@ def _for_sampling(
     value = _at_any_value(xp, family, part, x, named, within)
     if part != "pdf" or formulas.on_log_scale:
         return value
-
-    # From a far start, warm-up can fling a shape below the least float. A wall there would hold
-    # the chain for good, and with nothing there it would go too far to return. So it is drawn back.
-    for record, log_value in zip(family.records, logs, strict=True):
-        if record.link == "log" and record.name != family.placement.scale_parameter:
-            value = value - _PULL * xp.minimum(log_value - _LOG_LEAST_FLOAT, 0.0) ** 2
-    return value
+    scale = family.placement.scale_parameter
+    shapes = [r.name for r in family.records if r.link == "log" and r.name != scale]
+    return with_shapes_drawn_back(xp, value, [named[name] for name in shapes])
 
 
 def _allows(record: Parameter, value: Array) -> Array:

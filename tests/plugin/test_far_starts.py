@@ -53,6 +53,15 @@ def test_a_generator_that_undoes_its_parents_far_tail_is_exact():
     assert found == pytest.approx(float(-(mp.expm1(1 / mp.mpf(1.5)) ** 2)), rel=1e-12)
 
 
+@pytest.mark.parametrize(("alpha", "x"), [(1e250, 1e10), (1e-250, 0.1), (1e99, 0.01)])
+def test_an_extreme_shape_is_exact_unless_the_density_is_hopeless_too(alpha, x):
+    with mp.workdps(400):
+        parent = mp.exp(-(mp.mpf(x) ** -2))
+        ratio = (mp.mpf(alpha) - 1) / mp.log(alpha) / (parent + alpha * (1 - parent))
+        exact = float(mp.log(ratio * 2 * parent / mp.mpf(x) ** 3))
+    assert pm.logp(pf.AlphaLogFrechet.dist(alpha, 2, 1), x).eval() == pytest.approx(exact, 1e-12)
+
+
 @pytest.mark.parametrize("log_hazard", [18.42, 30.0, 230.25, 5000.0])
 def test_the_density_is_the_slope_of_the_softened_tail(log_hazard):
     """So a unit that enters out there has a proper conditional density, and no false mode."""
@@ -79,19 +88,24 @@ def test_late_entry_is_exact_while_digits_last_and_then_leads_back():
         assert -1e12 < value < -1e7 and slope > 1e7
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 SAMPLED = [
-    ("nutpie", "ipfr", "complete", "guinea_pigs", 1.0),
-    ("nutpie", "altf", "complete", "carbon_fibres_20mm", 1e-3),
-    pytest.param("nutpie", "eofie", "censored", "repair_times", 1e-3, marks=pytest.mark.slow),
-    pytest.param("nutpie", "ipfr", "late", "floods", 1e3, marks=pytest.mark.slow),
-    pytest.param("pymc", "eofie", "complete", "vinyl_chloride", 1.0, marks=pytest.mark.slow),
-    pytest.param("numpyro", "ipfr", "regression", "leukaemia", 1.0, marks=pytest.mark.slow),
+    ("nutpie", "ipfr", "half-normal", "complete", "guinea_pigs", 1.0),
+    ("nutpie", "xgfr", "half-Cauchy", "complete", "carbon_fibres_20mm", 1e-3),
+    slow("nutpie", "altf", "half-normal", "complete", "carbon_fibres_20mm", 1e-3),
+    slow("nutpie", "eofie", "half-normal", "censored", "repair_times", 1e-3),
+    slow("nutpie", "ipfr", "half-normal", "late", "floods", 1e3),
+    slow("pymc", "eofie", "half-normal", "complete", "vinyl_chloride", 1.0),
+    slow("numpyro", "ipfr", "half-normal", "regression", "leukaemia", 1.0),
 ]
 
 
-@pytest.mark.parametrize(("sampler", "key", "design", "name", "unit"), SAMPLED)
-def test_compiled_chains_leave_the_priors_means(sampler, key, design, name, unit):
+@pytest.mark.parametrize(("sampler", "key", "prior", "design", "name", "unit"), SAMPLED)
+def test_compiled_chains_leave_the_priors_means(sampler, key, prior, design, name, unit):
     values = first_try.columns(name, unit, design, 0)
-    with first_try.newcomers_model(key, "half-normal", design, values):
+    with first_try.newcomers_model(key, prior, design, values):
         options = {"chains": 4, "cores": 1, "random_seed": 1, "progressbar": False}
         assert first_try.outcome(pm.sample, 100, nuts_sampler=sampler, **options) == "fine"

@@ -14,7 +14,7 @@ Probabilities there are zero in floating point, and nothing changes elsewhere. T
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from pymc_frechet.families.logs import Logs, uncapped
@@ -24,6 +24,10 @@ KNEE = 1e8
 """Up to this cumulative hazard a law is exact. Beyond it, truncation has few digits left anyway."""
 _LARGEST_EXP = 1e100
 _LOG_LARGEST_EXP = math.log(_LARGEST_EXP)
+_LARGEST_LOG_SHAPE = math.log(1e100)
+_HOPELESS = -100.0
+_PULL = 0.05
+"""Strong enough to hold a shape short of 1e154, whose square overflows in a prior."""
 
 
 class _WideRange:
@@ -80,3 +84,17 @@ def softened(xp: Ops, logs_by: Callable[[Ops], Logs]) -> Logs:
         pdf=_on_tangent(wide, far_part) + xp.where(in_far_tail, log_hazard, 0.0),
         odds_rate=xp.where(in_far_tail, log_hazard, exact.odds_rate),
     )
+
+
+def with_shapes_drawn_back(xp: Ops, log_density: Array, log_shapes: Sequence[Array]) -> Array:
+    """A log density below -100, lowered further where a shape is beyond 1e100 or its inverse.
+
+    While a chain is still far from the data, the likelihood may rise without end along a shape.
+    Warm-up then flings it to where the shape or its prior overflows, and it stays at that wall.
+    """
+    hopelessness = 1 - _HOPELESS / xp.minimum(log_density, _HOPELESS)
+    for log_shape in log_shapes:
+        above = xp.maximum(log_shape - _LARGEST_LOG_SHAPE, 0.0)
+        below = xp.minimum(log_shape + _LARGEST_LOG_SHAPE, 0.0)
+        log_density = log_density - _PULL * hopelessness * (above + below) ** 2
+    return log_density
