@@ -6,7 +6,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from scipy import integrate
 
 import pymc_frechet as pf
 from benchmarks import first_try
@@ -62,13 +61,20 @@ def test_an_extreme_shape_is_exact_unless_the_density_is_hopeless_too(alpha, x):
     assert pm.logp(pf.AlphaLogFrechet.dist(alpha, 2, 1), x).eval() == pytest.approx(exact, 1e-12)
 
 
-@pytest.mark.parametrize("log_hazard", [18.42, 30.0, 230.25, 5000.0])
-def test_the_density_is_the_slope_of_the_softened_tail(log_hazard):
-    """So a unit that enters out there has a proper conditional density, and no false mode."""
-    entry = np.exp(log_hazard / 100)
-    x = entry * (1 + np.linspace(0, 3e-9, 3001))
-    logs = softened_logs("weibull", x, 100.0, 1.0)
-    assert integrate.simpson(np.exp(logs.pdf - logs.sf[0]), x=x) == pytest.approx(1, rel=1e-3)
+@pytest.mark.parametrize("side", ["lower", "upper"])
+def test_truncation_far_out_is_no_false_mode_and_leads_back(side):
+    """With a tiny alpha the hazard is huge, and all but the same at the time and at its bound."""
+    log_hazard = pt.dscalar()
+    if side == "lower":
+        dist = pf.InversePowerFrechet.dist(1e-12, log_hazard, np.e)
+        logp = pm.logp(pm.Truncated.dist(dist, lower=1.0), 2.0)
+    else:
+        dist = pf.Frechet.dist(log_hazard, np.e)
+        logp = pm.logp(pm.Truncated.dist(dist, upper=1 + 1e-12), 1.0)
+    evaluate = function([log_hazard], [logp, pt.grad(logp, log_hazard)])
+    for depth in (19.0, 30.0, 230.25, 5000.0):
+        value, slope = evaluate(depth)
+        assert -1e12 < value < -1e7 and slope < -1e7
 
 
 def test_outside_the_support_it_is_still_impossible():

@@ -4,12 +4,12 @@ PyMC starts a chain near the priors' means. A tail like exp(-exp(w)) may have a 
 there, or -inf, and no step size is small enough. So beyond a cumulative hazard H of K = 1e8, in
 either tail, H is replaced by its tangent as a function of log H:
 
-    H' = K (1 + log(H / K)),    and so the hazard becomes    h' = h K / H.
+    log S = -H    becomes    -K (1 + log(H / K)).
 
 Probabilities there are zero in floating point, and nothing changes elsewhere. Two things matter:
 
-- The result is again a distribution, whose density is the slope of its own tails. Truncation
-  divides one by the other, and could otherwise reward a chain for staying out there.
+- The log density falls twice as fast as the tails. Truncation subtracts a tail from it, and at
+  equal slopes the two would cancel, and leave a false mode or a plateau far from the data.
 - Only the finished law is changed. A generator may turn its parent's huge H into a modest one.
 """
 
@@ -18,7 +18,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pymc_frechet.families.logs import Logs, uncapped
-from pymc_frechet.families.ops import LOG_CAP, Array, Ops
+from pymc_frechet.families.ops import Array, Ops
 
 KNEE = 1e8
 """Up to this cumulative hazard a law is exact. Beyond it, truncation has few digits left anyway."""
@@ -51,38 +51,22 @@ class _WideRange:
         return self.log(self.minimum(y, _LARGEST_EXP)) + excess
 
 
-def _depth(xp: Ops, log_value: Array) -> Array:
-    """log(H / K) for H = -log_value, and zero short of the knee."""
-    return xp.log_of_capped(xp.maximum(-log_value, KNEE)) - math.log(KNEE)
-
-
-def _on_tangent(xp: Ops, log_value: Array) -> Array:
-    """-H' in place of -H. Outside the support it stays as it is."""
+def _on_a_line(xp: Ops, log_value: Array, slope: float) -> Array:
+    """Beyond the knee, a line in the log of -log_value. Outside the support it stays as it is."""
+    depth = xp.log_of_capped(xp.maximum(-log_value, KNEE)) - math.log(KNEE)
     is_possible = uncapped(xp, log_value) > -math.inf
     is_far = is_possible & (log_value < -KNEE)
-    return xp.where(is_far, -KNEE * (1 + _depth(xp, log_value)), log_value)
+    return xp.where(is_far, -KNEE * (1 + slope * depth), log_value)
 
 
 def softened(xp: Ops, logs_by: Callable[[Ops], Logs]) -> Logs:
-    """A law's functions, softened. `logs_by` computes the exact ones by the operations given."""
+    """A law's tails and density, softened. `logs_by` computes the exact ones by any operations."""
     wide: Any = _WideRange(xp)
     exact = logs_by(wide)
-
-    tail = xp.where(exact.cdf < exact.sf, exact.cdf, exact.sf)
-    in_far_tail = tail < -KNEE
-    # Between two far tails, as on the plateau of a defective law, only the density is far out.
-    far_part = xp.where(in_far_tail, tail, exact.pdf)
-
-    # In a far tail the odds rate is the hazard, or the reversed one. The bounds hold back the
-    # rounding noise of a user's formula, in which it is a difference of two huge numbers.
-    log_hazard = exact.odds_rate - _depth(wide, far_part)
-    log_hazard = xp.maximum(xp.minimum(log_hazard, LOG_CAP), -LOG_CAP)
-
-    return Logs(
-        cdf=_on_tangent(wide, exact.cdf),
-        sf=_on_tangent(wide, exact.sf),
-        pdf=_on_tangent(wide, far_part) + xp.where(in_far_tail, log_hazard, 0.0),
-        odds_rate=xp.where(in_far_tail, log_hazard, exact.odds_rate),
+    return exact._replace(
+        cdf=_on_a_line(wide, exact.cdf, slope=1.0),
+        sf=_on_a_line(wide, exact.sf, slope=1.0),
+        pdf=_on_a_line(wide, exact.pdf, slope=2.0),
     )
 
 
