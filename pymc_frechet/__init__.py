@@ -76,6 +76,7 @@ if TYPE_CHECKING:
         XgammaFrechet,
     )
     from pymc_frechet.plugin.observe import observe_lifetimes
+    from pymc_frechet.plugin.piecewise import PiecewiseExponential
     from pymc_frechet.storage.loading import Saved, load
 
 __all__ = [
@@ -118,6 +119,7 @@ __all__ = [
     "MarshallOlkinFrechet",
     "MarshallOlkinKumaraswamyFrechet",
     "Modes",
+    "PiecewiseExponential",
     "Posterior",
     "PyMCPosterior",
     "Saved",
@@ -159,6 +161,7 @@ __all__ = [
 _LAZY_MODULES = {
     "build_model": "bayes.pymc_model",
     "observe_lifetimes": "plugin.observe",
+    "PiecewiseExponential": "plugin.piecewise",
     "Posterior": "bayes.posterior",
     "sample": "bayes.sampling",
     "bambi_family": "plugin.bambi_support",
