@@ -12,12 +12,14 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.custom import CustomSymbolicDistRV
+from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.mixture import MixtureRV
+from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.basic import Apply
 from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
@@ -28,11 +30,12 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import NEVER, Tails, balanced
 from pymc_frechet.families.ops import Array, Ops
-from pymc_frechet.plugin import compat
+from pymc_frechet.plugin import compat, piecewise
 from pymc_frechet.plugin.distribution_base import LifetimeRV, log_function
 from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
 from pymc_frechet.plugin.whole_formulas import applied
 from pymc_frechet.predictive.derived import FromFunctions, Mixed
+from pymc_frechet.predictive.stepped import Stepped
 from pymc_frechet.threads import ALONE
 
 _NONE_FAILED, _ALL_FAILED = Tails(NEVER, 0.0), Tails(0.0, NEVER)
@@ -205,9 +208,7 @@ class OfGraph(_ByInversion):
             elif position == _position_of_size(node.op) and isinstance(each, TensorVariable):
                 each = pt.constant(np.ones(dist.ndim, np.int64))
             elif isinstance(each, TensorVariable):
-                self.params.append(each)
-                each = pt.tensor(dtype=each.dtype, shape=(1,) * each.ndim)
-                self._stand_ins.append(each)
+                each = self._stand_in(each, _core_shape(dist, each))
             inputs.append(each)
         outputs = [each.type() for each in node.outputs]
         outputs[dist.index] = pt.tensor(dtype=dist.dtype, shape=(1,) * dist.ndim)
@@ -216,6 +217,18 @@ class OfGraph(_ByInversion):
             inner = dict(zip(node.op.inner_inputs, inputs, strict=True))
             return _remade(node.op.inner_outputs[dist.index], inner)
         return alone
+
+    def _stand_in(self, param: TensorVariable, core: tuple[int, ...]) -> TensorVariable:
+        """One row's parameter. Each element of a vector becomes a parameter of its own."""
+        of_one_row = (1,) * (param.ndim - len(core))
+        elements = []
+        for index in np.ndindex(core):
+            self.params.append(param[..., *index] if core else param)
+            elements.append(pt.tensor(dtype=param.dtype, shape=of_one_row))
+        self._stand_ins += elements
+        if not core:
+            return elements[0]
+        return pt.stack(elements, axis=-1).reshape(of_one_row + core)
 
     def _graph(self, function: str) -> tuple[TensorVariable, TensorVariable]:
         value = self._dist.type()
@@ -266,6 +279,65 @@ class OfGraph(_ByInversion):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_compiled": {}}
+
+
+class OfSteps(OfGraph):
+    """A piecewise exponential distribution, by its hazards and then its cuts."""
+
+    def _split(self, params: Sequence[Array]) -> tuple[Sequence[Array], Sequence[Array]]:
+        steps = (len(params) + 1) // 2
+        return params[:steps], params[steps:]
+
+    def _vectors(self, params: Sequence[Array]) -> list[Array]:
+        return [pt.stack(pt.broadcast_arrays(*each), axis=-1) for each in self._split(params)]
+
+    def is_real(self, values: Sequence[np.ndarray]) -> bool:
+        """Whether the law has values that no lifetime can."""
+        return False
+
+    def law(self, values: Sequence[np.ndarray], like: Law) -> Law:
+        """In NumPy."""
+        hazards, cuts = self._split(values)
+        if any(np.ptp(cut) for cut in cuts):
+            return super().law(values, like)
+        starts = np.array([0.0, *(cut.flat[0] for cut in cuts)])
+        table = np.stack(np.broadcast_arrays(*hazards), axis=-1)
+        positions = np.arange(table[..., 0].size).reshape(table.shape[:-1])
+        with np.errstate(divide="ignore"):
+            return Stepped(like, starts, np.log(table).reshape(1, -1, len(starts)), positions)
+
+    def tails(self, x: Array, params: Sequence[Array]) -> Tails:
+        """log F and log S in PyTensor."""
+        log_survival = -piecewise.cumulative_hazard(x, *self._vectors(params))
+        return Tails(pt.log1mexp(log_survival), log_survival)
+
+    def quantile(self, tails: Tails, params: Sequence[Array], origin: float) -> Array:
+        """The value that has these tails, in PyTensor."""
+        return piecewise.age_at(-tails.sf, *self._vectors(params))
+
+
+def _shape(variable: TensorVariable) -> tuple[int, ...]:
+    if None not in variable.type.shape:
+        return variable.type.shape
+    # Rewritten first, so that no random variable is drawn for the sake of its shape.
+    shape = rewrite_graph(variable.shape, include=("ShapeOpt", "canonicalize"), clone=True)
+    return tuple(compat.evaluated(shape).tolist())
+
+
+def _core_shape(dist: TensorVariable, param: TensorVariable) -> tuple[int, ...]:
+    """The last axes of a parameter, if each row reads all of them."""
+    op = dist.owner.op
+    ndims = getattr(op, "ndims_params", None) or ()
+    pairs = zip(op.dist_params(dist.owner) if any(ndims) else (), ndims, strict=False)
+    if ndim := next((ndim for each, ndim in pairs if each is param), 0):
+        return _shape(param)[-ndim:]
+    if not isinstance(op, CustomDistRV) or all(param.type.broadcastable):
+        return ()
+    # A CustomDist need not state its signature. Its first axis is the rows' if it is as long.
+    shape = _shape(param)
+    size = op.size_param(dist.owner)
+    rows = shape[0] if rv_size_is_none(size) else compat.evaluated(size)[0]
+    return shape[1:] if shape[0] in (1, rows) else shape
 
 
 def _remade(variable: TensorVariable, made: dict[Any, Any]) -> TensorVariable:
@@ -323,6 +395,8 @@ def form_of(dist: TensorVariable, named: Sequence[Any]) -> Form:
         return OfFamily(op.formulas.family, list(logs.values()), shift)
     if isinstance(op, MixtureRV):
         return _of_mixture(dist, named)
+    if isinstance(op, piecewise.PiecewiseExponentialRV):
+        return OfSteps(dist, named)
     if op.name in _AMONG_OURS and type(op).__module__.startswith(("pymc.", "pytensor.")):
         key, logs_of = _AMONG_OURS[op.name]
         return OfFamily(catalogue.family(key), logs_of(*op.dist_params(dist.owner)), 0.0)
