@@ -69,6 +69,13 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "prior_at_zero": (PRIOR, LIMITS),
     "given_priors": (None, MEANING),
     "idata_too_large": (None, NOTE),
+    # A modeller's own model
+    "units_elsewhere": (READING, UNDERMINES),
+    "law_elsewhere": (READING, UNDERMINES),
+    "likelihood_differs": (READING, UNDERMINES),
+    "broken_cdf": (READING, UNDERMINES),
+    "imputed_times": (READING, LIMITS),
+    "on_the_real_line": (READING, LIMITS),
     # A comparison
     "families_undetermined": (UNDETERMINED, UNDERMINES),
     "no_family_fits": (MISFIT, UNDERMINES),

@@ -1,0 +1,63 @@
+"""Sentences on how far a modeller's own model could be read."""
+
+from collections.abc import Sequence
+
+from pymc_frechet.errors import in_words
+
+DECLARE = (
+    "Say what was observed: pf.from_pymc(model, idata, data=pf.Lifetimes(time, failed), "
+    "life=pm.Weibull.dist(shape, scale)), with all the units, and with your own distribution of "
+    "each one's life."
+)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return in_words(map(repr, names))
+
+
+def units_elsewhere(variable: str, terms: Sequence[str]) -> str:
+    return (
+        f"{variable!r} is only a part of the likelihood: {_listed(terms)} may hold more units, "
+        "such as the censored ones. A life for a stated case is right. Averages over the rows, "
+        f"forecasts, checks, plots of the data and LOO would leave those out. {DECLARE}"
+    )
+
+
+def law_elsewhere(variable: str, terms: Sequence[str]) -> str:
+    return (
+        f"The distribution of {variable!r} may not be that of a whole life: {_listed(terms)} "
+        f"combines it with data and with further parameters, as a cured share does. {DECLARE}"
+    )
+
+
+def likelihood_differs(variable: str) -> str:
+    return (
+        f"The model's log-likelihood of {variable!r} is not that of its values under its "
+        f"distribution function, so it holds something more, such as weights. {DECLARE}"
+    )
+
+
+def broken_cdf(name: str, value: float, falls: bool, is_of_maxima: bool) -> str:
+    fault = "falls" if falls else "disagrees with its logp"
+    example = "pm.Weibull.dist(shape, scale)"
+    if is_of_maxima:
+        example = "pf.GeneralizedExtremeValue.dist(mu, sigma, xi)"
+    return (
+        f"The logcdf of {name} {fault} at {value:.4g}, so lives and levels from it would be wrong. "
+        f"Mend it, or give the same law in another form: pf.from_pymc(model, idata, life={example})."
+    )
+
+
+def imputed_times(names: Sequence[str]) -> str:
+    return (
+        f"The model imputes its censored times, in {_listed(names)}. The failures were verified "
+        "against its likelihood, but the censoring times in data= could not be."
+    )
+
+
+def on_the_real_line(variable: str) -> str:
+    return (
+        f"Some values of {variable!r} are negative, so they are not lifetimes, and the answers are "
+        "on their own scale. If they are log times, pass the times as data=, and their "
+        "distribution as life=."
+    )
