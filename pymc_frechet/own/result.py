@@ -21,7 +21,7 @@ from pymc_frechet.families import catalogue
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import OpenDesign
 from pymc_frechet.model.search.status import thinness, too_thin
-from pymc_frechet.own import observed
+from pymc_frechet.own import belonging, observed
 from pymc_frechet.own.draws import OwnDraws, OwnSpec
 from pymc_frechet.own.reader import Reader
 from pymc_frechet.plugin import compat
@@ -103,8 +103,8 @@ class PyMCPosterior(Sampled):
         if not isinstance(model, pm.Model):
             raise TypeError(f"model must be a pm.Model, and not a {type(model).__name__}.")
         variable = observed.observed_variable(model, var_name)
-        self._values = observed.free_draws(model, idata, "posterior")
-        observed.require_own_draws(model, idata, self._values)
+        self._values = belonging.free_draws(model, idata, "posterior")
+        belonging.require_own_draws(model, idata, self._values)
         self.model, self.idata, self.var_name = model, idata, str(variable.name)
         self._draws = read_model(model, self._values, variable)
         super().__init__(self._draws.spec)  # type: ignore[arg-type]
