@@ -8,10 +8,15 @@ from numpy.typing import ArrayLike
 from pymc_frechet.answers.facts import DOUBT, MEANING, any_of
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.questions import Questions
+from pymc_frechet.answers.scoring.held_out import HeldOut
+from pymc_frechet.answers.scoring.scores import scores
+from pymc_frechet.data.given import Data
+from pymc_frechet.errors import require_level
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.results.released import ReleasedHooks
-from pymc_frechet.text import Printable
+from pymc_frechet.text import Printable, Summary
 from pymc_frechet.wording.cautions import Caution, cautions_among, sentences
+from pymc_frechet.wording.scores import score_table
 
 
 class Result(Questions, ReleasedHooks, Printable):
@@ -49,6 +54,41 @@ class Result(Questions, ReleasedHooks, Printable):
         if any_of(self.facts, "fit_failed"):
             return cautions_among(self.facts)
         return cautions_among(headline(self, Asked(at, times, periods, lives), brief=True).facts)
+
+    def score(self, new: Data, t: float | None = None, level: float = 0.95) -> Summary:
+        """Score the posterior predictive distribution on data that it has not seen.
+
+        Parameters
+        ----------
+        new : Lifetimes, array_like, DataFrame or path
+            New units with their covariates, in any form that a fit takes. Each unit of a group
+            that the model has not seen is predicted as one from any group.
+        t : float, optional
+            The time of the predictions that the Brier score and the concordance judge. By default
+            it is that of the middle one of the new failures.
+        level : float
+            The level of the intervals, which hold the luck of the new sample.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower` and `upper` of four scores. `elpd` is the log predictive density,
+            summed over the units; higher is better. `brier` is the mean squared error of the
+            chance of lasting beyond `t`, with weights for censoring; lower is better.
+            `concordance` is Harrell's, and 0.5 by chance. `failures` is those seen over those
+            expected, in all the time that the units were watched. A score that has no meaning for
+            such data is NaN, and `attrs["notes"]` says why.
+
+        Examples
+        --------
+        >>> fit = pf.fit("ball_bearings", "weibull")
+        >>> new = pf.Lifetimes([15, 20, 35, 40], event=[1, 1, 1, 0])
+        >>> round(float(fit.score(new, 30).loc["failures", "estimate"]), 1)
+        6.0
+        """
+        require_level(level)
+        held_out = HeldOut(self, new, t)
+        return score_table(held_out, scores(held_out, level), level)
 
     @property
     def basis(self) -> str:

@@ -1,0 +1,1 @@
+"""A result held against data that it has not seen."""
