@@ -4,6 +4,7 @@ With a formula, `at` gives the covariates of the unit to draw (typical ones by d
 data are stretched to that unit.
 """
 
+from pymc_frechet.report.calibration_plot import calibration
 from pymc_frechet.report.check_plots import predictive_check
 from pymc_frechet.report.curve_plots import (
     density,
@@ -33,6 +34,7 @@ from pymc_frechet.report.result_plots import (
 )
 
 __all__ = [
+    "calibration",
     "density",
     "forecast",
     "group_effects",
