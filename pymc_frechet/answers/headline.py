@@ -54,6 +54,8 @@ class Asked(NamedTuple):
     ship: Any = None
     replace: ArrayLike | None = None
     """What a failure costs, in planned replacements."""
+    predictive: bool = False
+    """Whether to add the predictive lives and reliabilities. Extremes always have theirs."""
 
     @property
     def two_sided_level(self) -> float:
@@ -228,6 +230,18 @@ def _lives_or_levels(
     return tables
 
 
+def _with_predictive_column(
+    result: Questions, case: pd.DataFrame, tables: dict[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """The same lives, levels and reliabilities, each with that of the mean curve beside it."""
+    return {
+        name: table.assign(
+            predictive=getattr(result, name)(table.index, case, predictive=True)["estimate"]
+        )
+        for name, table in tables.items()
+    }
+
+
 def _determined(table: pd.DataFrame) -> pd.DataFrame:
     """Without both limits, an estimate is one of many that fit as well."""
     has_limits = table[["lower", "upper"]].notna().all(axis=1)
@@ -275,7 +289,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     asked.check(data, design)
     case = design.case(asked.at)
     parts = parts_of(result)
-    facts, result = list(parts.facts_at(case)), result if brief else with_best_limits(result)
+    facts = list(parts.facts_at(case))
+    as_given = result
+    result = as_given if brief else with_best_limits(as_given)
     if unseen := list(_without_failures(result, case, asked)):
         facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
     tables = _lives_or_levels(result, case, asked)
@@ -287,6 +303,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     # One river's floods are asked about, and never those of all rivers together.
     of_fleet = new and not data.maxima and not parts.predictive.over_groups and not brief
     fleet = _lives_or_levels(result.population(), case, asked) if of_fleet else {}
+    if (asked.predictive or data.maxima) and not brief:
+        tables = _with_predictive_column(as_given, case, tables)
+        fleet = fleet and _with_predictive_column(as_given.population(), case, fleet)
     for name in dict.fromkeys(group.factor_name for group in new if fleet):
         facts += _unequal_groups(result, name, asked, fleet["quantile"]["estimate"])
     few = {g.factor_name: len(g.levels) for g in new if len(g.levels) < _FEW_GROUPS}

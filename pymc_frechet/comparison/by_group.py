@@ -18,7 +18,7 @@ from pymc_frechet.errors import DataError, in_words, unknown
 from pymc_frechet.parallel import run_tasks
 from pymc_frechet.reading.columns import find_column
 from pymc_frechet.text import Part, Printable
-from pymc_frechet.wording.answer import Answer, answer, labelled, stated
+from pymc_frechet.wording.answer import Answer, answer, labelled, stated, which_to_use
 from pymc_frechet.wording.cautions import (
     Caution,
     cautions_among,
@@ -153,7 +153,7 @@ class Fleet(Printable):
             "lower",
             "upper",
         )
-        taken += ("mean", "cost_ratio")
+        taken += ("mean", "cost_ratio", "predictive")
         column = f"{self.by}_group" if self.by in taken else self.by
         return {name: pd.concat(each, names=[column]) for name, each in tables.items()}
 
@@ -270,10 +270,11 @@ class Fleet(Printable):
     def basis(self) -> str:
         """What the answers are."""
         limits = "limit" if self.asked.one_sided else "interval"
+        advice = which_to_use(self.answers, self.data) if self.answers else ""
         return (
-            "Each answer averages the families that its group supports, with a "
+            f"{advice} Each answer averages the families that its group supports, with a "
             f"{100 * self.asked.level:g}% {limits}."
-        )
+        ).lstrip()
 
     def _each_caution_once(self) -> Iterator[str]:
         """With the groups that it concerns. Where their figures differ, those of the first."""

@@ -20,6 +20,7 @@ from pymc_frechet.report.view import AVERAGE, Curve, Result, View, span_of
 from pymc_frechet.text import number
 
 _BAND_POINTS = 50
+_PREDICTED_POINTS = 12
 _PAPERS: dict[str, Callable[[Any], np.ndarray]] = {
     "weibull": lambda failed: np.log(-np.log1p(-failed)),
     "frechet": lambda failed: -np.log(-np.log(failed)),
@@ -329,6 +330,11 @@ def return_level(
         ax, view, lambda law, t: law.ppf(expit(view.kind.logit_at(t))), periods, band
     )
     _draw_band(ax, band, level)
+    if view.maxima:
+        some = 1 + np.geomspace(1, 999, _PREDICTED_POINTS)
+        design = view.result.return_level(some, view.at, predictive=True)
+        look: dict[str, Any] = {"color": style.DATA, "linestyle": ":", "linewidth": 1.6}
+        ax.plot(design["estimate"], label="predictive, to design for", **look)
     style.set_scale(ax, "x", 1, 1000, log=True)
     shown = np.append(levels[np.isfinite(levels)], view.span)
     shown = np.append(shown, shown + 0.4 * view.kind.rare_side * np.ptp(shown))  # For the band.

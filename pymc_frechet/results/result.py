@@ -148,7 +148,7 @@ class Result(Questions, ReleasedHooks, Printable):
             For maxima, the return periods.
         **asked
             As the command's options: `lives` (in percent), `level`, `one_sided`, `until`, `versus`,
-            `forecast`, `forecast_by`, `ship` and `replace`.
+            `forecast`, `forecast_by`, `ship`, `replace` and `predictive`.
 
         Returns
         -------

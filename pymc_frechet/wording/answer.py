@@ -90,8 +90,27 @@ def stated(values: ArrayLike, name: str, unit: str, asked: Asked, brief: bool = 
     text = estimate if estimate == "never" else with_unit(estimate, unit)
     if "-" in (lower, upper):
         side, limit = ("lower", lower) if upper == "-" else ("upper", upper)
-        return f"{text} ({100 * asked.level:g}% {side} limit {limit})"
-    return f"{text} ({'' if brief else f'{100 * asked.level:g}% interval '}{lower} to {upper})"
+        limits = f"{100 * asked.level:g}% {side} limit {limit}"
+    else:
+        limits = f"{'' if brief else f'{100 * asked.level:g}% interval '}{lower} to {upper}"
+    return f"{text} ({limits}){_predicted(values, name)}"
+
+
+def _predicted(values: ArrayLike, name: str) -> str:
+    """The predictive answer of a row that has one, to the digits of its limits."""
+    if not isinstance(values, pd.Series) or np.isnan(values.get("predictive", np.nan)):
+        return ""
+    return f"; predictive {_values(values[['predictive', 'lower', 'upper']], name)[0]}"
+
+
+def which_to_use(tables: Mapping[str, pd.DataFrame], data: Lifetimes) -> str:
+    """What the predictive answers are for, if there are any."""
+    table = tables["return_level" if data.maxima else "quantile"]
+    if "predictive" not in table or table["predictive"].isna().all():
+        return ""
+    if data.maxima:
+        return f"Design for the predictive {data.kind.level}: it allows for the error of the fit."
+    return "Promise new units the predictive figure: it allows for the error of the fit."
 
 
 def _stress_label(term: str, table: pd.DataFrame) -> tuple[str, str]:
@@ -202,6 +221,7 @@ def answer(result: Any, found: Headline) -> Answer:
     lives = found.tables["quantile"]
     if "exact_limit" in lives.attrs and lives["estimate"].isna().all():
         basis = ["No family is determined. For estimates, sample or hold a slope."]
+    basis.insert(0, which_to_use(found.tables, result.data))
     return Answer(
         result.data.describe(result.design.columns),
         *_case_lines(result, found),
