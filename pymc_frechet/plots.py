@@ -1,7 +1,8 @@
 """Plots of a fit, a posterior or a comparison. Each takes an optional `ax`, and returns it.
 
 With a formula, `at` gives the covariates of the unit to draw (typical ones by default), and the
-data are stretched to that unit.
+data are stretched to that unit. For a `population()`, the survival, the hazard, the density, the
+return levels and the cost of replacement are its averages.
 """
 
 from pymc_frechet.report.calibration_plot import calibration

@@ -219,7 +219,7 @@ def probability_paper(
     """
     if paper not in _PAPERS:
         raise ValueError(unknown("paper", paper, _PAPERS))
-    view, scale = View(result, at), _PAPERS[paper]
+    view, scale = View(result, result.design.case(at)), _PAPERS[paper]
     title = f"{'Fréchet' if paper == 'frechet' else 'Weibull'} paper"
     ax = style.prepared(ax, title, view.time_label, "Share failed")
     span = view.span
@@ -257,7 +257,7 @@ def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     -------
     Axes
     """
-    view = View(result, at)
+    view = View(result, result.design.case(at))
     share = "share below" if view.maxima else "share failed"
     ax = style.prepared(ax, f"P-P plot: {view.label}", f"Fitted {share}", f"The data's {share}")
     times, failed = view.positions
@@ -284,7 +284,7 @@ def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     -------
     Axes
     """
-    view = View(result, at)
+    view = View(result, result.design.case(at))
     ax = style.prepared(ax, f"Q-Q plot: {view.label}", "Fitted quantile", view.time_label)
     times, failed = view.positions
     fitted = view.curve("ppf", failed)
@@ -359,7 +359,7 @@ def total_time_on_test(result: Result, ax: Axes | None = None, *, at: At = None)
     -------
     Axes
     """
-    view = View(result, at)
+    view = View(result, result.design.case(at))
     found = curves.total_time_on_test(view.data)
     ax = style.prepared(
         ax, "Total time on test", "Share of the failures", "Share of the time on test"

@@ -280,7 +280,8 @@ def replacement(
     """
     best = result.replacement_age(cost_ratio, at, level)["estimate"].item()
     predictive = predictive_of(result).but(over_groups=bool(result.design.factors))
-    case, unit = result.design.rows_at(result.design.case(at)), predictive.data.unit
+    case = predictive.cases.rows_at(predictive.cases.case(at))
+    unit = predictive.data.unit
     typical, drawn = replacement_costs(predictive, case, cost_ratio)
     title = f"If a failure costs {number(cost_ratio)} replacements"
     ax = style.prepared(ax, title, style.time_label(unit), "Cost over that of running to failure")

@@ -17,6 +17,7 @@ from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.standardised.mixture import Populations
 from pymc_frechet.report.style import legend, time_label
 from pymc_frechet.results.result import Result
 
@@ -85,24 +86,29 @@ def adjusted(model: Predictive, at: pd.DataFrame, among: Any = True) -> Lifetime
 
 
 class View:
-    """One case of the covariates, with the data stretched to it."""
+    """One case of the covariates, with the data stretched to it; or a population's curves."""
 
     def __init__(self, result: Result, at: At = None, among: Any = True) -> None:
         parts, design = parts_of(result), result.design
-        self.at, self.kind = design.case(at), result.data.kind_at(design.case(at))
-        rows = design.rows_at(self.at)
+        self.at = parts.predictive.cases.case(at)
+        self.kind = result.data.kind_at(self.at)
+        rows = parts.predictive.cases.rows_at(self.at)
+        is_average = isinstance(rows, Populations)
         # Where the case leaves out a group, the data are those of all the groups.
-        self.result = result.population() if (rows.group_codes < 0).any() else result
+        self.result = result if is_average or (rows.group_codes >= 0).all() else result.population()
         self.laws = _curves_of(self.result, rows)
         self.label = next(iter(self.laws))
         self.data, self.maxima = parts.predictive.data, result.data.maxima
-        model = predictive_of(parts.leading or result)
-        if design.varies:
-            self.data = adjusted(model, self.at, among)
         self.time_label = time_label(result.data.unit, self.maxima)
-        self.data_label = "data, adjusted" if model.design.has_covariates(self.at) else "data"
-        if predictive_of(self.result).over_groups:
-            self.data_label += ", all groups"
+
+        self.data_label = "all the data, not adjusted"
+        if not is_average:
+            model = predictive_of(parts.leading or result)
+            if design.varies:
+                self.data = adjusted(model, self.at, among)
+            self.data_label = "data, adjusted" if model.design.has_covariates(self.at) else "data"
+            if predictive_of(self.result).over_groups:
+                self.data_label += ", all groups"
 
     def finished(self, ax: Any) -> Any:
         """With its legend, if anything has a label."""
