@@ -1,6 +1,6 @@
 """The numbers to act on, for one case, with the facts that bear on just those."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +14,10 @@ from pymc_frechet.answers.intervals.bounds import unfailed_like
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
 from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
 from pymc_frechet.answers.questions import Questions
+from pymc_frechet.answers.scoring.held_out import HeldOut, new_units
+from pymc_frechet.answers.scoring.scores import Scores, scores
 from pymc_frechet.answers.stress import stress_answers
+from pymc_frechet.data.given import Data
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.model.formula.design import At, Design
@@ -22,6 +25,8 @@ from pymc_frechet.predictive.draws import Draws
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
 LIVES = (10.0, 50.0)
+CONTRASTS = ("ratio", "survival_difference", "mean_life_difference")
+"""The tables that hold one case against another."""
 _FAR_APART = 1.5
 """The ratio of two groups' sizes, or of two shares, that is worth a remark."""
 _DRAWS_OF_A_REMARK = 100
@@ -56,6 +61,10 @@ class Asked(NamedTuple):
     """What a failure costs, in planned replacements."""
     predictive: bool = False
     """Whether to add the predictive lives and reliabilities. Extremes always have theirs."""
+    population: bool = False
+    """Whether to average over the covariates that `at` leaves out, and not take typical ones."""
+    score: Data | None = None
+    """New data to score the result on, at the earliest of the `times`."""
 
     @property
     def two_sided_level(self) -> float:
@@ -100,6 +109,8 @@ class Asked(NamedTuple):
         design.rows_at(design.case(self.at))
         if self.versus:
             design.rows_at(design.versus(design.case(self.at), self.versus))
+        if self.score is not None:
+            new_units(self.score, data, design)
 
 
 class Headline(NamedTuple):
@@ -113,6 +124,10 @@ class Headline(NamedTuple):
     """With groups left out, the same for the whole fleet."""
     facts: list[Fact]
     """Those of the result and those of the case, the heaviest first."""
+    averaged: Sequence[str] = ()
+    """The columns that a population's answers average over. In `case` they are typical."""
+    held_out: HeldOut | None = None
+    scores: Scores | None = None
 
     def plain_tables(self) -> dict[str, Any]:
         """The answers as plain values, with the fleet's under "population"."""
@@ -125,6 +140,11 @@ class Headline(NamedTuple):
             "one_sided": self.asked.one_sided,
         }
         plain["interval"] = self.tables["quantile"].attrs["method"]
+        if self.averaged:
+            plain["averaged_over"] = list(self.averaged)
+        if self.held_out and self.scores:
+            plain |= records({"score": self.scores.table.assign(t=self.held_out.t)})
+            plain["score_reasons"] = self.scores.reasons
         return plain | ({"population": records(self.fleet)} if self.fleet else {})
 
 
@@ -250,10 +270,28 @@ def _determined(table: pd.DataFrame) -> pd.DataFrame:
 
 def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
     """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
-    if name in ("stress", "ratio", "replacement_age"):
+    if name in ("stress", "replacement_age", *CONTRASTS):
         return table
     upper_is_unsafe = name.startswith("forecast") or data.kind.worse_side > 0
     return table.assign(**{"lower" if upper_is_unsafe else "upper": np.nan})
+
+
+def _contrasts(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str, pd.DataFrame]:
+    """The ratio of the lives or levels; and the differences, where the data give both sides."""
+    data, versus = result.data, asked.versus or {}
+    if data.over is not None and data.years_repeat_by in versus:
+        raise ValueError("Stations have their own rates of peaks: ask for each one's levels.")
+    periods = _distinct(asked.periods, PERIODS)
+    shares = expit(data.kind.logit_at(periods)) if data.maxima else asked.shares
+    tables = {"ratio": result.life_ratio(shares, case, versus, asked.level)}
+    if tables["ratio"].attrs["method"] == "bound":
+        return tables
+    if (times := _distinct(asked.times)).size:
+        tables["survival_difference"] = result.survival(times, case, asked.level, versus=versus)
+    if asked.until is not None:
+        difference = result.mean_life(case, asked.until, asked.level, versus=versus)
+        tables["mean_life_difference"] = difference
+    return tables
 
 
 def _decisions(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str, pd.DataFrame]:
@@ -287,14 +325,18 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     """Lives and reliabilities, or return levels. Unless `brief`, the mean and all else too."""
     data, design, level = result.data, result.design, asked.two_sided_level
     asked.check(data, design)
-    case = design.case(asked.at)
+    if asked.population and predictive_of(result).units is None:
+        result = result.population()
     parts = parts_of(result)
+    case = design.case(asked.at)
+    # A population's answers leave open the covariates that the facts take as typical.
+    at = parts.predictive.cases.case(asked.at)
     facts = list(parts.facts_at(case))
     as_given = result
     result = as_given if brief else with_best_limits(as_given)
     if unseen := list(_without_failures(result, case, asked)):
         facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
-    tables = _lives_or_levels(result, case, asked)
+    tables = _lives_or_levels(result, at, asked)
     lives = _determined(tables["quantile"])
     if lives["estimate"].isna().all() and "exact_limit" in lives.attrs:
         facts = [each for each in facts if each.topic not in (*_OUTDONE_BY_A_BOUND, "drift")]
@@ -304,7 +346,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     of_fleet = new and not data.maxima and not parts.predictive.over_groups and not brief
     fleet = _lives_or_levels(result.population(), case, asked) if of_fleet else {}
     if (asked.predictive or data.maxima) and not brief:
-        tables = _with_predictive_column(as_given, case, tables)
+        tables = _with_predictive_column(as_given, at, tables)
         fleet = fleet and _with_predictive_column(as_given.population(), case, fleet)
     for name in dict.fromkeys(group.factor_name for group in new if fleet):
         facts += _unequal_groups(result, name, asked, fleet["quantile"]["estimate"])
@@ -318,7 +360,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
             facts.append(fact("negative_level"))
     else:
         facts += _outside_the_watch(result, lives["estimate"], _distinct(asked.times))
-        facts += _open_lives(result, tables["quantile"], case)
+        facts += _open_lives(result, tables["quantile"], at)
     if names := design.outside(case):
         facts.append(fact("outside_the_covariates", names=names))
     if (left_open := design.averaged(case)) is not None and not parts.predictive.over_groups:
@@ -326,7 +368,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
 
     is_determined = not unseen and lives[["lower", "upper"]].notna().all(axis=None)
     if not brief and not data.maxima and data.origin == 0 and (is_determined or asked.until):
-        tables["mean_life"] = result.mean_life(case, asked.until, level)
+        tables["mean_life"] = result.mean_life(at, asked.until, level)
         if fleet:
             fleet["mean_life"] = result.population().mean_life(case, asked.until, level)
         if (fleet or tables)["mean_life"]["upper"].item() == np.inf and is_determined:
@@ -337,16 +379,18 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         ):
             tables["stress"] = stress
     if asked.versus:
-        if data.over is not None and data.years_repeat_by in asked.versus:
-            raise ValueError("Stations have their own rates of peaks: ask for each one's levels.")
-        periods = _distinct(asked.periods, PERIODS)
-        shares = expit(data.kind.logit_at(periods)) if data.maxima else asked.shares
-        tables["ratio"] = result.life_ratio(shares, case, asked.versus, asked.level)
-    tables |= _decisions(result, case, asked)
+        tables |= _contrasts(result, at, asked)
+    tables |= _decisions(result, at, asked)
     facts += _on_decisions(tables, data)
 
     for each in (tables, fleet):
         for name, table in each.items():
             table = _determined(table)
             each[name] = _one_side(name, table, data) if asked.one_sided else table
-    return Headline(asked, case, tables, fleet, by_weight(facts))
+
+    averaged = parts.predictive.units.left_out(at) if parts.predictive.units else ()
+    found = Headline(asked, case, tables, fleet, by_weight(facts), averaged)
+    if asked.score is None:
+        return found
+    held_out = HeldOut(as_given, asked.score, next(iter(_distinct(asked.times)), None))
+    return found._replace(held_out=held_out, scores=scores(held_out, asked.level))

@@ -31,6 +31,8 @@ def _run(data: Lifetimes, asked: Asked, given: dict[str, Any], page: Path | None
         saving.prepare_directory(given["save"], keys if given["bayes"] else [], data)
     if page:
         files.require_writable(page, data)
+        if isinstance(asked.score, Lifetimes):
+            files.require_writable(page, asked.score)
     names = ("families", "formula", "bayes", "by", "mode", "drift")
     options = {name: given[name] for name in names}
     options |= {"fixed": o.assignments("--fixed", given["fixed"]), "random_seed": given["seed"]}

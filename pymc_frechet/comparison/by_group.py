@@ -105,6 +105,11 @@ class Fleet(Printable):
         if not isinstance(asked, Asked):  # Version 1.1 took the executor fourth.
             executor = executor or asked
             asked = Asked()
+        if asked.score is not None:
+            raise ValueError(
+                "With by= (--by) each group has a model of its own: leave out score, and score "
+                "each by itself, as fleet[group].score(new, t)."
+            )
         self.data, self.by, self.run = data, find_column(data.covariates, by, "by"), run
         self.asked, labels = asked, data.covariates[self.by]
         if labels.isna().any():

@@ -24,8 +24,10 @@ from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import TAIL_SHARES, Comparison
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import DataError
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import check_plots, curve_plots, fleet_plots, result_plots, style
+from pymc_frechet.report.calibration_plot import calibration_table, draw_calibration
 from pymc_frechet.report.parameters import parameter_table
 from pymc_frechet.report.prior_plots import given_priors, prior_and_posterior
 from pymc_frechet.storage.files import PathLike, require_writable, whole_file
@@ -224,6 +226,19 @@ def _checks(result: Comparison) -> dict[str, Any]:
     return found
 
 
+def _calibration(found: Headline) -> dict[str, list[Any]]:
+    """The plot of any new data, or why they allow none."""
+    if found.held_out is None:
+        return {}
+    try:
+        table = calibration_table(found.held_out, None, found.asked.level)
+    except DataError as error:
+        return {"pictures": [], "notes": [f"There is no calibration plot. {error}"]}
+    plot = partial(draw_calibration, found.held_out, table, found.asked.level)
+    caption = "Each point is a bin of the new data. Most intervals should cross the line."
+    return {"pictures": [_picture(plot, caption)], "notes": []}
+
+
 def _python_call(result: Comparison, mode: str | None = None) -> str:
     findings, arguments = result.findings, ["data"]
     if isinstance(result, Averaged):
@@ -382,6 +397,8 @@ def write_report(
     parts = parts_of(given)
     result: Any = given if parts.ranked or parts.modes else _as_comparison(given)
     found = headline(given, Asked(**asked))
+    if path is not None and found.held_out:
+        require_writable(path, found.held_out.data)
     if parts.modes:
         first, template = next(iter(result.modes.values())), "modes.html.j2"
         fields, call = _modes_fields(result, found), _python_call(first, result.column)
@@ -392,6 +409,7 @@ def write_report(
     fields |= {"result": result, "answer": answer(given, found), "command": command or call}
     fields |= {
         "formula": result.design.formula,
+        "calibration": _calibration(found),
         "seed": result.random_seed,
         "label": Comparison.label,
     }

@@ -148,7 +148,8 @@ class Result(Questions, ReleasedHooks, Printable):
             For maxima, the return periods.
         **asked
             As the command's options: `lives` (in percent), `level`, `one_sided`, `until`, `versus`,
-            `forecast`, `forecast_by`, `ship`, `replace` and `predictive`.
+            `forecast`, `forecast_by`, `ship`, `replace`, `predictive` and `population`; and
+            `score`, new data whose scores and calibration the page then shows.
 
         Returns
         -------

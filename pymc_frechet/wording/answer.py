@@ -8,15 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.facts import LIMITS, MEANING
-from pymc_frechet.answers.headline import Asked, Headline
+from pymc_frechet.answers.headline import CONTRASTS, Asked, Headline
 from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
-from pymc_frechet.text import Part, life, number, told_apart, with_unit
+from pymc_frechet.text import Part, Summary, life, number, told_apart, with_unit
 from pymc_frechet.wording.cautions import sentences
 from pymc_frechet.wording.on_answers import case_in_words
+from pymc_frechet.wording.scores import score_table
 
-_LATER_TABLES = ("mean_life", "survival", "stress", "ratio", "replacement_age", "forecast")
+_LATER_TABLES = ("mean_life", "survival", "stress", *CONTRASTS, "replacement_age", "forecast")
 _ABSURD = 1e9
 """Times the oldest unit's age."""
 _FAR_ABOVE = 10
@@ -45,7 +46,10 @@ class Answer(NamedTuple):
     def paragraphs(self, *tables: Part) -> list[Part]:
         """The answer first, then the tables, then the notes."""
         lines = [self.case, *self.lines, *self.cautions, self.basis, *self.meaning]
-        return [self.description, tuple(filter(None, lines)), *self.tables, *tables, self.notes]
+        own: list[Part] = []
+        for table in self.tables:
+            own += table.paragraphs() if isinstance(table, Summary) else [table]
+        return [self.description, tuple(filter(None, lines)), *own, *tables, self.notes]
 
 
 def _values(values: ArrayLike, name: str) -> list[str]:
@@ -55,6 +59,8 @@ def _values(values: ArrayLike, name: str) -> list[str]:
         return [life(estimate, 3), *("-" if np.isnan(v) else f"{v:,.0f}" for v in (lower, upper))]
     if name == "saving":
         return [f"{share:.0%}" for share in numbers]
+    if name == "survival_difference":
+        return told_apart(100 * numbers)
     texts = told_apart(numbers, as_share=name == "survival")
     if name in ("mean_life", "ratio", "stress"):
         texts = ["no limit" if text == "never" else text for text in texts]
@@ -126,6 +132,7 @@ def labelled(
 ) -> Iterator[tuple[str, pd.Series, str, str]]:
     """For each answer: what it is called, its numbers, its table's name, and its unit."""
     unit, oldest = data.unit, np.abs(data.time).max()
+    other = case_in_words(asked.versus) if asked.versus else ""
     for name in ("return_level" if data.maxima else "quantile", *_LATER_TABLES):
         table = tables.get(name, pd.DataFrame())
         for key, row in table.iterrows():
@@ -159,12 +166,12 @@ def labelled(
                 yield label, row, name, own_unit
             elif name == "ratio":
                 what = data.kind.quantile_name(argument)
-                yield (
-                    f"{what}, over that for {case_in_words(asked.versus or {})}",
-                    row,
-                    name,
-                    "times",
-                )
+                yield f"{what}, over that for {other}", row, name, "times"
+            elif name == "survival_difference":
+                label = f"{data.kind.survival} {when}, less that for {other}"
+                yield label, row, name, "percentage points"
+            elif name == "mean_life_difference":
+                yield f"Mean life up to {when}, less that for {other}", row, name, unit
             else:
                 within = " under warranty" if data.warranty < np.inf else ""
                 shipped = "" if asked.ship is None else ", with the shipments to come"
@@ -180,8 +187,9 @@ def _lines(tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked) ->
 
 def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
     """Whom the answer is for, and its lines: the fleet's first, where there is one."""
-    given, data, asked = found.case.to_dict("records"), result.data, found.asked
-    case = [case_in_words(given[0])] if given and given[0] else []
+    data, asked = result.data, found.asked
+    given = {name: v.item() for name, v in found.case.items() if name not in found.averaged}
+    case = [case_in_words(given)] if given else []
     factors = dict.fromkeys(name for group in result.design.groups for name in group.factor)
     left_out = [name for name in factors if name not in found.case]
     new, fleet = in_words(f"a new {name}" for name in left_out or [""]), "the whole fleet"
@@ -191,15 +199,18 @@ def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
     if not found.fleet:
         if left_out:
             case.append(fleet if predictive_of(result).over_groups else new)
+        if found.averaged:
+            case = case or ["the population"]
+            case.append(f"averaged over the units' {in_words(found.averaged)}")
         if not case:
             return "", _lines(found.tables, data, asked)
         return f"For {', '.join(case)}:", [*_lines(tables, data, asked), *forecast]
     own = {name: table for name, table in found.tables.items() if name in found.fleet}
     rest = {name: table for name, table in tables.items() if name not in own}
-    lines = _lines(found.fleet | {k: v for k, v in rest.items() if k != "ratio"}, data, asked)
+    lines = _lines(found.fleet | {k: v for k, v in rest.items() if k not in CONTRASTS}, data, asked)
     lines.append(f"For {new} (the estimate is the median group's):")
     own.pop("mean_life", None)
-    lines += _lines(own | {k: v for k, v in rest.items() if k == "ratio"}, data, asked)
+    lines += _lines(own | {k: v for k, v in rest.items() if k in CONTRASTS}, data, asked)
     return f"For {', '.join([fleet, *case])}:", [*lines, *forecast]
 
 
@@ -222,6 +233,16 @@ def answer(result: Any, found: Headline) -> Answer:
     if "exact_limit" in lives.attrs and lives["estimate"].isna().all():
         basis = ["No family is determined. For estimates, sample or hold a slope."]
     basis.insert(0, which_to_use(found.tables, result.data))
+    if typical := {name: v.item() for name, v in found.case.items() if name in found.averaged}:
+        basis.append(
+            f"The notes, and any other table or picture, are for {case_in_words(typical)}."
+        )
+
+    tables = []
+    if "forecast_by" in found.tables:
+        tables.append(_by_level(found.tables["forecast_by"], found.asked))
+    if found.held_out and found.scores:
+        tables.append(score_table(found.held_out, found.scores, found.asked.level))
     return Answer(
         result.data.describe(result.design.columns),
         *_case_lines(result, found),
@@ -229,8 +250,5 @@ def answer(result: Any, found: Headline) -> Answer:
         " ".join(filter(None, basis)),
         sentences(each for each in found.facts if each.weight == MEANING),
         sentences(each for each in found.facts if LIMITS < each.weight < MEANING),
-        tuple(
-            _by_level(found.tables[name], found.asked)
-            for name in found.tables.keys() & {"forecast_by"}
-        ),
+        tuple(tables),
     )

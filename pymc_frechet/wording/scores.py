@@ -53,11 +53,10 @@ def _notes(found: Scores) -> Iterator[str]:
 
 def score_table(new: HeldOut, found: Scores, level: float) -> Summary:
     """The scores, as a frame that prints with its heading and its notes."""
-    units = counted(new.data.n, "new value" if new.data.maxima else "new unit")
     when = with_unit(number(new.t), new.unit)
     heading = (
-        f"Scores on {units}, with {100 * level:g}% intervals. The Brier score and the "
-        f"concordance are of the predictions at t = {when}."
+        f"Scores on new data, with {100 * level:g}% intervals; brier and concordance at t = "
+        f"{when}. {new.description}."
     )
     table = Summary(found.table)
     table.attrs = {"heading": [heading], "notes": list(_notes(found)), "t": new.t}

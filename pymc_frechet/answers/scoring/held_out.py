@@ -18,9 +18,8 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.model.formula.covariates import as_labels
-from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.predictive.derived import log_cumulative, log_weighted_sum
-from pymc_frechet.predictive.standardised.mixture import units_within
 from pymc_frechet.predictive.standardised.units import columns_in_use, distinct_cases
 from pymc_frechet.threads import warnings_as
 
@@ -38,6 +37,8 @@ def new_units(new: Data, model_data: Lifetimes, design: Design) -> Lifetimes:
             f"The new data are in {data.unit}, but the result is in {model_data.unit}. Convert "
             "them, and name their column for that unit."
         )
+    if absent := [repr(name) for name in design.covariates if name not in data.covariates]:
+        raise DataError(f"The new data lack {in_words(absent)}, which the model needs.")
     return data
 
 
@@ -49,9 +50,9 @@ def _usual_time(outcomes: Outcomes) -> float:
     return float(np.quantile(times, 0.5, weights=outcomes.counts, method="inverted_cdf"))
 
 
-def _has_new_groups(design: Design, cases: pd.DataFrame, rows: Any) -> bool:
+def _has_new_groups(design: Design, cases: pd.DataFrame, rows: Rows) -> bool:
     if design.groups:
-        return any((own.group_codes < 0).any() for own in units_within(rows))
+        return bool((rows.group_codes < 0).any())
     return any(
         name not in cases or not as_labels(cases[name]).astype(str).isin(levels.astype(str)).all()
         for name, levels in design.factors.items()
@@ -93,6 +94,7 @@ class HeldOut:
         predictive = parts.predictive
         self._given = new_units(new, result.data, result.design)
         self.data = self._given.take(self._given.count > 0)
+        self.description = self._given.describe(result.design.columns)
         self.unit = self.data.unit or result.data.unit
         self.outcomes = Outcomes.of(self.data, predictive.data)
         if t is not None and np.size(t) > 1:
@@ -102,14 +104,11 @@ class HeldOut:
         self.t = float(checked_times("t", asked, is_signed).item())
 
         design = predictive.design
-        supplied = [*self.data.covariates, *(predictive.units.frame if predictive.units else ())]
-        if absent := [repr(name) for name in design.covariates if name not in supplied]:
-            raise DataError(f"The new data lack {in_words(absent)}, which the model needs.")
         frame = columns_in_use(design, self._given.covariates, "the new data")
         cases, self._kinds = distinct_cases(frame[self._given.count > 0])
         with warnings_as("ignore", category=NewGroupWarning):
-            self._rows = predictive.cases.rows_at(cases)
-            self.averaged_over = predictive.cases.averaged(cases)
+            self._rows = design.rows_at(cases)
+            self.averaged_over = design.averaged(cases)
         self.has_new_groups = _has_new_groups(design, cases, self._rows)
         self._predictive = predictive.but(over_groups=self.has_new_groups)
 
