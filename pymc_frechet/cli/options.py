@@ -65,11 +65,22 @@ def _asked(
         Texts, option(ANSWER, "Find the replacement age, if a failure costs so many replacements.")
     ] = None,
     where: Annotated[Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE.")] = None,
-    versus: Annotated[Texts, option(ANSWER, "Give the ratio to this case: NAME=VALUE.")] = None,
+    versus: Annotated[
+        Texts, option(ANSWER, "Give the ratio and the differences to this case: NAME=VALUE.")
+    ] = None,
     level: Annotated[float, option(ANSWER, "The level of the intervals.")] = 0.95,
     one_sided: Annotated[
         bool, option(ANSWER, "Give only the unsafe limit.", "--one-sided")
     ] = False,
+    predictive: Annotated[
+        bool, option(ANSWER, "Add the lives of the predictive distribution.", "--predictive")
+    ] = False,
+    population: Annotated[
+        bool, option(ANSWER, "Average over the covariates that --where omits.", "--population")
+    ] = False,
+    score: Annotated[
+        Text, option(ANSWER, "Score the answer on this file of new data, at the earliest --at.")
+    ] = None,
 ) -> Asked:
     return Asked(
         covariate_values("--where", where),
@@ -84,6 +95,9 @@ def _asked(
         forecast_by,
         numbers("--ship", ship) or None,
         numbers("--replace", replace) or None,
+        predictive=predictive,
+        population=population,
+        score=score,
     )
 
 
@@ -201,13 +215,22 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
         if maxima is False and asked.periods and not options["minima"]:
             raise ValueError("--periods asks for return levels of maxima: leave out --no-maxima.")
         options["maxima"] = bool(maxima or only_real or asked.periods)
-        data = _load(file, covariates, options)
-        if drop_missing:
-            data = data.dropna([name for name in in_formula if name in data.covariates])
+
+        def read(source: str) -> Lifetimes:
+            data = _load(source, covariates, options)
+            if drop_missing:
+                data = data.dropna([name for name in in_formula if name in data.covariates])
+            return as_lives(data) if maxima is False and not options["minima"] else data
+
+        data = read(file)
+        if asked.score is not None:
+            try:
+                asked = asked._replace(score=read(str(asked.score)))
+            except DataError as error:
+                raise DataError(f"In --score {asked.score}: {error}") from None
         at, versus = (
             _by_columns(case, data.covariates.columns) for case in (asked.at, asked.versus)
         )
-        data = as_lives(data) if maxima is False and not options["minima"] else data
         command(data, asked._replace(at=at, versus=versus), **given)
 
     with_data.__signature__ = inspect.Signature([file, *questions, *own, *columns])  # type: ignore[attr-defined]
