@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_frechet.answers.headline import Asked
-from pymc_frechet.answers.parts import predictive_of
+from pymc_frechet.answers.parts import predictive_of, with_predictive
 from pymc_frechet.classical.fit_result import Fit
 from pymc_frechet.classical.objectives import checked_method, objective
 from pymc_frechet.comparison.average import average
@@ -32,6 +32,7 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.plugin import compat
+from pymc_frechet.predictive.standardised.units import Units
 from pymc_frechet.storage import stored
 from pymc_frechet.storage.files import PathLike
 from pymc_frechet.storage.folder import DATA, OWN_DRAWS, RECORD, current, digest, locked, our_files
@@ -304,7 +305,13 @@ class _Reader:
         if not self.is_unchanged:
             raise ValueError(f"{RECORD} has been changed")
         is_of_fleet = self.record.get("of_fleet") and not isinstance(result, Saved)
-        return result.population() if is_of_fleet else result
+        if not is_of_fleet:
+            return result
+        if (entry := self.record.get("population")) is None:
+            return result.population()
+        frame, counts = stored.frame(entry["units"]), np.array(entry["counts"])
+        units = Units(result.design, frame, counts, are_the_datas=False)
+        return with_predictive(result, over_groups=bool(result.design.factors), units=units)
 
 
 def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = None) -> Any:

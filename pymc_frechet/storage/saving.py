@@ -117,6 +117,18 @@ def _member(member: Any, directory: _Directory) -> dict[str, Any]:
     return entry | {"file": name, "priors": priors, "seed": seed} | modes
 
 
+def _population(result: Any) -> dict[str, Any]:
+    """Whether it answers for a population, and the units if they are not the data's own."""
+    from pymc_frechet.storage import stored
+
+    units = predictive_of(result).units
+    entries: dict[str, Any] = {"of_fleet": units is not None}
+    if units is not None and not units.are_the_datas:
+        frame = units.frame.astype(object).where(units.frame.notna(), None)
+        entries["population"] = {"units": stored.of_frame(frame), "counts": units.counts}
+    return entries
+
+
 def _model(spec: Any) -> dict[str, Any]:
     fixed = {name: value for name, value in spec.fixed.items() if name not in spec.held}
     family = {"family": spec.family.key, "parameters": spec.family.parameters}
@@ -153,7 +165,7 @@ def _comparison(result: Comparison, directory: _Directory, whole: Modes | None =
     options = _plain_options(findings.options)
     names = ("seed", "behind", "twins", "noticed", "facts", "drift", "fixed", "errors")
     entries = {name: getattr(findings, name) for name in names} | {"options": options}
-    entries |= {"formula": result.design.formula, "of_fleet": predictive_of(result).over_groups}
+    entries |= {"formula": result.design.formula, **_population(result)}
     entries["asked"] = None if findings.asked is None else list(findings.specs)
     entries["models"] = list(map(_model, findings.specs.values()))
     if isinstance(result, JointMode):
@@ -179,7 +191,7 @@ def _modes(result: Modes, directory: _Directory) -> None:
         "modes": list(modes),
         "facts": result.own_facts,
     }
-    entries |= {"removed": result.removed, "of_fleet": predictive_of(result).over_groups}
+    entries |= {"removed": result.removed, **_population(result)}
     if result.is_joint:
         entries["joint"] = [
             [[spec.family.key for spec in fit.likelihood.specs], stored.of_optimum(fit.optimum)]
@@ -200,7 +212,7 @@ def _own(result: Any, directory: _Directory) -> None:
     groups = {name: compat.group_of(result.idata, name) for name in kept if name in result.idata}
     directory.arrays(OWN_DRAWS, xr.DataTree.from_dict(compat.storable(groups)))
     entries = {"var_name": result.var_name, "loglik": fingerprint(result.draws)}
-    entries["of_fleet"] = predictive_of(result).over_groups
+    entries |= _population(result)
     directory.record("PyMCPosterior", result.data, entries)
 
 
@@ -223,9 +235,7 @@ def _average(result: Averaged, directory: _Directory) -> None:
     for folder, each in zip(folders, result.members.values(), strict=True):
         _result(each, directory.within(folder))
     entries = {"names": list(result.members)}
-    directory.record(
-        "Averaged", result.data, entries | {"of_fleet": predictive_of(result).over_groups}
-    )
+    directory.record("Averaged", result.data, entries | _population(result))
 
 
 def _result(result: Any, directory: _Directory) -> None:
@@ -240,7 +250,7 @@ def _result(result: Any, directory: _Directory) -> None:
         return _comparison(result, directory, getattr(result, "unit", None))
     directory.table("parameters.csv", _parameters([result]))
     entries = _member(result, directory) | {"formula": result.design.formula}
-    entries["of_fleet"] = parts.predictive.over_groups
+    entries |= _population(result)
     return directory.record("Fit" if parts.fit else "Posterior", result.data, entries)
 
 

@@ -166,3 +166,19 @@ def test_a_kind_with_no_failure_stops_an_average_and_a_difference():
 def test_bad_units_are_refused(grouped, units, words):
     with pytest.raises(pf.DataError, match=words):
         grouped.population(units)
+
+
+def test_a_saved_population_keeps_its_units(grouped, data, tmp_path):
+    units = pd.DataFrame({"load": [0.5, 2], "grade": 1, "lot": ["a", None], "count": [3, 1]})
+    fit = pf.fit(data, "weibull", formula="load")
+    for number, population in enumerate([grouped.population(units), fit.population()]):
+        population.save(tmp_path / str(number))
+        loaded = pf.load(tmp_path / str(number))
+        pd.testing.assert_frame_equal(loaded.survival(TIMES), population.survival(TIMES))
+
+
+def test_a_populations_plot_draws_its_average(data):
+    population = pf.fit(data, "weibull", formula="load").population()
+    _, curve = pf.plots.survival(population).lines
+    times, shown = (values[::50] for values in curve.get_data())
+    np.testing.assert_allclose(shown, population.survival(times)["estimate"])
