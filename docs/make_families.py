@@ -9,13 +9,6 @@ import pymc_frechet as pf
 from pymc_frechet.families.catalogue import ALIASES
 from pymc_frechet.families.composition import BUILT_IN_GENERATORS
 
-SYMBOLS = {
-    "altf": "α, β, λ",
-    "xgfr": "θ, b, a",
-    "eofie": "θ, α, β",
-    "ipfr": "α, θ, λ",
-    "ewird": "α, θ",
-}
 SHAPES = {(): "constant", (1,): "rising", (-1,): "falling", (1, -1): "humped", (-1, 1): "bathtub"}
 
 PAGE = """# Families
@@ -94,8 +87,8 @@ def shapes(family):
 def definition(family):
     name = f"`pf.{family.class_name}`" if family.class_name else family.name
     parameters = ", ".join(family.parameters)
-    if family.key in SYMBOLS:
-        parameters += f" (the paper's {SYMBOLS[family.key]})"
+    if family.symbols:
+        parameters += f" (the paper's {', '.join(family.symbols)})"
     remarks = [f"{held} is held (partner: {partner})" for held, partner in family.redundant]
     remarks += [f"equal to `{family.equals}`"] * bool(family.equals)
     return [f"`{family.key}`", name, parameters, f"`{family.formula}`", "; ".join(remarks)]

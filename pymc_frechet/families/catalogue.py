@@ -79,8 +79,14 @@ _frechet = _add(
     _base(_FRECHET, "power", "scale"),
     formula="F = exp(-(scale/x)^power)",
 )
-_add("altf", "Alpha logarithm transformed Fréchet", "AlphaLogFrechet", g.alpha_log(_frechet))
-_add("xgfr", "Xgamma Fréchet", "XgammaFrechet", g.xgamma(_frechet))
+_add(
+    "altf",
+    "Alpha logarithm transformed Fréchet",
+    "AlphaLogFrechet",
+    g.alpha_log(_frechet),
+    symbols=("α", "β", "λ"),
+)
+_add("xgfr", "Xgamma Fréchet", "XgammaFrechet", g.xgamma(_frechet), symbols=("θ", "b", "a"))
 _add(
     "eofie",
     "Extended odd Fréchet inverted exponential",
@@ -90,6 +96,7 @@ _add(
     placement=replace(_ODD.placement, spread_parameter=("theta", 0.92)),
     formula="F = exp(-(exp(alpha scale/x) - 1)^theta)",
     redundant=(("alpha", "scale"),),
+    symbols=("θ", "α", "β"),
 )
 _add(
     "ipfr",
@@ -104,6 +111,7 @@ _add(
     ),
     formula="S = exp(-(lam x^alpha)^theta)",
     redundant=(("theta", "alpha"),),
+    symbols=("α", "θ", "λ"),
     equals="weibull",
 )
 _add(
@@ -120,6 +128,7 @@ _add(
     ),
     formula="F = exp(-theta (1 + alpha^2) / (alpha x)^2)",
     redundant=(("alpha", "theta"),),
+    symbols=("α", "θ"),
     equals="ir",
 )
 _mofr = _add("mofr", "Marshall-Olkin Fréchet", "MarshallOlkinFrechet", g.marshall_olkin(_frechet))

@@ -16,6 +16,12 @@ from pymc_frechet.families.standard import Generated, LogParams, Standard
 
 QUARTILE_LOGITS = (-math.log(3), 0.0, math.log(3))
 NORMAL_IQR = 1.3489795003921634
+_SPELLINGS = {
+    "α": ("alpha",),
+    "β": ("beta",),
+    "θ": ("theta",),
+    "λ": ("lam", "lambda", "lambda_", "lamda", "lmbda"),
+}
 
 
 def _log_scale(xp: Ops, log_params: LogParams) -> Array:
@@ -58,6 +64,7 @@ class Definition:
     parts: tuple[Any, ...] = ()
     formula_on: tuple[str, ...] = ()
     groups_on: str = ""
+    symbols: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Family {self.key}: {self.name} ({', '.join(self.parameters)})>"
@@ -80,10 +87,29 @@ class Definition:
         """The parameters that place a spline: its first knot in w, and the gaps to the others."""
         return tuple(record.name for record in self.records if record.is_knot)
 
+    @property
+    def paper_names(self) -> dict[str, str]:
+        """Our name for each way to write one of the paper's symbols, where that is not ours."""
+        return {
+            spelling: name
+            for name, symbol in zip(self.parameters, self.symbols, strict=False)
+            for spelling in (symbol, *_SPELLINGS.get(symbol, ()))
+            if spelling not in self.parameters
+        }
+
+    def unknown_parameter(self, name: str) -> str:
+        """Word the complaint about a name that is not a parameter's."""
+        if name not in self.paper_names:
+            return unknown(f"{self.key} parameter", name, self.parameters)
+        return (
+            f"The paper's {name} is called {self.paper_names[name]} here: {self.key} takes "
+            f"{in_words(self.parameters)} for its {in_words(self.symbols)}."
+        )
+
     def record(self, name: str) -> Parameter:
         """Look up a parameter by its name."""
         if name not in self.parameters:
-            raise ValueError(unknown(f"{self.key} parameter", name, self.parameters))
+            raise ValueError(self.unknown_parameter(name))
         return self.records[self.parameters.index(name)]
 
     def bind(self, args: Collection[Any], params: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,7 +119,7 @@ class Definition:
         given = dict(zip(self.parameters, args, strict=False))
         for name, value in params.items():
             if name not in (*self.parameters, "median"):
-                raise TypeError(unknown(f"{self.key} parameter", name, self.parameters))
+                raise TypeError(self.unknown_parameter(name))
             if name in given:
                 raise TypeError(f"{self.key} got {name} twice.")
             given[name] = value

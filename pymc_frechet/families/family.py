@@ -58,6 +58,8 @@ class Family(Definition):
         What a plain formula acts on, where that is not time alone.
     groups_on
         What a formula's first grouping acts on besides, if anything.
+    symbols
+        The symbols of its parameters in the paper that introduced it, for the five papers.
     """
 
     parts: tuple[Part, ...] = ()

@@ -221,6 +221,7 @@ Examples
 
 def _docstring(class_name: str, summary: str, family: Family) -> str:
     lines, scale = [], family.placement.scale_parameter
+    symbols = dict(zip(family.parameters, family.symbols, strict=False))
     for record in family.records:
         role, default = "Shape", ""
         if record.name in family.held:
@@ -230,7 +231,8 @@ def _docstring(class_name: str, summary: str, family: Family) -> str:
         elif record.name in (scale, "scale"):
             role = "Sets the scale"
         lines.append(f"{record.name} : tensor_like of float{default}")
-        lines.append(f"    {role} ({record.rule}).")
+        symbol = f" The paper's {symbols[record.name]}." if symbols else ""
+        lines.append(f"    {role} ({record.rule}).{symbol}")
     if family.has_scale and not family.parts:
         lines.append("median : tensor_like of float, optional")
         lines.append(
@@ -295,6 +297,7 @@ class FamilyDistribution(Continuous, metaclass=_FamilyMeta):
         """Make an unnamed variable from the parameters; `median=` may replace the scale."""
         # PyMC keeps `shape=` for the shape of the array.
         names = [name for name in (*cls.family.parameters, "median") if name != "shape"]
+        names += cls.family.paper_names  # So that `bind` can say what they are called here.
         own = {name: kwargs.pop(name) for name in names if name in kwargs}
         return cls.of_parameters(cls.family.bind(args, own), **kwargs)
 

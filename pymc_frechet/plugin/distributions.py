@@ -29,7 +29,13 @@ class AlphaLogFrechet(LifetimeDistribution, family="altf"):
 
     @classmethod
     def dist(
-        cls, alpha: Value, power: Value, scale: Value = None, *, median: Value = None, **kwargs: Any
+        cls,
+        alpha: Value,
+        power: Value = None,
+        scale: Value = None,
+        *,
+        median: Value = None,
+        **kwargs: Any,
     ) -> TensorVariable:
         """Make an unnamed variable."""
         return super().dist(alpha, power, scale, median=median, **kwargs)
@@ -40,7 +46,13 @@ class XgammaFrechet(LifetimeDistribution, family="xgfr"):
 
     @classmethod
     def dist(
-        cls, theta: Value, power: Value, scale: Value = None, *, median: Value = None, **kwargs: Any
+        cls,
+        theta: Value,
+        power: Value = None,
+        scale: Value = None,
+        *,
+        median: Value = None,
+        **kwargs: Any,
     ) -> TensorVariable:
         """Make an unnamed variable."""
         return super().dist(theta, power, scale, median=median, **kwargs)
