@@ -96,6 +96,7 @@ _add(
     placement=replace(_ODD.placement, spread_parameter=("theta", 0.92)),
     formula="F = exp(-(exp(alpha scale/x) - 1)^theta)",
     redundant=(("alpha", "scale"),),
+    identified="alpha * scale",
     symbols=("θ", "α", "β"),
 )
 _add(
@@ -111,6 +112,7 @@ _add(
     ),
     formula="S = exp(-(lam x^alpha)^theta)",
     redundant=(("theta", "alpha"),),
+    identified="alpha * theta and lam**theta",
     symbols=("α", "θ", "λ"),
     equals="weibull",
 )
@@ -128,6 +130,7 @@ _add(
     ),
     formula="F = exp(-theta (1 + alpha^2) / (alpha x)^2)",
     redundant=(("alpha", "theta"),),
+    identified="theta * (1 + 1 / alpha**2)",
     symbols=("α", "θ"),
     equals="ir",
 )
@@ -139,6 +142,7 @@ _kwfr = _add(
     "KumaraswamyFrechet",
     g.kumaraswamy(_frechet),
     redundant=(("a", "scale"),),
+    identified="a * scale**power",
     equals="efr",
 )
 _add("bfr", "Beta Fréchet", "BetaFrechet", g.beta(_frechet))
@@ -244,6 +248,7 @@ _add(
     g.gompertz(_LOMAX),
     formula="S = exp(-(a/b) ((1 + x/scale)^(b power) - 1))",
     redundant=(("b", "power"),),
+    identified="b * power and a / b",
 )
 _GOMPERTZ_RATE = (-2.0, 3.0)
 """Wear that is slow to start puts the first hazard far below the rate at which it grows."""
@@ -256,6 +261,7 @@ _add(
     formula="S = exp(-(a/b) (exp(b x/scale) - 1))",
     equals="gompertz",
     redundant=(("b", "scale"),),
+    identified="b / scale and a / b",
 )
 _add(
     "gompertz",

@@ -67,6 +67,7 @@ class Generator:
             placement=replace(parent.placement, spread_parameter=None),
             formula=f"{self.formula}; G is the cdf of {parent.key}",
             redundant=parent.redundant,
+            identified=parent.identified,
             has_scale=parent.has_scale,
             real=parent.real,
             parts=(Part(parent),) if parent.parts else (),

@@ -65,6 +65,7 @@ class Definition:
     formula_on: tuple[str, ...] = ()
     groups_on: str = ""
     symbols: tuple[str, ...] = ()
+    identified: str = ""
 
     def __repr__(self) -> str:
         return f"<Family {self.key}: {self.name} ({', '.join(self.parameters)})>"

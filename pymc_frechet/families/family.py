@@ -60,6 +60,8 @@ class Family(Definition):
         What a formula's first grouping acts on besides, if anything.
     symbols
         The symbols of its parameters in the paper that introduced it, for the five papers.
+    identified
+        The combinations through which alone a redundant pair acts, as text.
     """
 
     parts: tuple[Part, ...] = ()

@@ -1,10 +1,12 @@
 """Which parameters no data could determine, and so must be held."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
 
+from pymc_frechet.errors import in_words
 from pymc_frechet.families.catalogue import is_built_in
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import LawFunctions
@@ -49,3 +51,23 @@ def hold_redundant(
             break
         hold(entangled[0], list(entangled[1:]))
     return held, mimics
+
+
+def undetermined(family: Family, free: Collection[str], suffix: str = "") -> Iterator[str]:
+    """A sentence on each set of the free parameters that no data can tell apart."""
+    for part in family.parts:
+        own = list(part.taken_from(dict.fromkeys(free)))
+        yield from undetermined(part.family, own, part.suffix + suffix)
+    if family.parts:
+        return
+
+    def with_suffix(word: re.Match[str]) -> str:
+        return word[0] + suffix if word[0] in family.parameters else word[0]
+
+    fixed = {name: 1.0 for name in family.parameters if name not in free}
+    for name, partners in hold_redundant(family, fixed)[1].items():
+        names = in_words(each + suffix for each in (name, *partners))
+        reason = "a change in one can be undone by the rest"
+        if name in family.held:
+            reason = "they act only through " + re.sub(r"\w+", with_suffix, family.identified)
+        yield f"No data can tell {names} apart: {reason}. Fix {name}{suffix} at 1."

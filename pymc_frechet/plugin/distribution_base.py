@@ -1,6 +1,7 @@
 """How a family becomes a PyMC distribution."""
 
 import copyreg
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,9 @@ from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value
 from pymc.distributions.distribution import Continuous, DistributionMeta, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_frechet.families.catalogue import family as find_family
@@ -23,6 +26,7 @@ from pymc_frechet.families.logs import Logs, Tails, uncapped
 from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.parameter import Parameter
 from pymc_frechet.families.standard import LogParams
+from pymc_frechet.model.redundancy import undetermined
 from pymc_frechet.plugin import compat
 from pymc_frechet.plugin.tensor_ops import TENSOR, as_double
 from pymc_frechet.plugin.whole_formulas import applied
@@ -305,6 +309,7 @@ class FamilyDistribution(Continuous, metaclass=_FamilyMeta):
     def of_parameters(cls, given: Mapping[str, Any], **kwargs: Any) -> TensorVariable:
         """Make an unnamed variable from what `Family.bind` gives."""
         family, params = cls.family, {name: _as_parameter(value) for name, value in given.items()}
+        _warn_of_redundant_priors(family, params)
         if "median" in params:
             median = family.position(TENSOR, as_double(params.pop("median")))
             logs = {n: family.record(n).linked(TENSOR, as_double(v)) for n, v in params.items()}
@@ -328,6 +333,24 @@ def dist_of_logs(family: Family, log_params: Mapping[str, Any], shift: Any) -> T
     """A `.dist()` from log parameters, which cannot overflow, and a shift of log time."""
     logs = [log_params[name] for name in family.parameters]
     return family_class(family, on_log_scale=True).of_logs(logs, shift)
+
+
+def _has_a_prior(param: TensorVariable) -> bool:
+    ops = (getattr(each.owner, "op", None) for each in ancestors([param]))
+    return any(isinstance(op, RandomVariable | SymbolicRandomVariable) for op in ops)
+
+
+def _warn_of_redundant_priors(family: Family, params: Mapping[str, TensorVariable]) -> None:
+    free = {name for name, param in params.items() if _has_a_prior(param)}
+    if "median" in params:  # The scale is solved for, and so follows the others.
+        free.add(family.placement.scale_parameter)
+    if sentences := list(undetermined(family, free)):
+        warnings.warn(
+            f"{family.name}: {' '.join(sentences)} With a prior on each, the fitted distribution "
+            "is sound, but their separate values come from the priors.",
+            UserWarning,
+            stacklevel=2,
+        )
 
 
 def _as_parameter(value: Any) -> TensorVariable:
