@@ -1,25 +1,66 @@
-"""How often a demonstration passes a borderline product, and a warranty forecast holds."""
+"""How often a demonstration passes a borderline product, and a warranty forecast holds.
 
-from itertools import product
+Arguments choose the trials: fit, sample, forecasts.
+"""
+
+import sys
 
 import numpy as np
-import pandas as pd
 
 import pymc_frechet as pf
 
 REQUIRED, AGE, SLOPE = 0.9, 1000.0, 2.0
-TESTS = {pf.fit: 400, pf.sample: 100}
+TESTS = {"fit": 400, "sample": 100}
+# A tenth of the units fail by the required age, so the larger tests have 5 to 30 failures.
+UNITS = (10, 22, 38, 50, 100, 300)
+DESIGNS = {
+    "equal ages": UNITS,
+    "staggered ages": UNITS,
+    "late entry": UNITS,
+    "beside a larger lot": UNITS,
+    "run to failure": (5, 10, 30),
+}
 FORECASTS = 100
 WARRANTY, HORIZON, SHIP = 12, 6, [1500, 1500, 1500]
 
 
-def passes(engine, units, staggered, rng):
-    lives = AGE * (rng.exponential(size=units) / -np.log(REQUIRED)) ** (1 / SLOPE)
-    ends = AGE * (rng.uniform(0.3, 1.7, units) if staggered else np.ones(units))
-    data = pf.Lifetimes(np.minimum(lives, ends), lives < ends)
-    # With no failure there is nothing to fit, and a comparison gives the bound.
-    result = engine(data, "weibull") if data.failures else pf.compare(data, bayes=False)
-    return result.survival(AGE, level=0.8)["lower"].item() >= REQUIRED
+def tested(design, units, rng):
+    """The data of one test of a product whose reliability is just what is required."""
+    entry, ends, lots = np.zeros(units), np.full(units, AGE), np.full(units, "ours")
+    if design == "staggered ages":
+        ends = AGE * rng.uniform(0.3, 1.7, units)
+    elif design == "late entry":  # Half of the units have run for a while unobserved.
+        entry = AGE * rng.uniform(0, 0.7, units) * (np.arange(units) % 2)
+        ends = np.hypot(entry, AGE)
+    elif design == "beside a larger lot":
+        lots = np.append(lots, ["other"] * 200)
+        entry, ends = np.zeros(len(lots)), np.full(len(lots), AGE)
+    elif design == "run to failure":
+        ends = np.full(units, np.inf)
+    hazard = rng.exponential(size=len(ends)) / -np.log(REQUIRED) + (entry / AGE) ** SLOPE
+    lives = AGE * hazard ** (1 / SLOPE)
+    return pf.Lifetimes(np.minimum(lives, ends), lives < ends, None, entry, {"lot": lots})
+
+
+def passes(engine, design, units, rng):
+    data = tested(design, units, rng)
+    formula, at = ("lot", {"lot": "ours"}) if design == "beside a larger lot" else (None, None)
+    if data.failures:
+        result = getattr(pf, engine)(data, "weibull", formula=formula)
+    else:  # There is nothing to fit, and a comparison gives the bound.
+        result = pf.compare(data, "weibull", bayes=False)
+    return result.survival(AGE, at, level=0.8)["lower"].item() >= REQUIRED
+
+
+def demonstrations(engine):
+    print(f"Passed by {engine}, in 100, by the units tested:")
+    for number, (design, sizes) in enumerate(DESIGNS.items()):
+        rng = np.random.default_rng([2, number])
+        passed = {
+            units: np.mean([passes(engine, design, units, rng) for _ in range(TESTS[engine])])
+            for units in sizes
+        }
+        print(design, {units: round(100 * float(p), 1) for units, p in passed.items()}, flush=True)
 
 
 def forecast(rng, young_lot):
@@ -40,16 +81,13 @@ def forecast(rng, young_lot):
     return found["lower"].item() <= truth <= found["upper"].item(), misfit
 
 
-def main():
-    rng, rates = np.random.default_rng(1), {}
-    for engine, units, staggered in product(TESTS, (10, 22, 38, 100), (False, True)):
-        passed = [passes(engine, units, staggered, rng) for _ in range(TESTS[engine])]
-        rates[engine.__name__, staggered, units] = np.mean(passed)
-    print("Passed, by engine, staggered ages and units:", pd.Series(rates).unstack(), sep="\n")
+def forecasts():
+    rng = np.random.default_rng(1)
     for young_lot in (False, True):
         held, misfit = np.mean([forecast(rng, young_lot) for _ in range(FORECASTS)], axis=0)
         print(f"Young lot {young_lot}: held {held:.0%}, misfit cautions {misfit:.0%}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    for trial in sys.argv[1:] or [*TESTS, "forecasts"]:
+        forecasts() if trial == "forecasts" else demonstrations(trial)

@@ -118,9 +118,11 @@ def answers_of(result):
     at = result.design.case(
         {name: v for name, v in case.items() if name in result.design.covariates}
     )
-    lives = result.quantile([0.2, 0.5, 0.9], at)
+    # The plain limits of the default kind, which up to version 1.3 were the default ones.
+    method = result.quantile(0.5, at).attrs["method"]
+    lives = result.quantile([0.2, 0.5, 0.9], at, method=method)
     time = abs(np.median(result.data.time))
-    tables = {"quantile": lives, "survival": result.survival(time, at)}
+    tables = {"quantile": lives, "survival": result.survival(time, at, method=method)}
     if result.data.over is not None:
         tables["return_level"] = result.return_level(100, at)
     if not result.data.maxima and result.data.running.any():

@@ -13,6 +13,7 @@ from scipy.special import expit, ndtri
 from pymc_frechet.answers.forecast import Shipments, failures_to_come, has_only_a_bound
 from pymc_frechet.answers.intervals import bounds
 from pymc_frechet.answers.intervals.methods import NO_DRAWS
+from pymc_frechet.answers.intervals.unsafe_side import with_safe_limit
 from pymc_frechet.answers.parts import Parts, with_predictive
 from pymc_frechet.answers.question import (
     Question,
@@ -185,12 +186,12 @@ class Questions:
             what = "difference" if question.is_difference else "average over it"
             self._require_failures(question, _NO_BOUND.format(what))
             estimate, *ends = limits()(question, self._predictive, how.level)
-            return np.array([estimate, np.minimum(*ends), np.maximum(*ends)]), ""
-
-        found = bounds.limits_or_bounds(question, self._predictive, how.level, limits)
-        if how.method is not None:
+            found = np.array([estimate, np.minimum(*ends), np.maximum(*ends)])
+        else:
+            found = bounds.limits_or_bounds(question, self._predictive, how.level, limits)
+        if how.method is not None or np.isnan(found[0]).all():
             return found, ""
-        return bounds.with_exact_limit(found, question, self._predictive, how.level)
+        return with_safe_limit(found, question, self._predictive, limits(), how.level)
 
     def _with_predictive_estimate(self, found: np.ndarray, question: Question) -> np.ndarray:
         """The same limits. A case that lacks its estimate or a limit has no draws to average."""
@@ -304,11 +305,12 @@ class Questions:
         level : float
             The level of the interval: a credible interval for a posterior, and a confidence
             interval for a classical fit.
-        method : {"wald", "profile", "bootstrap"}, optional
-            A classical fit's interval. A regular fit's default is Wald's, which far out in a tail
-            can be half as long as the profile likelihood's. With no `method`, no prior of yours
-            and up to ten failures, the limit on the unsafe side is no bolder than an exact one,
-            which `attrs["exact_limit"]` then names.
+        method : {"posterior", "likelihood", "wald", "profile", "bootstrap"}, optional
+            The plain interval of that kind: "posterior" for the quantiles of a posterior's draws,
+            and the others for a classical fit. By default a posterior gives its own, an average
+            of fits that of the likelihood's draws, and a regular fit Wald's. The default limit on
+            the unsafe side also allows for one more failure than was seen, unless the priors or
+            the model are your own. `attrs["exact_limit"]` names any closed form that gave it.
         summary : bool
             If False, give the draws of the answer.
         predictive : bool
@@ -435,7 +437,13 @@ class Questions:
             return _quantile(Remaining(law, age), share)
 
         index, how = checked_times("age", age, self._signed), _How(at, level, method, summary)
-        return self._answer(log_remaining, index, how, of_survival=False)
+        found = self._answer(log_remaining, index, how, of_survival=False)
+        is_new = index == 0
+        if summary and is_new.any() and not self._signed and not self._predictive.arrival:
+            # That is the whole life, which may have an exact limit.
+            whole = self.quantile(share, at, level, method).to_numpy()
+            found.loc[np.tile(is_new, len(whole))] = whole.repeat(is_new.sum(), axis=0)
+        return found
 
     def mean_life(
         self,

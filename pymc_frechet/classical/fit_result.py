@@ -282,13 +282,15 @@ class Fit(Estimate):
         return not self.family.parts and not predictive.arrival and self.data.over is None
 
     def _limits(self, method: str | None) -> AboutTheEstimate:
-        name, is_thin = self.interval_method(method), status.too_thin(self.spec)
+        is_of_draws = method == "likelihood" and self.method == "mle"
+        name = self.interval_method(None if is_of_draws else method)
+        is_thin = status.too_thin(self.spec)
         at, draws = (self.spec, self.optimum), self._predictive.source
         if name == "bootstrap":
             return Drawn(name, *at, OneModel(partial(self._resampled_draws, 1)))
         if is_thin:
             return AboutTheEstimate(name, *at)
-        if method is None and not self._is_smooth(self._predictive):
+        if is_of_draws or (method is None and not self._is_smooth(self._predictive)):
             return Drawn("likelihood" if self.method == "mle" else "bootstrap", *at, draws)
         if name == "profile":
             return Profile(name, *at, draws)

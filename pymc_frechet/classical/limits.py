@@ -29,6 +29,11 @@ class AboutTheEstimate:
     optimum: Optimum
     draws: Source | None = None
 
+    @property
+    def for_the_unsafe_side(self) -> "AboutTheEstimate":
+        """The kind that the default limit on the unsafe side starts from."""
+        return self
+
     def of_points(self, function: OfPoints, level: float, are_parameters: bool) -> np.ndarray:
         """The two limits of each value that a function of the coordinates gives."""
         return np.full((2, function(self.optimum.point[None]).shape[1]), np.nan)
@@ -94,6 +99,11 @@ class AboutTheEstimate:
 
 class Wald(AboutTheEstimate):
     """By the delta method."""
+
+    @property
+    def for_the_unsafe_side(self) -> AboutTheEstimate:
+        """The likelihood's draws, if there are any: with few failures it is far from normal."""
+        return Drawn("likelihood", self.spec, self.optimum, self.draws) if self.draws else self
 
     def of_points(self, function: OfPoints, level: float, are_parameters: bool) -> np.ndarray:
         """The two limits of each value that a function of the coordinates gives."""

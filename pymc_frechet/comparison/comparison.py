@@ -51,6 +51,10 @@ class _Pooled(NamedTuple):
     fits: list[Any]
     shares: list[float]
 
+    @property
+    def for_the_unsafe_side(self) -> "_Pooled":
+        return self
+
     def _spread_between_limits(self, fit: Any, question: Question) -> np.ndarray:
         limits: Any = parts_of(fit).limits(self.name)
         estimate, lower, upper = limits.unbounded(question, predictive_of(fit), 0.95)
@@ -292,7 +296,7 @@ class Comparison(Result):
         fit = self.fits[self.recommended]
         if self._is_one_fit or status.too_thin(fit.spec):
             return parts_of(fit).limits(method)
-        if method is None:
+        if method in (None, "likelihood"):
             return FromDraws("likelihood")
         return _Pooled(method, [self.fits[key] for key in self._shares], [*self._shares.values()])
 

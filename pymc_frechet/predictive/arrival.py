@@ -76,6 +76,10 @@ class Arrival(NamedTuple):
             shares[:, _ALL] = shares[np.arange(count), rng.integers(len(self.cells), size=count)]
         return shares
 
+    def with_one_more(self) -> "Arrival":
+        """Counts whose upper limit under Jeffreys's prior is the exact one of these."""
+        return self._replace(failed=self.failed + 0.5, alive=np.maximum(self.alive - 0.5, 0))
+
     def at_most(self, risk: float) -> np.ndarray:
         """The exact upper confidence limit."""
         return np.where(self.alive, betaincinv(self.failed + 1, self.alive, 1 - risk), 1.0)

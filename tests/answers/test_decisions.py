@@ -34,18 +34,56 @@ def test_the_limit_falls_with_each_failure():
     assert (np.diff(limits, axis=0) <= 0).all()
 
 
-def test_with_staggered_ages_it_is_that_of_a_product_of_betas():
-    data = pf.Lifetimes([200, 300, 600, 800, 1000], [0, 1, 0, 1, 0], [10, 1, 9, 1, 20])
-    product = np.random.default_rng(1).beta([31, 21, 20], 1, (200_000, 3)).prod(axis=1)
+def test_with_one_failure_and_staggered_ages_it_is_that_of_a_product_of_betas():
+    data = pf.Lifetimes([200, 300, 600, 800, 1000], [0, 1, 0, 0, 0], [10, 1, 9, 1, 20])
+    product = np.random.default_rng(1).beta([31, 20], 1, (200_000, 2)).prod(axis=1)
     found = pf.fit(data, "weibull").survival(1000, level=0.8)["lower"].item()
     assert found == pytest.approx(np.quantile(product, 0.1), abs=0.002)
 
 
-@pytest.mark.parametrize(("end", "freedom"), [(1000, 6), (700, 4)])
-def test_a_constant_rate_has_the_chi_square_limit(end, freedom):
-    data = pf.Lifetimes([300, 700, end], [1, 1, 0], [1, 1, 18])
+@pytest.mark.parametrize(("end", "running", "freedom"), [(1000, 18, 6), (700, 18, 6), (700, 0, 4)])
+def test_a_constant_rate_has_the_chi_square_limit(end, running, freedom):
+    data = pf.Lifetimes([300, 700, end], [1, 1, 0], [1, 1, running])
     found = pf.fit(data, "exponential").mean_life(level=0.8)["lower"].item()
-    assert found == pytest.approx(2 * (1000 + 18 * end) / stats.chi2.ppf(0.9, freedom), rel=1e-3)
+    right = 2 * (1000 + running * end) / stats.chi2.ppf(0.9, freedom)
+    assert found == pytest.approx(right, rel=1e-3)
+
+
+@pytest.mark.parametrize("engine", [pf.fit, pf.sample])
+def test_a_failure_at_the_last_hour_counts(engine):
+    found = engine(passed_test(30, [1000]), "weibull").survival(1000, level=0.8)
+    assert found["lower"].item() == pytest.approx(stats.beta.ppf(0.1, 29, 2))
+
+
+@pytest.mark.parametrize("engine", [pf.fit, pf.sample])
+def test_a_lot_has_the_chi_square_limit_of_its_own_failures(engine):
+    """Beside a lot with many more, and though all its units entered late."""
+    lots = {"lot": ["small"] * 3 + ["large"] * 2}
+    times, entry = [300, 700, 1000, 500, 1000], [100, 100, 100, 0, 0]
+    data = pf.Lifetimes(times, [1, 1, 0, 1, 0], [1, 1, 18, 80, 400], entry, lots)
+    found = engine(data, "exponential", formula="lot").hazard(500, {"lot": "small"}, level=0.8)
+    right = stats.chi2.ppf(0.9, 6) / 2 / (200 + 600 + 18 * 900)
+    assert found["upper"].item() == pytest.approx(right, rel=0.06)
+
+
+def test_a_few_old_survivors_do_not_decide_a_models_limit():
+    ages = np.linspace(50, 2000, 40)
+    times = [230, 330, 420, 990, 1010, 1510, *ages]
+    data = pf.Lifetimes(times, [1] * 6 + [0] * 40, [1] * 6 + list(range(80, 0, -2)))
+    fit = pf.fit(data, "weibull")
+    profile = fit.survival(2000, method="profile")["lower"].item()
+    assert 1 < (1 - fit.survival(2000)["lower"].item()) / (1 - profile) < 1.4
+
+
+def test_a_method_that_is_asked_for_is_what_is_given():
+    post = pf.sample(passed_test(40, [300, 700, 900]), "weibull")
+    drawn = post.quantile(0.1, summary=False).values
+    plain = post.quantile(0.1, method="posterior").iloc[0]
+    np.testing.assert_allclose(plain, np.quantile(drawn, [0.5, 0.025, 0.975]), rtol=0.01)
+    assert post.quantile(0.1)["lower"].item() < plain["lower"]
+    assert post.quantile(0.1)["upper"].item() == plain["upper"]
+    with pytest.raises(ValueError, match="takes 'posterior'"):
+        post.quantile(0.1, method="wald")
 
 
 def test_a_forecast_with_shipments_and_a_warranty():

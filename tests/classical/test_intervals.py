@@ -19,7 +19,7 @@ def test_wald_intervals_of_the_lognormal_have_closed_forms(repair_times):
     assert fit.cov.loc["sigma", "sigma"] == pytest.approx(error**2 / 2, rel=1e-5)
     b10 = logs.mean() + stats.norm.ppf(0.1) * logs.std()
     error *= np.sqrt(1 + stats.norm.ppf(0.1) ** 2 / 2)
-    assert fit.quantile(0.1, level=0.9).iloc[0].tolist() == pytest.approx(
+    assert fit.quantile(0.1, level=0.9, method="wald").iloc[0].tolist() == pytest.approx(
         np.exp(b10 + np.multiply([0, *z], error))
     )
 

@@ -10,8 +10,8 @@ import pymc_frechet as pf
 from tests.referee import changes
 
 A_FIFTH = 0.2
-# What "nothing" allows: the tolerance of a search, or the Monte Carlo error of 4,000 draws.
-OF_A_SEARCH, OF_SAMPLING = 0.03, 0.2
+# What "nothing" allows: the error of 2,000 evenly spread points, or of 4,000 draws by NUTS.
+OF_EVEN_POINTS, OF_SAMPLING = 0.1, 0.2
 SHARES = [0.05, 0.1, 0.5]
 AGES = [0.5, 1.0, 1.5]
 """In multiples of the oldest age."""
@@ -97,14 +97,14 @@ class Referee:
             yield from found
 
     def _differences(self, first, second):
-        most = OF_SAMPLING if first.is_sampled else OF_A_SEARCH
+        most = OF_SAMPLING if first.is_sampled else OF_EVEN_POINTS
         before, after = self._before_and_after(first, second)
         moves = _moves(before, after).abs()
         is_forecast = moves.index.get_level_values(0) == "forecast"  # It is drawn by any engine.
         yield from _worst(moves[~is_forecast], most, before, after)
         yield from _worst(moves[is_forecast], OF_SAMPLING, before, after)
         supports = _supports(self.solved(first)).sub(_supports(self.solved(second)), fill_value=0)
-        if first.failed.any() and supports.abs().max() > most / 2 + 0.03:
+        if first.failed.any() and supports.abs().max() > most / 2:
             yield f"the support of {supports.abs().idxmax()} moved by {supports.abs().max():.2f}"
 
     def changes_little(self, first, second):

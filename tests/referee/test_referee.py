@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.referee import changes
 from tests.referee.problems import Problem, in_stretches, rows_of
 from tests.referee.rules import Referee
 
@@ -25,6 +26,34 @@ def test_the_referee_sees_a_change_that_does_matter():
     referee = Referee()
     assert list(referee.changes_little(before, after))
     assert list(referee.raises_no_lower_limit(after, before))
+
+
+@pytest.mark.parametrize("engine", ["fit", "posterior"])
+def test_an_eleventh_failure(engine, rng):
+    lives = [224, 560, 640, 700, 760, 810, 860, 900, 940, 980]
+    pair = changes.a_further_failure(life_test(100, lives, engine=engine), rng)
+    assert not list(Referee().raises_no_lower_limit(*pair))
+
+
+@pytest.mark.parametrize("engine", ["fit", "posterior"])
+def test_an_entry_at_a_millionth(engine, rng):
+    pair = changes.an_entry_at_a_millionth(life_test(30, [520, 700, 930], engine=engine), rng)
+    assert not list(Referee().changes_little(*pair))
+
+
+@pytest.mark.parametrize("engine", ["fit", "fits"])
+def test_a_test_of_another_length(engine):
+    first = life_test(200, [300, 800], engine=engine)
+    for factor in (1.2, 1.5, 2):
+        second = life_test(200, [300 * factor, 800 * factor], 1000 * factor, engine=engine)
+        assert not list(Referee().changes_nothing(first, second.but(time_unit=factor)))
+
+
+@pytest.mark.parametrize("engine", ["fits", "posterior"])
+def test_a_failure_at_the_last_hour(engine, rng):
+    problem = life_test(30, [1000], engine=engine, level=0.8)
+    pair = changes.the_last_failure_a_moment_earlier(problem, rng)
+    assert not list(Referee().changes_little(*pair))
 
 
 def histories(rng, **others):

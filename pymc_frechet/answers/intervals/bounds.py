@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.answers.intervals.exact import Binomial, exact_limit, exposure, weibayes
+from pymc_frechet.answers.intervals.exact import Binomial, exposure, weibayes
 from pymc_frechet.answers.intervals.methods import Limits
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -153,17 +153,3 @@ def limits_or_bounds(
         found[:, ~bounded] = limits()(question.take(~bounded), predictive, level)
     found[0, is_open] = np.nan
     return np.array([found[0], np.minimum(*found[1:]), np.maximum(*found[1:])])
-
-
-def with_exact_limit(
-    found: np.ndarray, question: Question, predictive: Predictive, level: float
-) -> tuple[np.ndarray, str]:
-    """The same, no bolder on the unsafe side than an exact limit; and its kind, where it binds."""
-    exact = exact_limit(question, predictive, (1 - level) / 2, not np.isnan(found[1]).all())
-    if exact is None:
-        return found, ""
-    unsafe, cautious = (1, np.fmin) if question.if_none_fail > 0 else (2, np.fmax)
-    found = found.copy()
-    # With a known shape the exact limit assumes no more than the model does, and so replaces it.
-    found[unsafe] = exact[1] if exact[0] == "chi-square" else cautious(found[unsafe], exact[1])
-    return found, exact[0] if (found[unsafe] == exact[1]).any() else ""

@@ -1,17 +1,18 @@
-"""Exact confidence limits on the unsafe side, for a test with few failures.
+"""Confidence limits that have a closed form, and assume little or nothing of the family.
 
-A likelihood's or a posterior's limit then passes a bad product more often than it says. With a
-known shape, the units' summed cumulative hazard is a gamma variable: the chi-square limit. With
-none, the reliability is at least a product of beta variables, one for each failure: Fay, Brittain
-and Proschan, "Pointwise confidence intervals for a survival distribution with small samples or
-heavy censoring". Where all units are tested equally long, that is Clopper and Pearson's limit.
+With a known Weibull slope, the units' summed cumulative hazard is a gamma variable: the chi-square
+limit. With no family at all, the reliability is at least a product of beta variables, one for each
+failure: Fay, Brittain and Proschan, "Pointwise confidence intervals for a survival distribution
+with small samples or heavy censoring". Where all units are tested equally long, that is Clopper and
+Pearson's limit.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, gammainccinv
 
-from pymc_frechet.answers.question import Question
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
@@ -19,51 +20,105 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
 from pymc_frechet.predictive.derived import DerivedLaw
-from pymc_frechet.predictive.predictive import Predictive
 
-FEW_FAILURES = 10
-_ENOUGH_FOR_A_SLOPE = 3
+SAME_AGE = 1e-9
+"""Ages that differ by a smaller share of themselves differ only by rounding."""
 
 
-@quietly
-def _log_limits(lives: np.ndarray, ages: np.ndarray, units: Lifetimes, risk: float) -> np.ndarray:
-    """The log of the lower limit of the reliability at each age, given the failures' sorted lives.
+class Survivors(NamedTuple):
+    """The ages at which units left observation unfailed, in rising order, and how many did.
 
-    The product is taken as the beta variable that has its mean and its variance.
+    A unit that leaves at the age at which another enters is, for all that a likelihood can tell,
+    one unit that goes on. So the two cancel, and cutting a life into stretches changes nothing.
     """
-    order = np.argsort(units.lower)
-    reaching = np.cumsum(np.append(units.count[order], 0)[::-1])[::-1]
-    ties = np.arange(len(lives)) - np.searchsorted(lives, lives)
-    at_risk = reaching[np.searchsorted(units.lower[order], lives)] - ties
-    left, failed = reaching[np.searchsorted(units.lower[order], ages)], lives.searchsorted(ages)
 
-    def summed(term: np.ndarray, last: np.ndarray) -> np.ndarray:
-        return np.append(0.0, np.cumsum(term))[failed] + last
+    ages: np.ndarray
+    counts: np.ndarray
+    entrants: int
+    """The units that entered late, and took no other's place."""
 
-    log_mean = -summed(*(np.log1p(1 / y) for y in (at_risk, left)))
-    log_spread = summed(*(np.log1p(1 / (y * (y + 2.0))) for y in (at_risk, left)))
-    mean, rest = np.exp(log_mean), -np.expm1(log_mean)
-    size = rest / (mean * np.expm1(log_spread)) - 1
-    return np.where(left > 0, np.log(betaincinv(mean * size, rest * size, risk)), -np.inf)
+    @classmethod
+    def of(cls, units: Lifetimes) -> "Survivors":
+        """Those of some data."""
+        leaving = ~units.event & (units.lower > units.entry)
+        every = np.append(units.lower[leaving], units.entry[units.late])
+        ages, which = np.unique(every, return_inverse=True)
+        changes = np.append(units.count[leaving], -units.count[units.late])
+        net = np.bincount(which, changes, len(ages)).astype(np.int64)
+        return cls(ages[net > 0], net[net > 0], -int(net[net < 0].sum()))
+
+    def from_new(self) -> "Survivors":
+        """The fewest and youngest that can have been followed from new."""
+        this_and_older = np.cumsum(self.counts[::-1])[::-1]
+        counts = np.clip(this_and_older - self.entrants, 0, self.counts)
+        return Survivors(self.ages[counts > 0], counts[counts > 0], 0)
+
+
+def clopper_pearson(survivors: int, failures: int, risk: float) -> float:
+    """The lower limit of the share that survives a test."""
+    return float(betaincinv(survivors, failures + 1, risk)) if survivors > 0 else 0.0
+
+
+def further_failures(units: Lifetimes) -> float:
+    """How many more failures than were seen a limit allows for: one, if the data leave room.
+
+    A count of failures is discrete, so its exact limit is that of one failure more. The times of a
+    complete sample are not, and need none. Between the two, the share is the time that survivors
+    ran or that inspections hid, in mean ages at failure.
+    """
+    if not units.failures:
+        return 1.0
+    survivors = Survivors.of(units)
+    failed = units.event
+    hidden = units.count[failed] @ (units.upper - units.lower)[failed]
+    mean_age = units.count[failed] @ units.upper[failed] / units.failures
+    return min(float(survivors.counts @ survivors.ages + hidden) / mean_age, 1.0)
 
 
 class Binomial(DerivedLaw):
-    """At each age, the exact lower limit from the units that were followed from new.
+    """At each age, the lower limit of the reliability that holds for any family.
 
-    A failure between inspections counts at the start of its interval.
+    A failure between inspections counts at the start of its interval. The product of beta variables
+    is taken as the one beta variable that has its mean and its variance.
     """
 
+    @quietly
     def __init__(self, units: Lifetimes, risk: float) -> None:
         super().__init__(family("exponential")(1.0), (1, 1))
-        units = units.take(~units.late & (units.count > 0))
+        survivors = Survivors.of(units).from_new()
         lives = np.sort(units.lower[units.event].repeat(units.count[units.event]))
-        self.ages = np.unique(np.append(0.0, units.lower))
-        limits = _log_limits(lives, np.append(self.ages[1:], np.inf), units, risk)
-        self.log_bounds = np.minimum.accumulate(np.append(0.0, limits))
+        self.ages = np.unique(np.concatenate([[0.0], lives, survivors.ages]))
+
+        def at_risk_after(ages: np.ndarray, failed: np.ndarray) -> np.ndarray:
+            reaching = np.append(np.cumsum(survivors.counts[::-1])[::-1], 0)
+            return reaching[np.searchsorted(survivors.ages, ages)] + len(lives) - failed
+
+        # Each age has a step that ends just before it, and one for the age itself.
+        ages = self.ages.repeat(2)
+        failed = np.column_stack([lives.searchsorted(self.ages, s) for s in ("left", "right")])
+        failed = failed.ravel()
+        at_each_failure = at_risk_after(lives, np.arange(len(lives)))
+        at_the_age = at_risk_after(ages, failed)
+
+        def summed(of_failures: np.ndarray, of_the_next: np.ndarray) -> np.ndarray:
+            return np.append(0.0, np.cumsum(of_failures))[failed] + of_the_next
+
+        log_mean = -summed(np.log1p(1 / at_each_failure), np.log1p(1 / at_the_age))
+        log_spread = summed(
+            np.log1p(1 / (at_each_failure * (at_each_failure + 2.0))),
+            np.log1p(1 / (at_the_age * (at_the_age + 2.0))),
+        )
+        mean = np.exp(log_mean)
+        rest = -np.expm1(log_mean)
+        size = rest / (mean * np.expm1(log_spread)) - 1
+        limits = np.where(at_the_age > 0, betaincinv(mean * size, rest * size, risk), 0.0)
+        limits[:2] = 1.0  # Nothing fails at age 0.
+        self.log_bounds = np.log(np.minimum.accumulate(np.append(limits, 0.0)))
+        self.ends = np.outer(self.ages, [1 - SAME_AGE, 1 + SAME_AGE]).ravel()
 
     def logsf(self, x: ArrayLike) -> Array:
         """log S(x)."""
-        return self.log_bounds[np.searchsorted(self.ages, x)] + np.zeros(self.shape)
+        return self.log_bounds[np.searchsorted(self.ends, x)] + np.zeros(self.shape)
 
     def log_hazard(self, x: ArrayLike) -> Array:
         """Infinite at a step, and so at every quantile; the bound falls nowhere else."""
@@ -71,9 +126,10 @@ class Binomial(DerivedLaw):
 
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
-        """The log of the greatest age at which the bound is still above these tails."""
-        passed = np.searchsorted(-self.log_bounds, -tails.sf, side="right")
-        return np.log(self.ages[np.clip(passed - 1, 0, len(self.ages) - 1)]) + np.zeros(self.shape)
+        """The log of the greatest age up to which the bound is above these tails."""
+        steps = np.searchsorted(-self.log_bounds, -tails.sf, side="right")
+        last = np.clip((steps - 1) // 2, 0, len(self.ages) - 1)
+        return np.log(self.ages[last]) + np.zeros(self.shape)
 
 
 def exposure(law: Law, units: Lifetimes) -> np.ndarray:
@@ -84,48 +140,10 @@ def exposure(law: Law, units: Lifetimes) -> np.ndarray:
 @quietly
 def weibayes(law: Law, units: Lifetimes, risk: float) -> Law:
     """A law whose shape is known, moved along the axis to the chi-square limit."""
-    # A test that ends at a failure leaves no room for one more.
-    is_open = not units.failures or units.lower[units.running].max(initial=0) > (
-        units.lower[units.event].max()
-    )
-    allowed, low, high = gammainccinv(units.failures + is_open, risk), -700.0, 700.0
+    allowed = gammainccinv(units.failures + further_failures(units), risk)
+    low, high = -700.0, 700.0
     for _ in range(60):
         middle = (low + high) / 2
         is_too_short = not exposure(law.shifted(middle), units).item() <= allowed
         low, high = (middle, high) if is_too_short else (low, middle)
     return law.shifted(high)
-
-
-@quietly
-def exact_limit(
-    question: Question, predictive: Predictive, risk: float, has_limits: bool
-) -> tuple[str, np.ndarray] | None:
-    """The kind of limit, and its values: NaN where it has no say. None if there is no such limit.
-
-    Where a model `has_limits` of its own, they stand beyond the test, and before its first failure
-    if there are enough failures for a slope.
-    """
-    data, rows = predictive.data, question.rows.take([0])
-    is_one_sample = not predictive.design.varies and question.versus is None
-    if predictive.is_informed or data.maxima or data.truncated.any() or not is_one_sample:
-        return None
-    if not 0 < data.failures <= FEW_FAILURES or data.origin < 0:
-        return None
-    dead = predictive.arrival.at_most(risk) if predictive.arrival else None
-
-    def limit_of(law: Law) -> np.ndarray:
-        return np.ravel(question.asked_of(predictive.recorded(law, rows, dead)))
-
-    if (shapes := predictive.source.known_shapes()) and data.lower.any():
-        each = [limit_of(weibayes(law, data, risk)) for law in shapes]
-        return "chi-square", np.min(each, axis=0) if question.if_none_fail else np.max(each, axis=0)
-    if not question.about or 2 * data.failures > data.n or data.late.any():
-        return None
-    limit, last = limit_of(law := Binomial(data, risk)), data.lower.max()
-    if not has_limits:
-        return "binomial", limit
-    first = data.lower[data.event].min() * (data.failures >= _ENOUGH_FOR_A_SLOPE)
-    if question.about == "share":
-        return "binomial", np.where(limit < last, np.maximum(limit, first), np.nan)
-    at_most = np.maximum(limit, np.ravel(predictive.recorded(law, rows, dead).sf(last)))
-    return "binomial", np.where(question.arguments > first, at_most, np.nan)

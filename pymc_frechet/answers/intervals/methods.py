@@ -23,6 +23,10 @@ class Limits(Protocol):
     def drawn(self, question: Question, predictive: Predictive) -> np.ndarray:
         """The draws of the answer, [draw, case]."""
 
+    @property
+    def for_the_unsafe_side(self) -> "Limits":
+        """The kind that the default limit on the unsafe side starts from."""
+
 
 class FromDraws(NamedTuple):
     """The median of the draws, and their equal tails."""
@@ -32,9 +36,17 @@ class FromDraws(NamedTuple):
     @classmethod
     def alone(cls, name: str, method: str | None) -> "FromDraws":
         """For a result that has no other kind."""
-        if method is not None:
-            raise ValueError("method= chooses a classical fit's interval; this has only its own.")
+        if method not in (None, name):
+            raise ValueError(
+                f"method={method!r} is not a kind of interval that this result has. It takes "
+                f"{name!r}, for the plain quantiles of its draws."
+            )
         return cls(name)
+
+    @property
+    def for_the_unsafe_side(self) -> "FromDraws":
+        """The same kind."""
+        return self
 
     def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
         """The estimate and the two limits, as three rows."""
