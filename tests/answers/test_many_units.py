@@ -73,6 +73,12 @@ def test_machine_code_agrees_with_numpy(key):
             found = getattr(compiled(law), name)(x)
             np.testing.assert_allclose(found, getattr(law, name)(x), rtol=1e-8, atol=1e-12)
 
+    positions = np.linspace(-6, 6, 1200)
+    few = family.law({name: values[:20] for name, values in logs.items()})
+    for name, expected in few.logs(positions)._asdict().items():
+        found = getattr(compiled(few).logs(positions), name)
+        np.testing.assert_allclose(found, expected + 0 * found, rtol=1e-8, atol=1e-12)
+
 
 @pytest.mark.parametrize("count", [1, 2, 40, 999, 1000])
 def test_the_limits_of_draws_are_numpys_quantiles(count):
