@@ -91,7 +91,7 @@ def _chains_for(modes: list[Mode], chains: int) -> list[int]:
 
 def _batches(priors: Priors, problem: Problem) -> Iterator[Batch]:
     """The posterior on ever finer quadrature rules."""
-    for fineness in _FINENESSES if priors.spec.design.formula else _FINENESSES[:1]:
+    for fineness in _FINENESSES:
         if small := condensed(problem, False, fineness):
             yield Batch(priors.spec.coordinates, [small])
 

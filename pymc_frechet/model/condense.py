@@ -1,6 +1,7 @@
 """Small stand-ins for large blocks of rows."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pandas as pd
 from pymc_frechet.kernels.rows import Block, Problem
 
 _BINS = 400
+_COARSEST_BINS = 40
+"""At a fineness of 1."""
 _KEPT_AT_EACH_END = 30
 LARGE = 3 * _BINS
 
@@ -46,9 +49,9 @@ def _two_in_each(block: Block, bins: np.ndarray) -> Block:
     return block._replace(table=table[table[:, 0] > 1e-12])
 
 
-def _gauss_rule(block: Block) -> Block:
+def _gauss_rule(block: Block, bins: float) -> Block:
     x = block.table[:, 1]
-    return _two_in_each(block, ((x - x.min()) / (np.ptp(x) / _BINS or 1.0)).astype(np.intp))
+    return _two_in_each(block, ((x - x.min()) / (np.ptp(x) / bins or 1.0)).astype(np.intp))
 
 
 def _gauss_rule_by_law(block: Block, fineness: float) -> Block:
@@ -104,21 +107,36 @@ def _with_ends_kept(block: Block, shrink: Callable[[Block], Block]) -> Block:
     return block._replace(table=np.vstack([inner.table, block.table[~is_inner]]))
 
 
+def _is_large(block: Block) -> bool:
+    return len(block.table) > LARGE + 2 * _KEPT_AT_EACH_END
+
+
+def _has_single_times(block: Block) -> bool:
+    return block.table.shape[1] == 2 and not block.sums
+
+
+def condenses_closely(problem: Problem) -> bool:
+    """Whether all its large blocks become quadrature rules, and none a rough likeness."""
+    return all(_has_single_times(block) for block in problem.blocks if _is_large(block))
+
+
 def condensed(problem: Problem, subsample: bool, fineness: float = 0) -> Problem | None:
     """The problem with its large blocks made small, or None if nothing changes.
 
     A block of single times becomes a quadrature rule, with nearly the same sum. Any other is left
-    whole unless `subsample` allows a rough likeness. With a formula, that takes a `fineness`,
-    and the caller must check the result against all the rows.
+    whole unless `subsample` allows a rough likeness. A `fineness` from 1 up gives coarser
+    rules, and rules for blocks with a formula: the caller must check those against all the rows.
     """
 
     def condense(block: Block) -> Block:
         if fineness and block.sums and _is_divisible(block):
             return _gauss_rule_by_law(block, fineness)
-        if len(block.table) <= LARGE + 2 * _KEPT_AT_EACH_END:
+        if not _is_large(block):
             return block
-        if block.table.shape[1] == 2 and not block.sums:
-            return _with_ends_kept(block, _gauss_rule)
+        if _has_single_times(block):
+            return _with_ends_kept(
+                block, partial(_gauss_rule, bins=fineness * _COARSEST_BINS or _BINS)
+            )
         return _with_ends_kept(block, _subsample) if subsample else block
 
     blocks = [condense(block) for block in problem.blocks]

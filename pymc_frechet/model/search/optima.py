@@ -8,13 +8,15 @@ import numpy as np
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.kernels.sums import Batch
-from pymc_frechet.model.condense import condensed
+from pymc_frechet.model.condense import condensed, condenses_closely
 from pymc_frechet.model.search.optimiser import Runs, derivatives, descend, usable
 from pymc_frechet.model.search.spikes import on_a_spike
 from pymc_frechet.model.search.starts import candidates as starts_for
 from pymc_frechet.model.specification import Specification
 
 _MOST_POLISHED = 4
+_STEPS_AFTER_A_CLOSE_RULE = 6
+"""Newton's method needs two or three from there. Any more would only crawl along a ridge."""
 _REJECTED = 1.92
 """Among many ridges, an interior optimum so far below the best is an accident, and no estimate."""
 _FAR_BELOW = 10.0
@@ -123,7 +125,10 @@ def search(
     iterations = 60 if len(coordinates.shapes) < 2 else 250
 
     def minimise(
-        specs: Sequence[Specification], problems: Sequence[Problem], starts: np.ndarray | None
+        specs: Sequence[Specification],
+        problems: Sequence[Problem],
+        starts: np.ndarray | None,
+        iterations: int = iterations,
     ) -> list[Optimum]:
         # With many parameters, second derivatives take longer to compile than differences to run.
         is_small = not coordinates.family.parts and not coordinates.smoothed
@@ -147,5 +152,6 @@ def search(
             # The one start may have lain on a plateau, with an optimum to one side of it.
             optima[i] = minimise([spec], [small[i] or problem], starts_for(spec)[0])[0]
         if small[i]:
-            optima[i] = minimise([spec], [problem], _leading(optima[i], problem.units))[0]
+            steps = _STEPS_AFTER_A_CLOSE_RULE if condenses_closely(problem) else iterations
+            optima[i] = minimise([spec], [problem], _leading(optima[i], problem.units), steps)[0]
     return optima
