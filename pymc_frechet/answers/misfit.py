@@ -118,8 +118,9 @@ def _subsets(
     data: Lifetimes, design: Design, rows: np.ndarray
 ) -> Iterator[tuple[dict[str, str], np.ndarray]]:
     yield {}, np.ones(len(rows), bool)
+    seen = design.seen
     for name in design.covariates if design.formula else design.columns:
-        codes, levels = pd.factorize(levels_of(design.seen[name].iloc[rows]))
+        codes, levels = pd.factorize(levels_of(seen[name].iloc[rows]))
         for code, level in enumerate(levels if len(levels) <= _MOST_LEVELS else []):
             yield {name: f"{level:g}" if isinstance(level, float) else str(level)}, codes == code
     for name in (name for name in design.factors if design.formula or name not in design.columns):

@@ -12,8 +12,10 @@ from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.intervals.bounds import unfailed_like
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.errors import DataError
+from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import TIME, with_term
+from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.draws import Draws
@@ -28,6 +30,7 @@ _NOTABLE_BEND = 0.2
 """In spreads of the lives about the formula."""
 _MOST_COLLINEAR = 60.0
 _FEWEST_VALUES = 5
+_MOST_CURVES_FITTED = 3
 _LAWS = {"arrhenius(": 1.0, "log(": -1.0}
 """How a term begins, and the sign that makes its coefficient an activation energy or a power."""
 _OF_A_STRESS = re.compile(r"\b(arrhenius|log|log2|log10)\(")
@@ -157,6 +160,29 @@ def _power_of(design: Design, column: int, power: int) -> str:
     return f"I({term}**{power})"
 
 
+@quietly
+def _most_promising(
+    spec: Specification, optimum: Optimum, candidates: list[tuple[int, int]]
+) -> list[tuple[int, int]]:
+    """The few powers with the highest score statistics. Those take no fit, and each fit is dear."""
+    if len(candidates) <= _MOST_CURVES_FITTED:
+        return candidates
+    law = spec.law(optimum.point, spec.design.rows)
+    step = 1e-4 * float(spec.frame.unit)
+    longer = pointwise_loglik(law.shifted(step), spec.data)
+    shorter = pointwise_loglik(law.shifted(-step), spec.data)
+    slopes = np.nan_to_num((longer - shorter) / (2 * step), posinf=0, neginf=0)
+
+    # Each power, less what the formula's own columns hold of it, under the rows' information.
+    standard = spec.standardised(spec.design.rows.matrix)
+    columns = np.column_stack([np.ones(len(standard)), standard])
+    powers = np.column_stack([standard[:, column] ** power for column, power in candidates])
+    weights = (np.sqrt(spec.data.count) * np.abs(slopes))[:, None]
+    powers -= columns @ np.linalg.lstsq(weights * columns, weights * powers, rcond=None)[0]
+    statistics = ((spec.data.count * slopes) @ powers) ** 2 / ((weights * powers) ** 2).sum(axis=0)
+    return [candidates[j] for j in np.argsort(-statistics)[:_MOST_CURVES_FITTED]]
+
+
 def facts_on_curvature(spec: Specification, optimum: Optimum | None = None) -> list[Fact]:
     """Whether a continuous term needs its square, or if it has that, its cube.
 
@@ -175,7 +201,7 @@ def facts_on_curvature(spec: Specification, optimum: Optimum | None = None) -> l
     coefficients = dict(zip(design.names, spec.coefficients(straight.point), strict=True))
 
     found = []
-    for column, power in candidates:
+    for column, power in _most_promising(spec, straight, candidates):
         term = design.origins[column].term
         formulas = with_term(design.formula, _power_of(design, column, power))
         try:

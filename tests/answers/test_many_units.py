@@ -86,3 +86,25 @@ def test_the_limits_of_draws_are_numpys_quantiles(count):
     shares = [0.5, (1 - 0.9) / 2, (1 + 0.9) / 2]
     expected = np.quantile(draws, shares, axis=0, method="inverted_cdf")
     np.testing.assert_array_equal(central_limits(draws, 0.9), expected)
+
+
+def test_the_one_curved_covariate_among_many_is_found():
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame(rng.uniform(-1, 1, (400, 8))).add_prefix("x")
+    life = rng.weibull(3, 400) * np.exp(frame.sum(axis=1) / 2 + 0.6 * frame["x5"] ** 2)
+    data = pf.Lifetimes(life.clip(upper=3), life < 3, covariates=frame)
+    facts = pf.fit(data, "weibull", formula=" + ".join(frame)).facts
+    assert [each.figures["term"] for each in facts if each.topic == "curved"] == ["x5"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("power", [0.5, 20])
+def test_a_large_samples_coarse_rule_gives_the_fit_and_the_posterior_of_all_its_rows(power):
+    life = 100 * np.random.default_rng(4).weibull(power, 30_000)
+    expected = stats.weibull_min.fit(life, power, floc=0, scale=100)
+    fit = pf.fit(life, "weibull")
+    assert fit.loglik >= stats.weibull_min.logpdf(life, *expected).sum() - 1e-6
+    table = pf.sample(life, "weibull").summary()
+    for name, error in fit.se.items():
+        assert table.loc[name, "mean"] == pytest.approx(fit.params[name], abs=0.1 * error)
+        assert table.loc[name, "sd"] == pytest.approx(error, rel=0.07)
