@@ -8,6 +8,7 @@ import sys
 import warnings
 from importlib.metadata import version
 
+from benchmarks import speed_of_answers as answers
 from benchmarks import speed_of_commands as commands
 from benchmarks import speed_of_fits as fits
 from benchmarks import speed_of_sampling as sampling
@@ -23,7 +24,13 @@ SECTIONS = {
     ],
     "commands": [commands.short_commands, commands.screening, commands.whole_comparison],
     "bayes": [sampling.effective_samples, sampling.own_priors, sampling.own_regression],
-    "scale": [commands.many_rows, sampling.many_batches, sampling.large_fits],
+    "scale": [
+        answers.many_units,
+        answers.many_covariates,
+        commands.many_rows,
+        sampling.many_batches,
+        sampling.large_fits,
+    ],
 }
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Whole commands, and the reader."""
 
+import os
 import sys
 import tempfile
 from functools import partial
@@ -63,5 +64,9 @@ def many_rows():
             times, failed = censored_sample(n)
             path = Path(directory, "rows.csv")
             pd.DataFrame({"hours": times, "failed": failed * 1}).to_csv(path, index=False)
-            seconds.append(timed(partial(run, [*COMMAND, "compare", str(path)]))[0])
-    show("compare, 100,000 rows beside 100", *seconds, 0.17)
+            command = [*COMMAND, "compare", str(path)]
+            run(command)  # This fills the cache of compiled code.
+            before = os.times()
+            run(command)
+            seconds.append(sum(os.times()[2:4]) - sum(before[2:4]))
+    show("compare, 100,000 rows beside 100, in CPU time", *seconds, 0.33)
