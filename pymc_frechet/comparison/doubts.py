@@ -1,6 +1,7 @@
 """What bears on a comparison's answer. A family with no support has no say in it."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import pandas as pd
 
@@ -93,6 +94,9 @@ def facts_on(findings: Findings, table: pd.DataFrame, standing: Standing) -> Ite
         sampled = bool(findings.posteriors)
         yield fact("families_undetermined", families=thin, sampled=sampled, **figures)
     yield from findings.facts
+    # A family may have lost its say for just this reason.
+    baselines = (each for member in members.values() for each in member.facts_on_the_baseline())
+    yield from islice(baselines, 1)
     yield from _on_cutoff([each for key in keys for each in members[key].own_facts])
     for key in keys:
         yield from about(key, any_of(members[key].own_facts, "on_tied_values"))

@@ -11,6 +11,7 @@ from pymc_frechet.answers.facts import Fact, by_weight, fact, facts_on_arrival
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
+from pymc_frechet.model.formula.parsing import HAZARD
 from pymc_frechet.model.search.ridges import points_on_the_ridge
 from pymc_frechet.model.search.spikes import on_tied_values
 from pymc_frechet.model.search.status import too_thin
@@ -20,6 +21,8 @@ from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.results.result import Result
 from pymc_frechet.text import Part, Summary
 
+_FAR_BASELINE = 2.0
+"""Zero is far from a covariate's values if it lies more than so many of their ranges away."""
 _OPEN_FACTOR = 3.0
 """A share that is known no better than to this factor is not determined."""
 
@@ -79,11 +82,27 @@ class Estimate(Result):
         facts += [fact("held", name=name, mimics=others) for name, others in self.spec.held.items()]
         facts += facts_on_arrival(self._predictive)
         facts += [fact("low_floods", **figures) for figures in self.data.censored_low]
+        facts += self.facts_on_the_baseline()
         if self._predictive.is_reflected:
             facts.append(fact("negated"))
         if not self.family.has_scale:
             facts.append(fact("no_scale", families=[self.family.key]))
         return facts
+
+    def facts_on_the_baseline(self) -> list[Fact]:
+        """Whether `hazard ~` gives the family to a unit that is nothing like those in the data.
+
+        A multiple of a Weibull's hazard is a Weibull's, so its baseline can lie anywhere. Other
+        families hold only at covariates of zero.
+        """
+        if HAZARD not in self.design.targets or HAZARD in self.spec.centred:
+            return []
+        columns = self.design.columns_of(HAZARD)
+        seen = self.design.rows.matrix[:, self.design.sources][:, columns]
+        distance = np.maximum(seen.min(axis=0), -seen.max(axis=0))
+        far = columns[distance > _FAR_BASELINE * np.ptp(seen, axis=0)]
+        terms = [self.design.names[j].removeprefix(f"{HAZARD}:") for j in far]
+        return [fact("far_baseline", terms=terms)] if terms else []
 
     def _facts_against_the_data(self) -> list[Fact]:
         if self.status == "failed" or too_thin(self.spec):

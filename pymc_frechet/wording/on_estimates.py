@@ -121,6 +121,15 @@ def open_cutoff(cutoff: float, least: float, most: float) -> str:
     )
 
 
+def far_baseline(terms: list[str]) -> str:
+    centred = in_words(f"center({term})" for term in terms if ":" not in term)
+    return (
+        f"hazard ~ takes the family as the baseline at {in_words(terms)} of zero, far outside the "
+        f"data, so the hazard ratios and lives can be far off. In the formula, write "
+        f"{centred or 'center() around each covariate'} instead."
+    )
+
+
 def outside_the_support() -> str:
     return "An observation lies outside the range of the fitted distribution."
 

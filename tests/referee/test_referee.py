@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+import pymc_frechet as pf
 from tests.referee import changes
 from tests.referee.problems import Problem, in_stretches, rows_of
 from tests.referee.rules import Referee
@@ -91,3 +93,24 @@ def test_an_average_of_results_that_were_told_other_things(rng):
     warranty = retired.but(rows=retired.rows.drop(columns="gone"), reading={"warranty": 9})
     for problem in (retired, warranty):
         assert not list(Referee().averages_only_the_same_data(problem))
+
+
+def test_a_hazard_by_the_year_of_the_calendar(rng):
+    load = rng.choice([0.0, 1.0, 2.0], 150)
+    rows = rows_of(rng.lognormal(-0.4 * load, 0.8), 2.0, load=load)
+    problem = Problem(rows, families=("lognormal",), formula="hazard ~ load", case={"load": 1.0})
+    pair = changes.another_origin_of_a_covariate(problem, rng)
+    assert not list(Referee().changes_nothing(*pair))
+
+
+def test_the_formula_that_the_caution_gives_mends_it(rng):
+    year = rng.choice([2015.0, 2016.0, 2017.0], 600)
+    # Proportional hazards about a lognormal, with a ratio of 1.7 a year.
+    lives = stats.lognorm(0.8).isf(rng.uniform(size=600) ** (1.7 ** (2016 - year)))
+    data = pf.Lifetimes(lives, covariates={"year": year})
+    far = pf.compare(data, ["lognormal", "weibull"], "hazard ~ year", bayes=False)
+    assert any("center(year)" in caution.text for caution in far.cautions())
+    mended = pf.fit(data, "lognormal", formula="hazard ~ center(year)")
+    assert not [caution for caution in mended.cautions() if "center(" in caution.text]
+    ratio = mended.hazard_ratio(1, {"year": 2017}, {"year": 2016})["estimate"].item()
+    assert ratio == pytest.approx(1.7, rel=0.1)
