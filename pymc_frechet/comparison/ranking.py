@@ -105,7 +105,8 @@ def _compared(posteriors: Mapping[str, "Posterior"]) -> pd.DataFrame:
             theirs = arviz_table(scores, method="stacking", **compat.unrounded())
         # The sign of the difference depends on ArviZ's version.
         columns = {"elpd_diff": theirs["elpd_diff"].abs(), "diff_se": theirs["dse"]}
-        return pd.DataFrame(columns | {"weight": theirs["weight"]}, dtype=float)
+        columns["weight"] = theirs["weight"].clip(lower=0).round(9)  # A weight of 1e-16 is none.
+        return pd.DataFrame(columns, dtype=float)
 
     pointwise, count = _distinct_scores(list(posteriors.values()))
     behind = pointwise[:, [np.argmax(count @ pointwise)]] - pointwise
