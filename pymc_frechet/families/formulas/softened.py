@@ -17,12 +17,14 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from pymc_frechet.families.logs import Logs, uncapped
 from pymc_frechet.families.ops import Array, Ops
 
 KNEE = 1e8
 """Up to this cumulative hazard a law is exact. Beyond it, truncation has few digits left anyway."""
-_LARGEST_EXP = 1e100
+_LARGEST_EXP = np.array(1e100)  # As a plain float, PyTensor 2 would try it as a single, and warn.
 _LOG_LARGEST_EXP = math.log(_LARGEST_EXP)
 _LARGEST_LOG_SHAPE = math.log(1e100)
 _HOPELESS = -100.0
