@@ -25,8 +25,8 @@ Aliases: {aliases}.
 
 A **held** parameter is an ordinary argument of the family and of its class, with default 1. No
 data can determine it, so estimation holds it; `fixed=` may hold another value, or its partner
-instead. `ipl` and `ixg` have no scale, so their fit depends on the unit of time. `wfr` needs
-`power` > 1. Those that PyMC has get no class of their own name;
+instead. In a PyMC model, priors on both give a warning that says what is identified.
+`ipl` and `ixg` have no scale, so their fit depends on the unit of time. `wfr` needs `power` > 1.
 `pf.family(key).distribution` works for every family.
 
 ## Shapes
@@ -90,6 +90,7 @@ def definition(family):
     if family.symbols:
         parameters += f" (the paper's {', '.join(family.symbols)})"
     remarks = [f"{held} is held (partner: {partner})" for held, partner in family.redundant]
+    remarks += [f"identified: `{family.identified}`"] * bool(family.identified)
     remarks += [f"equal to `{family.equals}`"] * bool(family.equals)
     return [f"`{family.key}`", name, parameters, f"`{family.formula}`", "; ".join(remarks)]
 
