@@ -9,8 +9,6 @@ import pymc_frechet as pf
 fans = pf.load_dataset("generator_fans")
 
 with pm.Model():
-    # Centre the median on the data: a Fréchet density falls so fast on the left that a chain
-    # which starts far above the failures may never leave.
     median = pm.LogNormal("median", np.log(fans.time.max()), 1.5)
     power = pm.LogNormal("power", np.log(0.7), 0.7)
     pf.observe_lifetimes("hours", pf.Frechet.dist(power=power, median=median), fans)
