@@ -23,6 +23,7 @@ nav:
       - Command line: cli.md
       - API: api.md
   - Evidence:
+      - An example for each paper: examples.md
       - The papers: papers.md
       - Validation: validation.md
       - Performance: performance.md

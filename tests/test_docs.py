@@ -21,6 +21,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
 EXAMPLES = {
     "accelerated_life_test": "0.8379",
+    "five_papers": "elpd_waic",
     "fleet_analysis": "chance_worst",
     "hard_drives": "wear-out shape",
     "paper_checks": "one at a time",
@@ -28,7 +29,7 @@ EXAMPLES = {
     "pymc_model": "posterior 95%",
     "reproduce_papers": "473.7505",
 }
-LONG = {"hard_drives", "pymc_model", "reproduce_papers"}
+LONG = {"five_papers", "hard_drives", "pymc_model", "reproduce_papers"}
 
 
 def run_shell(block):
