@@ -14,7 +14,7 @@ PACKAGE = ROOT / "pymc_frechet"
 # From the bottom up. A module belongs to the longest name that it begins with.
 LAYERS = [
     {"advice", "errors", "threads", "version"},
-    {"parallel", "text", "families.formulas.roots"},
+    {"parallel", "text", "numerics", "families.formulas.roots"},
     {"families.ops", "families.logs", "families.parameter", "families.standard"},
     {"families.definition", "families.formulas"},
     {"families.functions"},

@@ -15,7 +15,7 @@ note on Gauss-Hermite quadrature"). That is exact where the integrand is normal.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ import pandas as pd
 from pymc_frechet.bayes.loo import Scores, scores_of
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.observations import pointwise_loglik
+from pymc_frechet.numerics.differences import expansion
 from pymc_frechet.predictive.draws import Draws, merged
 
 _MOST_CELLS, _FEWEST_DRAWS = 10_000_000, 400
@@ -73,18 +74,12 @@ class Integrand(ABC):
 
     def expansion(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The log integrand, its slopes, and the curvature that the data add; by differences."""
-        here, steps = self.log_integrand(z), _DIFFERENCE * np.eye(self.size)
-        ahead, behind = (
-            np.column_stack([self.log_integrand(z + side * step) for step in steps])
-            for side in (1, -1)
-        )
-        bends = (ahead + behind - 2 * here[:, None]) / _DIFFERENCE**2
-        hessian = bends[:, :, None] * np.eye(self.size)
-        for i, j in combinations(range(self.size), 2):
-            both = sum(self.log_integrand(z + side * (steps[i] + steps[j])) for side in (1, -1))
-            crossed = (both - 2 * here) / _DIFFERENCE**2 - bends[:, i] - bends[:, j]
-            hessian[:, i, j] = hessian[:, j, i] = crossed / 2
-        return here, (ahead - behind) / (2 * _DIFFERENCE), -hessian - np.eye(self.size)
+
+        def moved(moves: np.ndarray) -> np.ndarray:
+            return np.array([self.log_integrand(z + move) for move in moves])
+
+        value, slopes, hessian = expansion(moved, self.size, _DIFFERENCE)
+        return value, slopes, -hessian - np.eye(self.size)
 
     def mode(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By Newton's method: the mode, and the axes and the widths of the normal law there."""
@@ -164,27 +159,19 @@ class _Group(Integrand):
     def expansion(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The log integrand, its slopes and its curvature, by differences in the predictors."""
         at, units = self.predictors(z), self.draws.spec.units_of_predictors
-        steps = {target: _DIFFERENCE * units[target] for target in self.loads}
+        sizes = np.array([units[target] for target in self.loads])
 
-        def moved(sign: int, *targets: str) -> np.ndarray:
-            return self.loglik(at | {t: at[t] + sign * steps[t] for t in targets})
+        def moved(moves: np.ndarray) -> np.ndarray:
+            each = (zip(self.loads, move * sizes, strict=True) for move in moves)
+            return np.array([self.loglik(at | {t: at[t] + by for t, by in one}) for one in each])
 
-        def among_effects(second: np.ndarray, first: str, other: str) -> np.ndarray:
-            return (self.loads[first] * second[:, None] / steps[first] / steps[other]) @ self.loads[
-                other
-            ].T
-
-        here, bends = self.loglik(at), {}
-        slopes, curvature = np.zeros(z.shape), np.zeros((*z.shape, self.size))
-        for target, load in self.loads.items():
-            ahead, behind = moved(1, target), moved(-1, target)
-            bends[target] = ahead + behind - 2 * here
-            slopes += (ahead - behind) / (2 * steps[target]) @ load.T
-            curvature -= among_effects(bends[target], target, target)
-        for first, other in combinations(self.loads, 2):
-            together = moved(1, first, other) + moved(-1, first, other) - 2 * here
-            crossed = among_effects((together - bends[first] - bends[other]) / 2, first, other)
-            curvature -= crossed + crossed.transpose(0, 2, 1)
+        # By [draw, row, predictor], and then by the chain rule in the effects.
+        here, row_slopes, row_bends = expansion(moved, len(sizes), _DIFFERENCE)
+        loads = np.array(list(self.loads.values())) / sizes[:, None, None]
+        slopes = np.einsum("drp,per->de", row_slopes, loads, optimize=True)
+        curvature = np.zeros((*z.shape, self.size))
+        for first, other in np.ndindex(len(sizes), len(sizes)):
+            curvature -= (loads[first] * row_bends[:, None, :, first, other]) @ loads[other].T
         value = here.sum(axis=1) - (z**2).sum(axis=1) / 2
         curvature = self.factor.transpose(0, 2, 1) @ curvature @ self.factor
         return value, (slopes[:, None] @ self.factor)[:, 0] - z, curvature

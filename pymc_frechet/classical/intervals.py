@@ -10,6 +10,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.numerics.differences import first_differences
 from pymc_frechet.threads import warnings_as
 
 OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]
@@ -21,10 +22,7 @@ _SETBACK = 10.0
 @quietly
 def value_and_slopes(function: OfPoints, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A function's value, and its derivatives with the coordinates on the first axis."""
-    step = 1e-5
-    axes = step * np.eye(len(point))
-    values = function(np.vstack([point, point + axes, point - axes]))
-    return values[0], (values[1 : 1 + len(point)] - values[1 + len(point) :]) / (2 * step)
+    return first_differences(lambda moves: function(point + moves), len(point), 1e-5)
 
 
 @quietly

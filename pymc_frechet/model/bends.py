@@ -9,6 +9,7 @@ from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.kernels.rows import Block
 from pymc_frechet.model.coordinates import TracedLaw
 from pymc_frechet.model.densities import LOG_DENSITIES
+from pymc_frechet.numerics.differences import expansion
 
 _DIFFERENCE = 1e-4
 
@@ -53,5 +54,4 @@ class BendPrior(NamedTuple):
 
     def curvature(self, bends: np.ndarray) -> np.ndarray:
         """The second derivative of that."""
-        behind, here, ahead = (self.penalty(bends + side * _DIFFERENCE) for side in (-1, 0, 1))
-        return (behind - 2 * here + ahead) / _DIFFERENCE**2
+        return expansion(lambda moves: self.penalty(bends + moves), 1, _DIFFERENCE).hessian[:, 0, 0]

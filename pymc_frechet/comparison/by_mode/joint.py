@@ -8,7 +8,6 @@ survival. That does not split into a factor for each mode, as the chance of an e
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.search.optimiser import descend
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.numerics.differences import expansion
 
 _CELLS = 24
 _STEPS = np.linspace(0, 1, _CELLS + 1)[:, None]
@@ -122,17 +122,12 @@ class JointLikelihood:
     def __call__(self, points: np.ndarray, problems: np.ndarray, order: int = 2) -> np.ndarray:
         """As a `Batch` gives them: the depth, its gradient and its Hessian, here by differences."""
         size = points.shape[1]
-        axes, pairs = _DIFFERENCE * np.eye(size), list(combinations(range(size), 2))
-        moves = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
-        stencil = points[:, None] + np.vstack([np.zeros(size), moves, -moves])
-        values = self.depth(stencil.reshape(-1, size)).reshape(len(points), -1)
-        here, ahead, behind = np.split(values, [1, 1 + len(moves)], axis=1)
-        bends = (ahead + behind - 2 * here) / _DIFFERENCE**2
-        hessians = bends[:, :size, None] * np.eye(size)
-        for position, (i, j) in enumerate(pairs, size):
-            hessians[:, j, i] = (bends[:, position] - bends[:, i] - bends[:, j]) / 2
-        slopes = (ahead - behind)[:, :size] / (2 * _DIFFERENCE)
-        return np.hstack([here, slopes, hessians[:, *np.tril_indices(size)]])
+
+        def moved(moves: np.ndarray) -> np.ndarray:
+            return self.depth((points + moves[:, None]).reshape(-1, size)).reshape(len(moves), -1)
+
+        here, slopes, hessians = expansion(moved, size, _DIFFERENCE)
+        return np.column_stack([here, slopes, hessians[:, *np.tril_indices(size)]])
 
 
 @dataclass

@@ -11,6 +11,7 @@ import numpy as np
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.numerics.differences import first_differences
 
 _GAIN_TOLERANCE = 1e-10
 _SAME_BASIN = 0.3
@@ -47,15 +48,17 @@ def _differenced(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The sums, Hessians by differences of the exact gradient, and which points are usable."""
     count, length = points.shape
-    step = 1e-5 if central else 1e-7
-    axes = step * np.eye(length)
-    offsets = np.concatenate([np.zeros((1, length)), axes, *[-axes] * central])
-    stencil = (points[:, None] + offsets).reshape(count * len(offsets), length)
-    out = batch(stencil, problems.repeat(len(offsets))).reshape(count, len(offsets), length + 1)
-    behind = out[:, 1 + length :, 1:] if central else out[:, :1, 1:]
-    change = out[:, 1 : 1 + length, 1:] - behind
-    hessians = (change + change.transpose(0, 2, 1)) / (2 * step * (1 + central))
-    return out[:, 0], hessians, usable(out).all(axis=(1, 2))
+    sound = np.ones(count, bool)
+
+    def moved(moves: np.ndarray) -> np.ndarray:
+        stencil = (points[:, None] + moves).reshape(count * len(moves), length)
+        out = batch(stencil, problems.repeat(len(moves))).reshape(count, len(moves), length + 1)
+        sound[:] = usable(out).all(axis=(1, 2))
+        return out.swapaxes(0, 1)
+
+    out, slopes = first_differences(moved, length, 1e-5 if central else 1e-7, central)
+    hessians = slopes[..., 1:].swapaxes(0, 1)
+    return out, (hessians + hessians.transpose(0, 2, 1)) / 2, sound
 
 
 @quietly

@@ -1,0 +1,1 @@
+"""Derivatives by differences, and rules for normal integrals."""
