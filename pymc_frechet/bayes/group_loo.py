@@ -15,7 +15,6 @@ note on Gauss-Hermite quadrature"). That is exact where the integrand is normal.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from pymc_frechet.bayes.loo import Scores, scores_of
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.numerics.differences import expansion
+from pymc_frechet.numerics.normal import gauss_hermite, normal_rule
 from pymc_frechet.predictive.draws import Draws, merged
 
 _MOST_CELLS, _FEWEST_DRAWS = 10_000_000, 400
@@ -41,17 +41,9 @@ _MANY_FAILURES = 20
 @cache
 def _rule(size: int, is_short: bool) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and log weights for the standard normal: Gauss-Hermite, or a balanced sample."""
-    if size > 2:
-        half = np.random.default_rng(0).standard_normal((max(64, 2 * size), size))
-        half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
-        return np.vstack([half, -half]), np.full(2 * len(half), -np.log(2 * len(half)))
-    count = 5 if is_short else {1: 25, 2: 11}[size]
-    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-    log_weights = np.log(weights / weights.sum())
-    return (
-        np.array(list(product(nodes, repeat=size))),
-        np.array(list(product(log_weights, repeat=size))).sum(axis=1),
-    )
+    count = 5 if is_short else 25 if size == 1 else 11
+    nodes, weights = normal_rule([count] * size, gauss_hermite, pairs=64)
+    return nodes, np.log(weights)
 
 
 class Integrand(ABC):

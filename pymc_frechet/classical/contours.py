@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
@@ -17,6 +16,7 @@ from pymc_frechet.model.condense import condensed, without_ties
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.search.status import unseen_directions
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.numerics.normal import balanced
 
 _PAIRS = 1000
 _FLAT = 0.01
@@ -31,9 +31,8 @@ def _even_normals(size: int) -> np.ndarray:
     for _ in range(60):
         root = (1 + root) ** (1 / (size + 1))
     steps = root ** -np.arange(1.0, size + 1)
-    normals = ndtri((0.5 + np.arange(1, _PAIRS + 1)[:, None] * steps) % 1)
-    normals = normals @ np.linalg.inv(np.linalg.cholesky(normals.T @ normals / _PAIRS)).T
-    return np.random.default_rng(0).permutation(np.vstack([normals, -normals]))
+    uniforms = (0.5 + np.arange(1, _PAIRS + 1)[:, None] * steps) % 1
+    return np.random.default_rng(0).permutation(balanced(uniforms))
 
 
 def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:

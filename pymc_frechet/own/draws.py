@@ -14,8 +14,9 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.model.observations import pointwise_loglik
+from pymc_frechet.numerics.normal import normal_rule
 from pymc_frechet.own.reader import Case, Reader
-from pymc_frechet.predictive.population import Population, normal_rule
+from pymc_frechet.predictive.population import Population
 from pymc_frechet.predictive.sources import Piece
 
 _MOST_LAWS, _MOST_BESIDE_GROUPS = 32, 12

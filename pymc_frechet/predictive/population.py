@@ -1,24 +1,20 @@
 """The law of a unit from any group of a fleet."""
 
-from collections.abc import Collection, Sequence
-from itertools import product
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, softmax
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.numerics.normal import REACH, normal_rule
 from pymc_frechet.predictive.derived import Mixture, OfLaw, log_weighted_sum
 
-_REACH = 5.5
-"""In standard deviations of the groups."""
 _FEWEST_NODES, _MOST_NODES = 15, 121
-_SAMPLED_NODES = 256
 
 
 class Population(Mixture):
@@ -83,21 +79,6 @@ def population_law(draws: Any, rows: Rows, only: Collection[str] = (), seed: int
         # How far one standard deviation moves the logit of F, early and late in life.
         move = np.abs(np.log(at(axis).odds(ages) / middle.odds(ages)))
         steepness = np.quantile(np.nan_to_num(move, nan=1.0, posinf=30.0), 0.9)
-        counts.append(
-            int(np.clip(_REACH * 2 * steepness, _FEWEST_NODES, _MOST_NODES // len(loads)))
-        )
+        counts.append(int(np.clip(REACH * 2 * steepness, _FEWEST_NODES, _MOST_NODES // len(loads))))
     nodes, weights = normal_rule(counts)
     return Population(at(nodes), weights)
-
-
-def normal_rule(counts: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights for a standard normal vector: a grid, or beyond two axes a sample."""
-    if len(counts) <= 2:
-        nodes = np.array(list(product(*(np.linspace(-_REACH, _REACH, n) for n in counts))))
-        nodes = nodes[(nodes**2).sum(axis=1) <= _REACH**2 + 1e-9]
-        return nodes, softmax(-(nodes**2).sum(axis=1) / 2)
-    from scipy.stats.qmc import Sobol
-
-    half = ndtri(Sobol(len(counts), seed=0).random(_SAMPLED_NODES // 2))
-    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
-    return np.vstack([half, -half]), np.full(_SAMPLED_NODES, 1 / _SAMPLED_NODES)

@@ -211,7 +211,7 @@ def test_notes_on_the_unit_and_on_overflow():
         (("generator_fans", "altf", "lse"), "Use 'mle' or 'bootstrap'"),
         (("floods", "altf", "mel"), "Did you mean 'mle'"),
         (("valve_seats", "altf", "mle", "(1 | engine)"), "pf.sample"),
-        (("floods", "altf", "mle", None, {"beta": 1}), "Unknown altf parameter 'beta'"),
+        (("floods", "altf", "mle", None, {"beta": 1}), "beta is called power"),
         (("floods", "altf", "mle", None, {"alpha": 0}), "alpha must be finite"),
         (("floods", "altf", "mle", None, None, {"beta": 1}), "start="),
     ],
