@@ -84,9 +84,11 @@ def outcome(sample, *args, **options):
 
 
 def runs_under_nutpie(key, design):
-    """Every prior, data set and unit."""
-    cases = list(product(DATA.split(), UNITS))
+    """Every prior and data set: in every unit if the data are complete, else in one by turns."""
     for number, prior in enumerate(PRIORS):
+        cases = list(product(DATA.split(), UNITS))
+        if design != "complete":
+            cases = [(name, UNITS[(number + j) % 3]) for j, name in enumerate(DATA.split())]
         model = newcomers_model(key, prior, design, columns(*cases[0], design, 0))
         compiled = nutpie.compile_pymc_model(model)
         for seed, (name, unit) in enumerate(cases, 10_000 * (number + 1)):
