@@ -220,6 +220,26 @@ def check_the_forecast(result, traits):
     assert forecast["lower"] <= np.median(draws(result.expected_failures, 2)) <= forecast["upper"]
 
 
+def check_the_new_units(result, at):
+    life = result.quantile(0.25, at, predictive=True)["estimate"]
+    assert draws(result.survival, life, at).mean() == pytest.approx(0.75, abs=1e-6)
+
+    scores = result.score(result.data, 8)
+    assert np.isfinite(scores.loc["elpd"]).all()
+    assert result.data.maxima or scores.loc["failures", "estimate"] == pytest.approx(1, abs=0.1)
+    is_brier_known = not result.data.late.any()
+    assert (0.1 < scores.loc["brier", "estimate"] < 0.26) == is_brier_known
+    if "load" not in at:
+        return
+
+    others = {name: value for name, value in at.items() if name != "load"}
+    population = result.population({"load": [1.0, 2.0], "count": [3, 1]})
+    light, heavy = (draws(population.survival, 8, others | {"load": x}) for x in (1.0, 2.0))
+    np.testing.assert_allclose(draws(population.survival, 8, others), (3 * light + heavy) / 4, 1e-4)
+    found = draws(population.survival, 8, at, versus={"load": 1.0})
+    np.testing.assert_allclose(found, heavy - light, atol=1e-4)
+
+
 def check_the_copies(result, at, folder):
     expected = result.quantile([0.1, 0.5], at)
     plain = json.loads(json.dumps(headline(result, Asked(at or None)).plain_tables()))
@@ -261,6 +281,7 @@ def test_the_answers_agree(source, traits, tmp_path):
     check_the_curves(result, at)
     check_the_predictions(result, at)
     check_the_forecast(result, traits)
+    check_the_new_units(result, at)
     check_the_copies(result, at, tmp_path)
     if hasattr(result, "tails"):
         check_the_tails(result, at)
