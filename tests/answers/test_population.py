@@ -182,3 +182,12 @@ def test_a_populations_plot_draws_its_average(data):
     _, curve = pf.plots.survival(population).lines
     times, shown = (values[::50] for values in curve.get_data())
     np.testing.assert_allclose(shown, population.survival(times)["estimate"])
+
+
+def test_a_population_without_a_mode_is_still_that_population(data):
+    data = data.with_covariates(data.covariates.assign(cause=["seal", "wear"] * 45))
+    result = pf.compare(data, "weibull", "load", bayes=False, mode="cause")
+    units = {"load": [-1.0, 2.0]}
+    each = drawn(result.without("seal").survival, 90, units)
+    found = drawn(result.population(units).without("seal").survival, 90)
+    np.testing.assert_allclose(found, each.mean(axis=1))

@@ -13,7 +13,7 @@ from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.intervals.bounds import unfailed_like
 from pymc_frechet.answers.intervals.methods import FromDraws
 from pymc_frechet.answers.misfit import facts_against
-from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
+from pymc_frechet.answers.parts import Parts, parts_of, predictive_of, with_predictive
 from pymc_frechet.answers.question import (
     central_limits,
     checked_shares,
@@ -101,7 +101,9 @@ class Modes(Result):
         if len(self.modes) == 1:
             raise ValueError(f"{mode!r} is the only mode, and without it nothing would fail.")
         others = {name: result for name, result in self.modes.items() if name != mode}
-        return Modes(self.data, self.column, others, self.own_facts, [*self.removed, mode])
+        unit = Modes(self.data, self.column, others, self.own_facts, [*self.removed, mode])
+        own = self._predictive
+        return with_predictive(unit, over_groups=own.over_groups, units=own.units)
 
     @quietly
     def incidence(
