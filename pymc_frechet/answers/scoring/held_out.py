@@ -23,6 +23,11 @@ from pymc_frechet.predictive.derived import log_cumulative, log_weighted_sum
 from pymc_frechet.predictive.standardised.units import columns_in_use, distinct_cases
 from pymc_frechet.threads import warnings_as
 
+_ONLY_A_BOUND = (
+    "Some new units are of a kind of which none failed in the data, so the likelihood only bounds "
+    "their life, and predicts nothing. Leave them out, or score a posterior."
+)
+
 
 def new_units(new: Data, model_data: Lifetimes, design: Design) -> Lifetimes:
     """New data, read as a model's own were. They must be of the same kind, in the same unit."""
@@ -115,7 +120,7 @@ class HeldOut:
         times = np.full(len(cases), self.t)
         self._at_t = Question(log_cumulative, times, self._rows, lambda values, family: values)
         if parts.limits(None).name != "posterior":  # A likelihood may leave its draws open.
-            result._require_failures(self._at_t)  # noqa: SLF001
+            result._require_failures(self._at_t, _ONLY_A_BOUND)  # noqa: SLF001
             parts.limits(None).drawn(self._at_t.take([0]), predictive)
 
     def locate(self, row: int) -> str:
