@@ -157,6 +157,17 @@ class Referee:
             if not just_before + 0.002 >= 0.9 >= just_after - 0.002:
                 yield f"B10 exceeds {lower:.4g}, but not with {just_before:.3f} to {just_after:.3f}"
 
+    def predicts_by_one_curve(self, problem):
+        """The predictive B10 is where the predictive reliability is 90%, and the limits stay."""
+        result, at, level = self.solved(problem), problem.case or None, problem.level
+        life = result.quantile(0.1, at, level, predictive=True)
+        if not life[COLUMNS[1:]].equals(result.quantile(0.1, at, level)[COLUMNS[1:]]):
+            yield "predictive=True moved the limits of B10"
+        if np.isfinite(age := life["estimate"].item()) and age != 0:
+            surviving = result.survival(age, at, level, predictive=True)["estimate"].item()
+            if abs(surviving - 0.9) > 1e-6:
+                yield f"the predictive B10 is {age:.4g}, where the reliability is {surviving:.6f}"
+
     def answers_by_group_as_alone(self, problem):
         """With `by=`, a group has its own units' answers, and each unit is forecast once."""
         asked = {"forecast": [0.2 * problem.oldest_age]}
@@ -183,6 +194,7 @@ class Referee:
         """Each rule that has a meaning for the problem: its name, and its arguments."""
         yield "holds_its_estimates", self.holds_its_estimates, [problem]
         yield "has_one_interval", self.has_one_interval, [problem]
+        yield "predicts_by_one_curve", self.predicts_by_one_curve, [problem]
         rules = dict.fromkeys(changes.OF_NOTHING, self.changes_nothing)
         rules |= dict.fromkeys(changes.OF_NO_WEIGHT, self.changes_little)
         rules[changes.a_further_failure] = self.raises_no_lower_limit
