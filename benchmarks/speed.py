@@ -27,6 +27,7 @@ SECTIONS = {
     "scale": [
         answers.many_units,
         answers.many_covariates,
+        answers.populations,
         commands.many_rows,
         sampling.many_batches,
         sampling.large_fits,

@@ -1,6 +1,7 @@
-"""Answers for very many units, and comparisons with many covariates. All in CPU time."""
+"""Answers for very many units and for populations, and comparisons with many covariates. All in CPU time."""
 
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -63,3 +64,17 @@ def many_covariates():
     compared(2)
     seconds = [cpu_seconds(lambda count=count: compared(count)) for count in (40, 10)]
     show("compare, 40 covariates beside 10", *seconds, 0.2)
+
+
+def populations():
+    data = regression(300, 1)
+    results = {
+        "a posterior": pf.sample(data, "weibull", "x0"),
+        "a default comparison": pf.compare(data, formula="x0", bayes=False),
+    }
+    for name, result in results.items():
+        population = result.population()
+        curve = cpu_seconds(partial(population.survival, TIMES))
+        life = cpu_seconds(partial(population.quantile, 0.1))
+        mean = cpu_seconds(partial(population.mean_life, until=150))
+        print(f"300 units, {name}: survival {curve:.1f} s, B10 {life:.1f} s, mean {mean:.1f} s")
