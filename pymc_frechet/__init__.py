@@ -26,6 +26,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.properties.relations import stochastic_order, stress_strength
 from pymc_frechet.reading.source import read_lifetimes
+from pymc_frechet.results.planning import plan_test
 from pymc_frechet.simulation.run_study import simulate
 from pymc_frechet.simulation.study import Study
 from pymc_frechet.threads import alone
@@ -147,6 +148,7 @@ __all__ = [
     "load_dataset",
     "mixture",
     "observe_lifetimes",
+    "plan_test",
     "plots",
     "read_lifetimes",
     "sample",

@@ -15,7 +15,7 @@ import typer
 from typer.core import TyperCommand
 
 from pymc_frechet.advice import advising
-from pymc_frechet.cli import compare_commands, fit_commands, listing
+from pymc_frechet.cli import compare_commands, fit_commands, listing, plan_command
 from pymc_frechet.errors import NewGroupWarning
 from pymc_frechet.kernels.choice import CompilerWarning
 from pymc_frechet.parallel import progress_mode
@@ -116,6 +116,7 @@ def _top(
 for _command in (
     compare_commands.compare,
     compare_commands.report,
+    plan_command.plan,
     fit_commands.fit,
     fit_commands.simulate,
     listing.families,

@@ -25,6 +25,7 @@ Text = str | None
 Texts = list[str] | None
 MODEL, ANSWER, OUTPUT, RUN = "The model", "What to answer", "Output", "Running"
 _COLUMNS, _CELLS, _EXTREMES = "The file's columns", "What its cells mean", "Maxima and minima"
+_FILE = "A CSV, TSV or .xlsx file, - for standard input, or a data set."
 
 
 def option(purpose: str, explanation: str, *flags: str, **settings: Any) -> Any:
@@ -101,10 +102,14 @@ def _asked(
     )
 
 
+def _one_case(
+    where: Annotated[Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE.")] = None,
+) -> Asked:
+    return Asked(covariate_values("--where", where))
+
+
 def _data_options(
-    file: Annotated[
-        str, Argument(help="A CSV, TSV or .xlsx file, - for standard input, or a data set.")
-    ],
+    file: Annotated[str, Argument(help=_FILE)],
     time: Annotated[Text, option(_COLUMNS, "The column of times, or all for a bare list.")] = None,
     event: Annotated[Text, option(_COLUMNS, "The column of statuses, or none.")] = None,
     lower: Annotated[Text, option(_COLUMNS, "The column at which intervals begin.")] = None,
@@ -189,14 +194,31 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
 
     The command gets the `Lifetimes` and the `Asked` first.
     """
-    file, *columns = inspect.signature(_data_options).parameters.values()
-    questions = inspect.signature(_asked).parameters.values()
+    return _with_data(command, _asked, inspect.signature(_data_options).parameters["file"])
+
+
+def may_take_data(command: Callable[..., None]) -> Callable[..., None]:
+    """The same for a command that asks about one case only, and gets None if there is no file."""
+    file = inspect.signature(_data_options).parameters["file"]
+    file = file.replace(annotation=Annotated[Text, Argument(help=_FILE)], default=None)
+    return _with_data(command, _one_case, file)
+
+
+def _with_data(
+    command: Callable[..., None], ask: Callable[..., Asked], file: inspect.Parameter
+) -> Callable[..., None]:
+    _, *columns = inspect.signature(_data_options).parameters.values()
+    questions = inspect.signature(ask).parameters.values()
     _, _, *own = inspect.signature(command).parameters.values()
 
     @wraps(command)
-    def with_data(file: str, **given: Any) -> None:
+    def with_data(file: str | None, **given: Any) -> None:
         options = {column.name: given.pop(column.name) for column in columns}
-        asked = _asked(**{question.name: given.pop(question.name) for question in questions})
+        asked = ask(**{question.name: given.pop(question.name) for question in questions})
+        if file is None:
+            if asked.at or any(options.values()):
+                raise ValueError("--where and the options that read a file need a file.")
+            return command(None, asked, **given)
         drop_missing, maxima = options.pop("drop_missing"), options.pop("maxima")
         options = {
             name: None if value in ("", [], ()) else value for name, value in options.items()
@@ -231,10 +253,11 @@ def takes_data(command: Callable[..., None]) -> Callable[..., None]:
         at, versus = (
             _by_columns(case, data.covariates.columns) for case in (asked.at, asked.versus)
         )
-        command(data, asked._replace(at=at, versus=versus), **given)
+        return command(data, asked._replace(at=at, versus=versus), **given)
 
-    with_data.__signature__ = inspect.Signature([file, *questions, *own, *columns])  # type: ignore[attr-defined]
-    with_data.__annotations__ = {p.name: p.annotation for p in (file, *questions, *own, *columns)}
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (file, *questions, *own, *columns)]
+    with_data.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_data.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_data
 
 

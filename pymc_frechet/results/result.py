@@ -13,6 +13,7 @@ from pymc_frechet.answers.scoring.scores import scores
 from pymc_frechet.data.given import Data
 from pymc_frechet.errors import require_level
 from pymc_frechet.model.formula.design import At
+from pymc_frechet.results import planning
 from pymc_frechet.results.released import ReleasedHooks
 from pymc_frechet.text import Printable, Summary
 from pymc_frechet.wording.cautions import Caution, cautions_among, sentences
@@ -89,6 +90,32 @@ class Result(Questions, ReleasedHooks, Printable):
         require_level(level)
         held_out = HeldOut(self, new, t)
         return score_table(held_out, scores(held_out, level), level)
+
+    def chance_to_pass(
+        self, units: int, duration: float, failures: int = 0, at: At = None
+    ) -> float:
+        """The posterior predictive chance that a product like this one passes a test.
+
+        It holds both the uncertainty about the product and the luck of the units. A classical
+        fit's draws follow its likelihood.
+
+        Parameters
+        ----------
+        units : int
+            The number of new units on test, as from `pf.plan_test`.
+        duration : float
+            How long each is tested, in the data's own unit.
+        failures : int
+            The most failures with which the test is passed.
+        at : mapping or DataFrame, optional
+            The covariates of the test. If a grouping column is left out, all the units are of one
+            new group; for units from many groups, ask `population()`.
+
+        Returns
+        -------
+        float
+        """
+        return planning.chance_to_pass(self, units, duration, failures, at)
 
     @property
     def basis(self) -> str:
