@@ -1,5 +1,6 @@
 """The numbers to act on, for one case, with the facts that bear on just those."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from pymc_frechet.answers.facts import Fact, by_weight, fact
+from pymc_frechet.answers.facts import LIMITS, Fact, by_weight, fact
 from pymc_frechet.answers.intervals.bounds import unfailed_like
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
 from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
@@ -65,6 +66,8 @@ class Asked(NamedTuple):
     """Whether to average over the covariates that `at` leaves out, and not take typical ones."""
     score: Data | None = None
     """New data to score the result on, at the earliest of the `times`."""
+    cases: Sequence[Mapping[str, Any]] | None = None
+    """Several values of `at`, for a table of their answers."""
 
     @property
     def two_sided_level(self) -> float:
@@ -106,7 +109,8 @@ class Asked(NamedTuple):
             if self.forecast is None:
                 raise ValueError("forecast_by (--forecast-by) goes with forecast (--forecast).")
             design.grouping(data, self.forecast_by)
-        design.rows_at(design.case(self.at))
+        for at in (self.at, *(self.cases or ())):
+            design.rows_at(design.case(at))
         if self.versus:
             design.rows_at(design.versus(design.case(self.at), self.versus))
         if self.score is not None:
@@ -128,6 +132,13 @@ class Headline(NamedTuple):
     """The columns that a population's answers average over. In `case` they are typical."""
     held_out: HeldOut | None = None
     scores: Scores | None = None
+    cases: tuple["Headline", ...] = ()
+    """The same for each of several cases."""
+
+    @property
+    def named(self) -> pd.DataFrame:
+        """The case, less the columns that are averaged over."""
+        return self.case.drop(columns=list(self.averaged), errors="ignore")
 
     def plain_tables(self) -> dict[str, Any]:
         """The answers as plain values, with the fleet's under "population"."""
@@ -145,7 +156,31 @@ class Headline(NamedTuple):
         if self.held_out and self.scores:
             plain |= records({"score": self.scores.table.assign(t=self.held_out.t)})
             plain["score_reasons"] = self.scores.reasons
-        return plain | ({"population": records(self.fleet)} if self.fleet else {})
+        if self.cases:
+            plain |= records(_stacked([(each.named, each.tables) for each in self.cases]))
+        if self.fleet:
+            fleets = [(each.named, each.fleet) for each in self.cases]
+            plain["population"] = records(_stacked(fleets) if fleets else self.fleet)
+        return plain
+
+
+def _stacked(each: list[tuple[pd.DataFrame, dict[str, pd.DataFrame]]]) -> dict[str, pd.DataFrame]:
+    """The tables of several cases, with each row's covariates. A forecast is of all the units."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for case, tables in each:
+        for name, table in tables.items():
+            if name.startswith("forecast"):
+                continue
+            taken = [*table.index.names, *table.columns]
+            values = {f"at_{c}" if c in taken else c: _as_number(case[c].iloc[0]) for c in case}
+            parts.setdefault(name, []).append(table.assign(**values))
+    return {name: pd.concat(tables) for name, tables in parts.items()}
+
+
+def _as_number(value: Any) -> Any:
+    """A value from the command line is text, though it may spell a number."""
+    is_plain = isinstance(value, str) and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?(e-?\d+)?", value)
+    return float(value) if is_plain else value
 
 
 def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
@@ -321,8 +356,31 @@ def _on_decisions(tables: Mapping[str, pd.DataFrame], data: Lifetimes) -> Iterat
             yield fact("replaced_beyond", last=float(data.time.max()), unit=data.unit)
 
 
+def _of_several_cases(result: Questions, asked: Asked, brief: bool) -> Headline:
+    """The headline at `at`, with each case's. A caution that not all share names its cases."""
+    ats = list(asked.cases or ())
+    each = [headline(result, asked._replace(at=at, cases=None, score=None), brief) for at in ats]
+    first = headline(result, asked._replace(cases=None), brief)
+    facts = [own for own in first.facts if own.weight > LIMITS]
+    weighty: list[Fact] = []
+    for found in each:
+        weighty += [own for own in found.facts if own.weight <= LIMITS and own not in weighty]
+    for own in weighty:
+        concerned = [at for at, found in zip(ats, each, strict=True) if own in found.facts]
+        is_shared = len(concerned) == len(ats)
+        facts.append(own if is_shared else own._replace(about=_cases_in_words(concerned, own)))
+    return first._replace(facts=by_weight(facts), cases=tuple(each))
+
+
+def _cases_in_words(ats: Sequence[Mapping[str, Any]], own: Fact) -> str:
+    each = (", ".join(f"{name} = {value}" for name, value in at.items()) for at in ats)
+    return ", ".join(filter(None, [f"At {'; '.join(each)}", own.about]))
+
+
 def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     """Lives and reliabilities, or return levels. Unless `brief`, the mean and all else too."""
+    if asked.cases:
+        return _of_several_cases(result, asked, brief)
     data, design, level = result.data, result.design, asked.two_sided_level
     asked.check(data, design)
     if asked.population and predictive_of(result).units is None:

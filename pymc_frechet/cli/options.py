@@ -4,15 +4,17 @@ import inspect
 import os
 import re
 import signal
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import wraps
 from typing import Annotated, Any
 
+import pandas as pd
 from typer import Argument, Option
 
 from pymc_frechet.answers.headline import Asked
+from pymc_frechet.cli.cases import cases, one_case, refuse_thousands
 from pymc_frechet.data.bundled import DATASETS, MAXIMA, dataset_frame, load_dataset
 from pymc_frechet.data.given import as_lifetimes, as_lives
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -53,6 +55,7 @@ Scheduler = Annotated[Text, option(RUN, "Use the Dask cluster at this address.")
 
 
 def _asked(
+    covariates: pd.DataFrame,
     at: Annotated[Texts, option(ANSWER, "Times at which to state the reliability.")] = None,
     lives: Annotated[Texts, option(ANSWER, "The B lives, in percent; by default 10,50.")] = None,
     periods: Annotated[Texts, option(ANSWER, "Return periods, such as 10,100.")] = None,
@@ -65,7 +68,9 @@ def _asked(
     replace: Annotated[
         Texts, option(ANSWER, "Find the replacement age, if a failure costs so many replacements.")
     ] = None,
-    where: Annotated[Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE.")] = None,
+    where: Annotated[
+        Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE, or NAME=VALUE,VALUE.")
+    ] = None,
     versus: Annotated[
         Texts, option(ANSWER, "Give the ratio and the differences to this case: NAME=VALUE.")
     ] = None,
@@ -83,15 +88,16 @@ def _asked(
         Text, option(ANSWER, "Score the answer on this file of new data, at the earliest --at.")
     ] = None,
 ) -> Asked:
+    each = cases("--where", where, covariates)
     return Asked(
-        covariate_values("--where", where),
+        each[0],
         numbers("--at", at) or None,
         numbers("--periods", periods) or None,
         numbers("--lives", lives) or None,
         level,
         one_sided,
         until,
-        covariate_values("--versus", versus) or None,
+        one_case("--versus", versus, covariates) or None,
         numbers("--forecast", forecast) or None,
         forecast_by,
         numbers("--ship", ship) or None,
@@ -99,13 +105,15 @@ def _asked(
         predictive=predictive,
         population=population,
         score=score,
+        cases=each if len(each) > 1 else None,
     )
 
 
-def _one_case(
+def _asked_of_a_plan(
+    covariates: pd.DataFrame,
     where: Annotated[Texts, option(ANSWER, "The covariates to answer for: NAME=VALUE.")] = None,
 ) -> Asked:
-    return Asked(covariate_values("--where", where))
+    return Asked(one_case("--where", where, covariates))
 
 
 def _data_options(
@@ -201,24 +209,24 @@ def may_take_data(command: Callable[..., None]) -> Callable[..., None]:
     """The same for a command that asks about one case only, and gets None if there is no file."""
     file = inspect.signature(_data_options).parameters["file"]
     file = file.replace(annotation=Annotated[Text, Argument(help=_FILE)], default=None)
-    return _with_data(command, _one_case, file)
+    return _with_data(command, _asked_of_a_plan, file)
 
 
 def _with_data(
     command: Callable[..., None], ask: Callable[..., Asked], file: inspect.Parameter
 ) -> Callable[..., None]:
     _, *columns = inspect.signature(_data_options).parameters.values()
-    questions = inspect.signature(ask).parameters.values()
+    _, *questions = inspect.signature(ask).parameters.values()
     _, _, *own = inspect.signature(command).parameters.values()
 
     @wraps(command)
     def with_data(file: str | None, **given: Any) -> None:
         options = {column.name: given.pop(column.name) for column in columns}
-        asked = ask(**{question.name: given.pop(question.name) for question in questions})
+        wanted = {question.name: given.pop(question.name) for question in questions}
         if file is None:
-            if asked.at or any(options.values()):
+            if any([*wanted.values(), *options.values()]):
                 raise ValueError("--where and the options that read a file need a file.")
-            return command(None, asked, **given)
+            return command(None, Asked(), **given)
         drop_missing, maxima = options.pop("drop_missing"), options.pop("maxima")
         options = {
             name: None if value in ("", [], ()) else value for name, value in options.items()
@@ -228,15 +236,15 @@ def _with_data(
         in_formula = words_in(given.get("formula"))
         covariates = [
             *in_formula,
-            *filter(None, [given.get("by"), given.get("mode"), asked.forecast_by]),
+            *filter(None, [given.get("by"), given.get("mode"), wanted.get("forecast_by")]),
         ]
         keys = split_keys(given.get("family") or given.get("families") or "")
         only_real = bool(keys) and all(key.lower() in ("gev", "gumbel", "gpd") for key in keys)
         if maxima and options["minima"]:
             raise ValueError("Give --maxima or --minima, not both.")
-        if maxima is False and asked.periods and not options["minima"]:
+        if maxima is False and wanted.get("periods") and not options["minima"]:
             raise ValueError("--periods asks for return levels of maxima: leave out --no-maxima.")
-        options["maxima"] = bool(maxima or only_real or asked.periods)
+        options["maxima"] = bool(maxima or only_real or wanted.get("periods"))
 
         def read(source: str) -> Lifetimes:
             data = _load(source, covariates, options)
@@ -245,15 +253,13 @@ def _with_data(
             return as_lives(data) if maxima is False and not options["minima"] else data
 
         data = read(file)
+        asked = ask(data.covariates, **wanted)
         if asked.score is not None:
             try:
                 asked = asked._replace(score=read(str(asked.score)))
             except DataError as error:
                 raise DataError(f"In --score {asked.score}: {error}") from None
-        at, versus = (
-            _by_columns(case, data.covariates.columns) for case in (asked.at, asked.versus)
-        )
-        return command(data, asked._replace(at=at, versus=versus), **given)
+        return command(data, asked, **given)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (file, *questions, *own, *columns)]
     with_data.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -264,10 +270,7 @@ def _with_data(
 def numbers(flag: str, texts: list[str] | None) -> list[float]:
     """The numbers of an option that may be repeated, or list them with commas."""
     for text in texts or []:
-        if re.search(r"(^|,)[1-9]\d{0,2},0\d\d(,|$)", text):
-            raise ValueError(
-                f"{flag} {text}: commas separate values, so leave them out of thousands."
-            )
+        refuse_thousands(flag, text)
     try:
         return [float(part) for text in texts or [] for part in text.split(",")]
     except ValueError:
@@ -315,26 +318,6 @@ def _ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
             ranges[name] = (low, high)
             rest = match[4]
     return ranges
-
-
-def covariate_values(flag: str, texts: list[str] | None) -> dict[str, str]:
-    """The NAME=VALUE pairs of an option, split at the first sign."""
-    if any("=" not in text for text in texts or []):
-        raise ValueError(f"{flag} takes NAME=VALUE, such as celsius=130.")
-    return {
-        name.strip(): value.strip() for name, _, value in (t.partition("=") for t in texts or [])
-    }
-
-
-def _by_columns(case: Any, columns: Collection[str]) -> Any:
-    """The same pairs, split further on where a column's own name has the sign in it."""
-    found = {}
-    for name, value in (case or {}).items():
-        text = f"{name}={value}"
-        longer = [column for column in columns if text.startswith(f"{column}=")]
-        name = name if name in columns else max(longer, key=len, default=name)
-        found[name] = text[len(name) + 1 :].strip()
-    return found or case
 
 
 @contextmanager

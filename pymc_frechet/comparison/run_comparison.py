@@ -229,6 +229,8 @@ def compare(
     question = Asked(**(asked or {}))
     if question.forecast_by is not None:
         raise ValueError("With by= (--by) each group has its own forecast: leave out forecast_by.")
+    if question.cases is not None:
+        raise ValueError("With by= (--by) the table has a row for each group: ask for one case.")
     if question.ship is not None:
         raise ValueError(
             "With by= (--by), ship does not say whose the new units are: leave it out."

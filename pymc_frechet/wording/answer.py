@@ -217,11 +217,30 @@ def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
 def _by_level(forecast: pd.DataFrame, asked: Asked) -> pd.DataFrame:
     """Each level's failures to come, with a column for each horizon."""
     words = forecast.apply(lambda row: stated(row, "forecast", "", asked, brief=True), axis=1)
-    return (
-        words.unstack()
-        .rename(columns=lambda h: f"failures within {number(h)}")
-        .rename_axis(columns=None)
-    )
+    table = words.unstack().rename(columns=lambda h: f"failures within {number(h)}")
+    table = table.rename_axis(columns=None)
+    table.attrs["title"] = f"Failures to come, by {table.index.name}"
+    return table
+
+
+def _by_case(found: Headline, data: Lifetimes) -> pd.DataFrame:
+    """A row of answers for each case. With groups left out, they are the whole fleet's."""
+    cases = pd.concat([each.case for each in found.cases])
+    rows = []
+    for each in found.cases:
+        tables = each.tables | each.fleet
+        tables.pop("forecast", None)
+        if "stress" in tables:
+            tables["stress"] = tables["stress"].filter(["acceleration"], axis=0)
+        row = {}
+        for label, values, name, _ in labelled(tables, data, each.asked):
+            row[label] = stated(values, name, "", each.asked, brief=True)
+        rows.append(row)
+    varying = [name for name in cases if cases[name].nunique() > 1]
+    index = pd.MultiIndex.from_frame(cases[varying or list(cases)])
+    table = pd.DataFrame(rows, index).fillna("-")
+    table.attrs["title"] = f"By {in_words(index.names)}"
+    return table
 
 
 def answer(result: Any, found: Headline) -> Answer:
@@ -238,7 +257,7 @@ def answer(result: Any, found: Headline) -> Answer:
             f"The notes, and any other table or picture, are for {case_in_words(typical)}."
         )
 
-    tables = []
+    tables = [_by_case(found, result.data)] if found.cases else []
     if "forecast_by" in found.tables:
         tables.append(_by_level(found.tables["forecast_by"], found.asked))
     if found.held_out and found.scores:

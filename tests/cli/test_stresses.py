@@ -1,5 +1,8 @@
 """Acceleration factors, and life-stress laws that are not straight."""
 
+import json
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from scipy import stats
 
 import pymc_frechet as pf
 from pymc_frechet.answers.headline import Asked, headline
+from tests.cli.test_knowledge import run
 
 SQUARE = "log(mpa) + I(log(mpa)**2)"
 
@@ -85,3 +89,44 @@ def test_two_populations_on_a_straight_law_are_still_found():
     frame.loc[::4, "cycles"] /= 20
     found = facts(pf.compare(frame, formula="log(mpa)", bayes=False))
     assert "curved" not in found and "two_populations" in found
+
+
+@pytest.fixture
+def by_stress(tmp_path):
+    frame = fatigue(0).assign(maker=np.tile(["Ash, Ltd", "Birch"], 30))
+    frame.to_csv(tmp_path / "sn.csv", index=False)
+    model = ["--families", "lognormal", "--formula", "log(mpa) + maker", "--no-bayes"]
+    return ["compare", str(tmp_path / "sn.csv"), *model]
+
+
+def test_where_takes_several_values_and_each_has_the_answer_that_it_has_alone(by_stress):
+    where = ["--where", "mpa=200,300", "--where", "maker=Ash, Ltd", "--where", "maker=Birch"]
+    found = json.loads(run([*by_stress, *where, "--json"]))
+    assert len(found["quantile"]) == 8
+    for row in found["quantile"][::2]:
+        one = ["--where", f"mpa={row.pop('mpa')}", "--where", f"maker={row.pop('maker')}"]
+        assert row == json.loads(run([*by_stress, *one, "--json"]))["quantile"][0]
+    (outside,) = (c["text"] for c in found["cautions"] if "outside the data" in c["text"])
+    assert "mpa = 200" in outside and "mpa = 300" not in outside
+
+
+def test_the_table_by_stress_is_in_the_terminal_and_on_the_page(by_stress, tmp_path):
+    page = tmp_path / "sn.html"
+    text = run(["report", *by_stress[1:], "--where", "mpa=200,300", "-o", str(page)])
+    alone = run([*by_stress, "--where", "mpa=300"])
+    b10 = re.search(r"B10 life: (\S+)", alone)[1]
+    assert re.search(rf"^300 +{b10} \(", text, re.M)
+    assert "By mpa" in page.read_text(encoding="utf-8") and b10 in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--where mpa=1,000", "thousands"),
+        ("--where mpa=200,x", "must be a number"),
+        ("--versus mpa=200,300", "one value"),
+        ("--where mpa=200,300 --by maker", "one case"),
+    ],
+)
+def test_several_values_stop_where_they_cannot_be_used(by_stress, options, message):
+    assert message in run([*by_stress, *options.split()], code=2)
