@@ -56,7 +56,9 @@ def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndar
         return None
     is_left = told.censored == "left"
     column = table.frame[roles["event"]]
-    kinds = read_status(column, told.failed, told.running, told.retired, is_left)
+    kinds, remark = read_status(column, told.failed, told.running, told.retired, is_left)
+    if remark:
+        table.remarks.append(remark)
     if is_left and not (kinds == BEFORE).any():
         if not (kinds == CENSORED).any() and (kinds == RUNNING).any():
             kinds = np.where(kinds == RUNNING, CENSORED, kinds)

@@ -1,12 +1,14 @@
 """What a column of statuses says of each unit."""
 
 import re
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_frechet.data.checking import RowError, refuse_rows
+from pymc_frechet.errors import counted
 from pymc_frechet.reading import names
 from pymc_frechet.reading.advice import quoted, say
 
@@ -25,6 +27,8 @@ _MEANINGS = {
 KINDS = {word: kind for kind, words in _MEANINGS.items() for word in words.split(", ")}
 _LETTERS = {"l": BEFORE, "i": BETWEEN, "r": RUNNING}
 _TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
+_NEGATED = re.compile(r"^(un|non|not|no)\W*")
+_NEARLY_THE_SAME = 0.75
 _OPTIONS = (
     "Say which values mean a failure with failed=, which a unit still running with running=, and "
     "which one that left service unfailed with retired= (--failed, --running and --retired on the "
@@ -107,6 +111,41 @@ def _as_told(words: set[str], failures: set[str], others: set[str]) -> dict[str,
     return kinds | dict.fromkeys(others, RUNNING)
 
 
+def _is_a_near_miss(word: str, listed: str) -> bool:
+    """Whether a status looks like a slip for another, and not like its opposite or its sibling."""
+    own, other = (re.findall(r"[^\W_]+", each) for each in (word, listed))
+    if own == other:
+        return bool(own)
+    if bool(_NEGATED.match(word)) != bool(_NEGATED.match(listed)):
+        return False
+    # "mode 1" and "mode 2", or "type a" and "type b", are told apart on purpose.
+    own_marks, other_marks = (re.findall(r"\d+|\b\w\b", each) for each in (word, listed))
+    if own_marks != other_marks and own_marks and other_marks:
+        return False
+    return SequenceMatcher(None, " ".join(own), " ".join(other)).ratio() >= _NEARLY_THE_SAME
+
+
+def _on_the_unlisted(
+    column: pd.Series, words: np.ndarray, kinds: dict[str, int], listed: set[str]
+) -> str:
+    """Stop at a slip for a listed status; and say how the statuses that were not listed count."""
+    counts = pd.Series(words).value_counts()
+    said = []
+    for word in sorted(set(kinds) - listed):
+        is_failure = kinds[word] == FAILED
+        opposite = [each for each in sorted(listed) if (kinds[each] == FAILED) != is_failure]
+        for near in (each for each in opposite if _is_a_near_miss(word, each)):
+            raise RowError(
+                int(np.argmax(words == word)),
+                f"{column.name!r} is {word!r}, which is nearly {near!r} but would count as its "
+                f"opposite. Mend the cell, or list it. {_OPTIONS}",
+            )
+        if kinds[word] in (FAILED, RUNNING, CENSORED):
+            meaning = "failed" if is_failure else "censored"
+            said.append(f"{word!r} ({counted(int(counts[word]), 'row')}) taken as {meaning}")
+    return ", ".join(said)
+
+
 def _by_the_name(words: set[str], name: object) -> dict[str, int]:
     kinds = known_kinds(words)
     if words & (_TRUE | _FALSE):
@@ -127,8 +166,8 @@ def _by_the_name(words: set[str], name: object) -> dict[str, int]:
 
 def read_status(
     column: pd.Series, failed: Any, running: Any, retired: Any, left: bool
-) -> np.ndarray:
-    """Each row's kind of status.
+) -> tuple[np.ndarray, str]:
+    """Each row's kind of status, and a remark on any statuses that the user's lists left out.
 
     Parameters
     ----------
@@ -145,7 +184,7 @@ def read_status(
 
     Returns
     -------
-    ndarray
+    tuple
     """
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     words = [BLANK if pd.isna(cell) else status_word(cell) or BLANK for cell in distinct]
@@ -158,8 +197,10 @@ def read_status(
     if twice := gone & (failures | others):
         raise RowError(0, f"{quoted(twice)} cannot mean retired, and failed or running too.")
     rest = present - gone
+    remark = ""
     if failures or others:
         kinds = _as_told(rest, failures, others)
+        remark = _on_the_unlisted(column, np.array(words, object)[codes], kinds, failures | others)
     else:
         kinds = _by_the_name(rest, column.name)
     if "left" in rest - others and (left or "left" in failures):
@@ -184,4 +225,4 @@ def read_status(
 
     found = np.array([kinds.get(word, -1) for word in words], np.int8)[codes]
     refuse_rows(found < 0, complaint)
-    return found
+    return found, remark

@@ -274,3 +274,23 @@ def test_a_truncation_time_is_read_as_it_is_told():
         pf.read_lifetimes(frame)
     assert pf.read_lifetimes(frame, entry="truntime").entry.tolist() == [0.1, 2.0, 2.0]
     assert pf.read_lifetimes(frame.assign(truntime=20), cutoff="truntime").truncated.all()
+
+
+@pytest.mark.parametrize("slip", ["failed.", "faild", "Fialed", "failure", "fail", "failed?"])
+def test_a_near_miss_of_a_listed_status_stops(slip):
+    text = f"time,status\n5,failed\n7,{slip}\n9,failed\n"
+    with pytest.raises(pf.DataError, match=r"Line 3.*nearly 'failed'"):
+        read(text, failed="failed")
+    assert read(text, failed="failed", running=slip).failures == 2
+    assert read(text, failed=["failed", slip]).failures == 3
+    with pytest.raises(pf.DataError, match="nearly 'in use'"):
+        read("time,status\n5,seal\n7,in use\n9,in-use.\n", running="in use")
+
+
+@pytest.mark.parametrize(
+    ("listed", "other"),
+    [("failed", "unfailed"), ("mode 1", "mode 2"), ("worn", "sold"), ("11", "10")],
+)
+def test_a_status_that_was_not_listed_is_named_with_its_number(listed, other):
+    data = read(f"time,status\n5,{listed}\n7,{other}\n9,{other}\n", failed=listed)
+    assert data.failures == 1 and f"'{other}' (2 rows) taken as censored" in data.describe()
