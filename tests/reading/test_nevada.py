@@ -91,3 +91,13 @@ def test_a_workbook_with_real_dates_and_a_frame(tmp_path):
 def test_a_fault_is_named(tmp_path, old, new, cause):
     with pytest.raises(pf.DataError, match=cause):
         read(tmp_path, PATH.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize("status", ["Sold", "shipped", "In service"])
+@pytest.mark.parametrize("position", [0, 2, 3])
+def test_a_status_word_does_not_make_a_chart(tmp_path, status, position):
+    rows = [f"U{j},Failed,2021-0{j + 1}-11,2022-03-0{j + 1},{300 + 7 * j}" for j in range(4)]
+    rows[position] = rows[position].replace("Failed", status)
+    (tmp_path / "units.csv").write_text("\n".join(["Unit,Status,Built,Seen,Hours", *rows]))
+    data = pf.read_lifetimes(tmp_path / "units.csv", failed="Failed")
+    assert (data.n, data.failures) == (4, 3)

@@ -205,14 +205,36 @@ def _last_age_of_returns(returns: np.ndarray, ages: np.ndarray) -> int:
     return last if usual * np.sum(ages == last + 1) > _SURELY_MISSED else 0
 
 
+def _heads_numbers(rows: Sequence[Sequence[Any]], top: int, column: int) -> bool:
+    """Whether a cell heads a column of numbers. "Sold" may as well be one status among others."""
+
+    def cells_of(some: Sequence[Sequence[Any]]) -> list[Any]:
+        return filled([row[column] for row in some if len(row) > column])
+
+    if below := cells_of(rows[top + 1 : top + HEAD_ROWS]):
+        return 2 * sum(map(cells.is_number, below)) >= len(below)
+    return not cells_of(rows[:top])
+
+
+def _header(rows: Sequence[Sequence[Any]]) -> tuple[int, int] | None:
+    """The row of a chart's header, and the column of its shipments."""
+    for top, row in enumerate(rows[: HEAD_ROWS // 10]):
+        column = _shipped_column(row)
+        if column and _heads_numbers(rows, top, column):
+            return top, column
+    return None
+
+
 def is_a_chart(rows: Sequence[Sequence[Any]]) -> bool:
     """Whether some row is a chart's header."""
-    return any(_shipped_column(row) for row in rows[: HEAD_ROWS // 10])
+    return _header(rows) is not None
 
 
 def read_chart(rows: Sequence[Sequence[Any]], lines: np.ndarray) -> Table:
     """The units of a chart, as intervals with counts."""
-    top, j = next((i, j) for i, row in enumerate(rows) if (j := _shipped_column(row)))
+    if (found := _header(rows)) is None:
+        raise DataError("This seems to be a chart, but its shipments are not numbers of units.")
+    top, j = found
     header = rows[top]
     returned = [k for k in range(j + 1, len(header)) if not cells.is_blank(header[k])]
     returned = [k for k in returned if not _TOTAL.fullmatch(str(header[k]))]
