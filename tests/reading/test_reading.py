@@ -294,3 +294,10 @@ def test_a_near_miss_of_a_listed_status_stops(slip):
 def test_a_status_that_was_not_listed_is_named_with_its_number(listed, other):
     data = read(f"time,status\n5,{listed}\n7,{other}\n9,{other}\n", failed=listed)
     assert data.failures == 1 and f"'{other}' (2 rows) taken as censored" in data.describe()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("heading", ["Température (°C)", "Größe ± µm", "años"])
+def test_a_heading_with_signs_keeps_them_in_any_usual_encoding(heading, encoding):
+    text = f"hours;{heading}\r\n5,5;20,5\r\n7,25;31,5\r\n"
+    assert list(read(text.encode(encoding)).covariates) == [heading]

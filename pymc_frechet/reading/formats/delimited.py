@@ -1,6 +1,5 @@
 """Text files: their encoding, their separator, and bare lists of numbers."""
 
-import codecs
 import csv
 import io
 import os
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from charset_normalizer import from_bytes
 
 from pymc_frechet.errors import DataError
 from pymc_frechet.reading import cells, names
@@ -28,48 +28,32 @@ from pymc_frechet.reading.table import (
 )
 from pymc_frechet.threads import warnings_as
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = [*(f"cp{n}" for n in range(1250, 1259)), "cp932", "gbk", "cp949", "cp950"]
+# A table has too few letters to tell one code page from another, so only Western ones are tried.
+_ENCODINGS = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "cp1252", "latin_1"]
 _ONE_COLUMN = "\x1f"
 
 
-def _guess_code_page(raw: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # Few accented letters among plain ones is the Western pattern; detectors need more to go on.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
-        return "cp1252"
-    foreign = b"\n".join(re.findall(rb"[^\n]*[\x80-\xff][^\n]*", raw[:1_000_000])[:200])
-    best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "latin-1"
+def _is_utf8(raw: bytes) -> bool:
+    """Such text needs no guess. UTF-16 would decode as well, with a zero beside each digit."""
+    return raw[:200].count(0) < 2 and raw.decode(errors="ignore").encode() == raw
 
 
 def _as_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     """The file as UTF-8 with plain line ends, and a remark if its encoding was a guess."""
     remarks = []
-    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw[:200].count(0) > 1:
-        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
-    if encoding is None and not raw.isascii():
-        try:
-            raw.decode()
-        except UnicodeDecodeError:
-            encoding = _guess_code_page(raw)
+    if encoding is None and not _is_utf8(raw):
+        # No threshold: columns of figures look like noise to a detector of prose.
+        best = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=np.inf).best()
+        encoding = best.encoding if best else None
+        if best and not best.bom:
             remarks.append(f"text read as {encoding}, which is a guess")
-    if encoding:
-        try:
-            raw = raw.decode(encoding).lstrip("\ufeff").encode()
-        except (UnicodeError, LookupError) as error:
-            raise DataError(
-                f"The file is not {encoding} text ({error}). Save it as CSV or .xlsx, or name its "
-                "encoding with encoding= (--encoding)."
-            ) from None
+    try:
+        raw = raw.decode(encoding or "utf-8").lstrip("\ufeff").encode()
+    except (UnicodeError, LookupError) as error:
+        raise DataError(
+            f"The file is not {encoding or 'UTF-8'} text ({error}). Save it as CSV or .xlsx, or "
+            "name its encoding with encoding= (--encoding)."
+        ) from None
     raw = raw.rstrip(b"\x1a\0")
     control = re.search(rb"[\x01-\x08]", raw[:2000])
     if (at := control.start() if control else raw.find(0)) >= 0:
