@@ -32,14 +32,21 @@ def columns_in_the_index(source: pd.DataFrame | pd.Series, extremes: bool) -> di
 
 
 def _as_written(column: pd.Series) -> pd.Series:
-    """Periods as their first days, and moments as the local clock showed them."""
+    """Periods as their first days, moments as the local clock showed them, and lists as text."""
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return column.dt.tz_localize(None)
-    if column.dtype == object and pd.api.types.infer_dtype(column) == "timedelta":
+    kind = pd.api.types.infer_dtype(column) if column.dtype == object else ""
+    if kind == "timedelta":
         return pd.to_timedelta(column)
-    return column
+    return column.map(_joined) if kind.startswith("mixed") else column
+
+
+def _joined(cell: object) -> object:
+    if isinstance(cell, list | tuple | set | np.ndarray):
+        return ", ".join(map(str, cell)) or None
+    return cell
 
 
 def table_of_frame(source: pd.DataFrame, extremes: bool, may_be_a_chart: bool) -> Table:

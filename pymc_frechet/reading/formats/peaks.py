@@ -45,7 +45,7 @@ def usgs_name(heading: str) -> str:
     return spelled if spelled in ("peak_va", "peak_dt", "peak_cd", "site_no") else heading
 
 
-def _stages_without_flows(frame: pd.DataFrame) -> list[str]:
+def stages_without_flows(frame: pd.DataFrame) -> list[str]:
     """A note on the floods that are known only by a stage, if that is above the usual one."""
     if "gage_ht" not in frame:
         return []
@@ -107,7 +107,7 @@ def as_usgs(table: Table, covariates: Collection[str]) -> Table:
     flows = frame["peak_va"].astype(str).str.strip()
     is_format = flows.str.fullmatch(r"(?i)\d+ ?[sdn]|peak_va").to_numpy(bool, na_value=False)
     no_flow = frame["peak_va"].map(cells.is_blank).to_numpy(bool)
-    table.notes += _stages_without_flows(frame[~is_format])
+    table.notes += stages_without_flows(frame[~is_format])
     table = table.with_frame(frame).rows(~is_format & ~no_flow)
     frame = table.frame
     if no_flow.any():

@@ -6,12 +6,15 @@ import pandas as pd
 
 from pymc_frechet.errors import DataError, counted, in_words
 from pymc_frechet.reading import cells, names
+from pymc_frechet.reading.formats.peaks import stages_without_flows
 from pymc_frechet.reading.table import Table
 
 _DISCHARGE = 60
+_STAGE = 65
 _NO_READING = "ice eqp ssn dis dry bkw fld mnt pmp rat tst pr zfl ***".split()
 """What stands for a day's value when there is none, or when no water flowed."""
 _NO_FLOW = ("dry", "zfl")
+_QUALIFIED_AS_DRY = r"\b(?:dry|zero[ _]?flow)\b"
 _PEAK_CODES = {
     "lessthan": "4",
     "greaterthan": "8",
@@ -37,6 +40,39 @@ def _peak_codes(qualifiers: pd.Series) -> pd.Series:
     return qualifiers.astype(object).map(codes)
 
 
+def _note_floods_with_no_flow(table: Table, own: dict[str, str], codes: pd.Series) -> None:
+    """Say which years of a table of peaks have a stage alone, before the stages are left out."""
+    frame = table.frame
+    value = frame[own["value"]]
+    peaks = pd.DataFrame(
+        {
+            "site": frame.get(own.get("monitoring location id"), ""),
+            "year": frame[own["water year"]],
+            "peak_dt": frame[own["time"]],
+            "peak_va": value.where(codes == _DISCHARGE),
+            "gage_ht": value.where(codes == _STAGE),
+            "has_flow_row": codes == _DISCHARGE,
+        }
+    )
+    years = peaks[codes.isin([_DISCHARGE, _STAGE])].groupby(["site", "year"])
+    if lacking := int((~years["has_flow_row"].any()).sum()):
+        table.remarks.append(f"{counted(lacking, 'year')} with only a stage skipped")
+    for _, of_site in years.first().groupby("site"):
+        table.notes += stages_without_flows(of_site.reset_index())
+
+
+def _with_dry_days(table: Table, qualifier: str) -> Table:
+    """A day with no value, which is qualified as dry, had no flow and is no gap."""
+    flows = table.frame["discharge"].astype(object)
+    qualifiers = table.frame[qualifier].astype(str).str.lower()
+    is_dry = flows.map(cells.is_blank).astype(bool) & qualifiers.str.contains(_QUALIFIED_AS_DRY)
+    if not is_dry.any():
+        return table
+    days = counted(int(is_dry.sum()), "day")
+    table.remarks.append(f"{days} with no value, qualified as dry, taken as zero flow")
+    return table.with_frame(table.frame.assign(discharge=flows.mask(is_dry, "0")))
+
+
 def _of_discharge(table: Table, own: dict[str, str]) -> Table:
     """The rows of flows, from a table that may hold stages too."""
     codes = pd.to_numeric(table.frame[own["parameter code"]].astype(str), errors="coerce")
@@ -44,6 +80,8 @@ def _of_discharge(table: Table, own: dict[str, str]) -> Table:
         found = in_words(f"{code:05.0f}" for code in codes.dropna().unique())
         raise DataError(f"The file holds the parameters {found}. Keep the rows of one.")
     if codes.nunique() > 1:
+        if "water year" in own:
+            _note_floods_with_no_flow(table, own, codes)
         others = counted((codes != _DISCHARGE).sum(), "row")
         table.remarks.append(f"{others} of parameters other than discharge left out")
         table = table.rows((codes == _DISCHARGE).to_numpy())
@@ -65,6 +103,8 @@ def as_water_data(table: Table) -> Table:
     if {"parameter code", "value", "time"} <= set(own):
         table = _of_discharge(table, own)
         values = ["discharge"] if "discharge" in table.frame else []
+        if values and "qualifier" in own:
+            table = _with_dry_days(table, own["qualifier"])
         marks = [own[name] for name in ("qualifier", "approval status") if name in own and values]
     else:
         coded = [name for name in table.frame if names.USGS_PARAMETER.search(names.plain(name))]
