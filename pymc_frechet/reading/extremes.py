@@ -192,6 +192,11 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
         raise DataError(
             f"No value is over {threshold:g}: the highest is {series['value'].max():g}."
         )
+    for station in years.index.difference(series["station"].iloc[rows]):
+        table.notes.append(
+            f"{by} {station} has no value over {threshold:g} in {years[station]:.3g} years, and is "
+            "left out: no answer speaks for it. A lower threshold would bring it in."
+        )
     spacing = f", with {counted(apart, 'day')} between events" if apart else ""
     table.remarks.append(f"the peaks over {threshold:g} of {years.sum():.4g} years{spacing}")
     peaks = table.rows(rows)
@@ -211,12 +216,15 @@ def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wan
         )
     if wanted.days:
         frame["value"] = running_means(series, step, wanted.days, frame["year"])
+        if frame["value"].isna().all():
+            raise DataError(f"No year has values for {wanted.days} days in a row (days=, --days).")
         table = table.with_frame(table.frame.assign(**{value: frame["value"]}))
         table.remarks.append(f"means over {counted(wanted.days, 'day')}")
     frame["value"] *= -1 if minima else 1
     seen = frame.dropna().groupby(["station", "year"])
     # Days are counted, and not values: the steps of a gauge's own readings change over the years.
     days = seen["moment"].agg(lambda own: own.dt.normalize().nunique())
+    days += (wanted.days or 1) - 1  # The first days of a year end no mean.
     complete = days * max(step, 1) >= _LEAST_COMPLETE * 365
     if not complete.any():
         raise DataError(f"No year of the series has values for {_LEAST_COMPLETE:.0%} of its days.")

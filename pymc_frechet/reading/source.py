@@ -218,6 +218,10 @@ def read_lifetimes(
         raise ValueError(f'censored must be "left" or "right", not {censored!r}.')
     if days is not None:
         require_count("days", days)
+        if days > 365:
+            raise ValueError(
+                f"days= (--days) is at most 365, as a mean lies within one year: {days}."
+            )
     if apart is not None and (over is None or not apart >= 0):
         raise ValueError("apart= (--apart) is a number of days, and goes with over= (--over).")
     if over is not None and (minima or days):

@@ -92,3 +92,72 @@ def test_an_index_multiplies_the_whole_law():
     peer = stats.genextreme(-shape, loc * factors, scale * factors)
     seen = np.where(fit.data.exact, peer.logpdf(region["flow"]), peer.logcdf(fit.data.upper))
     assert fit.status == "converged" and fit.loglik == pytest.approx(seen.sum())
+
+
+def peaks_by_parameter():
+    years = np.arange(1990, 2002)
+    stages = np.array([5.0, 7, 6, 9, 14, 8, 5.5, 6.5, 7.5, 10, 4, 8.5])
+    rows = [("00060", 100 * stage**2, year) for stage, year in zip(stages, years, strict=True)]
+    rows += [("00065", stage, year) for stage, year in zip(stages, years, strict=True)]
+    frame = pd.DataFrame(rows, columns=["parameter_code", "value", "water_year"])
+    return frame.assign(time=frame["water_year"].astype(str) + "-04-02")
+
+
+@pytest.mark.parametrize("has_a_row", [False, True])
+def test_a_flood_known_only_by_its_stage_is_noted_in_a_table_by_parameter(has_a_row):
+    frame = peaks_by_parameter()
+    frame = (
+        frame.assign(value=frame["value"].mask(frame.index == 4)) if has_a_row else frame.drop(4)
+    )
+    data = pf.read_lifetimes(frame)
+    (note,) = data.notes
+    assert data.n == 11 and "1 year with" in data.describe()
+    assert "1994-04-02 is known only by its stage, 14, the highest" in note and ">10000" in note
+
+
+def test_qualifiers_that_are_lists_are_read_as_their_text():
+    frame = peaks_by_parameter()
+    frame["qualifier"] = [["HISTORIC", "ESTIMATED"], np.array(["GREATERTHAN"]), [], *[None] * 21]
+    data = pf.read_lifetimes(frame)
+    assert data.failures == 11 and "1 of the 12 peaks are marked as historic" in data.notes[0]
+
+
+def daily_flows(years=4):
+    days = pd.date_range("2001-01-01", f"{2000 + years}-12-31")
+    return pd.DataFrame({"date": days, "flow": 5 + np.random.default_rng(0).gamma(2, 3, len(days))})
+
+
+@pytest.mark.parametrize("qualifier", ["ZEROFLOW", ["ESTIMATED", "DRY"], "['DRY']"])
+def test_a_day_with_no_value_that_is_qualified_as_dry_is_no_gap(qualifier):
+    frame = daily_flows().set_axis(["time", "value"], axis=1).assign(parameter_code="00060")
+    is_dry = (frame["time"].dt.year == 2002) & frame["time"].dt.month.isin([7, 8, 9])
+    frame["value"] = frame["value"].mask(is_dry | (frame.index == 10))
+    frame["qualifier"] = [qualifier if dry else "ICE" for dry in is_dry]
+    data = pf.read_lifetimes(frame, minima=True)
+    assert data.n == 4 and (data.time == 0).tolist() == [False, True, False, False]
+
+
+def test_means_over_many_days_need_no_more_than_a_whole_year():
+    frame = daily_flows()
+    by_year = frame.groupby(frame["date"].dt.year)["flow"]
+    expected = by_year.apply(lambda own: np.convolve(own, np.ones(120) / 120, "valid").min())
+    lows = pf.read_lifetimes(frame, minima=True, days=120)
+    assert np.abs(lows.time) == pytest.approx(expected.values)
+    with pytest.raises(ValueError, match="at most 365"):
+        pf.read_lifetimes(frame, minima=True, days=400)
+    with pytest.raises(pf.DataError, match="200 days in a row"):
+        pf.read_lifetimes(frame[frame["date"].dt.month != 7], minima=True, days=200)
+
+
+def test_a_station_with_no_peak_over_the_threshold_is_named():
+    frame = pd.concat([daily_flows().assign(site="big"), daily_flows().assign(site="brook")])
+    frame.loc[frame["site"] == "brook", "flow"] /= 10
+    data = pf.read_lifetimes(frame.reset_index(drop=True), over=25, covariates=["site"])
+    assert any("site brook has no value over 25 in 4 years" in note for note in data.notes)
+
+
+def test_listed_peaks_of_one_day_are_merged_only_if_asked():
+    days = ["2001-03-04 02:00", "2001-03-04 19:00", "2002-07-01 08:00", "2002-09-09 10:00"]
+    frame = pd.DataFrame({"date": [*days, "2004-01-30 12:00"], "flow": [31.0, 45, 52, 38, 60]})
+    assert pf.read_lifetimes(frame, over=30).n == 5
+    assert pf.read_lifetimes(frame, over=30, apart=1).n == 4
