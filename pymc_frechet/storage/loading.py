@@ -314,6 +314,18 @@ class _Reader:
         return with_predictive(result, over_groups=bool(result.design.factors), units=units)
 
 
+def _result_in(directory: Path, families: Mapping[str, Family], model: Any) -> Any:
+    """A record does not say which basis its splines had, but only one gives its likelihood."""
+    try:
+        return _Reader(directory, families, model).result()
+    except ValueError:
+        from pymc_frechet.model.formula.splines import centred_by_default
+
+        with suppress(ValueError), centred_by_default():
+            return _Reader(directory, families, model).result()
+        raise
+
+
 def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = None) -> Any:
     """Open what `save` or `--save` wrote. Nothing is sampled, and nothing in the files is run.
 
@@ -351,7 +363,7 @@ def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = N
             found = current(path)
             is_ours = (found / DATA).exists() or (found / RECORD) in our_files(found)
             if is_ours:
-                return _Reader(found, {family.key: family for family in families}, model).result()
+                return _result_in(found, {family.key: family for family in families}, model)
             if our_files(found):
                 return Saved(found)
     except DataError:

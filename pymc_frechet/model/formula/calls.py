@@ -184,11 +184,14 @@ class Call:
         """What a node calls."""
         from formulae.transforms import TRANSFORMS
 
+        from pymc_frechet.model.formula.splines import Spline
+
         name = ast.unparse(node.func)
         if name in FUNCTIONS:
             return lambda x, *more, **options: _applied(name, x, more, options)
         if name in _LEARNING:
-            return self._learnt.setdefault(node.col_offset, TRANSFORMS[name]())
+            learner = Spline if name == "bs" else TRANSFORMS[name]
+            return self._learnt.setdefault(node.col_offset, learner())
         return partial(_in_own_order, TRANSFORMS[name]) if name in CATEGORICAL else TRANSFORMS[name]
 
     @property
