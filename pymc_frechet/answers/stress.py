@@ -40,7 +40,7 @@ _MOST_TESTS = 500
 
 def _stress_columns(design: Design) -> list[str]:
     """The covariates that the plain formula has within a logarithm or `arrhenius`."""
-    origins = [design.origins[j] for j in design.columns_of(TIME)]
+    origins = [design.origins[j] for j in (*design.columns_of(TIME), *design.offsets_of(TIME))]
     read = {name for origin in origins if _OF_A_STRESS.search(origin.term) for name in origin.reads}
     seen = design.seen
     return [name for name in design.covariates if name in read and is_numeric_dtype(seen[name])]
@@ -246,7 +246,7 @@ def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
     This is the likelihood-ratio test for lack of fit, shrunk as an F test is for few failures.
     """
     design, data = spec.design, spec.data
-    if design.targets != [TIME] or design.groups or not design.names:
+    if design.targets != [TIME] or design.groups or not design.labels:
         return
     if len(np.unique(design.rows.matrix[:, 0])) > _MOST_CELLS:
         return

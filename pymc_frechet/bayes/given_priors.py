@@ -191,7 +191,8 @@ def _facts_on_the_place(priors: Priors) -> Iterator[Fact]:
     design = priors.spec.design
     columns = design.rows.matrix[:, design.sources]
     never_zero = (columns.min(axis=0) > 0) | (columns.max(axis=0) < 0)
-    terms = [design.names[j] for j in design.columns_of(TIME) if never_zero[j]]
+    labels = zip(design.labels, never_zero, strict=True)
+    terms = [name for (name, target), is_never in labels if is_never and target == TIME]
     for name in priors.spec.coordinates.with_role(LOCATION) if terms else ():
         if priors.family[name].reading != STAND_IN:
             yield fact("prior_at_zero", name=priors.family[name].name, terms=terms)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial, reduce
+from itertools import starmap
 from operator import mul
 from typing import Any
 
@@ -133,7 +134,7 @@ def _slope_name(group: GroupTerm) -> str:
 
 def _term_columns(design: Design, rows: Rows) -> dict[str, np.ndarray]:
     """The values of the fixed effects and of the group slopes, by their variables' names."""
-    names = map(_data_name, design.names, design.column_targets)
+    names = starmap(_data_name, design.labels)
     columns = dict(zip(names, rows.matrix[:, design.sources].T, strict=True))
     for group in design.groups:
         if group.slope:
@@ -168,7 +169,7 @@ def _term_graphs(model: pm.Model, design: Design) -> dict[str, Any]:
     )
     fixed = [column for columns in design.fixed for column in in_graph(columns)]
     sources = np.arange(len(fixed))[design.sources]
-    names = map(_data_name, design.names, design.column_targets)
+    names = starmap(_data_name, design.labels)
     made = {name: fixed[source] for name, source in zip(names, sources, strict=True)}
     for group in design.groups:
         if group.slope:
@@ -207,9 +208,9 @@ def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
             pm.Data(name, values.to_numpy())
     terms = _term_graphs(model, design) if design.formula else {}
     found = {}
-    if design.names:
-        columns = [terms[name] for name in map(_data_name, design.names, design.column_targets)]
-        standard = (pt.stack(columns, axis=1) - spec.column_centre) / design.deviation
+    if design.labels:
+        columns = [terms[name] for name in starmap(_data_name, design.labels)]
+        standard = (pt.stack(columns, axis=1) - spec.column_centre) / spec.column_unit
         found = spec.predictors(slopes, standard)
     for group in design.groups:
         index = model[variable_name(f"{group.factor_name}_index")]

@@ -14,7 +14,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
 from pymc_frechet.model.search.optima import Optimum
-from pymc_frechet.model.search.status import unseen_directions
+from pymc_frechet.model.search.status import open_directions
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.numerics.normal import balanced
 
@@ -44,7 +44,7 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
     def depth(points: np.ndarray) -> np.ndarray:
         return batch(points, np.zeros(len(points)), order=0)[:, 0]
 
-    open_lives = unseen_directions(spec.data, spec.design.rows.matrix)[2].shape[1]
+    open_lives = open_directions(spec.data, spec.design)[2].shape[1]
     return spec.ordered(points_around(depth, optimum, spec.reach, open_lives))
 
 

@@ -23,13 +23,17 @@ def _require_nested(smaller: Fit, larger: Fit) -> list[str]:
     """Check that the larger model can reproduce the smaller one's columns and law."""
     own = smaller.spec.standardised(smaller.design.rows.matrix)
     other = larger.spec.standardised(larger.design.rows.matrix)
-    for target in smaller.design.targets:
+    for target in dict.fromkeys([*smaller.design.targets, *larger.design.targets]):
+        own_offset = own[:, smaller.design.offsets_of(target)].sum(axis=1)
+        other_offset = other[:, larger.design.offsets_of(target)].sum(axis=1)
         columns = own[:, smaller.design.columns_of(target)]
+        columns = np.column_stack([columns, own_offset - other_offset])
         basis = np.column_stack([np.ones(len(other)), other[:, larger.design.columns_of(target)]])
         residual = columns - basis @ np.linalg.lstsq(basis, columns, rcond=None)[0]
         if np.abs(residual).max(initial=0) > 1e-6:
             raise ValueError(
-                "The fits are not nested: the larger lacks a covariate of the smaller."
+                "The fits are not nested: the larger lacks a covariate of the smaller, or has "
+                "another offset."
             )
     if smaller.family == larger.family and larger.fixed.items() <= smaller.fixed.items():
         return []

@@ -142,7 +142,7 @@ def objective(spec: Specification, method: str, data: Lifetimes | None = None) -
     if method in LIKELIHOOD_METHODS:
         return spec.likelihood(data)
     data = spec.data if data is None else data
-    if spec.design.names or not data.is_complete:
+    if spec.design.labels or not data.is_complete:
         cause = "covariates" if data.is_complete else "censoring or late entry"
         cause = "a cutoff" if data.truncated.any() else cause
         raise DataError(

@@ -272,10 +272,16 @@ def _specified(
         asked is None
         and data.maxima
         and design.targets == [TIME]
+        and not design.offsets
         and is_one_signed
         and data.over is None
     ):
         families += [multiplied(family) for family in families if family.real]
+    if len(design.offsets_of(TIME)) and len({family.real for family in families}) > 1:
+        raise DataError(
+            "An offset in a plain formula would shift gev and gumbel, but multiply the other "
+            'families. To multiply them all, write "index ~ offset(...)"; or name the families.'
+        )
     for target in design.targets:
         unfit = [family for family in families if obstacle(family, target)]
         if unfit and len(unfit) < len(families):

@@ -169,9 +169,11 @@ def prior_problem(priors: Priors, groups: bool) -> Problem:
     first = spec.design.rows.take([0])
     zero = first._replace(matrix=0 * first.matrix)
     sums, columns = spec.linear_sums(zero, priors.at_zero)
-    row = np.hstack([[[1.0, *(number for v in variables for number in v.numbers)]], *columns])
     forms = tuple((v.reading, v.kind, len(v.numbers)) for v in variables)
-    blocks.append(Block(_FamilyPrior(forms, priors.location_logit), row, sums))
+    plain = _FamilyPrior(forms, priors.location_logit)
+    term, offsets = spec.with_offsets(plain, zero, priors.at_zero)
+    numbers = [number for variable in variables for number in variable.numbers]
+    blocks.append(Block(term, np.column_stack([[[1.0, *numbers]], *offsets, *columns]), sums))
     blocks += _scalar_blocks(
         [*priors.slopes.values()], _slope_factors(priors), spec.coordinates.size, False
     )

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +17,9 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
-from pymc_frechet.kernels.rows import Block, Linear, Problem
+from pymc_frechet.kernels.rows import Block, Linear, Problem, Term
 from pymc_frechet.model.bends import BendPrior
-from pymc_frechet.model.coordinates import LOCATION, SPREAD
+from pymc_frechet.model.coordinates import LOCATION, SPREAD, TracedLaw
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 from pymc_frechet.model.frames import anchored, frame_of, with_knots
@@ -117,6 +118,25 @@ def _over_a_threshold(
     }
 
 
+@dataclass(frozen=True)
+class _WithOffsets:
+    """A term whose row goes on with a number to add to each of some predictors."""
+
+    term: Term
+    targets: tuple[str, ...]
+
+    @property
+    def __name__(self) -> str:
+        return f"{self.term.__name__}_with_offsets"
+
+    def __call__(self, xp: Ops, law: TracedLaw, *numbers: Array) -> Array:
+        own = len(numbers) - len(self.targets)
+        sums = dict(law.sums)
+        for target, offset in zip(self.targets, numbers[own:], strict=True):
+            sums[target] = sums.get(target, 0.0) + offset
+        return self.term(xp, replace(law, sums=sums), *numbers[:own])
+
+
 class Specification:
     """The model to be estimated, and the meaning of a point in its coordinates.
 
@@ -161,7 +181,9 @@ class Specification:
         family, design = self.family, self.design
         self.positions = data.typical_value if family.real else data.typical_log_time
         """Where each row lies on the axis, less a rough estimate of its covariates' effect."""
-        self.column_centre, self.rough_slopes = np.zeros((2, len(design.names)))
+        self.column_centre = np.zeros(len(design.labels))
+        self.column_unit = np.append(design.deviation, np.ones(len(design.offsets)))
+        self.rough_slopes = np.zeros(len(design.names))
         self.rough_effects = [np.zeros(len(group.levels)) for group in design.groups]
         self.centred: list[str] = []
         """The predictors whose columns are centred: free parameters take up the difference."""
@@ -211,12 +233,12 @@ class Specification:
         design = self.design
         for target in design.targets:
             require_target(self.family, target)
-        self.centred = [
-            t for t in design.targets if len(design.columns_of(t)) and self._takes_up(t)
-        ]
-        self.column_centre = design.mean * np.isin(design.column_targets, self.centred)
+        self.centred = [t for t in design.targets if design.has_terms(t) and self._takes_up(t)]
+        means = np.append(design.mean, [offset.mean for offset in design.offsets])
+        self.column_centre = means * np.isin([t for _, t in design.labels], self.centred)
         if INDEX in design.targets:
             self._take_index()
+        self.positions = self.positions - self._offset_of(design.rows, TIME)
         columns = design.columns_of(TIME)
         standard = self.standardised(design.rows.matrix)[:, columns]
         # Where many never fail, the ages of the survivors say nothing of the time to failure.
@@ -235,8 +257,9 @@ class Specification:
             sizes = np.log(np.maximum(typical, np.min(typical[typical > 0], initial=np.inf)))
         standard, root = self.standardised(design.rows.matrix)[:, columns], np.sqrt(count)
         with_ones = np.column_stack([standard, np.ones(len(root))])
-        fitted = np.linalg.lstsq(with_ones * root[:, None], sizes * root)[0]
-        self.rough_slopes[columns], left = fitted[:-1], sizes - with_ones @ fitted
+        unknown = sizes - self._offset_of(design.rows, INDEX)
+        fitted = np.linalg.lstsq(with_ones * root[:, None], unknown * root)[0]
+        self.rough_slopes[columns], left = fitted[:-1], unknown - with_ones @ fitted
         for t, group in enumerate(design.groups):
             if group.target == INDEX and not group.slope:
                 codes = design.rows.of(group)[1]
@@ -244,6 +267,10 @@ class Specification:
                 self.rough_effects[t], left = means, left - means[codes]
         index = sizes - left - fitted[-1]
         self.positions = self.positions * np.exp(-index) if self.family.real else sizes - index
+
+    def _offset_of(self, rows: Rows, target: str) -> np.ndarray:
+        """The sum of one predictor's offsets, centred as its columns are."""
+        return self.standardised(rows.matrix)[:, self.design.offsets_of(target)].sum(axis=1)
 
     def pooled(self) -> "Specification":
         """For a first search without the groups: the data, less any rough effects of those."""
@@ -324,7 +351,7 @@ class Specification:
 
     def standardised(self, matrix: np.ndarray) -> np.ndarray:
         """Columns of the design, as the coordinates see them."""
-        return (matrix[:, self.design.sources] - self.column_centre) / self.design.deviation
+        return (matrix[:, self.design.sources] - self.column_centre) / self.column_unit
 
     def slopes(self, points: np.ndarray) -> np.ndarray:
         """The coefficients of the standardised columns."""
@@ -338,8 +365,12 @@ class Specification:
         """Each linear predictor, from [..., column] and standardised [row, column]."""
         found = {}
         for target in self.design.targets:
-            if len(columns := self.design.columns_of(target)):
-                found[target] = slopes[..., columns] @ standard[:, columns].T
+            if not self.design.has_terms(target):
+                continue
+            columns = self.design.columns_of(target)
+            found[target] = slopes[..., columns] @ standard[:, columns].T
+            for column in self.design.offsets_of(target):
+                found[target] = found[target] + standard[:, column]
         return found
 
     def moved(
@@ -348,9 +379,7 @@ class Specification:
         """Move `log_params` from covariates of zero to their centre (1), or back (-1)."""
         if not targets:
             return dict(logs)
-        step = self.predictors(
-            slopes, direction * (self.column_centre / self.design.deviation)[None]
-        )
+        step = self.predictors(slopes, direction * (self.column_centre / self.column_unit)[None])
         return absorbed(xp, self.family, logs, {target: step[target][..., 0] for target in targets})
 
     @quietly
@@ -431,11 +460,22 @@ class Specification:
         """The log-likelihood's terms. With `groups`, a point goes on with the groups' effects."""
         sums, columns = self.linear_sums(self.design.rows, self.design.targets, groups)
         blocks = []
-        for term, rows, arguments in observed_terms(data, self.family.real):
-            table = np.column_stack([data.count[rows], *arguments, *(c[rows] for c in columns)])
+        for plain, rows, arguments in observed_terms(data, self.family.real):
+            term, offsets = self.with_offsets(plain, self.design.rows, self.design.targets)
+            of_rows = [column[rows] for column in (*offsets, *columns)]
+            table = np.column_stack([data.count[rows], *arguments, *of_rows])
             present = table[:, 0] > 0
             blocks.append(Block(term, table if present.all() else table[present], sums))
         return blocks
+
+    def with_offsets(
+        self, term: Term, rows: Rows, targets: Collection[str]
+    ) -> tuple[Term, list[np.ndarray]]:
+        """A term that adds these predictors' offsets, and the columns that follow its numbers."""
+        having = tuple(target for target in targets if len(self.design.offsets_of(target)))
+        if not having:
+            return term, []
+        return _WithOffsets(term, having), [self._offset_of(rows, target) for target in having]
 
     def likelihood(self, data: Lifetimes | None = None) -> Problem:
         """The log-likelihood of the data, or of other data with the same rows of covariates."""
@@ -458,7 +498,7 @@ class Specification:
                     target, self.coordinates.size + min(dense, default=0), len(dense), len(terms)
                 )
             )
-            columns.append((self.standardised(rows.matrix) * self.slope_units)[:, dense])
+            columns.append(self.standardised(rows.matrix)[:, dense] * self.slope_units[dense])
             firsts = self.k + np.cumsum([0, *(len(group.levels) for group in design.groups)])
             for t in terms:
                 values, codes = rows.of(design.groups[t])

@@ -132,7 +132,7 @@ class Draws(Piece):
         """
         spec, present = self.spec, self.spec.data.count > 0
         ages, slopes = spec.data.time * present, self.slopes.mean(axis=0)
-        targets = [target for target in (TIME, INDEX) if len(spec.design.columns_of(target))]
+        targets = [target for target in (TIME, INDEX) if spec.design.has_terms(target)]
         seen, asked = (
             sum(spec.predictors(slopes, spec.standardised(each.matrix))[t] for t in targets)
             for each in (spec.design.rows, rows)

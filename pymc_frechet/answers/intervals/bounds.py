@@ -16,7 +16,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
-from pymc_frechet.model.search.status import SAME, unseen_directions
+from pymc_frechet.model.search.status import SAME, open_directions
 from pymc_frechet.predictive.derived import Scaled
 from pymc_frechet.predictive.draws import merged
 from pymc_frechet.predictive.predictive import Predictive
@@ -43,7 +43,7 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     if predictive.is_informed or data.maxima:
         return None
     present, matrix = (data.count > 0) & ~data.dead, design.rows.matrix
-    centre, unit, unseen = unseen_directions(data, matrix)
+    centre, unit, unseen = open_directions(data, design)
     own, others = ((m - centre) / unit @ unseen for m in (case.matrix, matrix))
     if data.failures and np.abs(own).max(initial=0) < SAME:
         return None
@@ -127,7 +127,7 @@ def open_cases(
     data, sides = predictive.data, question.sides
     if predictive.is_informed:
         return
-    if data.failures and not unseen_directions(data, predictive.design.rows.matrix)[2].size:
+    if data.failures and not open_directions(data, predictive.design)[2].size:
         return
     cases = np.hstack([np.zeros((len(question.arguments), 1)), *(rows.matrix for rows in sides)])
     which = np.unique(cases, axis=0, return_inverse=True)[1].ravel()

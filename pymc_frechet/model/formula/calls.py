@@ -61,7 +61,11 @@ FUNCTIONS = {"arrhenius": arrhenius} | {
 }
 CATEGORICAL = ("C", "T", "S")
 _LEARNING = ("center", "scale", "poly", "bs")
-_ALLOWED = (*FUNCTIONS, *CATEGORICAL, "I", *_LEARNING)
+_ALLOWED = (*FUNCTIONS, *CATEGORICAL, "I", *_LEARNING, "offset")
+OFFSET_STANDS_ALONE = (
+    "In the formula: offset() is a term of its own, added with +. Put any factor or sign inside "
+    "it, as in offset(-3 * log(volts))."
+)
 ARITHMETIC: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -114,12 +118,28 @@ def _in_own_order(coding: Any, labels: Any, *args: Any, **options: Any) -> Any:
     return coding(labels, *args, **options)
 
 
+def _is_offset(node: ast.expr) -> bool:
+    return isinstance(node, ast.Call) and ast.unparse(node.func) == "offset"
+
+
+def _value_of_offset(offset: Any) -> ast.expr:
+    """`offset(x)` as `I(1.0 * x)`, which only numbers can pass."""
+    if len(offset.args) != 1 or offset.keywords:
+        raise DataError("In the formula: offset() takes one argument.")
+    as_number = ast.BinOp(ast.Constant(1.0), ast.Mult(), offset.args[0])
+    return ast.Call(ast.Name("I", ast.Load()), [as_number], [])
+
+
 class Call:
     """A checked call. It takes its `inputs`, and remembers what the first data taught it."""
 
     def __init__(self, text: str, columns: Mapping[str, str]) -> None:
         """`columns` maps each identifier that may appear in the text to its column."""
         self.tree, self._learnt = ast.parse(text, mode="eval").body, dict[int, Any]()
+        self.text = ast.unparse(self.tree)
+        self.is_offset = _is_offset(self.tree)
+        if self.is_offset:
+            self.tree = _value_of_offset(self.tree)
         self.inputs: list[tuple[str, bool]] = []
         """Each column that it reads, and whether as labels."""
         nodes = list(ast.walk(self.tree))
@@ -128,6 +148,8 @@ class Call:
                 raise SyntaxError("a call may hold only columns, numbers, arithmetic and functions")
         calls = [node for node in nodes if isinstance(node, ast.Call)]
         for call in calls:
+            if _is_offset(call):
+                raise DataError(OFFSET_STANDS_ALONE)
             if ast.unparse(call.func) not in _ALLOWED:
                 raise DataError(
                     f"In the formula: {unknown('function', ast.unparse(call.func), _ALLOWED)}"

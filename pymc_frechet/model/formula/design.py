@@ -46,6 +46,14 @@ class Origin(NamedTuple):
     is_interaction: bool
 
 
+class Offset(NamedTuple):
+    """A column whose coefficient is 1."""
+
+    name: str
+    target: str
+    mean: float = 0.0
+
+
 class Columns:
     """The columns of some common terms, less the intercept, on this or on new data."""
 
@@ -149,7 +157,7 @@ class Rows(NamedTuple):
     """What a design needs to know of some rows."""
 
     matrix: np.ndarray
-    """The fixed effects' columns, in the user's units."""
+    """The fixed effects' columns in the user's units, and after them any offsets."""
     group_values: np.ndarray
     """What each group term's effect is multiplied by: one, or a standardised covariate."""
     group_codes: np.ndarray
@@ -216,13 +224,14 @@ class Design:
         self.targets: list[str] = []
         self.names: list[str] = []
         self.column_targets: list[str] = []
+        self.offsets: list[Offset] = []
         self.groups: list[GroupTerm] = []
         self.columns: list[str] = []
         self.covariates: list[str] = []
         """The columns that a prediction needs values for."""
         self.mean = self.deviation = np.empty(0)
         self.sources: Any = slice(None)
-        """The column of `rows.matrix` behind each of the `names`."""
+        """The column of `rows.matrix` behind each of the `names`, and then each of the offsets."""
         self.fixed: list[Columns] = []
         self._prepared: dict[tuple[str, bool], pd.Series] = {}
         self._in_data = list(data.covariates) if formula else []
@@ -264,9 +273,23 @@ class Design:
         """The positions of one formula's columns."""
         return np.flatnonzero([own == target for own in self.column_targets])
 
+    def offsets_of(self, target: str) -> np.ndarray:
+        """The positions of one formula's offsets, which follow all the `names`."""
+        return len(self.names) + np.flatnonzero([own.target == target for own in self.offsets])
+
+    def has_terms(self, target: str) -> bool:
+        """Whether one formula has any column or offset."""
+        return target in self.column_targets or len(self.offsets_of(target)) > 0
+
+    @property
+    def labels(self) -> list[tuple[str, str]]:
+        """The name and the target of each column, and then of each offset."""
+        of_columns = zip(self.names, self.column_targets, strict=True)
+        return [*of_columns, *((offset.name, offset.target) for offset in self.offsets)]
+
     @property
     def origins(self) -> list[Origin]:
-        """The term behind each of the `names`."""
+        """The term behind each of the `names`, and then each of the offsets."""
         as_written = [origin for columns in self.fixed for origin in columns.origins]
         return [as_written[j] for j in np.arange(len(as_written))[self.sources]]
 
@@ -290,6 +313,12 @@ class Design:
             written.mean[design.sources],
             written.deviation[design.sources],
         )
+        of_offsets = len(written.names) + np.arange(len(written.offsets))
+        design.sources = np.append(design.sources, of_offsets)
+        design.offsets = [
+            offset._replace(target=targets[0]) if offset.target == TIME else offset
+            for offset in written.offsets
+        ]
         design.groups = [
             replace(g, name=_prefixed(targets[0], g.name), target=targets[0])
             if g.target == TIME
@@ -317,6 +346,8 @@ class Design:
                     if not label:
                         self._add_columns(target, side, read)
                     self._add_groups(target, label, side, read)
+                for target, _, side in sides:
+                    self._add_offsets(target, side, read)
                 self.rows = self._rows(read, len(data))
         except DataError:
             raise
@@ -332,7 +363,11 @@ class Design:
         )
         self.covariates = [column for column in self.columns if column in self._needed]
         self._require_finite(self.rows, data.locate)
-        self.mean, self.deviation = _mean_and_deviation(self.rows.matrix, data.count)
+        mean, deviation = _mean_and_deviation(self.rows.matrix, data.count)
+        self.mean = mean[: len(self.names)]
+        self.deviation = deviation[: len(self.names)]
+        pairs = zip(self.offsets, mean[len(self.names) :], strict=True)
+        self.offsets = [offset._replace(mean=float(own)) for offset, own in pairs]
         for target in self.targets:
             self._require_full_rank(self.rows.matrix[data.count > 0], self.columns_of(target))
 
@@ -342,11 +377,20 @@ class Design:
             raise DataError(
                 "A formula cannot drop the intercept: it is one of the family's parameters."
             )
-        columns = Columns(side, common, read, intercept=True)
+        free = [term for term in common if not side.is_offset(term)]
+        columns = Columns(side, free, read, intercept=True)
         self.fixed.append(columns)
         self.targets.append(target)
         self.names += [_prefixed(target, name) for name in columns.names]
         self.column_targets += [target] * len(columns.names)
+
+    def _add_offsets(self, target: str, side: RightSide, read: Reader) -> None:
+        for term in filter(side.is_offset, side.model.common_terms):
+            columns = Columns(side, [term], read, intercept=True)
+            if len(columns.names) != 1:
+                raise DataError(f"{side.label(term.name)} must be one number for each row.")
+            self.fixed.append(columns)
+            self.offsets.append(Offset(_prefixed(target, columns.names[0]), target))
 
     def _add_groups(self, target: str, label: str, side: RightSide, read: Reader) -> None:
         for term in side.model.group_terms:
@@ -396,7 +440,7 @@ class Design:
         bad = np.argwhere(~np.isfinite(np.hstack(rows[:2])))
         if len(bad):
             row, column = bad[0]
-            name = [*self.names, *(group.name for group in self.groups)][column]
+            name = [*(name for name, _ in self.labels), *(g.name for g in self.groups)][column]
             raise DataError(f"The formula's term {name!r} is not finite at {locate(row)}.")
 
     def _require_full_rank(self, every: np.ndarray, columns: np.ndarray) -> None:
@@ -404,7 +448,10 @@ class Design:
         deviations = self.deviation[columns]
         for name, deviation, mean in zip(names, deviations, self.mean[columns], strict=True):
             if deviation <= 1e-12 * abs(mean):
-                raise DataError(f"{name!r} is constant, so it is collinear with the intercept.")
+                raise DataError(
+                    f"{name!r} is constant, so it is collinear with the intercept. If its "
+                    "coefficient is known, put their product in offset()."
+                )
         standard = (matrix - matrix.mean(axis=0)) / deviations / np.sqrt(len(matrix))
         triangle = np.linalg.qr(standard, mode="r")
         for j, name in enumerate(names):
@@ -528,7 +575,7 @@ class Design:
 
     def has_covariates(self, case: pd.DataFrame) -> bool:
         """Whether a case can differ from the rows of its groups."""
-        return bool(self.names)
+        return bool(self.labels)
 
     def without_new_groups(self, chosen: np.ndarray, case: pd.DataFrame) -> list[Rows]:
         """Some rows of the data and a case, less the effects of the groups that it leaves out."""
@@ -540,7 +587,7 @@ class Design:
         """The terms in which a case lies outside the data."""
         seen, asked = (rows.matrix[:, self.sources] for rows in (self.rows, self.rows_at(case)))
         is_outside = (asked[0] < seen.min(axis=0)) | (asked[0] > seen.max(axis=0))
-        return np.array(self.names)[is_outside].tolist()
+        return [name for (name, _), is_out in zip(self.labels, is_outside, strict=True) if is_out]
 
     def by_level(self, data: Lifetimes, column: str | None, at: At) -> pd.DataFrame:
         """A `table` with a case for each level of a column, or of a factor such as "a:b"."""

@@ -1,12 +1,11 @@
 """Parsing a formula. The formulae library works out its terms, and sees only stand-in names."""
 
-import ast
 import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from pymc_frechet.errors import DataError, unknown
-from pymc_frechet.model.formula.calls import FUNCTIONS, Call
+from pymc_frechet.model.formula.calls import FUNCTIONS, OFFSET_STANDS_ALONE, Call
 
 Formula: TypeAlias = str | Sequence[str] | None
 
@@ -117,6 +116,20 @@ class RightSide:
         except Exception as error:
             cause = self.label(getattr(error, "msg", None) or str(error)).rstrip(".")
             raise DataError(f"The formula {text!r} cannot be read: {cause}. {_HINT}") from None
+        self._require_offsets_alone()
+
+    def is_offset(self, term: Any) -> bool:
+        """Whether a term is one call of `offset`."""
+        call = self.calls.get(term.name.partition("(")[0])
+        return call is not None and call.is_offset and len(term.components) == 1
+
+    def _require_offsets_alone(self) -> None:
+        """An offset that is subtracted would vanish, and one in a product get a coefficient."""
+        terms = [*self.model.common_terms, *self.model.group_terms]
+        for name in (name for name, call in self.calls.items() if call.is_offset):
+            own = [term for term in terms if name in term.name]
+            if len(own) != 1 or own[0] in self.model.group_terms or not self.is_offset(own[0]):
+                raise DataError(OFFSET_STANDS_ALONE)
 
     def label(self, name: str) -> str:
         """A term's or a coefficient's name in the user's words."""
@@ -128,7 +141,7 @@ class RightSide:
         def spelt(match: re.Match[str]) -> str:
             stand_in = match[0].split("(")[0]
             if stand_in in self.calls:
-                return self.source(ast.unparse(self.calls[stand_in].tree))
+                return self.source(self.calls[stand_in].text)
             column = self._labels[stand_in]
             return column if column.isidentifier() else f"`{column}`"
 
@@ -184,7 +197,7 @@ class RightSide:
 
         text = _TOKEN.sub(column_or_same, text)
         call = Call(text, self._columns)
-        normal = ast.unparse(call.tree)
+        normal = call.text
         if normal not in self._call_texts:
             label = self.label(_usual_name(text) or normal)
             if label in (self._labels[name] for name in self.calls):

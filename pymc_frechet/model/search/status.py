@@ -7,6 +7,7 @@ import numpy as np
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.ops import Array
 from pymc_frechet.families.parameter import Parameter
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
@@ -48,6 +49,18 @@ def unseen_directions(data: Lifetimes, matrix: np.ndarray) -> tuple[Array, Array
     centre = failed.mean(axis=0)
     sizes, directions = np.linalg.eigh(((failed - centre) / unit).T @ ((failed - centre) / unit))
     return centre, unit, directions[:, sizes < SAME**2 * sizes.max(initial=1)]
+
+
+def open_directions(data: Lifetimes, design: Design) -> tuple[Array, Array, Array]:
+    """The same for all a design's columns. An offset has no coefficient, so none leads along it."""
+    free = design.rows.matrix.shape[1] - len(design.offsets)
+    centre, unit, unseen = unseen_directions(data, design.rows.matrix[:, :free])
+    more = (0, len(design.offsets))
+    return (
+        np.pad(centre, more),
+        np.pad(unit, more, constant_values=1),
+        np.pad(unseen, (more, (0, 0))),
+    )
 
 
 def _is_separated(spec: Specification) -> bool:

@@ -1,0 +1,135 @@
+"""A term whose coefficient is known, such as an assumed activation energy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_frechet as pf
+from pymc_frechet.bayes.given_priors import specify
+from tests.bayes.test_model import assert_the_same_density
+from tests.cli.test_knowledge import topics
+from tests.support import mixed_sample, weibull_loglik
+
+ENERGY = "offset(0.7 * arrhenius(celsius))"
+USE = {"celsius": 55}
+
+
+def factor(celsius, use=55, energy=0.7):
+    return np.exp(energy / 8.617333e-5 * (1 / (use + 273.15) - 1 / (np.asarray(celsius) + 273.15)))
+
+
+def oven(celsius=(125,), energy=0.7, units=30, hours=1500):
+    """A test that is stopped at a set time, and the same test in hours of use."""
+    heat = np.resize(celsius, units)
+    lives = 90_000 * np.random.default_rng(3).weibull(1.8, units) / factor(heat, energy=energy)
+    times = np.minimum(lives, hours)
+    tested = pf.Lifetimes(times, lives < hours, covariates={"celsius": heat})
+    return tested, pf.Lifetimes(times * factor(heat), lives < hours)
+
+
+@pytest.mark.parametrize("celsius", [(125,), (105, 125, 150)])
+@pytest.mark.parametrize("key", ["weibull", "altf", "defective(weibull)", "flexible"])
+def test_an_offset_gives_the_fit_of_the_same_test_in_hours_of_use(celsius, key):
+    tested, in_use = oven(celsius)
+    fit, plain = pf.fit(tested, key, formula=ENERGY), pf.fit(in_use, key)
+    assert fit.k == plain.k and not fit.coef
+    stretch = np.log(in_use.time / tested.time) @ tested.event
+    assert fit.loglik == pytest.approx(plain.loglik + stretch, abs=1e-3)
+    assert fit.quantile(0.1, USE).values == pytest.approx(plain.quantile(0.1).values, rel=0.03)
+    assert fit.hazard(3e4, USE).values == pytest.approx(plain.hazard(3e4).values, rel=0.03)
+
+
+def test_an_offset_beside_a_coefficient_moves_only_that():
+    free = pf.fit("motor_insulation", "lognormal", formula="arrhenius(celsius)")
+    rest = pf.fit("motor_insulation", "lognormal", formula=f"{ENERGY} + arrhenius(celsius)")
+    assert rest.coef["arrhenius(celsius)"] == pytest.approx(free.coef["arrhenius(celsius)"] - 0.7)
+    assert rest.params == pytest.approx(free.params, rel=1e-5)
+    known = pf.fit("motor_insulation", "lognormal", formula=ENERGY)
+    assert pf.likelihood_ratio_test(known, free).df == 1
+    with pytest.raises(ValueError, match="not nested"):
+        pf.likelihood_ratio_test(known, pf.fit("motor_insulation", "lognormal", formula="celsius"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "power", "scale"),
+    [
+        ("offset(2 * x)", lambda x: 1.5, lambda x: 4 * np.exp(2 * x)),
+        ("index ~ offset(x) + offset(x**2)", lambda x: 1.5, lambda x: 4 * np.exp(x + x**2)),
+        ("hazard ~ offset(log(x))", lambda x: 1.5, lambda x: 4 * x ** (-1 / 1.5)),
+        ("power ~ offset(-x)", lambda x: 1.5 * np.exp(-x), lambda x: 4),
+    ],
+)
+def test_an_offset_on_any_side_has_scipys_likelihood(formula, power, scale):
+    data = mixed_sample()
+    x = data.covariates["x"].to_numpy()
+    fit = pf.fit(data, "weibull", formula=formula, fixed={"power": 1.5, "scale": 4})
+    assert fit.loglik == pytest.approx(data.count @ weibull_loglik(data, power(x), scale(x)))
+    free = pf.fit(data, "weibull", formula=formula)
+    again = pf.fit(data, "weibull", formula=formula, fixed=free.params)
+    assert again.loglik == pytest.approx(free.loglik)
+
+
+@pytest.mark.parametrize(
+    ("formula", "priors"),
+    [
+        ("offset(2 * x) + (1 | g)", {"B10": (0.2, 3)}),
+        (["g + offset(x)", "spread ~ x + offset(-x) + (1 | g)"], None),
+    ],
+)
+def test_the_compiled_density_with_an_offset_is_that_of_the_pymc_model(formula, priors):
+    assert_the_same_density(specify(mixed_sample(), "weibull", formula, priors, None))
+
+
+def test_a_comparison_with_an_offset_is_that_in_hours_of_use_and_loads_again(tmp_path):
+    tested, in_use = oven(units=60)
+    result = pf.compare(tested, formula=ENERGY, bayes=False)
+    plain = pf.compare(in_use, bayes=False)
+    lives = result.quantile([0.1, 0.9], USE)
+    assert lives.values == pytest.approx(plain.quantile([0.1, 0.9]).values, rel=0.02)
+    result.save(tmp_path / "oven")
+    assert pf.load(tmp_path / "oven").quantile([0.1, 0.9], USE).equals(lives)
+
+
+def test_a_posterior_with_an_offset_is_that_in_hours_of_use_and_loads_again(tmp_path):
+    tested, in_use = oven((105, 150))
+    zero_in_use = "offset(0.7 * (arrhenius(celsius) - arrhenius(55)))"
+    priors = {"power": (1, 3), "B10": (2e4, 5e4)}
+    post = pf.sample(tested, "weibull", zero_in_use, priors)
+    plain = pf.sample(in_use, "weibull", priors=priors)
+    assert post.quantile(0.1, USE).values == pytest.approx(plain.quantile(0.1).values, rel=0.04)
+    post.save(tmp_path / "oven")
+    assert pf.load(tmp_path / "oven").quantile(0.1, USE).equals(post.quantile(0.1, USE))
+
+
+@pytest.mark.parametrize(("energy", "misses"), [(0.7, False), (1.1, True)])
+def test_an_assumed_energy_is_held_against_several_temperatures(energy, misses):
+    tested, _ = oven((105, 125, 150), energy, units=45)
+    assert ("formula_misses" in topics(pf.fit(tested, "weibull", formula=ENERGY))) == misses
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("x - offset(x)", "term of its own"),
+        ("offset(x):g", "term of its own"),
+        ("offset(x) * g", "term of its own"),
+        ("(offset(x) | g)", "term of its own"),
+        ("log(offset(x))", "term of its own"),
+        ("offset(x, x)", "one argument"),
+        ("offset(g)", "cannot be evaluated"),
+        ("offset(poly(x, 2))", "one number for each row"),
+        ("offset(log(x - 0.1))", "not finite"),
+    ],
+)
+def test_an_offset_that_cannot_be_one_stops(formula, message):
+    with pytest.raises(pf.DataError, match=message):
+        pf.fit(mixed_sample(), "weibull", formula=formula)
+
+
+def test_what_would_ignore_an_offset_stops():
+    frame = pd.DataFrame({"flow": [3.0, 5, 4, 9, 6, 7], "area": [1, 2, 1, 2, 1, 2]})
+    data = pf.Lifetimes(frame["flow"], covariates=frame[["area"]])
+    with pytest.raises(pf.DataError, match="one complete sample"):
+        pf.fit(data, "weibull", "mps", "offset(log(area))")
+    with pytest.raises(pf.DataError, match="index ~ offset"):
+        pf.compare(data, formula="offset(log(area))", maxima=True, bayes=False)
