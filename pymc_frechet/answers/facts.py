@@ -118,6 +118,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "beyond_the_record": (EXTRAPOLATION, LIMITS),
     "averaged_over_rows": (None, LIMITS),
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
+    "assumed_offsets": (None, MEANING),
     "some_never_fail": (None, LIMITS),
     "no_upper_limit": (UNDETERMINED, LIMITS),
     "drift": (None, NOTE),

@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from pymc_frechet.answers.facts import LIMITS, Fact, by_weight, fact
 from pymc_frechet.answers.intervals.bounds import unfailed_like
+from pymc_frechet.answers.offsets import is_one_sample
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
 from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
 from pymc_frechet.answers.questions import Questions
@@ -282,6 +283,9 @@ def _lives_or_levels(
         times = data.time.max(keepdims=True)
     if times.size:
         tables["survival"] = result.survival(times, case, level)
+    # A test under an assumed acceleration is run for the failure rate in use.
+    if times.size and result.design.offsets and not data.maxima:
+        tables["hazard"] = result.hazard(times, case, level)
     return tables
 
 
@@ -307,7 +311,7 @@ def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
     """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
     if name in ("stress", "replacement_age", *CONTRASTS):
         return table
-    upper_is_unsafe = name.startswith("forecast") or data.kind.worse_side > 0
+    upper_is_unsafe = name.startswith(("forecast", "hazard")) or data.kind.worse_side > 0
     return table.assign(**{"lower" if upper_is_unsafe else "upper": np.nan})
 
 
@@ -431,11 +435,11 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
             fleet["mean_life"] = result.population().mean_life(case, asked.until, level)
         if (fleet or tables)["mean_life"]["upper"].item() == np.inf and is_determined:
             facts += _families_with_no_mean(result, case)
-        if (
-            is_determined
-            and (stress := stress_answers(parts.predictive, case, asked.level)) is not None
-        ):
-            tables["stress"] = stress
+    if not brief and data.origin == 0 and (is_determined or is_one_sample(design)):
+        stress = stress_answers(parts.predictive, case, asked.level)
+        tables |= {} if stress is None else {"stress": stress}
+    if design.offsets:
+        facts.append(fact("assumed_offsets", names=[offset.name for offset in design.offsets]))
     if asked.versus:
         tables |= _contrasts(result, at, asked)
     tables |= _decisions(result, at, asked)

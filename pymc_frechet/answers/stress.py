@@ -10,6 +10,7 @@ from scipy.special import chdtrc, logit
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.intervals.bounds import unfailed_like
+from pymc_frechet.answers.offsets import is_one_sample
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.functions import quietly
@@ -95,6 +96,23 @@ def _coefficients(pieces: list[Draws], terms: dict[str, float]) -> np.ndarray:
     return np.concatenate(found) * list(terms.values())
 
 
+def _table(rows: dict[str, np.ndarray], harshest: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
+    table = table.rename_axis("term")
+    table.attrs["harshest"] = harshest.iloc[0].to_dict()
+    return table
+
+
+def _assumed_factor(
+    design: Design, case: pd.DataFrame, stresses: list[str], is_tested: np.ndarray
+) -> pd.DataFrame | None:
+    """The factor of a formula that has only offsets, which takes no failure to know."""
+    offsets = np.where(is_tested, design.rows.matrix.sum(axis=1), np.inf)
+    step = design.rows_at(case).matrix.sum() - offsets.min()
+    harshest = design.seen[stresses].iloc[[int(offsets.argmin())]]
+    return _table({"acceleration": np.full(3, np.exp(step))}, harshest) if step else None
+
+
 def stress_answers(result: Predictive, case: pd.DataFrame, level: float) -> pd.DataFrame | None:
     """Each stress's energy or power, and the factor by which the harshest test speeds up the case.
 
@@ -103,7 +121,11 @@ def stress_answers(result: Predictive, case: pd.DataFrame, level: float) -> pd.D
     """
     design = result.design
     stresses = _stress_columns(design)
-    if not stresses or result.data.maxima or unfailed_like(result, design.rows_at(case)):
+    if not stresses or result.data.maxima:
+        return None
+    if is_one_sample(design):
+        return _assumed_factor(design, case, stresses, result.data.count > 0)
+    if unfailed_like(result, design.rows_at(case)):
         return None
     pooled = result.source.pieces(MOST_DRAWS)
     if not all(isinstance(piece, Draws) for piece in pooled):
@@ -124,13 +146,7 @@ def stress_answers(result: Predictive, case: pd.DataFrame, level: float) -> pd.D
         if point:
             limits[0] = np.diff(_log_medians(result, both, is_typical=True))
         rows["acceleration"] = np.exp(limits[:, 0])
-    if not rows:
-        return None
-
-    table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
-    table = table.rename_axis("term")
-    table.attrs["harshest"] = harshest[stresses].iloc[0].to_dict()
-    return table
+    return _table(rows, harshest[stresses]) if rows else None
 
 
 def _next_powers(design: Design) -> Iterator[tuple[int, int]]:

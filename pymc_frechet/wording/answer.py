@@ -17,7 +17,17 @@ from pymc_frechet.wording.cautions import sentences
 from pymc_frechet.wording.on_answers import case_in_words
 from pymc_frechet.wording.scores import score_table
 
-_LATER_TABLES = ("mean_life", "survival", "stress", *CONTRASTS, "replacement_age", "forecast")
+_FIT = 1e9
+"""Failures in time are counted per so many hours."""
+_LATER_TABLES = (
+    "mean_life",
+    "survival",
+    "hazard",
+    "stress",
+    *CONTRASTS,
+    "replacement_age",
+    "forecast",
+)
 _ABSURD = 1e9
 """Times the oldest unit's age."""
 _FAR_ABOVE = 10
@@ -62,7 +72,7 @@ def _values(values: ArrayLike, name: str) -> list[str]:
     if name == "survival_difference":
         return told_apart(100 * numbers)
     texts = told_apart(numbers, as_share=name == "survival")
-    if name in ("mean_life", "ratio", "stress"):
+    if name in ("mean_life", "hazard", "ratio", "stress"):
         texts = ["no limit" if text == "never" else text for text in texts]
     return texts
 
@@ -94,6 +104,8 @@ def stated(values: ArrayLike, name: str, unit: str, asked: Asked, brief: bool = 
     if estimate == "no limit":
         estimate, unit = "infinite", ""
     text = estimate if estimate == "never" else with_unit(estimate, unit)
+    if name == "stress" and lower == upper:  # It was assumed.
+        return text
     if "-" in (lower, upper):
         side, limit = ("lower", lower) if upper == "-" else ("upper", upper)
         limits = f"{100 * asked.level:g}% {side} limit {limit}"
@@ -155,6 +167,11 @@ def labelled(
                 )
             elif name == "survival":
                 yield f"{data.kind.survival} {when}", row, name, ""
+            elif name == "hazard" and unit == "hours":
+                yield f"Failure rate at {when}", row * _FIT, name, "FIT"
+            elif name == "hazard":
+                per = f"per {unit.removesuffix('s') or 'unit of time'}"
+                yield f"Failure rate at {when}", row, name, per
             elif name == "replacement_age":
                 label = f"Replacement age, if a failure costs {number(argument)} replacements"
                 yield label, row, name, unit

@@ -48,6 +48,10 @@ def outside_the_covariates(names: Sequence[str]) -> str:
     return f"This case lies outside the data in {in_words(names)}, and rests on the model."
 
 
+def assumed_offsets(names: Sequence[str]) -> str:
+    return f"The answer takes {in_words(names)} as exact: no interval holds any doubt about that."
+
+
 def averaged_over_rows(columns: Sequence[str]) -> str:
     what = f", in {in_words(columns)}" if columns else ""
     return f"The answer is averaged over the rows of the data{what}. For one case, give {AT}."
