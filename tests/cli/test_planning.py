@@ -108,3 +108,21 @@ def test_the_command_gives_the_chance_to_pass_of_a_files_product():
 )
 def test_the_command_names_what_is_missing(options, message):
     assert message in run(f"plan --reliability 0.9 {options}", code=2)
+
+
+@pytest.mark.parametrize("failures", [0, 1, 3])
+@pytest.mark.parametrize(("duration", "power"), [(1, None), (2.5, 1.7)])
+@pytest.mark.parametrize("bayes", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_test_that_is_run_as_planned_passes_and_one_unit_fewer_does_not(
+    failures, duration, power, bayes
+):
+    def shown(units):
+        # The failures are spread over the test as the borderline product's would be.
+        shares = (np.arange(failures) + 0.5) / max(failures, 1)
+        times = 800 * duration * np.append(shares ** (1 / (power or 1)), 1)
+        data = pf.Lifetimes(times, [1] * failures + [0], [1] * failures + [units - failures])
+        result = pf.compare(data, bayes=bayes, fixed=power and {"power": power})
+        return result.survival(800, level=0.8)["lower"].item()
+
+    units = pf.plan_test(0.95, 0.9, failures, duration, power)
+    assert shown(units - 1) < 0.95 <= shown(units)
