@@ -1,13 +1,17 @@
 """A term whose coefficient is known, such as an assumed activation energy."""
 
+import json
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import pymc_frechet as pf
 from pymc_frechet.bayes.given_priors import specify
 from tests.bayes.test_model import assert_the_same_density
-from tests.cli.test_knowledge import topics
+from tests.cli.test_knowledge import run, topics
 from tests.support import mixed_sample, weibull_loglik
 
 ENERGY = "offset(0.7 * arrhenius(celsius))"
@@ -133,3 +137,34 @@ def test_what_would_ignore_an_offset_stops():
         pf.fit(data, "weibull", "mps", "offset(log(area))")
     with pytest.raises(pf.DataError, match="index ~ offset"):
         pf.compare(data, formula="offset(log(area))", maxima=True, bayes=False)
+
+
+@pytest.mark.parametrize("failures", [0, 2])
+@pytest.mark.parametrize("engine", ["--no-bayes", "--draws 200"])
+def test_the_failure_rate_in_use_is_the_chi_square_bound(tmp_path, failures, engine):
+    rows = ["1000,running,150,125", "500,running,80,150", *["400,failed,1,125"] * failures]
+    (tmp_path / "oven.csv").write_text("\n".join(["Hours,State,Qty,celsius", *rows]))
+    options = f"--where celsius=55 --fixed power=1 --at 5e4 --level 0.6 --one-sided {engine}"
+    line = ["compare", str(tmp_path / "oven.csv"), "--formula", ENERGY, *options.split()]
+    found = json.loads(run([*line, "--json"]))
+
+    device_hours = (150_000 + 400 * failures) * factor(125) + 40_000 * factor(150)
+    rate = stats.chi2.ppf(0.6, 2 * failures + 2) / (2 * device_hours)
+    assert found["hazard"][0]["upper"] == pytest.approx(rate, rel=1e-5)
+    assert found["quantile"][0]["lower"] == pytest.approx(-np.log(0.9) / rate, rel=1e-5)
+    assert found["stress"][0]["estimate"] == pytest.approx(factor(150), rel=1e-5)
+    assert re.search(rf"Failure rate at 50,000 hours: .*{1e9 * rate:.3g}", run(line))
+
+
+@pytest.mark.parametrize("fixed", [None, {"power": 2.0}])
+@pytest.mark.parametrize("failures", [0, 1, 4])
+def test_each_cases_limit_is_that_of_the_test_in_its_own_hours(fixed, failures):
+    times = np.append([310.0, 520, 700, 880][:failures], 1000)
+    columns = {"event": times < 1000, "count": np.where(times < 1000, 1, 60)}
+    tested = pf.Lifetimes(times, **columns, covariates={"celsius": np.full(len(times), 125)})
+    fit = pf.fit(tested, "weibull", formula=ENERGY, fixed=fixed)
+    lives = fit.quantile([0.1, 0.3], {"celsius": [55, 85]}, level=0.8)["lower"]
+    for use in (55, 85):
+        plain = pf.fit(pf.Lifetimes(times * factor(125, use), **columns), "weibull", fixed=fixed)
+        expected = plain.quantile([0.1, 0.3], level=0.8)["lower"]
+        assert lives[use].values == pytest.approx(expected.values, rel=1e-3)

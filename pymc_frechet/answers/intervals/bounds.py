@@ -11,6 +11,7 @@ import numpy as np
 
 from pymc_frechet.answers.intervals.exact import Binomial, exposure, weibayes
 from pymc_frechet.answers.intervals.methods import Limits
+from pymc_frechet.answers.offsets import differs_only_in_time, stretched_to
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
@@ -47,8 +48,11 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     own, others = ((m - centre) / unit @ unseen for m in (case.matrix, matrix))
     if data.failures and np.abs(own).max(initial=0) < SAME:
         return None
-    alike = np.flatnonzero(present & (np.abs(others - own).max(axis=1, initial=0) < SAME))
-    units, rows = data.take(alike), design.rows.take(alike)
+    is_alike = present & (np.abs(others - own).max(axis=1, initial=0) < SAME)
+    if not data.failures:  # No law is at hand to carry any other offset over to the case.
+        is_alike &= differs_only_in_time(design, case)
+    alike = np.flatnonzero(is_alike)
+    units, rows = stretched_to(case, design, data.take(alike), design.rows.take(alike))
     if len(alike):
         units, rows = merged(units, rows)
     open_part = own @ unseen.T * unit

@@ -12,7 +12,7 @@ Both fade as failures accumulate, and neither depends on the question, so a life
 tell the same story. Where a closed form is exactly the question, that is given.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from scipy.special import erf, gammainccinv, lambertw, ndtri
 
 from pymc_frechet.answers.intervals import exact
 from pymc_frechet.answers.intervals.methods import Limits
+from pymc_frechet.answers.offsets import free_columns, is_one_sample, stretched_to
 from pymc_frechet.answers.question import Question
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
@@ -47,7 +48,8 @@ def failures_behind(predictive: Predictive) -> Callable[[np.ndarray], np.ndarray
     """
     data = predictive.data
     failed = data.event & (data.count > 0)
-    matrix = predictive.design.rows.matrix[failed]
+    free = free_columns(predictive.design)
+    matrix = predictive.design.rows.matrix[failed, :free]
     centre = matrix.mean(axis=0)
     unit = np.where(np.ptp(matrix, axis=0) > 0, np.ptp(matrix, axis=0), 1.0)
     seen = _with_intercept(matrix, centre, unit)
@@ -57,7 +59,11 @@ def failures_behind(predictive: Predictive) -> Callable[[np.ndarray], np.ndarray
         return np.sum(rows @ covariance * rows, axis=1)
 
     greatest = leverage(seen).max()
-    return lambda cases: 1 / np.minimum(leverage(_with_intercept(cases, centre, unit)), greatest)
+
+    def failures(cases: np.ndarray) -> np.ndarray:
+        return 1 / np.minimum(leverage(_with_intercept(cases[:, :free], centre, unit)), greatest)
+
+    return failures
 
 
 def _likelihood_limit(count: np.ndarray, z: float) -> np.ndarray:
@@ -75,7 +81,7 @@ def _level_and_factor(
     is_posterior = limits.name == "posterior"
     z = -ndtri(risk)
     if not is_posterior:
-        coefficients = predictive.design.rows.matrix.shape[1]
+        coefficients = free_columns(predictive.design)
         bias = (_BIAS + coefficients / 2) / np.sqrt(data.failures)
         z = min(z + bias, max(z, _FURTHEST))
 
@@ -147,7 +153,7 @@ def _between_binomial_limits(
 def _limit_of(law: Law, question: Question, predictive: Predictive, risk: float) -> np.ndarray:
     """The answer of a law that is itself a limit."""
     dead = predictive.arrival.at_most(risk) if predictive.arrival else None
-    return np.ravel(question.asked_of(predictive.recorded(law, predictive.design.rows, dead)))
+    return np.ravel(question.asked_of(predictive.recorded(law, question.rows.take([0]), dead)))
 
 
 def _without_the_prior(question: Question, predictive: Predictive, risk: float) -> np.ndarray:
@@ -174,18 +180,37 @@ def _chi_square(question: Question, predictive: Predictive, risk: float) -> np.n
     return _unsafe_end(ends, question)
 
 
+def _has_one_sample(question: Question, predictive: Predictive) -> bool:
+    """Whether all the units have the law that is asked about, once any offsets stretch them."""
+    design = predictive.design
+    return is_one_sample(design) and not (design.offsets and isinstance(question.rows, Populations))
+
+
+def _samples(question: Question, predictive: Predictive) -> Iterator[tuple[np.ndarray, Predictive]]:
+    """Each set of cases, with the data as they are worth for it."""
+    design = predictive.design
+    if not design.offsets or not _has_one_sample(question, predictive):
+        yield np.arange(len(question.arguments)), predictive
+        return
+    which = np.unique(question.rows.matrix, axis=0, return_inverse=True)[1].ravel()
+    for case in range(which.max() + 1):
+        own = np.flatnonzero(which == case)
+        units, _ = stretched_to(question.rows.take(own), design, predictive.data, design.rows)
+        yield own, predictive.but(data=units)
+
+
 def _safe_limit(
     plain: np.ndarray, question: Question, predictive: Predictive, limits: Limits, risk: float
 ) -> tuple[np.ndarray, str]:
     """The limit, and the name of the closed form if any of its values is one."""
     data = predictive.data
     of_the_model = partial(_with_one_more_failure, plain, question, predictive, limits, risk)
-    is_one_sample = not predictive.design.varies and not data.truncated.any()
-    if is_one_sample and (found := _chi_square(question, predictive, risk)) is not None:
+    has_closed_forms = _has_one_sample(question, predictive) and not data.truncated.any()
+    if has_closed_forms and (found := _chi_square(question, predictive, risk)) is not None:
         return found, "chi-square"
 
     is_determined = not np.isnan(plain).all()
-    if not is_one_sample or not question.about:
+    if not has_closed_forms or not question.about:
         return of_the_model() if is_determined else plain, ""
     has_slope = distinct_failures(data, 2) == 2 or bool(predictive.source.known_shapes())
     if not is_determined or not (has_slope or limits.name == "posterior"):
@@ -216,9 +241,12 @@ def with_safe_limit(
 
     side, no_bolder = (1, np.minimum) if question.if_none_fail > 0 else (2, np.maximum)
     plain = found[side, has_estimate]
-    limit, name = _safe_limit(
-        plain, question.take(has_estimate), predictive, limits, (1 - level) / 2
-    )
+    asked = question.take(has_estimate)
+    limit = np.empty(len(plain))
+    name = ""
+    for own, sample in _samples(asked, predictive):
+        limit[own], form = _safe_limit(plain[own], asked.take(own), sample, limits, (1 - level) / 2)
+        name = name or form
     found = found.copy()
     found[side, has_estimate] = no_bolder(limit, found[0, has_estimate])
     return found, name
