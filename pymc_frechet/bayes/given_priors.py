@@ -187,15 +187,19 @@ def _distance_from_the_data(variable: Variable, draws: np.ndarray) -> float:
 
 
 def _facts_on_the_place(priors: Priors) -> Iterator[Fact]:
-    """Whether a prior on a life is for covariates that no unit has had."""
+    """Whether nothing says how long lives are, or a prior does for covariates that no unit had."""
+    located = [priors.family[name] for name in priors.spec.coordinates.with_role(LOCATION)]
+    if not priors.spec.data.failures and any(variable.given is None for variable in located):
+        yield fact("no_prior_on_a_life")
+
     design = priors.spec.design
     columns = design.rows.matrix[:, design.sources]
     never_zero = (columns.min(axis=0) > 0) | (columns.max(axis=0) < 0)
     labels = zip(design.labels, never_zero, strict=True)
     terms = [name for (name, target), is_never in labels if is_never and target == TIME]
-    for name in priors.spec.coordinates.with_role(LOCATION) if terms else ():
-        if priors.family[name].reading != STAND_IN:
-            yield fact("prior_at_zero", name=priors.family[name].name, terms=terms)
+    for variable in located:
+        if terms and variable.reading != STAND_IN:
+            yield fact("prior_at_zero", name=variable.name, terms=terms)
 
 
 def facts_on_given_priors(priors: Priors, values: Mapping[str, np.ndarray]) -> Iterator[Fact]:

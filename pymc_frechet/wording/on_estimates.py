@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import inf
 
 from pymc_frechet.advice import (
+    KNOWN_SLOPE,
     MORE_DRAWS,
     SAMPLE,
     Advice,
@@ -253,6 +254,15 @@ def prior_conflict(name: str, ends: Sequence[float], found: float) -> str:
     return (
         f"The data speak against your prior of {name} {_between(ends)}, and pull it to "
         f"{number(found)}. The answer is a compromise that neither supports."
+    )
+
+
+def no_prior_on_a_life() -> str:
+    example = Advice('priors={"B10": (low, high)}', "--prior B10=LOW:HIGH")
+    return (
+        "No unit has failed, and your priors say nothing of how long lives are. These come from a "
+        f"vague default, so even their lower limits demonstrate nothing. Add {example}; or for a "
+        f"confidence bound, give no prior and hold the slope, as {KNOWN_SLOPE}."
     )
 
 

@@ -199,3 +199,9 @@ def test_the_plot_of_a_prior_shows_its_density():
     heights, edges, _ = ax.patches[1].get_data()
     expected = np.diff(lognormal_between(1.5, 3).cdf(edges)) / np.diff(edges)
     assert heights == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize(("more", "warns"), [("", True), (",B10=400:3000", False)])
+def test_with_no_failures_a_range_on_the_slope_alone_is_no_demonstration(more, warns):
+    text = said(f"compare none.csv --prior power=1.5:3{more} --draws 200")
+    assert ("demonstrate nothing" in text) == warns
