@@ -78,8 +78,9 @@ TRAITS = {
     "warranty": (_censored, {"warranty": 30}, "", {}),
     "retired": (_retired, {"retired": "retired"}, "", {}),
     "hazard": (None, {}, "hazard ~ load", {"load": 2.0}),
+    "offset": (_censored, {}, "offset(-0.5 * load)", {"load": 2.0}),
 }
-UNPAIRED = {"histories", "warranty", "retired", "hazard"}
+UNPAIRED = {"histories", "warranty", "retired", "hazard", "offset"}
 SOURCES = {
     "fit": lambda data, key, formula: pf.fit(data, key, formula=formula),
     "posterior": lambda data, key, formula: pf.sample(data, key, formula, **QUICK),
@@ -92,7 +93,7 @@ SOURCES = {
     ),
     "modes": lambda data, key, formula: pf.compare(data, key, formula, mode="mode", **QUICK),
 }
-COLUMNS = {"formula": ["load"], "group": ["lot"], "fleet": ["lot"]}
+COLUMNS = {"formula": ["load"], "offset": ["load"], "group": ["lot"], "fleet": ["lot"]}
 CLASSICAL = ("fit", "fits", "drifting")
 # What cannot go together, with words of the refusal.
 STOPS = {
