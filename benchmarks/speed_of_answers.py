@@ -1,4 +1,4 @@
-"""Answers for very many units and for populations, and comparisons with many covariates. All in CPU time."""
+"""The CPU time of answers for many units and populations, and of comparisons of large data."""
 
 import time
 from functools import partial

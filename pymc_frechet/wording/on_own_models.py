@@ -44,7 +44,7 @@ def broken_cdf(name: str, value: float, falls: bool, is_of_maxima: bool) -> str:
         example = "pf.GeneralizedExtremeValue.dist(mu, sigma, xi)"
     return (
         f"The logcdf of {name} {fault} at {value:.4g}, so lives and levels from it would be wrong. "
-        f"Mend it, or give the same law in another form: pf.from_pymc(model, idata, life={example})."
+        f"Mend it, or give that law in another form: pf.from_pymc(model, idata, life={example})."
     )
 
 
