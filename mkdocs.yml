@@ -13,6 +13,7 @@ nav:
       - For the hydrologist: hydrologist.md
       - For the statistician: statistician.md
       - Choosing a family: choosing.md
+      - Predictions, populations and scores: prediction.md
       - A family of your own: new-family.md
   - Reference:
       - Terms, and other packages: glossary.md
