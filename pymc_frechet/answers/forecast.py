@@ -1,9 +1,16 @@
-"""How many of the units in service will fail."""
+"""How many of the units in service will fail.
+
+Each draw of the model gives every unit a risk. Their sum is the number to expect under that draw,
+and its median over the draws is the estimate. The count itself adds the units' own luck.
+"""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pymc_frechet.advice import KNOWN_SLOPE
 from pymc_frechet.answers.intervals import bounds
@@ -13,8 +20,9 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.predictive.derived import log_cumulative
 from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.sources import Source, in_chunks
 
-_CELLS_AT_ONCE = 1_000_000
+_CELLS_AT_ONCE = 2_000_000
 _DRAWS = 4000
 _NEVER_FAILING = 0.25
 _MOST_ROWS, _BANDS_OF_AGE = 1000, 100
@@ -27,6 +35,54 @@ class Shipments(NamedTuple):
     counts: np.ndarray
     case: Rows
     label: int
+
+
+class _Batch(NamedTuple):
+    """Some rows of units that are alike."""
+
+    rows: Rows
+    age: np.ndarray
+    later: np.ndarray
+    """The age at each horizon, [horizon, row]."""
+    shares: sparse.csr_array
+    """The units of each row that have each label, [row, label]."""
+
+
+class _Kept(Source):
+    """A source whose draws are selected once, and not again for each batch."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._pieces = cache(source.pieces)
+
+    def pieces(self, most: int) -> list[Any]:
+        return self._pieces(most)
+
+    def known_shapes(self) -> list[Law]:
+        return self._source.known_shapes()
+
+
+class _MedianTotals:
+    """The median over the draws of each label's total, which is summed a batch at a time.
+
+    A label's draws are let go once all its units are in, so few are held at once.
+    """
+
+    def __init__(self, units: np.ndarray, horizons: int) -> None:
+        self.medians = np.zeros((len(units), horizons))
+        self._left = units.copy()
+        self._totals: dict[int, np.ndarray] = {}
+
+    def add(self, shares: sparse.csr_array, risk: np.ndarray) -> None:
+        """Add some rows, with their risks by [horizon, draw, row]."""
+        labels = np.unique(shares.indices)
+        by_label = shares[:, labels].T
+        totals = by_label @ risk.reshape(-1, risk.shape[-1]).T
+        self._left[labels] -= by_label.sum(axis=1)
+        for label, total in zip(labels, totals.reshape(-1, *risk.shape[:2]), strict=True):
+            self._totals[label] = self._totals.get(label, 0.0) + total
+            if not self._left[label]:
+                self.medians[label] = np.median(self._totals.pop(label), axis=1)
 
 
 def _log_surviving(law: Law, age: np.ndarray) -> np.ndarray:
@@ -97,73 +153,117 @@ def failures_to_come(
     """The estimated count, [label, horizon], and draws of the count, [draw, label, horizon].
 
     Each row of the data has a label from 0 up. The draws are made once for the whole fleet, and so
-    add up to the same total however its units are labelled.
+    add up to the same total however its units are labelled. They come in the narrowest type of
+    integer that holds them.
     """
-    data, predictive = predictive.data, predictive.but(seed=seed, over_groups=False)
-    running = np.flatnonzero(data.in_service & (data.count > 0))
-    if not running.size and shipments is None:
+    data = predictive.data
+    predictive = predictive.but(seed=seed, over_groups=False)
+    source = predictive.source.for_forecast(seed) if data.failures else predictive.source
+    drawing = predictive.but(source=_Kept(source))
+
+    order = np.argsort(horizons)
+    batches = list(_batches(predictive, horizons[order], labels, shipments))
+    if not batches:
         raise ValueError("No unit is still running, so there are no failures to expect.")
-    drawing = predictive
-    if data.failures:
-        drawing = predictive.but(source=predictive.source.for_forecast(seed))
-    rng, splitting = np.random.default_rng(seed), np.random.default_rng([seed, 1])
-    expected, unsure, drawn = np.zeros(()), np.zeros(()), np.zeros((), dtype=int)
-    kinds = max(labels.max(), shipments.label if shipments else 0) + 1
-    for rows, age, later, shares in _batches(
-        predictive, running, horizons, labels, kinds, shipments
-    ):
+    units = np.sum([batch.shares.sum(axis=0) for batch in batches], axis=0)
+    expected = _MedianTotals(units, len(horizons))
+    unsure = _MedianTotals(units, len(horizons))
+    drawn = None
+
+    luck = np.random.default_rng(seed)
+    dealing = np.random.default_rng([seed, 1])
+    for rows, age, later, shares in batches:
         later = np.minimum(later, data.warranty)
         risk = _risks(_laws(drawing, rows), age, later)
         is_open = np.zeros(len(age), bool)
         for own, allowed in _open_risks(drawing, rows, age, later):
-            risk[:, :, own], is_open[own] = allowed, True
-        typical = np.median(risk, axis=1)
-        unsure = unsure + (typical * is_open) @ shares
-        drawn = drawn + _split(rng.binomial(shares.sum(axis=1), risk), shares, splitting)
+            risk[:, :, own] = allowed
+            is_open[own] = True
+
+        if drawn is None:
+            narrowest = np.min_scalar_type(-units.max() - 1)
+            drawn = np.zeros((len(units), *risk.shape[:2]), narrowest)
+        failed = _failures_by_period(shares.sum(axis=1), risk, luck)
+        for label, dealt in _dealt(failed, shares, dealing):
+            drawn[label, order] += dealt.cumsum(axis=0)
+
         if fitted := predictive.estimate(rows):
-            typical = _risks([fitted], age, later)[:, 0]
-        expected = expected + (typical * ~is_open) @ shares
+            risk = np.where(is_open, risk, _risks([fitted], age, later))
+        expected.add(shares, risk)
+        unsure.add(shares, risk * is_open if is_open.any() else np.zeros_like(risk[:, :1]))
+
     # Where most of it would come from units that are only bounded, there is no estimate.
-    return np.where(unsure > expected, np.nan, expected + unsure).T, np.moveaxis(drawn, 0, -1)
+    estimate = np.where(2 * unsure.medians > expected.medians, np.nan, expected.medians)
+    return estimate[:, np.argsort(order)], np.moveaxis(np.asarray(drawn), -1, 0)
 
 
 def _batches(
-    predictive: Predictive,
-    running: np.ndarray,
-    horizons: np.ndarray,
-    labels: np.ndarray,
-    kinds: int,
-    shipments: Shipments | None,
-) -> Iterator[tuple[Rows, np.ndarray, np.ndarray, np.ndarray]]:
-    """Some rows at a time: their ages now, those at each horizon, and their units by label."""
+    predictive: Predictive, horizons: np.ndarray, labels: np.ndarray, shipments: Shipments | None
+) -> Iterator[_Batch]:
+    """The units in service, some rows at a time, and then those to be shipped."""
+    data = predictive.data
+    kinds = max(labels.max(), shipments.label if shipments else 0) + 1
+    running = np.flatnonzero(data.in_service & (data.count > 0))
     if running.size:
-        data = predictive.data
         # When a unit entered has no bearing on what it will do now.
         in_service = data.take(running).but(entry=np.full(len(running), data.origin))
         units, rows, which = _in_few_rows(in_service, predictive.design.rows.take(running))
-        shares = np.zeros((len(units), kinds), np.int64)
-        np.add.at(shares, (which, labels[running]), in_service.count)
-        chunks = min(1 + len(units) * len(horizons) * _DRAWS // _CELLS_AT_ONCE, len(units))
-        for chunk in np.array_split(np.arange(len(units)), chunks):
+        shares = sparse.csr_array((in_service.count, (which, labels[running])), (len(units), kinds))
+        rows_at_once = max(_CELLS_AT_ONCE // (len(horizons) * _DRAWS), 1)
+        for chunk in in_chunks(np.arange(len(units)), rows_at_once):
             age = units.lower[chunk]
-            yield rows.take(chunk), age, age + horizons[:, None], shares[chunk]
+            yield _Batch(rows.take(chunk), age, age + horizons[:, None], shares[chunk])
     if shipments:
         # An age below zero is before the unit's arrival, at which it may prove dead.
-        unborn, later = np.full(len(shipments.times), -1.0), horizons[:, None] - shipments.times
-        shares = np.outer(shipments.counts, np.arange(kinds) == shipments.label)
+        unborn = np.full(len(shipments.times), -1.0)
+        later = horizons[:, None] - shipments.times
+        shares = sparse.csr_array(np.outer(shipments.counts, np.arange(kinds) == shipments.label))
         rows = shipments.case.take(np.zeros(len(unborn), int))
-        yield rows, unborn, np.where(later > 0, later, -1.0), shares
+        yield _Batch(rows, unborn, np.where(later > 0, later, -1.0), shares)
 
 
-def _split(failed: np.ndarray, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Deal each row's failures to the labels of its units, at random: [..., label]."""
-    found, left = np.zeros((*failed.shape[:-1], shares.shape[1]), np.int64), shares.sum(axis=1)
-    for label in np.flatnonzero(shares.any(axis=0)):
-        rows, own = np.flatnonzero(shares[:, label]), shares[shares[:, label] > 0, label]
-        left[rows] -= own
-        dealt = failed[..., rows]
-        if left[rows].any():
-            dealt = rng.hypergeometric(own, left[rows], dealt)
-        failed[..., rows] -= dealt
-        found[..., label] = dealt.sum(axis=-1)
-    return found
+def _failures_by_period(
+    units: np.ndarray, risk: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw each row's failures between one horizon and the next: [period, draw, row].
+
+    Those by the last horizon come first. Most rows have none, and so none to place earlier.
+    """
+    by_horizon = np.zeros(risk.shape, np.int64)
+    by_horizon[-1] = rng.binomial(units, risk[-1])
+    some = np.nonzero(by_horizon[-1])
+    failed = by_horizon[-1][some]
+    for j in reversed(range(len(risk) - 1)):
+        share_earlier = risk[j][some] / np.maximum(risk[j + 1][some], np.finfo(float).tiny)
+        failed = rng.binomial(failed, np.minimum(share_earlier, 1))
+        by_horizon[j][some] = failed
+    return np.diff(by_horizon, axis=0, prepend=0)
+
+
+def _dealt(
+    failed: np.ndarray, shares: sparse.csr_array, rng: np.random.Generator
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Deal each row's failures to the labels of its units, at random.
+
+    Each label comes with its failures by [period, draw], once for every row that has it.
+    """
+    for row, (start, end) in enumerate(pairwise(shares.indptr)):
+        left = failed[..., row].copy()
+        others = shares.data[start:end].sum()
+        for label, own in zip(shares.indices[start:end], shares.data[start:end], strict=True):
+            others -= own
+            dealt = _among(own, others, left, rng) if others else left
+            yield label, dealt
+            left = left - dealt
+
+
+def _among(own: int, others: int, failed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """How many of each period's failures are among some of the units. None fails twice."""
+    dealt = np.zeros_like(failed)
+    own_left = np.full(failed.shape[1], own)
+    others_left = np.full(failed.shape[1], others)
+    for period, count in enumerate(failed):
+        dealt[period] = rng.hypergeometric(own_left, others_left, count)
+        own_left -= dealt[period]
+        others_left -= count - dealt[period]
+    return dealt

@@ -676,8 +676,9 @@ class Questions:
         Returns
         -------
         DataFrame or DataArray
-            `estimate`, `lower`, `upper` and `mean` by any level, and horizon. The estimate follows
-            from that of `survival`. The mean of the draws is above it where they are skewed.
+            `estimate`, `lower`, `upper` and `mean` by any level, and horizon. The estimate is the
+            median of the number that each draw of the model expects, or for a fit the number at
+            its estimate. The mean of the draws is above it where they are skewed.
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
@@ -697,8 +698,8 @@ class Questions:
         if not summary and is_bound:
             raise ValueError(_ONLY_A_BOUND)
         if not summary:
-            return labelled_draws(drawn, index)
-        _, lower, upper = central_limits(drawn, level)
+            return labelled_draws(drawn.astype(np.int64), index)
+        _, lower, upper = central_limits(drawn, level).astype(np.int64)
         columns = {"estimate": expected, "lower": lower, "upper": upper, "mean": drawn.mean(axis=0)}
         if is_bound:
             columns |= {"estimate": np.nan, "lower": 0 * lower, "mean": np.nan}
