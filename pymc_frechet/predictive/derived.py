@@ -1,4 +1,7 @@
-"""What follows from survival functions alone: laws that are made from others, and a mean."""
+"""Laws that are made from other laws, and the mean life of any law.
+
+A *position* is the log of a life, or the value itself for a family of any real value.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -19,6 +22,9 @@ OfLaw: TypeAlias = Callable[[Law, Array], Array]
 _FURTHEST = 700.0
 """The log of a time that is as good as never, or as at once."""
 _PANEL_LOGITS = np.array([-12.0, -6, -3, -1.5, 0, 1.5, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377])
+"""The mean life is integrated between the quantiles at these logits of the share failed."""
+_BULK = 7
+"""The index of the logit 5 among them. By that quantile, 99.3% of the units have failed."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -32,10 +38,15 @@ def log_cumulative(law: Law, x: ArrayLike) -> Array:
 
 
 class DerivedLaw(Law):
-    """A subclass gives `logsf`, `log_hazard` or `logpdf`, and quantiles or their `bracket`."""
+    """A law that works out its other functions from the few that a subclass gives.
+
+    A subclass gives `logsf`; either `log_hazard` or `logpdf`; and either `log_quantile`, or a
+    `bracket` within which the quantile is sought.
+    """
 
     def __init__(self, like: Law, shape: tuple[int, ...] = ()) -> None:
-        self.family, self.shape = like.family, np.broadcast_shapes(like.shape, shape)
+        self.family = like.family
+        self.shape = np.broadcast_shapes(like.shape, shape)
 
     @quietly
     def logcdf(self, x: ArrayLike) -> Array:
@@ -77,7 +88,10 @@ class DerivedLaw(Law):
     def logs(self, log_x: Array) -> Logs:
         """The functions at a position. The density is that of the position."""
         x = self.family.value_at(NUMPY, log_x)
-        cdf, sf, pdf = self.logcdf(x), self.logsf(x), self.logpdf(x) + (0 if self.real else log_x)
+        log_jacobian = 0 if self.real else log_x
+        cdf = self.logcdf(x)
+        sf = self.logsf(x)
+        pdf = self.logpdf(x) + log_jacobian
         return Logs(cdf, sf, pdf, pdf - cdf - sf)
 
 
@@ -86,7 +100,8 @@ class Scaled(DerivedLaw):
 
     def __init__(self, law: Law, log_factor: Array) -> None:
         super().__init__(law, np.shape(log_factor))
-        self.law, self.log_factor = law, log_factor
+        self.law = law
+        self.log_factor = log_factor
 
     @quietly
     def logsf(self, x: ArrayLike) -> Array:
@@ -109,7 +124,8 @@ class WithDead(DerivedLaw):
 
     def __init__(self, law: Law, share: Array) -> None:
         super().__init__(law, np.shape(share))
-        self.law, self.log_alive = law, np.log1p(-share)
+        self.law = law
+        self.log_alive = np.log1p(-share)
 
     def logsf(self, x: ArrayLike) -> Array:
         """log S(x)."""
@@ -121,7 +137,7 @@ class WithDead(DerivedLaw):
 
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
-        """The log x that has these tails: that of zero, within the share."""
+        """The log age that has these tails. The age is zero for a share that the dead fill."""
         among_living = tails.sf - self.log_alive
         log_sf = np.where(among_living < 0, among_living, -1.0)
         found = self.law.log_quantile(Tails(NUMPY.log1mexp(log_sf), log_sf))
@@ -133,7 +149,9 @@ class Remaining(DerivedLaw):
 
     def __init__(self, law: Law, age: np.ndarray) -> None:
         super().__init__(law, np.shape(age))
-        self.law, self.age, self.log_sf_at_age = law, age, law.logsf(age)
+        self.law = law
+        self.age = age
+        self.log_sf_at_age = law.logsf(age)
 
     @quietly
     def logsf(self, x: ArrayLike) -> Array:
@@ -187,8 +205,9 @@ class Mixed(Mixture):
     """A mixture of laws, each with its weight."""
 
     def __init__(self, parts: Sequence[tuple[Array, Law]]) -> None:
-        shapes = (shape for weight, law in parts for shape in (np.shape(weight), law.shape))
-        super().__init__(parts[0][1], np.broadcast_shapes(*shapes))
+        shapes = [np.broadcast_shapes(np.shape(weight), law.shape) for weight, law in parts]
+        _, first_law = parts[0]
+        super().__init__(first_law, np.broadcast_shapes(*shapes))
         self.parts = parts
 
     @quietly
@@ -210,9 +229,11 @@ class FromFunctions(DerivedLaw):
         self, like: Law, shape: tuple[int, ...], at: Callable[[str, Array], Array]
     ) -> None:
         super().__init__(like, shape)
-        self._like, self._function = like, at
+        self._like = like
+        self._function = at
 
     def _within(self, name: str, x: ArrayLike, below: float) -> Array:
+        """Evaluate one of PyMC's functions at any x. `below` is its value below the support."""
         x = np.asarray(x, float)
         is_below = x <= self.family.origin
         found = self._function(name, np.minimum(np.where(is_below, 1.0, x), 1e300))
@@ -274,26 +295,50 @@ class Reflected(DerivedLaw):
 def log_mean_life(law: Law, until: np.ndarray) -> Array:
     """The log of the integral of S from 0 to `until`, for [..., draw, case].
 
-    The panels are in log time. Quantiles end some, which follow the law's own bends; even steps end
-    others, which cross a plateau. Beyond the last, S falls as a power, or there is no mean.
+    The integral is taken over log time, by Gauss and Legendre's rule in each of some panels.
+    Before the first panel S is all but constant, and beyond the last it falls as a power.
     """
     if isinstance(law, WithDead):
         return law.log_alive + log_mean_life(law.law, until)
     if isinstance(law, Mixture):
         return law.log_mean(log_mean_life, until)
-    end = np.minimum(np.log(until), _FURTHEST)
-    logits = _PANEL_LOGITS.reshape(-1, *(1,) * max(len(law.shape), until.ndim, 2))
-    quantiles = law.log_quantile_at_logit(logits) + np.zeros(until.shape)
-    quantiles = np.clip(quantiles, -_FURTHEST, end)
-    low, high = np.maximum(quantiles[0], quantiles[7] - 12), quantiles[7]
-    edges = np.sort(np.concatenate([quantiles, np.linspace(low, high, 12, endpoint=False)]), axis=0)
+
+    edges = _panel_edges(law, until)
     widths = np.diff(edges, axis=0)
     total = edges[0] + law.logsf(np.exp(edges[0] - 1))
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-        at = edges[:-1] + widths * (node + 1) / 2
-        terms = at + law.logsf(np.exp(at)) + np.log(widths * weight / 2)
+        log_time = edges[:-1] + widths * (node + 1) / 2
+        terms = log_time + law.logsf(np.exp(log_time)) + np.log(widths * weight / 2)
         total = np.logaddexp(total, np.logaddexp.reduce(terms, axis=0))
-    last = np.exp(edges[-1])
-    index = np.exp(law.log_hazard(last) + edges[-1])
-    rest = np.where(index > 1, edges[-1] + law.logsf(last) - np.log(index - 1), np.inf)
-    return np.where(until == np.inf, np.logaddexp(total, rest), np.where(until > 0, total, -np.inf))
+
+    unrestricted = np.logaddexp(total, _log_area_beyond(law, edges[-1]))
+    restricted = np.where(until > 0, total, -np.inf)
+    return np.where(until == np.inf, unrestricted, restricted)
+
+
+def _panel_edges(law: Law, until: np.ndarray) -> np.ndarray:
+    """Log times in order, along a new first axis.
+
+    Some are quantiles, which follow the law's own bends. The rest are even steps through the bulk
+    of the lives, which cross any plateau of S.
+    """
+    end = np.minimum(np.log(until), _FURTHEST)
+    axes = max(len(law.shape), until.ndim, 2)
+    logits = _PANEL_LOGITS.reshape(-1, *(1,) * axes)
+    quantiles = law.log_quantile_at_logit(logits) + np.zeros(until.shape)
+    quantiles = np.clip(quantiles, -_FURTHEST, end)
+
+    high = quantiles[_BULK]
+    low = np.maximum(quantiles[0], high - 12)
+    even_steps = np.linspace(low, high, 12, endpoint=False)
+    return np.sort(np.concatenate([quantiles, even_steps]), axis=0)
+
+
+def _log_area_beyond(law: Law, log_age: np.ndarray) -> np.ndarray:
+    """The log of the integral of S beyond an age t, if S goes on falling as a power of time.
+
+    That power is t h(t). The integral is t S(t) / (power - 1), or infinite for a power up to 1.
+    """
+    age = np.exp(log_age)
+    power = np.exp(law.log_hazard(age) + log_age)
+    return np.where(power > 1, log_age + law.logsf(age) - np.log(power - 1), np.inf)
