@@ -22,12 +22,13 @@ from pymc_frechet.predictive.sources import Piece
 
 @dataclass(frozen=True)
 class Draws(Piece):
-    """Draws along the first axis, with the chains one after another."""
+    """Draws of one model's parameters. Each array has them along its first axis, chain by chain."""
 
     spec: Specification
     log_params: dict[str, np.ndarray]
     slopes: np.ndarray
     sds: list[np.ndarray]
+    """For each group term, [draw]: the standard deviation of its effects."""
     offsets: list[np.ndarray]
     """For each group term, [draw, level]: its effects, in standard deviations."""
     mixing: np.ndarray | None = None
@@ -36,14 +37,17 @@ class Draws(Piece):
     @classmethod
     @quietly
     def of(cls, priors: Priors, values: Mapping[str, np.ndarray]) -> "Draws":
-        """From draws of the free variables, [chain, draw, ...]."""
+        """Make them from a sampler's draws of the free variables, [chain, draw, ...]."""
         flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
-        count, groups = len(next(iter(flat.values()))), priors.spec.design.groups
+        count = len(next(iter(flat.values())))
+        groups = priors.spec.design.groups
         logs, slopes = priors.parameters(NUMPY, flat)
+
         mixing = np.tile(np.eye(len(groups)), (count, 1, 1)) if priors.shares else None
         for terms, factor in priors.factors(flat):
             for term, row in zip(terms[1:], factor[1:], strict=True):
                 mixing[:, term, terms[: len(row)]] = np.column_stack(row)  # type: ignore[index]
+
         return cls(
             priors.spec,
             {name: np.broadcast_to(value, count) for name, value in logs.items()},
@@ -55,7 +59,7 @@ class Draws(Piece):
 
     @classmethod
     def at_points(cls, spec: Specification, points: np.ndarray) -> "Draws":
-        """From points in the coordinates of a model with no groups."""
+        """Make them from points in the coordinates of a model with no groups."""
         return cls(spec, spec.central_log_params(points), spec.slopes(points), [], [])
 
     def __len__(self) -> int:
@@ -70,15 +74,19 @@ class Draws(Piece):
         return Draws(self.spec, logs, self.slopes[which], sds, offsets, mixing)
 
     def thinned(self, count: int) -> "Draws":
-        """This many draws, at even steps."""
+        """Select this many draws, at even steps."""
         return self.take(np.linspace(0, len(self) - 1, count).round().astype(int))
 
     def loadings(self, term: int) -> dict[int, np.ndarray]:
-        """One term's effect, in standard deviations, by the independent variables that make it."""
+        """Write a term's standardised effect as a sum of independent normal variables.
+
+        The keys number those variables, and the values are their weights in each draw.
+        """
         if self.mixing is None:
             return {term: np.ones(len(self))}
+        weights = self.mixing[:, term]
         return {
-            t: self.mixing[:, term, t] for t in range(term + 1) if self.mixing[:, term, t].any()
+            source: weights[:, source] for source in range(term + 1) if weights[:, source].any()
         }
 
     def effect(self, term: int, level: int) -> np.ndarray:
@@ -88,18 +96,23 @@ class Draws(Piece):
     def predictors(self, rows: Rows, seed: int = 0) -> dict[str, np.ndarray]:
         """Each linear predictor, [draw, row]. Each new group gets an effect of its own."""
         found = self.spec.predictors(self.slopes, self.spec.standardised(rows.matrix))
-        for t, group in enumerate(self.spec.design.groups):
+        for term, group in enumerate(self.spec.design.groups):
             values, codes = rows.of(group)
-            offsets = self.offsets[t][:, np.maximum(codes, 0)]
-            for code in np.unique(codes[codes < 0]):
-                new = sum(
-                    share * np.random.default_rng([seed, source, -code]).standard_normal(len(self))
-                    for source, share in self.loadings(t).items()
-                )
-                offsets[:, codes == code] = np.reshape(new, (-1, 1))
-            effects = offsets * self.sds[t][:, None] * values
+            offsets = self.offsets[term][:, np.maximum(codes, 0)]
+            for code in np.unique(codes[codes < 0]):  # New groups have negative codes.
+                offsets[:, codes == code] = self._new_offset(term, code, seed)[:, None]
+
+            effects = offsets * self.sds[term][:, None] * values
             found[group.target] = found.get(group.target, 0.0) + effects
         return found
+
+    def _new_offset(self, term: int, code: int, seed: int) -> np.ndarray:
+        """Draw a new group's effect in standard deviations. One code always gets the same draws."""
+        offset = np.zeros(len(self))
+        for source, weight in self.loadings(term).items():
+            rng = np.random.default_rng([seed, source, -code])
+            offset += weight * rng.standard_normal(len(self))
+        return offset
 
     @quietly
     def law_with(self, predictors: Mapping[str, np.ndarray]) -> Law:
@@ -125,23 +138,28 @@ class Draws(Piece):
         return population_law(self, rows, self.spec.design.yearly, seed)
 
     def oldest_age(self, rows: Rows) -> np.ndarray:
-        """For each row, the oldest unit's age: on the clock, or stretched to the row if more.
+        """For each row, the age of the oldest unit in the data.
 
-        Units that were tested at a harsher stress have been through more than their hours say.
+        Units that were tested at a harsher stress have been through more than their hours say. So
+        each age is also converted to the row's own covariates, and the greater of the two counts.
         In a known group, only its own units count.
         """
-        spec, present = self.spec, self.spec.data.count > 0
-        ages, slopes = spec.data.time * present, self.slopes.mean(axis=0)
-        targets = [target for target in (TIME, INDEX) if spec.design.has_terms(target)]
-        seen, asked = (
-            sum(spec.predictors(slopes, spec.standardised(each.matrix))[t] for t in targets)
-            for each in (spec.design.rows, rows)
-        )
-        stretched = spec.design.greatest_in_group(ages * np.exp(-seen), rows) * np.exp(asked)
-        return np.maximum(spec.design.greatest_in_group(ages, rows), stretched)
+        design = self.spec.design
+        ages = self.spec.data.time * (self.spec.data.count > 0)
+        on_the_clock = design.greatest_in_group(ages, rows)
+
+        at_baseline = ages * np.exp(-self._log_stretch(design.rows))
+        converted = design.greatest_in_group(at_baseline, rows) * np.exp(self._log_stretch(rows))
+        return np.maximum(on_the_clock, converted)
+
+    def _log_stretch(self, rows: Rows) -> Array:
+        """The log of the factor by which each row's covariates lengthen life, at mean slopes."""
+        spec = self.spec
+        predictors = spec.predictors(self.slopes.mean(axis=0), spec.standardised(rows.matrix))
+        return sum(predictors[target] for target in (TIME, INDEX) if spec.design.has_terms(target))
 
     def known_shapes(self) -> list[Law]:
-        """A law of the family, if all but its scale is held."""
+        """One law of the family if its shape is known, with only the scale free; or else none."""
         spec = self.spec
         if spec.coordinates.size > 1 or not spec.coordinates.is_movable:
             return []
@@ -154,6 +172,6 @@ def row_chunks(rows: np.ndarray, draws: int) -> list[np.ndarray]:
 
 
 def merged(units: Lifetimes, rows: Rows) -> tuple[Lifetimes, Rows]:
-    """The same units, with those that are alike in one row."""
+    """Merge the rows that are alike in their outcome and their covariates, and add their counts."""
     few, alike = units.merged(*rows)
     return few, rows.take(alike.first)

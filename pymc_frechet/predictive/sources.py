@@ -1,5 +1,6 @@
 """Where the draws behind a predictive law come from: a posterior, a fit, or an average."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,8 +16,9 @@ MOST_DRAWS = 8000
 
 
 def in_chunks(array: np.ndarray, size: int) -> list[np.ndarray]:
-    """Consecutive parts along the first axis, of at most this size and nearly equal."""
-    return np.array_split(array, max(-(-len(array) // size), 1))
+    """Split an array along its first axis into nearly equal parts of at most this size."""
+    parts = math.ceil(len(array) / size)
+    return np.array_split(array, max(parts, 1))
 
 
 class Piece(ABC):
@@ -28,10 +30,10 @@ class Piece(ABC):
 
     @abstractmethod
     def population_law(self, rows: Any, seed: int = 0) -> Law:
-        """The same for a unit from any group that the rows leave out."""
+        """The laws of these rows, each averaged over all the groups that it leaves out."""
 
     def yearly_law(self, rows: Any, seed: int = 0) -> Law:
-        """The same for any year. By default, years are like any other group that is left out."""
+        """The laws of these rows, averaged over years. By default a year is like any group."""
         return self.population_law(rows, seed)
 
     def oldest_age(self, rows: Rows) -> np.ndarray:
@@ -39,32 +41,32 @@ class Piece(ABC):
         raise ValueError("The hazard of this model cannot drift: set drift = False.")
 
     def known_shapes(self) -> list[Law]:
-        """A law of the family, if all but its scale is held."""
+        """One law of the family if its shape is known, with only the scale free; or else none."""
         return []
 
     def in_the_coming_period(self, seed: int) -> "Piece":
-        """The same, with whatever may make the time to come unlike the past."""
+        """These draws, with any random change that may make the time to come unlike the past."""
         return self
 
 
 class Source(ABC):
-    """Gives draws of equal weight."""
+    """A source gives draws of equal weight, from one model or from several."""
 
     size = 4000
-    """How many to predict from."""
+    """The number of draws that `predict` gives."""
     point: Any = None
     """The piece of one draw that is the estimate, if the source is one classical fit."""
 
     @abstractmethod
     def pieces(self, most: int) -> list[Any]:
-        """Up to so many draws, as a `Piece` for each model."""
+        """At most `most` draws in all, as one `Piece` for each model."""
 
     def for_forecast(self, seed: int) -> "Source":
-        """The draws to count coming failures from."""
+        """The source from which a forecast counts the failures to come."""
         return self
 
     def known_shapes(self) -> list[Law]:
-        """A law of each family, if all but its scale is held."""
+        """One law for each family if all their shapes are known; or else none."""
         return []
 
 
@@ -77,56 +79,61 @@ class OneModel(Source):
         point: Any = None,
         resampled: Callable[[int], "OneModel"] | None = None,
     ) -> None:
-        self.draws, self.point, self._resampled = draws, point, resampled
+        self.draws = draws
+        self.point = point
+        self._resampled = resampled
 
     @property
     def size(self) -> int:  # type: ignore[override]
-        """All that it has."""
+        """The number of its draws."""
         return len(self.draws())
 
     def pieces(self, most: int) -> list[Any]:
-        """Up to so many of the draws."""
+        """One piece of at most `most` draws."""
         return [self.draws() if most >= self.size else self.draws().thinned(most)]
 
     def for_forecast(self, seed: int) -> Source:
-        """A fit's resamples, which follow a skewed or an unbounded likelihood."""
+        """A fit forecasts from its resamples, which follow a skewed or an unbounded likelihood."""
         return self._resampled(seed) if self._resampled else self.in_the_coming_period(seed)
 
     def in_the_coming_period(self, seed: int) -> "OneModel":
-        """The same draws, as they may act in the time to come."""
+        """This model, with any random change that may make the time to come unlike the past."""
         return OneModel(cache(lambda: self.draws().in_the_coming_period(seed)), self.point)
 
     def known_shapes(self) -> list[Law]:
-        """A law of the family, if all but its scale is held."""
+        """One law of the family if its shape is known, with only the scale free; or else none."""
         return (self.point or self.draws()).known_shapes()
 
 
 @dataclass
 class Average(Source):
-    """Several models, each by its share."""
+    """A model average: each model gives its share of the draws."""
 
     models: Sequence[OneModel]
     shares: Sequence[float]
     refusal: str = ""
-    """Why it has no draws, if it has none."""
+    """The message of the error to raise, if the average cannot give draws."""
 
     def __post_init__(self) -> None:
-        first, *others = np.flatnonzero(self.shares).tolist()
-        self.point = None if others else self.models[first].point
+        supported = np.flatnonzero(self.shares)
+        self.point = self.models[supported[0]].point if len(supported) == 1 else None
 
     def pieces(self, most: int) -> list[Any]:
-        """So many draws, in an order that any other average with these shares has too."""
+        """Exactly `most` draws. Two averages with the same shares have theirs in the same order."""
         if self.refusal:
             raise ValueError(self.refusal)
-        counts = np.diff(np.round(most * np.cumsum([0, *self.shares])).astype(int))
+
+        # Rounding the running total makes the counts add up.
+        ends = np.round(most * np.cumsum([0, *self.shares])).astype(int)
+        counts = np.diff(ends)
         pairs = zip(self.models, counts, strict=True)
         return [model.draws().thinned(count) for model, count in pairs if count]
 
     def for_forecast(self, seed: int) -> Source:
-        """Each model's own draws, as they may act in the time to come."""
+        """The same average, with each model as it may act in the time to come."""
         return replace(self, models=[model.in_the_coming_period(seed) for model in self.models])
 
     def known_shapes(self) -> list[Law]:
-        """A law of each family, if all but the scale of every one is held."""
+        """One law for each family if all their shapes are known; or else none."""
         each = [model.known_shapes() for model in self.models]
         return [laws[0] for laws in each] if all(each) else []
