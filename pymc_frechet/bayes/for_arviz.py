@@ -2,7 +2,7 @@
 
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -42,15 +42,15 @@ def _by_row(draws: Draws) -> np.ndarray:
 
 
 @alone
-def write_draws(groups: dict[str, xr.Dataset], draws: Any, path: Path) -> None:
+def write_draws(groups: dict[str, xr.Dataset], draws: Any, image: BytesIO) -> None:
     """Write the compact groups as netCDF, and then the log-likelihood."""
-    xr.DataTree.from_dict(groups).to_netcdf(str(path), engine="h5netcdf")
+    xr.DataTree.from_dict(groups).to_netcdf(image, engine="h5netcdf")
     if "log_likelihood" in groups:
-        _add_log_likelihood(path, draws, groups["posterior"].sizes["chain"])
+        _add_log_likelihood(image, draws, groups["posterior"].sizes["chain"])
 
 
-def _add_log_likelihood(path: Path, draws: Draws, chains: int) -> None:
-    """Write each unit's, a few draws at a time and never all in memory.
+def _add_log_likelihood(image: BytesIO, draws: Draws, chains: int) -> None:
+    """Write each unit's, a few draws at a time, so that they are never all held uncompressed.
 
     Counted units repeat their row's value, which deflates to almost nothing.
     """
@@ -66,10 +66,10 @@ def _add_log_likelihood(path: Path, draws: Draws, chains: int) -> None:
         some = by_row[corner[0], corner[1] : corner[1] + step]
         return zlib.compress(np.pad(some, ((0, step - len(some)), (0, 0))).repeat(count, 1).data, 1)
 
-    with h5netcdf.File(path, "a") as file:
+    with h5netcdf.File(image, "a") as file:
         layout = {"chunks": (1, step, int(count.sum())), "compression": "gzip"}
         file["log_likelihood"].create_variable("time", ("chain", "draw", "row"), float, **layout)
-    with h5py.File(path, "a") as file, ThreadPoolExecutor(4) as pool:
+    with h5py.File(image, "a") as file, ThreadPoolExecutor(4) as pool:
         for corner, chunk in zip(corners, pool.map(deflated, corners), strict=True):
             file["log_likelihood/time"].id.write_direct_chunk(corner, chunk)
 

@@ -19,6 +19,20 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(6)}.part")
 
 
+@contextmanager
+def naming_failures(path: PathLike) -> Iterator[None]:
+    """Say in one line what could not be written, by the user's name for it, and why."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror is None:  # It has been worded already.
+            raise
+        message = f"Cannot write {os.fspath(path)!r}: {error.strerror}."
+        if isinstance(error, PermissionError):
+            message += " If another program has it open, close it there."
+        raise type(error)(message) from error
+
+
 def require_replaceable(path: PathLike, data: Lifetimes | None = None) -> None:
     """Refuse a path at which something stands that must not be replaced."""
     target, shown = Path(os.path.realpath(path)), repr(os.fspath(path))
@@ -29,6 +43,8 @@ def require_replaceable(path: PathLike, data: Lifetimes | None = None) -> None:
             raise ValueError(f"Cannot write {shown}: it is the input file.")
         if not os.access(target, os.W_OK):
             raise ValueError(f"Cannot write {shown}: it is read-only.")
+        with naming_failures(path):  # On Windows, a spreadsheet locks the file that it shows.
+            target.open("rb+").close()
 
 
 def require_writable(path: PathLike, data: Lifetimes | None = None) -> Path:
@@ -49,12 +65,13 @@ def whole_file(path: PathLike, data: Lifetimes | None = None) -> Iterator[Path]:
     target = require_writable(path, data)
     partial = _beside(target)
     try:
-        yield partial
-        with open(partial, "rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
+        with naming_failures(path):
+            yield partial
+            with open(partial, "rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                partial.chmod(target.stat().st_mode)
+            partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
 

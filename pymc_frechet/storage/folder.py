@@ -3,6 +3,7 @@
 The new files are written to a hidden folder. One rename then marks that as ready, and from that
 moment it is the saved result, which `pf.load` reads. Its files then take their places, and it is
 removed. A save that is killed leaves the one or the other result, and the next save clears up.
+If the system refuses a step, as for a full disk or a file that is in use, all steps are undone.
 """
 
 import csv
@@ -11,16 +12,20 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.storage.files import PathLike, require_replaceable
+from pymc_frechet.storage.files import PathLike, naming_failures, require_replaceable
 
 RECORD, DATA, OWN_DRAWS = "result.json", "lifetimes.nc", "draws.nc"
 TABLES = ("ranking.csv", "parameters.csv", "tails.csv", "lives.csv")
-_WRITING, _READY, _SPENT = (f".pymc-frechet-{state}" for state in ("writing", "ready", "spent"))
+_WRITING = ".pymc-frechet-writing"
+_READY = ".pymc-frechet-ready"
+_SPENT = ".pymc-frechet-spent"
+_SET_ASIDE = ".pymc-frechet-set-aside"
 _REPLACED = "replaced.json"
 _HEADINGS = {
     "ranking.csv": {"family", "status"},
@@ -95,7 +100,7 @@ def require_free(folder: PathLike, names: Iterable[str | Path], data: Lifetimes 
     if not os.access(folder, os.W_OK):
         raise ValueError(f"Cannot write to {str(folder)!r}: it is read-only.")
     if current(folder) != folder:
-        _install(folder)
+        _install(folder, undo=[])
     ours = set(our_files(folder))
     for path in (folder / name for name in names):
         require_replaceable(path, data)
@@ -113,25 +118,53 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(path for path in found if path.name != _REPLACED)
 
 
-def _install(folder: Path) -> None:
-    """Put the ready files in the place of the old ones. This can be cut short and done again."""
+def _clear_remains(folder: Path) -> None:
+    for name in (_WRITING, _SPENT, _SET_ASIDE):
+        shutil.rmtree(folder / name, ignore_errors=True)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _put_back(aside: Path, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    aside.rename(path)
+
+
+def _install(folder: Path, undo: list[Callable[[], object]]) -> None:
+    """Put the ready files in the place of the old ones. This can be cut short and done again.
+
+    Each step adds to `undo` the call that takes it back.
+    """
     ready = folder / _READY
-    for name in json.loads((ready / _REPLACED).read_text(encoding="utf-8")):
+    new = _files_in(ready)
+    listed = map(Path, json.loads((ready / _REPLACED).read_text(encoding="utf-8")))
+    old = [name for name in listed if not name.is_absolute() and ".." not in name.parts]
+    _clear_remains(folder)
+    (folder / _SET_ASIDE).mkdir()
+
+    for number, path in enumerate(folder / name for name in [*old, *new]):
+        if os.path.lexists(path):
+            with naming_failures(path):
+                aside = path.rename(folder / _SET_ASIDE / str(number))
+            undo.append(partial(_put_back, aside, path))
+        if path.parent != folder:  # A mode's folder stays if it holds anything else.
+            _remove_if_empty(path.parent)
+
+    for name in new:
         path = folder / name
-        if not Path(name).is_absolute() and ".." not in Path(name).parts:
-            path.unlink(missing_ok=True)
-            with suppress(OSError):  # A mode's folder stays if it holds anything else.
-                if path.parent != folder:
-                    path.parent.rmdir()
-    for name in _files_in(ready):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).unlink(missing_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.parent != folder:
+            undo.append(partial(_remove_if_empty, path.parent))
+        undo.append(partial(path.unlink, missing_ok=True))
         try:
-            os.link(ready / name, folder / name)
+            os.link(ready / name, path)
         except OSError:
-            shutil.copy(ready / name, folder / name)
-    shutil.rmtree(folder / _SPENT, ignore_errors=True)
-    shutil.rmtree(ready.rename(folder / _SPENT))
+            shutil.copy(ready / name, path)
+    ready.rename(folder / _SPENT)
+    _clear_remains(folder)
 
 
 @contextmanager
@@ -155,11 +188,11 @@ def replacing(folder: Path, data: Lifetimes | None, written: list[str]) -> Itera
     """Give an empty folder to write a result to. Afterwards, `written` has its files' paths."""
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder):
-        for remains in (_WRITING, _SPENT):
-            shutil.rmtree(folder / remains, ignore_errors=True)
+    with locked(folder), naming_failures(folder):
+        _clear_remains(folder)
         require_free(folder, [RECORD], data)
         staging = folder / _WRITING
+        undo: list[Callable[[], object]] = []
         try:
             staging.mkdir()
             yield staging
@@ -172,9 +205,14 @@ def replacing(folder: Path, data: Lifetimes | None, written: list[str]) -> Itera
                     shutil.copymode(folder / name, staging / name)
             replaced = [str(path.relative_to(folder)) for path in our_files(folder)]
             (staging / _REPLACED).write_text(json.dumps(replaced), encoding="utf-8")
-            staging.rename(folder / _READY)
+
+            ready = staging.rename(folder / _READY)
+            undo.append(partial(ready.rename, staging))
+            _install(folder, undo)
+        except OSError:
+            for step in reversed(undo):
+                step()
+            raise
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
-            if current(folder) != folder:
-                _install(folder)
+            _clear_remains(folder)
         written += [str(folder / name) for name in names]

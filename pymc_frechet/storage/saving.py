@@ -1,6 +1,7 @@
 """A result as a directory: tables for people, and a record of all that `pf.load` needs."""
 
 import hashlib
+import io
 import json
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -67,13 +68,16 @@ class _Directory:
         inert(table).to_csv(self.path / name, index=False)
         self.tables[name] = digest(self.path / name)
 
-    def write(self, name: str, writer: Callable[[Path], Any]) -> None:
-        writer(self.path / name)
+    def write(self, name: str, writer: Callable[[io.BytesIO], Any]) -> None:
+        """A netCDF file is made in memory, as HDF5 crashes the process if a write to disk fails."""
+        image = io.BytesIO()
+        writer(image)
+        (self.path / name).write_bytes(image.getbuffer())
         self.files[name] = digest(self.path / name)
 
     @alone
     def arrays(self, name: str, arrays: Any) -> None:
-        self.write(name, lambda path: arrays.to_netcdf(str(path), engine="h5netcdf"))
+        self.write(name, partial(arrays.to_netcdf, engine="h5netcdf"))
 
     def record(self, kind: str, data: Lifetimes, entries: dict[str, Any]) -> None:
         from pymc_frechet.storage import stored
