@@ -55,7 +55,7 @@ def passes(engine, design, units, rng):
 def demonstrations(engine):
     print(f"Passed by {engine}, in 100, by the units tested:")
     for number, (design, sizes) in enumerate(DESIGNS.items()):
-        rng = np.random.default_rng([2, number])
+        rng = np.random.default_rng([3, number])
         passed = {
             units: np.mean([passes(engine, design, units, rng) for _ in range(TESTS[engine])])
             for units in sizes

@@ -18,7 +18,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.predictive.arrival import Arrival
-from pymc_frechet.predictive.derived import Reflected, Scaled, WithDead
+from pymc_frechet.predictive.derived import Reflected, WithDead
 from pymc_frechet.predictive.drift import Drifting
 from pymc_frechet.predictive.sources import MOST_DRAWS, Piece, Source
 from pymc_frechet.predictive.standardised.mixture import law_of_rows
@@ -53,8 +53,8 @@ class Predictive:
     """Whether the user's own priors may settle what the data leave open."""
     units: Units | None = None
     """The population that supplies the covariates which a case leaves out."""
-    hazard_factor: Callable[[Rows], np.ndarray] | None = None
-    """What each row's hazard is multiplied by, in the search for a limit on the unsafe side."""
+    for_a_limit: Callable[[Law, Rows], Law] | None = None
+    """What raises each row's hazard, in the search for a limit on the unsafe side."""
 
     @classmethod
     def of(cls, data: Lifetimes, design: Design, source: Source, **traits: Any) -> "Predictive":
@@ -86,8 +86,8 @@ class Predictive:
 
     def recorded(self, law: Law, rows: Rows, dead_shares: np.ndarray | None = None) -> Law:
         """A model's own law as that of the records; by default with the estimated dead share."""
-        if self.hazard_factor:
-            law = Scaled(law, np.log(self.hazard_factor(rows)))
+        if self.for_a_limit:
+            law = self.for_a_limit(law, rows)
         if self.arrival:
             shares = self.arrival.share if dead_shares is None else dead_shares
             law = WithDead(law, self.arrival.of_rows(shares, rows))

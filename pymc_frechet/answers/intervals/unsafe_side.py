@@ -5,8 +5,8 @@ With few failures, a plain limit passes a bad product more often than it says, f
 1. A count is discrete. Its exact limit is that of one failure more than was seen, as in the
    binomial and chi-square limits. So the hazard is multiplied by the ratio of that exact limit for
    a Poisson count to the one that the interval's own method gives for it.
-2. A likelihood takes the scatter as smaller than it is, which a posterior does not. So its limit
-   is taken further out, by about the bias of the root of the likelihood-ratio statistic.
+2. A likelihood's slope on Weibull paper is too steep, which a posterior's is not. So early in life
+   it is flattened by that bias, about the point at which the count of failures fixes the hazard.
 
 Both fade as failures accumulate, and neither depends on the question, so a life and a reliability
 tell the same story. Where a closed form is exactly the question, that is given.
@@ -16,7 +16,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from scipy.special import erf, gammainccinv, lambertw, ndtri
+from numpy.typing import ArrayLike
+from scipy.special import gammainccinv, lambertw, ndtri
 
 from pymc_frechet.answers.intervals import exact
 from pymc_frechet.answers.intervals.methods import Limits
@@ -25,15 +26,51 @@ from pymc_frechet.answers.question import Question
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
+from pymc_frechet.families.logs import Tails, log_cumulative_hazard, tails_of_hazard
+from pymc_frechet.families.ops import NUMPY, Array
+from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.predictors import takes_up_a_hazard
 from pymc_frechet.model.search.status import distinct_failures
+from pymc_frechet.predictive.derived import DerivedLaw, Scaled, log_cumulative
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.standardised.mixture import Populations
 
-_BIAS = 1.5
-"""Over the root of the failures. It brings the risk of a Weibull's B10 to what is stated."""
-_FURTHEST = 3.0
-"""In standard deviations. Further out there are too few draws to place a limit."""
+_LEAST_SLOPE = 0.25
+"""As a share of the fitted one, where there are hardly more failures than coefficients."""
+_MOST_ROWS = 500
+"""So many failures place the pivot well enough, and with so many it hardly matters."""
+
+
+class Flattened(DerivedLaw):
+    """A law whose log H rises more slowly up to a pivot, and so begins higher."""
+
+    def __init__(self, law: Law, log_pivot: float, slope: float) -> None:
+        super().__init__(law)
+        self.law = law
+        self.log_pivot = log_pivot
+        self.slope = slope
+
+    def _gain(self, log_h: np.ndarray) -> np.ndarray:
+        return (1 - self.slope) * np.clip(self.log_pivot - log_h, 0, 1e100)
+
+    @quietly
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        log_h = log_cumulative(self.law, x)
+        return -np.exp(log_h + self._gain(log_h))
+
+    @quietly
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """log(f / S)."""
+        gain = self._gain(log_cumulative(self.law, x))
+        return self.law.log_hazard(x) + np.where(gain > 0, gain + np.log(self.slope), 0.0)
+
+    @quietly
+    def log_quantile(self, tails: Tails) -> Array:
+        """The position that has these tails."""
+        log_h = log_cumulative_hazard(NUMPY, tails)
+        own = log_h - self._gain(log_h) / self.slope
+        return self.law.log_quantile(tails_of_hazard(NUMPY, own))
 
 
 def _with_intercept(matrix: np.ndarray, centre: np.ndarray, unit: np.ndarray) -> np.ndarray:
@@ -71,26 +108,42 @@ def _likelihood_limit(count: np.ndarray, z: float) -> np.ndarray:
     return -count * lambertw(-np.exp(-1 - z**2 / (2 * count)), -1).real
 
 
-def _level_and_factor(
-    limits: Limits, predictive: Predictive, risk: float
-) -> tuple[float, Callable[[np.ndarray], np.ndarray]]:
-    """The level at which to ask, and the factor of the hazard for some columns of a formula."""
-    data = predictive.data
-    further = exact.further_failures(data)
+def _hazard_factor(
+    predictive: Predictive, is_posterior: bool, risk: float
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function of a formula's columns: the exact limit of each case's count, over the plain."""
+    further = exact.further_failures(predictive.data)
     counts_of = failures_behind(predictive)
-    is_posterior = limits.name == "posterior"
-    z = -ndtri(risk)
-    if not is_posterior:
-        coefficients = free_columns(predictive.design)
-        bias = (_BIAS + coefficients / 2) / np.sqrt(data.failures)
-        z = min(z + bias, max(z, _FURTHEST))
 
     def factor(matrix: np.ndarray) -> np.ndarray:
-        counts = counts_of(matrix)
-        own = gammainccinv(counts, risk) if is_posterior else _likelihood_limit(counts, z)
-        return gammainccinv(counts + further, risk) / own
+        # Many cases share few such counts, each of which is dear to invert.
+        counts, which = np.unique(counts_of(matrix).round(2), return_inverse=True)
+        if is_posterior:
+            plain = gammainccinv(counts, risk)
+        else:
+            plain = _likelihood_limit(counts, -ndtri(risk))
+        return (gammainccinv(counts + further, risk) / plain)[which]
 
-    return (1 - 2 * risk if is_posterior else float(erf(z / np.sqrt(2)))), factor
+    return factor
+
+
+def _flattening(predictive: Predictive) -> Callable[[Law], Law]:
+    """What takes the bias out of a fitted slope.
+
+    With r failures a Weibull's is about r / (r - 4 / 3) times the true one, and each coefficient
+    costs half a failure more. The estimates of the slope and of log H are uncorrelated where log H
+    is 1 above its mean among the failures: at the end of a test that most units survive.
+    """
+    data, rows = predictive.data, predictive.design.rows
+    failed = np.flatnonzero(data.event & (data.count > 0))
+    failed = failed[np.argsort(data.upper[failed])][:: 1 + len(failed) // _MOST_ROWS]
+    living = predictive.but(arrival=None)
+    laws = living.typical(rows.take(failed))
+    log_h = np.concatenate([log_cumulative(law, data.typical_value[failed]) for law in laws])
+    log_pivot = 1 + np.average(np.median(log_h, axis=0), weights=data.count[failed])
+    lost = 4 / 3 + free_columns(predictive.design) / 2
+    slope = max(1 - lost / data.failures, _LEAST_SLOPE)
+    return partial(Flattened, log_pivot=log_pivot, slope=slope)
 
 
 def _unsafe_end(ends: np.ndarray, question: Question) -> np.ndarray:
@@ -101,27 +154,41 @@ def _with_one_more_failure(
     plain: np.ndarray, question: Question, predictive: Predictive, limits: Limits, risk: float
 ) -> np.ndarray:
     """The limit of the model itself, from its `plain` one."""
-    level, factor = _level_and_factor(limits, predictive, risk)
+    is_posterior = limits.name == "posterior"
+    factor_of = _hazard_factor(predictive, is_posterior, risk)
+    rows = question.rows
+    if is_posterior and not predictive.arrival and not isinstance(rows, Populations):
+        factors = factor_of(rows.matrix)
+        if question.about == "age" or (factors == 1).all():  # No draw need be asked again.
+            return plain**factors
+
+    shapes: list[Callable[[Law], Law]] = [_unchanged]
+    if not is_posterior and not predictive.source.known_shapes():
+        # A flatter slope lowers the survival at every age, but not the hazard.
+        shapes = [_flattening(predictive), *([] if question.of_survival else shapes)]
     if predictive.arrival:
         predictive = predictive.but(arrival=predictive.arrival.with_one_more())
 
-    def asked(cases: Question, factor_of_rows: Callable[..., np.ndarray]) -> np.ndarray:
-        harsher = predictive.but(hazard_factor=factor_of_rows)
-        return _unsafe_end(limits.for_the_unsafe_side(cases, harsher, level)[1:], cases)
+    def asked(cases: Question, matrix: np.ndarray | None) -> np.ndarray:
+        def harsher(reshaped: Callable[[Law], Law], law: Law, own: Rows) -> Law:
+            factors = factor_of(own.matrix if matrix is None else matrix)
+            return Scaled(reshaped(law), np.log(factors))
 
-    rows = question.rows
-    if isinstance(rows, Populations):  # The one further failure is that of its mean unit.
-        found = np.empty(len(plain))
-        for case in np.unique(rows.cases):
-            members, own = rows.members[case], rows.cases == case
-            of_all = factor(members.shares[None] @ members.rows.matrix)
-            found[own] = asked(question.take(own), lambda _, value=of_all: value)
-        return found
-    if limits.name == "posterior" and not predictive.arrival:
-        factors = factor(rows.matrix)
-        if question.about == "age" or (factors == 1).all():  # No draw need be asked again.
-            return plain**factors
-    return asked(question, lambda own: factor(own.matrix))
+        each = [predictive.but(for_a_limit=partial(harsher, shape)) for shape in shapes]
+        ends = [limits.for_the_unsafe_side(cases, one, 1 - 2 * risk)[1:] for one in each]
+        return _unsafe_end(np.vstack(ends), cases)
+
+    if not isinstance(rows, Populations):
+        return asked(question, None)
+    found = np.empty(len(plain))
+    for case in np.unique(rows.cases):  # A population's one further failure is of its mean unit.
+        members, is_own = rows.members[case], rows.cases == case
+        found[is_own] = asked(question.take(is_own), members.shares[None] @ members.rows.matrix)
+    return found
+
+
+def _unchanged(law: Law) -> Law:
+    return law
 
 
 def _between_binomial_limits(
