@@ -19,9 +19,9 @@ def main(first=0, count=1000):
         refused += found is None
         faulty += bool(found)
         title = f"{seed} {problem.kind} {problem.engine} {problem.families[0]} {problem.formula}"
-        for text in ["refused"] if found is None else found:
+        for text in ["no answer"] if found is None else found:
             print(f"{title} {problem.failed.sum()}/{len(problem.rows)}: {text}", flush=True)
-    print(f"Of {count} problems, {refused} were refused, and {faulty} broke a rule.")
+    print(f"Of {count} problems, {refused} had no answer, and {faulty} broke a rule.")
 
 
 if __name__ == "__main__":

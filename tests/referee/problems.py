@@ -182,6 +182,9 @@ def generated(seed):
     if kind in ("complete", "cutoff", "modes", "dead"):
         failures += 5
     units = max(round(failures * rng.choice(UNITS_PER_FAILURE)), failures + 5)
+    if kind == "cutoff":  # Only one that most units fail by leaves anything to ask.
+        failures *= 3
+        units = failures + 1
     if rng.random() < 0.04:
         kind = "staggered"
         units = int(rng.choice(MANY_ROWS))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_frechet as pf
+from pymc_frechet.answers.facts import any_of
 from tests.referee import changes
 
 A_FIFTH = 0.2
@@ -15,20 +16,24 @@ OF_EVEN_POINTS, OF_SAMPLING = 0.1, 0.2
 SHARES = [0.05, 0.1, 0.5]
 AGES = [0.5, 1.0, 1.5]
 """In multiples of the oldest age."""
+_AS_GOOD_AS_OPEN = 100
+"""The ratio of a life's limit to its estimate."""
 COLUMNS = ["estimate", "lower", "upper"]
 
 
 def _on_the_log_scale(lives):
-    """A limit beyond a hundred times its estimate is as good as open, and counts as that."""
+    """Lives with their limits, of which one that is as good as open counts as just that."""
     estimate = lives["estimate"].where((lives["estimate"] > 0) & (lives["estimate"] < np.inf))
     with np.errstate(divide="ignore"):
-        return np.log(lives.clip(estimate / 100, estimate * 100, axis=0))
+        return np.log(lives.clip(estimate / _AS_GOOD_AS_OPEN, estimate * _AS_GOOD_AS_OPEN, axis=0))
 
 
 def answers(problem, result, oldest_age):
     """A row for each question, in the unit of time that the problem began with."""
     at, level, unit = problem.case or None, problem.level, problem.time_unit
-    lives = result.quantile(SHARES, at, level) / unit
+    # Where a share is about that of the dead, a life of zero is as likely as any.
+    shares = [0.4, 0.6] if problem.kind == "dead" else SHARES
+    lives = result.quantile(shares, at, level) / unit
     tables = {"life": _on_the_log_scale(lives) if problem.has_lives else lives}
     ages = np.multiply(AGES, oldest_age * unit)
     tables["reliability"] = result.survival(ages, at, level).set_axis(AGES)
@@ -44,7 +49,8 @@ def _widths(table):
     sides = table[["lower", "upper"]].sub(table["estimate"], axis=0).abs()
     one_side = 2 * sides.where(np.isfinite(sides)).max(axis=1)
     widths = table["upper"] - table["lower"]
-    return widths.where(np.isfinite(widths), one_side).fillna(1.0).clip(lower=1e-3)
+    widths = widths.where(np.isfinite(widths), one_side)
+    return widths.fillna(np.log(_AS_GOOD_AS_OPEN)).clip(lower=1e-3)
 
 
 def _moves(before, after):
@@ -209,11 +215,16 @@ class Referee:
 
 
 def complaints(problem, seed=0, most_changes=None):
-    """What the rules find in one problem. A problem may be refused, but then in every form."""
+    """What the rules find in one problem; None if it has no answers to hold to them.
+
+    That is where it is refused, or where a caution says that a cutoff leaves all lives open.
+    """
     referee, rng, found = Referee(), np.random.default_rng(seed), []
     try:
         referee.answers(problem, problem.oldest_age)
     except ValueError:
+        return None
+    if problem.kind == "cutoff" and any_of(referee.solved(problem).facts, "open_cutoff"):
         return None
     checks = list(referee.checks(problem, rng))
     if most_changes is not None:
