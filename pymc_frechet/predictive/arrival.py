@@ -10,7 +10,9 @@ from pymc_frechet.model.formula.design import Rows
 
 _MOST_VALUES = 8
 """A column with more is cut at its quartiles."""
-_FALSE_ALARMS = 0.01
+_SURELY_APART = 0.01
+_AS_BY_CHANCE = 0.1
+"""Between these two p-values, each cell's share goes over from its own to that of all the units."""
 _ALL = -1
 
 
@@ -33,14 +35,16 @@ def _keys(rows: Rows, cuts: list[np.ndarray]) -> np.ndarray:
 class Arrival(NamedTuple):
     """The units that were dead at age 0, and alive. Those that entered late say nothing of this.
 
-    The counts are those of each cell of the formula's terms, if the cells differ beyond chance.
-    The last is that of all the units, and serves a case that is in no cell.
+    The counts are those of each cell of the formula's terms, unless the cells differ only as by
+    chance. The last is that of all the units, and serves a case that is in no cell.
     """
 
     failed: np.ndarray
     alive: np.ndarray
     cuts: list[np.ndarray]
     cells: dict[tuple[int, ...], int]
+    pooling: float = 0.0
+    """The weight of all the units' share in that of each cell."""
 
     @classmethod
     def of(cls, data: Lifetimes, rows: Rows) -> "Arrival | None":
@@ -49,13 +53,24 @@ class Arrival(NamedTuple):
             return None
         cuts = [_cuts(column) for column in rows.matrix.T]
         keys, cell = np.unique(_keys(rows, cuts), axis=0, return_inverse=True)
-        counts = (data.count * kind for kind in (data.dead, ~data.dead & ~data.late))
-        failed, alive = (np.append(np.bincount(cell.ravel(), c), c.sum()) for c in counts)
-        apart = cls(failed, alive, cuts, {tuple(key): j for j, key in enumerate(keys.tolist())})
-        best = _loglik(failed, alive, apart.share)
-        if chdtrc(max(len(keys) - 1, 1), 2 * (best[:_ALL].sum() - best[_ALL])) < _FALSE_ALARMS:
-            return apart
-        return cls(failed[_ALL:], alive[_ALL:], cuts, {})
+
+        def tally(chosen: np.ndarray) -> np.ndarray:
+            by_cell = np.bincount(cell.ravel(), data.count * chosen)
+            return np.append(by_cell, by_cell.sum())
+
+        failed = tally(data.dead)
+        alive = tally(~data.dead & ~data.late)
+        best = _loglik(failed, alive, failed / np.maximum(failed + alive, 1))
+        p_value = chdtrc(max(len(keys) - 1, 1), max(2 * (best[:_ALL].sum() - best[_ALL]), 0))
+        if p_value >= _AS_BY_CHANCE:
+            return cls(failed[_ALL:], alive[_ALL:], cuts, {})
+
+        cells = {tuple(key): j for j, key in enumerate(keys.tolist())}
+        pooling = np.log(max(p_value / _SURELY_APART, 1)) / np.log(_AS_BY_CHANCE / _SURELY_APART)
+        return cls(failed, alive, cuts, cells, float(pooling))
+
+    def _pooled(self, shares: np.ndarray) -> np.ndarray:
+        return shares + self.pooling * (shares[..., _ALL:] - shares)
 
     def of_rows(self, shares: np.ndarray, rows: Rows) -> np.ndarray:
         """From shares by [..., cell], those by [..., row]."""
@@ -65,13 +80,18 @@ class Arrival(NamedTuple):
         return shares[..., [self.cells.get(tuple(key), _ALL) for key in keys]]
 
     @property
+    def _seen(self) -> np.ndarray:
+        return self.failed / np.maximum(self.failed + self.alive, 1)
+
+    @property
     def share(self) -> np.ndarray:
         """The estimate."""
-        return self.failed / np.maximum(self.failed + self.alive, 1)
+        return self._pooled(self._seen)
 
     def drawn(self, count: int, rng: np.random.Generator, of_all: bool) -> np.ndarray:
         """Draws under Jeffreys's prior. Unless `of_all`, a case in no cell may be like any."""
         shares = rng.beta(self.failed + 0.5, self.alive + 0.5, (count, len(self.failed)))
+        shares = self._pooled(shares)
         if self.cells and not of_all:
             shares[:, _ALL] = shares[np.arange(count), rng.integers(len(self.cells), size=count)]
         return shares
@@ -82,14 +102,17 @@ class Arrival(NamedTuple):
 
     def at_most(self, risk: float) -> np.ndarray:
         """The exact upper confidence limit."""
-        return np.where(self.alive, betaincinv(self.failed + 1, self.alive, 1 - risk), 1.0)
+        limits = np.where(self.alive, betaincinv(self.failed + 1, self.alive, 1 - risk), 1.0)
+        return self._pooled(limits)
 
     def at_root(self, z: float) -> np.ndarray:
         """The share at which the signed root of the likelihood-ratio statistic is z."""
-        best = _loglik(self.failed, self.alive, self.share)
-        near, far = np.clip(logit(self.share), -35, 35), np.sign(z) * 35
+        best = _loglik(self.failed, self.alive, self._seen)
+        near = np.clip(logit(self._seen), -35, 35)
+        far = np.sign(z) * 35
         for _ in range(60):
             middle = (near + far) / 2
             is_within = 2 * (best - _loglik(self.failed, self.alive, expit(middle))) < z**2
-            near, far = np.where(is_within, middle, near), np.where(is_within, far, middle)
-        return expit(near)
+            near = np.where(is_within, middle, near)
+            far = np.where(is_within, far, middle)
+        return self._pooled(expit(near))
