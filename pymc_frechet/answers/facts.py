@@ -103,6 +103,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "defective_share": (None, MEANING),
     "two_populations": (None, MEANING),
     "structure_not_tried": (None, NOTE),
+    "structure_left_out": (None, NOTE),
     "structure_needed": (None, MEANING),
     "formula_widened": (None, MEANING),
     "tail_of_maxima": (None, MEANING),

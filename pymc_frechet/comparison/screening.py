@@ -22,6 +22,8 @@ _SPREADS = ("varying_spread(weibull)", "varying_spread(lognormal)")
 _FRACTIONS = ("varying_fraction(weibull)", "varying_fraction(lognormal)")
 _DECISIVE = 6.0
 """In BIC: "strong" evidence, for Kass and Raftery, "Bayes factors"."""
+_NOTABLE = 2.0
+"""Their "positive" evidence. A structure that leads by so much, and stays out, is named."""
 _MOST_JOINING = 3
 
 
@@ -62,12 +64,19 @@ def screen(findings: Findings) -> None:
         findings.facts.append(fact("structure_not_tried", **figures))
 
     candidates = sorted(_candidates(findings, with_structures=not curves), key=lambda fit: fit.bic)
-    bar = min(fit.bic for fit in plain) - _DECISIVE
+    plain_bic = min(fit.bic for fit in plain)
+    bar = plain_bic - _DECISIVE
     joining = [fit for fit in candidates if fit.bic < min(bar, candidates[0].bic + 2 * _DECISIVE)]
     for fit in joining[:_MOST_JOINING]:
         key = fit.family.key
         findings.specs[key], findings.fits[key] = fit.spec, fit
         findings.noticed.append(key)
+    if joining:
+        return
+
+    if candidates and candidates[0].bic < plain_bic - _NOTABLE:
+        keys = {"family": candidates[0].family.key, "plain": best.family.key}
+        findings.facts.append(fact("structure_left_out", **keys))
     plateaus = [fit for fit in candidates if fit.family.key in _PLATEAUS and fit.aic < best.aic]
-    if plateaus and not joining:
+    if plateaus:
         findings.facts.append(fact("plateau_or_tail", fraction=plateaus[0].params["fraction"]))

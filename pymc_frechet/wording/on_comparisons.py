@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from pymc_frechet.advice import (
+    KNOWN_SLOPE,
     MORE_DRAWS,
     argument,
 )
@@ -160,8 +161,15 @@ def structure_not_tried(term: str, formula: str) -> str:
     )
 
 
+def structure_left_out(family: str, plain: str) -> str:
+    return (
+        f"{family} fits better than the plain families, but not decisively, and has no share in "
+        f"the answer. To give it one: {argument('families', f'{family},{plain}')}."
+    )
+
+
 def structure_needed() -> str:
-    return "Without that structure, no plain family fits."
+    return f"Without that structure, no plain family fits. With {argument('families')}, none joins."
 
 
 def formula_widened(target: str, columns: Sequence[str]) -> str:
@@ -208,7 +216,7 @@ def shifted_or_multiplied(shifted: float) -> str:
 def constant_rate(mode: object) -> str:
     return (
         f"{mode} has failed at one time only, which cannot show a trend, so its failure rate is "
-        "taken as constant."
+        f"taken as constant. If you know the slope, give it, as in {KNOWN_SLOPE}."
     )
 
 
