@@ -24,7 +24,7 @@ FIELD = ["dead", "warranty", "retired", "histories", "modes"]
 EXTREMES = ["maxima", "minima"]
 ENGINES = {
     "fit": lambda data, keys, formula, **_: pf.fit(data, keys[0], formula=formula),
-    "posterior": lambda data, keys, formula, **_: pf.sample(data, keys[0], formula),
+    "posterior": lambda data, keys, formula, **more: pf.sample(data, keys[0], formula, **more),
     "fits": lambda data, keys, formula, **more: pf.compare(data, keys, formula, False, **more),
     "posteriors": lambda data, keys, formula, **more: pf.compare(data, keys, formula, **more),
     "default": lambda data, _, formula, **more: pf.compare(data, None, formula, False, **more),
@@ -46,6 +46,7 @@ class Problem:
     level: float = 0.95
     time_unit: float = 1.0
     """What the rows' times have been multiplied by."""
+    draws: int = 1000
 
     def but(self, **changes):
         return replace(self, **changes)
@@ -74,6 +75,8 @@ class Problem:
     def solve(self, **more):
         if self.kind == "modes":
             more["mode"] = "mode"
+        if self.is_sampled:
+            more["draws"] = self.draws
         return ENGINES[self.engine](self.data(), list(self.families), self.formula, **more)
 
 

@@ -18,6 +18,10 @@ AGES = [0.5, 1.0, 1.5]
 """In multiples of the oldest age."""
 _AS_GOOD_AS_OPEN = 100
 """The ratio of a life's limit to its estimate."""
+_HARDLY_ANY = 0.05
+"""Where hardly a unit survives, a narrower interval of the reliability counts as this wide."""
+_TO_CONFIRM = 10_000
+"""Draws of each chain. A limit in a thin tail can move by chance, and then does not with these."""
 COLUMNS = ["estimate", "lower", "upper"]
 
 
@@ -50,7 +54,9 @@ def _widths(table):
     one_side = 2 * sides.where(np.isfinite(sides)).max(axis=1)
     widths = table["upper"] - table["lower"]
     widths = widths.where(np.isfinite(widths), one_side)
-    return widths.fillna(np.log(_AS_GOOD_AS_OPEN)).clip(lower=1e-3)
+    is_reliability = table.index.get_level_values(0) == "reliability"
+    least = (_HARDLY_ANY * (1 - table["estimate"])).where(is_reliability).fillna(0)
+    return widths.fillna(np.log(_AS_GOOD_AS_OPEN)).clip(lower=least.clip(lower=1e-3))
 
 
 def _moves(before, after):
@@ -232,7 +238,10 @@ def complaints(problem, seed=0, most_changes=None):
         checks = [*checks[:2], *(checks[j] for j in chosen)]
     for name, rule, problems in checks:
         try:
-            found += [f"{name}: {text}" for text in rule(*problems)]
+            texts = list(rule(*problems))
+            if texts and problem.is_sampled:
+                texts = list(rule(*(each.but(draws=_TO_CONFIRM) for each in problems)))
+            found += [f"{name}: {text}" for text in texts]
         except ValueError as error:
             found.append(f"{name}: stopped with {error!r}")
     return found

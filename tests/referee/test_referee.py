@@ -7,13 +7,18 @@ from scipy import stats
 
 import pymc_frechet as pf
 from tests.referee import changes
-from tests.referee.problems import Problem, in_stretches, rows_of
-from tests.referee.rules import Referee
+from tests.referee.problems import Problem, generated, in_stretches, rows_of
+from tests.referee.rules import Referee, complaints
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_generated_problem_breaks_no_rule(seed):
+    assert not complaints(generated(seed), seed, most_changes=3)
 
 
 def life_test(units, lives, length=1000.0, **others):
