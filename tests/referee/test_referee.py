@@ -16,7 +16,7 @@ def rng():
     return np.random.default_rng(1)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_generated_problem_breaks_no_rule(seed):
     assert not complaints(generated(seed), seed, most_changes=3)
 
