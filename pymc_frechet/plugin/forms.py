@@ -336,7 +336,7 @@ def _core_shape(dist: TensorVariable, param: TensorVariable) -> tuple[int, ...]:
     # A CustomDist need not state its signature. Its first axis is the rows' if it is as long.
     shape = _shape(param)
     size = op.size_param(dist.owner)
-    rows = shape[0] if rv_size_is_none(size) else compat.evaluated(size)[0]
+    rows = shape[0] if rv_size_is_none(size) else _shape(dist)[0]
     return shape[1:] if shape[0] in (1, rows) else shape
 
 
