@@ -1,20 +1,22 @@
 """Making sure that some draws are those of a model, and of its data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import chain, combinations, islice
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import xarray as xr
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.utils import rewrite_graph
 
+from pymc_frechet.own.graphs.plain import replaced, with_plain_axes
 from pymc_frechet.plugin import compat
 from pymc_frechet.threads import ALONE
 
 _FOREIGN = "These draws do not belong to this model:"
 _PROBES = 6
+_MOST_ORDERS = 32
 
 
 def _group(idata: Any, name: str) -> xr.Dataset:
@@ -43,7 +45,8 @@ def free_draws(model: pm.Model, idata: Any, group: str) -> dict[str, np.ndarray]
 
 
 def _shapes(model: pm.Model) -> dict[str, Any]:
-    shapes = [each.shape for each in model.free_RVs]
+    # A variable of `pymc.dims` has its shape in its `values`.
+    shapes = [with_plain_axes(getattr(each, "values", each).shape) for each in model.free_RVs]
     shapes = rewrite_graph(shapes, include=("ShapeOpt", "canonicalize"), clone=True)
     return {each.name: compat.evaluated(s) for each, s in zip(model.free_RVs, shapes, strict=True)}
 
@@ -78,42 +81,46 @@ def _require_the_same_data(model: pm.Model, idata: Any) -> None:
             raise ValueError(f"{_FOREIGN} the dimension {name!r} has other labels there.")
 
 
-def _log_density(model: pm.Model, points: list[dict[str, np.ndarray]]) -> np.ndarray:
-    """On the sampler's scale, at values of the free variables."""
+def _log_density(model: pm.Model) -> Callable[[Mapping[str, np.ndarray]], float]:
+    """On the sampler's scale, as a function of values of the free variables."""
     stand_ins = {each: each.type() for each in model.free_RVs}
-    on_its_scale = [
-        transform.forward(each, *each.owner.inputs)
-        if (transform := model.rvs_to_transforms[each])
-        else each
-        for each in model.free_RVs
-    ]
-    values = graph_replace([1 * each for each in on_its_scale], stand_ins, strict=False)
-    pairs = zip(model.free_RVs, values, strict=True)
-    logp = graph_replace(
-        model.logp(), {model.rvs_to_values[each]: value for each, value in pairs}, strict=False
-    )
+    values = {}
+    for each in model.free_RVs:
+        transform = model.rvs_to_transforms[each]
+        on_its_scale = transform.forward(each, *each.owner.inputs) if transform else each
+        values[model.rvs_to_values[each]] = replaced([on_its_scale], stand_ins)[0]
+    logp = with_plain_axes(replaced([model.logp()], values)[0])
     function = pytensor.function(
         list(stand_ins.values()), logp, mode=compat.plain_mode(), on_unused_input="ignore"
     )
-    return np.array([function(*(point[each.name] for each in stand_ins)) for point in points])
+    return lambda point: float(function(*(point[each.name] for each in stand_ins)))
 
 
 def _require_the_same_density(model: pm.Model, idata: Any, draws: Mapping[str, np.ndarray]) -> None:
     """Another model may have the same names. NUTS records the log density, which tells."""
-    stats, posterior = _group(idata, "sample_stats"), _group(idata, "posterior")
+    stats = _group(idata, "sample_stats")
+    posterior = _group(idata, "posterior")
     name = next((name for name in ("lp", "logp") if name in stats), None)
-    by_nuts_alone = not {"accepted", "nstep_in", "p_jump"} & set(stats)
+    has_other_steps = model.discrete_value_vars or {"accepted", "nstep_in", "p_jump"} & set(stats)
     is_pymcs = "inference_library" in posterior.attrs | stats.attrs
-    if not (name and by_nuts_alone and is_pymcs) or stats[name].dims != ("chain", "draw"):
+    if not name or has_other_steps or not is_pymcs or stats[name].dims != ("chain", "draw"):
         return
     if any(not stats.indexes[d].equals(posterior.indexes[d]) for d in ("chain", "draw")):
         return
-    chosen = np.linspace(0, stats.sizes["draw"] - 1, _PROBES).astype(int)
-    found = _log_density(model, [{k: v[0, j] for k, v in draws.items()} for j in chosen])
+
+    chosen = np.linspace(stats.sizes["draw"] > 1, stats.sizes["draw"] - 1, _PROBES).astype(int)
     recorded = stats[name].values[0, chosen]
-    # NumPyro records the energy, which is its negative.
-    if not min(np.ptp(found - recorded), np.ptp(found + recorded)) < 0.02 + 1e-6 * abs(found[0]):
-        raise ValueError(f"{_FOREIGN} its log density is not the one that the sampler recorded.")
+    log_density = _log_density(model)
+    # A Gibbs step of the modeller's own records nothing. If it comes after NUTS, then NUTS saw
+    # its variables as they were one draw earlier.
+    updated_later = chain.from_iterable(combinations(draws, size) for size in range(4))
+    for late in islice(updated_later, _MOST_ORDERS):
+        points = ({n: v[0, j - (n in late)] for n, v in draws.items()} for j in chosen)
+        found = np.array([log_density(point) for point in points])
+        # NumPyro records the energy, which is its negative.
+        if min(np.ptp(found - recorded), np.ptp(found + recorded)) < 0.02 + 1e-6 * abs(found[0]):
+            return
+    raise ValueError(f"{_FOREIGN} its log density is not the one that the sampler recorded.")
 
 
 def require_own_draws(model: pm.Model, idata: Any, draws: Mapping[str, np.ndarray]) -> None:
