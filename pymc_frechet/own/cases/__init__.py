@@ -1,0 +1,1 @@
+"""What a case in `at=` means to a model: its groups, its columns, and what is averaged over."""
