@@ -1,0 +1,356 @@
+"""What a name in `at=` means to a model: which of its arrays are set, and to what.
+
+A model's inputs are the vectors and the matrices' columns that have an element for each row,
+whether they are `pm.Data` or plain arrays. A name is a `pm.Data`, a label of a matrix's column, a
+grouping, or a column of the data. Setting it sets each input that follows from it in the data: a
+copy, a standardised form, a square, a dummy, an index or an interaction. Each such relation holds
+exactly in all the rows, or is not used.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import Polynomial
+from pytensor.compile import SharedVariable
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.elemwise import DimShuffle
+
+from pymc_frechet.own.cases.effects import Effects, is_function_of, is_one_to_one
+from pymc_frechet.own.graphs.graph import Draws, Graph, differing
+from pymc_frechet.own.graphs.plain import PlainModel
+
+_EXACT = 1e-6
+"""The relative error within which a relation holds. Single precision keeps so much."""
+_FEW_VALUES = 5
+_ROWS_FOR_PRODUCTS = 2000
+
+
+@dataclass(eq=False)
+class Input:
+    """A vector of the graph, or a column of one of its matrices."""
+
+    array: Any
+    place: tuple[Any, ...]
+    values: np.ndarray
+    name: str | None
+    is_index: bool
+
+
+Current: TypeAlias = Callable[[Input], np.ndarray]
+Rule: TypeAlias = Callable[[Any, int | None, Current], Any]
+"""An input's new value, or None if that is not known.
+
+It follows from the value that is asked for, a row that has that value, and the other inputs.
+"""
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(column) and bool(np.isfinite(column.astype(float)).all())
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    other = np.asarray(other, float)
+    return np.allclose(np.asarray(one, float), other, rtol=0, atol=_EXACT * np.abs(other).max())
+
+
+def _polynomial(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any] | None:
+    """The polynomial of low degree that gives y from x, with a value to spare as its proof."""
+    if _are_equal(x, y):
+        return float
+    for degree in range(1, min(len(np.unique(x)) - 1, 4)):
+        fitted = Polynomial.fit(x, y, degree)
+        if np.abs(fitted(x) - y).max() <= _EXACT * np.ptp(y):
+            return fitted
+    return None
+
+
+def _is_smooth(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether y is a curve in x, such as its log or a spline, and not another measurement."""
+    first = np.unique(x, return_index=True)[1]
+    rises = np.sign(np.diff(y[first]))
+    rises = rises[rises != 0]
+    turns = int(np.count_nonzero(np.diff(rises)))
+    # Two unrelated measurements turn at two values in three.
+    return len(first) <= _FEW_VALUES or turns <= max(len(rises) - 3, 0) // 4
+
+
+def _as_asked(value: Any, row: int | None, current: Current) -> Any:
+    return value
+
+
+def _unknown(value: Any, row: int | None, current: Current) -> Any:
+    return None
+
+
+def _by_formula(formula: Callable[[Any], Any], value: Any, row: int | None, _: Current) -> Any:
+    return formula(value)
+
+
+def _as_in_its_row(each: Input, value: Any, row: int | None, current: Current) -> Any:
+    return None if row is None else each.values[row]
+
+
+def _by_product(partner: Input, b: np.ndarray, value: Any, row: int | None, now: Current) -> Any:
+    return b[0] + b[1] * value + (b[2] + b[3] * value) * now(partner)
+
+
+def _unless_set(each: Input, value: Any, row: int | None, current: Current) -> Any:
+    """Of two dummies that are never both 1, one stays as it is only if the other is 0."""
+    return None if value else current(each)
+
+
+class Columns:
+    """The names that `at=` may use.
+
+    Attributes
+    ----------
+    frame
+        Their values: the data's own columns, and those that only the model has.
+    ambiguous
+        For each name that means two things, what those are.
+    """
+
+    def __init__(
+        self,
+        model: PlainModel,
+        params: list[Any],
+        graph: Graph,
+        effects: Effects,
+        probes: Draws,
+        given: pd.DataFrame,
+    ) -> None:
+        self._graph = graph
+        self._effects = effects
+        self._probes = probes
+        self._probed = graph.table(probes)
+        self._row_by_row: dict[Any, bool] = {}
+        self._rules: dict[str, dict[Input, Rule]] = {}
+        self.inputs = [
+            each
+            for array in graph.arrays
+            if self._has_an_effect(array)
+            for each in self._inputs_in(array, model, params)
+            if each.name or np.ptp(each.values)
+        ]
+
+        self.ambiguous: dict[str, str] = {}
+        self.of_groupings: dict[str, str] = {}
+        columns = dict(given.items())
+        for name, grouping in effects.groupings.items():
+            column = name
+            if name in columns and not is_one_to_one(columns[name], grouping.codes):
+                column = f"{name}_dim"
+                self.ambiguous[name] = (
+                    f"a column of the data, and a dimension that groups the rows otherwise "
+                    f"(ask for that one as {column!r})"
+                )
+            columns.setdefault(column, grouping.labels)
+            self.of_groupings[column] = name
+        for each in self.inputs:
+            if each.name is None:
+                continue
+            values = graph.arrays[each.array][each.place]
+            column = columns.setdefault(each.name, pd.Series(values))
+            if not _is_numeric(column) or not _are_equal(column, each.values):
+                # Labels and their codes are one thing, and no value can be taken for the other.
+                if pd.api.types.is_numeric_dtype(column) or not is_one_to_one(column, values):
+                    self.ambiguous[each.name] = (
+                        "a column of the data, and other values in the model"
+                    )
+                each.name = None
+        self.frame = pd.DataFrame(columns, given.index)
+
+    # The inputs
+
+    def _inputs_in(self, array: Any, model: PlainModel, params: list[Any]) -> Iterator[Input]:
+        values = self._graph.arrays[array]
+        name = array.name if isinstance(array, SharedVariable) else None
+        of_rows = values.shape.index(self._graph.length)
+        width = values.size // self._graph.length
+        names = [name] if width == 1 else self._labels(array, 1 - of_rows, width, model, params)
+        for j in range(width):
+            place = tuple(slice(None) if axis == of_rows else j for axis in range(values.ndim))
+            own = values[place]
+            is_whole = own.dtype.kind in "iu"
+            is_index = is_whole and any(np.array_equal(own, i) for i in self._effects.indices)
+            yield Input(array, place, own.astype(float), names[j], is_index)
+
+    def _labels(
+        self, array: Any, axis: int, width: int, model: PlainModel, params: list[Any]
+    ) -> list[Any]:
+        """Those of a matrix's columns: from its own dimension, or that of its coefficients."""
+        dims = list(model.dims.get(array.name, ())[axis : axis + 1])
+        for node in (each.owner for each in ancestors(params) if each.owner and not dims):
+            if any(_untransposed(each) is array for each in node.inputs):
+                names = model.read_by(node.inputs)
+                dims += [dim for name in names for dim in model.dims.get(name, ())]
+        found = {
+            tuple(model.coords[dim])
+            for dim in dims
+            if len(model.coords.get(dim, ())) == width and dim not in self._effects.random
+        }
+        labels = found.pop() if len(found) == 1 else (None,) * width
+        return [str(label) if isinstance(label, str) else None for label in labels]
+
+    def _changed_rows(self, array: Any, is_changed: np.ndarray) -> np.ndarray:
+        """The rows whose law changes when some rows of an array do."""
+        values = self._graph.arrays[array]
+        axis = values.shape.index(self._graph.length)
+        rows = np.moveaxis(values, axis, -1)
+        least = rows.min(axis=-1, keepdims=True)
+        most = rows.max(axis=-1, keepdims=True)
+        if values.dtype.kind == "f":
+            other = (
+                (np.roll(rows, 1, axis=-1) + least + most) / 3 + 1e-3 * np.abs(rows).max() + 1e-9
+            )
+        else:
+            other = np.where(rows == most, np.where(least == most, most == 0, least), most)
+        mixed = np.moveaxis(np.where(is_changed, other, rows), -1, axis).astype(values.dtype)
+        try:
+            table = self._graph.table(self._probes, {array: mixed})
+        except (ValueError, IndexError, AssertionError):  # It is a mask, or the model checks it.
+            return np.ones(self._graph.length, bool)
+        return differing(table, self._probed).any(axis=0)
+
+    def _has_an_effect(self, array: Any) -> bool:
+        return bool(self._changed_rows(array, np.ones(self._graph.length, bool)).any())
+
+    def can_be_set(self, each: Input) -> bool:
+        """Whether each row reads its own element alone, as those of a Gaussian process do not."""
+        if each.array not in self._row_by_row:
+            is_changed = np.random.default_rng(0).permutation(self._graph.length) % 2 == 0
+            changed = self._changed_rows(each.array, is_changed)
+            self._row_by_row[each.array] = not changed[~is_changed].any()
+        return self._row_by_row[each.array]
+
+    # What follows from a name
+
+    def own_inputs(self, name: str) -> list[Input]:
+        """The inputs that are this very column."""
+        column = self.frame[name]
+        is_compared = _is_numeric(column) and column.nunique() > 1
+        return [
+            each
+            for each in self.inputs
+            if each.name == name or (is_compared and _are_equal(column, each.values))
+        ]
+
+    def _functions_of(self, name: str) -> list[Input]:
+        column = self.frame[name]
+        if column.isna().any():
+            return []
+        varying = (each for each in self.inputs if np.ptp(each.values))
+        return [each for each in varying if is_function_of(each.values, column)]
+
+    def is_a_measure(self, name: str) -> bool:
+        """Whether a column is a quantity that the model reads, and not a label."""
+        column = self.frame[name]
+        own = self.own_inputs(name)
+        if name in self.of_groupings or not _is_numeric(column):
+            return False
+        if own:
+            return not all(each.is_index for each in own)
+        x = column.to_numpy(float)
+        return any(not e.is_index and _is_smooth(x, e.values) for e in self._functions_of(name))
+
+    def rules(self, name: str) -> dict[Input, Rule]:
+        """The inputs that cannot stay as they are when a column is set, and how each follows."""
+        if name not in self._rules:
+            found = self._of_a_measure(name) if self.is_a_measure(name) else self._of_a_label(name)
+            self._rules[name] = found
+        return self._rules[name]
+
+    def _of_a_label(self, name: str) -> dict[Input, Rule]:
+        rules: dict[Input, Rule] = {e: partial(_as_in_its_row, e) for e in self._functions_of(name)}
+        if name not in self.of_groupings:
+            rules |= dict.fromkeys(self.own_inputs(name), _as_asked)
+        return rules
+
+    def _of_a_measure(self, name: str) -> dict[Input, Rule]:
+        x = self.frame[name].to_numpy(float)
+        random = [self._effects.groupings[each].codes for each in self._effects.random]
+        rules: dict[Input, Rule] = {}
+        for each in self._functions_of(name):
+            if each.is_index:  # A batch stays itself under another load; a fixed level does not.
+                is_random = any(is_function_of(each.values, codes) for codes in random)
+                if not is_random and len(np.unique(x)) <= _FEW_VALUES:
+                    rules[each] = partial(_as_in_its_row, each)
+            elif formula := _polynomial(x, each.values):
+                rules[each] = partial(_by_formula, formula)
+            elif _is_smooth(x, each.values):
+                rules[each] = partial(_as_in_its_row, each)
+        rules |= {each: _as_asked for each in self.own_inputs(name) if not each.is_index}
+
+        others = [e for e in self.inputs if e not in rules and not e.is_index and np.ptp(e.values)]
+        if np.isin(x, (0, 1)).all() and x.any():
+            dummies = [each for each in others if np.isin(each.values, (0, 1)).all()]
+            rules |= {e: partial(_unless_set, e) for e in dummies if not (e.values * x).any()}
+        return rules | _interactions(x, others)
+
+    def has_levels_within(self, name: str) -> bool:
+        """Whether groups are nested in a label, and so cannot be moved to another of its levels."""
+        column = self.frame[name]
+        inner = [each.values for each in self.inputs if each.is_index]
+        inner += [each.codes for each in self._effects.groupings.values()]
+        return any(
+            is_function_of(column, codes) and column.nunique() < len(np.unique(codes)) < len(codes)
+            for codes in inner
+        )
+
+    def name_of(self, each: Input) -> str | None:
+        """A name by which an input can be set."""
+        names = [name for name in self.frame if name not in self.ambiguous]
+        return each.name or next((name for name in names if each in self.own_inputs(name)), None)
+
+    def in_use(self) -> list[str]:
+        """The names that the model reads."""
+        named = [each.name for each in self.inputs if each.name]
+        measures = [name for name in self.frame if self.is_a_measure(name)]
+        labels = [
+            name
+            for name, column in self.frame.items()
+            if any(is_one_to_one(column, e.values) for e in self.inputs if e.is_index)
+            or (column.nunique() <= _FEW_VALUES and self._functions_of(str(name)))
+        ]
+        return list(dict.fromkeys([*named, *self.of_groupings, *measures, *map(str, labels)]))
+
+    def arrays_with(self, values: Mapping[Input, Any]) -> dict[Any, np.ndarray]:
+        """The graph's arrays in which some inputs have other values."""
+        arrays = {each.array: self._graph.arrays[each.array].copy() for each in values}
+        for each, value in values.items():
+            is_float = arrays[each.array].dtype.kind == "f"
+            arrays[each.array][each.place] = value if is_float else np.round(value)
+        return arrays
+
+
+def _untransposed(variable: Any) -> Any:
+    is_shuffled = isinstance(getattr(variable.owner, "op", None), DimShuffle)
+    return _untransposed(variable.owner.inputs[0]) if is_shuffled else variable
+
+
+def _interactions(x: np.ndarray, inputs: list[Input]) -> dict[Input, Rule]:
+    """The inputs that are a + b x + (c + d x) z, for another input z."""
+    if len(inputs) < 2 or not np.ptp(x):
+        return {}
+    rows = np.unique(np.linspace(0, len(x) - 1, _ROWS_FOR_PRODUCTS).astype(int))
+    table = np.column_stack([each.values for each in inputs])
+    allowed = _EXACT * np.ptp(table, axis=0)
+    found = {}
+    for partner in inputs:
+        terms = np.column_stack([np.ones(len(x)), x, partner.values, x * partner.values])
+        sizes = np.abs(terms).max(axis=0).clip(min=1e-300)
+        b = np.linalg.lstsq(terms[rows] / sizes, table[rows], rcond=1e-10)[0] / sizes[:, None]
+        reads_x = np.abs(b[[1, 3]] * sizes[[1, 3], None]).max(axis=0) > 100 * allowed
+        for j in np.flatnonzero(reads_x):
+            is_exact = np.abs(terms @ b[:, j] - table[:, j]).max() <= allowed[j]
+            if is_exact and inputs[j] is not partner:
+                found[inputs[j], partner] = b[:, j]
+    # Where each of two follows from the other, as in a total and its parts, neither is known.
+    return {
+        each: _unknown if (partner, each) in found else partial(_by_product, partner, b)
+        for (each, partner), b in found.items()
+    }
