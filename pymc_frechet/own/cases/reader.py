@@ -1,0 +1,287 @@
+"""What a case means to a modeller's model: which rows it stands for, and what it sets in them."""
+
+import warnings
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.advice import AT
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
+from pymc_frechet.model.formula.cases import OpenDesign
+from pymc_frechet.model.formula.covariates import as_labels, like_data
+from pymc_frechet.model.formula.design import At
+from pymc_frechet.own.cases.columns import Columns, Input
+from pymc_frechet.own.cases.effects import Effects, is_function_of
+from pymc_frechet.own.graphs.graph import Draws, count_of, differing, taken
+from pymc_frechet.own.graphs.laws import Laws
+from pymc_frechet.own.graphs.plain import PlainModel
+from pymc_frechet.threads import warnings_as
+
+_PROBES = 8
+"""Draws that tell which rows have the same law, and how accurate an average is."""
+
+
+class Case(NamedTuple):
+    """A case, as rows of the data."""
+
+    rows: np.ndarray
+    inputs: dict[Input, Any]
+    """What it sets, for all rows."""
+    picked_by: list[str]
+    """The columns by which it chooses its rows."""
+    new: dict[str, str]
+    """The groupings in which it is a new group, with its label."""
+    pinned: list[str]
+    """The random groupings in which it is a known one."""
+
+
+class Reader:
+    """A model's laws, its draws and its data.
+
+    Attributes
+    ----------
+    data
+        The lifetimes, with each name that `at=` may use among their covariates.
+    kinds
+        For each row, a number that is equal where the law is the same.
+    """
+
+    def __init__(
+        self,
+        model: PlainModel,
+        params: list[Any],
+        laws: Laws,
+        data: Lifetimes,
+        draws: Draws,
+        groups: Collection[str] | None,
+    ) -> None:
+        self.laws = laws
+        self.draws = draws
+        self.size = count_of(draws)
+        self.probed = np.linspace(0, self.size - 1, _PROBES).astype(int)
+        self.probes = taken(draws, self.probed)
+        graph = laws.graph
+        self.effects = Effects(model, params, graph, self.probes, data.covariates, groups)
+        self.columns = Columns(model, params, graph, self.effects, self.probes, data.covariates)
+        self.data = data.with_covariates(self.columns.frame) if self.columns.frame.size else data
+        self.kinds = distinct(graph(self.probes, np.arange(len(data))), len(data))[1]
+
+    def __getstate__(self) -> bytes:
+        return cloudpickle.dumps(vars(self))  # A model's graph holds functions that pickle refuses.
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
+
+    def case(self, asked: pd.Series) -> Case:
+        """Read one case. What it does not know of, or leaves empty, stays open."""
+        given = asked[asked.index.isin(self.columns.frame.columns)].dropna()
+        for name in given.index.intersection(list(self.columns.ambiguous)):
+            raise DataError(
+                f"In {AT}: {name!r} means two things: {self.columns.ambiguous[name]}. Rename one."
+            )
+
+        own = {each: name for name in given.index for each in self.columns.own_inputs(name)}
+        case = Case(np.flatnonzero(self.data.count), {}, [], {}, [])
+        for name, value in given.items():
+            case = self._with_value(case, str(name), value, own)
+        if case.inputs:
+            self._require_a_law(case, given)
+        return case
+
+    def _with_value(self, case: Case, name: str, value: Any, own: dict[Input, str]) -> Case:
+        """Set one more column if that can be done, and else pick the rows that have its value."""
+        matches = self._matching(name, value)
+        grouping = self.columns.of_groupings.get(name)
+        is_random = grouping in self.effects.random
+        if grouping and is_random and not matches.any():
+            return case._replace(new=case.new | {grouping: str(value)})
+
+        is_label = not self.columns.is_a_measure(name)
+        if is_label:
+            column = self.columns.frame[name]
+            codes = {each: self.effects.groupings[each].codes for each in self.effects.random}
+            pinned = [each for each in codes if is_function_of(codes[each], column)]
+            case = case._replace(pinned=case.pinned + pinned)
+
+        values: dict[Input, Any] = {}
+        if not is_random and not (is_label and self.columns.has_levels_within(name)):
+            values = self._settings(case, name, value, matches, own)
+        unsettled = [each for each, new in values.items() if new is None]
+        if self.columns.rules(name) and values and not unsettled:
+            return case._replace(inputs=case.inputs | values)
+
+        rows = case.rows[matches[case.rows]]
+        if not len(rows):
+            raise DataError(f"In {AT}: {self._why_not(name, value, unsettled)}")
+        return case._replace(rows=rows, picked_by=[*case.picked_by, name])
+
+    def _settings(
+        self, case: Case, name: str, value: Any, matches: np.ndarray, own: dict[Input, str]
+    ) -> dict[Input, Any]:
+        """The new value of each input that follows from a column; None where it cannot be had."""
+        row = int(matches.argmax()) if matches.any() else None
+        number = pd.to_numeric(value, errors="coerce")
+        if self.columns.own_inputs(name) or self.columns.is_a_measure(name):
+            if not np.isfinite(number):
+                raise DataError(f"In {AT}: {name!r} must be a number, not {value!r}.")
+            value = float(number)
+
+        found = {}
+        for each, rule in self.columns.rules(name).items():
+            if own.get(each, name) != name and each not in self.columns.own_inputs(name):
+                continue  # The case gives it a value of its own.
+            new = rule(value, row, lambda other: case.inputs.get(other, other.values))
+            is_whole = each.array.dtype.startswith(("int", "uint", "bool"))
+            if new is not None and is_whole and not np.allclose(new, np.round(new), rtol=0):
+                raise DataError(
+                    f"In {AT}: {name!r} must be a whole number, not {value!r}, as the model holds "
+                    "it in an array of integers."
+                )
+            is_given_twice = new is not None and each in own and each in case.inputs
+            if is_given_twice and not np.allclose(case.inputs[each], new):
+                raise DataError(f"In {AT}: {name!r} contradicts another name for that column.")
+            found[each] = new if self.columns.can_be_set(each) else None
+        return found
+
+    def _why_not(self, name: str, value: Any, unsettled: list[Input]) -> str:
+        column = self.columns.frame[name]
+        if name in self.columns.of_groupings and not self._matching(name, value).any():
+            return unknown(f"level of {name}", value, map(str, column.unique()))
+        opening = f"no row has {name} = {value} beside the other values."
+        others = [self.columns.name_of(each) for each in unsettled]
+        if others and None not in others and all(map(self.columns.can_be_set, unsettled)):
+            return f"{opening} To set it, give {in_words(map(repr, others))} too."
+        return (
+            f"{opening} To ask about a new value, the model needs a pm.Data named {name!r}, of "
+            "which each row reads its own element alone, and from which it computes what follows."
+        )
+
+    def _require_a_law(self, case: Case, given: pd.Series) -> None:
+        try:
+            values = self.laws.graph(self.probes, case.rows[:1], self.arrays_of(case))
+            is_defined = not any(np.isnan(each).any() for each in values)
+        except IndexError:
+            is_defined = False
+        if not is_defined:
+            listed = in_words(f"{name} = {value}" for name, value in given.items())
+            raise DataError(f"In {AT}: the model cannot be evaluated at {listed}.")
+
+    def _matching(self, name: str, value: Any) -> np.ndarray:
+        column = self.columns.frame[name]
+        if column.dtype.kind == "f":
+            return np.isclose(column, pd.to_numeric(value, errors="coerce"), rtol=1e-12, atol=0)
+        labels = as_labels(column)
+        with warnings_as("ignore", category=NewGroupWarning):
+            label = like_data(pd.Series([value]), labels, True)[0]
+        return (labels.astype(object) == label).to_numpy()
+
+    def arrays_of(self, case: Case) -> dict[Any, np.ndarray]:
+        """The arrays of the graph that a case changes."""
+        return self.columns.arrays_with(case.inputs)
+
+    def _open_inputs(self, case: Case) -> list[Input]:
+        """Those that a case neither sets, nor settles by its choice of rows."""
+        settled = {each for name in case.picked_by for each in self.columns.rules(name)}
+        settled |= {each for each, value in case.inputs.items() if not np.ptp(value)}
+        return [each for each in self.columns.inputs if each not in settled]
+
+    def averaged(self, table: pd.DataFrame) -> list[str] | None:
+        """The columns that some cases leave open, if their answer is averaged over rows."""
+        case = self.case(table.astype(object).iloc[0])
+        values = self.laws.graph(self.probes, case.rows, self.arrays_of(case))
+        if not any(differing(each[..., None], each[:, :1, None]).any() for each in values):
+            return None
+        inputs = [each for each in self._open_inputs(case) if not each.is_index]
+        names = [self.columns.name_of(e) for e in inputs if np.ptp(e.values[case.rows])]
+        for column, grouping in self.columns.of_groupings.items():
+            is_given = column in table or grouping in case.pinned
+            if not is_given and np.ptp(self.effects.groupings[grouping].codes[case.rows]):
+                names.append(column)
+        return [name for name in dict.fromkeys(names) if name]
+
+    def require_alike(self, one: Case, other: Case) -> None:
+        """Refuse a contrast of two sets of rows that differ in more than what was asked."""
+        if np.array_equal(one.rows, other.rows):
+            return
+        picked = list(dict.fromkeys(one.picked_by + other.picked_by))
+        random = [self.effects.groupings[name].codes for name in self.effects.random]
+        unlike = []
+        for each in set(self._open_inputs(one)) & set(self._open_inputs(other)):
+            is_nested = any(is_function_of(self.columns.frame[n], each.values) for n in picked)
+            if not (each.is_index and is_nested) and self._is_unlike(each, one.rows, other.rows):
+                unlike.append(each)
+        if not unlike:
+            return
+
+        names = sorted({self.columns.name_of(each) or "" for each in unlike} - {""})
+        complaint = (
+            f"The cases pick rows by {in_words(map(repr, picked))}, and those rows differ in "
+            f"{in_words(map(repr, names)) if names else 'other inputs of the model'} too"
+        )
+        if all(e.is_index and any(is_function_of(e.values, c) for c in random) for e in unlike):
+            warnings.warn(f"{complaint}. population() averages over those alike.", stacklevel=5)
+            return
+        raise DataError(
+            f"{complaint}, so the contrast would mix their effects. Give a value of each in {AT}. "
+            "One that has no name needs a pm.Data, or an equal column in the data."
+        )
+
+    def _is_unlike(self, each: Input, rows: np.ndarray, others: np.ndarray) -> bool:
+        levels, codes = np.unique(each.values, return_inverse=True)
+        units = self.data.units
+        counts = [np.bincount(codes[own], units[own], len(levels)) for own in (rows, others)]
+        return not np.allclose(counts[0] / counts[0].sum(), counts[1] / counts[1].sum())
+
+
+def distinct(values: list[np.ndarray], length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each distinct law, and each row's law, from parameters by [draw, row]."""
+    table = np.vstack([np.zeros(length), *(each for each in values if each.shape[1] > 1)])
+    if not (table != table[:, :1]).any():
+        return np.zeros(1, int), np.zeros(length, int)
+    _, first, which = np.unique(table, axis=1, return_index=True, return_inverse=True)
+    return first, which.ravel()
+
+
+class OwnDesign(OpenDesign):
+    """The design of a modeller's model, as its reader has found it."""
+
+    def __init__(self, reader: Reader, incomplete: str) -> None:
+        """`incomplete` says why the data may not be all the units, if they may not."""
+        super().__init__(
+            reader.data, reader.kinds, reader.columns.in_use(), {}, {}, reader.averaged
+        )
+        self._reader = reader
+        self._incomplete = incomplete
+        for column in reader.columns.of_groupings:
+            self.factors[column] = self.grouping(reader.data, column)[1]
+
+    @property
+    def varies(self) -> bool:
+        """Whether the rows may differ in their law. Of rows that we lack, nothing is known."""
+        return super().varies or bool(self._incomplete)
+
+    def require_population(self) -> None:
+        """Refuse to speak of all groups or units, where all the rows have one law."""
+        if not super().varies:
+            super().require_population()
+
+    def table(self, at: At) -> pd.DataFrame:
+        """The values that a prediction is asked for, a row for each case."""
+        try:
+            return super().table(at)
+        except DataError as error:
+            if not self._incomplete:
+                raise
+            raise DataError(f"{error} {self._incomplete}") from None
+
+    def versus(self, at: At, versus: At) -> pd.DataFrame:
+        """The `table` of the other side of a contrast, which is as `at` in what it leaves out."""
+        table = super().versus(at, versus)
+        other = self._reader.case(table.astype(object).iloc[0])
+        for _, asked in self.table(at).astype(object).iterrows():
+            self._reader.require_alike(self._reader.case(asked), other)
+        return table
