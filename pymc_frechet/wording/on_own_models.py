@@ -61,3 +61,22 @@ def on_the_real_line(variable: str) -> str:
         "on their own scale. If they are log times, pass the times as data=, and their "
         "distribution as life=."
     )
+
+
+def not_the_likelihood(terms: Sequence[str]) -> str:
+    return (
+        "The log-likelihood of data= under life= is not the model's own, which is in "
+        f"{_listed(terms or ['no term'])}. Check that life= has the model's distribution and "
+        "parameters, that its rows are in the order of the data's, and that the data have the same "
+        "censoring, entry and counts. If so, check the model: a potential must hold the log of a "
+        "survival probability, and not the probability itself."
+    )
+
+
+def left_over(terms: Sequence[str]) -> str:
+    return (
+        f"data= and life= account for only a part of the model's likelihood: {_listed(terms)} is "
+        "left over. Give all the units, with their censoring and entry, and the distribution of a "
+        "whole life. If that is a prior or other data, name the variable that holds the units as "
+        "var_name=, beside data=."
+    )
