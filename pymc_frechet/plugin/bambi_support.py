@@ -1,5 +1,6 @@
 """Our families as Bambi families."""
 
+import ast
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -155,3 +156,38 @@ def bambi_family(family: str | Family) -> Any:
             priors[record.name] = bambi.Prior("Pareto", alpha=0.5, m=record.floor)
     made.set_default_priors(priors)
     return made
+
+
+def as_our_call(model: Any) -> str:
+    """The call of `pf.sample` that fits a Bambi model's formula to its data."""
+    response, _, terms = (side.strip() for side in model.formula.main.partition("~"))
+    call = ast.parse(response, mode="eval").body if response.endswith(")") else None
+    kind = ast.unparse(call.func) if isinstance(call, ast.Call) else ""
+    names = [ast.unparse(each) for each in call.args] if isinstance(call, ast.Call) else [response]
+    first, *others = (f"model.data.eval({name!r})" for name in names)
+
+    if kind == "censored":
+        status = others[-1]
+        end = others[0] if len(others) > 1 else first
+        rows = (
+            f"pf.Lifetimes.from_intervals({first}.mask({status} == 'left'), "
+            f"{end}.where({status} == 'interval', {first}).mask({status} == 'right')"
+        )
+    elif kind == "weighted":
+        rows = f"pf.Lifetimes({first}, count={others[0]}"
+    elif isinstance(call, ast.Call) and kind == "truncated":
+        bounds = dict(zip(("lb", "ub"), names[1:], strict=False))
+        bounds |= {str(word.arg): ast.unparse(word.value) for word in call.keywords}
+        ours = {"lb": "entry", "ub": "cutoff"}
+        given = (f"{ours[k]}=model.data.eval({v!r})" for k, v in bounds.items() if v != "None")
+        rows = f"pf.Lifetimes({', '.join([first, *given])}"
+    else:  # A response such as log(time) is a model of that time.
+        rows = f"pf.Lifetimes({first}"
+
+    key = model.family.name
+    try:
+        catalogue.family(key)
+    except ValueError:
+        key = "lognormal"
+    formula = "" if terms == "1" else f", {terms.removeprefix('1 +').strip()!r}"
+    return f"pf.sample({rows}, covariates=model.data), {key!r}{formula})"
