@@ -1,5 +1,6 @@
 """Draws of a modeller's own model, and the laws that they give to any rows or cases."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,21 +10,18 @@ import pandas as pd
 
 from pymc_frechet.bayes.group_loo import IMPOSSIBLE, Integrand
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import NewGroupWarning
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
-from pymc_frechet.model.observations import pointwise_loglik
-from pymc_frechet.numerics.normal import normal_rule
-from pymc_frechet.own.reader import Case, Reader
-from pymc_frechet.predictive.population import Population
+from pymc_frechet.own.cases.averaging import Parts, WeightedByDraw, average
+from pymc_frechet.own.cases.reader import Case, Reader, distinct
+from pymc_frechet.own.graphs.graph import taken
+from pymc_frechet.own.graphs.laws import RowLaws
 from pymc_frechet.predictive.sources import Piece
 
-_MOST_LAWS, _MOST_BESIDE_GROUPS = 32, 12
-"""In an average over rows. Beyond so many, similar rows stand as one with their mean parameters."""
-_MOST_CELLS_KEPT, _MOST_CASES_KEPT = 20_000_000, 64
-_NODES = {1: 35, 2: 13}
-"""Along each of so many effects of a new group."""
+_MOST_CELLS_KEPT = 20_000_000
 
 
 class OwnSpec(NamedTuple):
@@ -38,26 +36,27 @@ class OwnSpec(NamedTuple):
     held: dict[str, Any] = {}  # noqa: RUF012
 
 
-class _Blend(NamedTuple):
-    """A case's law: each parameter by [part, draw], and the parts' weights."""
+class Refusals(NamedTuple):
+    """Why some questions cannot be answered. Each is empty if they can."""
 
-    values: list[np.ndarray]
-    weights: np.ndarray
+    of_the_law: str = ""
+    """Those that rest on the distribution function."""
+    of_the_units: str = ""
+    """Those that rest on having all the units, and what was observed of each."""
 
 
-def _sharing(probed: np.ndarray, count: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """One row for each distinct law, and each one's units in at most so many sets: [row, set]."""
-    distinct, first, which = np.unique(probed, axis=0, return_index=True, return_inverse=True)
-    units, sets = np.bincount(which.ravel(), count), np.arange(len(first))
-    if len(first) > most:
-        from scipy.cluster.vq import kmeans, vq
+def refuse(reason: str) -> None:
+    """Stop, if there is a reason to."""
+    if reason:
+        raise ValueError(reason)
 
-        points = np.clip(np.nan_to_num(distinct), -1e6, 1e6)
-        points = points / np.maximum(np.abs(points).max(axis=0) / 10, 1)  # Logs stay as they are.
-        sample = points[:: 1 + len(points) // 2000]
-        centres = kmeans(sample, most, iter=2, thresh=1e-6, seed=0)[0]
-        sets = np.unique(vq(points, centres)[0], return_inverse=True)[1]
-    return first, units[:, None] * (sets[:, None] == np.arange(sets.max() + 1))
+
+class _Known(NamedTuple):
+    """A case whose law has been worked out."""
+
+    parts: Parts
+    new: dict[str, str]
+    seed: int
 
 
 @dataclass
@@ -66,93 +65,96 @@ class _Store:
 
     reader: Reader
     spec: OwnSpec
-    like: Law
-    blends: dict[Any, _Blend] = field(default_factory=dict)
+    refusals: Refusals
+    known: dict[Any, _Known] = field(default_factory=dict)
+    cells_kept: int = 0
 
     @cached_property
     def of_every_kind(self) -> list[np.ndarray] | None:
         """The parameters of each kind of row, if they fit in memory."""
-        first = np.unique(self.spec.design.kinds, return_index=True)[1]
-        if len(first) * self.reader.size > _MOST_CELLS_KEPT:
+        graph = self.reader.laws.graph
+        first = np.unique(self.reader.kinds, return_index=True)[1]
+        width = sum(each.shape[1] for each in graph(self.reader.probes, first))
+        if width * self.reader.size > _MOST_CELLS_KEPT:
             return None
-        return self.reader.graph(self.reader.draws, first)
+        return graph(self.reader.draws, first)
 
     def of_rows(self, which: Any, rows: np.ndarray) -> list[np.ndarray]:
+        """The parameters of some rows of the data, by [draw, row]."""
         if self.of_every_kind is None:
-            return self.reader.graph({k: v[which] for k, v in self.reader.draws.items()}, rows)
-        kinds = self.spec.design.kinds[rows]
-        return [(v if v.shape[1] == 1 else v[:, kinds])[which] for v in self.of_every_kind]
+            return self.reader.laws.graph(taken(self.reader.draws, which), rows)
+        kinds = self.reader.kinds[rows]
+        return [
+            v[which] if v.shape[1] == 1 else v[np.ix_(which, kinds)] for v in self.of_every_kind
+        ]
 
-    def blend(self, asked: pd.Series, seed: int, over_groups: bool) -> _Blend:
-        case = self.reader.case(asked)
-        key = (*asked.dropna().map(repr).items(), seed if case.new else 0, over_groups)
-        if (found := self.blends.get(key)) is None:
-            if len(self.blends) > _MOST_CASES_KEPT:
-                self.blends.clear()
-            found = self.blends[key] = self._blended(case, seed, over_groups)
-        return found
+    def of_case(self, asked: pd.Series, seed: int, over_groups: bool) -> Parts:
+        """A case's law for every draw."""
+        key = (*asked.dropna().map(repr).items(), over_groups)
+        found = self.known.get(key)
+        if found is None or (found.new and found.seed != seed):
+            case = self.reader.case(asked)
+            found = _Known(self._over_its_units(case, seed, over_groups), case.new, seed)
+            if self.cells_kept > _MOST_CELLS_KEPT:
+                self.known.clear()
+                self.cells_kept = 0
+            self.known[key] = found
+            self.cells_kept += sum(each.size for each in (*found.parts.values, found.parts.weights))
+        for grouping, label in found.new.items():
+            warnings.warn(NewGroupWarning(grouping, asked.get(grouping, label)), stacklevel=2)
+        return found.parts
 
-    def _new_effects(self, case: Case, seed: int, over_groups: bool) -> tuple[Any, list[Any], Any]:
-        """The slots that are drawn afresh, their values for each node, and the nodes' weights."""
-        reader, slots, drawn = self.reader, [], np.empty((self.reader.size, 0))
-        if over_groups:
-            afresh = [g for g in reader.effects if g in case.new or g not in case.pinned]
-            slots = [slot for grouping in afresh for slot in reader.slots(grouping)]
-            nodes, weights = normal_rule([_NODES.get(len(slots), 0)] * len(slots))
-            return slots, [np.tile(node, (reader.size, 1)) for node in nodes], weights
-        for grouping, label in case.new.items():
+    def _new_effects(self, case: Case, seed: int, over_groups: bool) -> tuple[Any, Any, Any]:
+        """The elements that are drawn once, their values, and those that are integrated over."""
+        effects = self.reader.effects
+        new = {} if over_groups else case.new
+        # A new plant has lines of its own, and the answer is for a unit from any of them.
+        open_groups = effects.random if over_groups else [g for n in new for g in effects.within(n)]
+        left_out = [g for g in open_groups if g not in case.pinned and g not in new]
+
+        drawn: list[Any] = []
+        values = np.empty((self.reader.size, 0))
+        for grouping, label in new.items():
             rng = np.random.default_rng([seed, *f"{grouping} {label}".encode()])
-            slots += reader.slots(grouping)
-            drawn = np.hstack(
-                [drawn, rng.standard_normal((reader.size, len(reader.slots(grouping))))]
-            )
-        return slots, [drawn], np.ones(1)
+            own = [each for each in effects.elements([grouping]) if each not in drawn]
+            drawn += own
+            values = np.hstack([values, rng.standard_normal((self.reader.size, len(own)))])
+        return drawn, values, [each for each in effects.elements(left_out) if each not in drawn]
 
-    def _blended(self, case: Case, seed: int, over_groups: bool) -> _Blend:
+    def _over_its_units(self, case: Case, seed: int, over_groups: bool) -> Parts:
+        """The mean of the laws of a case's rows, each by its number of units."""
         reader = self.reader
-        slots, nodes, weights = self._new_effects(case, seed, over_groups)
-        alike = np.full((len(next(iter(reader.probes.values()))), len(slots)), 0.5)
-        new = [reader.with_new(slots, alike)] if slots else []
-        probed = reader.table(reader.probes, case.rows, case.data, *new)
-        most = _MOST_LAWS if len(nodes) == 1 else _MOST_BESIDE_GROUPS
-        first, units = _sharing(probed, self.spec.data.count[case.rows], most)
-        rows, means, parts = case.rows[first], units / units.sum(axis=0), []
-        for z in nodes:
-            if slots:
-                values = reader.renewing()(reader.draws, rows, case.data, reader.with_new(slots, z))
-            elif case.data:
-                values = reader.graph(reader.draws, rows, case.data)
-            else:
-                values = self.of_rows(slice(None), rows)
-            parts.append([(v @ means if v.shape[1] > 1 else v).T for v in values])
-        size = means.shape[1]
-        if len(nodes) > 1:
-            parts = [[np.broadcast_to(v, (size, reader.size)) for v in part] for part in parts]
-        values = [np.concatenate(each) for each in zip(*parts, strict=True)]
-        values = [v[:1] if (v == v[:1]).all() else v for v in values]
-        return _Blend(values, np.outer(weights, units.sum(axis=0) / units.sum()).ravel())
+        drawn, values, integrated = self._new_effects(case, seed, over_groups)
+        arrays = reader.arrays_of(case)
+
+        def parameters(rows: np.ndarray, which: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
+            draws = taken(reader.draws, which)
+            z = np.hstack([values[which], z])
+            return reader.effects.parameters(draws, rows, arrays, drawn + integrated, z)
+
+        anywhere = np.random.default_rng(0).standard_normal((len(reader.probed), len(integrated)))
+        first, kinds = distinct(parameters(case.rows, reader.probed, anywhere), len(case.rows))
+        if len(first) > 1:
+            refuse(self.refusals.of_the_units)
+        # A case may pick only rows that a unit has since left.
+        data = self.spec.data
+        units = np.bincount(kinds, data.units[case.rows])
+        units = units if units.any() else np.bincount(kinds, data.count[case.rows])
+        rows = case.rows[first[units > 0]]
+        return average(
+            reader.laws,
+            lambda which, z: parameters(rows, which, z),
+            units[units > 0] / units.sum(),
+            len(integrated),
+            reader.probed,
+            reader.size,
+        )
 
 
-class _RowLaws(NamedTuple):
-    """Laws by [draw, row], as `pointwise_loglik` takes them."""
-
-    store: _Store
-    values: list[np.ndarray]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(value.shape for value in self.values))
-
-    @property
-    def real(self) -> bool:
-        return self.store.like.real
-
-    def columns(self, which: np.ndarray, length: int) -> Law:
-        values = [v if v.shape[1] == 1 else v[:, which] for v in self.values]
-        return self.store.reader.form.law(values, self.store.like)
-
-    def loglik(self, units: Lifetimes) -> np.ndarray:
-        return pointwise_loglik(self, units)  # type: ignore[arg-type]
+def _side_by_side(arrays: list[np.ndarray], which: np.ndarray) -> np.ndarray:
+    """The cases' arrays as [part, draw, case]. One that has fewer parts repeats them."""
+    parts = np.arange(max(each.shape[1] for each in arrays))
+    return np.stack([each[which].T[parts % each.shape[1]] for each in arrays], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -163,9 +165,9 @@ class OwnDraws(Piece):
     which: np.ndarray
 
     @classmethod
-    def of(cls, reader: Reader, spec: OwnSpec, like: Law) -> "OwnDraws":
-        """All of them. `like` is any law on the data's axis and near them."""
-        return cls(_Store(reader, spec, like), np.arange(reader.size))
+    def of(cls, reader: Reader, spec: OwnSpec, refusals: Refusals) -> "OwnDraws":
+        """All of them."""
+        return cls(_Store(reader, spec, refusals), np.arange(reader.size))
 
     @property
     def spec(self) -> OwnSpec:
@@ -177,30 +179,31 @@ class OwnDraws(Piece):
 
     def thinned(self, count: int) -> "OwnDraws":
         """This many draws, at even steps."""
-        return replace(
-            self, which=self.which[np.linspace(0, len(self) - 1, count).round().astype(int)]
-        )
+        steps = np.linspace(0, len(self) - 1, count).round().astype(int)
+        return replace(self, which=self.which[steps])
 
     @quietly
     def law(self, rows: Cases, seed: int = 0, over_groups: bool = False) -> Law:
         """The laws of these rows or cases, [draw, row]."""
         store = self.store
+        laws = store.reader.laws
+        refuse(store.refusals.of_the_law)
         if rows.table is None:
-            return store.reader.form.law(store.of_rows(self.which, rows.positions), store.like)
-        asked, which = np.unique(rows.positions, return_inverse=True)
+            refuse(store.refusals.of_the_units)
+            return laws.of(store.of_rows(self.which, rows.positions))
+
+        asked, case = np.unique(rows.positions, return_inverse=True)
         table = rows.table.astype(object)
-        blends = [store.blend(table.iloc[j], seed, over_groups) for j in asked]
-        size = max(len(blend.weights) for blend in blends)
-        weights = np.column_stack([np.pad(b.weights, (0, size - len(b.weights))) for b in blends])
-        values, spread = [], which if len(asked) > 1 else slice(None)
-        for each in zip(*(blend.values for blend in blends), strict=True):
-            parts = np.arange(size if max(map(len, each)) > 1 else 1)
-            values.append(
-                np.stack([v[parts % len(v)][:, self.which] for v in each], -1)[..., spread]
-            )
+        found = [store.of_case(table.iloc[j], seed, over_groups) for j in asked]
+        columns = case if len(asked) > 1 else slice(None)
+        by_parameter = zip(*(parts.values for parts in found), strict=True)
+        values = [_side_by_side(list(each), self.which)[..., columns] for each in by_parameter]
+        size = max(parts.count for parts in found)
         if size == 1:
-            return store.reader.form.law([value[0] for value in values], store.like)
-        return Population(store.reader.form.law(values, store.like), weights[:, None, spread])
+            return laws.of([each[0] for each in values])
+        padded = [np.pad(parts.weights, ((0, 0), (0, size - parts.count))) for parts in found]
+        values = [each[np.arange(size) % len(each)] if len(each) > 1 else each for each in values]
+        return WeightedByDraw(laws.of(values), _side_by_side(padded, self.which)[..., columns])
 
     def population_law(self, rows: Cases, seed: int = 0) -> Law:
         """The same for a unit from any group that the cases leave out."""
@@ -209,32 +212,31 @@ class OwnDraws(Piece):
     def loglik(self, rows: np.ndarray) -> np.ndarray:
         """The log-likelihood of one unit of each of these rows of the data: [draw, row]."""
         values = self.store.of_rows(self.which, rows)
-        return _RowLaws(self.store, values).loglik(self.spec.data.take(rows))
+        return RowLaws(self.store.reader.laws, values).loglik(self.spec.data.take(rows))
 
     @quietly
     def group_loglik(self, in_group: np.ndarray) -> np.ndarray:
         """For each draw, the log-likelihood of these rows as a group that was never seen."""
-        rows = np.flatnonzero(in_group & (self.spec.data.count > 0))
-        return _Group(self, rows).log_marginal() if len(rows) else np.zeros(len(self))
+        is_present = self.spec.data.count > 0
+        rows = np.flatnonzero(in_group & is_present)
+        if not len(rows):
+            return np.zeros(len(self))
+        return _Group(self, rows, np.flatnonzero(~in_group & is_present)).log_marginal()
 
 
 class _Group(Integrand):
     """One group's likelihood, as a function of the effects that it alone has."""
 
-    def __init__(self, draws: OwnDraws, rows: np.ndarray) -> None:
-        self.store, reader, data = draws.store, draws.store.reader, draws.spec.data
-        self.slots = reader.own_slots(rows)
-        self.units, (first, *_) = data.take(rows).merged(*draws.spec.design.rows.take(rows))
+    def __init__(self, draws: OwnDraws, rows: np.ndarray, others: np.ndarray) -> None:
+        self.reader = draws.store.reader
+        self.elements = self.reader.effects.own_elements(rows, others)
+        self.units, (first, *_) = draws.spec.data.take(rows).merged(self.reader.kinds[rows])
         self.rows = rows[first]
-        self.which = draws.which
-        self.values = {name: values[draws.which] for name, values in reader.draws.items()}
-        self.start, self.failures = np.zeros((len(draws), len(self.slots))), self.units.failures
+        self.draws = taken(self.reader.draws, draws.which)
+        self.start = np.zeros((len(draws), len(self.elements)))
+        self.failures = self.units.failures
 
     def log_integrand(self, z: np.ndarray) -> np.ndarray:
-        reader = self.store.reader
-        if self.slots:
-            values = reader.renewing()(self.values, self.rows, None, reader.with_new(self.slots, z))
-        else:
-            values = self.store.of_rows(self.which, self.rows)
-        each = np.fmax(_RowLaws(self.store, values).loglik(self.units), IMPOSSIBLE)
+        values = self.reader.effects.parameters(self.draws, self.rows, None, self.elements, z)
+        each = np.fmax(RowLaws(self.reader.laws, values).loglik(self.units), IMPOSSIBLE)
         return each @ self.units.count - (z**2).sum(axis=1) / 2

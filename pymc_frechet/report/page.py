@@ -353,7 +353,9 @@ def _as_comparison(member: Any) -> Comparison:
 
 def _call_of(member: Any) -> str:
     if hasattr(member, "var_name"):
-        return f"pf.from_pymc(model, idata, {member.var_name!r})"
+        given = {name: v for name, v in member.arguments.items() if v not in (None, False)}
+        named = (f"{name}={name if v is True else repr(v)}" for name, v in given.items())
+        return f"pf.from_pymc({', '.join(['model', 'idata', *named])})"
     fixed = {name: value for name, value in member.fixed.items() if name not in member.spec.held}
     options = {
         "formula": member.design.formula,

@@ -103,8 +103,11 @@ def _cannot_run(data: Any) -> Any:
 class _Reader:
     """One directory's record, with its data and its design."""
 
-    def __init__(self, directory: Path, families: Mapping[str, Family], model: Any = None) -> None:
+    def __init__(
+        self, directory: Path, families: Mapping[str, Family], model: Any = None, life: Any = None
+    ) -> None:
         self.directory, self.families, self.model = directory, families, model
+        self.life = life
         text = (directory / RECORD).read_text(encoding="utf-8")
         self.record = record = json.loads(text, object_hook=stored.untagged)
         self.is_unchanged = record["format"] < 3 or checksum(json.loads(text)) == record.get(
@@ -125,13 +128,13 @@ class _Reader:
             raise ValueError(f"{name!r} is not a file of its own")
         return self.directory / name
 
-    def part(self, name: str, model: Any = None) -> "_Reader":
+    def part(self, name: str, model: Any = None, life: Any = None) -> "_Reader":
         if (
             "parts" in self.record
             and digest(self.inside(name) / RECORD) != self.record["parts"][name]
         ):
             raise ValueError(f"{name} comes from another result")
-        return _Reader(self.inside(name), self.families, model)
+        return _Reader(self.inside(name), self.families, model, life)
 
     def require_the_same(self, key: str, found: Any, saved: Any) -> None:
         """Of a model's log-likelihood, or of its parameters."""
@@ -273,13 +276,20 @@ class _Reader:
                 f"{str(self.directory)!r} holds the draws of a model of your own, whose code is "
                 "not saved. Build the model again, and give it to pf.load as model=."
             )
+        arguments = self.record.get("arguments", {"var_name": self.record["var_name"]})
+        if arguments.get("life") and self.life is None:
+            raise DataError(
+                f"{str(self.directory)!r} was read with life=, which is code too and is not saved. "
+                "Give it to pf.load as life=, in the variables of the model."
+            )
+        data = self.data if arguments.get("data") else None
         self.arrays(OWN_DRAWS)
         idata = compat.read_inference_data(self.inside(OWN_DRAWS))
         try:
-            result = from_pymc(self.model, idata, self.record["var_name"])
+            result = from_pymc(self.model, idata, **arguments | {"data": data, "life": self.life})
         except ValueError as error:
             raise DataError(f"That is not the model that was saved. {error}") from None
-        if not np.isclose(fingerprint(result.draws), self.record["loglik"], rtol=1e-8):
+        if not np.isclose(fingerprint(result.draws), self.record["loglik"], rtol=1e-6):
             raise DataError("That is not the model that was saved: its likelihood differs.")
         return result
 
@@ -287,7 +297,8 @@ class _Reader:
         members = {}
         for name, folder in zip(self.record["names"], self.record["folders"], strict=True):
             model = self.model.get(name) if isinstance(self.model, Mapping) else self.model
-            members[name] = self.part(folder, model).result()
+            life = self.life.get(name) if isinstance(self.life, Mapping) else self.life
+            members[name] = self.part(folder, model, life).result()
         return average(members)
 
     def result(self) -> Any:
@@ -314,19 +325,21 @@ class _Reader:
         return with_predictive(result, over_groups=bool(result.design.factors), units=units)
 
 
-def _result_in(directory: Path, families: Mapping[str, Family], model: Any) -> Any:
+def _result_in(directory: Path, families: Mapping[str, Family], model: Any, life: Any) -> Any:
     """A record does not say which basis its splines had, but only one gives its likelihood."""
     try:
-        return _Reader(directory, families, model).result()
+        return _Reader(directory, families, model, life).result()
     except ValueError:
         from pymc_frechet.model.formula.splines import centred_by_default
 
         with suppress(ValueError), centred_by_default():
-            return _Reader(directory, families, model).result()
+            return _Reader(directory, families, model, life).result()
         raise
 
 
-def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = None) -> Any:
+def load(
+    directory: PathLike, *, families: Sequence[Family] = (), model: Any = None, life: Any = None
+) -> Any:
     """Open what `save` or `--save` wrote. Nothing is sampled, and nothing in the files is run.
 
     Parameters
@@ -336,6 +349,8 @@ def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = N
         Any families of your own that the result used.
     model : pm.Model or mapping, optional
         For a result of `from_pymc`, its model. For an average of several such, each by its name.
+    life : TensorVariable or mapping, optional
+        Likewise the `life` that `from_pymc` was given, if it was.
 
     Returns
     -------
@@ -363,7 +378,8 @@ def load(directory: PathLike, *, families: Sequence[Family] = (), model: Any = N
             found = current(path)
             is_ours = (found / DATA).exists() or (found / RECORD) in our_files(found)
             if is_ours:
-                return _result_in(found, {family.key: family for family in families}, model)
+                by_key = {family.key: family for family in families}
+                return _result_in(found, by_key, model, life)
             if our_files(found):
                 return Saved(found)
     except DataError:

@@ -216,6 +216,7 @@ def _own(result: Any, directory: _Directory) -> None:
     groups = {name: compat.group_of(result.idata, name) for name in kept if name in result.idata}
     directory.arrays(OWN_DRAWS, xr.DataTree.from_dict(compat.storable(groups)))
     entries = {"var_name": result.var_name, "loglik": fingerprint(result.draws)}
+    entries["arguments"] = result.arguments
     entries |= _population(result)
     directory.record("PyMCPosterior", result.data, entries)
 

@@ -29,16 +29,42 @@ def lot_model(data):
     return model
 
 
-def made_up(model, draws=200, **centres):
+def made_up(model, draws=200, noise=0.08, **centres):
     """Draws about these values. Answers must follow from any draws, sampled or not."""
     rng, found = np.random.default_rng(0), {}
     for name, centre in centres.items():
-        noise = rng.normal(0, 0.08, (2, draws, *np.shape(centre)))
+        factors = np.exp(rng.normal(0, noise, (2, draws, *np.shape(centre))))
         dims = model.named_vars_to_dims.get(name) or [f"{name}_{j}" for j in range(np.ndim(centre))]
-        found[name] = ("chain", "draw", *dims), centre * np.exp(noise)
+        found[name] = ("chain", "draw", *dims), centre * factors
     return compat.inference_data({"posterior": xr.Dataset(found)})
 
 
 def flat(idata):
     posterior = compat.group_of(idata, "posterior")
     return {name: v.values.reshape(-1, *v.shape[2:]) for name, v in posterior.items()}
+
+
+def columns_of(idata):
+    """Each variable by [draw, element]."""
+    return {name: v.reshape(len(v), -1) for name, v in flat(idata).items()}
+
+
+def drawn(question, *arguments, **options):
+    return question(*arguments, summary=False, **options).values.squeeze()
+
+
+def assert_draws(question, argument, right, at=None, rtol=0.005, **options):
+    """Each draw's answer, to the accuracy that an average promises."""
+    found = drawn(question, argument, at, **options)
+    np.testing.assert_allclose(found, np.squeeze(right), rtol=rtol)
+
+
+def weibull_sf(t, power, scale):
+    return np.exp(-((t / scale) ** power))
+
+
+def censored_regression(units=120, seed=1):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=units)
+    life = np.exp(2.8 - 0.9 * x) * rng.weibull(1.5, units)
+    return x, np.minimum(life, 12), life < 12

@@ -12,15 +12,11 @@ from scipy.special import gamma
 
 import pymc_frechet as pf
 from pymc_frechet.errors import NewGroupWarning
-from tests.own.models import LOTS, flat, lot_data, lot_model, made_up
+from tests.own.models import LOTS, drawn, flat, lot_data, lot_model, made_up
 
 DATA = lot_data()
 LOAD = DATA.covariates["load"].to_numpy()
 CENTRES = {"sigma": 0.4, "z": np.linspace(-1, 1.5, 6), "level": 3.6, "slope": -0.5, "shape": 2.0}
-
-
-def drawn(question, *arguments, **options):
-    return question(*arguments, summary=False, **options).values.squeeze()
 
 
 @pytest.fixture(scope="module")
@@ -73,8 +69,8 @@ def test_loo_by_lot_is_that_of_the_same_formula():
     own = pf.from_pymc(post.model, post.idata)
     assert own.loo().elpd == pytest.approx(post.loo().elpd, abs=0.01)
     np.testing.assert_allclose(own.loo(group="lot").elpd_i, post.loo(group="lot").elpd_i, atol=0.02)
-    theirs = own.quantile(0.1, {"load_data": 2.0, "lot": "c"})
-    pd.testing.assert_frame_equal(theirs, post.quantile(0.1, {"load": 2.0, "lot": "c"}))
+    theirs = drawn(own.quantile, 0.1, {"load_data": 2.0, "lot": "c"})
+    np.testing.assert_allclose(theirs, drawn(post.quantile, 0.1, {"load": 2.0, "lot": "c"}))
 
 
 def test_a_censored_and_truncated_lognormal_finds_its_own_groups():
