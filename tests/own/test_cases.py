@@ -1,0 +1,96 @@
+"""What `at=` sets in a model of one's own, against NumPy on the same draws."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from scipy.special import expit
+
+import pymc_frechet as pf
+from tests.own.models import assert_draws, columns_of, made_up, weibull_sf
+
+RNG = np.random.default_rng(1)
+LOAD = RNG.uniform(1, 3, 150)
+COATED = 1.0 * (RNG.random(150) < expit(3 * (LOAD - 2)))
+MAKER = RNG.choice(list("abc"), 150, p=[0.5, 0.3, 0.2])
+FRAME = pd.DataFrame({"load": LOAD, "coated": COATED, "maker": MAKER, "bench": COATED + LOAD > 2.6})
+LIFE = 50 * RNG.weibull(2, 150)
+
+
+def result_of(matrix, frame=FRAME, labels=None, wrap=lambda matrix: matrix):
+    width = matrix.shape[1]
+    with pm.Model(coords={"term": labels or range(width)}) as model:
+        scale = 50 * pt.exp(wrap(matrix) @ pm.Normal("b", dims="term"))
+        pf.observe_lifetimes("t", pm.Weibull.dist(2, scale), pf.Lifetimes(LIFE, covariates=frame))
+    result = pf.from_pymc(model, made_up(model, 20, b=np.linspace(0.4, -0.3, width)))
+    return result, columns_of(result.idata)["b"]
+
+
+def survival(b, matrix):
+    return weibull_sf(30, 2, 50 * np.exp(b @ np.atleast_2d(matrix).T)).mean(axis=1)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, lambda matrix: pm.Data("X", matrix)])
+def test_a_matrixs_columns_are_found_by_their_values(wrap):
+    result, b = result_of(np.c_[COATED, LOAD], wrap=wrap)
+    assert_draws(result.life_ratio, 0.5, np.exp(b[:, 0]), {"coated": 1}, versus={"coated": 0})
+    assert_draws(result.survival, 30, survival(b, [1, 5]), {"coated": 1, "load": 5})
+    assert_draws(result.survival, 30, survival(b, np.c_[0 * COATED, LOAD]), {"coated": 0})
+    assert result.survival(30, {"coated": 0}).attrs["averaged_over"] == ["load"]
+    units = pd.DataFrame({"coated": [0, 1], "load": [1.5, 4]})
+    assert_draws(result.population(units).survival, 30, survival(b, units.to_numpy()))
+
+
+def test_they_are_found_by_their_labels():
+    result, b = result_of(np.c_[COATED, LOAD], None, ["coated", "load"])
+    assert_draws(result.survival, 30, survival(b, [1, 5]), {"coated": 1, "load": 5})
+
+
+def test_what_follows_from_a_column_is_set_with_it():
+    def terms(load, coated, maker):
+        z = (load - LOAD.mean()) / LOAD.std()
+        return np.c_[z, z**2, coated, z * coated, maker == "b", maker == "c"]
+
+    result, b = result_of(terms(LOAD, COATED, MAKER))
+    ones = np.ones(150)
+    at = {"load": 3.5, "coated": 1, "maker": "c"}
+    right = survival(b, terms(3.5 * ones, ones, np.full(150, "c")))
+    assert_draws(result.survival, 30, right, at)
+    assert_draws(result.survival, 30, right, dict(reversed(at.items())))
+    assert_draws(result.survival, 30, survival(b, terms(LOAD, ones, MAKER)), {"coated": 1})
+    assert_draws(result.life_ratio, 0.1, np.exp(b[:, 4]), {"maker": "b"}, versus={"maker": "a"})
+
+
+def test_a_curve_that_is_known_only_at_the_datas_values():
+    result, b = result_of(np.c_[np.log(LOAD), COATED])
+    right = survival(b, np.c_[np.full(150, np.log(LOAD[3])), COATED])
+    assert_draws(result.survival, 30, right, {"load": LOAD[3]})
+    with pytest.raises(pf.DataError, match=r"needs a pm\.Data named 'load'"):
+        result.survival(30, {"load": 2.0})
+
+    result, b = result_of(np.c_[LOAD, np.log(LOAD)], labels=["load", "log_load"])
+    with pytest.raises(pf.DataError, match="give 'log_load' too"):
+        result.survival(30, {"load": 5})
+    assert_draws(result.survival, 30, survival(b, [5, 1.6]), {"load": 5, "log_load": 1.6})
+
+
+def test_two_dummies_of_one_factor_are_never_both_set():
+    result, b = result_of(1.0 * np.c_[MAKER == "b", MAKER == "c"], None, ["b", "c"])
+    assert_draws(result.survival, 30, survival(b, [1, 0]), {"b": 1})
+
+
+def test_a_ratio_never_picks_unlike_rows():
+    result, _ = result_of(np.c_[COATED, LOAD], FRAME[["coated", "bench"]])
+    with pytest.raises(pf.DataError, match="pick rows by 'bench'"):
+        result.life_ratio(0.5, {"bench": True}, {"bench": False})
+
+
+def test_a_name_that_means_two_things_stops():
+    with pm.Model() as model:
+        scale = 50 * pt.exp(pm.Normal("b") * pm.Data("load", (LOAD - 2) / 0.6))
+        pf.observe_lifetimes("t", pm.Weibull.dist(2, scale), pf.Lifetimes(LIFE, covariates=FRAME))
+    result = pf.from_pymc(model, made_up(model, 20, b=-0.5))
+    with pytest.raises(pf.DataError, match="'load' means two things"):
+        result.quantile(0.5, {"load": 2})
+    np.testing.assert_array_equal(result.data.covariates["load"], LOAD)

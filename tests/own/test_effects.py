@@ -1,0 +1,192 @@
+"""Which effects are random, and averages over them, against the full sum in NumPy."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from scipy import stats
+
+import pymc_frechet as pf
+from pymc_frechet.errors import NewGroupWarning
+from tests.own.models import assert_draws, columns_of, drawn, made_up, weibull_sf
+
+RNG = np.random.default_rng(1)
+BATCH = np.arange(12).repeat(10)
+SUPPLIER = RNG.choice(3, 120, p=[0.5, 0.3, 0.2])
+PLANT_OF = np.arange(12) // 3
+X = RNG.normal(size=120)
+Z = RNG.normal(size=12)
+LIFE = 100 * RNG.weibull(2, 120)
+COORDS = {"batch": range(12), "supplier": list("abc"), "plant": range(4), "term": ["one", "x"]}
+NORMAL = np.linspace(-7, 7, 1401)
+WEIGHTS = stats.norm.pdf(NORMAL) / stats.norm.pdf(NORMAL).sum()
+
+
+def result_of(log_scale, power=2, groups=None, **centres):
+    with pm.Model(coords=COORDS) as model:
+        pf.observe_lifetimes("t", pm.Weibull.dist(power, pt.exp(log_scale())), LIFE)
+    result = pf.from_pymc(model, made_up(model, 15, 0.03, **centres), groups=groups)
+    return result, columns_of(result.idata)
+
+
+def fleet(t, mean, sd, power=2, function="sf"):
+    """Over a normal log scale, and over the columns of `mean` and `sd`."""
+    scale = np.exp(np.asarray(mean)[..., None] + np.asarray(sd)[..., None] * NORMAL)
+    return (getattr(stats.weibull_min(power, scale=scale), function)(t) @ WEIGHTS).mean(axis=1)
+
+
+EFFECTS = {
+    "centred": lambda sd: pm.Normal("z", 0, sd, dims="batch")[BATCH],
+    "non-centred": lambda sd: (sd * pm.Normal("z", dims="batch"))[BATCH],
+    "by a log of its scale": lambda sd: pt.exp(pt.log(sd)) * pm.Normal("z", dims="batch")[BATCH],
+    "with no dimension": lambda sd: sd * pm.Normal("z", shape=12)[BATCH],
+    "by a matrix": lambda sd: np.eye(12)[BATCH] @ (pm.Normal("z", dims="batch") * sd),
+    "summing to zero": lambda sd: pm.ZeroSumNormal("z", sd, dims="batch")[BATCH],
+}
+
+
+@pytest.mark.parametrize("name", EFFECTS)
+def test_random_batches_beside_fixed_suppliers(name):
+    def log_scale():
+        level = pm.Normal("level", 0, 10, dims="supplier")
+        return level[SUPPLIER] + EFFECTS[name](pm.HalfNormal("sd"))
+
+    result, d = result_of(log_scale, level=np.array([4.6, 5, 4.2]), sd=0.3, z=Z / 3)
+    assert_draws(result.population().survival, 150, fleet(150, d["level"][:, SUPPLIER], d["sd"]))
+    of_b = fleet(150, d["level"][:, [1]], d["sd"])
+    assert_draws(result.population().survival, 150, of_b, {"supplier": "b"})
+    assert "Fixed levels: supplier (level)" in str(result)
+
+
+def test_groups_overrides_what_is_found():
+    def log_scale():
+        level = pm.Normal("level", 4.6, 0.4, dims="supplier")
+        return level[SUPPLIER] + EFFECTS["non-centred"](pm.HalfNormal("sd"))
+
+    centres = {"level": np.array([4.6, 5, 4.2]), "sd": 0.3, "z": Z}
+    result, d = result_of(log_scale, groups=[], **centres)
+    scale = np.exp(d["level"][:, SUPPLIER] + d["sd"] * d["z"][:, BATCH])
+    assert_draws(result.population().survival, 150, weibull_sf(150, 2, scale).mean(axis=1))
+    with pytest.raises(pf.DataError, match="Unknown level of supplier"):
+        result.survival(150, {"supplier": "d"})
+
+    result, d = result_of(log_scale, groups=["batch", "supplier"], **centres)
+    assert_draws(result.population().survival, 150, fleet(150, 4.6, np.hypot(0.4, d["sd"])))
+    with pytest.raises(ValueError, match="Did you mean 'batch'"):
+        result_of(log_scale, groups=["bach"], **centres)
+
+
+def test_a_level_that_is_divided_by_the_shape_is_not_random():
+    with pm.Model(coords=COORDS) as model:
+        power = pm.HalfNormal("power")
+        scale = pt.exp(-pm.Normal("level", 0, 10, dims="supplier")[SUPPLIER] / power)
+        pm.Weibull("t", power, scale, observed=LIFE)
+    result = pf.from_pymc(model, made_up(model, 15, power=2.0, level=-np.array([9, 9.5, 8.8])))
+    assert "Random effects: none" in str(result)
+
+
+@pytest.mark.parametrize("centred", [True, False])
+def test_nested_effects(centred):
+    def log_scale():
+        plant = pm.Normal("p", pm.Normal("a"), pm.HalfNormal("sd_p"), dims="plant")[PLANT_OF]
+        sd = pm.HalfNormal("sd")
+        if centred:
+            return pm.Normal("z", plant, sd, dims="batch")[BATCH]
+        return plant[BATCH] + sd * pm.Normal("z", dims="batch")[BATCH]
+
+    z = 4.6 + Z / 5 if centred else Z
+    result, d = result_of(log_scale, a=4.6, sd_p=0.9, sd=0.2, p=np.linspace(4, 5, 4), z=z)
+    population = result.population()
+    assert_draws(population.survival, 50, fleet(50, d["a"], np.hypot(d["sd_p"], d["sd"])))
+    assert_draws(population.survival, 50, fleet(50, d["p"][:, [2]], d["sd"]), {"plant": 2})
+    known = d["z"][:, 7] if centred else d["p"][:, 2] + d["sd"][:, 0] * d["z"][:, 7]
+    assert_draws(population.survival, 50, weibull_sf(50, 2, np.exp(known)), {"batch": 7})
+    with pytest.warns(NewGroupWarning):
+        lives = np.log(drawn(result.quantile, 0.5, {"plant": "new"}))
+    assert 0.5 < lives.std() < 1.4
+
+
+@pytest.mark.slow
+def test_correlated_intercepts_and_slopes_in_a_matrix():
+    def log_scale():
+        chol = pm.LKJCholeskyCov("chol", n=2, eta=2, sd_dist=pm.HalfNormal.dist(size=2))[0]
+        effects = (chol @ pm.Normal("z", dims=("term", "batch"))).T
+        return 4.6 + effects[BATCH, 0] + (effects[BATCH, 1] - 0.4) * pm.Data("x", X)
+
+    result, d = result_of(log_scale, chol=np.array([0.4, -0.2, 0.3]), z=np.array([Z, Z[::-1]]))
+    for x, at in ((X, None), (2.0, {"x": 2})):
+        sd = np.hypot(d["chol"][:, [0]] + d["chol"][:, [1]] * x, d["chol"][:, [2]] * x)
+        assert_draws(result.population().survival, 150, fleet(150, 4.6 - 0.4 * x, sd), at)
+
+
+def test_three_effects_and_a_steep_law():
+    def log_scale():
+        names = {"batch": BATCH, "supplier": SUPPLIER, "plant": np.arange(120) % 4}
+        effects = sum(pm.Normal(f"of_{dim}", dims=dim)[index] for dim, index in names.items())
+        return 4.6 + pm.HalfNormal("sd") * effects
+
+    result, d = result_of(log_scale, 8, sd=0.4, of_batch=Z, of_supplier=Z[:3], of_plant=Z[:4])
+    sd = np.sqrt(3) * d["sd"]
+    for t in (20, 60, 600):
+        right = fleet(t, 4.6, sd, 8, "pdf") / fleet(t, 4.6, sd, 8)
+        assert_draws(result.population().hazard, t, right)
+
+
+def test_effects_on_both_the_scale_and_the_shape():
+    with pm.Model(coords=COORDS) as model:
+        sds = pm.HalfNormal("sds", shape=2)
+        effects = pm.Normal("z", dims=("batch", "term")) * sds
+        power = 3 * pt.exp(effects[BATCH, 0])
+        pm.Weibull("t", power, 100 * pt.exp(effects[BATCH, 1]), observed=LIFE)
+    idata = made_up(model, 3, sds=np.array([0.3, 0.5]), z=np.c_[Z, Z[::-1]])
+    z = NORMAL[::5]
+    weights = np.outer(WEIGHTS[::5], WEIGHTS[::5]) / WEIGHTS[::5].sum() ** 2
+    right = [
+        (weibull_sf(300, 3 * np.exp(a * z[:, None]), 100 * np.exp(b * z)) * weights).sum()
+        for a, b in columns_of(idata)["sds"]
+    ]
+    assert_draws(pf.from_pymc(model, idata).population().survival, 300, right)
+
+
+def test_a_shared_gamma_frailty_has_its_closed_form():
+    def log_scale():
+        k = pm.HalfNormal("k")
+        return 4.6 + 0.3 * pm.Data("x", X) - pt.log(pm.Gamma("u", k, k, dims="batch")[BATCH]) / 2
+
+    result, d = result_of(log_scale, k=2.0, u=np.exp(Z / 2))
+    spent = (300 / np.exp(4.6 + 0.3 * X)) ** 2
+    right = ((1 + spent / d["k"]) ** -d["k"]).mean(axis=1)
+    assert_draws(result.population().survival, 300, right)
+
+
+def test_a_frailty_for_each_unit_is_averaged_within_each_draw():
+    with pm.Model() as model:
+        pm.Weibull("t", 2.5, 100 * pm.Gamma("u", 1, 1, shape=120) ** -0.4, observed=LIFE)
+    idata = made_up(model, 30, 0.8, u=RNG.gamma(1, 1, 120))
+    result = pf.from_pymc(model, idata)
+    u = columns_of(idata)["u"]
+    for t in (5, 100, 300):
+        assert_draws(result.survival, t, np.exp(-u * (t / 100) ** 2.5).mean(axis=1))
+
+
+def test_rows_that_differ_in_two_parameters():
+    other = RNG.normal(size=120)
+    with pm.Model() as model:
+        power = 3 * pt.exp(pm.Normal("a") * other)
+        pm.Weibull("t", power, 100 * pt.exp(pm.Normal("b") * X), observed=LIFE)
+    result = pf.from_pymc(model, made_up(model, 30, a=0.1, b=0.5))
+    d = columns_of(result.idata)
+    law = stats.weibull_min(3 * np.exp(d["a"] * other), scale=100 * np.exp(d["b"] * X))
+    for t in (10, 100, 400):
+        assert_draws(result.hazard, t, law.pdf(t).mean(axis=1) / law.sf(t).mean(axis=1))
+
+
+def test_a_random_walk_has_no_new_level():
+    def log_scale():
+        return 4.6 + pt.cumsum(pm.HalfNormal("sd") * pm.Normal("z", dims="batch"))[BATCH]
+
+    result, d = result_of(log_scale, sd=0.1, z=Z)
+    scale = np.exp(4.6 + d["sd"][:, 0] * d["z"][:, :4].sum(axis=1))
+    assert_draws(result.survival, 50, weibull_sf(50, 2, scale), {"batch": 3})
+    with pytest.raises(ValueError, match="bears on the others too"):
+        result.population().survival(50)
