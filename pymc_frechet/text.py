@@ -14,6 +14,10 @@ WIDTH = 80
 Part: TypeAlias = str | tuple[str, ...] | pd.DataFrame | list[str]
 """A paragraph, lines that belong together, a table, or a list of notes."""
 
+_DIGITS_OF_A_LIFE = 3
+"""Further digits would change with the seed."""
+_LEAST_STEPS = 5
+"""An interval spans at least so many steps of its last digit."""
 _PLURAL_UNITS = "seconds minutes hours days weeks months quarters years cycles miles".split()
 _DECIMALS = dict.fromkeys(
     "loglik aic bic aicc hqic caic elpd_loo elpd_waic weight support max_pareto_k".split(), 2
@@ -40,16 +44,22 @@ def number(value: Any, column: object = None) -> str:
     return f"{value:,.0f}" if 1e3 <= size < 1e7 else f"{value:z.4g}"
 
 
-def life(value: float, digits: int = 4) -> str:
+def life(value: float, digits: int = _DIGITS_OF_A_LIFE) -> str:
     """A time or a level, to so many significant digits. One that is not reached is "never"."""
     if np.isnan(value):
         return "-"
     if value == np.inf:
         return "never"
-    if not 1e-3 <= abs(value) < 1e9:
-        return f"{value:z.{digits}g}"
-    decimals = digits - 1 - int(np.floor(np.log10(abs(value))))
-    return f"{value:,.{max(decimals, 0)}f}"
+    rounded = float(f"{value:.{digits}g}")
+    if not 1e-3 <= abs(rounded) < 1e9:
+        return f"{rounded:z.{digits}g}"
+    decimals = digits - 1 - int(np.floor(np.log10(abs(rounded))))
+    return f"{rounded:,.{max(decimals, 0)}f}"
+
+
+def expected_count(value: float) -> str:
+    """A number of failures. It stands beside whole counts, so its own whole digits all stay."""
+    return f"{value:,.0f}" if 100 <= value < 1e9 else life(value)
 
 
 def percent(share: float, extra_digits: int = 0) -> str:
@@ -62,17 +72,36 @@ def percent(share: float, extra_digits: int = 0) -> str:
     return f"{100 * share:.{int(max(1, np.ceil(-np.log10(gap)) - 1)) + extra_digits}f}%"
 
 
+def _is_too_coarse(numbers: list[float], digits: int) -> bool:
+    """Whether rounding to so many digits would distort the interval that some numbers span."""
+    finite = [abs(v) for v in numbers if np.isfinite(v) and v != 0]
+    if not finite or min(numbers) == max(numbers):
+        return False
+    step = 10.0 ** (np.floor(np.log10(max(finite))) + 1 - digits)
+    return max(numbers) - min(numbers) < _LEAST_STEPS * step
+
+
 def told_apart(values: Iterable[float], as_share: bool = False) -> list[str]:
-    """An estimate and its limits, with enough digits to tell them from each other."""
+    """An estimate and its limits. They get further digits only if they lie very close together."""
     numbers = list(map(float, values))
     known = [v for v in numbers if not np.isnan(v)] or [0.0]
     for extra in range(10):
-        texts = [percent(v, extra) if as_share else life(v, 3 + extra) for v in numbers]
-        gap = max(known) - min(known)
-        is_close = not as_share and 0 < gap < 10.0 ** (-1 - extra) * abs(known[0])
-        if len(set(texts) - {"-"}) == len(set(known)) and not is_close:
+        digits = _DIGITS_OF_A_LIFE + extra
+        if as_share:
+            texts = [percent(v, extra) for v in numbers]
+            is_clear = len(set(texts) - {"-"}) == len(set(known))
+        else:
+            texts = [life(v, digits) for v in numbers]
+            is_clear = not _is_too_coarse(known, digits)
+        if is_clear:
             return texts
     return [percent(v) if as_share else life(v) for v in numbers]
+
+
+def lives_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose rows hold lives or levels, with the digits that each row deserves."""
+    rows = [told_apart(row) for row in table.to_numpy()]
+    return pd.DataFrame(rows, table.index, table.columns)
 
 
 def cells(table: pd.DataFrame) -> tuple[list[list[str]], int]:

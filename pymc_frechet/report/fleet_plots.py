@@ -19,7 +19,7 @@ from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, adjusted, posterior_of, span_of
-from pymc_frechet.text import number, with_unit
+from pymc_frechet.text import life, number, with_unit
 
 _MOST_GROUPS_NAMED = 50
 _SHARES = (("fraction", "_1"), ("fraction", "_2"), ("weight", ""))
@@ -291,7 +291,7 @@ def replacement(
     style.band(ax, drawn.ages, lower, upper)
     ax.axhline(1, color=style.FAINT, linewidth=0.8)
     if best < np.inf:
-        ax.axvline(best, color=style.FAINT, linestyle=":", label=f"least cost, {number(best)}")
+        ax.axvline(best, color=style.FAINT, linestyle=":", label=f"least cost, {life(best)}")
     style.set_scale(ax, "x", 0, min(4 * best, drawn.ages[-1], 10 * predictive.data.time.max()))
     ax.set_ylim(0, 2)
     return style.legend(ax)
@@ -328,8 +328,8 @@ def group_effects(
     slope, factor = term.partition("|")[0].removeprefix(f"{group.target}:"), group.factor_name
     is_shift = group.target in (TIME, "loc", "shape") and posterior_of(result).family.real
     effects = effects if is_shift else np.exp(effects)
-    life = "level" if result.data.maxima else "life"
-    subject = {TIME: life, "index": life, "fraction": "odds of failing"}
+    what = "level" if result.data.maxima else "life"
+    subject = {TIME: what, "index": what, "fraction": "odds of failing"}
     subject |= {f"{share}{part}": f"odds of {share}{part}" for share, part in _SHARES}
     meaning = (
         f"{'Shift of' if is_shift else 'Factor on'} the {subject.get(group.target, group.target)}"

@@ -31,7 +31,7 @@ from pymc_frechet.report.calibration_plot import calibration_table, draw_calibra
 from pymc_frechet.report.parameters import parameter_table
 from pymc_frechet.report.prior_plots import given_priors, prior_and_posterior
 from pymc_frechet.storage.files import PathLike, require_writable, whole_file
-from pymc_frechet.text import cells
+from pymc_frechet.text import cells, lives_as_text
 from pymc_frechet.threads import warnings_as
 from pymc_frechet.version import __version__
 from pymc_frechet.wording.answer import answer
@@ -176,17 +176,16 @@ def _shown_tails(result: Comparison, case: At) -> pd.DataFrame:
 
 def _worst_groups(result: Comparison, found: Headline) -> dict[str, pd.DataFrame]:
     design, p = result.design, result.data.kind.telling_share
-    tables = (
-        result.groups(name, p, found.case, found.asked.level)
-        for name in design.factors
-        if name not in design.yearly
-    )
-    return {
-        str(table.index.name): table.nlargest(_MOST_GROUPS_LISTED, "chance_worst").rename(
-            columns={"chance_worst": f"chance_{result.data.kind.worst}"}
-        )
-        for table in tables
-    }
+    tables = {}
+    for name in design.factors:
+        if name in design.yearly:
+            continue
+        table = result.groups(name, p, found.case, found.asked.level)
+        table = table.nlargest(_MOST_GROUPS_LISTED, "chance_worst")
+        table = table.assign(**lives_as_text(table[["estimate", "lower", "upper"]]))
+        heading = {"chance_worst": f"chance_{result.data.kind.worst}"}
+        tables[str(table.index.name)] = table.rename(columns=heading)
+    return tables
 
 
 def _parameter_pictures(result: Comparison) -> Iterator[Picture]:
@@ -270,7 +269,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     if found.tables["quantile"]["estimate"].isna().all():  # No family's curve or life means much.
         return {"top_pictures": [], "ranking": None}
     shown = result.shown_table().set_axis(ranking.index)
-    tails = _shown_tails(result, case).rename(index=label)
+    tails = lives_as_text(_shown_tails(result, case)).rename(index=label)
     first_plot = curve_plots.return_level if maxima else curve_plots.survival
     top = [_picture(partial(first_plot, result, at=case, level=level), _FIRST_CAPTIONS[maxima])]
     top += _pictures_of_the_question(result, found)

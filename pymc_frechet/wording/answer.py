@@ -12,7 +12,7 @@ from pymc_frechet.answers.headline import CONTRASTS, Asked, Headline
 from pymc_frechet.answers.parts import predictive_of
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import in_words
-from pymc_frechet.text import Part, Summary, life, number, told_apart, with_unit
+from pymc_frechet.text import Part, Summary, expected_count, number, told_apart, with_unit
 from pymc_frechet.wording.cautions import sentences
 from pymc_frechet.wording.on_answers import case_in_words
 from pymc_frechet.wording.scores import score_table
@@ -66,7 +66,8 @@ def _values(values: ArrayLike, name: str) -> list[str]:
     """An estimate and its limits, in the form that suits a table of this name."""
     estimate, lower, upper = numbers = np.asarray(values, float)[:3]
     if name == "forecast":
-        return [life(estimate, 3), *("-" if np.isnan(v) else f"{v:,.0f}" for v in (lower, upper))]
+        limits = ["-" if np.isnan(limit) else f"{limit:,.0f}" for limit in (lower, upper)]
+        return [expected_count(estimate), *limits]
     if name == "saving":
         return [f"{share:.0%}" for share in numbers]
     if name == "survival_difference":

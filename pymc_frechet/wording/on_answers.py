@@ -10,7 +10,7 @@ from pymc_frechet.advice import (
     argument,
 )
 from pymc_frechet.errors import counted, in_words
-from pymc_frechet.text import number, percent, roughly, with_unit
+from pymc_frechet.text import number, percent, roughly, told_apart, with_unit
 
 
 def _asked(shares: Sequence[float], times: Sequence[float]) -> list[str]:
@@ -85,10 +85,11 @@ def few_groups(factor: str, levels: int) -> str:
 
 
 def unequal_groups(factor: str, share: float, life: float, by_unit: float, unit: str) -> str:
+    (age,) = told_apart([life])
     return (
         f"The fleet's answer counts every {factor} alike, whatever its size, and the large ones "
         f"{'last longer' if by_unit < share else 'fail sooner'}. Of the units in the data, about "
-        f"{roughly(100 * by_unit)}% would fail by {with_unit(number(life), unit)}, and not "
+        f"{roughly(100 * by_unit)}% would fail by {with_unit(age, unit)}, and not "
         f"{100 * share:g}%."
     )
 

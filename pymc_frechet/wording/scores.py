@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pymc_frechet.answers.scoring.held_out import HeldOut
 from pymc_frechet.answers.scoring.scores import Scores
 from pymc_frechet.errors import counted, in_words
-from pymc_frechet.text import Summary, life, number, with_unit
+from pymc_frechet.text import Summary, expected_count, number, with_unit
 
 REASONS = {
     "cutoff": "the new data list a unit only if it failed by a cutoff, and so lack the survivors",
@@ -38,7 +38,7 @@ def _notes(found: Scores) -> Iterator[str]:
         )
     if "seen_and_expected" in remarks:
         seen, expected = remarks["seen_and_expected"]
-        yield f"{counted(seen, 'failure')} seen, and {life(expected, 3)} expected."
+        yield f"{counted(seen, 'failure')} seen, and {expected_count(expected)} expected."
     if "one_prediction" in remarks:
         yield "Every unit has the same prediction, so the concordance is 0.5 whatever happened."
     if "new_groups" in remarks:

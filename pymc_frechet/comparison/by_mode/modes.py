@@ -289,7 +289,7 @@ def weibull_of(mode: Any, case: pd.DataFrame) -> dict[str, str]:
         return {"β": "-", "η": "-"}
     laws = predictive_of(member).but(arrival=None).typical(mode.design.rows_at(case), 400)
     eta, early = np.concatenate([law.ppf(-np.expm1(-np.exp([0.0, -1.0]))) for law in laws]).T
-    return {"β": f"{np.median(1 / np.log(eta / early)):.3g}", "η": life(np.median(eta), 3)}
+    return {"β": f"{np.median(1 / np.log(eta / early)):.3g}", "η": life(np.median(eta))}
 
 
 def _labels_of(data: Lifetimes, column: str) -> np.ndarray:

@@ -1,0 +1,36 @@
+"""What the terminal and the page say of a number: its digits, its unit, and whose it is."""
+
+import re
+
+import numpy as np
+import pytest
+
+import pymc_frechet as pf
+from pymc_frechet.text import expected_count, told_apart
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ([40_193, 12_537, np.inf], ["40,200", "12,500", "never"]),
+        ([2_062_397, np.nan, np.nan], ["2,060,000", "-", "-"]),
+        ([999.7, 0.099996, 9.996], ["1,000", "0.100", "10.0"]),
+        ([1_231, 1_229, 5_000], ["1,230", "1,230", "5,000"]),
+        ([1_014.9, 1_004.6, 1_025.1], ["1,015", "1,005", "1,025"]),
+        ([-12.345, -20.01, 0], ["-12.3", "-20.0", "0"]),
+    ],
+)
+def test_a_life_has_three_digits_unless_its_interval_is_narrower(values, texts):
+    assert told_apart(values) == texts
+
+
+def test_a_forecast_keeps_its_whole_digits():
+    assert list(map(expected_count, [0.04321, 12.34, 4321.4])) == ["0.0432", "12.3", "4,321"]
+
+
+def test_no_printed_life_has_a_fourth_digit():
+    result = pf.compare("generator_fans", "weibull,lognormal", bayes=False)
+    lines = [line for line in str(result).splitlines() if " life: " in line]
+    lives = re.findall(r"\d[\d,]{4,}", " ".join(lines))
+    assert len(lives) >= 8
+    assert all(len(text.replace(",", "").rstrip("0")) <= 3 for text in lives)
