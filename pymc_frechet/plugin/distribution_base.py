@@ -1,6 +1,8 @@
 """How a family becomes a PyMC distribution."""
 
 import copyreg
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -349,8 +351,22 @@ def _warn_of_redundant_priors(family: Family, params: Mapping[str, TensorVariabl
             f"{family.name}: {' '.join(sentences)} With a prior on each, the fitted distribution "
             "is sound, but their separate values come from the priors.",
             UserWarning,
-            stacklevel=2,
+            stacklevel=_depth_of_the_users_line(),
         )
+
+
+def _depth_of_the_users_line() -> int:
+    """The caller's `stacklevel` for the first frame outside PyMC and this package.
+
+    Python shows a warning once for each line, so at one of ours only the first model would get it.
+    """
+    depth = 1
+    for frame, _ in traceback.walk_stack(sys._getframe(1)):  # noqa: SLF001
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("pymc", "pymc_frechet"):
+            break
+        depth += 1
+    return depth
 
 
 def _as_parameter(value: Any) -> TensorVariable:

@@ -73,6 +73,15 @@ def test_priors_on_a_redundant_pair_get_one_warning(key, with_priors, words):
     assert words in message
 
 
+def test_each_model_is_warned_at_its_own_line():
+    with pm.Model(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        pair = [pm.HalfNormal("alpha"), pm.HalfNormal("theta")]
+        pf.ExtendedWeightedInvertedRayleigh("y", *pair, observed=[1.0, 2.0])
+        pf.ExtendedWeightedInvertedRayleigh.dist(*pair)
+    assert [each.filename for each in caught if each.category is UserWarning] == [__file__] * 2
+
+
 def test_other_priors_get_none():
     assert not warnings_of("eofie", "theta scale")
     assert not warnings_of("eofie", "theta median", alpha=3.0)
