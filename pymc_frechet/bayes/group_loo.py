@@ -1,4 +1,4 @@
-"""Leaving out whole groups.
+"""LOO with a group's effects integrated out: for a whole group, and for one unit of it.
 
 A group that was never seen has effects u of its own, which are not known. So its likelihood under a
 draw is the integral over them,
@@ -10,22 +10,30 @@ leaves a crossed or an outer one as it was drawn. In a model with no such effect
 product. A well-measured group's effect moves against the intercept from draw to draw, so each draw
 has its own rule, placed at the integrand's mode and scaled by its curvature (Liu and Pierce, "A
 note on Gauss-Hermite quadrature"). That is exact where the integrand is normal.
+
+A unit that is left out of a small group may move that group's effect too far for importance
+sampling. Its likelihood under a draw is then replaced by L with the unit over L without it. That
+estimates the same score, with weights that no longer depend on the effect that was drawn: Vehtari
+and others, "Bayesian leave-one-out cross-validation approximations for Gaussian latent variable
+models".
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pymc_frechet.bayes.loo import Scores, scores_of
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.numerics.differences import expansion
 from pymc_frechet.numerics.normal import gauss_hermite, normal_rule
-from pymc_frechet.predictive.draws import Draws, merged
+from pymc_frechet.predictive.draws import Draws, merged, row_chunks
 
 _MOST_CELLS, _FEWEST_DRAWS = 10_000_000, 400
 _CELLS_AT_ONCE = 500_000
@@ -36,6 +44,16 @@ _DIFFERENCE = 1e-3
 IMPOSSIBLE = -1e100
 _MANY_FAILURES = 20
 """With these, a group's integrand is so nearly normal that a short rule serves."""
+_SWAYING_K = 0.5
+"""Above this Pareto k, a unit's weights have no finite variance."""
+_SWAYING_VARIANCE = 0.4
+"""Of a unit's log-likelihood. With more, its k may be low only by chance."""
+_MOST_CELLS_OF_A_NODE = 1_000_000
+_NODES = np.linspace(-1, 1, 25)
+_REACH = 7.0
+"""In standard deviations of the prior, from the effect that was drawn."""
+_GREATEST_FALL = 1e4
+"""Of a row's log-likelihood. With more, a group's sum less one row would have no digits left."""
 
 
 @cache
@@ -199,3 +217,84 @@ def group_scores(
     return Scores(
         levels, np.ones(len(levels), np.int64), len(used), *scores_of(loglik.T, efficiency)
     )
+
+
+def _rise_by_integrating(
+    draws: Any, rows: np.ndarray, in_group: sparse.csr_array, in_unit: sparse.csr_array
+) -> np.ndarray:
+    """By how much the integral raises each unit's log-likelihood: [draw, unit].
+
+    `in_group` counts the units of each of the `rows` by [row, group], and `in_unit` marks the rows
+    of each unit within its group. The rule is the trapezoid on a sinh scale. Its steps are short
+    near the effect that was drawn, and they grow to reach wherever the prior allows.
+    """
+    effect = draws.own_effect()
+    as_drawn = draws.loglik(rows)
+    group_of_unit = (in_group.T @ in_unit).argmax(axis=0)
+
+    def change(moves: np.ndarray | float) -> np.ndarray:
+        loglik = effect.with_values(effect.values + moves).loglik(rows)
+        return np.fmax(loglik - as_drawn, -_GREATEST_FALL)
+
+    bends = (change(_DIFFERENCE) + change(-_DIFFERENCE)) @ in_group / _DIFFERENCE**2
+    widths = (1 + np.abs(bends)) ** -0.5
+    span = np.arcsinh(_REACH / widths)
+
+    with_unit = np.full((len(draws), in_unit.shape[1]), -np.inf)
+    without_unit = with_unit.copy()
+    for node in _NODES:
+        moves = widths * np.sinh(span * node)
+        by_row = change(moves)
+        log_weights = np.log(np.cosh(span * node)) - (effect.values + moves) ** 2 / 2
+        whole = (by_row @ in_group + log_weights)[:, group_of_unit]
+        with_unit = np.logaddexp(with_unit, whole)
+        without_unit = np.logaddexp(without_unit, whole - by_row @ in_unit)
+    return with_unit - without_unit
+
+
+@quietly
+def with_own_effects_integrated(scores: Scores, draws: Any, efficiency: float) -> Scores:
+    """Score again each unit that sways the draws, with its own group's effect integrated out."""
+    swaying = (scores.pareto_k > _SWAYING_K) | (scores.variance > _SWAYING_VARIANCE)
+    swaying &= np.isfinite(scores.lppd) & (scores.count > 0)
+    if not swaying.any() or (effect := draws.own_effect()) is None:
+        return scores
+    data = draws.spec.data
+    traits = draws.spec.design.rows
+
+    # One unit stands for all that are alike. A unit with a history is known by its last row.
+    kinds = data.table.alike_units(*traits).which
+    scored_kinds, firsts = np.unique(kinds[swaying], return_index=True)
+    units = np.flatnonzero(swaying)[firsts]
+    own_rows = np.flatnonzero(np.isin(data.table.last_rows, units))
+    unit_of_row = pd.Index(units).get_indexer(data.table.last_rows[own_rows])
+
+    # The rows to evaluate are those of these units' groups, with equal ones taken once.
+    alike = data.table.alike_rows(*traits)
+    needed = np.isin(effect.codes[alike.first], effect.codes[own_rows]) & (alike.counts > 0)
+    rows = alike.first[needed]
+    positions = (np.cumsum(needed) - 1)[alike.which[own_rows]]
+
+    cells = (np.arange(len(rows)), effect.codes[rows])
+    in_group = sparse.csr_array((alike.counts[needed], cells), (len(rows), effect.values.shape[1]))
+    shape = (len(rows), len(units))
+    whole_unit = sparse.csr_array((np.ones(len(own_rows)), (positions, unit_of_row)), shape)
+    is_within = effect.codes[own_rows] == effect.codes[units][unit_of_row]
+    in_unit = sparse.csr_array((1.0 * is_within, (positions, unit_of_row)), shape)
+
+    used = draws.thinned(min(len(draws), max(_MOST_CELLS_OF_A_NODE // len(rows), _FEWEST_DRAWS)))
+    loglik = []
+    for chunk in row_chunks(np.arange(len(used)), len(rows)):
+        some = used.take(chunk)
+        rise = _rise_by_integrating(some, rows, in_group, in_unit)
+        loglik.append(some.loglik(rows) @ whole_unit + rise)
+    efficiency = min(efficiency * len(draws) / len(used), 1.0)
+    _, _, elpd, pareto_k = scores_of(np.vstack(loglik), efficiency)
+
+    chosen = np.isin(kinds, scored_kinds) & (scores.count > 0)
+    unit = np.searchsorted(scored_kinds, kinds[chosen])
+    all_elpd = scores.elpd_loo.copy()
+    all_elpd[chosen] = elpd[unit]
+    all_k = scores.pareto_k.copy()
+    all_k[chosen] = pareto_k[unit]
+    return replace(scores, elpd_loo=all_elpd, pareto_k=all_k)

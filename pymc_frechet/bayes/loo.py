@@ -72,6 +72,21 @@ class Scores:
         return (self.pareto_k > self.good_k) & (self.count > 0)
 
     @property
+    def trusted(self) -> np.ndarray:
+        """The LOO scores, less an allowance for those with too high a Pareto k.
+
+        Such a score is too high, since the draws lack the largest weights. Of S draws, the part of
+        the weights' sum that is lacking is about S^(k - 1) times the part that is seen. The
+        allowance grows with that from zero at `good_k`. It at most doubles what the unit loses by
+        being left out, so weights that hardly vary cost nothing.
+        """
+        k = np.where(np.isfinite(self.pareto_k), self.pareto_k, self.good_k)
+        lacking = np.logaddexp(0, (k - 1) * np.log(self.draws))
+        tolerated = np.logaddexp(0, (self.good_k - 1) * np.log(self.draws))
+        loss = np.maximum(self.lppd - self.elpd_loo, 0)
+        return self.elpd_loo - np.clip(lacking - tolerated, 0, loss)
+
+    @property
     def greatest_k(self) -> float:
         """Of those that were computed."""
         computed = self.pareto_k[(self.count > 0) & ~np.isnan(self.pareto_k)]

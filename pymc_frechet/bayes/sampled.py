@@ -10,6 +10,7 @@ import pandas as pd
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.bayes import checks, loo
 from pymc_frechet.bayes.diagnostics import Diagnostics, chain_statistic, stacked
+from pymc_frechet.bayes.group_loo import with_own_effects_integrated
 from pymc_frechet.errors import require_level
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.parallel import Seed, root_seed
@@ -37,7 +38,8 @@ class Sampled(Estimate):
     @cached_property
     def scores(self) -> loo.Scores:
         """LOO and WAIC for one unit of each row."""
-        return loo.unit_scores(self.draws, self._efficiency)
+        scores = loo.unit_scores(self.draws, self._efficiency)
+        return with_own_effects_integrated(scores, self.draws, self._efficiency)
 
     @cached_property
     def _efficiency(self) -> float:
@@ -45,8 +47,11 @@ class Sampled(Estimate):
 
     @property
     def unit_scores(self) -> np.ndarray:
-        """Each row's LOO score for one unit."""
-        return self.scores.elpd_loo
+        """Each row's LOO score for one unit, as a comparison weighs it.
+
+        With groups there may be a doubtful score in every one, and their errors would add up.
+        """
+        return self.scores.trusted if self.design.groups else self.scores.elpd_loo
 
     @abstractmethod
     def _refit_units(self, scores: loo.Scores) -> loo.Scores: ...
@@ -57,7 +62,8 @@ class Sampled(Estimate):
     def loo(self, *, refit: bool = False, group: str | None = None) -> Any:
         """Leave-one-out cross-validation by Pareto-smoothed importance sampling (PSIS-LOO).
 
-        One unit is left out at a time, so counts and repeated rows agree.
+        One unit is left out at a time, so counts and repeated rows agree. Where a unit sways its
+        own group's effect, that effect is integrated out for it.
 
         Parameters
         ----------

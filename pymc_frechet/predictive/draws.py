@@ -1,7 +1,7 @@
 """Draws of a model's parameters, and the laws that they give to any rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.compiled import compiled
 from pymc_frechet.predictive.population import population_law
-from pymc_frechet.predictive.sources import Piece
+from pymc_frechet.predictive.sources import OwnEffect, Piece
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,31 @@ class Draws(Piece):
     def effect(self, term: int, level: int) -> np.ndarray:
         """One group's effect, per unit of its term's standardised value."""
         return self.sds[term] * self.offsets[term][:, level]
+
+    def own_effect(self) -> OwnEffect | None:
+        """The effect of the term that has the most levels, and so the fewest units in each."""
+        groups = self.spec.design.groups
+        if not groups:
+            return None
+        term = int(np.argmax([len(group.levels) for group in groups]))
+
+        # Given the effects that it is correlated with, it is normal with this mean and this sd.
+        mean = np.zeros_like(self.offsets[term])
+        sd = np.ones((len(self), 1))
+        if self.mixing is not None:
+            precision = np.linalg.inv(self.mixing @ self.mixing.swapaxes(1, 2))[:, term]
+            sd = precision[:, [term]] ** -0.5
+            for other, offsets in enumerate(self.offsets):
+                if other != term and groups[other].factor == groups[term].factor:
+                    mean -= sd**2 * precision[:, [other]] * offsets
+
+        def with_values(values: np.ndarray) -> Draws:
+            offsets = list(self.offsets)
+            offsets[term] = mean + sd * values
+            return replace(self, offsets=offsets)
+
+        codes = self.spec.design.rows.of(groups[term])[1]
+        return OwnEffect(codes, (self.offsets[term] - mean) / sd, with_values)
 
     def predictors(self, rows: Rows, seed: int = 0) -> dict[str, np.ndarray]:
         """Each linear predictor, [draw, row]. Each new group gets an effect of its own."""

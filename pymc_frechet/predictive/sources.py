@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,17 @@ def in_chunks(array: np.ndarray, size: int) -> list[np.ndarray]:
     """Split an array along its first axis into nearly equal parts of at most this size."""
     parts = math.ceil(len(array) / size)
     return np.array_split(array, max(parts, 1))
+
+
+class OwnEffect(NamedTuple):
+    """One effect of each group, which LOO can integrate out."""
+
+    codes: np.ndarray
+    """The group of each row of the data."""
+    values: np.ndarray
+    """By [draw, group]. Given all other variables, their prior is the standard normal."""
+    with_values: Callable[[np.ndarray], Any]
+    """Gives the same draws, with other values in place of these."""
 
 
 class Piece(ABC):
@@ -43,6 +54,10 @@ class Piece(ABC):
     def known_shapes(self) -> list[Law]:
         """One law of the family if its shape is known, with only the scale free; or else none."""
         return []
+
+    def own_effect(self) -> OwnEffect | None:
+        """The effect that a single unit sways most, if the model has groups."""
+        return None
 
     def in_the_coming_period(self, seed: int) -> "Piece":
         """These draws, with any random change that may make the time to come unlike the past."""

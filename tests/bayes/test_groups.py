@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_frechet as pf
+from pymc_frechet.bayes import loo
 from pymc_frechet.bayes.geometry import posterior_modes
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.plugin import compat
@@ -66,9 +67,11 @@ def test_a_lot_that_is_refitted_is_scored_by_the_others_alone():
     assert np.isnan(refitted.pareto_k.values[0])
 
 
-def test_every_pareto_k_is_arvizs_with_many_small_lots():
+def test_every_pareto_k_is_arvizs_until_the_effects_of_small_lots_are_integrated_out():
     post = pf.sample(lots(150, 2), "lognormal", "(1 | lot)", draws=500)
-    ours, theirs = post.loo(), compat.arviz().loo(post.idata, pointwise=True)
+    assert not (post.loo().pareto_k > 0.7).any()
+    ours = loo.unit_scores(post.draws, post._efficiency).result("loo")
+    theirs = compat.arviz().loo(post.idata, pointwise=True)
     assert (ours.pareto_k > 0.7).sum() == pytest.approx(int((theirs.pareto_k > 0.7).sum()), rel=0.2)
     assert not (ours.pareto_k == 0).any()
     assert ours.elpd == pytest.approx(getattr(theirs, "elpd", None) or theirs.elpd_loo, abs=0.5)
