@@ -122,7 +122,10 @@ def test_a_saved_result_answers_as_it_did_and_saves_all_that_it_held(then, inter
     assert [each for each in interface["attributes"][name] if not hasattr(result, each)] == []
     found = answers_of(result)
     for question, released in answers.items():
-        assert found[question] == pytest.approx(released, rel=2e-3, nan_ok=True), question
+        # Up to version 1.3, a forecast from draws was the sum of the units' medians.
+        is_redefined = question == "forecast" and not isinstance(result, pf.Fit)
+        tolerance = 0.05 if is_redefined else 2e-3
+        assert found[question] == pytest.approx(released, rel=tolerance, nan_ok=True), question
     result.save(tmp_path)
     for path in then.rglob("*.*"):
         now = tmp_path / path.relative_to(then)
