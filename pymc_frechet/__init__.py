@@ -16,7 +16,7 @@ from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.run_comparison import compare
 from pymc_frechet.data.bundled import list_datasets, load_dataset
-from pymc_frechet.data.curves import kaplan_meier, total_time_on_test, turnbull
+from pymc_frechet.data.curves import kaplan_meier, mean_cumulative, total_time_on_test, turnbull
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.catalogue import family, list_families
@@ -146,6 +146,7 @@ __all__ = [
     "list_families",
     "load",
     "load_dataset",
+    "mean_cumulative",
     "mixture",
     "observe_lifetimes",
     "plan_test",

@@ -1,4 +1,4 @@
-"""What the data say with no model: survival curves, and the total time on test."""
+"""What the data say with no model: survival curves, mean counts, and the total time on test."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,24 @@ from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 
+_NELSONS = "Nelson's curve takes its place: pf.mean_cumulative, or pf.plots.cumulative_hazard."
+
 
 def _sum_below(keys: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
     order = np.argsort(keys)
     return np.append(0, np.cumsum(weights[order]))[np.searchsorted(keys[order], limits)]
+
+
+def at_risk_at(data: Lifetimes, ages: np.ndarray) -> np.ndarray:
+    """How many units were under observation just before each age."""
+    return _sum_below(data.entry, data.count, ages) - _sum_below(data.lower, data.count, ages)
+
+
+def _exact_failures(data: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct times of failure, and how many failed at each."""
+    failures = data.event & (data.count > 0)
+    times, which = np.unique(data.lower[failures], return_inverse=True)
+    return times, np.bincount(which, data.count[failures]).astype(np.int64)
 
 
 def _after_arrival(curve: pd.DataFrame, data: Lifetimes, **first: float) -> pd.DataFrame:
@@ -39,14 +53,13 @@ def kaplan_meier(data: Data) -> pd.DataFrame:
     DataFrame
     """
     data = as_lifetimes(data)
+    data.require_no_repairs("A survival curve", _NELSONS)
     if data.truncated.any():
         raise DataError("The data have a cutoff: use pf.turnbull for these data.")
     if (data.event & ~data.exact).any():
         raise DataError("Some failures have no exact time: use pf.turnbull for these data.")
-    failures = data.event & (data.count > 0)
-    times, which = np.unique(data.lower[failures], return_inverse=True)
-    failed = np.bincount(which, data.count[failures]).astype(np.int64)
-    at_risk = _sum_below(data.entry, data.count, times) - _sum_below(data.lower, data.count, times)
+    times, failed = _exact_failures(data)
+    at_risk = at_risk_at(data, times)
     columns = {"survival": np.cumprod(1 - failed / at_risk), "at_risk": at_risk, "failed": failed}
     curve = pd.DataFrame(columns, index=pd.Index(times, name="time"))
     return _after_arrival(
@@ -73,6 +86,7 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
     DataFrame
     """
     data = as_lifetimes(data)
+    data.require_no_repairs("A survival curve", _NELSONS)
     data = data.take(data.count > 0)
     # An exact time is the interval that begins just before it.
     lower = np.where(data.exact, np.nextafter(data.lower, -np.inf), data.lower)
@@ -111,6 +125,68 @@ def survival_curve(data: Lifetimes, tolerance: float = 1e-8) -> pd.DataFrame:
     """Kaplan-Meier's curve where it applies, and otherwise Turnbull's."""
     inexact = (data.event & ~data.exact | data.truncated).any()
     return turnbull(data, tolerance=tolerance) if inexact else kaplan_meier(data)
+
+
+def _robust_variance(
+    data: Lifetimes, times: np.ndarray, failed: np.ndarray, at_risk: np.ndarray
+) -> np.ndarray:
+    """The sum over the units of the square of each one's influence on the curve, at each time.
+
+    A unit's influence gains 1 / at_risk at each failure of its own, and loses G, the running sum
+    of failed / at_risk^2, while it is observed. Within a stretch it is therefore a constant less
+    G, so the squares can be summed stretch by stretch, with no table of units by times.
+    """
+    rows = data.table.in_order()
+    unit = data.table.last_rows[rows]
+    data = data.take(rows)
+
+    g = np.append(0.0, np.cumsum(failed / at_risk**2))
+    first = np.searchsorted(times, data.entry, side="right")
+    last = np.searchsorted(times, data.time, side="right")
+    gain = data.event / np.append(1, at_risk)[last] - (g[last] - g[first])
+    after = pd.Series(gain).groupby(unit).cumsum().to_numpy()
+    before = after - gain
+    constant = before + g[first]
+
+    def reached(steps: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+        return np.cumsum(np.bincount(steps, data.count * values, len(g)))
+
+    def within(values: np.ndarray | float) -> np.ndarray:
+        return reached(first, values) - reached(last, values)
+
+    of_open = within(constant**2 - before**2) - 2 * g * within(constant) + g**2 * within(1.0)
+    return np.maximum(reached(last, after**2 - before**2) + of_open, 0)[1:]
+
+
+def mean_cumulative(data: Data) -> pd.DataFrame:
+    """Nelson's estimate of the mean cumulative function: the repairs of a machine by each age.
+
+    For lifetimes it is the Nelson-Aalen estimate of the cumulative hazard. Where all records begin
+    late, it counts from the earliest entry.
+
+    Parameters
+    ----------
+    data : Lifetimes, array_like, DataFrame or path
+        The observations, with exact times.
+
+    Returns
+    -------
+    DataFrame
+        `mean`, `se`, `at_risk` and `failed` at each time of failure. The standard error is Lawless
+        and Nadeau's, which holds however the machines differ. One machine alone has none.
+    """
+    data = as_lifetimes(data)
+    if (data.event & ~data.exact | data.truncated | data.dead).any():
+        raise DataError("Nelson's curve needs exact times above zero, and no cutoff.")
+    times, failed = _exact_failures(data)
+    at_risk = at_risk_at(data, times)
+    columns = {
+        "mean": np.cumsum(failed / at_risk),
+        "se": np.sqrt(_robust_variance(data, times, failed, at_risk)) if data.n > 1 else np.nan,
+        "at_risk": at_risk,
+        "failed": failed,
+    }
+    return pd.DataFrame(columns, index=pd.Index(times, name="time"))
 
 
 def aalen_johansen(data: Lifetimes, modes: np.ndarray) -> pd.DataFrame:

@@ -4,10 +4,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_frechet.data.table import GOES_ON, RETIRED
 from pymc_frechet.errors import counted
+
+_NOUNS = {"minimal": "machine", "perfect": "run"}
 
 
 def _tally(data: Any, kinds: Mapping[str, np.ndarray]) -> list[str]:
@@ -30,14 +31,13 @@ def _kinds_of_values(data: Any) -> list[str]:
 def _entered_late(data: Any) -> np.ndarray:
     if data.ids is None:
         return data.late
-    first_entry = pd.Series(data.entry).groupby(data.ids).transform("min").to_numpy()
-    return data.late & (data.entry == first_entry)
+    return data.table.is_last & (data.table.first_entry > data.origin)
 
 
 def _kinds_of_units(data: Any) -> list[str]:
     before = data.event & (data.lower == data.origin)
     between = data.event & ~data.exact & ~before
-    failed = f"{data.failures:,} failed"
+    failed = counted(data.failures, "repair") if data.repairs else f"{data.failures:,} failed"
     if inexact := _tally(data, {"left-censored": before, "between inspections": between}):
         failed += f" ({', '.join(inexact)})"
     others = {
@@ -53,8 +53,8 @@ def _kinds_of_units(data: Any) -> list[str]:
 
 def described(data: Any, in_use: Collection[str]) -> str:
     """The units of some `Lifetimes` by their kinds, and how their columns were read."""
-    head = counted(data.n, "value" if data.maxima else "unit")
-    if data.lines is not None or data.reading or len(data) != data.n:
+    head = counted(data.n, _NOUNS.get(data.repairs, "value" if data.maxima else "unit"))
+    if not data.repairs and (data.lines is not None or data.reading or len(data) != data.n):
         head += f" in {counted(len(data), 'row')}"
     kinds = _kinds_of_values(data) if data.maxima else _kinds_of_units(data)
     text = f"{head}: {', '.join(kinds)}" if kinds else head
@@ -62,7 +62,7 @@ def described(data: Any, in_use: Collection[str]) -> str:
         return text
 
     used = [name for name in data.covariates if name in in_use or name in data.in_use]
-    unused = [name for name in data.covariates if name not in used]
+    unused = [name for name in data.covariates if name not in (*used, data.label)]
     # The dates of a series were used, to find its extremes.
     roles = {"covariates": used, "not in the model" if data.maxima else "not used": unused}
     named = [f"{role}: {', '.join(map(repr, names))}" for role, names in roles.items() if names]

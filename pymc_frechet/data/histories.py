@@ -1,5 +1,7 @@
 """Units whose lives are recorded in stretches, between which their covariates may change."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,15 @@ from pymc_frechet.data.checking import RowError, missing_in, refuse_rows
 from pymc_frechet.data.lifetimes import Lifetimes
 
 _TOUCHING = 1e-9
+_MOST_DONORS = 1000
+
+
+class Path(NamedTuple):
+    """Stretches that some units pass through, in order. Each ends where its row does."""
+
+    rows: np.ndarray
+    owner: np.ndarray
+    entry: np.ndarray
 
 
 def _in_order(data: Lifetimes, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,3 +74,39 @@ def with_histories(data: Lifetimes, labels: pd.Series) -> Lifetimes:
     for first, second in zip(earlier[joined], later[joined], strict=True):
         entry[second], kept[first] = entry[first], False
     return data.but(entry=entry).take(kept).of_units(units[kept])
+
+
+def beyond_the_failures(
+    data: Lifetimes, path: Path, levels: np.ndarray, rng: np.random.Generator
+) -> Path:
+    """The same paths, going on as they might have if their units had not failed.
+
+    A failure hides the covariates that were to come. So a path goes on with the history of a donor:
+    a unit that was then at risk, with the nearest of the rows' `levels` of hazard. If that one
+    fails too, another takes over.
+    """
+    order = data.table.in_order()
+    following = np.full(len(data), -1)
+    following[order[:-1]] = order[1:]
+    following[data.table.is_last] = -1
+    donors = rng.permutation(np.flatnonzero(data.count > 0))[:_MOST_DONORS]
+
+    has_failed = (np.diff(path.owner, append=-1) != 0) & data.event[path.rows]
+    rows, owner, _ = (column[has_failed] for column in path)
+    parts = [path]
+    while len(rows):
+        age = data.time[rows]
+        is_at_risk = (data.entry[donors] <= age[:, None]) & (age[:, None] < data.time[donors])
+        distance = np.abs(levels[donors] - levels[rows, None]) + 1e-9 * rng.random(is_at_risk.shape)
+        nearest = donors[np.where(is_at_risk, distance, np.inf).argmin(axis=1)]
+        nearest[~is_at_risk.any(axis=1)] = -1
+
+        rows = np.where(data.event[rows], nearest, following[rows])
+        goes_on = rows >= 0
+        rows = rows[goes_on]
+        owner = owner[goes_on]
+        parts.append(Path(rows, owner, np.maximum(age[goes_on], data.entry[rows])))
+
+    whole = Path(*map(np.concatenate, zip(*parts, strict=True)))
+    by_owner = np.argsort(whole.owner, kind="stable")
+    return Path(*(column[by_owner] for column in whole))

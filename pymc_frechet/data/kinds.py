@@ -1,6 +1,6 @@
 """The kinds of data: which tail each is about, and the words that go with it."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,16 @@ class Lives(NamedTuple):
 
     warranty: float = np.inf
     """The age beyond which no failure is seen, or counted in a forecast."""
+
+
+class Repairs(NamedTuple):
+    """What a record of machines that fail many times needs besides its rows."""
+
+    repairs: str | None = None
+    """After a "minimal" repair a machine is as old as it was, and after a "perfect" one as new."""
+    label: str = ""
+    """The column that names the machines, if there is one."""
+    warranty: float = np.inf
 
 
 class Extremes(NamedTuple):
@@ -30,8 +40,11 @@ class Extremes(NamedTuple):
     """The level under which the user has had values censored."""
 
 
+Record: TypeAlias = Lives | Repairs | Extremes
+
+
 class Kind(NamedTuple):
-    """What readers of a result need to know of lifetimes, maxima or minima."""
+    """What readers of a result need to know of lifetimes, repairs, maxima or minima."""
 
     name: str
     rare_side: int
@@ -47,11 +60,16 @@ class Kind(NamedTuple):
     survival_axis: str
     rate: float = 1.0
     """The values in a year."""
+    first_answer: str = "quantile"
+    """The table that a headline begins with."""
+    by_mode: str = "The share that will have failed"
 
     @property
     def worst(self) -> str:
         """The word for the group that lies furthest on the worse side."""
-        return "worst" if self == LIFETIMES else ("highest" if self.worse_side > 0 else "lowest")
+        if self in (LIFETIMES, REPAIRS):
+            return "worst"
+        return "highest" if self.worse_side > 0 else "lowest"
 
     def logit_at(self, period: ArrayLike) -> np.ndarray:
         """log(F / S) at the level that is passed once in each period."""
@@ -60,6 +78,10 @@ class Kind(NamedTuple):
     def period_at(self, share: ArrayLike) -> np.ndarray:
         """The return period of the level that has this share below it."""
         return (1 + np.divide(share, np.subtract(1, share)) ** self.rare_side) / self.rate
+
+    def ranked_by(self, share: float) -> str:
+        """What groups are compared by."""
+        return "Mean time between failures" if self == REPAIRS else self.quantile_name(share)
 
     def quantile_name(self, share: float) -> str:
         """What the field calls the quantile that has this share below it."""
@@ -71,6 +93,9 @@ class Kind(NamedTuple):
 LIFETIMES = Kind(
     "lifetimes", 1, -1, 0.1, "Lifetime analysis", "level", "Reliability at", "Share surviving"
 )
+REPAIRS = LIFETIMES._replace(
+    name="repairs", title="Repairs", first_answer="mtbf", by_mode="A machine's mean repairs"
+)
 MAXIMA = Kind(
     name="maxima",
     rare_side=1,
@@ -80,6 +105,7 @@ MAXIMA = Kind(
     level="level",
     survival="Yearly chance of exceeding",
     survival_axis="Share of years above",
+    first_answer="return_level",
 )
 MINIMA = MAXIMA._replace(
     name="minima",

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Self, TypeVar, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -25,16 +25,19 @@ from pymc_frechet.data.kinds import (
     LIFETIMES,
     MAXIMA,
     MINIMA,
+    REPAIRS,
     Extremes,
     Kind,
     Lives,
+    Record,
+    Repairs,
     peaks_at_the_rate,
 )
 from pymc_frechet.data.table import DEAD_ON_ARRIVAL, RETIRED, Alike, Source, Table
 from pymc_frechet.errors import DataError, counted, in_words, unknown
 
 Value = TypeVar("Value")
-_OF_ANOTHER_KIND = Lives._field_defaults | Extremes._field_defaults
+_OF_ANOTHER_KIND = Lives._field_defaults | Repairs._field_defaults | Extremes._field_defaults
 """What a trait is for data of a kind that does not have it."""
 
 
@@ -60,14 +63,15 @@ class _View(Generic[Value]):
         vars(data).update(vars(data.but(**{self.name: value})))
 
 
-def _with_kind(record: Lives | Extremes, changes: dict[str, Any]) -> Lives | Extremes:
-    """A record with some traits changed. One that only the other kind has makes it that kind."""
+def _with_kind(record: Record, changes: dict[str, Any]) -> Record:
+    """A record with some traits changed. One that only another kind has makes it that kind."""
     for name, value in changes.items():
         if name in record._fields:
             record = record._replace(**{name: value})
         elif value != _OF_ANOTHER_KIND[name]:
-            other_kind = Lives if isinstance(record, Extremes) else Extremes
-            record = other_kind(**{name: value})
+            other_kind = next(kind for kind in get_args(Record) if name in kind._fields)
+            shared = {key: v for key, v in record._asdict().items() if key in other_kind._fields}
+            record = other_kind(**shared, **{name: value})
     return record
 
 
@@ -110,6 +114,8 @@ class Lifetimes:
         The publication, for a bundled data set.
     reading
         Which columns of a file were taken for what.
+    repairs
+        "minimal" or "perfect", if `read_lifetimes` was told that these are a machine's repairs.
 
     Raises
     ------
@@ -124,7 +130,7 @@ class Lifetimes:
 
     table: Table
     """The rows."""
-    record: Lives | Extremes = Lives()
+    record: Record = Lives()
     """The kind of data, with what that kind alone needs."""
     provenance = Source()
 
@@ -139,6 +145,8 @@ class Lifetimes:
     years = _View[np.ndarray | None]("table")
 
     warranty = _View[float]("record")
+    repairs = _View[str | None]("record")
+    label = _View[str]("record")
     minima = _View[bool]("record")
     over = _View[float | None]("record")
     flows = _View[bool]("record")
@@ -253,7 +261,7 @@ class Lifetimes:
         return cls.of_parts(table, Extremes() if maxima else Lives(), Source())
 
     @classmethod
-    def of_parts(cls, table: Table, record: Lives | Extremes, provenance: Source) -> Self:
+    def of_parts(cls, table: Table, record: Record, provenance: Source) -> Self:
         """Data from rows that have been checked before."""
         data = cls.__new__(cls)
         data.table = table
@@ -288,6 +296,17 @@ class Lifetimes:
     def maxima(self, are_extremes: bool) -> None:
         if are_extremes != self.maxima:
             self.record = Extremes() if are_extremes else Lives()
+
+    @property
+    def recurrent(self) -> bool:
+        """Whether a unit goes on after a failure, so that the hazard is a rate of repairs."""
+        return self.repairs == "minimal"
+
+    def require_no_repairs(self, what: str, instead: str = "") -> None:
+        """Refuse what has a meaning only where a unit fails once."""
+        if self.recurrent:
+            message = f"{what} has no meaning for machines that are repaired and go on. {instead}"
+            raise DataError(message.strip())
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -371,6 +390,15 @@ class Lifetimes:
         """The same rows as stretches of these units; with None, each as a unit of its own."""
         return self._with_table(self.table.of_units(ids))
 
+    @property
+    def independent(self) -> Self:
+        """The same rows, whose units are what is left out or resampled as one.
+
+        That is a whole history. A machine that is alone has no other to be predicted from, so each
+        of its stretches then counts as a unit.
+        """
+        return self.of_units(None) if self.recurrent and self.n == 1 else self
+
     def merged(self, *traits: np.ndarray) -> tuple[Self, Alike]:
         """The rows that are equal, in these traits too, as one row each; and where each went."""
         table = self.table.without_ids()
@@ -379,7 +407,7 @@ class Lifetimes:
 
     def resampled(self, rng: np.random.Generator) -> Self:
         """A bootstrap sample of the units, as the same rows with other counts."""
-        return self.but(count=self.table.resampled_counts(rng))
+        return self.but(count=self.independent.table.resampled_counts(rng))
 
     def differs_from(self, other: "Lifetimes") -> str:
         """What these data and others differ in, covariates aside; empty if they are the same."""
@@ -390,6 +418,7 @@ class Lifetimes:
                 for name in ("lower", "upper", "entry", "cutoff", "count")
             ]
             + [(self.dead, other.dead), (self.minima, other.minima)],
+            "what a repair does (repairs=)": [(self.repairs, other.repairs)],
             "which rows are one unit (id=)": [(own.last_rows, theirs.last_rows)],
             "the units that are in service (retired=)": [(self.in_service, other.in_service)],
             "the warranty (warranty=)": [(self.warranty, other.warranty)],
@@ -402,7 +431,9 @@ class Lifetimes:
 
     @property
     def kind(self) -> Kind:
-        """Lifetimes, maxima or minima."""
+        """Lifetimes, repairs, maxima or minima."""
+        if self.recurrent:
+            return REPAIRS
         if self.minima:
             return MINIMA
         return self.kind_at(pd.DataFrame()) if self.maxima else LIFETIMES
@@ -444,7 +475,7 @@ class Lifetimes:
 
     @property
     def failures(self) -> int:
-        """The number of units that have failed."""
+        """The number of failures: of units that have failed, or of repairs."""
         return int(self.count[self.event].sum())
 
     @property
@@ -515,9 +546,14 @@ class Lifetimes:
         """
         if self.maxima or self.truncated.any() or not age > 0:
             raise DataError("warranty= takes an age above zero, for lifetimes with no cutoff.")
+        if self.repairs == "perfect":
+            raise DataError(
+                "warranty= (--warranty) ends at an age of the machine, which perfect repairs do "
+                "not keep."
+            )
         if (self.entry >= age).all():
             raise DataError(f"Every unit entered after the warranty's end ({age:g}).")
-        seen = self.take(self.entry < age)
+        seen = self.take((self.entry < age) | (self.time <= age))
         is_later = (seen.lower >= age) & (seen.upper > age)
         upper = np.where(seen.event & ~is_later, np.minimum(seen.upper, age), np.inf)
         other = seen.but(lower=np.minimum(seen.lower, age), upper=upper, warranty=age)
@@ -541,6 +577,7 @@ class Lifetimes:
         -------
         Lifetimes
         """
+        self.require_no_repairs("A law of extremes")
         other = self.but()
         if self.dead.any():
             real = self.with_dead(None).on_real_line()

@@ -32,7 +32,11 @@ def coarse_step(data: Lifetimes) -> float:
     timed = data.exact & (data.count > 0)
     times, counts = data.lower[timed], data.count[timed]
     failures = counts.sum()
-    if failures < 10 or not 1 < len(np.unique(times[:10_000])) < 0.7 * min(failures, 10_000):
+    if (
+        data.repairs
+        or failures < 10
+        or not 1 < len(np.unique(times[:10_000])) < 0.7 * min(failures, 10_000)
+    ):
         return 0.0
     step, logs = step_of(times), np.log(times)
     move = counts @ (step / 2 / times) / failures
@@ -44,6 +48,10 @@ def unrounded(data: Lifetimes, way: str) -> Lifetimes:
     """The same data, with each exact failure as the interval that it was rounded from."""
     if way not in WAYS:
         raise ValueError(f'rounded must be "up", "nearest" or "down", not {way!r}.')
+    if data.repairs:
+        raise DataError(
+            "rounded= (--rounded) does not go with repairs, whose ages are taken as exact."
+        )
     step = step_of(data.lower[data.exact])
     if not step:
         raise DataError("rounded= was given, but the exact ages at failure share no common step.")

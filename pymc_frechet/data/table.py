@@ -2,7 +2,8 @@
 
 A row is a stretch of observation of `count` identical units, from the age `entry`. If `upper` is
 finite they failed between `lower` and `upper`. Otherwise they were last seen at `lower`, and `end`
-says what became of them.
+says what became of them. A machine that is repaired goes on after a failure too, in a row that
+enters at that age.
 """
 
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-# How a row ends, if not in a failure.
+# What becomes of a row's units, unless a failure is the end of them.
 RUNS_ON = 0
 RETIRED = 1
 GOES_ON = 2
@@ -144,6 +145,15 @@ class Table:
         """How many units each row counts for. One with a history counts in its last stretch."""
         return self.count * self.is_last
 
+    @cached_property
+    def first_entry(self) -> np.ndarray:
+        """For each row, the age at which its unit came under observation."""
+        if self.ids is None:
+            return self.entry
+        first = np.full(len(self), np.inf)
+        np.minimum.at(first, self.last_rows, self.entry)
+        return first[self.last_rows]
+
     @property
     def in_service(self) -> np.ndarray:
         """Which rows hold units that may yet fail."""
@@ -183,6 +193,21 @@ class Table:
         first = np.empty(len(numbers), np.int64)
         first[which] = self.last_rows
         return Alike(first, which, np.bincount(which, self.units).astype(np.int64))
+
+    def in_order(self) -> np.ndarray:
+        """The positions of the rows, unit by unit and in the order of their ages."""
+        return np.lexsort([self.is_last, self.time, self.entry, self.last_rows])
+
+    def stretches_of(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All the rows of each of these rows' units, in order; and for which of them each is."""
+        if self.ids is None:
+            return rows, np.arange(len(rows))
+        order = self.in_order()
+        first = np.searchsorted(self.last_rows[order], self.last_rows[rows])
+        lengths = np.bincount(self.last_rows)[self.last_rows[rows]]
+        owner = np.arange(len(rows)).repeat(lengths)
+        step = np.arange(len(owner)) - np.searchsorted(owner, owner)
+        return order[first[owner] + step], owner
 
     def resampled_counts(self, rng: np.random.Generator) -> np.ndarray:
         """The counts of a bootstrap sample of the units. Each comes with all its stretches."""

@@ -47,8 +47,19 @@ def frame_of(data: Lifetimes, positions: np.ndarray, scaled: bool) -> Frame:
         unit = max(unit, weighted_deviation(positions, data.count))
     if not scaled or unit <= 1e-12 * abs(centre) or unit == 0:
         unit = 1.0
-    shares = (weights.sum() if any_failed else 1) / data.n * _QUARTILES
-    return Frame(centre, unit, centre, centre, *np.log(shares / (1 - shares)))
+    return Frame(centre, unit, centre, centre, *_logits_of_the_failures(data))
+
+
+def _logits_of_the_failures(data: Lifetimes) -> np.ndarray:
+    """Roughly log(F / S) at the quartiles of the failures."""
+    failures = max(data.failures, 1)
+    if not data.recurrent:
+        shares = failures / data.n * _QUARTILES
+        return np.log(shares / (1 - shares))
+    # The repairs of a machine are its cumulative hazard. Some fell where it was not watched.
+    watched_share = data.count @ (data.time - data.entry) / (data.units @ data.time)
+    hazards = failures / data.n * (_QUARTILES + 1 / watched_share - 1)
+    return hazards + np.log(-np.expm1(-hazards))
 
 
 def anchored(frame: Frame, data: Lifetimes, real: bool) -> Frame:

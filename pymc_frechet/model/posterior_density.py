@@ -189,7 +189,7 @@ def prior_problem(priors: Priors, groups: bool) -> Problem:
         blocks += _correlated_blocks(priors, first_sd)
         factors = [1 / group.size for group in spec.design.groups]
         blocks += _scalar_blocks(priors.sigmas, factors, first_sd, True)
-    return Problem(blocks, spec.constants, spec.data.n)
+    return Problem(blocks, spec.constants, spec.data.size)
 
 
 @quietly

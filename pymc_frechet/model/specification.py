@@ -438,7 +438,7 @@ class Specification:
         """An estimator's objective: these blocks, and any penalty on bends."""
         if self.coordinates.smoothed:
             blocks = [*blocks, self.bend_prior.block]
-        return Problem(blocks, self.constants, self.data.n, factor, offset)
+        return Problem(blocks, self.constants, self.data.size, factor, offset)
 
     def penalty(self, point: np.ndarray) -> float:
         """What an objective holds, at a point, beyond the data's own terms."""

@@ -35,6 +35,8 @@ _TRAITS = (
     "years_repeat_by",
     "warranty",
     "over",
+    "repairs",
+    "label",
 )
 
 

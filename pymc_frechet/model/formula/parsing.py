@@ -39,11 +39,12 @@ def right_sides(formula: Formula) -> dict[str, str]:
     return {target: sides[target] for target in (*_FIRST, *sides) if target in sides}
 
 
-def with_term(formula: Formula, term: str) -> list[str]:
-    """The formulas, with one more term in that which has no left side."""
+def with_term(formula: Formula, term: str, target: str = TIME) -> list[str]:
+    """The formulas, with one more term in one of them: by default that with no left side."""
     sides = right_sides(formula or [])
-    plain = " + ".join(filter(None, [sides.pop(TIME, ""), term]))
-    return [plain, *(f"{target} ~ {side}" for target, side in sides.items())]
+    sides[target] = " + ".join(filter(None, [sides.get(target), term]))
+    plain = [sides.pop(TIME)] if TIME in sides else []
+    return [*plain, *(f"{left} ~ {side}" for left, side in sides.items())]
 
 
 def _bars_and_brackets(text: str) -> Iterator[tuple[int, list[int], int]]:
