@@ -87,7 +87,7 @@ class Fit(Estimate):
         super().__init__(spec)
         self.optimum = optimum
         self._resamples: dict[tuple[int, int], _Resamples] = {}
-        self.method, self.k, self.n = method, spec.k, spec.data.n
+        self.method, self.k, self.n = method, spec.k, spec.data.independent.n
         self.status = status.status_of(spec, optimum)
         self.objective = problem.offset + problem.factor * optimum.value
         self.added_facts = list(facts)
@@ -164,7 +164,7 @@ class Fit(Estimate):
     @property
     def unit_scores(self) -> np.ndarray:
         """Each unit's log-likelihood, in its last row, less its share of Akaike's penalty."""
-        return self.data.by_unit(self._pointwise_loglik()) - self.effective_k / self.data.n
+        return self.data.independent.by_unit(self._pointwise_loglik()) - self.effective_k / self.n
 
     @cached_property
     def draws(self) -> Draws:
@@ -267,6 +267,8 @@ class Fit(Estimate):
     def _resampled_source(self, seed: int) -> OneModel:
         if status.too_thin(self.spec):
             raise ValueError(self.doubts[0])
+        if self.data.recurrent:  # A few machines are too few to resample, however often they fail.
+            return OneModel(self._own_draws)
         return OneModel(partial(self._resampled_draws, seed))
 
     @cached_property

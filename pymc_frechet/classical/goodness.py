@@ -114,6 +114,7 @@ def goodness_of_fit(
     """The table that `Fit.gof` describes."""
     from scipy.stats import kstwo
 
+    spec.data.require_no_repairs("A test of the lives' distribution", "Use a posterior's check().")
     observed, n = observed_statistics(spec, optimum.point, spec.data), spec.data.n
     index = pd.Index(STATISTICS[: len(observed)])
     table = pd.DataFrame({"statistic": observed, "p_value": np.nan}, index)

@@ -14,7 +14,6 @@ from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import MOST_DRAWS, Source
-from pymc_frechet.predictive.standardised.mixture import law_of_rows
 
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 21)
 """Steps of 9 degrees miss a limit by at most 0.3% of its distance from the estimate."""
@@ -54,7 +53,8 @@ class AboutTheEstimate:
             def law_of(rows: Rows) -> Law:
                 return predictive.recorded(self.spec.law(points, rows), rows, share)
 
-            return question.unbounded(*(law_of_rows(rows, law_of) for rows in question.sides))
+            laws = (predictive.over_units(rows, law_of) for rows in question.sides)
+            return question.unbounded(*laws)
 
         return asked
 

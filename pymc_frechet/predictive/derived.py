@@ -222,6 +222,31 @@ class Mixed(Mixture):
         return np.min(each, axis=0), np.max(each, axis=0)
 
 
+class MeanRate(DerivedLaw):
+    """The mean rate of repairs of a mixture's machines.
+
+    Frail units die out of a population, and frail machines do not. So it is their cumulative
+    hazards that are averaged, and not their survival.
+    """
+
+    def __init__(self, machines: Mixture) -> None:
+        super().__init__(machines)
+        self.machines = machines
+
+    @quietly
+    def logsf(self, x: ArrayLike) -> Array:
+        """Minus the mean number of repairs by x."""
+        return -np.exp(self.machines.log_mean(log_cumulative, x))
+
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """The log of the mean rate."""
+        return self.machines.log_mean(lambda law, x: law.log_hazard(x), x)
+
+    def bracket(self, tails: Tails) -> tuple[Array, Array]:
+        """The least and the greatest of the machines' own quantiles."""
+        return self.machines.bracket(tails)
+
+
 class FromFunctions(DerivedLaw):
     """A law that is known by PyMC's "logp", "logcdf" and "logccdf", within its range."""
 

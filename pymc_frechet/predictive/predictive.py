@@ -13,12 +13,20 @@ from typing import Any
 
 import numpy as np
 
+from pymc_frechet.data.histories import Path, beyond_the_failures
 from pymc_frechet.data.kinds import Kind
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.predictive.arrival import Arrival
-from pymc_frechet.predictive.derived import Reflected, WithDead
+from pymc_frechet.predictive.derived import (
+    MeanRate,
+    Mixed,
+    Mixture,
+    Reflected,
+    WithDead,
+    log_cumulative,
+)
 from pymc_frechet.predictive.drift import Drifting
 from pymc_frechet.predictive.sources import MOST_DRAWS, Piece, Source
 from pymc_frechet.predictive.standardised.mixture import law_of_rows
@@ -101,8 +109,18 @@ class Predictive:
         laws = []
         for piece in self.source.pieces(most):
             law_of = _repeating(partial(self._wrapped, piece, seed, streams), streams)
-            laws.append(law_of_rows(rows, law_of, self._cost))
+            laws.append(self.over_units(rows, law_of, self._cost))
         return laws
+
+    def over_units(self, rows: Rows, law_of: Callable[[Rows], Law], cost: int = 1) -> Law:
+        """The law of any rows, a population's too, from those of single units."""
+        return self._pooled(law_of_rows(rows, law_of, cost))
+
+    def _pooled(self, law: Law) -> Law:
+        """A mixture of units, as this kind of data pools them. `Mixed` is the law of one unit."""
+        if self.data.recurrent and isinstance(law, Mixture) and not isinstance(law, Mixed):
+            return MeanRate(law)
+        return law
 
     def _wrapped(
         self, piece: Piece, seed: int, streams: list[np.random.Generator], rows: Rows
@@ -114,6 +132,7 @@ class Predictive:
             law = piece.yearly_law(rows, seed)
         else:
             law = piece.law(rows, seed)
+        law = self._pooled(law)
         if self.drifts:
             law = Drifting(law, piece.oldest_age(rows), for_drift)
         shares = None
@@ -126,7 +145,7 @@ class Predictive:
         point = None if self.drifts else self.source.point
         if point is None:
             return None
-        return law_of_rows(rows, lambda own: self.recorded(point.law(own, self.seed), own))
+        return self.over_units(rows, lambda own: self.recorded(point.law(own, self.seed), own))
 
     def typical(self, rows: Rows, most: int = TYPICAL_DRAWS) -> list[Law]:
         """The law at the estimate, or a few draws that stand for it. They do not drift."""
@@ -135,10 +154,33 @@ class Predictive:
         return [estimate] if estimate else steady.laws(rows, most)
 
     def lifetimes(self, positions: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
-        """A whole life for these rows of the data, between any entry and cutoff: [draw, row]."""
-        entry = np.where(self.data.late, self.data.entry, -np.inf)[positions]
-        laws = self.laws(self.design.rows.take(positions), most)
-        return lives_between(laws, entry, self.data.cutoff[positions], rng)
+        """A whole life for the unit of each of these rows of the data: [draw, row].
+
+        It lies between any entry and cutoff, and passes through all of a history's stretches.
+        """
+        self.data.require_no_repairs("A whole life")
+        return self.whole_lives(*self.data.table.stretches_of(positions), most, rng)
+
+    def whole_lives(
+        self, rows: np.ndarray, owner: np.ndarray, most: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The same for units whose stretches are these rows, in order: [draw, unit].
+
+        A unit fails in the first stretch that it does not outlive, and the last has no end.
+        """
+        data = self.data
+        path = Path(rows, owner, data.entry[rows])
+        if data.ids is not None and self.design.varies:
+            age = np.median(data.time)
+            levels = log_cumulative(self.typical(self.design.rows, 4)[0], age).mean(axis=0)
+            path = beyond_the_failures(data, path, levels + np.zeros(len(data)), rng)
+
+        laws = self.laws(self.design.rows.take(path.rows), most)
+        entry = np.where(path.entry > data.origin, path.entry, -np.inf)
+        lives = lives_between(laws, entry, data.cutoff[path.rows], rng)
+        is_last = np.diff(path.owner, append=-1) != 0
+        lives = np.where(is_last | (lives <= data.time[path.rows]), lives, np.inf)
+        return np.minimum.reduceat(lives, np.unique(path.owner, return_index=True)[1], axis=1)
 
 
 def _repeating(
