@@ -47,6 +47,9 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "unlike_station": (MISFIT, UNDERMINES),
     "stations_differ": (MISFIT, LIMITS),
     "unused_columns": (MISFIT, LIMITS),
+    "machines_differ": (MISFIT, UNDERMINES),
+    "repairs_renew": (MISFIT, LIMITS),
+    "repairs_cluster": (MISFIT, LIMITS),
     "rounded": (READING, UNDERMINES),
     # An optimum
     "fit_failed": (COMPUTATION, UNDERMINES),
@@ -117,6 +120,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     # What was asked
     "beyond_the_watch": (EXTRAPOLATION, LIMITS),
     "before_the_watch": (EXTRAPOLATION, LIMITS),
+    "beyond_the_repairs": (EXTRAPOLATION, LIMITS),
+    "before_the_repairs": (EXTRAPOLATION, LIMITS),
     "beyond_the_record": (EXTRAPOLATION, LIMITS),
     "averaged_over_rows": (None, LIMITS),
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
@@ -133,6 +138,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "may_not_pay": (UNDETERMINED, LIMITS),
     "skewed_forecast": (None, NOTE),
     "no_failures": (UNDETERMINED, UNDERMINES),
+    "no_repairs": (UNDETERMINED, UNDERMINES),
     "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }
 OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "dry_years", "low_floods", "other_terms")

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pymc_frechet.advice import KNOWN_SLOPE
+from pymc_frechet.answers.counting import Counting, counting_of
 from pymc_frechet.answers.intervals import bounds
 from pymc_frechet.answers.question import Question
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -90,13 +91,14 @@ def _log_surviving(law: Law, age: np.ndarray) -> np.ndarray:
     return np.where(is_unborn, 0.0, law.logsf(np.where(is_unborn, 0.0, age)))
 
 
-def _risks(laws: list[Law], age: np.ndarray, later: np.ndarray) -> np.ndarray:
-    """The chance that a unit of this age fails by each later one: [horizon, draw, unit]."""
+def _risks(data: Lifetimes, laws: list[Law], age: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """The failures to expect of a unit of this age, by each later one: [horizon, draw, unit]."""
     later = np.maximum(later, age)[:, None]
     drop = np.concatenate(
         [_log_surviving(law, later) - _log_surviving(law, age) for law in laws], axis=1
     )
-    return -np.expm1(np.minimum(np.nan_to_num(drop, nan=-np.inf), 0)) * (later > age)
+    hazard = np.maximum(-np.nan_to_num(drop, nan=-np.inf), 0)
+    return counting_of(data).risk(hazard) * (later > age)
 
 
 def has_only_a_bound(predictive: Predictive) -> bool:
@@ -104,7 +106,8 @@ def has_only_a_bound(predictive: Predictive) -> bool:
     return not predictive.data.failures and not predictive.is_informed
 
 
-def _laws(predictive: Predictive, rows: Rows) -> list[Law]:
+def laws_to_come(predictive: Predictive, rows: Rows) -> list[Law]:
+    """The draws to count from; with no failures, those that the bound allows."""
     if not has_only_a_bound(predictive):
         return predictive.laws(rows, _DRAWS)
     unfailed = bounds.unfailed_like(predictive, rows.take([0]))
@@ -123,9 +126,8 @@ def _open_risks(
     question = Question(log_cumulative, age, rows)
     for own, (unfailed,) in bounds.open_cases(question, predictive):
         if unfailed and unfailed.units.n and predictive.data.failures:
-            risk = _risks(
-                bounds.allowed_laws(predictive, unfailed, _DRAWS), age[own], later[:, own]
-            )
+            laws = bounds.allowed_laws(predictive, unfailed, _DRAWS)
+            risk = _risks(predictive.data, laws, age[own], later[:, own])
             # For all that the data say, they may as well never fail.
             total = risk.sum(axis=(0, 2))
             yield own, risk * (total > np.quantile(total, _NEVER_FAILING))[:, None]
@@ -170,25 +172,26 @@ def failures_to_come(
     unsure = _MedianTotals(units, len(horizons))
     drawn = None
 
+    counting = counting_of(data)
     luck = np.random.default_rng(seed)
     dealing = np.random.default_rng([seed, 1])
     for rows, age, later, shares in batches:
         later = np.minimum(later, data.warranty)
-        risk = _risks(_laws(drawing, rows), age, later)
+        risk = _risks(data, laws_to_come(drawing, rows), age, later)
         is_open = np.zeros(len(age), bool)
         for own, allowed in _open_risks(drawing, rows, age, later):
             risk[:, :, own] = allowed
             is_open[own] = True
 
         if drawn is None:
-            narrowest = np.min_scalar_type(-units.max() - 1)
+            narrowest = np.min_scalar_type(-counting.most(units.max()) - 1)
             drawn = np.zeros((len(units), *risk.shape[:2]), narrowest)
-        failed = _failures_by_period(shares.sum(axis=1), risk, luck)
-        for label, dealt in _dealt(failed, shares, dealing):
+        failed = _failures_by_period(counting.drawn(shares.sum(axis=1), risk[-1], luck), risk, luck)
+        for label, dealt in _dealt(failed, shares, counting, dealing):
             drawn[label, order] += dealt.cumsum(axis=0)
 
         if fitted := predictive.estimate(rows):
-            risk = np.where(is_open, risk, _risks([fitted], age, later))
+            risk = np.where(is_open, risk, _risks(data, [fitted], age, later))
         expected.add(shares, risk)
         unsure.add(shares, risk * is_open if is_open.any() else np.zeros_like(risk[:, :1]))
 
@@ -223,14 +226,14 @@ def _batches(
 
 
 def _failures_by_period(
-    units: np.ndarray, risk: np.ndarray, rng: np.random.Generator
+    in_all: np.ndarray, risk: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw each row's failures between one horizon and the next: [period, draw, row].
 
-    Those by the last horizon come first. Most rows have none, and so none to place earlier.
+    `in_all` has those by the last horizon. Most rows have none, and so none to place earlier.
     """
     by_horizon = np.zeros(risk.shape, np.int64)
-    by_horizon[-1] = rng.binomial(units, risk[-1])
+    by_horizon[-1] = in_all
     some = np.nonzero(by_horizon[-1])
     failed = by_horizon[-1][some]
     for j in reversed(range(len(risk) - 1)):
@@ -241,7 +244,7 @@ def _failures_by_period(
 
 
 def _dealt(
-    failed: np.ndarray, shares: sparse.csr_array, rng: np.random.Generator
+    failed: np.ndarray, shares: sparse.csr_array, counting: Counting, rng: np.random.Generator
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Deal each row's failures to the labels of its units, at random.
 
@@ -252,18 +255,6 @@ def _dealt(
         others = shares.data[start:end].sum()
         for label, own in zip(shares.indices[start:end], shares.data[start:end], strict=True):
             others -= own
-            dealt = _among(own, others, left, rng) if others else left
+            dealt = counting.among(own, others, left, rng) if others else left
             yield label, dealt
             left = left - dealt
-
-
-def _among(own: int, others: int, failed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """How many of each period's failures are among some of the units. None fails twice."""
-    dealt = np.zeros_like(failed)
-    own_left = np.full(failed.shape[1], own)
-    others_left = np.full(failed.shape[1], others)
-    for period, count in enumerate(failed):
-        dealt[period] = rng.hypergeometric(own_left, others_left, count)
-        own_left -= dealt[period]
-        others_left -= count - dealt[period]
-    return dealt

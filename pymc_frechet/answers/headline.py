@@ -20,6 +20,7 @@ from pymc_frechet.answers.scoring.held_out import HeldOut, new_units
 from pymc_frechet.answers.scoring.scores import Scores, scores
 from pymc_frechet.answers.stress import stress_answers
 from pymc_frechet.data.given import Data
+from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.model.formula.design import At, Design
@@ -27,7 +28,7 @@ from pymc_frechet.predictive.draws import Draws
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
 LIVES = (10.0, 50.0)
-CONTRASTS = ("ratio", "survival_difference", "mean_life_difference")
+CONTRASTS = ("ratio", "rate_ratio", "survival_difference", "mean_life_difference")
 """The tables that hold one case against another."""
 _FAR_APART = 1.5
 """The ratio of two groups' sizes, or of two shares, that is worth a remark."""
@@ -100,6 +101,13 @@ class Asked(NamedTuple):
             raise ValueError(
                 "--lives, --until, --replace and --forecast are for lifetimes, not for extremes."
             )
+        if (
+            any(value is not None for value in (self.lives, self.until, self.replace))
+            or self.predictive
+        ):
+            data.require_no_repairs(
+                "A life (--lives, --until, --replace, --predictive)", "Ask with --at or --forecast."
+            )
         if self.replace is not None:
             checked_cost_ratios(self.replace)
         if self.ship is not None:
@@ -141,6 +149,11 @@ class Headline(NamedTuple):
         """The case, less the columns that are averaged over."""
         return self.case.drop(columns=list(self.averaged), errors="ignore")
 
+    @property
+    def leading(self) -> pd.DataFrame:
+        """The lives, or for repairs the times between them."""
+        return next(iter(self.tables.values()))
+
     def plain_tables(self) -> dict[str, Any]:
         """The answers as plain values, with the fleet's under "population"."""
 
@@ -151,7 +164,7 @@ class Headline(NamedTuple):
             "level": self.asked.level,
             "one_sided": self.asked.one_sided,
         }
-        plain["interval"] = self.tables["quantile"].attrs["method"]
+        plain["interval"] = self.leading.attrs["method"]
         if self.averaged:
             plain["averaged_over"] = list(self.averaged)
         if self.held_out and self.scores:
@@ -251,6 +264,9 @@ def _without_failures(result: Questions, case: pd.DataFrame, asked: Asked) -> It
     if result.data.failures:
         yield fact("none_in_this_case", units=units.n)
         return
+    if result.data.recurrent:
+        yield fact("no_repairs", machines=units.n)
+        return
     # So many units without a failure show that the first share asked for has not failed.
     share = float(asked.shares[0])
     needed = int(np.ceil(np.log((1 - asked.two_sided_level) / 2) / np.log1p(-share)))
@@ -271,10 +287,43 @@ def _families_with_no_mean(result: Questions, case: pd.DataFrame) -> Iterator[Fa
     yield fact("no_mean", families=families)
 
 
+def _rates_of_repair(
+    result: Questions, case: pd.DataFrame, asked: Asked
+) -> dict[str, pd.DataFrame]:
+    """The time between failures and the repairs so far: now, and then at any other ages."""
+    level = asked.two_sided_level
+    now = result.mtbf(None, case, level)
+    others = np.setdiff1d(_distinct(asked.times), now.index)
+    tables = {"mtbf": pd.concat([now, result.mtbf(others, case, level)]) if others.size else now}
+    tables["mtbf"].attrs = now.attrs | {"now": float(now.index[0])}
+    is_slope_held = bool(predictive_of(result).source.known_shapes())
+    if _determined(now)["estimate"].notna().all() and not is_slope_held:
+        tables["trend"] = result.trend(None, case, asked.level)
+    return tables | {
+        "cumulative_hazard": result.cumulative_hazard(tables["mtbf"].index, case, level)
+    }
+
+
+def _beyond_the_records(data: Lifetimes, asked: Asked) -> Iterator[Fact]:
+    """That answers on repairs reach past the ages at which any machine was watched."""
+    present = data.count > 0
+    last = float(data.time[present].max())
+    reach = _distinct(asked.times).max(initial=0)
+    if (is_working := data.in_service & present).any() and asked.forecast is not None:
+        mean_age = np.average(data.time[is_working], weights=data.count[is_working])
+        reach = max(reach, min(mean_age + _distinct(asked.forecast).max(), data.warranty))
+    if reach > last:
+        yield fact("beyond_the_repairs", last=last, unit=data.unit)
+    if (first := float(data.entry[present].min())) > 0:
+        yield fact("before_the_repairs", first=first, unit=data.unit)
+
+
 def _lives_or_levels(
     result: Questions, case: pd.DataFrame, asked: Asked
 ) -> dict[str, pd.DataFrame]:
     data, level, times = result.data, asked.two_sided_level, _distinct(asked.times)
+    if data.recurrent:
+        return _rates_of_repair(result, case, asked)
     tables = {"quantile": result.quantile(asked.shares, case, level)}
     if data.maxima:
         periods = _distinct(asked.periods, PERIODS)
@@ -309,9 +358,10 @@ def _determined(table: pd.DataFrame) -> pd.DataFrame:
 
 def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
     """Less the limit on the safe side. More failures and higher floods are the unsafe ones."""
-    if name in ("stress", "replacement_age", *CONTRASTS):
+    if name in ("stress", "replacement_age", "trend", *CONTRASTS):
         return table
-    upper_is_unsafe = name.startswith(("forecast", "hazard")) or data.kind.worse_side > 0
+    counts_failures = name.startswith(("forecast", "hazard", "cumulative_hazard"))
+    upper_is_unsafe = counts_failures or data.kind.worse_side > 0
     return table.assign(**{"lower" if upper_is_unsafe else "upper": np.nan})
 
 
@@ -320,6 +370,9 @@ def _contrasts(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str,
     data, versus = result.data, asked.versus or {}
     if data.over is not None and data.years_repeat_by in versus:
         raise ValueError("Stations have their own rates of peaks: ask for each one's levels.")
+    if data.recurrent:
+        ages = result.mtbf(asked.times, case).index
+        return {"rate_ratio": result.hazard_ratio(ages, case, versus, asked.level)}
     periods = _distinct(asked.periods, PERIODS)
     shares = expit(data.kind.logit_at(periods)) if data.maxima else asked.shares
     tables = {"ratio": result.life_ratio(shares, case, versus, asked.level)}
@@ -382,7 +435,7 @@ def _cases_in_words(ats: Sequence[Mapping[str, Any]], own: Fact) -> str:
 
 
 def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
-    """Lives and reliabilities, or return levels. Unless `brief`, the mean and all else too."""
+    """Lives, rates of repair, or return levels. Unless `brief`, the mean and all else too."""
     if asked.cases:
         return _of_several_cases(result, asked, brief)
     data, design, level = result.data, result.design, asked.two_sided_level
@@ -399,7 +452,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     if unseen := list(_without_failures(result, case, asked)):
         facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
     tables = _lives_or_levels(result, at, asked)
-    lives = _determined(tables["quantile"])
+    lives = _determined(next(iter(tables.values())))
     if lives["estimate"].isna().all() and "exact_limit" in lives.attrs:
         facts = [each for each in facts if each.topic not in (*_OUTDONE_BY_A_BOUND, "drift")]
 
@@ -410,7 +463,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     if (asked.predictive or data.maxima) and not brief:
         tables = _with_predictive_column(as_given, at, tables)
         fleet = fleet and _with_predictive_column(as_given.population(), case, fleet)
-    for name in dict.fromkeys(group.factor_name for group in new if fleet):
+    for name in dict.fromkeys(group.factor_name for group in new if "quantile" in fleet):
         facts += _unequal_groups(result, name, asked, fleet["quantile"]["estimate"])
     few = {g.factor_name: len(g.levels) for g in new if len(g.levels) < _FEW_GROUPS}
     facts += [fact("few_groups", factor=name, levels=count) for name, count in few.items()]
@@ -420,6 +473,8 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         lowest = tables["return_level"]["estimate"].min()
         if lowest < 0 <= parts.predictive.data.time.min():
             facts.append(fact("negative_level"))
+    elif data.recurrent:
+        facts += _beyond_the_records(data, asked)
     else:
         facts += _outside_the_watch(result, lives["estimate"], _distinct(asked.times))
         facts += _open_lives(result, tables["quantile"], at)
@@ -429,7 +484,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         facts.append(fact("averaged_over_rows", columns=left_open))
 
     is_determined = not unseen and lives[["lower", "upper"]].notna().all(axis=None)
-    if not brief and not data.maxima and data.origin == 0 and (is_determined or asked.until):
+    if not brief and data.kind == LIFETIMES and data.origin == 0 and (is_determined or asked.until):
         tables["mean_life"] = result.mean_life(at, asked.until, level)
         if fleet:
             fleet["mean_life"] = result.population().mean_life(case, asked.until, level)

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.special import chdtrc, xlogy
 
 from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.repairs.misfit import facts_on_repairs
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.rounding import coarse_step
@@ -136,7 +137,7 @@ def _curves_at(
     predictive: Predictive, units: Lifetimes, rows: Rows, ages: np.ndarray
 ) -> dict[str, float]:
     """Where, among some ages, the data's own survival is furthest from the model's."""
-    if units.late.any() or units.truncated.any():
+    if units.late.any() or units.truncated.any() or units.recurrent:
         return {}
     steps = survival_curve(units, tolerance=1e-6)["survival"]
     seen = np.append(1.0, steps)[np.searchsorted(steps.index, ages, side="right")]
@@ -240,12 +241,20 @@ def _causes(
             yield _Cause(strength, name, codes, (own_failed + 0.5) / (own_expected + 0.5))
 
 
+def _unused(data: Lifetimes, design: Design) -> list[str]:
+    """The columns that the model leaves out. Of repairs, not those that describe each repair."""
+    names = [name for name in data.covariates if name not in (*design.columns, *data.in_use)]
+    if not data.recurrent or not names:
+        return names
+    values_of_a_machine = data.covariates[names].groupby(data.table.last_rows).nunique().max()
+    return [name for name in names if values_of_a_machine[name] == 1 and name != data.label]
+
+
 @quietly
 def _unused_columns(
-    design: Design, units: Lifetimes, weights: np.ndarray, tally: _Tally
+    unused: list[str], units: Lifetimes, weights: np.ndarray, tally: _Tally
 ) -> Iterator[Fact]:
     """The strongest cause, and then those that still explain much when it is allowed for."""
-    unused = [c for c in units.covariates if c not in (*design.columns, *units.in_use)]
     failed, expected = (each[-1] * weights for each in tally)
     named: list[_Cause] = []
     while len(named) < _MOST_CAUSES and (causes := list(_causes(unused, units, failed, expected))):
@@ -272,5 +281,6 @@ def facts_against(predictive: Predictive) -> Iterator[Fact]:
     units, own = data.take(rows), design.rows.take(rows if design.varies else [0])
     ages = _cuts(units)
     tally = _tally(predictive.typical(own), units, ages)
+    yield from facts_on_repairs(predictive) if data.recurrent else ()
     yield from _worst_span(predictive, rows, weights, ages, tally)
-    yield from _unused_columns(design, units, weights, tally)
+    yield from _unused_columns(_unused(data, design), units, weights, tally)

@@ -39,6 +39,8 @@ class Question(NamedTuple):
     """For a ratio or a difference, the cases whose quantity is taken off."""
     is_difference: bool = False
     """Whether the quantity is on the user's scale, so that `versus` makes a difference of it."""
+    has_an_unsafe_side: bool = True
+    """False for a ratio within one law, whose limits are the plain ones."""
 
     @property
     def sides(self) -> list[Rows]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from pymc_frechet.answers.question import (
     checked_times,
     labelled_draws,
 )
+from pymc_frechet.answers.repairs.renewals import renewals_to_come
 from pymc_frechet.answers.replacement import replacement_costs
 from pymc_frechet.data.kinds import MAXIMA
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -51,6 +53,7 @@ _NO_BOUND = (
     "No unit of some kind in this question has failed, so the data only bound its life, and give "
     "no {}. Ask about each kind by itself, or give priors."
 )
+_OF_REPAIRS = "Ask for mtbf, cumulative_hazard or expected_failures."
 
 
 def _value(positions: np.ndarray, family: Definition) -> np.ndarray:
@@ -80,6 +83,10 @@ def _share_surviving(law: Law, t: np.ndarray) -> np.ndarray:
 
 def _log_hazard(law: Law, t: np.ndarray) -> np.ndarray:
     return law.log_hazard(t)
+
+
+def _log_time_between(law: Law, t: np.ndarray) -> np.ndarray:
+    return -law.log_hazard(t)
 
 
 def _quantile(law: Law, p: np.ndarray) -> np.ndarray:
@@ -135,6 +142,16 @@ class Questions:
     def _require_lifetimes(self, name: str) -> None:
         if self.data.kind.rare_side < 0:
             raise ValueError(f"{name} has no meaning for minima. Ask for return_level or survival.")
+
+    def _require_one_life(self, name: str) -> None:
+        self.data.require_no_repairs(name, _OF_REPAIRS)
+
+    def _require_repairs(self, name: str) -> None:
+        if not self.data.recurrent:
+            raise ValueError(
+                f'{name} is for data that were read with repairs="minimal". Where each failure '
+                "ends a life, ask for mean_life or hazard."
+            )
 
     @quietly
     def _answer(
@@ -240,6 +257,7 @@ class Questions:
         DataFrame or DataArray
             As for `quantile`, by `t`.
         """
+        self._require_one_life("survival")
         index = checked_times("t", t, self._signed)
         how = _How(at, level, method, summary, predictive)
         if versus is not None:
@@ -262,7 +280,7 @@ class Questions:
         *,
         summary: bool = True,
     ) -> Any:
-        """The hazard, or failure rate, at each time.
+        """The hazard, or failure rate, at each time. Under minimal repair, the rate of repairs.
 
         Parameters
         ----------
@@ -279,6 +297,126 @@ class Questions:
         self._require_lifetimes("hazard")
         index, how = checked_times("t", t, self._signed), _How(at, level, method, summary)
         return self._answer(_log_hazard, index, how, if_none_fail=0.0, of_survival=False)
+
+    @quietly
+    def cumulative_hazard(
+        self,
+        t: ArrayLike,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """The cumulative hazard, -log survival. Under minimal repair, the mean cumulative function.
+
+        That is the number of repairs that a machine can expect by each age. For a `population()`
+        it is the mean of the machines' own.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `t`.
+        """
+        self._require_lifetimes("cumulative_hazard")
+        index = checked_times("t", t, self._signed)
+        how = _How(at, level, method, summary)
+        found = self._answer(log_cumulative, index, how, if_none_fail=0.0)
+        if summary and method is None and not self.data.recurrent:
+            # The survival's limit may be a binomial one. Near 0 and 1 it has too few digits.
+            least = self.survival(t, at, level)["lower"]
+            found["upper"] = found["upper"].mask(least.between(1e-300, 1 - 1e-9), -np.log(least))
+        return found
+
+    def mtbf(
+        self,
+        t: ArrayLike | None = None,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """Under minimal repair, the mean time between failures at each age: one over the hazard.
+
+        Parameters
+        ----------
+        t : array_like, optional
+            Ages. By default the present one: the mean age of the machines in service.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `t`.
+        """
+        self._require_repairs("mtbf")
+        index = checked_times("t", self._ages_so_far(at)[1] if t is None else t)
+        how = _How(at, level, method, summary)
+        return self._answer(_log_time_between, index, how, of_survival=False)
+
+    def trend(
+        self,
+        t: ArrayLike | None = None,
+        at: At = None,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        summary: bool = True,
+    ) -> Any:
+        """Under minimal repair, the rate of repairs at each age over that halfway there.
+
+        Above 1 the rate rises. Halfway is counted from the age at which the records begin; from
+        new, the power law gives 2^(power - 1).
+
+        Parameters
+        ----------
+        t : array_like, optional
+            Ages. By default the present one, as in `mtbf`.
+        at, level, method, summary
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            As for `quantile`, by `t`. A frame has the earlier ages in `halfway`.
+        """
+        self._require_repairs("trend")
+        first, present = self._ages_so_far(at)
+        index = checked_times("t", present if t is None else t)
+        if not ((index > first) & (index < np.inf)).all():
+            raise ValueError(
+                f"t must be finite, and above the age at which the records begin ({first:g})."
+            )
+
+        def log_ratio(law: Law, t: np.ndarray) -> np.ndarray:
+            return law.log_hazard(t) - law.log_hazard((first + t) / 2)
+
+        how = _How(at, level, method, summary)
+        found = self._answer(log_ratio, index, how, of_survival=False, has_an_unsafe_side=False)
+        if summary:
+            found["halfway"] = (first + found.index.get_level_values("t")) / 2
+        return found
+
+    def _ages_so_far(self, at: At) -> tuple[float, float]:
+        """Where the records begin, and the mean present age: of the groups that one case names."""
+        data = self.data
+        table = self._cases.table(at)
+        is_own = data.count > 0
+        if self.design.factors and len(table) == 1:
+            in_groups = is_own & self.design.in_groups_of(self.design.case(table))
+            is_own = in_groups if in_groups.any() else is_own
+        choices = (data.count * data.in_service, data.units, data.count)
+        weights = next(own for each in choices if (own := each * is_own) @ data.time > 0)
+        return float(data.entry[is_own].min()), float(np.average(data.time, weights=weights))
 
     def quantile(
         self,
@@ -332,6 +470,7 @@ class Questions:
         >>> round(fit.quantile(0.1, predictive=True)["estimate"].item())
         27
         """
+        self._require_one_life("quantile")
         how = _How(at, level, method, summary, predictive)
         return self._answer(_quantile, checked_shares(p), how, back=_value, about="share")
 
@@ -367,6 +506,7 @@ class Questions:
         def position(law: Law, period: np.ndarray) -> np.ndarray:
             return law.log_quantile_at_logit(self.data.kind.logit_at(period))
 
+        self._require_one_life("return_level")
         index = checked_periods(period)
         how = _How(at, level, method, summary, predictive)
         if self.data.over is None:
@@ -431,6 +571,7 @@ class Questions:
             As for `quantile`, by `age`.
         """
         self._require_lifetimes("remaining_life")
+        self._require_one_life("remaining_life")
         share = checked_shares(p).item()
 
         def log_remaining(law: Law, age: np.ndarray) -> np.ndarray:
@@ -479,6 +620,7 @@ class Questions:
         """
         if self._signed:
             raise ValueError("mean_life is for lifetimes, and these are maxima or minima.")
+        self._require_one_life("mean_life")
         ends = checked_times("until", np.inf if until is None else until)
         how = _How(at, level, method, summary)
         traits: dict[str, Any] = {"most_draws": _DRAWS_FOR_A_MEAN, "of_survival": age is None}
@@ -526,6 +668,7 @@ class Questions:
             As for `quantile`, by `p`.
         """
         self._require_lifetimes("life_ratio")
+        self._require_one_life("life_ratio")
         how, other = _How(at, level, method, summary), self._cases.versus(at, versus)
         return self._answer(_log_life, checked_shares(p), how, other)
 
@@ -603,6 +746,8 @@ class Questions:
     ) -> Any:
         """For each level of a column, the life by which a share p fails, and which is worst.
 
+        Under minimal repair it is the mean time between failures, at the fleet's present age.
+
         Parameters
         ----------
         column : str, optional
@@ -627,13 +772,18 @@ class Questions:
             kinds = (self.data.kind_at(cases.iloc[[j]]) for j in range(len(cases)))
             share = expit([kind.logit_at(period) for kind in kinds])
             ask = partial(self.return_level, period, cases, level)
+        life_of = methodcaller("ppf", share)
+        if self.data.recurrent:
+            age = np.array(self._ages_so_far(self.design.case(None))[1])
+            ask = partial(self.mtbf, age, cases, level)
+            life_of = partial(_log_time_between, t=age)  # type: ignore[assignment]
         if not summary:
             drawn = ask(summary=False).values
             return labelled_draws(drawn.reshape(len(drawn), -1), cases.index)
         table = ask().set_axis(cases.index)
         most = max(_CELLS_AT_ONCE // len(cases), _DRAWS_FOR_A_MEAN)
         laws = self._predictive.laws(self.design.rows_at(cases), min(most, MOST_DRAWS))
-        badness = self.data.kind.worse_side * np.concatenate([law.ppf(share) for law in laws])
+        badness = self.data.kind.worse_side * np.concatenate([life_of(law) for law in laws])
         is_worst = badness == badness.max(axis=1, keepdims=True)
         table["chance_worst"] = (is_worst / is_worst.sum(axis=1, keepdims=True)).mean(axis=0)
         return table
@@ -652,8 +802,9 @@ class Questions:
     ) -> Any:
         """How many of the units still running will fail within each further horizon.
 
-        Failed units are not replaced. No failure counts beyond the data's `warranty`, nor among
-        the units that are marked as `retired`.
+        Failed units are not replaced; but of machines that are repaired, every repair counts. No
+        failure counts beyond the data's `warranty`, nor among the units that are marked as
+        `retired`.
 
         Parameters
         ----------
@@ -683,6 +834,8 @@ class Questions:
         require_level(level)
         self._require_lifetimes("expected_failures")
         index, seed = checked_times("horizon", horizon), root_seed(random_seed)
+        if self.data.repairs and index.max() == self.data.warranty == np.inf:
+            raise ValueError("horizon must be finite: the repairs of a machine have no end.")
         labels, horizons = np.zeros(len(self.data), np.int64), index.to_numpy()
         if by is not None:
             labels, levels = self.design.grouping(self.data, by)
@@ -692,7 +845,8 @@ class Questions:
         if ship is not None:
             case, label = self.design.rows_at(self.design.case(at)), len(index) // len(horizons) - 1
             shipments = Shipments(*checked_shipments(ship), case, label)
-        expected, drawn = failures_to_come(self._predictive, horizons, seed, labels, shipments)
+        to_come = renewals_to_come if self.data.repairs == "perfect" else failures_to_come
+        expected, drawn = to_come(self._predictive, horizons, seed, labels, shipments)
         expected, drawn = expected.ravel(), drawn.reshape(len(drawn), -1)
         is_bound = has_only_a_bound(self._predictive)
         if not summary and is_bound:
@@ -733,6 +887,7 @@ class Questions:
         require_level(level)
         if self._signed:
             raise ValueError("replacement_age is for lifetimes, and these are maxima or minima.")
+        self._require_one_life("replacement_age")
         index, case = checked_cost_ratios(cost_ratio), self._cases.rows_at(self._cases.case(at))
         self._require_failures(Question(_quantile, np.zeros(1), case))
         predictive, rows = self._predictive.but(over_groups=bool(self.design.factors)), []
@@ -769,6 +924,7 @@ class Questions:
         ndarray
             A life for each draw and case.
         """
+        self._require_one_life("predict")
         seed, table = root_seed(random_seed), self._cases.table(at)
         rows, rng = self._cases.rows_at(table), np.random.default_rng(seed)
         predictive = self._predictive.but(over_groups=False)

@@ -54,8 +54,8 @@ def _show(result: Result, asked: Asked) -> None:
         return print_parts(*answer(result, found).paragraphs(*result.shown_tables()))
     parts: list[Part] = [result.shown_table(asked.at, asked.level), result.rankings()]
     if asked.times is not None:
-        incidence = result.incidence(asked.times, found.case, asked.level)
-        parts += ["The share that will have failed of each mode:", incidence]
+        title = f"{result.data.kind.by_mode} of each mode:"
+        parts += [title, result.by_mode(asked.times, found.case, asked.level)]
     return print_parts(*answer(result, found).paragraphs(*parts))
 
 
@@ -65,7 +65,8 @@ def _plain_values(result: Result, asked: Asked) -> dict[str, Any]:
     found = headline(result, asked)
     if isinstance(result, Modes):
         times = result.data.time.max() if asked.times is None else asked.times
-        found.tables["incidence"] = result.incidence(times, found.case, asked.level)
+        name = "repairs_by_mode" if result.data.recurrent else "incidence"
+        found.tables[name] = result.by_mode(times, found.case, asked.level)
         if without := result.lives_without(found.case, asked.level):
             found.tables["without"] = pd.concat(without, names=["mode"])
     return result.to_dict() | plain_answers(found)

@@ -83,7 +83,8 @@ class Fleet(Printable):
         A row for each group and family, best first: the group, `family`, `rank`, `n`, the columns
         of `Comparison.table`, and `recommended`. A bad group has one row, "failed".
     lives
-        Each group's B lives, or for maxima its return levels, from the average of its families.
+        Each group's B lives, from the average of its families. For maxima they are its return
+        levels, and for minimal repairs its mean time between failures.
     answers
         All that was asked, as a frame for each key of the JSON, such as "survival".
     verdicts
@@ -140,7 +141,7 @@ class Fleet(Printable):
         self.table = self.table.astype({c: "Int64" for c in ("rank", "k") if c in self.table})
         self.table.insert(0, f"{self.by}_group" if self.by in self.table else self.by, groups)
         self.answers = self._gathered()
-        self.lives = self.answers.get("return_level" if data.maxima else "quantile", pd.DataFrame())
+        self.lives = self.answers.get(data.kind.first_answer, pd.DataFrame())
 
     def _gathered(self) -> dict[str, pd.DataFrame]:
         tables: dict[str, dict[Any, pd.DataFrame]] = {}

@@ -22,6 +22,7 @@ from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.meaning import facts_on_scaling, facts_on_structure, facts_on_tail
 from pymc_frechet.comparison.posteriors import Posteriors
 from pymc_frechet.comparison.ranking import NOT_SAMPLED, standing
+from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.errors import in_words
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At
@@ -31,12 +32,13 @@ from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import Average
 from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.results.result import Result
-from pymc_frechet.text import Part, fits_the_width
+from pymc_frechet.text import Part, fits_the_width, number
 from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import plain_cautions, sentences
 from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
+_MULTIPLES_OF_THE_OLDEST = np.array([0.5, 1, 2, 4])
 _DRAWS_FOR_TAILS = 1000
 _NOTABLE_RATIO = 1.5
 _A_GOOD_SHARE = 0.2
@@ -164,7 +166,7 @@ class Comparison(Result):
     def _facts_at(self, case: pd.DataFrame) -> list[Fact]:
         """The same, with those on the tails and on a structure speaking of this case."""
         facts = [*self._facts_for_any_case, *self._facts_on_tails(case)]
-        if not self.data.maxima:
+        if self.data.kind == LIFETIMES:
             facts = [*facts_on_structure(self.members[self.recommended], case), *facts]
         return by_weight(facts)
 
@@ -227,7 +229,8 @@ class Comparison(Result):
     def tails(self, at: At = None) -> pd.DataFrame:
         """Each family's B1, B10, median, B90 and B99 life: how far they disagree in the tails.
 
-        B99 is also the 100-year level, and B1 the 100-year low.
+        B99 is also the 100-year level, and B1 the 100-year low. For minimal repairs the columns are
+        the mean repairs by half, once, twice and four times the oldest age.
         Covariates default to typical values in the data.
 
         Parameters
@@ -248,18 +251,22 @@ class Comparison(Result):
         return self._predictive.but(source=self._source_of(key), drifts=False)
 
     def _tails(self, at: At, keys: Iterable[str]) -> pd.DataFrame:
-        rows, shares = self.design.rows_at(self.design.case(at)), np.array([*TAIL_SHARES.values()])
-        lives = {}
+        rows = self.design.rows_at(self.design.case(at))
+        ages = self.data.time.max() * _MULTIPLES_OF_THE_OLDEST
+        shares = np.array([*TAIL_SHARES.values()])
+        medians = {}
         for key in keys:
             (law,) = self._alone(key).typical(rows, _DRAWS_FOR_TAILS)
-            lives[key] = np.quantile(law.ppf(shares), 0.5, axis=0, method="inverted_cdf")
-        return pd.DataFrame.from_dict(lives, "index", columns=list(TAIL_SHARES)).rename_axis(
-            "family"
+            drawn = -law.logsf(ages) if self.data.recurrent else law.ppf(shares)
+            medians[key] = np.quantile(drawn, 0.5, axis=0, method="inverted_cdf")
+        names = (
+            [f"repairs by {number(age)}" for age in ages] if self.data.recurrent else TAIL_SHARES
         )
+        return pd.DataFrame.from_dict(medians, "index", columns=list(names)).rename_axis("family")
 
     @quietly
     def _facts_on_tails(self, at: At) -> list[Fact]:
-        if len(self.tied) < 2:
+        if len(self.tied) < 2 or self.data.recurrent:
             return []
         tails, telling = self._tails(at, self.tied), "B1" if self.data.minima else "B99"
         ranges = {

@@ -48,7 +48,7 @@ def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.Dat
 
 def _distinct_scores(members: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarray]:
     """Scores, [kind of unit, family], and counts, which neither order nor repeated rows change."""
-    data = members[0].data
+    data = members[0].data.independent
     designs = {id(member.design): member.design for member in members}.values()
     traits = [array for design in designs for array in design.rows]
     first, _, count = data.table.alike_units(*traits)

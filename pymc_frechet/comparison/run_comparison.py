@@ -21,6 +21,7 @@ from pymc_frechet.comparison.known_slope import facts_on_held_slope
 from pymc_frechet.comparison.posteriors import add_shapes_by_group, attempt, gather, sample_all
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
+from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, require_count
 from pymc_frechet.families import catalogue
@@ -39,6 +40,8 @@ _PLAIN_FAMILIES = (
     *("lognormal", "loglogistic", "gamma"),
 )
 DEFAULT_FAMILIES = (*_PLAIN_FAMILIES, "gompertz", "flexible")
+_RATES_OF_REPAIR = ("weibull", "gompertz", "gamma", "loglogistic", "flexible")
+"""A power of age, an exponential rise, a rate that levels off, one that dies away, and any."""
 MAXIMA_FAMILIES = ("gev", "gumbel")
 Families: TypeAlias = str | Family | Sequence[str | Family] | None
 
@@ -50,6 +53,8 @@ def _asks_for_all(families: Families) -> bool:
 def _usual_families(data: Lifetimes | None, every: bool) -> Sequence[str]:
     keys = catalogue.list_families()
     positive = [key for key in keys if not catalogue.family(key).real] if every else None
+    if data is not None and data.recurrent and not every:
+        return _RATES_OF_REPAIR
     if data is None or not data.maxima:
         return [*positive, "flexible"] if positive else DEFAULT_FAMILIES
     if data.over is not None:
@@ -158,6 +163,7 @@ def compare(
         Keys or `Family` objects, or "all". By default frechet, altf, xgfr, eofie, ipfr (the
         Weibull), ewird, lognormal, loglogistic, gamma, gompertz and flexible. A structure, or the
         formula's terms on the spread or the fraction, joins them if it fits decisively better.
+        For minimal repairs: weibull, gompertz, gamma, loglogistic and flexible.
     formula : str or list of str, optional
         A right-hand side, such as `"log(load) + (1 | batch)"`. A list may add `"spread ~ ..."` and
         `"fraction ~ ..."`.
@@ -180,7 +186,7 @@ def compare(
         positive families, and others gev and gumbel.
     drift : bool
         Whether the hazard may drift from the families' own beyond the oldest unit. There is no
-        drift with `families` given, or for maxima.
+        drift with `families` given, for maxima, or for minimal repairs.
     fixed : mapping, optional
         Parameters to hold at given values. Families that lack one are left out. With the default
         families, `power` (or `beta`, or `shape`) is the Weibull's slope: if it is held or has a
@@ -355,7 +361,7 @@ class Plan(NamedTuple):
         findings = Findings(data, design, specs, self.seed, self.options, families, twins)
         findings.facts = facts
         findings.fixed = self.fixed
-        findings.drift = self.drift and families is None and not data.maxima
+        findings.drift = self.drift and families is None and data.kind == LIFETIMES
         return findings
 
 

@@ -18,6 +18,8 @@ _OTHERS = (
     "competing(weibull, weibull)",
     "threshold(weibull)",
 )
+_OF_REPAIRS = ("competing(weibull, weibull)",)
+"""A bathtub. The other structures are shares of units, and no machine leaves its population."""
 _SPREADS = ("varying_spread(weibull)", "varying_spread(lognormal)")
 _FRACTIONS = ("varying_fraction(weibull)", "varying_fraction(lognormal)")
 _DECISIVE = 6.0
@@ -31,11 +33,11 @@ def _candidates(findings: Findings, with_structures: bool) -> list[Fit]:
     data, design = findings.data, findings.design
     fits = []
     keys: list[str] = []
-    may_plateau = with_structures and not data.event.all()
+    may_plateau = with_structures and not data.event.all() and not data.recurrent
     if may_plateau:
         keys += _PLATEAUS
     if with_structures:
-        keys += _OTHERS
+        keys += _OF_REPAIRS if data.recurrent else _OTHERS
     if design.targets == [TIME] and design.names:
         keys += (*_SPREADS, *_FRACTIONS) if may_plateau else _SPREADS
     for key in keys:

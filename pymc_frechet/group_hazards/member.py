@@ -46,7 +46,7 @@ _DIMS = {
 
 def suits(data: Lifetimes, design: Design) -> bool:
     """Whether the formula is one grouping alone, and the failures are enough and exactly timed."""
-    if design.labels or len(design.groups) != 1 or data.maxima:
+    if design.labels or len(design.groups) != 1 or data.maxima or data.recurrent:
         return False
     (group,) = design.groups
     is_plain = (

@@ -108,6 +108,7 @@ def chance_to_pass(result: Questions, units: int, duration: float, failures: int
     require_positive("duration", duration)
     if result.data.maxima:
         raise ValueError("chance_to_pass is for lifetimes, and these are maxima or minima.")
+    result.data.require_no_repairs("chance_to_pass")
     answers = result.survival(duration, at)
     if len(answers) > 1:
         raise ValueError("at= must give one case of the covariates here, not several.")

@@ -20,6 +20,8 @@ from pymc_frechet.wording.scores import score_table
 _FIT = 1e9
 """Failures in time are counted per so many hours."""
 _LATER_TABLES = (
+    "trend",
+    "cumulative_hazard",
     "mean_life",
     "survival",
     "hazard",
@@ -28,6 +30,7 @@ _LATER_TABLES = (
     "replacement_age",
     "forecast",
 )
+_OF_REPAIRS = ("mtbf", "trend", "cumulative_hazard", "rate_ratio")
 _ABSURD = 1e9
 """Times the oldest unit's age."""
 _FAR_ABOVE = 10
@@ -73,7 +76,7 @@ def _values(values: ArrayLike, name: str) -> list[str]:
     if name == "survival_difference":
         return told_apart(100 * numbers)
     texts = told_apart(numbers, as_share=name == "survival")
-    if name in ("mean_life", "hazard", "ratio", "stress"):
+    if name in ("mean_life", "hazard", "ratio", "stress", *_OF_REPAIRS):
         texts = ["no limit" if text == "never" else text for text in texts]
     return texts
 
@@ -124,7 +127,7 @@ def _predicted(values: ArrayLike, name: str) -> str:
 
 def which_to_use(tables: Mapping[str, pd.DataFrame], data: Lifetimes) -> str:
     """What the predictive answers are for, if there are any."""
-    table = tables["return_level" if data.maxima else "quantile"]
+    table = tables[data.kind.first_answer]
     if "predictive" not in table or table["predictive"].isna().all():
         return ""
     if data.maxima:
@@ -140,13 +143,40 @@ def _stress_label(term: str, table: pd.DataFrame) -> tuple[str, str]:
     return f"Life falls with {term[4:-1]} to the power", ""
 
 
+def _of_repairs(
+    name: str, row: pd.Series, when: str, unit: str, other: str
+) -> tuple[str, pd.Series, str, str]:
+    if name == "mtbf":
+        return f"Mean time between failures {when}", row, name, unit
+    if name == "trend":
+        return "Rate of repairs now, over that halfway through the record", row, name, "times"
+    if name == "rate_ratio":
+        return f"Rate of repairs {when}, over that for {other}", row, name, "times"
+    return f"Mean repairs of a machine {'so far' if when == 'now' else when}", row, name, ""
+
+
+def _on_the_trend(tables: Mapping[str, pd.DataFrame], data: Lifetimes) -> list[str]:
+    """Which age is meant by now, and whether the rate of repairs rises or falls."""
+    if "mtbf" not in tables:
+        return []
+    age = with_unit(number(tables["mtbf"].index[0]), data.unit)
+    now = f"Now is the {'mean age' if data.n > 1 else 'age'} of {age}"
+    if "trend" not in tables:
+        return [f"{now}."]
+    trend = tables["trend"].iloc[0]
+    verdict = "shows no clear rise or fall"
+    if trend["lower"] > 1 or trend["upper"] < 1:
+        verdict = "is rising" if trend["lower"] > 1 else "is falling"
+    return [f"The rate of repairs {verdict}. {now}, and halfway is {number(trend['halfway'])}."]
+
+
 def labelled(
     tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked
 ) -> Iterator[tuple[str, pd.Series, str, str]]:
     """For each answer: what it is called, its numbers, its table's name, and its unit."""
     unit, oldest = data.unit, np.abs(data.time).max()
     other = case_in_words(asked.versus) if asked.versus else ""
-    for name in ("return_level" if data.maxima else "quantile", *_LATER_TABLES):
+    for name in (data.kind.first_answer, *_LATER_TABLES):
         table = tables.get(name, pd.DataFrame())
         for key, row in table.iterrows():
             argument: Any = key
@@ -166,6 +196,9 @@ def labelled(
                     name,
                     unit,
                 )
+            elif name in _OF_REPAIRS:
+                is_now = argument == tables["mtbf"].attrs.get("now")
+                yield _of_repairs(name, row, "now" if is_now else f"at {when}", unit, other)
             elif name == "survival":
                 yield f"{data.kind.survival} {when}", row, name, ""
             elif name == "hazard" and unit == "hours":
@@ -266,7 +299,7 @@ def answer(result: Any, found: Headline) -> Answer:
     methods = {table.attrs.get("method") for table in found.tables.values()}
     basis = [result.basis] if result.data.failures else []
     basis += [words for method, words in _METHODS.items() if method in methods]
-    lives = found.tables["quantile"]
+    lives = found.leading
     if "exact_limit" in lives.attrs and lives["estimate"].isna().all():
         basis = ["No family is determined. For estimates, sample or hold a slope."]
     basis.insert(0, which_to_use(found.tables, result.data))
@@ -280,9 +313,11 @@ def answer(result: Any, found: Headline) -> Answer:
         tables.append(_by_level(found.tables["forecast_by"], found.asked))
     if found.held_out and found.scores:
         tables.append(score_table(found.held_out, found.scores, found.asked.level))
+    case, lines = _case_lines(result, found)
     return Answer(
         result.data.describe(result.design.columns),
-        *_case_lines(result, found),
+        case,
+        [*lines, *_on_the_trend(found.fleet or found.tables, result.data)],
         sentences(each for each in found.facts if each.weight <= LIMITS),
         " ".join(filter(None, basis)),
         sentences(each for each in found.facts if each.weight == MEANING),

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pymc_frechet.answers.facts import Fact
-from pymc_frechet.wording import on_answers, on_comparisons, on_estimates, on_own_models
+from pymc_frechet.wording import on_answers, on_comparisons, on_estimates, on_own_models, on_repairs
 
 _SENTENCES = vars(on_estimates) | vars(on_comparisons) | vars(on_answers) | vars(on_own_models)
+_SENTENCES |= vars(on_repairs)
 
 
 def sentence(fact: Fact) -> str:

@@ -19,6 +19,7 @@ REASONS = {
     ),
     "beyond_the_watch": "no new unit was watched as far as t. Choose an earlier one",
     "no_pairs": "there is no pair of which one unit is known to have failed before the other",
+    "repairs": "a machine that is repaired has no one life",
     "extremes": "these are extremes, among which nothing fails",
 }
 

@@ -64,9 +64,9 @@ def further_failures(units: Lifetimes) -> float:
 
     A count of failures is discrete, so its exact limit is that of one failure more. The times of a
     complete sample are not, and need none. Between the two, the share is the time that survivors
-    ran or that inspections hid, in mean ages at failure.
+    ran or that inspections hid, in mean ages at failure. Repairs are always a count.
     """
-    if not units.failures:
+    if not units.failures or units.recurrent:
         return 1.0
     survivors = Survivors.of(units)
     failed = units.event

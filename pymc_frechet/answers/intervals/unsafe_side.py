@@ -303,7 +303,7 @@ def with_safe_limit(
     has_estimate = ~np.isnan(found[0])
     if predictive.is_informed or data.maxima or data.origin < 0 or question.versus is not None:
         return found, ""
-    if not data.failures or not has_estimate.any():
+    if not data.failures or not has_estimate.any() or not question.has_an_unsafe_side:
         return found, ""
 
     side, no_bolder = (1, np.minimum) if question.if_none_fail > 0 else (2, np.maximum)

@@ -34,6 +34,9 @@ def new_units(new: Data, model_data: Lifetimes, design: Design) -> Lifetimes:
     data = as_lifetimes(new, model_data.maxima, design.columns, model_data.minima)
     if data.minima != model_data.minima:
         raise DataError("The new data are minima, and the result is not of minima.")
+    if data.recurrent != model_data.recurrent:
+        wanted = f'repairs="{model_data.repairs}"' if model_data.repairs else "no repairs="
+        raise DataError(f"Read the new data as the result's were, with {wanted}.")
     if data.over != model_data.over and (data.reading or data.over is not None):
         wanted = "no threshold" if model_data.over is None else f"over={model_data.over:g}"
         raise DataError(f"Read the new data as the result's were, with {wanted}.")
@@ -101,7 +104,7 @@ class HeldOut:
         self.data = self._given.take(self._given.count > 0)
         self.description = self._given.describe(result.design.columns)
         self.unit = self.data.unit or result.data.unit
-        self.outcomes = Outcomes.of(self.data, predictive.data)
+        self.outcomes = Outcomes.of(self.data.independent, predictive.data)
         if t is not None and np.size(t) > 1:
             raise ValueError("t must be one time. For several, score at each in turn.")
         is_signed = predictive.data.maxima or predictive.data.origin < 0
@@ -115,7 +118,9 @@ class HeldOut:
             self._rows = design.rows_at(cases)
             self.averaged_over = design.averaged(cases)
         self.has_new_groups = _has_new_groups(design, cases, self._rows)
-        self._predictive = predictive.but(over_groups=self.has_new_groups)
+        # A machine's repairs share its effect, which each draw gives it.
+        over_groups = self.has_new_groups and not self.data.recurrent
+        self._predictive = predictive.but(over_groups=over_groups)
 
         times = np.full(len(cases), self.t)
         self._at_t = Question(log_cumulative, times, self._rows, lambda values, family: values)
@@ -175,4 +180,6 @@ class HeldOut:
             by_lower = -_log_mean(at_lower)
             within = 1 - 1 / exprel(np.fmax(-_log_mean(at_upper) - by_lower, 0))
             hazard[block] = by_lower + _log_mean(at_entry) + within * is_interval
+            if self.data.recurrent:
+                hazard[block] = np.mean(at_entry - at_lower, axis=0)
         return Pointwise(np.concatenate(log_density), hazard)

@@ -35,7 +35,7 @@ def _mean_and_error(values: np.ndarray, counts: np.ndarray) -> tuple[float, floa
 
 def _errors_to_a_limit(new: HeldOut, level: float) -> float:
     """Student's quantile. It is NaN for one unit."""
-    return stdtrit(new.data.n - 1, (1 + level) / 2)
+    return stdtrit(new.data.independent.n - 1, (1 + level) / 2)
 
 
 def _of_a_share(share: float, reach: float) -> Interval:
@@ -53,12 +53,16 @@ def _elpd(new: HeldOut, level: float) -> Interval:
 
 
 def _brier(new: HeldOut, level: float) -> Interval:
+    if new.data.recurrent:
+        raise NoMeaning("repairs")
     errors = weighted_errors(new.outcomes, new.survival, new.t)
     mean, error = _mean_and_error(errors, new.outcomes.counts)
     return _of_a_share(mean, _errors_to_a_limit(new, level) * error)
 
 
 def _concordance(new: HeldOut, level: float) -> Interval:
+    if new.data.recurrent:
+        raise NoMeaning("repairs")
     estimate, error = concordance(new.outcomes, new.risk)
     return _of_a_share(estimate, _errors_to_a_limit(new, level) * error)
 
@@ -106,7 +110,7 @@ def scores(new: HeldOut, level: float) -> Scores:
         remarks["impossible"] = (int(impossible.sum()), new.locate(int(impossible.argmax())))
     if "concordance" not in reasons and (new.risk == new.risk[0]).all():
         remarks["one_prediction"] = None
-    if new.has_new_groups:
+    if new.has_new_groups and not new.data.recurrent:
         remarks["new_groups"] = None
     if new.averaged_over is not None:
         remarks["averaged"] = new.averaged_over

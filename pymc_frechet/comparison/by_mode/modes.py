@@ -126,6 +126,7 @@ class Modes(Result):
             Aalen-Johansen estimate, as far as the data reach.
         """
         require_level(level)
+        self.data.require_no_repairs("incidence", "Ask each of its modes for cumulative_hazard.")
         times = checked_times("t", t).to_numpy()
         if len(table := self.design.table(at)) != 1:
             raise ValueError("at= must give one case of the covariates here, not several.")
@@ -153,6 +154,30 @@ class Modes(Result):
             observed = np.where(times <= seen.max(), curves.to_numpy()[steps].T, np.nan)
         columns = {"estimate": estimate, "lower": lower, "upper": upper, "observed": observed}
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+    def by_mode(self, t: ArrayLike, at: At = None, level: float = 0.95) -> pd.DataFrame:
+        """Each mode's part by each time: its `incidence`, or its mean number of minimal repairs.
+
+        Parameters
+        ----------
+        t : array_like
+            Times.
+        at, level
+            As for `quantile`, with one case.
+
+        Returns
+        -------
+        DataFrame
+        """
+        if not self.data.recurrent:
+            return self.incidence(t, at, level)
+        own = self._predictive
+        modes = {
+            name: with_predictive(each, over_groups=own.over_groups, units=own.units)
+            for name, each in self.modes.items()
+        }
+        tables = {name: each.cumulative_hazard(t, at, level) for name, each in modes.items()}
+        return pd.concat(tables, names=["mode"])
 
     def observed_incidence(self) -> pd.DataFrame:
         """Each mode's Aalen-Johansen curve. A failure counts at the inspection that found it.
@@ -208,6 +233,8 @@ class Modes(Result):
     def lives_without(self, at: At = None, level: float = 0.95) -> dict[Any, pd.DataFrame]:
         """B10 and the median life of the unit, were each mode in turn designed out.
 
+        Under minimal repair it is the present mean time between failures.
+
         Parameters
         ----------
         at : mapping or DataFrame, optional
@@ -225,8 +252,10 @@ class Modes(Result):
             checked_shares([0.1, 0.5]),
         )
         rows = self.design.rows_at(case)
+        names = self.modes if len(self.modes) > 1 else {}
+        if self.data.recurrent:
+            return {name: self.without(name).mtbf(None, case, level) for name in names}
         if len(self.modes) <= _FEW_MODES or predictive.arrival or unfailed_like(predictive, rows):
-            names = self.modes if len(self.modes) > 1 else {}
             return {name: self.without(name).quantile(shares, case, level) for name in names}
         series, found = self._series.law(rows, self.random_seed, predictive.over_groups), {}
         for name, law in zip(self.modes, series.without_each(*shares), strict=True):
@@ -253,8 +282,8 @@ class Modes(Result):
             rows[name] = {"failures": each.data.failures, "family": each.recommended}
             rows[name] |= weibull_of(each, self.design.case(at))
             if without:
-                b10 = stated(without[name].iloc[0], "quantile", "", Asked(level=level), brief=True)
-                rows[name]["B10 life without it"] = b10
+                text = stated(without[name].iloc[0], "quantile", "", Asked(level=level), brief=True)
+                rows[name][f"{'MTBF' if self.data.recurrent else 'B10 life'} without it"] = text
         return pd.DataFrame.from_dict(rows, "index").rename_axis("mode")
 
     def rankings(self) -> list[str]:

@@ -1,0 +1,97 @@
+"""Minimal repair, held against the data.
+
+Under the model a machine's repairs are a Poisson process. Its count O then scatters about the
+hazard E that it ran up with the variance E, and a repair says nothing of when the next will come.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc, pdtr, pdtrc
+
+from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.repairs.replicates import hazard_spent
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.families.functions import quietly
+from pymc_frechet.model.formula.parsing import HAZARD, with_term
+from pymc_frechet.predictive.draws import row_chunks
+from pymc_frechet.predictive.predictive import TYPICAL_DRAWS, Predictive
+
+_FALSE_ALARMS = 0.01
+"""Of each test."""
+_LEAST_SCATTER = 1.1
+"""Of the counts' variance to a Poisson one. Less would lengthen no interval by a twentieth."""
+_SOON = 0.25
+"""After a repair, in mean times between failures."""
+_LEAST_RATIO = 1.3
+"""Of the failures that come so soon to those expected, or the reverse."""
+
+
+def _expected(predictive: Predictive) -> np.ndarray:
+    data = predictive.data
+    own = predictive.but(over_groups=False)
+    each = (
+        hazard_spent(own.typical(own.design.rows.take(rows)), data.take(rows)).mean(axis=0)
+        for rows in row_chunks(np.arange(len(data)), TYPICAL_DRAWS)
+    )
+    return np.concatenate(list(each))
+
+
+def _scatter_test(seen: np.ndarray, expected: np.ndarray, count: np.ndarray) -> tuple[float, float]:
+    """The variance of some counts over a Poisson one, and the p-value of so much.
+
+    Each machine adds ((O - E)^2 - O) / (1 + E). That is the score test of Dean and Lawless where
+    repairs are rare, and Pearson's where they are many. The numerator has the mean 0, the variance
+    2 E^2 and the third cumulant 4 E^2 + 8 E^3, which a chi-square is matched to.
+    """
+    excess = (seen - expected) ** 2 - seen
+    excess += expected**2 / (count @ expected)  # What fitting the total takes away.
+    weight = 1 / (1 + expected)
+    variance = count @ (2 * (weight * expected) ** 2)
+    third = count @ (weight**3 * (4 * expected**2 + 8 * expected**3))
+    freedom = 8 * variance**3 / third**2
+    statistic = freedom + count @ (weight * excess) * np.sqrt(2 * freedom / variance)
+    return float(1 + count @ excess / (count @ seen)), float(chdtrc(freedom, max(statistic, 0)))
+
+
+def _unlike_machines(predictive: Predictive, expected: np.ndarray) -> Iterator[Fact]:
+    data = predictive.data
+    if data.n < 2 or not data.label or data.label in predictive.design.columns:
+        return
+    is_last = data.units > 0
+    seen = data.by_unit(1.0 * data.event)[is_last]
+    ratio, p_value = _scatter_test(seen, data.by_unit(expected)[is_last], data.units[is_last])
+    if p_value < _FALSE_ALARMS and ratio > _LEAST_SCATTER:
+        name = data.label if data.label.isidentifier() else f"`{data.label}`"
+        formulas = with_term(predictive.design.formula, f"(1 | {name})", HAZARD)
+        yield fact("machines_differ", ratio=ratio, p_value=p_value, formulas=formulas)
+
+
+def _spacing(data: Lifetimes, expected: np.ndarray) -> Iterator[Fact]:
+    """Whether too few failures, or too many, come soon after a repair."""
+    rows = data.table.in_order()
+    earlier = rows[:-1]
+    later = rows[1:]
+    is_same_unit = data.table.last_rows[earlier] == data.table.last_rows[later]
+    after = later[is_same_unit & data.event[earlier] & (data.entry[later] == data.time[earlier])]
+
+    seen = np.count_nonzero(data.event[after] & (expected[after] <= _SOON))
+    due = float(np.minimum(expected[after], _SOON).sum())
+    if seen * _LEAST_RATIO < due and pdtr(seen, due) < _FALSE_ALARMS / 2:
+        yield fact("repairs_renew", seen=seen, expected=due)
+    elif seen > _LEAST_RATIO * due and pdtrc(seen - 1, due) < _FALSE_ALARMS / 2:
+        yield fact("repairs_cluster", seen=seen, expected=due)
+
+
+@quietly
+def facts_on_repairs(predictive: Predictive) -> Iterator[Fact]:
+    """That the machines differ more than the model allows, or that repairs are not minimal."""
+    data = predictive.data
+    expected = _expected(predictive)
+    expected *= data.failures / (data.count @ expected)
+    unlike = list(_unlike_machines(predictive, expected))
+    yield from unlike
+    # Frail machines alone make failures seem to cluster.
+    yield from (
+        each for each in _spacing(data, expected) if not unlike or each.topic == "repairs_renew"
+    )
