@@ -8,6 +8,7 @@ return levels and the cost of replacement are its averages.
 from pymc_frechet.report.calibration_plot import calibration
 from pymc_frechet.report.check_plots import predictive_check
 from pymc_frechet.report.curve_plots import (
+    cumulative_hazard,
     density,
     hazard,
     pp,
@@ -36,6 +37,7 @@ from pymc_frechet.report.result_plots import (
 
 __all__ = [
     "calibration",
+    "cumulative_hazard",
     "density",
     "forecast",
     "group_effects",

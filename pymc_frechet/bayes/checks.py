@@ -1,8 +1,11 @@
 """Predictive checks: replicate the data as they were observed, and compare."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.answers.repairs.replicates import expected_between, watches
 from pymc_frechet.bayes.loo import loo_weights
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.observing import Records, kinds_of, observe_again
@@ -11,7 +14,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.observations import transform_range
 from pymc_frechet.predictive.draws import row_chunks
-from pymc_frechet.predictive.predictive import Predictive, lives_between
+from pymc_frechet.predictive.predictive import Predictive
 
 REPLICATES = 500
 MOST_UNITS = 4000
@@ -19,14 +22,40 @@ _STRETCHES = np.array([0.03, 0.08, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85])
 """Shares of the failures."""
 # Sixteen sides are looked at, so a true model fails one of them at most 5 times in 100.
 _ALARM = 0.003
+_Statistics = dict[str, np.ndarray]
 
 
-def chosen_units(data: Lifetimes, rng: np.random.Generator) -> np.ndarray:
-    """The row of every unit, or of a random sample of them if there are very many."""
+class Histories(NamedTuple):
+    """Single units, each with all its stretches in order."""
+
+    rows: np.ndarray
+    """The stretches' positions in the data."""
+    stretches: Lifetimes
+    owner: np.ndarray
+
+    @property
+    def is_last(self) -> np.ndarray:
+        """Which stretches are their unit's last."""
+        return np.diff(self.owner, append=-1) != 0
+
+    @property
+    def units(self) -> Lifetimes:
+        """A row for each, from its first entry to its end."""
+        entry = self.stretches.entry[np.diff(self.owner, prepend=-1) != 0]
+        return self.stretches.take(self.is_last).of_units(None).but(entry=entry)
+
+
+def chosen_units(data: Lifetimes, among: np.ndarray, rng: np.random.Generator) -> Histories:
+    """Every unit of some rows, or a random sample of them if they have very many stretches."""
+    data = data.take(among)
     if data.size <= MOST_UNITS:
-        return np.arange(len(data)).repeat(data.count)
-    units = np.sort(rng.choice(data.size, MOST_UNITS, replace=False))
-    return np.searchsorted(np.cumsum(data.count), units, side="right")
+        last = np.arange(len(data)).repeat(data.units)
+    else:
+        wanted = max(MOST_UNITS * data.n // data.size, 1)
+        units = np.sort(rng.choice(data.n, wanted, replace=False))
+        last = np.searchsorted(np.cumsum(data.units), units, side="right")
+    rows, owner = data.table.stretches_of(last)
+    return Histories(among[rows], data.take(rows, np.ones(len(rows), np.int64)), owner)
 
 
 def _statistics(records: Records, signed: bool) -> dict[str, np.ndarray]:
@@ -109,15 +138,64 @@ def _bend(hazards: np.ndarray, failed: np.ndarray, rng: np.random.Generator) -> 
     return [(n - spent) @ weights / np.sqrt(spent @ weights**2) for n in (seen, rng.poisson(spent))]
 
 
+def replicate_lives(
+    predictive: Predictive, chosen: Histories, most: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whole lives, [replicate, unit]; and columns that tell apart the laws that they began with."""
+    observed = predictive.but(over_groups=False, drifts=False)
+    lives = observed.whole_lives(chosen.rows, chosen.owner, most, rng)
+    first = chosen.rows[np.diff(chosen.owner, prepend=-1) != 0]
+    return lives, kinds_of(replicate_laws(predictive, first, most), chosen.units)
+
+
+def _of_lives(
+    predictive: Predictive, chosen: Histories, signed: bool, rng: np.random.Generator
+) -> list[_Statistics]:
+    """The statistics of some units' lives, seen and replicated."""
+    units = chosen.units
+    replicates = observe_again(units, *replicate_lives(predictive, chosen, REPLICATES, rng), rng)
+    return [
+        _statistics(records, signed) for records in (Records(units.lower, units.upper), replicates)
+    ]
+
+
+def _of_repairs(
+    predictive: Predictive, chosen: Histories, rng: np.random.Generator
+) -> list[_Statistics]:
+    """The statistics of some machines' counts of repairs, seen and replicated."""
+    rows, stretches, owner = chosen
+    spans, last = watches(stretches, owner, predictive.design.rows.take(rows))
+    thirds = np.linspace(spans.entry.min(), spans.time.max(), 4)[1:]
+    expected = expected_between(replicate_laws(predictive, rows[last]), spans, thirds)
+    expected = np.add.reduceat(expected, np.unique(owner[last], return_index=True)[1], axis=-1)
+    due = expected.sum(axis=0)
+
+    seen = np.zeros((len(thirds), 1, owner.max() + 1))
+    np.add.at(seen[:, 0], (np.searchsorted(thirds, stretches.time), owner), stretches.event)
+
+    def statistics(counts: np.ndarray) -> _Statistics:
+        by_machine = counts.sum(axis=0)
+        found = {"failures": by_machine.sum(axis=-1)}
+        found |= dict(zip(("early", "middle", "late"), counts.sum(axis=-1), strict=True))
+        if due.shape[1] > 1:
+            found["most"] = by_machine.max(axis=-1)
+            found["scatter"] = ((by_machine - due) ** 2).sum(axis=-1) / due.sum(axis=-1)
+        return found
+
+    return [statistics(seen), statistics(rng.poisson(expected))]
+
+
 @quietly
 def _table(predictive: Predictive, among: np.ndarray, seed: int) -> pd.DataFrame:
-    rng, data = np.random.default_rng(seed), predictive.data.take(among)
-    rows = chosen_units(data, rng)
-    laws, units = replicate_laws(predictive, among[rows]), data.take(rows, np.ones(len(rows), int))
-    signed = any(law.real for law in laws)
-    observed = _statistics(Records(units.lower, units.upper), signed)
-    lives = lives_between(laws, units.entry, units.cutoff, rng)
-    replicated = _statistics(observe_again(units, lives, kinds_of(laws, units), rng), signed)
+    rng = np.random.default_rng(seed)
+    data = predictive.data.take(among)
+    chosen = chosen_units(predictive.data, among, rng)
+    laws = replicate_laws(predictive, chosen.rows)
+    units = chosen.stretches
+    if data.recurrent:
+        observed, replicated = _of_repairs(predictive, chosen, rng)
+    else:
+        observed, replicated = _of_lives(predictive, chosen, any(law.real for law in laws), rng)
 
     # A censored time is imputed afresh for each replicate, between the ends of its interval.
     ends = _pit_range(laws, units)
@@ -143,10 +221,8 @@ def _table(predictive: Predictive, among: np.ndarray, seed: int) -> pd.DataFrame
             table[name][1:] = [*limits, larger[defined].mean()]
     frame = pd.DataFrame.from_dict(table, "index", float, ["observed", "lower", "upper", "p_value"])
     frame.attrs["notes"] = []
-    if len(rows) < data.size:
-        frame.attrs["notes"] = [
-            f"The checks are on a random {len(rows):,} of the {data.size:,} units."
-        ]
+    if (size := chosen.is_last.sum()) < data.n:
+        frame.attrs["notes"] = [f"The checks are on a random {size:,} of the {data.n:,} units."]
     return frame
 
 

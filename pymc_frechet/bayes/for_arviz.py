@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_frechet.answers.facts import fact
+from pymc_frechet.answers.repairs.replicates import drawn_counts
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.plugin import compat
 from pymc_frechet.predictive.draws import Draws, row_chunks
@@ -25,7 +26,7 @@ TOO_LARGE = fact("idata_too_large", most=MOST_CELLS)
 
 def is_too_large(draws: Draws) -> bool:
     """Whether an entry for each unit and draw would take too much memory."""
-    return draws.spec.data.n * len(draws) > MOST_CELLS
+    return draws.spec.data.independent.n * len(draws) > MOST_CELLS
 
 
 def _constants(data: Lifetimes, rows: np.ndarray) -> dict[str, tuple[str, np.ndarray]]:
@@ -38,7 +39,7 @@ def _constants(data: Lifetimes, rows: np.ndarray) -> dict[str, tuple[str, np.nda
 def _by_row(draws: Draws) -> np.ndarray:
     rows = np.arange(len(draws.spec.data))
     by_row = np.hstack([draws.loglik(chunk) for chunk in row_chunks(rows, len(draws))])
-    return draws.spec.data.by_unit(by_row)
+    return draws.spec.data.independent.by_unit(by_row)
 
 
 @alone
@@ -57,7 +58,7 @@ def _add_log_likelihood(image: BytesIO, draws: Draws, chains: int) -> None:
     import h5netcdf
     import h5py
 
-    count = draws.spec.data.units
+    count = draws.spec.data.independent.units
     by_row = _by_row(draws).reshape(chains, -1, len(count))
     step = int(np.clip(_CELLS_OF_A_CHUNK // count.sum(), 1, by_row.shape[1]))
     corners = [(chain, j, 0) for chain in range(chains) for j in range(0, by_row.shape[1], step)]
@@ -83,6 +84,7 @@ def unit_groups(
     leaves the log-likelihood's values to `write_draws`.
     """
     data, fixed, predictive = predictive.data, draws.spec.fixed, predictive.but(over_groups=False)
+    data = data.independent
     lacking = {"model_lacks": "the units that were dead on arrival"} if predictive.arrival else {}
     if predictive.is_reflected:
         lacking = {"model_lacks": "the sign of minima"}
@@ -103,16 +105,22 @@ def unit_groups(
     kept = np.arange(len(draws)).reshape(len(chains), -1)[:, ::step].ravel()
     predictive = predictive.but(source=OneModel(lambda: draws.take(kept)))
 
-    def by_draw(values: np.ndarray, step: int = 1) -> xr.Dataset:
+    def by_draw(values: np.ndarray, step: int = 1, name: str = "time") -> xr.Dataset:
         coords = {"chain": chains, "draw": steps[::step]} | units
         shape = len(chains), -1, len(rows)
-        return xr.Dataset({"time": (("chain", "draw", "row"), values.reshape(shape))}, coords)
+        return xr.Dataset({name: (("chain", "draw", "row"), values.reshape(shape))}, coords)
 
     known = _constants(data, rows)
     known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
     groups = {"log_likelihood": xr.Dataset(coords={"chain": chains, "draw": steps} | units)}
     if not is_compact:
         groups["log_likelihood"] = by_draw(_by_row(draws).repeat(data.units, axis=1))
+    if data.recurrent:
+        counts = drawn_counts(predictive.but(data=data), rows, len(kept), rng)
+        groups["posterior_predictive"] = by_draw(counts, step, "repairs")
+        seen = data.by_unit(data.event)[rows].astype(np.int64)
+        groups["observed_data"] = xr.Dataset({"repairs": ("row", seen)}, units)
+        return groups | {"constant_data": xr.Dataset(known | fixed, units)}
     lives = [predictive.lifetimes(chunk, len(kept), rng) for chunk in row_chunks(rows, len(kept))]
     groups["posterior_predictive"] = by_draw(np.hstack(lives), step)
     # No tool of ArviZ's knows a failure between inspections, so then none gets times to compare.

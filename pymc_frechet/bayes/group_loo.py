@@ -259,7 +259,7 @@ def with_own_effects_integrated(scores: Scores, draws: Any, efficiency: float) -
     swaying &= np.isfinite(scores.lppd) & (scores.count > 0)
     if not swaying.any() or (effect := draws.own_effect()) is None:
         return scores
-    data = draws.spec.data
+    data = draws.spec.data.independent
     traits = draws.spec.design.rows
 
     # One unit stands for all that are alike. A unit with a history is known by its last row.

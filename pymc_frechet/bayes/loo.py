@@ -23,6 +23,7 @@ from scipy.special import logsumexp, softmax
 
 from pymc_frechet.bayes.diagnostics import chain_statistic, stacked
 from pymc_frechet.data.given import Data, as_lifetimes
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import unknown
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.plugin import compat
@@ -238,7 +239,7 @@ def unit_scores(draws: Draws, efficiency: float) -> Scores:
     """
     spec = draws.spec
     index = pd.RangeIndex(len(spec.data), name="row")
-    if spec.data.ids is not None:
+    if spec.data.independent.ids is not None:
         return Scores(index, spec.data.units, len(draws), *_scores_of_histories(draws, efficiency))
     first, which, _ = spec.data.table.alike_rows(*spec.design.rows)
 
@@ -276,7 +277,11 @@ def unit_loo(idata: Any, data: Data, var_name: str | None = None) -> Any:
     ELPDData
         ArviZ's `ELPDData`.
     """
-    group, data = compat.group_of(idata, "log_likelihood"), as_lifetimes(data, maxima=True)
+    group, data = (
+        compat.group_of(idata, "log_likelihood"),
+        as_lifetimes(data, maxima=not isinstance(data, Lifetimes)),
+    )
+    data = data.independent
     count = data.units
     names = list(map(str, group.data_vars))
     if (var_name or names[0]) not in names or (var_name is None and len(names) > 1):

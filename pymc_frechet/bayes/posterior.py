@@ -147,6 +147,7 @@ class Posterior(Sampled):
 
         Along "row" there is an entry for each unit. `posterior_predictive` holds whole lives, and
         `constant_data` the censoring, as `plot_ppc_censored` expects it, and fixed parameters.
+        Under minimal repair the observed and the predicted variable is each machine's `repairs`.
         `prior` and `log_prior` serve `plot_prior_posterior` and `psense_summary`.
         Beyond 40 million units times draws, the groups with a value for each are left out.
         """
@@ -240,7 +241,7 @@ class Posterior(Sampled):
         return Draws.of(priors, self._resample(priors).values)
 
     def _refit_units(self, scores: loo.Scores) -> loo.Scores:
-        data = self.data
+        data = self.data.independent
         which = data.table.alike_units(*self.design.rows).which
         kinds = np.unique(which[scores.doubtful])
         with progress("Refitting", len(kinds)) as advance:

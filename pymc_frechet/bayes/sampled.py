@@ -63,7 +63,8 @@ class Sampled(Estimate):
         """Leave-one-out cross-validation by Pareto-smoothed importance sampling (PSIS-LOO).
 
         One unit is left out at a time, so counts and repeated rows agree. Where a unit sways its
-        own group's effect, that effect is integrated out for it.
+        own group's effect, that effect is integrated out for it. Under minimal repair a unit is a
+        machine; of a single machine, it is one repair.
 
         Parameters
         ----------
@@ -116,6 +117,11 @@ class Sampled(Estimate):
             hazard that the units ran up; `hazard_bend`, a z-score that is positive where early and
             late failures both exceed that hazard; and the distance from uniform of the `pit` and
             the `loo_pit` values. The last four need no model of the censoring.
+
+            A unit with several rows is replicated through its whole history. Under minimal repair
+            the first rows are the `failures`, those in the `early`, `middle` and `late` third of
+            the ages, the `most` of one machine, and the `scatter` of the machines' counts. The last
+            four are then of the times between repairs.
 
         Examples
         --------

@@ -51,6 +51,7 @@ def _share_failed(units: Lifetimes, t: float, level: float) -> tuple[float, floa
 def calibration_table(new: HeldOut, bins: int | None, level: float) -> pd.DataFrame:
     """For bins of units with like predictions: the `predicted` and the `observed` share failed."""
     data = new.data.as_recorded()
+    data.require_no_repairs("A share failed")
     if data.truncated.any():
         raise DataError("The new data have a cutoff, so they do not show what share has failed.")
     if data.late.all():

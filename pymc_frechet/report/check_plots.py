@@ -7,15 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_frechet.answers.parts import predictive_of
-from pymc_frechet.data.curves import survival_curve
+from pymc_frechet.answers.repairs.replicates import expected_between, watches
+from pymc_frechet.data.curves import at_risk_at, mean_cumulative, survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.observing import kinds_of, observe_again
+from pymc_frechet.data.observing import observe_again
 from pymc_frechet.model.formula.design import Design
-from pymc_frechet.predictive.predictive import Predictive, lives_between
+from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.report import style
 from pymc_frechet.report.view import posterior_of, span_of
 
 _REPLICATES_SHOWN = 30
+_AGES_OF_A_CURVE = 100
 
 
 class _Replicated(NamedTuple):
@@ -32,18 +34,19 @@ class _Source(NamedTuple):
     title: str
     data: Lifetimes
     design: Design
-    replicated: Callable[[np.ndarray, Lifetimes], _Replicated]
+    replicated: Callable[[Any], _Replicated]
+    """From some `Histories`."""
+    predictive: Predictive | None = None
 
 
 def _of_predictive(title: str, predictive: Predictive, rng: np.random.Generator) -> _Source:
-    from pymc_frechet.bayes.checks import replicate_laws
+    from pymc_frechet.bayes.checks import replicate_lives
 
-    def replicated(rows: np.ndarray, units: Lifetimes) -> _Replicated:
-        laws = replicate_laws(predictive, rows, _REPLICATES_SHOWN)
-        lives = lives_between(laws, units.entry, units.cutoff, rng)
-        return _Replicated(units, lives, kinds_of(laws, units))
+    def replicated(chosen: Any) -> _Replicated:
+        lives, kinds = replicate_lives(predictive, chosen, _REPLICATES_SHOWN, rng)
+        return _Replicated(chosen.units, lives, kinds)
 
-    return _Source(title, predictive.data, predictive.design, replicated)
+    return _Source(title, predictive.data, predictive.design, replicated, predictive)
 
 
 def _of_idata(idata: Any, data: Lifetimes | None) -> _Source:
@@ -74,8 +77,8 @@ def _of_idata(idata: Any, data: Lifetimes | None) -> _Source:
     shown = lives[np.linspace(0, len(lives) - 1, _REPLICATES_SHOWN).astype(int)]
     kinds = np.median(lives, axis=0)[:, None]
 
-    def replicated(rows: np.ndarray, units: Lifetimes) -> _Replicated:
-        return _Replicated(units, shown[:, rows], kinds[rows])
+    def replicated(chosen: Any) -> _Replicated:
+        return _Replicated(chosen.units, shown[:, chosen.rows], kinds[chosen.rows])
 
     title = "Prior predictive check" if is_prior else "Predictive check"
     return _Source(title, data, Design(data, None), replicated)
@@ -116,6 +119,31 @@ def _draw_check(ax: Axes, data: Lifetimes, drawn: _Replicated, colour: str, name
     draw(units, color=colour if name else style.DATA, linewidth=1.8, label=name or "data")
 
 
+def _draw_repairs(
+    ax: Axes, predictive: Predictive, chosen: Any, colour: str, name: str, rng: np.random.Generator
+) -> None:
+    """Nelson's curve of some machines, and those of their replicates."""
+    from pymc_frechet.bayes.checks import replicate_laws
+
+    rows, stretches, owner = chosen
+    spans, last = watches(stretches, owner, predictive.design.rows.take(rows))
+    # No machine enters or leaves between two of these ages, unless the machines are very many.
+    ends = np.unique(np.r_[spans.entry, spans.time])
+    ages = np.linspace(ends[0], ends[-1], _AGES_OF_A_CURVE)
+    ages = np.union1d(ages, ends[:: 1 + len(ends) // _AGES_OF_A_CURVE])
+    laws = replicate_laws(predictive, rows[last], _REPLICATES_SHOWN)
+    counts = rng.poisson(expected_between(laws, spans, ages).sum(axis=-1))
+    at_risk = np.maximum(at_risk_at(spans, ages - np.diff(ages, prepend=ages[0]) / 2), 1)
+
+    look: dict[str, Any] = {"color": colour, "alpha": 0.15 if name else 0.25, "linewidth": 0.8}
+    lines = ax.plot(ages, np.cumsum(counts / at_risk[:, None], axis=0), **look)
+    lines[0].set_label(None if name else "replicates")
+    steps = mean_cumulative(stretches.of_units(owner))["mean"]
+    y = np.r_[0, steps]
+    look = {"color": colour if name else style.DATA, "linewidth": 1.8, "label": name or "data"}
+    ax.step(np.r_[ages[0], steps.index, ages[-1]], np.r_[y, y[-1]], where="post", **look)
+
+
 def _stray(drawn: _Replicated) -> float:
     units, age = drawn.units, np.median(drawn.units.time)
     seen = np.sum(units.event & (units.time <= age))
@@ -132,6 +160,8 @@ def predictive_check(
     data: Lifetimes | None = None,
 ) -> Axes:
     """The data's survival curve among those of replicates, censored as the data were.
+
+    Under minimal repair the curves are Nelson's, of the mean cumulative repairs.
 
     Parameters
     ----------
@@ -156,15 +186,21 @@ def predictive_check(
     data, share = source.data, source.data.kind.survival_axis
     ax = style.prepared(ax, source.title, style.time_label(data.unit, data.maxima), share)
 
-    def replicated(rows: np.ndarray) -> _Replicated:
-        rows = rows[chosen_units(data.take(rows), rng)]
-        return source.replicated(rows, data.take(rows, np.ones(len(rows), np.int64)))
-
-    sets = {"": replicated(np.arange(len(data)))}
+    rows = {"": np.arange(len(data))}
     if by is not None:
         codes, levels = source.design.grouping(data, by)
         rows = {f"{by} {level}": np.flatnonzero(codes == j) for j, level in enumerate(levels)}
-        sets = {name: replicated(own) for name, own in rows.items() if data.count[own].any()}
+    chosen = {
+        name: chosen_units(data, own, rng) for name, own in rows.items() if data.count[own].any()
+    }
+    if data.recurrent and source.predictive:
+        most_repaired = sorted(chosen, key=lambda name: -chosen[name].stretches.failures)
+        for colour, name in zip(style.COLOURS, most_repaired, strict=False):
+            _draw_repairs(ax, source.predictive, chosen[name], colour, style.literal(name), rng)
+        ax.set_ylabel("Mean cumulative repairs")
+        return style.legend(ax)
+
+    sets = {name: source.replicated(own) for name, own in chosen.items()}
     shown = sorted(sets, key=lambda name: -_stray(sets[name]))[: len(style.COLOURS)]
     for colour, name in zip(style.COLOURS, (name for name in sets if name in shown), strict=False):
         _draw_check(ax, data, sets[name], colour, style.literal(name))

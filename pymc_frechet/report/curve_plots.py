@@ -21,6 +21,8 @@ from pymc_frechet.text import number
 
 _BAND_POINTS = 50
 _PREDICTED_POINTS = 12
+_MOST_STEPS = 1000
+_OF_LIVES = ("Cumulative hazard", "Cumulative hazard")
 _PAPERS: dict[str, Callable[[Any], np.ndarray]] = {
     "weibull": lambda failed: np.log(-np.log1p(-failed)),
     "frechet": lambda failed: -np.log(-np.log(failed)),
@@ -156,7 +158,8 @@ def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: floa
     Axes
     """
     view = View(result, at)
-    ax = style.prepared(ax, "Failure rate", view.time_label, "Hazard, per unit of time")
+    title = "Rate of repairs" if view.data.recurrent else "Failure rate"
+    ax = style.prepared(ax, title, view.time_label, "Hazard, per unit of time")
     band = view.result.hazard(view.times(_BAND_POINTS), view.at, level)
     rates = _draw_curves(ax, view, "hazard", view.times(), band)
     _draw_band(ax, band, level)
@@ -164,6 +167,54 @@ def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: floa
     top = np.nanmax(rates[np.isfinite(rates)], initial=1e-150)
     ax.set_ylim(0, 1.05 * np.clip(np.nan_to_num(band["upper"].max()), top, 2 * top))
     ax.ticklabel_format(axis="y", style="plain" if top > 1e-5 else "sci")
+    return view.finished(ax)
+
+
+def cumulative_hazard(
+    result: Result, ax: Axes | None = None, *, at: At = None, level: float = 0.95
+) -> Axes:
+    """The cumulative hazard with its band, over Nelson's estimate.
+
+    Under minimal repair it is the mean cumulative function: the repairs of a machine by each age.
+
+    Parameters
+    ----------
+    result : result
+        A fit, a posterior, a comparison, or what `from_pymc` gives.
+    ax : Axes, optional
+        By default, new ones.
+    at : mapping or DataFrame, optional
+        The covariates; by default typical values.
+    level : float
+        The level of the intervals.
+
+    Returns
+    -------
+    Axes
+    """
+    view = View(result, at)
+    data = view.data
+    steps = curves.mean_cumulative(data)["mean"]
+    steps = steps.iloc[::-1].iloc[:: 1 + len(steps) // _MOST_STEPS].iloc[::-1]
+    labels = ("Mean cumulative repairs", "Repairs of a machine") if data.recurrent else _OF_LIVES
+    ax = style.prepared(ax, labels[0], view.time_label, labels[1])
+
+    def spent(law: Any, t: np.ndarray) -> np.ndarray:
+        return -law.logsf(t)
+
+    # The data say nothing of the ages before the first entry, so they begin on the model's curve.
+    first = data.entry.min(keepdims=True)
+    last = data.time.max()
+    x = np.r_[first, steps.index, last]
+    y = view.curve(spent, first)[0] + np.r_[0, steps, np.r_[0, steps][-1]]
+    ax.step(x, y, where="post", color=style.DATA, label=f"{view.data_label} (Nelson)", zorder=3)
+
+    times = np.linspace(min(view.span[0], 0), last, _BAND_POINTS)
+    band = view.result.cumulative_hazard(times[1:], view.at, level)
+    _draw_curves(ax, view, spent, times, band)
+    _draw_band(ax, band, level)
+    style.set_scale(ax, "x", times[0], 1.02 * last, log=False)
+    ax.set_ylim(0, min(ax.get_ylim()[1], 2 * y[-1] or np.inf))
     return view.finished(ax)
 
 

@@ -48,6 +48,8 @@ def _life_alone(units: Lifetimes, model: Predictive, p: float, level: float) -> 
     """From a Weibull or a Gumbel of one group's units, which borrows nothing: not even a shape."""
     units = units.as_minima() if model.is_reflected else units
     try:
+        if units.recurrent:
+            return fit(units, "exponential").mtbf(level=level).to_numpy()[0]
         if units.over is not None:
             period = model.kind.period_at(p)
             return fit(units, "gpd").return_level(period, level=level).to_numpy()[0]
@@ -69,7 +71,8 @@ def groups(
 ) -> Axes:
     """Each group's life, the worst on top: from the whole model, and from its own units alone.
 
-    `p` is the share failed: by default 0.1, or for extremes that of the 100-year level.
+    `p` is the share failed: by default 0.1, or for extremes that of the 100-year level. Under
+    minimal repair it shows the mean time between failures: a group's own is its average so far.
 
     Parameters
     ----------
@@ -104,7 +107,7 @@ def groups(
         unpooled.iloc[j] = _life_alone(
             adjusted(model, cases.iloc[[j]], codes == j), model, p, level
         )
-    what = kind.quantile_name(p)
+    what = kind.ranked_by(p)
     title = f"{what} of each {cases.index.name}, with {100 * level:g}% intervals"
     ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), str(cases.index.name))
     draw_forest(ax, unpooled.iloc[order], 0.17, color=style.FAINT, label="its own units alone")

@@ -23,6 +23,7 @@ from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import TAIL_SHARES, Comparison
 from pymc_frechet.comparison.findings import Findings
+from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.model.formula.design import At
@@ -45,12 +46,18 @@ _FIRST_CAPTIONS = {
     False: "The curves should follow the data's steps. The band is the answer's.",
     True: "The band is the answer's. Beyond the last point, only the families speak.",
 }
+_OF_NELSON = "The curves should follow the data's steps, which are Nelson's estimate."
 _CHECK_NAMES = {
     "median": "median failure time",
     "spread": "spread of log time",
     "min": "first failure",
     "max": "last failure",
     "failures": "number of failures",
+    "early": "repairs in the first third of the ages",
+    "middle": "repairs in the second third",
+    "late": "repairs in the last third",
+    "most": "most repairs of one machine",
+    "scatter": "scatter of the machines' counts",
     "hazard_spent": "failures over hazard spent",
     "hazard_bend": "bend of the hazard (z)",
     "pit": "distance of PIT from uniform",
@@ -93,7 +100,7 @@ def _data_pictures(result: Comparison, at: At) -> Iterator[Picture]:
     plots: list[tuple[Callable[..., Any], str]] = [
         (curve_plots.hazard, "A rising rate means wear; a falling one, that the weak fail early."),
     ]
-    if data.failures:
+    if data.failures and not data.recurrent:
         plots += [
             (paper, "Points on a straight line would be a Weibull."),
             (partial(paper, paper="frechet"), "Points on a straight line would be a Fréchet."),
@@ -102,7 +109,8 @@ def _data_pictures(result: Comparison, at: At) -> Iterator[Picture]:
             (curve_plots.qq, "Points near the line mean a good fit in the tails too."),
         ]
     times_of_failure = np.unique(data.time[data.event & (data.count > 0)])
-    if (data.exact == data.event).all() and not data.truncated.any() and len(times_of_failure) > 1:
+    is_timed = (data.exact == data.event).all() and not data.truncated.any()
+    if is_timed and len(times_of_failure) > 1 and not data.recurrent:
         plots.append(
             (
                 curve_plots.total_time_on_test,
@@ -134,7 +142,8 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
     if horizons is not None:
         forecast = partial(fleet_plots.forecast, result, horizons, level=level, ship=ship, at=case)
         also = "" if ship is None else ", and those to be shipped"
-        yield _picture(forecast, f"Among the units that are in service{also}. None is replaced.")
+        counted = "Every repair counts" if result.data.repairs else "None is replaced"
+        yield _picture(forecast, f"Among the units that are in service{also}. {counted}.")
     for ratio in found.tables.get("replacement_age", pd.DataFrame()).index:
         plot = partial(fleet_plots.replacement, result, ratio, at=case, level=level)
         yield _picture(plot, "Planned replacement pays where the curve is below 1.")
@@ -155,6 +164,8 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
         first = result.data.kind.worst
         caption = f"The {first} is on top. Pooling draws a group with few data toward the others."
         yield _picture(plot, caption, _height_for(len(levels)))
+    if result.data.recurrent:
+        return
     if "stress" in found.tables:
         plot = partial(fleet_plots.life_stress, result, at=case, level=level)
         yield _picture(plot, "The lines should pass through each stress's failures.")
@@ -217,6 +228,7 @@ def _checks(result: Comparison) -> dict[str, Any]:
         fit
         and fit.status != "failed"
         and not fit.family.parts
+        and not fit.data.recurrent
         and _is_quick(fit, _MOST_UNITS_TESTED)
     ):
         found["tests"] = fit.gof(499, random_seed=result.random_seed).drop(
@@ -251,7 +263,7 @@ def _python_call(result: Comparison, mode: str | None = None) -> str:
         "bayes": None if result.posteriors else False,
     }
     options |= {"fixed": findings.fixed or None}
-    if findings.asked is None and not findings.drift and not result.data.maxima:
+    if findings.asked is None and not findings.drift and result.data.kind == LIFETIMES:
         options["drift"] = False
     options |= {**findings.options, "random_seed": result.random_seed}
     arguments += [f"{name}={value!r}" for name, value in options.items() if value is not None]
@@ -266,20 +278,24 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     ranking = result.table.rename(index=label)
     if not result.fits:
         ranking = ranking.drop(columns=["loglik", "aic", "bic", "fit_status"])
-    if found.tables["quantile"]["estimate"].isna().all():  # No family's curve or life means much.
+    if found.leading["estimate"].isna().all():  # No family's curve or life means much.
         return {"top_pictures": [], "ranking": None}
     shown = result.shown_table().set_axis(ranking.index)
     tails = lives_as_text(_shown_tails(result, case)).rename(index=label)
     first_plot = curve_plots.return_level if maxima else curve_plots.survival
-    top = [_picture(partial(first_plot, result, at=case, level=level), _FIRST_CAPTIONS[maxima])]
+    caption = _FIRST_CAPTIONS[maxima]
+    if result.data.recurrent:
+        first_plot, caption = curve_plots.cumulative_hazard, _OF_NELSON
+    top = [_picture(partial(first_plot, result, at=case, level=level), caption)]
     top += _pictures_of_the_question(result, found)
     members = {key: result.members[key] for key in result.table.index if key in result.members}
     ranking_pictures = []
-    if len(members) > 1:
+    if len(members) > 1 and not result.data.recurrent:
         caption = (
             "Each family's interval and support. The average holds the uncertainty between them."
         )
         top.append(_picture(partial(result_plots.intervals, result, at=case, level=level), caption))
+    if len(members) > 1:
         plot, height = partial(result_plots.ranking, result), max(2.4, 1 + 0.26 * len(ranking))
         ranking_pictures.append(_picture(plot, "Further left is better.", height))
     return {
@@ -301,6 +317,11 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
 
 def _pictures_of_a_mode(mode: Comparison, found: Headline, is_joint: bool) -> Iterator[Picture]:
     at, level = found.case, found.asked.level
+    if mode.data.recurrent:
+        for plot in (curve_plots.cumulative_hazard, curve_plots.hazard):
+            yield _picture(partial(plot, mode, at=at, level=level), "Of this mode alone.")
+        yield from _pictures_of_priors(mode)
+        return
     if is_joint:  # No curve of the data belongs to this mode alone.
         yield _picture(partial(curve_plots.hazard, mode, at=at, level=level), "Of this mode alone.")
     else:
@@ -320,11 +341,14 @@ def _modes_fields(result: Modes, found: Headline) -> dict[str, Any]:
     caption = (
         "The fitted share that has failed of each mode, with its band, should follow the data."
     )
-    incidence = _picture(partial(result_plots.incidence, result, at=case, level=level), caption)
+    plot: Callable[..., Any] = result_plots.incidence
+    if result.data.recurrent:
+        plot, caption = curve_plots.cumulative_hazard, _OF_NELSON
+    incidence = _picture(partial(plot, result, at=case, level=level), caption)
     return {
         "top_pictures": [incidence, *_pictures_of_the_question(result, found)],
         "by_mode": result.shown_table(case, level),
-        "incidence": result.incidence(
+        "incidence": result.by_mode(
             result.data.time.max() if times is None else times, case, level
         ),
         "modes": [
@@ -426,8 +450,11 @@ def write_fleet_report(fleet: Fleet, path: PathLike | None, command: str | None)
         fleet_plots.draw_forest(ax, table.sort_values("estimate"), color=style.COLOURS[0])
         style.set_scale(ax, "x", *fleet_plots.range_of(table))
 
-    for key, table in fleet.lives.groupby(level=1) if len(fleet.lives) else []:
-        title = f"{key:g}-year {data.kind.level}" if data.maxima else data.kind.quantile_name(key)
+    tables = list(fleet.lives.groupby(level=1)) if len(fleet.lives) else []
+    if tables and data.recurrent:  # Each group's present age is its own, and comes first.
+        tables = [(0, fleet.lives.groupby(level=0).head(1))]
+    for key, table in tables:
+        title = f"{key:g}-year {data.kind.level}" if data.maxima else data.kind.ranked_by(key)
         plot = partial(side_by_side, table.droplevel(1), title)
         pictures.append(
             _picture(plot, "Each group from its own data alone.", _height_for(len(table)))
