@@ -125,6 +125,9 @@ def _data_options(
     count: Annotated[Text, option(_COLUMNS, "The column of counts, or none.")] = None,
     entry: Annotated[Text, option(_COLUMNS, "The column of ages at entry, or none.")] = None,
     id: Annotated[Text, option(_COLUMNS, "The column that names units with several rows.")] = None,
+    repairs: Annotated[
+        Text, option(_CELLS, "The rows are repairs: minimal (as old as before) or perfect.")
+    ] = None,
     sheet: Annotated[Text, option(_COLUMNS, "The sheet of a workbook.")] = None,
     failed: Annotated[list[str] | None, option(_CELLS, "A status that means a failure.")] = None,
     running: Annotated[

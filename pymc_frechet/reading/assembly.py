@@ -14,6 +14,7 @@ from pymc_frechet.reading import cells, dates, evidence, layouts, names, repeats
 from pymc_frechet.reading.advice import question, say
 from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles, find_column
 from pymc_frechet.reading.extremes import without_missing
+from pymc_frechet.reading.formats.repairs import Log, with_repairs
 from pymc_frechet.reading.statuses import (
     BEFORE,
     BETWEEN,
@@ -21,8 +22,11 @@ from pymc_frechet.reading.statuses import (
     FAILED,
     RETIRED,
     RUNNING,
+    STARTED,
     read_status,
     read_yes_or_no,
+    speak_of_repairs,
+    status_words,
 )
 from pymc_frechet.reading.table import Table
 
@@ -44,6 +48,12 @@ class Meanings(NamedTuple):
     last_day: Any = None
     """A cutoff that is a date."""
     id: Column = None
+    repairs: str | None = None
+
+
+def _about_the_statuses(table: Table, roles: Mapping[str, str]) -> DataError:
+    finding = f"The statuses in {roles['event']!r} are those of a record of repairs."
+    return repeats.about_repairs(finding, roles.get("id") or repeats.likely_label(table.frame))
 
 
 def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndarray | None:
@@ -56,7 +66,12 @@ def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndar
         return None
     is_left = told.censored == "left"
     column = table.frame[roles["event"]]
-    kinds, remark = read_status(column, told.failed, told.running, told.retired, is_left)
+    is_a_log = told.repairs is not None
+    is_listed = told.failed is not None or told.running is not None
+    is_explained = is_a_log or told.id == "none" or is_listed
+    if not is_explained and speak_of_repairs(status_words(column)):
+        raise _about_the_statuses(table, roles)
+    kinds, remark = read_status(column, told.failed, told.running, told.retired, is_left, is_a_log)
     if remark:
         table.remarks.append(remark)
     if is_left and not (kinds == BEFORE).any():
@@ -199,7 +214,9 @@ def _from_dates(
     return _from_times(time, np.where(on_the_first_day, BEFORE, kinds), rest)
 
 
-def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifetimes:
+def _assembled(
+    table: Table, roles: Mapping[str, str], told: Meanings, kinds: np.ndarray | None
+) -> Lifetimes:
     dated = ("installed", "removed", *(["cutoff"] if _has_dated_cutoff(table, roles) else []))
     not_numbers = ("event", "id", "retired", *dated)
     numbers = {r: table.numbers(c) for r, c in roles.items() if r not in not_numbers}
@@ -208,7 +225,6 @@ def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifeti
             raise RowError(
                 int(np.argmax(marks != 0)), f"{roles[role]!r} cannot have a censoring mark."
             )
-    kinds = _statuses(table, roles, told)
     rest: dict[str, Any] = {"maxima": told.maxima, "retired": None}
     if "retired" in roles:
         rest["retired"] = read_yes_or_no(table.frame[roles["retired"]])
@@ -240,6 +256,54 @@ def _assembled(table: Table, roles: Mapping[str, str], told: Meanings) -> Lifeti
             "with event= (--event)."
         )
     return _from_times(numbers["time"], kinds, rest)
+
+
+def _log_of(table: Table, roles: Mapping[str, str], told: Meanings) -> Log:
+    """The rows of a record of repairs. An entry there may be blank, or equal to the age."""
+    kinds = _statuses(table, roles, told)
+    is_start = np.zeros(len(table.frame), bool) if kinds is None else kinds == STARTED
+    kinds = None if kinds is None else np.where(is_start, RUNNING, kinds)
+    kept = [*told.covariates, *filter(None, [roles.get("id")])]
+    told = told._replace(covariates=kept, censored=told.censored or "right")
+
+    entry = np.full(len(is_start), np.nan)
+    if "entry" in roles:
+        entry = table.numbers(roles["entry"]).values
+        table = table.with_frame(table.frame.drop(columns={roles["entry"]} - set(kept)))
+    rows = _assembled(table, {r: c for r, c in roles.items() if r != "entry"}, told, kinds)
+
+    age_today = np.full(len(is_start), np.nan)
+    if "installed" in roles and told.as_of is not None:
+        installed = table.frame[roles["installed"]]
+        order = dates.checked_order(
+            told.dates, *installed.unique(), *table.frame[roles["removed"]].unique(), told.as_of
+        )
+        never_removed = pd.Series(None, installed.index, object)
+        age_today = dates.ages(installed, never_removed, told.as_of, None, order).days
+    return Log(rows.but(lines=table.lines), entry, is_start, age_today)
+
+
+def _lives_of(
+    table: Table, roles: Mapping[str, str], told: Meanings, has_only_times: bool
+) -> Lifetimes:
+    """Rows that are lives or stretches of lives, unless they seem to be something else."""
+    data = _assembled(table, roles, told, _statuses(table, roles, told))
+    data.lines = table.lines
+    if has_only_times and told.id != "none" and not told.maxima:
+        repeats.require_no_readings(data, roles["time"])
+    if "id" in roles:
+        repeats.require_one_end_each(data, table.frame[roles["id"]])
+        return with_histories(data, table.frame[roles["id"]])
+    if told.id is None:
+        if not told.maxima and "installed" not in roles:
+            repeats.require_one_failure_each(data, told.covariates)
+        _ask_about_histories(data)
+        is_one_log = "event" in roles and repeats.each_ends_once(
+            data, pd.Series(0, range(len(data)))
+        )
+        if is_one_log and speak_of_repairs(status_words(table.frame[roles["event"]])):
+            raise _about_the_statuses(table, roles)
+    return data
 
 
 def _ask_about_histories(data: Lifetimes) -> None:
@@ -277,17 +341,13 @@ def lifetimes_of(
             table = without_missing(table, [roles.get("time", "")], missing)
         if "installed" in roles and told.as_of is not None:
             table = _known_on_the_day(table, roles, told)
-        data = _assembled(table, roles, told)
-        data.lines = table.lines
-        has_only_times = set(roles) <= {"time", "id"} and given.get("event") is None
-        if has_only_times and told.id != "none" and not told.maxima:
-            repeats.require_no_readings(data, roles["time"])
-        if label is not None:
-            data = with_histories(data, table.frame[label])
-        elif told.id is None:
-            _ask_about_histories(data)
-            if not told.maxima and "installed" not in roles:
-                repeats.require_one_failure_each(data, told.covariates)
+        with_label = dict(roles) if label is None else {**roles, "id": label}
+        if told.repairs is None:
+            has_only_times = set(roles) <= {"time", "id"} and given.get("event") is None
+            data = _lives_of(table, with_label, told, has_only_times)
+        else:
+            log = _log_of(table, with_label, told)
+            data = with_repairs(log, told.repairs, label, is_one_machine=told.id == "none")
     except RowError as error:
         raise table.located(error) from None
     if told.maxima and table.peaks is None:
@@ -299,7 +359,7 @@ def lifetimes_of(
     elif (
         data.covariates.shape[1]
         and "event" not in roles
-        and data.event.all()
+        and (data.event.all() or data.repairs)
         and "lower" not in roles
     ):
         said.append("no status column")
@@ -312,8 +372,10 @@ def lifetimes_of(
             "(--maxima) or minima=True (--minima)."
         )
     is_list = "list" in table.frame and table.remarks
-    data.reading = ", ".join(table.remarks if is_list else said + table.remarks)
-    data.unit, data.notes = unit, tuple(table.notes)
+    remarks = table.remarks if is_list else said + table.remarks
+    data.reading = ", ".join(filter(None, [*remarks, data.reading]))
+    data.unit = unit
+    data.notes = (*table.notes, *data.notes)
     data.in_use = (*told.covariates,)
     return data
 

@@ -50,6 +50,10 @@ _LABEL = _words(
     "id no nr index serial sn unit row rownames obs year date sample specimen unnamed item"
 )
 _OF_ONE_UNIT = _words("id serial sn unit specimen")
+_MACHINES = _words(
+    "machine system engine asset equipment vehicle car truck bus aircraft plane pump turbine tag "
+    "device patient subject"
+)
 _CONDITIONS = _words(
     "load stress temperature temp celsius kelvin voltage volts kv kilovolts humidity pressure "
     "speed dose sex batch lot group treatment site plant supplier"
@@ -215,6 +219,13 @@ def names_a_unit(name: object) -> bool:
     """Whether a whole name is that of a single unit's label, such as "serial no" or "ID"."""
     words = set(_words_of(name))
     return bool(words & _OF_ONE_UNIT) and words <= _OF_ONE_UNIT | _words("no nr number num")
+
+
+def names_a_machine(name: object) -> bool:
+    """Whether a whole name is such as "unit", "engine no" or "asset ID"."""
+    words = set(_words_of(name))
+    labels = _OF_ONE_UNIT | _MACHINES
+    return bool(words & labels) and words <= labels | _words("no nr number num name")
 
 
 def are_start_and_end(first: object, second: object) -> bool:

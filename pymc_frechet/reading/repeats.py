@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from pymc_frechet.data.checking import RowError
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import DataError
 from pymc_frechet.reading import names
 from pymc_frechet.reading.advice import question
 
@@ -17,6 +19,8 @@ _NO_DEGRADATION = (
 )
 _FEWEST_READINGS = 3
 _FEWEST_OF_ONE_UNIT = 6
+_FEWEST_ENDS = 5
+"""So many lots of a life test would hardly have just one survivor each."""
 _MOSTLY = 0.8
 _TREND = 0.5
 """The rank correlation with time, from which a measurement drifts."""
@@ -97,27 +101,80 @@ def _are_in_order(labels: pd.Series, times: np.ndarray) -> bool:
     return bool(max((steps > 0).mean(), (steps < 0).mean()) >= _MOSTLY)
 
 
+def about_repairs(finding: str, label: str | None) -> DataError:
+    """The question of what a repair does, for rows that seem to be those of machines."""
+    named = {} if label is None else {"id": label}
+    ways = {
+        "a repair leaves a machine as old as it was": named | {"repairs": "minimal"},
+        "it makes the machine as good as new": named | {"repairs": "perfect"},
+    }
+    return question(finding, ways | _EACH_A_LIFE)
+
+
+def likely_label(columns: pd.DataFrame) -> str | None:
+    """The first column that has the name of a machine's label."""
+    return next((name for name in columns if names.names_a_machine(name)), None)
+
+
+def each_ends_once(data: Lifetimes, labels: pd.Series) -> bool:
+    """Whether every label has just one row that is no failure, and that is its oldest."""
+    codes = pd.factorize(labels, use_na_sentinel=False)[0]
+    ends = np.bincount(codes, data.count * ~data.event)
+    oldest = pd.Series(data.time).groupby(codes).transform("max").to_numpy()
+    return bool((ends == 1).all() and (data.event | (data.time == oldest)).all())
+
+
+def _is_a_log(data: Lifetimes, label: str, in_use: Collection[str]) -> bool:
+    """Whether the rows of a label that fails more than once are one machine's."""
+    labels = data.covariates[label]
+    if labels.nunique() == 1:  # It may be a unit of time.
+        is_numbered = any(character.isdigit() for character in str(labels.iloc[0]))
+        return names.names_a_machine(label) and is_numbered and each_ends_once(data, labels)
+    may_name_machines = names.names_a_machine(label) or labels.nunique() >= _FEWEST_ENDS
+    if may_name_machines and each_ends_once(data, labels):
+        return True
+
+    # A label with a count, or one that a model groups by, is that of a group.
+    if not names.names_a_unit(label) or label in in_use or (data.count > 1).any():
+        return False
+    is_labelled_failure = data.event & (data.count > 0) & labels.notna().to_numpy()
+    failed = data.covariates[is_labelled_failure]
+    if not _are_in_order(failed[label], data.time[is_labelled_failure]):
+        return False
+    return not _is_numbered_afresh(failed[label], failed.drop(columns=label))
+
+
+def _failing_again(data: Lifetimes, labels: pd.Series) -> str:
+    """The first label that fails more than once, in words; empty if none does."""
+    has_failed = data.event & (data.count > 0) & labels.notna().to_numpy()
+    again = labels[has_failed][labels[has_failed].duplicated()]
+    if again.empty:
+        return ""
+    rows = np.flatnonzero(has_failed & (labels == again.iloc[0]).to_numpy())
+    return (
+        f"{labels.name!r} {again.iloc[0]} fails {len(rows)} times, first at "
+        f"{data.locate(int(rows[0]))} and again at {data.locate(int(rows[1]))}. This seems to be a "
+        "record of repairs, or of repeated readings, whose ages are not lives."
+    )
+
+
 def require_one_failure_each(data: Lifetimes, in_use: Collection[str]) -> None:
-    """Stop where a unit's label fails more than once, unless a formula or `by` groups by it."""
-    if (data.count > 1).any():  # A label with a count is that of a group.
-        return
+    """Stop where a column seems to name machines that fail more than once."""
     columns = data.covariates
-    has_failed = data.event & (data.count > 0)
-    for label in [name for name in columns if names.names_a_unit(name) and name not in in_use]:
-        is_labelled_failure = has_failed & columns[label].notna().to_numpy()
-        failed = columns[is_labelled_failure]
-        is_again = failed[label].duplicated()
-        if not is_again.any() or columns[label].nunique() == 1:
+    may_end_once = 0 < np.count_nonzero(~data.event) < len(data) - 1
+    for label in sorted(columns, key=lambda name: not names.names_a_machine(name)):
+        if not (may_end_once or names.names_a_unit(label)):
             continue
-        if not _are_in_order(failed[label], data.time[is_labelled_failure]):
-            continue
-        if _is_numbered_afresh(failed[label], failed.drop(columns=label)):
-            continue
-        example = failed[label][is_again].iloc[0]
-        rows = np.flatnonzero(has_failed & (columns[label] == example).to_numpy())
-        finding = (
-            f"{label!r} {example} fails {len(rows)} times, first at {data.locate(int(rows[0]))} "
-            f"and again at {data.locate(int(rows[1]))}. This seems to be a record of repairs, or "
-            "of repeated readings, whose ages are not lives."
-        )
-        raise question(finding, _EACH_A_LIFE)
+        if (finding := _failing_again(data, columns[label])) and _is_a_log(data, label, in_use):
+            raise about_repairs(finding, label)
+
+
+def require_one_end_each(data: Lifetimes, labels: pd.Series) -> None:
+    """Stop where a unit that the user has named goes on after a failure."""
+    oldest = pd.Series(data.time).groupby(pd.factorize(labels)[0]).transform("max").to_numpy()
+    goes_on = data.event & (data.time < oldest) & labels.notna().to_numpy()
+    if goes_on.any():
+        failure = int(goes_on.argmax())
+        later = (labels == labels.iloc[failure]).to_numpy() & (data.time > data.time[failure])
+        finding = f"the unit {str(labels.iloc[failure])!r} goes on after its failure."
+        raise RowError(int(later.argmax()), str(about_repairs(finding, str(labels.name))))

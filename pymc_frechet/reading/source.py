@@ -23,6 +23,7 @@ from pymc_frechet.reading.extremes import Wanted, yearly_record
 from pymc_frechet.reading.formats.delimited import read_text
 from pymc_frechet.reading.formats.frames import table_of_frame, with_durations_in_days
 from pymc_frechet.reading.formats.peaks import as_usgs, usgs_name
+from pymc_frechet.reading.formats.repairs import WAYS
 from pymc_frechet.reading.formats.water_data import as_water_data
 from pymc_frechet.reading.formats.workbook import read_workbook
 from pymc_frechet.reading.table import Table
@@ -116,6 +117,7 @@ def read_lifetimes(
     days: int | None = None,
     over: float | None = None,
     apart: float | None = None,
+    repairs: str | None = None,
 ) -> Lifetimes:
     """Read a CSV, TSV or .xlsx file, a Nevada chart, a file of peak flows, a list, or a frame.
 
@@ -185,7 +187,8 @@ def read_lifetimes(
         the zeros and the low outliers of flows; 0 keeps them all.
     id : str or int, optional
         The column that names the unit, where a unit has several rows. They are stretches of one
-        life, from `entry` to `time`, between which its covariates may change.
+        life, from `entry` to `time`, between which its covariates may change. With `repairs`, it
+        names the machine.
     warranty : float or str, optional
         The age beyond which no failure is seen, or counted in a forecast; "none" if a chart's
         returns only seem to end at one age.
@@ -195,6 +198,10 @@ def read_lifetimes(
         Take the peaks over this threshold, from a dated series or a dated list of peaks.
     apart : float, optional
         A new event begins after so many days at or under it: by default 7, or in a list 0.
+    repairs : {"minimal", "perfect"}, optional
+        Each row is a machine's age at a repair, or at the end of its record. A minimal repair
+        leaves the machine as old as it was, so the hazard is the rate of repairs (a Poisson
+        process). A perfect one makes it as new, so the times between repairs are lives.
 
     Returns
     -------
@@ -216,6 +223,8 @@ def read_lifetimes(
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}.')
     if censored not in (None, "left", "right"):
         raise ValueError(f'censored must be "left" or "right", not {censored!r}.')
+    if repairs not in (None, *WAYS):
+        raise ValueError(f'repairs must be "minimal" or "perfect", not {repairs!r}.')
     if days is not None:
         require_count("days", days)
         if days > 365:
@@ -269,11 +278,11 @@ def read_lifetimes(
         raise ValueError(
             "days=, year_starts= and below= are for extremes: give maxima=True (--maxima)."
         )
-    if is_extremes and id is not None:
-        raise ValueError("id= is for the histories of units, and not for extremes.")
+    if is_extremes and (id is not None or repairs):
+        raise ValueError("id= and repairs= are for the histories of units, and not for extremes.")
     meanings = Meanings(
         failed, running, retired, censored, as_of, dates, covariates, is_extremes, last_day, id
-    )
+    )._replace(repairs=repairs)
     if is_extremes:
         data = _extremes_of(
             table, given, meanings, codes, Wanted(minima, year_starts, days, over, apart), below

@@ -12,7 +12,7 @@ from pymc_frechet.errors import counted
 from pymc_frechet.reading import names
 from pymc_frechet.reading.advice import quoted, say
 
-RUNNING, FAILED, BEFORE, BETWEEN, CENSORED, RETIRED = range(6)
+RUNNING, FAILED, BEFORE, BETWEEN, CENSORED, RETIRED, STARTED = range(7)
 """The kinds of status. A censored unit is still running, unless the values are upper bounds."""
 BLANK = "blank"
 
@@ -25,6 +25,13 @@ _MEANINGS = {
     BETWEEN: "interval, interval censored",
 }
 KINDS = {word: kind for kind, words in _MEANINGS.items() for word in words.split(", ")}
+_OF_A_LOG = {
+    FAILED: "repair, repaired, action, replacement, replaced, breakdown, fault",
+    RUNNING: "end, end of record, end of observation, end of test",
+    STARTED: "start, begin, start of record, start of observation",
+}
+_KINDS_IN_A_LOG = {word: kind for kind, words in _OF_A_LOG.items() for word in words.split(", ")}
+"""The further statuses of a record of repairs."""
 _LETTERS = {"l": BEFORE, "i": BETWEEN, "r": RUNNING}
 _TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
 _NEGATED = re.compile(r"^(un|non|not|no)\W*")
@@ -69,6 +76,12 @@ def means_running(cell: Any) -> bool:
     """Whether a cell says in a whole word that the unit has not failed."""
     word = status_word(cell)
     return len(word) > 1 and word != "right" and KINDS.get(word) in (RUNNING, CENSORED)
+
+
+def speak_of_repairs(words: set[str]) -> bool:
+    """Whether some statuses are such as "repair" and "end"."""
+    kinds = {_KINDS_IN_A_LOG.get(word) for word in words}
+    return {FAILED, RUNNING} <= kinds
 
 
 def known_kinds(words: set[str]) -> dict[str, int]:
@@ -165,7 +178,7 @@ def _by_the_name(words: set[str], name: object) -> dict[str, int]:
 
 
 def read_status(
-    column: pd.Series, failed: Any, running: Any, retired: Any, left: bool
+    column: pd.Series, failed: Any, running: Any, retired: Any, left: bool, is_a_log: bool = False
 ) -> tuple[np.ndarray, str]:
     """Each row's kind of status, and a remark on any statuses that the user's lists left out.
 
@@ -181,6 +194,8 @@ def read_status(
         Those that mean a unit that left service without having failed.
     left : bool
         Whether the user says that censored values are upper bounds.
+    is_a_log : bool
+        Whether the rows are those of a record of repairs, which has more words.
 
     Returns
     -------
@@ -196,7 +211,11 @@ def read_status(
     gone = _listed(retired, present, "retired", name)
     if twice := gone & (failures | others):
         raise RowError(0, f"{quoted(twice)} cannot mean retired, and failed or running too.")
-    rest = present - gone
+    unlisted = present - failures - others - gone if is_a_log else set()
+    of_the_log = {word: kind for word, kind in _KINDS_IN_A_LOG.items() if word in unlisted}
+    if failures:  # The user's list is then all that counts as a repair.
+        of_the_log = {word: kind for word, kind in of_the_log.items() if kind != FAILED}
+    rest = present - gone - set(of_the_log)
     remark = ""
     if failures or others:
         kinds = _as_told(rest, failures, others)
@@ -205,7 +224,7 @@ def read_status(
         kinds = _by_the_name(rest, column.name)
     if "left" in rest - others and (left or "left" in failures):
         kinds["left"] = BEFORE
-    kinds |= dict.fromkeys(gone, RETIRED)
+    kinds |= of_the_log | dict.fromkeys(gone, RETIRED)
 
     def complaint(row: int) -> str:
         word = words[codes[row]]
