@@ -1,21 +1,31 @@
-"""The referee's long run. `python -m benchmarks.referee FIRST_SEED COUNT` prints what it finds."""
+"""The referee's long run. `python -m benchmarks.referee FIRST_SEED COUNT` prints what it finds.
+
+With `repairs` as a third argument, the problems are of machines that are repaired.
+"""
 
 import sys
 import warnings
 
-from tests.referee.problems import generated
-from tests.referee.rules import complaints
+from tests.referee import problems, repairs
+from tests.referee.rules import Referee, complaints
 
 CHANGES_OF_A_PROBLEM = 4
 """Drawn at random from those that it can have."""
 
 
-def main(first=0, count=1000):
+KINDS = {
+    "lives": (problems.generated, Referee),
+    "repairs": (repairs.generated, repairs.RepairReferee),
+}
+
+
+def main(first=0, count=1000, kind="lives"):
     warnings.simplefilter("ignore")
+    generated, referee = KINDS[kind]
     refused = faulty = 0
     for seed in range(first, first + count):
         problem = generated(seed)
-        found = complaints(problem, seed, CHANGES_OF_A_PROBLEM)
+        found = complaints(problem, seed, CHANGES_OF_A_PROBLEM, referee())
         refused += found is None
         faulty += bool(found)
         title = f"{seed} {problem.kind} {problem.engine} {problem.families[0]} {problem.formula}"
@@ -25,4 +35,4 @@ def main(first=0, count=1000):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), *sys.argv[3:])

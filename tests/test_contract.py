@@ -15,6 +15,7 @@ from scipy.integrate import quad
 
 import pymc_frechet as pf
 from pymc_frechet.answers.headline import Asked, headline
+from tests.repairs.machines import log_of
 
 UNITS = 240
 QUICK = {"draws": 500, "chains": 2}
@@ -291,6 +292,81 @@ def test_the_answers_agree(source, traits, tmp_path):
     if source == "fit":
         life = result.quantile(0.25, at, method="profile")
         np.testing.assert_allclose(life, result.quantile(0.25, at), rtol=0.1)
+
+
+# name: (machines, arguments of the reader, the formula, the case)
+REPAIRS = {
+    "alike": (8, {}, None, {}),
+    "alone": (1, {}, None, {}),
+    "late": (8, {"entry": "since"}, None, {}),
+    "warranty": (8, {"warranty": 9}, None, {}),
+    "formula": (8, {}, "load", {"load": 2.0}),
+    "machine": (8, {}, "hazard ~ (1 | machine)", {"machine": 3}),
+    "fleet": (8, {}, "hazard ~ (1 | machine)", {}),
+}
+
+
+def repairs_of(source, trait):
+    """About 160 repairs, whose mean number by the age t is proportional to t^1.5."""
+    machines, options, formula, _ = REPAIRS[trait]
+    load = np.resize([1.0, 2.0], machines)
+    log = log_of(np.linspace(12, 8, machines), 1.5, 10, 160 / machines, 5, load=load)
+    log["mode"] = np.random.default_rng(5).choice(["x", "y"], len(log))
+    if trait == "late":
+        log = log.assign(since=3 * (log["load"] - 1)).query("hours > since")
+    data = pf.read_lifetimes(log, id="machine", repairs="minimal", **options)
+    result = SOURCES[source](data, "weibull", formula)
+    return result.population() if trait == "fleet" else result
+
+
+def repair_cases():
+    for j, source in enumerate(SOURCES):
+        for k, trait in enumerate(REPAIRS):
+            if source not in CLASSICAL or "machine" not in str(REPAIRS[trait][2]):
+                is_quick = (j, k) in ((0, 2), (1, 1), (2, 4), (7, 0))
+                yield pytest.param(source, trait, marks=() if is_quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("source", "trait"), list(repair_cases()))
+def test_the_answers_on_repairs_agree(source, trait, tmp_path):
+    result = repairs_of(source, trait)
+    machines, _, _, at = REPAIRS[trait]
+    data = result.data
+    repairs = result.cumulative_hazard([4, 8], at)
+    truth = 160 / machines * np.array([0.4, 0.8]) ** 1.5
+    np.testing.assert_allclose(repairs["estimate"], truth, rtol=0.3)
+    assert (
+        (repairs["lower"] < repairs["estimate"]) & (repairs["estimate"] < repairs["upper"])
+    ).all()
+
+    slope = np.diff(draws(result.cumulative_hazard, [5.995, 6.005], at)).ravel() / 0.01
+    np.testing.assert_allclose(draws(result.hazard, 6, at), slope, rtol=2e-3)
+    np.testing.assert_allclose(draws(result.mtbf, 6, at), 1 / slope, rtol=2e-3)
+
+    expected = 0.0
+    for _, machine in data.to_frame()[data.in_service].iterrows():
+        ages = np.minimum(machine["lower"] + np.array([0, 0.5]), data.warranty)
+        case = machine[result.design.columns].to_dict()
+        expected += np.diff(result.cumulative_hazard(ages, case)["estimate"]).item()
+    forecast = result.expected_failures(0.5).iloc[0]
+    assert forecast["estimate"] == pytest.approx(expected, rel=0.06)
+    assert forecast["lower"] < expected < forecast["upper"]
+
+    scores = result.score(data)
+    assert np.isfinite(scores.loc["elpd"]).all() and scores.loc["brier"].isna().all()
+    assert scores.loc["failures", "estimate"] == pytest.approx(1, abs=0.1)
+    with pytest.raises(ValueError, match="no meaning"):
+        result.quantile(0.1, at)
+    if hasattr(result, "check"):
+        assert result.check().loc["failures", "observed"] == data.failures
+
+    plain = json.loads(json.dumps(headline(result, Asked(at or None, times=8)).plain_tables()))
+    assert repairs["estimate"].iloc[1] in [row["estimate"] for row in plain["cumulative_hazard"]]
+    result.save(tmp_path)
+    model = getattr(getattr(result, "members", {}).get("own", result), "model", None)
+    for copy in (pf.load(tmp_path, model=model), pickle.loads(pickle.dumps(result))):
+        assert copy.data.record == data.record
+        pd.testing.assert_frame_equal(copy.cumulative_hazard([4, 8], at), repairs)
 
 
 @pytest.mark.parametrize("source", ["fit", "fits", "posterior"])

@@ -220,12 +220,12 @@ class Referee:
             yield "average", self.averages_only_the_same_data, [problem]
 
 
-def complaints(problem, seed=0, most_changes=None):
+def complaints(problem, seed=0, most_changes=None, referee=None):
     """What the rules find in one problem; None if it has no answers to hold to them.
 
     That is where it is refused, or where a caution says that a cutoff leaves all lives open.
     """
-    referee, rng, found = Referee(), np.random.default_rng(seed), []
+    referee, rng, found = referee or Referee(), np.random.default_rng(seed), []
     try:
         referee.answers(problem, problem.oldest_age)
     except ValueError:

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_frechet as pf
-from tests.referee import changes
+from tests.referee import changes, repairs
 from tests.referee.problems import Problem, generated, in_stretches, rows_of
 from tests.referee.rules import Referee, complaints
 
@@ -19,6 +19,11 @@ def rng():
 @pytest.mark.parametrize("seed", range(6))
 def test_a_generated_problem_breaks_no_rule(seed):
     assert not complaints(generated(seed), seed, most_changes=3)
+
+
+@pytest.mark.parametrize("seed", [3, 5, 7])
+def test_generated_repairs_break_no_rule(seed):
+    assert complaints(repairs.generated(seed), seed, 3, repairs.RepairReferee()) == []
 
 
 def life_test(units, lives, length=1000.0, **others):
