@@ -10,6 +10,7 @@ nav:
   - Guides:
       - For the PyMC modeller: modeller.md
       - For the engineer: engineer.md
+      - Machines that are repaired: repairs.md
       - For the hydrologist: hydrologist.md
       - For the statistician: statistician.md
       - Choosing a family: choosing.md
