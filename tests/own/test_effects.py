@@ -76,6 +76,14 @@ def test_groups_overrides_what_is_found():
         result_of(log_scale, groups=["bach"], **centres)
 
 
+def test_levels_that_a_learned_factor_multiplies_are_not_random():
+    with pm.Model(coords=COORDS) as model:
+        factor = pt.exp(pm.Normal("level", dims="supplier")[SUPPLIER])
+        pm.Normal("t", pm.HalfNormal("usual") * factor, 40, observed=LIFE)
+    result = pf.from_pymc(model, made_up(model, 15, usual=90.0, level=np.array([0.1, -0.2, 0.3])))
+    assert "Random effects: none" in str(result)
+
+
 def test_a_level_that_is_divided_by_the_shape_is_not_random():
     with pm.Model(coords=COORDS) as model:
         power = pm.HalfNormal("power")

@@ -80,6 +80,8 @@ def test_a_censored_and_truncated_lognormal_finds_its_own_groups():
         life = pm.Truncated.dist(pm.LogNormal.dist(mu[index], pm.HalfNormal("sd")), lower=0.5)
         pm.Censored("hours", life, lower=None, upper=60, observed=DATA.time)
     result = pf.from_pymc(model, made_up(model, top=3.0, mu=np.linspace(3, 4, 6), sd=0.7))
+    assert "Fixed levels: lot" in str(result)  # Their mean is learned, but not their scale.
+    result = pf.from_pymc(model, result.idata, groups=["lot"])
     assert result.data.failures == DATA.failures and result.data.late.all()
     d = flat(result.idata)
     lives = stats.lognorm(d["sd"], scale=np.exp(d["mu"][:, 2])).ppf(0.1)

@@ -1,8 +1,8 @@
 """Which of a model's dimensions group the rows, and which of those have random effects.
 
 Nothing here depends on how the model is written. An axis of a free variable groups the rows if each
-row's law moves with one of its elements at most. The effects are random if their prior has learned
-parameters, or if some other variable acts as their scale.
+row's law moves with one of its elements at most. The effects are random if their scale is learned:
+either in their prior, or as another variable that multiplies them.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -30,6 +30,19 @@ from pymc_frechet.threads import ALONE
 _NO_LEVEL = -1
 _MOST_SCALES = 12
 """In one variable, which are tried one at a time."""
+_POSITION_OF_THE_MEAN = {"t": 1, "studentt": 1} | dict.fromkeys(
+    [
+        "normal",
+        "lognormal",
+        "multivariate_normal",
+        "truncated_normal",
+        "laplace",
+        "logistic",
+        "cauchy",
+    ],
+    0,
+)
+"""Among the parameters of PyMC's priors that have one which leaves their spread alone."""
 
 Element = tuple[str, tuple[Any, ...]]
 """A variable and an index into it, whose slices stand for every level."""
@@ -182,7 +195,7 @@ class Effects:
             if codes is None or len(np.unique(codes[codes != _NO_LEVEL])) < 2:
                 continue
             if is_learned is None:
-                is_learned = bool(self._model.parents(name)) or self._has_a_scale(name, centred)
+                is_learned = self._prior_has_a_scale(name) or self._has_a_multiplier(name, centred)
             yield _Axis(name, position, dim, codes, is_learned, is_separate)
 
     def _membership(self, name: str, position: int, centred: Sequence[str]) -> np.ndarray | None:
@@ -206,6 +219,18 @@ class Effects:
             return None
         return np.where((with_digit | without).all(axis=0), digits @ with_digit, _NO_LEVEL)
 
+    def _prior_has_a_scale(self, name: str) -> bool:
+        """Whether the spread of a variable's prior is learned, or that of a level above it."""
+        prior = self._model.priors[name]
+        parents = self._model.parents(name)
+        position = _POSITION_OF_THE_MEAN.get(prior.owner.op.name)
+        if position is None or not parents:
+            return bool(parents)
+        params = list(prior.owner.op.dist_params(prior.owner))
+        del params[position]
+        levels_above = [each for each in parents if self._shapes[each]]
+        return bool(self._model.read_by(params)) or any(map(self._prior_has_a_scale, levels_above))
+
     def _is_standard(self, name: str) -> bool:
         """Whether a variable is an array with a fixed prior about zero."""
         if not self._shapes[name] or self._model.parents(name):
@@ -215,8 +240,11 @@ class Effects:
         except NotImplementedError:
             return False
 
-    def _has_a_scale(self, name: str, centred: Sequence[str]) -> bool:
-        """Whether another variable acts through these effects alone, or at zero removes them."""
+    def _has_a_multiplier(self, name: str, centred: Sequence[str]) -> bool:
+        """Whether another variable acts through these effects alone, or at zero removes them.
+
+        Each other variable is changed in turn, with the effects present and with them at zero.
+        """
         if not self._is_standard(name):
             return False
         read = self._model.with_ancestors(self._graphs[()].free)
@@ -241,6 +269,10 @@ class Effects:
         acts_alone = differing(absent, absent[:1]).any(axis=1)
         acts_with_them = differing(present, present[:1]).any(axis=1)
         removes_them = ~differing(present, absent).any(axis=1)
+        # A factor of the whole parameter removes them too, but leaves their relative size alone.
+        ratios = np.divide(present, absent, out=present.copy(), where=absent != 0)
+        changes_their_size = differing(ratios, ratios[:1]).any(axis=1)
+        removes_them &= np.roll(changes_their_size, 1)  # Its nudge comes just before its zero.
         return bool((is_usable & acts_with_them & (~acts_alone | removes_them)).any())
 
     # Gathering them by dimension
