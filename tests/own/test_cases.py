@@ -76,8 +76,9 @@ def test_a_curve_that_is_known_only_at_the_datas_values():
 
 
 def test_two_dummies_of_one_factor_are_never_both_set():
-    result, b = result_of(1.0 * np.c_[MAKER == "b", MAKER == "c"], None, ["b", "c"])
-    assert_draws(result.survival, 30, survival(b, [1, 0]), {"b": 1})
+    result, b = result_of(np.c_[MAKER == "b", MAKER == "c", LOAD], None, ["b", "c", "load"])
+    all_of_b = np.c_[np.ones(150), np.zeros(150), LOAD]
+    assert_draws(result.survival, 30, survival(b, all_of_b), {"b": 1})
 
 
 def test_a_ratio_never_picks_unlike_rows():
@@ -94,3 +95,22 @@ def test_a_name_that_means_two_things_stops():
     with pytest.raises(pf.DataError, match="'load' means two things"):
         result.quantile(0.5, {"load": 2})
     np.testing.assert_array_equal(result.data.covariates["load"], LOAD)
+
+
+def test_a_rotated_matrix_cannot_be_set():
+    result, _ = result_of(np.linalg.qr(np.c_[COATED, LOAD])[0])
+    with pytest.raises(pf.DataError, match=r"cannot be set.*pm\.Data named 'coated'"):
+        result.life_ratio(0.5, {"coated": 1}, {"coated": 0})
+
+
+def test_a_product_with_a_column_that_has_no_term_of_its_own_cannot_be_set():
+    result, _ = result_of(np.c_[LOAD, LOAD * (MAKER == "b")])
+    with pytest.raises(pf.DataError, match="cannot be set"):
+        result.survival(30, {"load": 2.5})
+
+
+def test_a_small_design_does_not_tie_one_stress_to_another():
+    heat = np.tile([0.4, 0.6, 0.8], 50)
+    volts = np.tile([1.0, 1, 2], 50)
+    result, b = result_of(np.c_[heat, volts], pd.DataFrame({"heat": heat, "volts": volts}))
+    assert_draws(result.life_ratio, 0.5, np.exp(0.4 * b[:, 0]), {"heat": 0.8}, versus={"heat": 0.4})

@@ -26,6 +26,7 @@ from pymc_frechet.own.graphs.plain import PlainModel
 _EXACT = 1e-6
 """The relative error within which a relation holds. Single precision keeps so much."""
 _FEW_VALUES = 5
+_MOST_LEVELS = 20
 _ROWS_FOR_PRODUCTS = 2000
 
 
@@ -78,6 +79,15 @@ def _is_smooth(x: np.ndarray, y: np.ndarray) -> bool:
     return len(first) <= _FEW_VALUES or turns <= max(len(rises) - 3, 0) // 4
 
 
+def _is_spanned(table: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Whether each column is a linear function of some terms, with rows to spare as its proof."""
+    rows = np.unique(np.linspace(0, len(table) - 1, _ROWS_FOR_PRODUCTS).astype(int))
+    terms = terms[rows] / np.abs(terms).max(axis=0).clip(min=1e-300)
+    b, _, rank, _ = np.linalg.lstsq(terms, table[rows], rcond=1e-10)
+    is_exact = np.abs(terms @ b - table[rows]).max(axis=0) <= _EXACT * np.ptp(table, axis=0)
+    return is_exact & (rank < len(np.unique(terms, axis=0)))
+
+
 def _as_asked(value: Any, row: int | None, current: Current) -> Any:
     return value
 
@@ -98,9 +108,13 @@ def _by_product(partner: Input, b: np.ndarray, value: Any, row: int | None, now:
     return b[0] + b[1] * value + (b[2] + b[3] * value) * now(partner)
 
 
-def _unless_set(each: Input, value: Any, row: int | None, current: Current) -> Any:
-    """Of two dummies that are never both 1, one stays as it is only if the other is 0."""
-    return None if value else current(each)
+def _as_another_level(
+    each: Input, has_a_reference: bool, value: Any, row: int | None, current: Current
+) -> Any:
+    """Of the dummies of one factor, only one is 1. All are 0 at its reference level, if any."""
+    if value:
+        return 0.0
+    return current(each) if has_a_reference or current(each).all() else None
 
 
 class Columns:
@@ -129,6 +143,8 @@ class Columns:
         self._probed = graph.table(probes)
         self._row_by_row: dict[Any, bool] = {}
         self._rules: dict[str, dict[Input, Rule]] = {}
+        self._own_inputs: dict[str, list[Input]] = {}
+        self._functions: dict[str, list[Input]] = {}
         self.inputs = [
             each
             for array in graph.arrays
@@ -231,20 +247,23 @@ class Columns:
 
     def own_inputs(self, name: str) -> list[Input]:
         """The inputs that are this very column."""
-        column = self.frame[name]
-        is_compared = _is_numeric(column) and column.nunique() > 1
-        return [
-            each
-            for each in self.inputs
-            if each.name == name or (is_compared and _are_equal(column, each.values))
-        ]
+        if name not in self._own_inputs:
+            column = self.frame[name]
+            is_compared = _is_numeric(column) and column.nunique() > 1
+            self._own_inputs[name] = [
+                each
+                for each in self.inputs
+                if each.name == name or (is_compared and _are_equal(column, each.values))
+            ]
+        return self._own_inputs[name]
 
     def _functions_of(self, name: str) -> list[Input]:
-        column = self.frame[name]
-        if column.isna().any():
-            return []
-        varying = (each for each in self.inputs if np.ptp(each.values))
-        return [each for each in varying if is_function_of(each.values, column)]
+        """The inputs that are the same in all rows which have the same value of a column."""
+        if name not in self._functions:
+            column = self.frame[name]
+            varying = [] if column.isna().any() else [e for e in self.inputs if np.ptp(e.values)]
+            self._functions[name] = [e for e in varying if is_function_of(e.values, column)]
+        return self._functions[name]
 
     def is_a_measure(self, name: str) -> bool:
         """Whether a column is a quantity that the model reads, and not a label."""
@@ -274,22 +293,61 @@ class Columns:
         x = self.frame[name].to_numpy(float)
         random = [self._effects.groupings[each].codes for each in self._effects.random]
         rules: dict[Input, Rule] = {}
-        for each in self._functions_of(name):
+        functions = self._functions_of(name)
+        for each in functions:
             if each.is_index:  # A batch stays itself under another load; a fixed level does not.
                 is_random = any(is_function_of(each.values, codes) for codes in random)
                 if not is_random and len(np.unique(x)) <= _FEW_VALUES:
                     rules[each] = partial(_as_in_its_row, each)
             elif formula := _polynomial(x, each.values):
                 rules[each] = partial(_by_formula, formula)
-            elif _is_smooth(x, each.values):
+            elif _is_smooth(x, each.values) and not self._is_another_factor(each, x, functions):
                 rules[each] = partial(_as_in_its_row, each)
         rules |= {each: _as_asked for each in self.own_inputs(name) if not each.is_index}
 
         others = [e for e in self.inputs if e not in rules and not e.is_index and np.ptp(e.values)]
         if np.isin(x, (0, 1)).all() and x.any():
             dummies = [each for each in others if np.isin(each.values, (0, 1)).all()]
-            rules |= {e: partial(_unless_set, e) for e in dummies if not (e.values * x).any()}
-        return rules | _interactions(x, others)
+            levels = [each for each in dummies if not (each.values * x).any()]
+            has_a_reference = not (x + sum(each.values for each in levels)).all()
+            rules |= {each: partial(_as_another_level, each, has_a_reference) for each in levels}
+        rules |= _interactions(x, others)
+
+        unnamed = [each for each in others if each not in rules and self.name_of(each) is None]
+        return rules | dict.fromkeys(self._mixed_with(name, unnamed), _unknown)
+
+    def _is_another_factor(self, each: Input, x: np.ndarray, functions: list[Input]) -> bool:
+        """Whether a named input follows from a column only through a small design.
+
+        A test at three heats may have one voltage at each, and yet heat does not set the voltage.
+        """
+        if len(np.unique(x)) > _FEW_VALUES or is_one_to_one(each.values, x):
+            return False
+        is_read_otherwise = any(is_one_to_one(other.values, x) for other in functions)
+        return is_read_otherwise and self.name_of(each) is not None
+
+    def _mixed_with(self, name: str, inputs: list[Input]) -> list[Input]:
+        """The inputs that are made of a column and of others, as a principal component is."""
+        if not inputs:
+            return []
+        x = self.frame[name].to_numpy(float)
+        terms = [np.ones(len(x))]
+        for _, column in self.frame.items():
+            if column.isna().any() or (
+                _is_numeric(column) and _polynomial(x, column.to_numpy(float))
+            ):
+                continue
+            if column.dtype.kind == "f":
+                terms.append(column.to_numpy())
+            elif column.nunique() <= _MOST_LEVELS:
+                terms += list(pd.get_dummies(column).to_numpy(float).T)
+            elif _is_numeric(column):
+                terms.append(column.to_numpy(float))
+        without = np.column_stack(terms)
+        with_it = np.hstack([without, without * (x - x.mean())[:, None]])
+        table = np.column_stack([each.values for each in inputs])
+        is_mixed = _is_spanned(table, with_it) & ~_is_spanned(table, without)
+        return [each for each, mixed in zip(inputs, is_mixed, strict=True) if mixed]
 
     def has_levels_within(self, name: str) -> bool:
         """Whether groups are nested in a label, and so cannot be moved to another of its levels."""

@@ -23,6 +23,10 @@ from pymc_frechet.threads import warnings_as
 
 _PROBES = 8
 """Draws that tell which rows have the same law, and how accurate an average is."""
+_NEEDS_DATA = (
+    "To ask about any value, the model needs a pm.Data named {name!r}, of which each row reads its "
+    "own element alone, and from which it computes what follows."
+)
 
 
 class Case(NamedTuple):
@@ -102,22 +106,33 @@ class Reader:
 
         is_label = not self.columns.is_a_measure(name)
         if is_label:
-            column = self.columns.frame[name]
-            codes = {each: self.effects.groupings[each].codes for each in self.effects.random}
-            pinned = [each for each in codes if is_function_of(codes[each], column)]
-            case = case._replace(pinned=case.pinned + pinned)
+            case = case._replace(pinned=case.pinned + self._groupings_named_by(name))
 
         values: dict[Input, Any] = {}
         if not is_random and not (is_label and self.columns.has_levels_within(name)):
             values = self._settings(case, name, value, matches, own)
-        unsettled = [each for each, new in values.items() if new is None]
-        if self.columns.rules(name) and values and not unsettled:
+        if values and all(map(self.columns.can_be_set, values)):
+            if unsettled := [each for each, new in values.items() if new is None]:
+                raise DataError(f"In {AT}: {self._why_it_is_not_set(name, value, unsettled)}")
             return case._replace(inputs=case.inputs | values)
 
         rows = case.rows[matches[case.rows]]
         if not len(rows):
-            raise DataError(f"In {AT}: {self._why_not(name, value, unsettled)}")
+            raise DataError(f"In {AT}: {self._why_no_row_has(name, value)}")
         return case._replace(rows=rows, picked_by=[*case.picked_by, name])
+
+    def _groupings_named_by(self, name: str) -> list[str]:
+        """The random groupings in which a value of a column means one known group."""
+        column = self.columns.frame[name]
+        # A batch's own measurement may be unique to it, and yet stands for any batch like it.
+        if (
+            name not in self.columns.of_groupings
+            and column.dtype.kind == "f"
+            and (column % 1).any()
+        ):
+            return []
+        groupings = self.effects.groupings
+        return [g for g in self.effects.random if is_function_of(groupings[g].codes, column)]
 
     def _settings(
         self, case: Case, name: str, value: Any, matches: np.ndarray, own: dict[Input, str]
@@ -144,21 +159,21 @@ class Reader:
             is_given_twice = new is not None and each in own and each in case.inputs
             if is_given_twice and not np.allclose(case.inputs[each], new):
                 raise DataError(f"In {AT}: {name!r} contradicts another name for that column.")
-            found[each] = new if self.columns.can_be_set(each) else None
+            found[each] = new
         return found
 
-    def _why_not(self, name: str, value: Any, unsettled: list[Input]) -> str:
-        column = self.columns.frame[name]
-        if name in self.columns.of_groupings and not self._matching(name, value).any():
-            return unknown(f"level of {name}", value, map(str, column.unique()))
-        opening = f"no row has {name} = {value} beside the other values."
+    def _why_it_is_not_set(self, name: str, value: Any, unsettled: list[Input]) -> str:
+        opening = f"{name} = {value} cannot be set, as it is not known what follows from it."
         others = [self.columns.name_of(each) for each in unsettled]
-        if others and None not in others and all(map(self.columns.can_be_set, unsettled)):
-            return f"{opening} To set it, give {in_words(map(repr, others))} too."
-        return (
-            f"{opening} To ask about a new value, the model needs a pm.Data named {name!r}, of "
-            "which each row reads its own element alone, and from which it computes what follows."
-        )
+        if None in others:
+            return f"{opening} {_NEEDS_DATA.format(name=name)}"
+        return f"{opening} To set it, give {in_words(map(repr, others))} too."
+
+    def _why_no_row_has(self, name: str, value: Any) -> str:
+        if name in self.columns.of_groupings and not self._matching(name, value).any():
+            return unknown(f"level of {name}", value, map(str, self.columns.frame[name].unique()))
+        opening = f"no row has {name} = {value} beside the other values."
+        return f"{opening} {_NEEDS_DATA.format(name=name)}"
 
     def _require_a_law(self, case: Case, given: pd.Series) -> None:
         try:
@@ -185,7 +200,8 @@ class Reader:
 
     def _open_inputs(self, case: Case) -> list[Input]:
         """Those that a case neither sets, nor settles by its choice of rows."""
-        settled = {each for name in case.picked_by for each in self.columns.rules(name)}
+        following = {each for name in case.picked_by for each in self.columns.rules(name)}
+        settled = {each for each in following if not np.ptp(each.values[case.rows])}
         settled |= {each for each, value in case.inputs.items() if not np.ptp(value)}
         return [each for each in self.columns.inputs if each not in settled]
 
