@@ -18,6 +18,7 @@ from pymc_frechet.bayes.group_loo import group_scores
 from pymc_frechet.bayes.loo import Scores, unit_scores
 from pymc_frechet.bayes.sampled import Sampled
 from pymc_frechet.data.given import Data
+from pymc_frechet.errors import in_words
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.search.status import thinness, too_thin
 from pymc_frechet.own import belonging
@@ -105,6 +106,7 @@ class PyMCPosterior(Sampled):
         self.arguments: dict[str, Any] = {"var_name": var_name, "groups": groups}
         self.arguments |= {"data": data is not None, "life": life is not None}
         self._facts_on_the_reading = reading.facts
+        self._potentials_as_priors = reading.priors
         self._draws = reading.draws()
         self._refusals = self._draws.store.refusals
         super().__init__(self._draws.spec)  # type: ignore[arg-type]
@@ -215,6 +217,8 @@ class PyMCPosterior(Sampled):
         table = Summary(self._table(values, list(values), level) if values else None)
         heading = [f"{self.family.name}: {self.status}", self.data.describe(self.design.columns)]
         heading += self._draws.store.reader.effects.describe()
+        if self._potentials_as_priors:
+            heading.append(f"Potentials taken as priors: {in_words(self._potentials_as_priors)}.")
         table.attrs = {"heading": heading, "notes": list(self.notes)}
         return table
 

@@ -48,6 +48,8 @@ class Reading:
         That of the observed variable, or "life" if there is no one such.
     facts
         What could not be verified.
+    priors
+        The potentials that were taken as priors.
     """
 
     @alone
@@ -60,6 +62,7 @@ class Reading:
         self._draws: Draws = {name: v.reshape(-1, *v.shape[2:]) for name, v in draws.items()}
         self._plain = PlainModel(model, self._draws)
         self.facts: list[Fact] = []
+        self.priors: list[str] = []
 
         observed = self._observed()
         self.name = observed.name if observed else declared.var_name or "life"
@@ -150,6 +153,7 @@ class Reading:
             raise ValueError(sentence(fault))
 
         verifier = self._verifier(self.laws)
+        self.priors = verifier.priors()
         if is_declared:
             self.facts += self._facts_on_the_declared(verifier)
         else:
@@ -197,6 +201,7 @@ class Reading:
             names = [term.name for term in verifier.terms]
             raise ValueError(not_the_likelihood(names))
         matched, imputed = found
+        self.priors = [name for name in self.priors if name not in matched]
         facts = verifier.facts_on_the_rest(", ".join(sorted(matched)), matched, imputed)
         if declared.data is not None:
             for each in any_of(facts, "units_elsewhere", "law_elsewhere"):

@@ -15,6 +15,7 @@ import pytensor
 from pymc.distributions.custom import CustomDistRV
 from pymc.logprob.transforms import LogTransform
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.math import Sum
 
@@ -34,6 +35,8 @@ _FAR_ENOUGH = 100.0
 """A change of the log-likelihood that shows one unit's absence, and loses no digits in a tail."""
 _TOLERANCE = 0.02
 _MOST_SUBSETS = 5000
+_MOST_AXES = 2
+"""So few whole numbers may be a shape."""
 _MOST_TRIED = 16
 """Of a potential's numbers, of its elements, and of the rows' laws."""
 
@@ -88,9 +91,12 @@ def _loglik(laws: Laws, data: Lifetimes, points: Draws) -> np.ndarray:
     return np.where(data.count > 0, laws.of_draws(points).loglik(data), 0) * data.count
 
 
+def _is_a_sum(graph: Any) -> bool:
+    return isinstance(getattr(graph.owner, "op", None), Sum)
+
+
 def _before_the_sum(graph: TensorVariable) -> TensorVariable:
-    op = getattr(graph.owner, "op", None)
-    return _before_the_sum(graph.owner.inputs[0]) if isinstance(op, Sum) else graph
+    return _before_the_sum(graph.owner.inputs[0]) if _is_a_sum(graph) else graph
 
 
 def _values_at(plain: PlainModel, graph: TensorVariable, points: Draws) -> np.ndarray:
@@ -257,12 +263,12 @@ class Verifier:
 
     def _topic_of(self, term: Term) -> str:
         """What a term with data may be. More units of our law would read its variables alone."""
-        if term.variable is not None:
-            may_be_units = term.reads == self._of_the_law and not self._is_a_sample(term.variable)
-            return "units_elsewhere" if may_be_units else "other_terms"
-        if term.reads <= self._of_the_law:
-            return "units_elsewhere"
-        return "law_elsewhere" if term.reads > self._of_the_law else "other_terms"
+        if not term.reads & self._of_the_law:
+            return "other_terms"
+        is_observed = term.variable is not None
+        if is_observed and (not term.reads >= self._of_the_law or self._is_a_sample(term.variable)):
+            return "other_terms"
+        return "law_elsewhere" if term.reads > self._of_the_law else "units_elsewhere"
 
     def _is_a_sample(self, variable: Any) -> bool:
         """Whether an observed variable has failures of its own, and so is not our survivors."""
@@ -273,43 +279,64 @@ class Verifier:
         is_custom = isinstance(observed.life.owner.op, CustomDistRV)  # Its logp may be a tail.
         return not is_custom and bool((observed.lower == observed.upper).any())
 
-    def _is_a_prior(self, term: Term) -> bool:
-        """Whether a term is a potential that holds no data.
+    def priors(self) -> list[str]:
+        """The potentials that hold no data."""
+        return [term.name for term in self.terms if term.reads and self._is_a_prior(term)]
 
-        A prior's arrays are about as long as its variables. With single numbers alone, a potential
-        is still data if it is a multiple of the log of one of our law's tails.
-        """
+    def _is_a_prior(self, term: Term) -> bool:
+        """Whether a term is a potential that holds no data."""
         if term.variable is not None:
             return False
         if not term.reads:
             return True
-        shapes = [self.plain.variables[name].get_value().shape for name in term.reads]
-        # The differences of a smoothness prior are one or two shorter than their variable.
-        lengths = {size - lag for shape in shapes for size in shape for lag in (0, 1, 2)} | {1}
         arrays = list(self.plain.arrays_in([term.graph]).values())
-        for array in arrays:
-            # Whole numbers may be a shape, or select elements of a variable.
-            selects = array.dtype.kind in "iu" and array.size <= max(lengths)
-            if not selects and not set(array.shape) <= lengths:
-                return False
-        return not any(self._tails_like(term, arrays))
+        if not all(self._suits_a_prior(array, term) for array in arrays):
+            return False
+        return not self._follows_a_tail(term, arrays)
+
+    def _suits_a_prior(self, array: np.ndarray, term: Term) -> bool:
+        """Whether an array is about the term's variables, and not about units."""
+        shapes = [self.plain.variables[name].get_value().shape for name in term.reads]
+        sizes = {size for shape in shapes for size in shape} | {1}
+        is_whole = array.dtype.kind in "iu"
+        reads_the_whole_law = term.reads >= self._of_the_law
+        if reads_the_whole_law and len(self._of_the_law) > 1:
+            return array.size <= (_MOST_AXES if is_whole else 1)
+        if is_whole and array.size <= _MOST_AXES:
+            return True
+        if is_whole or array.dtype.kind == "b":  # It selects elements, such as pairs of neighbours.
+            return not reads_the_whole_law and array.max() < max(sizes)
+        # The differences of a smoothness prior are one or two shorter than their variable.
+        return set(array.shape) <= {size - lag for size in sizes for lag in (0, 1, 2)}
 
     @quietly
-    def _tails_like(self, term: Term, arrays: list[np.ndarray]) -> list[bool]:
-        """For log S and log F, whether some element of a term follows it at one of its numbers."""
+    def _follows_a_tail(self, term: Term, arrays: list[np.ndarray]) -> bool:
+        """Whether some element of a term is a multiple of log S or log F, at one of its numbers.
+
+        That finds survivors of one age, which need no array.
+        """
         numbers = np.unique(np.concatenate([[1.0], *(a.ravel()[:_MOST_TRIED] for a in arrays)]))
         ages = np.r_[numbers, np.exp(numbers)][:, None, None]
         values = self.laws.of_draws(self.points).values
-        probed = np.stack(np.broadcast_arrays(*(value[0] for value in values)), axis=-1)
-        rows = np.sort(np.unique(probed, axis=0, return_index=True)[1])[: _MOST_TRIED**2]
+        at_one_point = np.stack(np.broadcast_arrays(*(value[0] for value in values)), axis=-1)
+        distinct_rows = np.unique(at_one_point, axis=0, return_index=True)[1]
+        rows = np.sort(distinct_rows)[: _MOST_TRIED**2]
         law = self.laws.of([v if v.shape[1] == 1 else v[:, rows] for v in values])
 
+        summed = [each.owner.inputs[0] for each in ancestors([term.graph]) if _is_a_sum(each)]
+        summands = [_values_at(self.plain, each, self.points) for each in summed]
+        elements = np.hstack([each[:, :_MOST_TRIED] for each in (term.values, *summands)])
         is_known = np.isfinite(term.values).all(axis=1)
         if is_known.sum() <= _NEAR_POINTS:
-            return []
-        elements = _directions(term.values[is_known, :_MOST_TRIED].T)
-        tails = (np.moveaxis(tail(ages)[:, is_known], 1, -1) for tail in (law.logsf, law.logcdf))
-        return [bool((np.abs(_directions(tail) @ elements.T) > 1 - 1e-13).any()) for tail in tails]
+            return False
+
+        directions = _directions(elements[is_known].T)
+        for tail in (law.logsf, law.logcdf):
+            by_point = np.moveaxis(tail(ages)[:, is_known], 1, -1)
+            correlations = _directions(by_point) @ directions.T
+            if (np.abs(correlations) > 1 - 1e-13).any():
+                return True
+        return False
 
 
 def _directions(values: np.ndarray) -> np.ndarray:
