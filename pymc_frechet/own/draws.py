@@ -15,10 +15,11 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
-from pymc_frechet.own.cases.averaging import Parts, WeightedByDraw, average
-from pymc_frechet.own.cases.reader import Case, Reader, distinct
+from pymc_frechet.own.cases.averaging import Parts, mixtures, side_by_side
+from pymc_frechet.own.cases.reader import Pooled, Reader
+from pymc_frechet.own.cases.units import CaseUnits, mean_law
 from pymc_frechet.own.graphs.graph import taken
-from pymc_frechet.own.graphs.laws import RowLaws
+from pymc_frechet.own.graphs.laws import RowLaws, of_columns
 from pymc_frechet.predictive.sources import Piece
 
 _MOST_CELLS_KEPT = 20_000_000
@@ -52,10 +53,11 @@ def refuse(reason: str) -> None:
 
 
 class _Known(NamedTuple):
-    """A case whose law has been worked out."""
+    """A population whose law has been worked out."""
 
     parts: Parts
-    new: dict[str, str]
+    new: list[tuple[str, Any]]
+    """Each new group in it: its grouping and its label."""
     seed: int
 
 
@@ -85,76 +87,39 @@ class _Store:
             return self.reader.laws.graph(taken(self.reader.draws, which), rows)
         kinds = self.reader.kinds[rows]
         return [
-            v[which] if v.shape[1] == 1 else v[np.ix_(which, kinds)] for v in self.of_every_kind
+            each[which] if each.shape[1] == 1 else each[np.ix_(which, kinds)]
+            for each in self.of_every_kind
         ]
 
-    def of_case(self, asked: pd.Series, seed: int, over_groups: bool) -> Parts:
-        """A case's law for every draw."""
-        key = (*asked.dropna().map(repr).items(), over_groups)
+    def of_units(
+        self, table: pd.DataFrame, shares: np.ndarray, seed: int, over_groups: bool
+    ) -> Parts:
+        """For every draw, the law of a unit that is one of some cases, by their shares."""
+        key = (repr(table.to_dict("list")), shares.tobytes(), over_groups)
         found = self.known.get(key)
         if found is None or (found.new and found.seed != seed):
-            case = self.reader.case(asked)
-            found = _Known(self._over_its_units(case, seed, over_groups), case.new, seed)
-            if self.cells_kept > _MOST_CELLS_KEPT:
-                self.known.clear()
-                self.cells_kept = 0
-            self.known[key] = found
-            self.cells_kept += sum(each.size for each in (*found.parts.values, found.parts.weights))
-        for grouping, label in found.new.items():
-            warnings.warn(NewGroupWarning(grouping, asked.get(grouping, label)), stacklevel=2)
+            found = self._worked_out(table, shares, seed, over_groups)
+            self._keep(key, found)
+        for grouping, label in found.new:
+            warnings.warn(NewGroupWarning(grouping, label), stacklevel=2)
         return found.parts
 
-    def _new_effects(self, case: Case, seed: int, over_groups: bool) -> tuple[Any, Any, Any]:
-        """The elements that are drawn once, their values, and those that are integrated over."""
-        effects = self.reader.effects
-        new = {} if over_groups else case.new
-        # A new plant has lines of its own, and the answer is for a unit from any of them.
-        open_groups = effects.random if over_groups else [g for n in new for g in effects.within(n)]
-        left_out = [g for g in open_groups if g not in case.pinned and g not in new]
-
-        drawn: list[Any] = []
-        values = np.empty((self.reader.size, 0))
-        for grouping, label in new.items():
-            rng = np.random.default_rng([seed, *f"{grouping} {label}".encode()])
-            own = [each for each in effects.elements([grouping]) if each not in drawn]
-            drawn += own
-            values = np.hstack([values, rng.standard_normal((self.reader.size, len(own)))])
-        return drawn, values, [each for each in effects.elements(left_out) if each not in drawn]
-
-    def _over_its_units(self, case: Case, seed: int, over_groups: bool) -> Parts:
-        """The mean of the laws of a case's rows, each by its number of units."""
-        reader = self.reader
-        drawn, values, integrated = self._new_effects(case, seed, over_groups)
-        arrays = reader.arrays_of(case)
-
-        def parameters(rows: np.ndarray, which: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
-            draws = taken(reader.draws, which)
-            z = np.hstack([values[which], z])
-            return reader.effects.parameters(draws, rows, arrays, drawn + integrated, z)
-
-        anywhere = np.random.default_rng(0).standard_normal((len(reader.probed), len(integrated)))
-        first, kinds = distinct(parameters(case.rows, reader.probed, anywhere), len(case.rows))
-        if len(first) > 1:
+    def _worked_out(
+        self, table: pd.DataFrame, shares: np.ndarray, seed: int, over_groups: bool
+    ) -> _Known:
+        cases = [self.reader.case(asked) for _, asked in table.iterrows()]
+        units = [CaseUnits(self.reader, case, seed, over_groups) for case in cases]
+        if any(len(each.rows) > 1 for each in units):
             refuse(self.refusals.of_the_units)
-        # A case may pick only rows that a unit has since left.
-        data = self.spec.data
-        units = np.bincount(kinds, data.units[case.rows])
-        units = units if units.any() else np.bincount(kinds, data.count[case.rows])
-        rows = case.rows[first[units > 0]]
-        return average(
-            reader.laws,
-            lambda which, z: parameters(rows, which, z),
-            units[units > 0] / units.sum(),
-            len(integrated),
-            reader.probed,
-            reader.size,
-        )
+        new = dict.fromkeys(pair for case in cases for pair in case.new.items())
+        return _Known(mean_law(self.reader, units, shares), list(new), seed)
 
-
-def _side_by_side(arrays: list[np.ndarray], which: np.ndarray) -> np.ndarray:
-    """The cases' arrays as [part, draw, case]. One that has fewer parts repeats them."""
-    parts = np.arange(max(each.shape[1] for each in arrays))
-    return np.stack([each[which].T[parts % each.shape[1]] for each in arrays], axis=-1)
+    def _keep(self, key: Any, found: _Known) -> None:
+        if self.cells_kept > _MOST_CELLS_KEPT:
+            self.known.clear()
+            self.cells_kept = 0
+        self.known[key] = found
+        self.cells_kept += sum(each.size for each in (*found.parts.values, found.parts.weights))
 
 
 @dataclass(frozen=True)
@@ -192,18 +157,19 @@ class OwnDraws(Piece):
             refuse(store.refusals.of_the_units)
             return laws.of(store.of_rows(self.which, rows.positions))
 
-        asked, case = np.unique(rows.positions, return_inverse=True)
         table = rows.table.astype(object)
-        found = [store.of_case(table.iloc[j], seed, over_groups) for j in asked]
-        columns = case if len(asked) > 1 else slice(None)
-        by_parameter = zip(*(parts.values for parts in found), strict=True)
-        values = [_side_by_side(list(each), self.which)[..., columns] for each in by_parameter]
-        size = max(parts.count for parts in found)
-        if size == 1:
-            return laws.of([each[0] for each in values])
-        padded = [np.pad(parts.weights, ((0, 0), (0, size - parts.count))) for parts in found]
-        values = [each[np.arange(size) % len(each)] if len(each) > 1 else each for each in values]
-        return WeightedByDraw(laws.of(values), _side_by_side(padded, self.which)[..., columns])
+        asked, cases = np.unique(rows.positions, return_inverse=True)
+        if isinstance(rows, Pooled):
+            found = [store.of_units(table, rows.shares, seed, over_groups)]
+        else:
+            found = [store.of_units(table.iloc[[j]], np.ones(1), seed, over_groups) for j in asked]
+        found = [parts.of_draws(self.which) for parts in found]
+
+        if len(found) == 1:
+            cases = cases[:1]  # One column serves all.
+        if any(parts.count > 1 for parts in found):
+            return mixtures(laws, found, cases)
+        return laws.of(of_columns(side_by_side(found).values, cases))
 
     def population_law(self, rows: Cases, seed: int = 0) -> Law:
         """The same for a unit from any group that the cases leave out."""

@@ -198,3 +198,37 @@ def test_a_random_walk_has_no_new_level():
     assert_draws(result.survival, 50, weibull_sf(50, 2, scale), {"batch": 3})
     with pytest.raises(ValueError, match="bears on the others too"):
         result.population().survival(50)
+
+
+def test_a_population_of_other_units_and_its_predictive_answers():
+    def log_scale():
+        return 4.6 + pm.Normal("b") * pm.Data("x", X) + EFFECTS["non-centred"](pm.HalfNormal("sd"))
+
+    result, d = result_of(log_scale, b=0.5, sd=0.3, z=Z)
+    x = np.linspace(-3, 3, 24)
+    count = np.arange(1, 25)
+    is_known = count % 2 == 0
+    batch = np.where(is_known, "3", "new")
+    mean = 4.6 + d["b"] * x + d["sd"] * d["z"][:, [3]] * is_known
+    each = [fleet(150, mean[:, [j]], d["sd"] * (not is_known[j])) for j in range(24)]
+    right = count @ each / count.sum()
+
+    population = result.population({"x": x, "batch": batch, "count": count})
+    with pytest.warns(NewGroupWarning):
+        assert_draws(population.survival, 150, right)
+        predicted = population.survival(150, predictive=True)["estimate"].item()
+    assert predicted == pytest.approx(right.mean(), rel=0.005)
+
+    difference = fleet(150, 4.6 + d["b"], d["sd"]) - fleet(150, 4.6 + 0 * d["b"], d["sd"])
+    assert_draws(result.population().survival, 150, difference, {"x": 1}, versus={"x": 0})
+
+
+def test_new_units_are_scored_with_their_own_covariates_and_groups():
+    def log_scale():
+        return 4.6 + pm.Normal("b") * pm.Data("x", X) + EFFECTS["non-centred"](pm.HalfNormal("sd"))
+
+    result, d = result_of(log_scale, b=0.5, sd=0.3, z=Z)
+    new = pf.Lifetimes(LIFE[:20], covariates={"x": -X[:20], "batch": BATCH[::6]})
+    scale = np.exp(4.6 - d["b"] * X[:20] + d["sd"] * d["z"][:, BATCH[::6]])
+    right = np.log(stats.weibull_min(2, scale=scale).pdf(LIFE[:20]).mean(axis=0)).sum()
+    assert result.score(new, 80).loc["elpd", "estimate"] == pytest.approx(right)

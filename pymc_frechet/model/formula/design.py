@@ -607,6 +607,10 @@ class Design:
             values |= {name: v for name, v in given if name in at and name not in choices[column]}
         return self.table(cases.assign(**values)).set_axis(levels)
 
+    def members_at(self, table: pd.DataFrame, shares: np.ndarray) -> tuple[Rows, np.ndarray]:
+        """The rows that stand for the units of a population, and their shares of it."""
+        return self.rows_at(table), shares
+
     def rows_at(self, table: pd.DataFrame) -> Rows:
         """Evaluate the formulas on a `table`. A group that is left out is a new one."""
         if not self.formula:

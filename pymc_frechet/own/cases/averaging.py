@@ -10,19 +10,19 @@ its first three moments: a two-point Gauss rule, whose error falls as the fourth
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from math import prod
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.numerics.normal import normal_rule
-from pymc_frechet.own.graphs.laws import Laws
+from pymc_frechet.own.graphs.laws import Laws, of_columns
 from pymc_frechet.plugin.forms import OfFamily
-from pymc_frechet.predictive.population import Population
 from pymc_frechet.predictive.sources import in_chunks
+from pymc_frechet.predictive.standardised.mixture import Members, Populations, law_of_rows
 
 ACCURACY = 0.005
 """The relative error that is promised, from a share of 1 in 10,000 failed to as many surviving."""
@@ -53,6 +53,14 @@ class Parts(NamedTuple):
         """The number of parts."""
         return self.weights.shape[1]
 
+    def take(self, which: Any) -> "Parts":
+        """Select parts."""
+        return Parts(of_columns(self.values, which), self.weights[:, which])
+
+    def of_draws(self, which: np.ndarray) -> "Parts":
+        """Select draws."""
+        return Parts([each[which] for each in self.values], self.weights[which])
+
 
 class Rule(NamedTuple):
     """A quadrature of a standard normal vector."""
@@ -61,13 +69,21 @@ class Rule(NamedTuple):
     weights: np.ndarray
 
 
-class WeightedByDraw(Population):
-    """A mixture of laws along their first axis, with weights by [part, draw, case]."""
+def side_by_side(some: Sequence[Parts]) -> Parts:
+    """The parts of several mixtures of the same draws, in one."""
+    if len(some) == 1:
+        return some[0]
+    values = []
+    for j in range(len(some[0].values)):
+        widened = [np.broadcast_to(each.values[j], each.weights.shape) for each in some]
+        values.append(_narrowed(np.hstack(widened)))
+    return Parts(values, np.hstack([each.weights for each in some]))
 
-    def __init__(self, parts: Law, weights: np.ndarray) -> None:
-        super().__init__(parts, weights[:, 0])
-        self.weights = weights
-        self.shape = np.broadcast_shapes(self.shape, weights.shape[1:])
+
+def mixtures(laws: Laws, parts: Sequence[Parts], cases: np.ndarray) -> Law:
+    """The law of each case, [draw, case], as the population of its parts."""
+    members = [Members(each, each.weights) for each in parts]  # type: ignore[arg-type]
+    return law_of_rows(Populations(members, cases), lambda block: laws.of(block.values))  # type: ignore[attr-defined]
 
 
 def _narrowed(values: np.ndarray) -> np.ndarray:
@@ -81,8 +97,7 @@ def _narrowed(values: np.ndarray) -> np.ndarray:
 
 
 def _mixture(laws: Laws, parts: Parts) -> Law:
-    values = [each.T[:, :, None] for each in parts.values]
-    return WeightedByDraw(laws.of(values), parts.weights.T[:, :, None])
+    return mixtures(laws, [parts], np.zeros(1, int))
 
 
 class _Yardstick:
@@ -97,11 +112,8 @@ class _Yardstick:
     def curves(self, parts: Parts) -> np.ndarray:
         """log F, log S and the log hazard at those ages."""
         law = _mixture(self.laws, parts)
-        found = []
-        for ages in in_chunks(self.ages, 1 + _CELLS_AT_ONCE // parts.weights.size):
-            log_sf = law.logsf(ages)
-            found.append(np.stack([law.logcdf(ages), log_sf, law.logpdf(ages) - log_sf], axis=1))
-        return np.concatenate(found)
+        log_sf = law.logsf(self.ages)
+        return np.stack([law.logcdf(self.ages), log_sf, law.logpdf(self.ages) - log_sf])
 
     def error(self, parts: Parts, right: np.ndarray) -> float:
         """The largest relative error, against the `curves` of a longer sum."""
@@ -265,7 +277,7 @@ class _NormalEffects:
         is_logged = []
         loads = []
         for each in zip(*found, strict=True):
-            natural = np.array(each)
+            natural = np.array(np.broadcast_arrays(*each))
             for values in (natural, np.log(natural)):
                 slopes = np.nan_to_num(values[1 : len(axes)] - values[0])
                 expected = values[0] + np.tensordot(trials, slopes, 1)

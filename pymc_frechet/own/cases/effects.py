@@ -14,6 +14,7 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph.traversal import ancestors
 
 from pymc_frechet.errors import in_words, unknown
+from pymc_frechet.families.functions import quietly
 from pymc_frechet.own.graphs.graph import (
     Draws,
     Fresh,
@@ -240,6 +241,7 @@ class Effects:
         except NotImplementedError:
             return False
 
+    @quietly
     def _has_a_multiplier(self, name: str, centred: Sequence[str]) -> bool:
         """Whether another variable acts through these effects alone, or at zero removes them.
 

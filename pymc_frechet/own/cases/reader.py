@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -11,7 +12,7 @@ import pandas as pd
 from pymc_frechet.advice import AT
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
-from pymc_frechet.model.formula.cases import OpenDesign
+from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.model.formula.covariates import as_labels, like_data
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.own.cases.columns import Columns, Input
@@ -37,7 +38,7 @@ class Case(NamedTuple):
     """What it sets, for all rows."""
     picked_by: list[str]
     """The columns by which it chooses its rows."""
-    new: dict[str, str]
+    new: dict[str, Any]
     """The groupings in which it is a new group, with its label."""
     pinned: list[str]
     """The random groupings in which it is a known one."""
@@ -102,7 +103,7 @@ class Reader:
         grouping = self.columns.of_groupings.get(name)
         is_random = grouping in self.effects.random
         if grouping and is_random and not matches.any():
-            return case._replace(new=case.new | {grouping: str(value)})
+            return case._replace(new=case.new | {grouping: value})
 
         is_label = not self.columns.is_a_measure(name)
         if is_label:
@@ -262,6 +263,13 @@ def distinct(values: list[np.ndarray], length: int) -> tuple[np.ndarray, np.ndar
     return first, which.ravel()
 
 
+@dataclass(frozen=True)
+class Pooled(Cases):
+    """One case, whose law is the mean of those of all the rows of its table."""
+
+    shares: np.ndarray
+
+
 class OwnDesign(OpenDesign):
     """The design of a modeller's model, as its reader has found it."""
 
@@ -293,6 +301,11 @@ class OwnDesign(OpenDesign):
             if not self._incomplete:
                 raise
             raise DataError(f"{error} {self._incomplete}") from None
+
+    def members_at(self, table: pd.DataFrame, shares: np.ndarray) -> tuple[Any, np.ndarray]:
+        """All the units of a population as one case, so that similar ones can be merged."""
+        only = np.zeros(1, int)
+        return Pooled(table, only, only, shares), np.ones(1)
 
     def versus(self, at: At, versus: At) -> pd.DataFrame:
         """The `table` of the other side of a contrast, which is as `at` in what it leaves out."""

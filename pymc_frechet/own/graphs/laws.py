@@ -67,6 +67,11 @@ def log_slope(law: Law, x: Any, like: Law) -> np.ndarray:
     return np.where(log_cdf < log_sf, from_below, from_above) - np.log(2 * step)
 
 
+def of_columns(values: Sequence[np.ndarray], which: Any) -> list[np.ndarray]:
+    """Select rows from parameters by [draw, row]. One that all rows share keeps its one column."""
+    return [each if each.shape[1] == 1 else each[:, which] for each in values]
+
+
 class RowLaws(NamedTuple):
     """Laws by [draw, row], as `pointwise_loglik` takes them."""
 
@@ -85,7 +90,7 @@ class RowLaws(NamedTuple):
 
     def columns(self, which: np.ndarray, length: int) -> Law:
         """The laws of some rows."""
-        return self.laws.of([v if v.shape[1] == 1 else v[:, which] for v in self.values])
+        return self.laws.of(of_columns(self.values, which))
 
     def loglik(self, units: Lifetimes) -> np.ndarray:
         """The log-likelihood of one unit of each row: [draw, row]."""

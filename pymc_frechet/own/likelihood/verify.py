@@ -23,7 +23,7 @@ from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.own.graphs.graph import Draws, count_of, taken
-from pymc_frechet.own.graphs.laws import Laws
+from pymc_frechet.own.graphs.laws import Laws, of_columns
 from pymc_frechet.own.graphs.plain import PlainModel, replaced
 from pymc_frechet.own.likelihood.observed import Observed
 from pymc_frechet.plugin import compat
@@ -321,7 +321,7 @@ class Verifier:
         at_one_point = np.stack(np.broadcast_arrays(*(value[0] for value in values)), axis=-1)
         distinct_rows = np.unique(at_one_point, axis=0, return_index=True)[1]
         rows = np.sort(distinct_rows)[: _MOST_TRIED**2]
-        law = self.laws.of([v if v.shape[1] == 1 else v[:, rows] for v in values])
+        law = self.laws.of(of_columns(values, rows))
 
         summed = [each.owner.inputs[0] for each in ancestors([term.graph]) if _is_a_sum(each)]
         summands = [_values_at(self.plain, each, self.points) for each in summed]

@@ -28,6 +28,7 @@ class Members(NamedTuple):
 
     rows: Rows
     shares: np.ndarray
+    """By [unit], or by [draw, unit] where similar units have been merged within each draw."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,8 @@ class Standardised(Mixture):
     def _blocks(self, members: Members, x: np.ndarray) -> Iterator[tuple[Law, np.ndarray]]:
         values_per_unit = self._values_per_unit * x.size // x.shape[-2]
         size = max(_VALUES_AT_ONCE // values_per_unit, 1)
-        for block in in_chunks(np.arange(len(members.shares)), size):
-            yield self.law_of(members.rows.take(block)), members.shares[block]
+        for block in in_chunks(np.arange(members.shares.shape[-1]), size):
+            yield self.law_of(members.rows.take(block)), members.shares[..., block]
 
     @quietly
     def log_mean(self, function: OfLaw, x: ArrayLike) -> Array:

@@ -131,7 +131,7 @@ class Units:
         others = self.frame.loc[is_present, [name for name in self.frame if name not in case]]
         distinct, which = distinct_cases(others)
         counts = np.bincount(which, self.counts[is_present])
-        return Members(self.design.rows_at(distinct.assign(**case)), counts / counts.sum())
+        return Members(*self.design.members_at(distinct.assign(**case), counts / counts.sum()))
 
     def _traits_of_its_groups(self, case: dict[str, Any]) -> dict[str, Any]:
         """The covariates that belong to a group which a case names, such as a river's area."""
