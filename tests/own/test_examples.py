@@ -29,6 +29,12 @@ def read(model, centres, **declared):
     return result, columns_of(result.idata)
 
 
+def with_draws(idata, **whole_numbers):
+    posterior = compat.group_of(idata, "posterior")
+    added = {name: (("chain", "draw", "row")[: v.ndim], v) for name, v in whole_numbers.items()}
+    return compat.inference_data({"posterior": posterior.assign(added)})
+
+
 @pytest.mark.slow
 def test_a_gumbel_law_of_standardised_log_time_with_a_mask_in_pm_data():
     y = (np.log(TIME) - 2) / 0.7
@@ -76,7 +82,7 @@ def test_a_density_of_a_table_of_times_and_events():
 
     with pm.Model() as model:
         rate = pt.exp(pm.Normal("a") + pm.Normal("b") * X)
-        pm.DensityDist("y", rate, logp=logp, observed=np.array([TIME, FAILED]))
+        pm.CustomDist("y", rate, logp=logp, observed=np.array([TIME, FAILED]))
     centres = {"a": -2.8, "b": 0.9}
     with pytest.raises(ValueError, match=ASKS_FOR_DATA):
         read(model, centres)
@@ -287,12 +293,8 @@ def test_a_latent_class_for_each_unit():
         scales = pm.HalfNormal("scales", shape=2)
         kind = pm.Bernoulli("kind", pm.Beta("share", 2, 2), shape=ROWS)
         pm.Censored("t", pm.Weibull.dist(1.5, scales[kind]), None, LIMIT, observed=TIME)
-    posterior = compat.group_of(
-        made_up(model, 15, scales=np.array([5.0, 30]), share=0.4), "posterior"
-    )
     kinds = RNG.integers(2, size=(2, 15, ROWS))
-    posterior = posterior.assign(kind=(("chain", "draw", "row"), kinds))
-    idata = compat.inference_data({"posterior": posterior})
+    idata = with_draws(made_up(model, 15, scales=np.array([5.0, 30]), share=0.4), kind=kinds)
     scale = np.take_along_axis(columns_of(idata)["scales"], kinds.reshape(30, -1), axis=1)
     assert_draws(pf.from_pymc(model, idata).survival, 9, weibull_sf(9, 1.5, scale).mean(axis=1))
 
@@ -309,3 +311,26 @@ def test_a_weibull_that_is_shifted_by_a_threshold():
     assert_draws(
         result.quantile, 0.1, stats.weibull_min(d["power"], d["start"], d["scale"]).ppf(0.1)
     )
+
+
+def test_a_change_point_in_a_covariate():
+    with pm.Model() as model:
+        scale = pm.math.switch(pm.Normal("point") < X, pm.HalfNormal("low"), pm.HalfNormal("high"))
+        pm.Censored("t", pm.Weibull.dist(1.5, scale), None, LIMIT, observed=TIME)
+    idata = made_up(model, 30, 0.5, point=0.4, low=5.0, high=30.0)
+    d = columns_of(idata)
+    scale = np.where(d["point"] < X, d["low"], d["high"])
+    assert_draws(pf.from_pymc(model, idata).survival, 5, weibull_sf(5, 1.5, scale).mean(axis=1))
+
+
+def test_a_covariate_that_an_indicator_seldom_lets_in():
+    with pm.Model() as model:
+        slope = pm.Bernoulli("is_in", 0.5) * pm.Normal("b")
+        scale = 16 * pt.exp(slope * pm.Data("x", X))
+        pm.Censored("t", pm.Weibull.dist(1.5, scale), None, LIMIT, observed=TIME)
+    is_in = (np.arange(60) == 3).astype(int)
+    idata = with_draws(made_up(model, 30, b=-0.9), is_in=is_in.reshape(2, 30))
+    result = pf.from_pymc(model, idata)
+    slope = is_in[:, None] * columns_of(idata)["b"]
+    assert_draws(result.survival, 9, weibull_sf(9, 1.5, 16 * np.exp(2 * slope)), {"x": 2})
+    assert_draws(result.survival, 9, weibull_sf(9, 1.5, 16 * np.exp(X * slope)).mean(axis=1))

@@ -17,13 +17,12 @@ from pymc_frechet.model.formula.covariates import as_labels, like_data
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.own.cases.columns import Columns, Input
 from pymc_frechet.own.cases.effects import Effects, is_function_of
+from pymc_frechet.own.cases.probes import OfDraws, kinds_on, positions_to_probe, with_switches_on
 from pymc_frechet.own.graphs.graph import Draws, count_of, differing, taken
 from pymc_frechet.own.graphs.laws import Laws
 from pymc_frechet.own.graphs.plain import PlainModel
 from pymc_frechet.threads import warnings_as
 
-_PROBES = 8
-"""Draws that tell which rows have the same law, and how accurate an average is."""
 _NEEDS_DATA = (
     "To ask about any value, the model needs a pm.Data named {name!r}, of which each row reads its "
     "own element alone, and from which it computes what follows."
@@ -53,6 +52,8 @@ class Reader:
         The lifetimes, with each name that `at=` may use among their covariates.
     kinds
         For each row, a number that is equal where the law is the same.
+    probed, probes
+        The positions and the values of a few draws, on which a reading or a shortcut is tried.
     """
 
     def __init__(
@@ -67,19 +68,30 @@ class Reader:
         self.laws = laws
         self.draws = draws
         self.size = count_of(draws)
-        self.probed = np.linspace(0, self.size - 1, _PROBES).astype(int)
-        self.probes = taken(draws, self.probed)
         graph = laws.graph
+        self.probed = positions_to_probe(draws, model.with_ancestors(graph.free))
+        self.probes = with_switches_on(taken(draws, self.probed), draws)
         self.effects = Effects(model, params, graph, self.probes, data.covariates, groups)
         self.columns = Columns(model, params, graph, self.effects, self.probes, data.covariates)
         self.data = data.with_covariates(self.columns.frame) if self.columns.frame.size else data
-        self.kinds = distinct(graph(self.probes, np.arange(len(data))), len(data))[1]
+        rows = np.arange(len(data))
+        self.kinds = self.kinds_of(lambda which: graph(taken(draws, which), rows), len(rows))
 
     def __getstate__(self) -> bytes:
         return cloudpickle.dumps(vars(self))  # A model's graph holds functions that pickle refuses.
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(cloudpickle.loads(state))
+
+    def kinds_of(self, parameters: OfDraws, length: int) -> np.ndarray:
+        """For each of some rows, a number that is equal where the law is the same in every draw.
+
+        Smooth functions that agree on a few draws are the same. Those with a step need not be.
+        """
+        kinds = kinds_on(self.probed, parameters, length)
+        if self.laws.graph.is_smooth or kinds.max() == length - 1:
+            return kinds
+        return kinds_on(np.arange(self.size), parameters, length)
 
     def case(self, asked: pd.Series) -> Case:
         """Read one case. What it does not know of, or leaves empty, stays open."""
@@ -105,6 +117,10 @@ class Reader:
         if grouping and is_random and not matches.any():
             return case._replace(new=case.new | {grouping: value})
 
+        if grouping and not matches.any():
+            levels = map(str, self.columns.frame[name].unique())
+            raise DataError(f"In {AT}: {unknown(f'level of {name}', value, levels)}")
+
         is_label = not self.columns.is_a_measure(name)
         if is_label:
             case = case._replace(pinned=case.pinned + self._groupings_named_by(name))
@@ -119,7 +135,10 @@ class Reader:
 
         rows = case.rows[matches[case.rows]]
         if not len(rows):
-            raise DataError(f"In {AT}: {self._why_no_row_has(name, value)}")
+            raise DataError(
+                f"In {AT}: no row has {name} = {value} beside the other values. "
+                + _NEEDS_DATA.format(name=name)
+            )
         return case._replace(rows=rows, picked_by=[*case.picked_by, name])
 
     def _groupings_named_by(self, name: str) -> list[str]:
@@ -169,12 +188,6 @@ class Reader:
         if None in others:
             return f"{opening} {_NEEDS_DATA.format(name=name)}"
         return f"{opening} To set it, give {in_words(map(repr, others))} too."
-
-    def _why_no_row_has(self, name: str, value: Any) -> str:
-        if name in self.columns.of_groupings and not self._matching(name, value).any():
-            return unknown(f"level of {name}", value, map(str, self.columns.frame[name].unique()))
-        opening = f"no row has {name} = {value} beside the other values."
-        return f"{opening} {_NEEDS_DATA.format(name=name)}"
 
     def _require_a_law(self, case: Case, given: pd.Series) -> None:
         try:
@@ -252,15 +265,6 @@ class Reader:
         units = self.data.units
         counts = [np.bincount(codes[own], units[own], len(levels)) for own in (rows, others)]
         return not np.allclose(counts[0] / counts[0].sum(), counts[1] / counts[1].sum())
-
-
-def distinct(values: list[np.ndarray], length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each distinct law, and each row's law, from parameters by [draw, row]."""
-    table = np.vstack([np.zeros(length), *(each for each in values if each.shape[1] > 1)])
-    if not (table != table[:, :1]).any():
-        return np.zeros(1, int), np.zeros(length, int)
-    _, first, which = np.unique(table, axis=1, return_index=True, return_inverse=True)
-    return first, which.ravel()
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pymc_frechet.own.cases.averaging import Parts, average, side_by_side
 from pymc_frechet.own.cases.effects import Element
-from pymc_frechet.own.cases.reader import Case, Reader, distinct
+from pymc_frechet.own.cases.reader import Case, Reader
 from pymc_frechet.own.graphs.graph import taken
 
 
@@ -56,9 +56,12 @@ class CaseUnits:
         self._drawn_values = np.hstack([self._drawn_values, values])
 
     def _keep_the_distinct_rows(self) -> None:
-        probed = self._reader.probed
-        any_effects = np.random.default_rng(0).standard_normal((len(probed), len(self.integrated)))
-        first, kinds = distinct(self.parameters(probed, any_effects), len(self.rows))
+        def at_any_effects(which: np.ndarray) -> list[np.ndarray]:
+            z = np.random.default_rng(0).standard_normal((len(which), len(self.integrated)))
+            return self.parameters(which, z)
+
+        kinds = self._reader.kinds_of(at_any_effects, len(self.rows))
+        first = np.unique(kinds, return_index=True)[1]
 
         data = self._reader.data
         units = np.bincount(kinds, data.units[self.rows])

@@ -12,10 +12,11 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.replace import vectorize_graph
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
-from pytensor.tensor.shape import SpecifyShape
+from pytensor.tensor.shape import Shape, Shape_i, SpecifyShape
 from pytensor.tensor.subtensor import Subtensor
 
 from pymc_frechet.own.graphs.plain import PlainModel, replaced
@@ -26,6 +27,7 @@ from pymc_frechet.threads import ALONE
 _CELLS_AT_ONCE = 2_000_000
 _BY_INDEX = ("AdvancedSubtensor", "AdvancedSubtensor1")
 """By name, as only PyTensor 2 has the second."""
+_WITH_A_KINK = ("maximum", "minimum", "clip", "abs", "sign", "floor", "ceil")
 
 Draws = Mapping[str, np.ndarray]
 """The values of each free variable, along its first axis."""
@@ -107,6 +109,29 @@ def from_standard_normal(prior: TensorVariable, z: TensorVariable) -> TensorVari
     return pm.icdf(prior, pt.erfc(-z / np.sqrt(2)) / 2, warn_rvs=False)
 
 
+def _is_smooth(model: PlainModel, outputs: Sequence[Any]) -> bool:
+    drawn = set(model.variables.values())
+    for node in toposort(outputs):
+        if isinstance(node.op, Shape | Shape_i) or drawn.isdisjoint(node.inputs):
+            continue
+        if not isinstance(node.op, CheckAndRaise) or node.inputs[0] in drawn:
+            drawn.update(node.outputs)
+
+    # Only what reaches a parameter counts, and not the conditions of PyMC's checks.
+    checks = [v.owner for v in ancestors(outputs) if isinstance(_op_of(v), CheckAndRaise)]
+    conditions = [condition for check in checks for condition in check.inputs[1:]]
+    for each in drawn.intersection(ancestors(outputs, blockers=conditions)) - set(conditions):
+        operation = getattr(_op_of(each), "scalar_op", None)
+        is_whole = not getattr(each, "dtype", "float").startswith("float")
+        if is_whole or getattr(operation, "name", None) in _WITH_A_KINK:
+            return False
+    return True
+
+
+def _op_of(variable: Any) -> Any:
+    return getattr(variable.owner, "op", None)
+
+
 def _plain_function(inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
     return pytensor.function(inputs, outputs, mode=compat.plain_mode(), on_unused_input="ignore")
 
@@ -120,6 +145,8 @@ class Graph:
         The constants and the `pm.Data` with an axis of rows that it reads, and their values.
     free
         The names of the free variables that it reads.
+    is_smooth
+        Whether it has no step or kink in them, as a latent class or a change point makes.
     """
 
     def __init__(
@@ -141,6 +168,7 @@ class Graph:
 
         outputs = self._with_summaries_fixed(model, outputs)
         self.free = model.read_by(outputs)
+        self.is_smooth = _is_smooth(model, outputs)
         self.arrays = {
             root: values
             for root, values in model.arrays_in(outputs).items()
