@@ -52,6 +52,8 @@ def prior_shares(families: Sequence[Family]) -> np.ndarray:
     both sides help to cover it; if one of these is, little else reaches the lower end of a long
     life's interval.
     """
+    if len(families) == 1:  # It may be a modeller's own, whose tails are not known.
+        return np.ones(1)
     kinds = [kind_of_tails(family) for family in families]
     listed = Counter(kinds)
     doubled = np.array([kind.upper in (_LIGHT, _LIGHTEST) for kind in kinds])

@@ -54,6 +54,13 @@ def test_a_weibull_regression_with_lots(lots):
     assert lots.survival(30).attrs["averaged_over"] == ["load", "lot"]
 
 
+def test_the_family_is_the_modellers(lots):
+    assert lots.family.formula == pf.family("weibull").formula
+    assert "lognormal" not in repr(lots.family).lower() and not lots.family.parameters
+    with pytest.raises(TypeError, match="your model"):
+        lots.family(2, 10)
+
+
 def test_new_lots_are_drawn_or_integrated_afresh(lots):
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
     fleet = weibull_of(lots, 2.0, nodes).sf(30) @ weights / weights.sum()

@@ -366,7 +366,8 @@ class Columns:
 
     def in_use(self) -> list[str]:
         """The names that the model reads."""
-        named = [each.name for each in self.inputs if each.name]
+        named = [each.name for each in self.inputs if each.name and not each.is_index]
+        indices = [each.name for each in self.inputs if each.name and each.is_index]
         measures = [name for name in self.frame if self.is_a_measure(name)]
         labels = [
             name
@@ -374,7 +375,9 @@ class Columns:
             if any(is_one_to_one(column, e.values) for e in self.inputs if e.is_index)
             or (column.nunique() <= _FEW_VALUES and self._functions_of(str(name)))
         ]
-        return list(dict.fromkeys([*named, *self.of_groupings, *measures, *map(str, labels)]))
+        return list(
+            dict.fromkeys([*named, *self.of_groupings, *measures, *map(str, labels), *indices])
+        )
 
     def arrays_with(self, values: Mapping[Input, Any]) -> dict[Any, np.ndarray]:
         """The graph's arrays in which some inputs have other values."""

@@ -1,7 +1,6 @@
 """From a model and what its author says of it, to draws of laws and the facts on that reading."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.own.cases.reader import OwnDesign, Reader
 from pymc_frechet.own.draws import OwnDraws, OwnSpec, Refusals
+from pymc_frechet.own.family import OwnFamily
 from pymc_frechet.own.graphs.graph import Draws, Graph, count_of, taken
 from pymc_frechet.own.graphs.laws import (
     Laws,
@@ -222,8 +222,7 @@ class Reading:
         reader = Reader(self._plain, self._params, self.laws, self.data, self._draws, groups)
         design = OwnDesign(reader, refusals.of_the_units)
 
-        name = f"{self.laws.form.name} in a PyMC model"
-        family = replace(self.laws.like.family, key=self.name, name=name)
+        family = OwnFamily.of(self.name, self.laws)
         common = [each for each in self.laws.graph.free if each not in reader.effects.variables]
         k = sum(self._draws[each][0].size for each in common)
         spec = OwnSpec(reader.data, design, family, k, min(k, 2))  # type: ignore[arg-type]
