@@ -27,7 +27,7 @@ _DATE = re.compile(
 )
 UNIT_WORDS = frozenset(
     "h hr hrs hour hours d day days s sec seconds min minutes wk weeks months y yr years cycles "
-    "km mi miles".split()
+    "kilocycles kcycles megacycles km kilometres kilometers mi miles".split()
 )
 _FULL_WIDTH = {0xFEE0 + ord(c): c for c in "0123456789.,+-<>"}
 _MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "\u2013", "\u2014", ".", "*"])

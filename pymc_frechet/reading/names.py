@@ -10,7 +10,8 @@ def _words(text: str) -> frozenset[str]:
 
 _TIME = _words(
     "time times hours hour hrs hr cycles cycle days day weeks months years minutes mins seconds "
-    "life lifetime lifetimes duration ttf futime miles mileage km kilometres kilometers exit"
+    "life lifetime lifetimes duration ttf futime miles mileage km kilometres kilometers exit "
+    "kilocycles kcycles megacycles"
 )
 # Words that may stand beside one of those, and leave it the unit's own age.
 _OF_TIME = _words(
@@ -19,7 +20,7 @@ _OF_TIME = _words(
     "service test testing observed observation obs total elapsed end state age repair study last "
     "number no n count h d s min first breakdown use usage t stop final fatigue wear field "
     "removal inspection relapse recurrence remission engine flight machine motor unit overall "
-    "free progression million millions thousand thousands"
+    "free progression million millions thousand thousands k kilo mega"
 )
 _WEAK_TIME = _words("t age survival end stop")
 _STATUS = _words("status event events state category outcome result delta indicator")
@@ -78,6 +79,11 @@ _QUANTITIES = {
     "rain": _words("rain rainfall precipitation precip prcp"),
     "wind": _words("wind gust"),
 }
+_UNIT = re.compile(
+    r"\b(seconds|minutes|hours|days|weeks|months|years|(kilo|mega|k)?cycles"
+    r"|miles|km|kilometres|kilometers)\b"
+)
+_MULTIPLES = re.compile(r"\b(hundred|thousand|million|kilo|mega|k)s?\b")
 USGS_PARAMETER = re.compile(r"(?:^|[ x])(\d{5}) 0000\d\b")
 """The codes of a parameter and of its statistic, in a heading such as X_00060_00003."""
 
@@ -99,8 +105,11 @@ def unit_in(name: object) -> str:
     """The unit that a time column's name gives, if it gives one."""
     if bracketed := re.search(r"[(\[](.+?)[)\]]", str(name)):
         return bracketed[1].strip()
-    units = _words("hours cycles days weeks months years minutes seconds miles km")
-    return next((word for word in plain(name).split() if word in units), "")
+    found = _UNIT.search(plain(name))
+    if not found:
+        return ""
+    multiple = _MULTIPLES.search(plain(name))  # As in "thousands of hours".
+    return f"{multiple[1]} {found[0]}" if multiple else found[0]
 
 
 def _words_of(name: object) -> list[str]:

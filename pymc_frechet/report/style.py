@@ -31,7 +31,7 @@ def time_label(unit: str, maxima: bool = False) -> str:
     """The label of an axis of lifetimes, which may be strengths or flows."""
     if maxima:
         return f"Level ({unit})" if unit else "Level"
-    if not unit or unit.lower() in UNIT_WORDS:
+    if not unit or unit.lower().rpartition(" ")[2] in UNIT_WORDS:
         return f"Time ({unit})" if unit else "Time"
     return f"Value ({unit})"
 

@@ -3,9 +3,11 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pymc_frechet as pf
+from pymc_frechet.report.style import time_label
 from pymc_frechet.text import expected_count, told_apart
 
 
@@ -34,3 +36,21 @@ def test_no_printed_life_has_a_fourth_digit():
     lives = re.findall(r"\d[\d,]{4,}", " ".join(lines))
     assert len(lives) >= 8
     assert all(len(text.replace(",", "").rstrip("0")) <= 3 for text in lives)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [
+        ("kilocycles", "kilocycles"),
+        ("Megacycles to failure", "megacycles"),
+        ("Life (kilocycles)", "kilocycles"),
+        ("Thousands of hours", "thousand hours"),
+        ("kCycles", "k cycles"),
+        ("kilometres", "kilometres"),
+    ],
+)
+def test_a_headings_unit_keeps_its_multiple(heading, unit):
+    frame = pd.DataFrame({"mpa": [380, 340, 300], heading: [34.2, 120.5, 954], "failed": [1, 1, 0]})
+    data = pf.read_lifetimes(frame)
+    assert data.time.tolist() == [34.2, 120.5, 954]
+    assert time_label(data.unit) == f"Time ({unit})"
