@@ -148,6 +148,15 @@ def _curves_at(
     return {"age": float(ages[j]), "seen": float(seen[j]), "fitted": float(fitted[j])}
 
 
+def _at_risk(
+    data: Lifetimes, rows: np.ndarray, weights: np.ndarray, start: float, end: float
+) -> float:
+    """How many units of some rows were observed within a span of ages. Each counts once."""
+    is_watched = (data.entry[rows] < end) & (data.time[rows] > start)
+    _, distinct = np.unique(data.table.last_rows[rows[is_watched]], return_index=True)
+    return float(weights[is_watched][distinct].sum())
+
+
 def _worst_span(
     predictive: Predictive,
     rows: np.ndarray,
@@ -193,6 +202,7 @@ def _worst_span(
         span=[None if start == data.origin else start, None if end == np.inf else end],
         failed=float(failed * to_all),
         expected=float(expected * to_all),
+        at_risk=_at_risk(data, rows[own], weights[own] * to_all, start, end),
         curves=curves,
         unit=data.unit,
         extremes=predictive.kind.name if data.maxima else "",

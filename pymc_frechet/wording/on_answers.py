@@ -158,6 +158,7 @@ def curve_misses(
     curves: Mapping[str, float],
     unit: str,
     extremes: str,
+    at_risk: float | None = None,
 ) -> str:
     start, end = (None if age is None else number(age) for age in span)
     if start and end:
@@ -169,10 +170,15 @@ def curve_misses(
     else:
         ages = "in all"
     whose = f" for {case_in_words(where)}" if where else ""
-    events = f"{failed:,.0f} values lie" if extremes else f"{failed:,.0f} failed"
-    text = (
-        f"The model misses the data{whose}: {events} {ages}, where it expects {roughly(expected)}."
-    )
+    text = f"The model misses the data{whose}: "
+    if extremes:
+        text += f"{failed:,.0f} values lie {ages}, where it expects {roughly(expected)}."
+    else:
+        among = "" if at_risk is None else f" of the {at_risk:,.0f} at risk"  # Not saved by 1.3.
+        text += (
+            f"{failed:,.0f}{among} failed {ages}, where it expects {roughly(expected)} failures "
+            "in as much running time."
+        )
     if curves and not extremes:
         seen = percent(curves["seen"]) if 0 < curves["seen"] < 1 else f"{curves['seen']:.0%}"
         text += (

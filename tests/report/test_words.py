@@ -54,3 +54,19 @@ def test_a_headings_unit_keeps_its_multiple(heading, unit):
     data = pf.read_lifetimes(frame)
     assert data.time.tolist() == [34.2, 120.5, 954]
     assert time_label(data.unit) == f"Time ({unit})"
+
+
+@pytest.mark.parametrize("in_stretches", [False, True])
+def test_a_misfit_says_how_many_were_at_risk(in_stretches):
+    rng = np.random.default_rng(2)
+    lives = 100 * rng.weibull(3, 200)
+    entry = np.where(np.arange(200) % 4, 0, 0.8 * lives)
+    rows = pd.DataFrame({"serial": range(200), "entry": entry, "time": lives, "failed": 1})
+    if in_stretches:
+        middle = (entry + lives) / 2
+        rows = pd.concat([rows.assign(time=middle, failed=0), rows.assign(entry=middle)])
+    fit = pf.fit(pf.read_lifetimes(rows, id="serial"), "exponential")
+    (caution,) = (each for each in fit.cautions() if "at_risk" in each.figures)
+    start, end = caution.figures["span"]
+    at_risk = np.sum((entry < (end or np.inf)) & (lives > (start or 0)))
+    assert at_risk < 200 and f"of the {at_risk} at risk" in caution.text
