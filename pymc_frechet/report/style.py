@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
 from pymc_frechet.reading.cells import UNIT_WORDS
@@ -15,6 +15,8 @@ from pymc_frechet.text import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":")
 _TITLE_WIDTH = 40
+_DIGIT_WIDTH = 0.62
+"""As a share of the font's size."""
 DATA = "#222222"
 FAINT = "#999999"
 WIDE_RANGE = 30.0
@@ -58,7 +60,38 @@ def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
 
 
 def _tick(value: float, _: object) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+    return f"{value:z,.9g}"
+
+
+class _Uncrowded(Locator):
+    """The ticks of the first of some locators whose labels leave each other room, as drawn."""
+
+    def __init__(self, *choices: Locator) -> None:
+        self.choices = choices
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        return self.tick_values(*sorted(axis.get_view_interval()))
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        for choice in self.choices:
+            ticks = np.asarray(choice.tick_values(vmin, vmax))
+            ticks = ticks[(vmin <= ticks) & (ticks <= vmax)]
+            if self._have_room(ticks, vmin, vmax):
+                return ticks
+        while not self._have_room(ticks, vmin, vmax):
+            ticks = ticks[::2]
+        return ticks
+
+    def _have_room(self, ticks: np.ndarray, low: float, high: float) -> bool:
+        axis: Any = self.axis
+        scaled = axis.get_transform().transform(np.array([low, high, *ticks]))
+        gaps = np.diff(scaled[2:]) / (scaled[1] - scaled[0])
+        em = axis.majorTicks[0].label1.get_size() * axis.figure.dpi / 72
+        if axis.axis_name == "y":
+            return bool((gaps * axis.axes.bbox.height > 1.2 * em).all())
+        widths = np.array([_DIGIT_WIDTH * em * (len(_tick(tick, None)) + 1) for tick in ticks])
+        return bool((gaps * axis.axes.bbox.width > (widths[:-1] + widths[1:]) / 2).all())
 
 
 def set_scale(ax: Axes, which: str, low: float, high: float, log: bool | None = None) -> None:
@@ -67,18 +100,14 @@ def set_scale(ax: Axes, which: str, low: float, high: float, log: bool | None = 
         log = low > 0 and high > WIDE_RANGE * low
     low, high = np.clip([low, max(high, low + 1e-3 * abs(low))], 1e-150 if log else -1e150, 1e150)
     axis = getattr(ax, f"{which}axis")
+    choices: list[Locator] = [MaxNLocator(n, steps=[1, 2, 2.5, 5, 10]) for n in (5, 4, 3)]
     if log:
         getattr(ax, f"set_{which}scale")("log")
-        if high < 4 * low:
-            axis.set_major_locator(AutoLocator())
-        else:
-            axis.set_major_locator(
-                LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=7)
-            )
         axis.set_minor_formatter(NullFormatter())
-    else:
-        spaces = 5 if max(-low, high) < 1e4 else 4  # Long numbers would run into each other.
-        axis.set_major_locator(MaxNLocator(spaces, steps=[1, 2, 2.5, 5, 10]))
+    if log and high >= 4 * low:
+        within_a_decade = [(1, 2, 5), (1, 3), (1,)] if high < 200 * low else [(1,)]
+        choices = [LogLocator(subs=subs, numticks=7) for subs in within_a_decade]
+    axis.set_major_locator(_Uncrowded(*choices))
     axis.set_major_formatter(FuncFormatter(_tick))
     getattr(ax, f"set_{which}lim")(low, high)
 

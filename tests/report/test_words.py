@@ -1,13 +1,15 @@
 """What the terminal and the page say of a number: its digits, its unit, and whose it is."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import pymc_frechet as pf
-from pymc_frechet.report.style import time_label
+from pymc_frechet.report.style import set_scale, time_label
 from pymc_frechet.text import expected_count, told_apart
 
 
@@ -70,3 +72,19 @@ def test_a_misfit_says_how_many_were_at_risk(in_stretches):
     start, end = caution.figures["span"]
     at_risk = np.sum((entry < (end or np.inf)) & (lives > (start or 0)))
     assert at_risk < 200 and f"of the {at_risk} at risk" in caution.text
+
+
+@pytest.mark.parametrize(
+    ("low", "high"),
+    [(4.5e4, 8e6), (2e7, 7e7), (0, 9e8), (1e-5, 2e-4), (1e-12, 1e20), (1000.1, 1000.9), (-3, 40)],
+)
+@pytest.mark.parametrize("inches", [3, 4.6])
+def test_the_labels_of_an_axis_do_not_overprint(low, high, inches):
+    figure = Figure(figsize=(inches, 3), layout="constrained")
+    ax = figure.add_subplot()
+    set_scale(ax, "x", low, high)
+    figure.draw_without_rendering()
+    labels = ax.get_xticklabels()
+    assert len({label.get_text() for label in labels}) == len(labels) >= 2
+    boxes = [label.get_window_extent() for label in labels]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
