@@ -18,6 +18,7 @@ from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import style
 from pymc_frechet.report.view import AVERAGE, Curve, Result, View, span_of
 from pymc_frechet.text import number
+from pymc_frechet.wording.answer import whose
 
 _BAND_POINTS = 50
 _PREDICTED_POINTS = 12
@@ -89,7 +90,7 @@ def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     view = View(result, at)
     (low, high), steps = view.span, view.steps
     log = low > 0 and high > style.WIDE_RANGE * low
-    ax = style.prepared(ax, "Density", view.time_label, "Share per tenfold" if log else "Density")
+    ax = view.prepared(ax, "Density", view.time_label, "Share per tenfold" if log else "Density")
     if len(steps):
         bins = int(np.clip(np.sqrt(view.data.failures) + 2, 4, 30))
         first, last = np.nextafter(steps.index[0], -np.inf), steps.index[-1]
@@ -128,7 +129,7 @@ def survival(result: Result, ax: Axes | None = None, *, at: At = None, level: fl
     """
     view = View(result, at)
     title = "Exceedance" if view.maxima else "Reliability"
-    ax = style.prepared(ax, title, view.time_label, view.kind.survival_axis)
+    ax = view.prepared(ax, title, view.time_label, view.kind.survival_axis)
     draw_steps(ax, view)
     band = view.result.survival(view.times(_BAND_POINTS), view.at, level)
     _draw_curves(ax, view, "sf", view.times(), band)
@@ -159,7 +160,7 @@ def hazard(result: Result, ax: Axes | None = None, *, at: At = None, level: floa
     """
     view = View(result, at)
     title = "Rate of repairs" if view.data.recurrent else "Failure rate"
-    ax = style.prepared(ax, title, view.time_label, "Hazard, per unit of time")
+    ax = view.prepared(ax, title, view.time_label, "Hazard, per unit of time")
     band = view.result.hazard(view.times(_BAND_POINTS), view.at, level)
     rates = _draw_curves(ax, view, "hazard", view.times(), band)
     _draw_band(ax, band, level)
@@ -272,7 +273,8 @@ def probability_paper(
         raise ValueError(unknown("paper", paper, _PAPERS))
     view, scale = View(result, result.design.case(at)), _PAPERS[paper]
     title = f"{'Fréchet' if paper == 'frechet' else 'Weibull'} paper"
-    ax = style.prepared(ax, title, view.time_label, "Share failed")
+    subject = whose(view.result, view.at, each=by)
+    ax = style.prepared(ax, title, view.time_label, "Share failed", subject)
     span = view.span
     if by is None:
         times, failed = view.positions
@@ -310,7 +312,7 @@ def pp(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     """
     view = View(result, result.design.case(at))
     share = "share below" if view.maxima else "share failed"
-    ax = style.prepared(ax, f"P-P plot: {view.label}", f"Fitted {share}", f"The data's {share}")
+    ax = view.prepared(ax, f"P-P plot: {view.label}", f"Fitted {share}", f"The data's {share}")
     times, failed = view.positions
     fitted = view.curve("cdf", times)
     top = min(1.0, 1.1 * np.max([*failed, *fitted], initial=0.0)) or 1.0
@@ -336,7 +338,7 @@ def qq(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     Axes
     """
     view = View(result, result.design.case(at))
-    ax = style.prepared(ax, f"Q-Q plot: {view.label}", "Fitted quantile", view.time_label)
+    ax = view.prepared(ax, f"Q-Q plot: {view.label}", "Fitted quantile", view.time_label)
     times, failed = view.positions
     fitted = view.curve("ppf", failed)
     every = np.array([*times, *fitted[np.isfinite(fitted)]] or view.span)
@@ -370,7 +372,7 @@ def return_level(
     """
     view = View(result, at)
     period = "Return period (years)" if view.maxima else "Exceeded once in so many"
-    ax = style.prepared(
+    ax = view.prepared(
         ax, view.kind.title if view.maxima else "Return levels", period, view.time_label
     )
     times, failed = view.positions
@@ -412,7 +414,7 @@ def total_time_on_test(result: Result, ax: Axes | None = None, *, at: At = None)
     """
     view = View(result, result.design.case(at))
     found = curves.total_time_on_test(view.data)
-    ax = style.prepared(
+    ax = view.prepared(
         ax, "Total time on test", "Share of the failures", "Share of the time on test"
     )
     curve = found.curve.iloc[np.unique(np.linspace(0, len(found.curve) - 1, 500).astype(int))]

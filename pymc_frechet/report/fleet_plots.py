@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.parts import parts_of, predictive_of
+from pymc_frechet.answers.parts import parts_of, predictive_of, with_predictive
 from pymc_frechet.answers.question import central_limits
 from pymc_frechet.answers.replacement import replacement_costs
 from pymc_frechet.answers.stress import stress_terms
@@ -20,6 +20,7 @@ from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, adjusted, posterior_of, span_of
 from pymc_frechet.text import life, number, with_unit
+from pymc_frechet.wording.answer import whose
 
 _MOST_GROUPS_NAMED = 50
 _SHARES = (("fraction", "_1"), ("fraction", "_2"), ("weight", ""))
@@ -108,8 +109,10 @@ def groups(
             adjusted(model, cases.iloc[[j]], codes == j), model, p, level
         )
     what = kind.ranked_by(p)
-    title = f"{what} of each {cases.index.name}, with {100 * level:g}% intervals"
-    ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), str(cases.index.name))
+    name = str(cases.index.name)
+    title = f"{what} of each {name}, with {100 * level:g}% intervals"
+    subject = whose(result, cases.iloc[:1], each=name)
+    ax = style.prepared(ax, title, style.time_label(data.unit, data.maxima), name, subject)
     draw_forest(ax, unpooled.iloc[order], 0.17, color=style.FAINT, label="its own units alone")
     draw_forest(ax, pooled.iloc[order], -0.17, color=style.COLOURS[0], label="pooled")
     style.set_scale(ax, "x", *range_of(pd.concat([pooled, unpooled[["estimate"]]])))
@@ -155,7 +158,8 @@ def life_stress(
     asked = float(case[column].item() if column in case else np.median(tested))
     grid = np.linspace(min(tested.min(), asked), max(tested.max(), asked), 25)
     cases = case.loc[case.index.repeat(len(grid))].assign(**{str(column): grid})
-    ax = style.prepared(ax, "Life and stress", str(column), style.time_label(data.unit))
+    subject = whose(result, case, each=column)
+    ax = style.prepared(ax, "Life and stress", str(column), style.time_label(data.unit), subject)
     times = data.time.copy()
     if others := [name for name in design.covariates if name != column and name in case]:
         # Like the lines, each unit is shown at the case's other covariates.
@@ -168,12 +172,6 @@ def life_stress(
             own = case[others].assign(**{str(column): np.median(tested[bands == band])})
             model = predictive_of(parts_of(result).leading or result)
             times[bands == band] = adjusted(model, own, bands == band).time
-        ax.set_title(
-            "Life and stress, all else as in the case",
-            loc="left",
-            fontsize="medium",
-            fontweight="bold",
-        )
     shown = [times[times > 0]]
     for position, p in enumerate((0.5, 0.1)):
         lives, look = result.quantile(p, cases, level).clip(upper=1e100), style.line(position)
@@ -241,9 +239,9 @@ def forecast(
         return ax
     ends = np.linspace(0, last, int(last) + 1 if last.is_integer() and 2 <= last <= 24 else 13)
     total = result.expected_failures(ends, level, ship=ship, at=at)
-    ax = style.prepared(
-        ax, "Failures to come", f"Further {style.time_label(unit).lower()}", "Failures"
-    )
+    further = f"Further {style.time_label(unit).lower()}"
+    subject = "For all the units in service" + ("" if ship is None else ", and those to be shipped")
+    ax = style.prepared(ax, "Failures to come", further, "Failures", subject)
     look: dict[str, Any] = {"align": "edge", "color": "#bbbbbb", "edgecolor": "white"}
     ax.bar(ends[:-1], np.diff(total["estimate"]), np.diff(ends), label="in each period", **look)
     ax.plot(ends, total["estimate"], label="in all", **style.line(0))
@@ -283,11 +281,14 @@ def replacement(
     """
     best = result.replacement_age(cost_ratio, at, level)["estimate"].item()
     predictive = predictive_of(result).but(over_groups=bool(result.design.factors))
-    case = predictive.cases.rows_at(predictive.cases.case(at))
+    chosen = predictive.cases.case(at)
+    case = predictive.cases.rows_at(chosen)
     unit = predictive.data.unit
     typical, drawn = replacement_costs(predictive, case, cost_ratio)
     title = f"If a failure costs {number(cost_ratio)} replacements"
-    ax = style.prepared(ax, title, style.time_label(unit), "Cost over that of running to failure")
+    subject = whose(with_predictive(result, over_groups=predictive.over_groups), chosen)
+    measure = "Cost over that of running to failure"
+    ax = style.prepared(ax, title, style.time_label(unit), measure, subject)
     cost = 1 - np.median(typical.savings, axis=0)
     _, lower, upper = central_limits(1 - drawn.savings, level)
     ax.plot(drawn.ages, cost, label="replaced at this age", **style.line(0))

@@ -35,7 +35,7 @@ from pymc_frechet.storage.files import PathLike, require_writable, whole_file
 from pymc_frechet.text import cells, lives_as_text
 from pymc_frechet.threads import warnings_as
 from pymc_frechet.version import __version__
-from pymc_frechet.wording.answer import answer
+from pymc_frechet.wording.answer import answer, whose
 from pymc_frechet.wording.cautions import sentences
 
 _MOST_UNITS_TESTED = 2000
@@ -305,6 +305,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
         "scores": ranking.drop(columns=shown.columns) if result.posteriors else None,
         "ranking_pictures": ranking_pictures,
         "tails": tails,
+        "whose": whose(result, case),
         "data_pictures": list((_pictures_of_maxima if maxima else _data_pictures)(result, case)),
         "members": [(key, m, parameter_table(m, case, level)) for key, m in members.items()],
         "own_notes": lambda member: sentences(

@@ -16,6 +16,7 @@ from pymc_frechet.model.formula.design import At
 from pymc_frechet.report import style
 from pymc_frechet.report.view import Result, span_of
 from pymc_frechet.simulation.study import Study
+from pymc_frechet.wording.answer import whose
 
 _FEWEST_PEAKS = 15
 _MOST_INTERVALS = 14
@@ -101,7 +102,8 @@ def intervals(
     limits = [result.quantile(p, case, level).to_numpy()[0]]
     for key in keys:
         member = result.members[key]
-        (law,) = predictive_of(member).laws(member.design.rows_at(case), 2000, result.random_seed)
+        own = predictive_of(member).but(over_groups=predictive_of(result).over_groups)
+        (law,) = own.laws(member.design.rows_at(case), 2000, result.random_seed)
         limits.append(central_limits(law.ppf(p)[:, 0], level))
     title = kind.quantile_name(p)
     ax = style.prepared(
@@ -109,6 +111,7 @@ def intervals(
         f"{title}, with {100 * level:g}% intervals",
         style.time_label(data.unit, data.maxima),
         "",
+        whose(result, case),
     )
     supported = np.array(limits)[np.append(True, shares[keys] > 0)]
     finite = supported[np.isfinite(supported)]
@@ -145,8 +148,10 @@ def incidence(result: Modes, ax: Axes | None = None, *, at: At = None, level: fl
     Axes
     """
     data = result.data
-    ax = style.prepared(ax, "Failures by mode", style.time_label(data.unit), "Share failed")
-    fitted = result.incidence(np.linspace(0, data.time.max(), 60), result.design.case(at), level)
+    case = result.design.case(at)
+    time_label = style.time_label(data.unit)
+    ax = style.prepared(ax, "Failures by mode", time_label, "Share failed", whose(result, case))
+    fitted = result.incidence(np.linspace(0, data.time.max(), 60), case, level)
     observed = result.observed_incidence()
     for position, name in enumerate(result.modes):
         own, look = fitted.loc[name], style.line(position)

@@ -1,6 +1,6 @@
 """What all the plots share: colours, axes, and text that stays text."""
 
-from textwrap import fill
+from textwrap import fill, shorten
 from typing import Any
 
 import numpy as np
@@ -44,15 +44,15 @@ def line(position: int) -> dict[str, Any]:
     return {"color": colour, "linestyle": dashes, "linewidth": 1.6 if position else 2.0}
 
 
-def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
-    """The given axes or new ones, labelled."""
+def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str, whose: str = "") -> Axes:
+    """The given axes or new ones, labelled. Under the title stands `whose` lives they show."""
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    ax.set_title(
-        fill(literal(title), _TITLE_WIDTH), loc="left", fontsize="medium", fontweight="bold"
-    )
+    lines = [title, shorten(whose, 2 * _TITLE_WIDTH, placeholder=" ...")]
+    heading = "\n".join(fill(literal(text), _TITLE_WIDTH) for text in lines if text)
+    ax.set_title(heading, loc="left", fontsize="medium", fontweight="bold")
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel), axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e6e6e6", linewidth=0.6)

@@ -18,8 +18,9 @@ from pymc_frechet.model.formula.design import At, Rows
 from pymc_frechet.model.formula.parsing import TIME
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.standardised.mixture import Populations
-from pymc_frechet.report.style import legend, time_label
+from pymc_frechet.report.style import legend, prepared, time_label
 from pymc_frechet.results.result import Result
+from pymc_frechet.wording.answer import whose
 
 Curve: TypeAlias = str | Callable[[Law, np.ndarray], np.ndarray]
 """A method of laws, by its name, or any function of a law and some points."""
@@ -109,6 +110,10 @@ class View:
             self.data_label = "data, adjusted" if model.design.has_covariates(self.at) else "data"
             if predictive_of(self.result).over_groups:
                 self.data_label += ", all groups"
+
+    def prepared(self, ax: Any, title: str, xlabel: str, ylabel: str) -> Any:
+        """Labelled axes, which say whose curves these are."""
+        return prepared(ax, title, xlabel, ylabel, whose(self.result, self.at))
 
     def finished(self, ax: Any) -> Any:
         """With its legend, if anything has a label."""

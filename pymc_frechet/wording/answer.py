@@ -236,33 +236,49 @@ def _lines(tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked) ->
     ]
 
 
+def _open_groups(result: Any, case: pd.DataFrame) -> list[str]:
+    factors = dict.fromkeys(name for group in result.design.groups for name in group.factor)
+    return [name for name in factors if name not in case]
+
+
+def whose(result: Any, case: pd.DataFrame, each: str | None = None) -> str:
+    """Whom a result's answers at a case are for. Nothing, if all units are alike.
+
+    `each` names a column that takes several values, as along the axis of a plot.
+    """
+    predictive = predictive_of(result)
+    parts = []
+    if left_out := [name for name in _open_groups(result, case) if name != each]:
+        new = in_words(f"a new {name}" for name in left_out)
+        parts.append("the whole fleet" if predictive.over_groups else new)
+    if given := {name: value.item() for name, value in case.items() if name != each}:
+        parts.append(case_in_words(given))
+    if averaged := predictive.units.left_out(case) if predictive.units else ():
+        parts = parts or ["the population"]
+        parts.append(f"averaged over the units' {in_words(averaged)}")
+    return f"For {', '.join(parts)}" if parts else ""
+
+
 def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
     """Whom the answer is for, and its lines: the fleet's first, where there is one."""
     data, asked = result.data, found.asked
-    given = {name: v.item() for name, v in found.case.items() if name not in found.averaged}
-    case = [case_in_words(given)] if given else []
-    factors = dict.fromkeys(name for group in result.design.groups for name in group.factor)
-    left_out = [name for name in factors if name not in found.case]
-    new, fleet = in_words(f"a new {name}" for name in left_out or [""]), "the whole fleet"
+    if asked.population and predictive_of(result).units is None:
+        result = result.population()
     tables = {name: table for name, table in found.tables.items() if name != "forecast"}
     forecast = _lines({k: v for k, v in found.tables.items() if k == "forecast"}, data, asked)
     forecast = ["For all the units in service:", *forecast] if forecast else []
     if not found.fleet:
-        if left_out:
-            case.append(fleet if predictive_of(result).over_groups else new)
-        if found.averaged:
-            case = case or ["the population"]
-            case.append(f"averaged over the units' {in_words(found.averaged)}")
-        if not case:
+        if not (heading := whose(result, found.named)):
             return "", _lines(found.tables, data, asked)
-        return f"For {', '.join(case)}:", [*_lines(tables, data, asked), *forecast]
+        return f"{heading}:", [*_lines(tables, data, asked), *forecast]
+    new = in_words(f"a new {name}" for name in _open_groups(result, found.case))
     own = {name: table for name, table in found.tables.items() if name in found.fleet}
     rest = {name: table for name, table in tables.items() if name not in own}
     lines = _lines(found.fleet | {k: v for k, v in rest.items() if k not in CONTRASTS}, data, asked)
     lines.append(f"For {new} (the estimate is the median group's):")
     own.pop("mean_life", None)
     lines += _lines(own | {k: v for k, v in rest.items() if k in CONTRASTS}, data, asked)
-    return f"For {', '.join([fleet, *case])}:", [*lines, *forecast]
+    return f"{whose(result.population(), found.case)}:", [*lines, *forecast]
 
 
 def _by_level(forecast: pd.DataFrame, asked: Asked) -> pd.DataFrame:

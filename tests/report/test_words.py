@@ -9,8 +9,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import pymc_frechet as pf
+from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.report.style import set_scale, time_label
 from pymc_frechet.text import expected_count, told_apart
+from pymc_frechet.wording.answer import answer
 
 
 @pytest.mark.parametrize(
@@ -88,3 +90,41 @@ def test_the_labels_of_an_axis_do_not_overprint(low, high, inches):
     assert len({label.get_text() for label in labels}) == len(labels) >= 2
     boxes = [label.get_window_extent() for label in labels]
     assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+@pytest.fixture(scope="module")
+def lots():
+    rng = np.random.default_rng(4)
+    lot = np.arange(120) % 6
+    load = rng.choice([1.0, 2.0], 120)
+    lives = 100 * rng.weibull(3, 120) * np.exp(0.5 * lot) / load
+    data = pf.Lifetimes(lives, covariates={"lot": lot, "load": load})
+    return pf.compare(data, "weibull,lognormal", "log(load) + (1 | lot)", draws=200, chains=2)
+
+
+@pytest.mark.parametrize(
+    ("plot", "options", "subject"),
+    [
+        ("survival", {}, "For the whole fleet, load = 2"),
+        ("intervals", {}, "For a new lot, load = 2"),
+        ("life_stress", {}, "For a new lot"),
+        ("replacement", {"cost_ratio": 5}, "For the whole fleet, load = 2"),
+        ("groups", {}, "For load = 2"),
+        ("hazard", {"at": {"load": 1, "lot": 3}}, "For load = 1 and lot = 3"),
+    ],
+)
+def test_a_plot_says_whose_life_it_shows(lots, plot, options, subject):
+    ax = getattr(pf.plots, plot)(lots, ax=Figure().add_subplot(), **{"at": {"load": 2}} | options)
+    assert ax.get_title(loc="left").splitlines()[-1] == subject
+
+
+def test_each_familys_interval_is_the_fleets_where_the_average_is(lots):
+    ax = pf.plots.intervals(lots.population(), Figure().add_subplot(), at={"load": 2})
+    leader = lots.posteriors[lots.table["support"].idxmax()]
+    fleets = leader.population().quantile(0.1, {"load": 2})["estimate"].item()
+    assert ax.lines[3].get_xdata()[0] == pytest.approx(fleets, rel=0.03)
+
+
+def test_the_answer_for_a_population_is_not_called_a_new_groups(lots):
+    heading = answer(lots, headline(lots, Asked(population=True))).case
+    assert heading == "For the whole fleet, averaged over the units' load:"
