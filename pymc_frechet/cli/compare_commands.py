@@ -19,6 +19,7 @@ from pymc_frechet.model.formula.design import Design
 from pymc_frechet.storage import files, saving
 from pymc_frechet.text import Part, as_text
 from pymc_frechet.wording.answer import answer
+from pymc_frechet.wording.ranking import marked_as_weibulls
 
 Result: TypeAlias = Comparison | Modes | Fleet
 
@@ -52,7 +53,8 @@ def _show(result: Result, asked: Asked) -> None:
     found = headline(result, asked)
     if isinstance(result, Comparison):
         return print_parts(*answer(result, found).paragraphs(*result.shown_tables()))
-    parts: list[Part] = [result.shown_table(asked.at, asked.level), result.rankings()]
+    table = marked_as_weibulls(result.shown_table(asked.at, asked.level))
+    parts: list[Part] = [table, result.rankings()]
     if asked.times is not None:
         title = f"{result.data.kind.by_mode} of each mode:"
         parts += [title, result.by_mode(asked.times, found.case, asked.level)]

@@ -108,6 +108,10 @@ class Averaged(Comparison):
         """The user's name for a model."""
         return key
 
+    def full_name(self, key: str) -> str:
+        """The user's name for a model."""
+        return key
+
 
 def average(results: Mapping[str, Any]) -> Comparison:
     """Rank posteriors of the same data by LOO, and average them (Bayesian model averaging).

@@ -25,6 +25,7 @@ from pymc_frechet.wording.cautions import (
     plain_cautions,
     sentence,
 )
+from pymc_frechet.wording.ranking import marked_as_weibulls
 
 
 class Outline(NamedTuple):
@@ -54,15 +55,16 @@ def _outline(
             rank, family = table.groupby("mode").cumcount() + 1, None
         else:
             chosen, rank = result.recommended, table.index + 1
-            family = result.label(result.recommended)
+            family = result.full_name(result.recommended)
         table.insert(1, "rank", rank)
         table.insert(2, "n", data.n)
         table["recommended"] = table["family"] == chosen
         words = answer(result, found)
         if isinstance(result, Modes):
+            shown = marked_as_weibulls(result.shown_table(asked.at, asked.level))
             modes = (
                 f"Mode {name}: {', '.join(f'{what} {value}' for what, value in row.items())}."
-                for name, row in result.shown_table(asked.at, asked.level).iterrows()
+                for name, row in shown.iterrows()
             )
             words = words._replace(meaning=[*words.meaning, *modes])
         return Outline(found, words, result.verdict, table, family)

@@ -35,7 +35,7 @@ from pymc_frechet.results.result import Result
 from pymc_frechet.text import Part, fits_the_width, number
 from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import plain_cautions, sentences
-from pymc_frechet.wording.ranking import ranking_in_words, support_in_words
+from pymc_frechet.wording.ranking import ranking_in_words, support_in_words, with_name
 
 TAIL_SHARES = {"B1": 0.01, "B10": 0.1, "median": 0.5, "B90": 0.9, "B99": 0.99}
 _MULTIPLES_OF_THE_OLDEST = np.array([0.5, 1, 2, 4])
@@ -158,6 +158,11 @@ class Comparison(Result):
             return f"{familiar} ({key})"
         return f"{key} ({familiar})" if equals else key
 
+    def full_name(self, key: str) -> str:
+        """The same, with the family's name where its key is an abbreviation."""
+        family = self.findings.specs[key].family
+        return self.label(key) if family.equals else with_name(key, family.name)
+
     @cached_property
     def facts(self) -> list[Fact]:
         """The records behind the cautions and the notes, whatever is asked."""
@@ -213,12 +218,12 @@ class Comparison(Result):
     @property
     def basis(self) -> str:
         """Which families the answer averages."""
-        return support_in_words(self.table, self.label)
+        return support_in_words(self.table, self.full_name)
 
     @property
     def ranking(self) -> str:
         """Who leads, and who cannot be told from the leader."""
-        return ranking_in_words(self.table, *self._standing, self.label)
+        return ranking_in_words(self.table, *self._standing, self.full_name)
 
     @property
     def verdict(self) -> str:
@@ -393,9 +398,15 @@ class Comparison(Result):
             table = table.drop(columns="weight" if self.posteriors else "bic")
         is_idle = (table["support"] < 0.005) & table["status"].isin(["converged", NOT_SAMPLED])
         is_idle.iloc[0] = False
-        if is_idle.sum() < 2:
-            return [table]
-        return [table[~is_idle], f"With no weight: {in_words(table.index[is_idle])}."]
+        is_idle &= is_idle.sum() > 1
+        lines = []
+        listed = self.table.index[~is_idle.to_numpy()]
+        if names := [self.full_name(k) for k in listed if self.full_name(k) != self.label(k)]:
+            lines.append(f"In full: {in_words(names)}.")
+        if is_idle.any():
+            idle = map(self.full_name, self.table.index[is_idle.to_numpy()])
+            lines.append(f"With no weight: {in_words(idle)}.")
+        return [table[~is_idle], tuple(lines)] if lines else [table]
 
     def paragraphs(self) -> list[Part]:
         """The answer, then the table, then the notes."""

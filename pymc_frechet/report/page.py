@@ -37,6 +37,7 @@ from pymc_frechet.threads import warnings_as
 from pymc_frechet.version import __version__
 from pymc_frechet.wording.answer import answer, whose
 from pymc_frechet.wording.cautions import sentences
+from pymc_frechet.wording.ranking import marked_as_weibulls
 
 _MOST_UNITS_TESTED = 2000
 _MOST_LEVELS_ON_PAPER = 6
@@ -274,7 +275,7 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     case, level, maxima = found.case, found.asked.level, result.data.maxima
     if result.design.averaged(case) is not None:  # Each draw is then a sum over dozens of laws.
         result = with_predictive(result, most_draws=_DRAWS_FOR_PICTURES)
-    label = result.label
+    label = result.full_name
     ranking = result.table.rename(index=label)
     if not result.fits:
         ranking = ranking.drop(columns=["loglik", "aic", "bic", "fit_status"])
@@ -348,7 +349,7 @@ def _modes_fields(result: Modes, found: Headline) -> dict[str, Any]:
     incidence = _picture(partial(plot, result, at=case, level=level), caption)
     return {
         "top_pictures": [incidence, *_pictures_of_the_question(result, found)],
-        "by_mode": result.shown_table(case, level),
+        "by_mode": marked_as_weibulls(result.shown_table(case, level)),
         "incidence": result.by_mode(
             result.data.time.max() if times is None else times, case, level
         ),
@@ -437,7 +438,6 @@ def write_report(
         "formula": result.design.formula,
         "calibration": _calibration(found),
         "seed": result.random_seed,
-        "label": Comparison.label,
     }
     return _rendered(template, path, result.data, bool(first.posteriors), **fields)
 

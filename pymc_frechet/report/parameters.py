@@ -29,7 +29,7 @@ def _usual(draws: Draws, case: pd.DataFrame) -> tuple[dict[str, np.ndarray], lis
         if each.parts or each.real or each.standard not in (_WEIBULL, _LOGNORMAL):
             continue
         power, position = np.exp(each.log_power(logs)), each.log_scale(NUMPY, logs) + law.shift
-        named = {"β (shape)": power, "η (characteristic life)": np.exp(position)}
+        named = {"Weibull β (shape)": power, "Weibull η (characteristic life)": np.exp(position)}
         if each.standard == _LOGNORMAL:
             named = {"μ (mean of log life)": position, "σ (its standard deviation)": 1 / power}
         which = f", part {suffix[1:]}" if suffix else ""

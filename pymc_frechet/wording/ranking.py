@@ -1,5 +1,7 @@
 """What a comparison's table means."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import pandas as pd
@@ -7,6 +9,21 @@ import pandas as pd
 from pymc_frechet.errors import counted, in_words
 
 _MOST_NAMED = 3
+
+
+def _words_in(text: str) -> set[str]:
+    unaccented = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return set(re.findall(r"[a-z]+", unaccented.lower().replace("-", "")))
+
+
+def with_name(key: str, name: str) -> str:
+    """A family's name beside its key, unless the key spells the name already."""
+    return key if _words_in(key) <= _words_in(name) else f"{name} ({key})"
+
+
+def marked_as_weibulls(table: pd.DataFrame) -> pd.DataFrame:
+    """A mode's β and η are its Weibull's, whichever family stands beside them."""
+    return table.rename(columns={"β": "Weibull β", "η": "Weibull η"})
 
 
 def support_in_words(table: pd.DataFrame, label: Callable[[str], str]) -> str:

@@ -128,3 +128,16 @@ def test_each_familys_interval_is_the_fleets_where_the_average_is(lots):
 def test_the_answer_for_a_population_is_not_called_a_new_groups(lots):
     heading = answer(lots, headline(lots, Asked(population=True))).case
     assert heading == "For the whole fleet, averaged over the units' load:"
+
+
+def test_a_family_has_its_name_beside_its_key():
+    result = pf.compare("repair_times", "xgfr,frechet,loglogistic,ipfr,igo,gompertz", bayes=False)
+    for text in (" ".join(str(result).split()), result.to_html()):
+        assert "Xgamma Fréchet (xgfr)" in text and "Inverse Gompertz (igo)" in text
+        assert "(frechet)" not in text and "(loglogistic)" not in text
+
+
+def test_a_modes_slope_is_marked_as_the_weibulls():
+    rows = pd.DataFrame({"hours": [3, 5, 6, 8, 9, 12], "cause": ["seal", "wear"] * 3})
+    unit = pf.compare(rows, "weibull,lognormal", mode="cause", bayes=False)
+    assert re.search("Weibull β +Weibull η", str(unit))

@@ -35,6 +35,7 @@ from pymc_frechet.results.result import Result
 from pymc_frechet.text import Part, life
 from pymc_frechet.wording.answer import answer, stated
 from pymc_frechet.wording.cautions import plain_cautions
+from pymc_frechet.wording.ranking import marked_as_weibulls
 
 UNKNOWN = "unknown"
 _MOST_MODES, _FEW_MODES = 30, 3
@@ -308,7 +309,8 @@ class Modes(Result):
 
     def paragraphs(self) -> list[Part]:
         """The answer, then the modes, then the notes."""
-        return answer(self, headline(self, Asked())).paragraphs(self.shown_table(), self.rankings())
+        table = marked_as_weibulls(self.shown_table())
+        return answer(self, headline(self, Asked())).paragraphs(table, self.rankings())
 
 
 def weibull_of(mode: Any, case: pd.DataFrame) -> dict[str, str]:
