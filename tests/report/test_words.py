@@ -108,7 +108,12 @@ def lots():
         ("survival", {}, "For the whole fleet, load = 2"),
         ("intervals", {}, "For a new lot, load = 2"),
         ("life_stress", {}, "For a new lot"),
-        ("replacement", {"cost_ratio": 5}, "For the whole fleet, load = 2"),
+        pytest.param(
+            "replacement",
+            {"cost_ratio": 5},
+            "For the whole fleet, load = 2",
+            marks=pytest.mark.slow,
+        ),
         ("groups", {}, "For load = 2"),
         ("hazard", {"at": {"load": 1, "lot": 3}}, "For load = 1 and lot = 3"),
     ],
@@ -126,15 +131,18 @@ def test_each_familys_interval_is_the_fleets_where_the_average_is(lots):
 
 
 def test_the_answer_for_a_population_is_not_called_a_new_groups(lots):
-    heading = answer(lots, headline(lots, Asked(population=True))).case
+    heading = answer(lots, headline(lots, Asked(population=True), brief=True)).case
     assert heading == "For the whole fleet, averaged over the units' load:"
 
 
-def test_a_family_has_its_name_beside_its_key():
+@pytest.mark.parametrize(
+    "shown", [str, pytest.param(pf.Comparison.to_html, marks=pytest.mark.slow)]
+)
+def test_a_family_has_its_name_beside_its_key(shown):
     result = pf.compare("repair_times", "xgfr,frechet,loglogistic,ipfr,igo,gompertz", bayes=False)
-    for text in (" ".join(str(result).split()), result.to_html()):
-        assert "Xgamma Fréchet (xgfr)" in text and "Inverse Gompertz (igo)" in text
-        assert "(frechet)" not in text and "(loglogistic)" not in text
+    text = " ".join(shown(result).split())
+    assert "Xgamma Fréchet (xgfr)" in text and "Inverse Gompertz (igo)" in text
+    assert "(frechet)" not in text and "(loglogistic)" not in text
 
 
 def test_a_modes_slope_is_marked_as_the_weibulls():
