@@ -41,7 +41,7 @@ def number(value: Any, column: object = None) -> str:
     size = abs(float(value))
     if column in _DECIMALS and size < 1e9:
         return f"{value:z.{_DECIMALS[str(column)]}f}"
-    return f"{value:,.0f}" if 1e3 <= size < 1e7 else f"{value:z.4g}"
+    return f"{value:,.0f}" if 999.95 <= size < 1e7 else f"{value:z.4g}"
 
 
 def life(value: float, digits: int = _DIGITS_OF_A_LIFE) -> str:

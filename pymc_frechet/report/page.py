@@ -27,6 +27,7 @@ from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.model.formula.design import At
+from pymc_frechet.model.priors import Variable
 from pymc_frechet.report import check_plots, curve_plots, fleet_plots, result_plots, style
 from pymc_frechet.report.calibration_plot import calibration_table, draw_calibration
 from pymc_frechet.report.parameters import parameter_table
@@ -376,8 +377,16 @@ def _as_comparison(member: Any) -> Comparison:
     return result.population() if predictive_of(member).over_groups else result
 
 
+def _prior_as_given(variable: Variable) -> str:
+    """A prior of a range's kind is written as that range. Any other is left for its owner to fill in."""
+    if variable.kind not in ("Normal", "LogNormal", "LogitNormal"):
+        return f"{variable.name!r}: ..."
+    low, high = variable.quantile([0.025, 0.975])
+    return f"{variable.name!r}: ({low:.10g}, {high:.10g})"
+
+
 def _call_of(member: Any) -> str:
-    if hasattr(member, "var_name"):
+    if member.is_own_model:
         given = {name: v for name, v in member.arguments.items() if v not in (None, False)}
         named = (f"{name}={name if v is True else repr(v)}" for name, v in given.items())
         return f"pf.from_pymc({', '.join(['model', 'idata', *named])})"
@@ -385,9 +394,11 @@ def _call_of(member: Any) -> str:
     options = {
         "formula": member.design.formula,
         "fixed": fixed,
-        "method": getattr(member, "method", None),
+        "method": member.method if isinstance(member, Fit) else None,
     }
     arguments = ["data", repr(member.family.key), *(f"{k}={v!r}" for k, v in options.items() if v)]
+    if priors := given_priors(member):
+        arguments.append(f"priors={{{', '.join(map(_prior_as_given, priors.values()))}}}")
     return f"pf.{'fit' if parts_of(member).fit else 'sample'}({', '.join(arguments)})"
 
 

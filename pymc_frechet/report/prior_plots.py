@@ -18,7 +18,11 @@ _SHOWN = [0.002, 0.998]
 def given_priors(result: Result) -> dict[str, Variable]:
     """The user's priors behind a result, by name, but for any that was not saved with it."""
     posterior = parts_of(result).posterior
-    if not hasattr(posterior, "origin"):
+    if posterior is None:
+        return {}
+    from pymc_frechet.bayes.posterior import Posterior
+
+    if not isinstance(posterior, Posterior):
         return {}
     given, _, _ = posterior.origin
     return {variable.name: variable for variable in given.values() if variable.is_known}

@@ -28,7 +28,7 @@ _OPEN_FACTOR = 3.0
 
 
 class Estimate(Result):
-    """One family, estimated from one data set. Comparisons and reports need nothing more."""
+    """One family, estimated from one data set. Comparisons need to know nothing more of it."""
 
     status: str
 
@@ -36,6 +36,11 @@ class Estimate(Result):
         self.spec = spec
         self.family, self.data, self.design = spec.family, spec.data, spec.design
         self.fixed = dict(spec.fixed)
+
+    @property
+    def is_own_model(self) -> bool:
+        """Whether its model is a modeller's code, and not a family with a formula."""
+        return not isinstance(self.spec, Specification)
 
     @property
     def parameter_count(self) -> int:

@@ -109,11 +109,12 @@ def _member(member: Any, directory: _Directory) -> dict[str, Any]:
         return entry | {"method": member.method, "optimum": optimum, "facts": member.added_facts}
     name = f"{file_name(member.family.key)}.nc"
     from pymc_frechet.bayes.for_arviz import write_draws
+    from pymc_frechet.bayes.posterior import Posterior
 
     groups = member._groups(is_compact=True)  # noqa: SLF001
     directory.write(name, partial(write_draws, groups, member.draws))
     entry["loglik"] = fingerprint(member.draws)
-    if not hasattr(member, "origin"):
+    if not isinstance(member, Posterior):
         return entry | {"file": name, "seed": member.seed}
     given, chains, seed = member.origin
     priors = {label: stored.of_prior(variable) for label, variable in given.items()}
@@ -247,12 +248,14 @@ def _result(result: Any, directory: _Directory) -> None:
     parts = parts_of(result)
     if isinstance(result, Averaged):
         return _average(result, directory)
-    if hasattr(result, "var_name"):
+    if isinstance(result, Estimate) and result.is_own_model:
         return _own(result, directory)
     if parts.modes:
         return _modes(result, directory)
     if parts.ranked:
-        return _comparison(result, directory, getattr(result, "unit", None))
+        return _comparison(
+            result, directory, result.unit if isinstance(result, JointMode) else None
+        )
     directory.table("parameters.csv", _parameters([result]))
     entries = _member(result, directory) | {"formula": result.design.formula}
     entries |= _population(result)

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import pymc_frechet as pf
 from pymc_frechet.cli.app import app
+from pymc_frechet.report.page import _call_of
 
 ONE_FAILURE = pf.Lifetimes([450, 800], [1, 0], [1, 29])
 
@@ -199,6 +200,7 @@ def test_the_plot_of_a_prior_shows_its_density():
     heights, edges, _ = ax.patches[1].get_data()
     expected = np.diff(lognormal_between(1.5, 3).cdf(edges)) / np.diff(edges)
     assert heights == pytest.approx(expected, abs=0.005)
+    assert _call_of(post) == "pf.sample(data, 'weibull', priors={'power': (1.5, 3)})"
 
 
 @pytest.mark.parametrize(("more", "warns"), [("", True), (",B10=400:3000", False)])
