@@ -830,6 +830,14 @@ class Questions:
             `estimate`, `lower`, `upper` and `mean` by any level, and horizon. The estimate is the
             median of the number that each draw of the model expects, or for a fit the number at
             its estimate. The mean of the draws is above it where they are skewed.
+
+        Examples
+        --------
+        Of the 58 fans that are still running, about two will fail in their next 1,000 hours.
+
+        >>> forecast = pf.fit("generator_fans", "weibull").expected_failures([1000, 2000])
+        >>> forecast["estimate"].round(1).tolist()
+        [2.1, 4.1]
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
