@@ -378,7 +378,7 @@ def _as_comparison(member: Any) -> Comparison:
 
 
 def _prior_as_given(variable: Variable) -> str:
-    """A prior of a range's kind is written as that range. Any other is left for its owner to fill in."""
+    """A prior of a range's kind is written as that range. Any other is left to be filled in."""
     if variable.kind not in ("Normal", "LogNormal", "LogitNormal"):
         return f"{variable.name!r}: ..."
     low, high = variable.quantile([0.025, 0.975])
