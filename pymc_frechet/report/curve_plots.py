@@ -198,7 +198,7 @@ def cumulative_hazard(
     steps = curves.mean_cumulative(data)["mean"]
     steps = steps.iloc[::-1].iloc[:: 1 + len(steps) // _MOST_STEPS].iloc[::-1]
     labels = ("Mean cumulative repairs", "Repairs of a machine") if data.recurrent else _OF_LIVES
-    ax = style.prepared(ax, labels[0], view.time_label, labels[1])
+    ax = view.prepared(ax, labels[0], view.time_label, labels[1])
 
     def spent(law: Any, t: np.ndarray) -> np.ndarray:
         return -law.logsf(t)
