@@ -93,7 +93,11 @@ SOURCES = {
         {"own": _own(data, key, formula), "ours": pf.sample(data, _rival(key), formula, **QUICK)}
     ),
     "modes": lambda data, key, formula: pf.compare(data, key, formula, mode="mode", **QUICK),
+    "informed": lambda data, key, formula: pf.compare(
+        data, key, formula, priors=RANGES[key], **QUICK
+    ),
 }
+RANGES = {"weibull": {"beta": (1.5, 4), "B10": (2, 8)}, "gumbel": {"scale": (1, 10)}}
 COLUMNS = {"formula": ["load"], "offset": ["load"], "group": ["lot"], "fleet": ["lot"]}
 CLASSICAL = ("fit", "fits", "drifting")
 # What cannot go together, with words of the refusal.
@@ -225,6 +229,10 @@ def check_the_forecast(result, traits):
 def check_the_new_units(result, at):
     life = result.quantile(0.25, at, predictive=True)["estimate"]
     assert draws(result.survival, life, at).mean() == pytest.approx(0.75, abs=1e-6)
+
+    if not result.data.maxima:
+        passes = (draws(result.survival, 3, at) ** 10).mean()
+        assert result.chance_to_pass(10, 3, at=at) == pytest.approx(passes)
 
     scores = result.score(result.data, 8)
     assert np.isfinite(scores.loc["elpd"]).all()
