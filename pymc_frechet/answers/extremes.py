@@ -12,8 +12,10 @@ from pymc_frechet.model.formula.design import Design, is_yearly
 from pymc_frechet.model.specification import Specification
 
 _FALSE_ALARMS = 0.02
-_FEWEST_YEARS, _SHUFFLES = 10, 500
+_FEWEST_YEARS = 10
+_SHUFFLES = 500
 _MOST_VALUES = 20_000
+"""A region with more values than this is not shuffled."""
 
 
 def _year_column(data: Lifetimes) -> str | None:
@@ -23,30 +25,46 @@ def _year_column(data: Lifetimes) -> str | None:
 
 
 def _stations(data: Lifetimes, design: Design) -> tuple[str, np.ndarray, pd.Index] | None:
+    """The formula's column of stations, with each row's code and the stations' names."""
+    groupings = [name for name in design.factors if name not in design.yearly]
     labels = [name for name in design.columns if design.seen[name].dtype.kind not in "fiu"]
-    names = [name for name in design.factors if name not in design.yearly] or labels
-    return (names[0], *design.grouping(data, names[0])) if names else None
+    names = groupings or labels
+    if not names:
+        return None
+    codes, levels = design.grouping(data, names[0])
+    return names[0], codes, levels
 
 
 def _on_years(data: Lifetimes, design: Design, stations: np.ndarray) -> Iterator[Fact]:
-    """From each value's rank within its station. A year's stations count as one, as storms may."""
-    if (column := _year_column(data)) is None:
+    """Test for a trend, and for storms that the stations share.
+
+    Both tests use each value's rank within its station. A year's ranks are averaged first, since
+    one storm may reach all the stations.
+    """
+    column = _year_column(data)
+    if column is None:
         return
     values = pd.Series(data.time).where(data.count == 1).groupby(stations)
-    ranks = ((values.rank() - 0.5) / values.transform("count") - 0.5).dropna()
-    by_year = ranks.groupby(data.covariates[column])
-    means, sizes = by_year.mean(), by_year.size()
+    centred_ranks = ((values.rank() - 0.5) / values.transform("count") - 0.5).dropna()
+    by_year = centred_ranks.groupby(data.covariates[column])
+    means = by_year.mean()
     if len(means) < _FEWEST_YEARS or not means.var():
         return
-    # Another covariate, such as a climate index, may itself be the trend.
-    if all(design.seen[name].groupby(stations).nunique().max() == 1 for name in design.covariates):
+
+    # A covariate that moves within a station, such as a climate index, may itself be the trend.
+    values_per_station = [
+        design.seen[name].groupby(stations).nunique() for name in design.covariates
+    ]
+    if all(counts.max() == 1 for counts in values_per_station):
         years = means.index.to_numpy(float)
         correlation = np.corrcoef(years, means)[0, 1]
-        if (p_value := 2 * ndtr(-abs(correlation) * np.sqrt(len(years) - 1))) < _FALSE_ALARMS:
+        p_value = 2 * ndtr(-abs(correlation) * np.sqrt(len(years) - 1))
+        if p_value < _FALSE_ALARMS:
             yield fact("trend", column=column, rises=bool(correlation > 0), p_value=float(p_value))
+
     if stations.any() and not design.yearly and data.over is None:
-        statistic = (sizes * means**2).sum() / ranks.var()  # Kruskal and Wallis's.
-        if chdtrc(len(means) - 1, statistic) < _FALSE_ALARMS / 20:
+        kruskal_wallis = (by_year.size() * means**2).sum() / centred_ranks.var()
+        if chdtrc(len(means) - 1, kruskal_wallis) < _FALSE_ALARMS / 20:
             yield fact("shared_storms", column=column)
 
 
@@ -64,41 +82,54 @@ def _on_homogeneity(
 ) -> Iterator[Fact]:
     """Hosking and Wallis's H: the scatter of the stations' L-CVs, against that of like regions.
 
-    Those are shuffles of the values over their stations' means, in place of a kappa distribution.
+    The like regions are shuffles of the values, each divided by its station's mean. Hosking and
+    Wallis draw them from a kappa distribution instead.
     """
-    samples = {
-        level: data.time[codes == code].repeat(data.count[codes == code])
-        for code, level in enumerate(levels)
-    }
-    samples = {k: v / v.mean() for k, v in samples.items() if len(v) >= _FEWEST_YEARS and v.any()}
+    samples = {}
+    for code, level in enumerate(levels):
+        own = data.time[codes == code].repeat(data.count[codes == code])
+        if len(own) >= _FEWEST_YEARS and own.any():
+            samples[level] = own / own.mean()
     sizes = np.array([len(sample) for sample in samples.values()])
     if len(sizes) < 2 or sizes.sum() > _MOST_VALUES:
         return
+
+    # The first row is the region itself, and the others are its shuffles.
     values = np.concatenate(list(samples.values()))
     shuffles = np.random.default_rng(0).permuted(np.tile(values, (_SHUFFLES, 1)), axis=1)
-    ratios = _l_cvs(np.vstack([values, shuffles]), sizes)
-    gaps = ratios - (ratios @ sizes / sizes.sum())[:, None]
-    seen, *by_chance = np.sqrt(gaps**2 @ sizes / sizes.sum())
-    if np.mean(np.array(by_chance) >= seen) < _FALSE_ALARMS:
-        j = int(np.argmax(sizes * gaps[0] ** 2))
+    l_cvs = _l_cvs(np.vstack([values, shuffles]), sizes)
+    regional = l_cvs @ sizes / sizes.sum()
+    gaps = l_cvs - regional[:, None]
+    scatters = np.sqrt(gaps**2 @ sizes / sizes.sum())
+    seen = scatters[0]
+    by_chance = scatters[1:]
+
+    if np.mean(by_chance >= seen) < _FALSE_ALARMS:
+        worst = int(np.argmax(sizes * gaps[0] ** 2))
+        others = np.average(np.delete(l_cvs[0], worst), weights=np.delete(sizes, worst))
         yield fact(
             "unlike_station",
-            where={name: str(list(samples)[j])},
+            where={name: str(list(samples)[worst])},
             h=float((seen - np.mean(by_chance)) / np.std(by_chance)),
-            own=float(ratios[0, j]),
-            others=float(np.average(np.delete(ratios[0], j), weights=np.delete(sizes, j))),
+            own=float(l_cvs[0, worst]),
+            others=float(others),
         )
 
 
 def facts_on_extremes(spec: Specification) -> Iterator[Fact]:
-    """Those that this model does not allow for."""
-    data, design = spec.data.as_recorded(), spec.design
+    """What a record of extremes shows that this model does not allow for."""
+    data = spec.data.as_recorded()
+    design = spec.design
     if not data.maxima:
         return
+
     stations = _stations(data, design)
-    yield from _on_years(data, design, stations[1] if stations else np.zeros(len(data), int))
+    codes = stations[1] if stations else np.zeros(len(data), int)
+    yield from _on_years(data, design, codes)
+
+    # Only a model that multiplies one law takes all the stations to have one L-CV.
     is_multiplied = "index" in design.targets or not spec.family.real
     if stations and is_multiplied and (data.time >= 0).all():
+        is_allowed_for = "spread" in design.targets
         for found in _on_homogeneity(data, *stations):
-            is_allowed_for = "spread" in design.targets
             yield fact("stations_differ", **found.figures) if is_allowed_for else found

@@ -27,7 +27,7 @@ class Question(NamedTuple):
     arguments: np.ndarray
     rows: Rows
     back: Callable[[np.ndarray, Definition], np.ndarray] = _exp
-    """From that scale to the user's."""
+    """Takes the quantity from its unbounded scale to the user's."""
     if_none_fail: float = np.inf
     """The answer for units that never fail: the far end of a bound."""
     of_survival: bool = True
@@ -59,7 +59,7 @@ class Question(NamedTuple):
         return value if other is None else value - self.quantity(other, self.arguments)
 
     def asked_of(self, *laws: Law) -> np.ndarray:
-        """The same on the user's scale."""
+        """The answer of the laws of its `sides`, on the user's scale."""
         return self.back(self.unbounded(*laws), laws[0].family)
 
     def drawn(self, predictive: Predictive) -> np.ndarray:
@@ -67,7 +67,7 @@ class Question(NamedTuple):
         return np.hstack(list(self._drawn_in_blocks(predictive)))
 
     def limits(self, predictive: Predictive, level: float) -> np.ndarray:
-        """The median of those draws and their equal tails. One block is held at a time."""
+        """The median of the drawn answers, and their equal tails. One block is held at a time."""
         return np.hstack([central_limits(d, level) for d in self._drawn_in_blocks(predictive)])
 
     def predicted(self, predictive: Predictive) -> np.ndarray:
@@ -97,10 +97,12 @@ class Question(NamedTuple):
                 yield block._replace(arguments=self.arguments[some][:, None]), sides
 
     def _arguments_per_row(self) -> int:
+        """The longest run of cases, of which every such run has one row of covariates."""
         changes = np.zeros(len(self.arguments) - 1, bool)
         for array in (array for rows in self.sides for array in rows):
             changes |= (array[1:] != array[:-1]).any(axis=1)
-        return int(np.gcd.reduce(np.append(np.flatnonzero(changes) + 1, len(self.arguments))))
+        ends_of_runs = np.append(np.flatnonzero(changes) + 1, len(self.arguments))
+        return int(np.gcd.reduce(ends_of_runs))
 
 
 def side_by_side(answers: np.ndarray) -> np.ndarray:
@@ -143,40 +145,53 @@ def checked_cost_ratios(ratio: ArrayLike) -> pd.Index:
 def checked_shipments(ship: Any) -> tuple[np.ndarray, np.ndarray]:
     """When new units enter service, and how many."""
     if isinstance(ship, Mapping | pd.Series):
-        times, units = [float(time) for time in dict(ship)], list(dict(ship).values())
+        times = [float(time) for time in dict(ship)]
+        units = list(dict(ship).values())
     else:
-        times, units = list(range(1, np.size(ship) + 1)), ship
+        times = list(range(1, np.size(ship) + 1))
+        units = ship
     counts = _checked("ship", units, "whole numbers of units", lambda v: (v >= 0) & (v % 1 == 0))
     return checked_times("a shipment's time", times).to_numpy(), counts.to_numpy(np.int64)
 
 
 def central_limits(draws: np.ndarray, level: float) -> np.ndarray:
     """The median and the equal-tailed limits of draws along the first axis."""
-    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+    count = len(draws)
+    tail = (1 - level) / 2
     # NumPy sorts a contiguous line several times as fast as it finds three quantiles.
     ordered = np.array(np.moveaxis(draws, 0, -1), order="C")
     ordered.sort()
     ordered = np.moveaxis(ordered, -1, 0)
-    limits = ordered[np.quantile(np.arange(len(draws)), shares, method="inverted_cdf").astype(int)]
-    if (has_gaps := np.isnan(ordered[-1])).any():
-        # A draw with no answer, as a ratio of two infinite lives, counts against both limits.
-        known = (~np.isnan(draws)).sum(axis=0)
-        beyond = int(shares[1] * len(draws)) - (len(draws) - known)
-        ranks = np.clip([known // 2, beyond, known - 1 - beyond], 0, len(draws) - 1)
-        others = np.where(beyond >= 0, np.take_along_axis(ordered, ranks, 0), np.nan)
-        limits = np.where(has_gaps, others, limits)
-    return limits
+    ranks = np.quantile(np.arange(count), [0.5, tail, (1 + level) / 2], method="inverted_cdf")
+    limits = ordered[ranks.astype(int)]
+
+    has_gaps = np.isnan(ordered[-1])  # NaN sorts last.
+    if not has_gaps.any():
+        return limits
+
+    # A draw with no answer, as a ratio of two infinite lives, counts against both limits.
+    known = (~np.isnan(draws)).sum(axis=0)
+    known_in_a_tail = int(tail * count) - (count - known)
+    ranks = np.array([known // 2, known_in_a_tail, known - 1 - known_in_a_tail])
+    among_known = np.take_along_axis(ordered, np.clip(ranks, 0, count - 1), axis=0)
+    among_known = np.where(known_in_a_tail >= 0, among_known, np.nan)
+    return np.where(has_gaps, among_known, limits)
 
 
 def pooled_limits(pools: Sequence[np.ndarray], shares: Sequence[float], level: float) -> np.ndarray:
-    """The same for several sets of draws, each of which counts by its share."""
+    """The median and the equal-tailed limits of several sets of draws, each with its share."""
     values = np.concatenate(pools)
-    each = np.divide(shares, [len(pool) for pool in pools]) / sum(shares)
+    sizes = [len(pool) for pool in pools]
+    weights = (np.divide(shares, sizes) / sum(shares)).repeat(sizes)
+
     order = np.argsort(values, axis=0)
-    below = np.cumsum(each.repeat([len(pool) for pool in pools])[order], axis=0)
+    cumulative = np.cumsum(weights[order], axis=0)
     wanted = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) - 1e-10
-    ranks = np.minimum((below < wanted[:, None, None]).sum(axis=1), len(values) - 1)
-    return np.take_along_axis(values, np.take_along_axis(order, ranks, 0), 0)
+    ranks = (cumulative < wanted[:, None, None]).sum(axis=1)
+    ranks = np.minimum(ranks, len(values) - 1)
+
+    ordered = np.take_along_axis(values, order, axis=0)
+    return np.take_along_axis(ordered, ranks, axis=0)
 
 
 def labelled_draws(drawn: np.ndarray, index: pd.Index, cases: pd.DataFrame | None = None) -> Any:

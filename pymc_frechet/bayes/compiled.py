@@ -16,6 +16,7 @@ from pymc_frechet.model.priors import Priors
 from pymc_frechet.plugin import compat
 
 _CONDENSING_TOLERANCE = 0.01
+"""How far condensing the rows may move a variable, in its own standard deviations."""
 _FINENESSES = (1, 2, 3, 5, 8, 12)
 _TRIAL_POINTS = 16
 
@@ -81,7 +82,11 @@ def _run(batch: Batch, layout: Layout, settings: Settings) -> tuple[np.ndarray, 
 
 
 def _chains_for(modes: list[Mode], chains: int) -> list[int]:
-    """One for each mode, as far as they go; each further one where most mass still lacks one."""
+    """How many chains start at each mode.
+
+    Each mode gets one, as far as the chains go. A further chain goes to the mode whose share of the
+    chains is furthest below its share of the mass.
+    """
     counts = np.ones(min(len(modes), chains), int)
     masses = np.array([mode.mass for mode in modes[: len(counts)]])
     for _ in range(chains - len(counts)):
@@ -98,15 +103,17 @@ def _batches(priors: Priors, problem: Problem) -> Iterator[Batch]:
 
 def _stands_in(small: Batch, exact: Batch, points: np.ndarray) -> bool:
     """Whether a rule is near enough to all the rows, at these points of the posterior."""
-    found, wanted = (batch(points, np.zeros(len(points)))[:, 0] for batch in (small, exact))
+    first_problem = np.zeros(len(points))
+    errors = small(points, first_problem)[:, 0] - exact(points, first_problem)[:, 0]
     # An error that varies by e moves each of d variables by about e / sqrt(d) of its spread.
-    return bool(np.ptp(found - wanted) < _CONDENSING_TOLERANCE * max(points.shape[1], 1) ** 0.5)
+    variables = max(points.shape[1], 1)
+    return bool(np.ptp(errors) < _CONDENSING_TOLERANCE * variables**0.5)
 
 
 def _run_each(
     batch: Batch, layouts: list[Layout], counts: list[int], settings: Settings
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """So many chains from each layout."""
+    """Run each layout's count of chains, and join them."""
     runs = [
         _run(batch, layout, settings._replace(chains=count, seed=settings.seed + number))
         for number, (layout, count) in enumerate(zip(layouts, counts, strict=True))
@@ -126,16 +133,19 @@ def sample_compiled(priors: Priors, settings: Settings) -> Chains:
     counts = _chains_for(modes, settings.chains)
     layouts = [layout_at(mode) for mode in modes[: len(counts)]]
     exact = Batch(priors.spec.coordinates, [problem])
-    trial = np.array([layouts[0].start(seed) for seed in range(_TRIAL_POINTS)])
-    trial = layouts[0].geometry.to_points(trial)
+
+    starts = np.array([layouts[0].start(seed) for seed in range(_TRIAL_POINTS)])
+    trial = layouts[0].geometry.to_points(starts)
     for small in _batches(priors, problem):
         if _stands_in(small, exact, trial):
             points, stats = _run_each(small, layouts, counts, settings)
-            trial = points[:, np.linspace(0, points.shape[1] - 1, 4).astype(int)]
-            trial = trial.reshape(-1, points.shape[2])
+            four_draws = np.linspace(0, points.shape[1] - 1, 4).astype(int)
+            trial = points[:, four_draws].reshape(-1, points.shape[2])
             if _stands_in(small, exact, trial):
                 break
     else:
         points, stats = _run_each(exact, layouts, counts, settings)
+
     masses = tuple(mode.mass for mode in modes)
-    return Chains(values_at(priors, points), stats, masses, len(counts) == len(modes))
+    began_at_each = len(counts) == len(modes)
+    return Chains(values_at(priors, points), stats, masses, began_at_each)

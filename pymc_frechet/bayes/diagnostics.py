@@ -16,7 +16,9 @@ from pymc_frechet.wording.cautions import sentences
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _MOST_DIVERGENT = 0.001
+"""As a share of the draws."""
 _CLOSELY_MEASURED = 30
+"""Of a long vector, so many elements by each cheap measure get ArviZ's R-hat and ESS."""
 
 
 def stacked(values: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -41,8 +43,9 @@ def _worst_elements(draws: np.ndarray) -> np.ndarray:
     within = np.mean([half.var(axis=0) for half in halves], axis=0)
     between = np.var([half.mean(axis=0) for half in halves], axis=0) / within
     stride = np.mean([np.diff(half, axis=0).var(axis=0) for half in halves], axis=0) / within
-    worst = np.argsort(-between)[:_CLOSELY_MEASURED], np.argsort(stride)[:_CLOSELY_MEASURED]
-    return draws[..., np.union1d(*worst)]
+    furthest_apart = np.argsort(-between)[:_CLOSELY_MEASURED]
+    slowest = np.argsort(stride)[:_CLOSELY_MEASURED]
+    return draws[..., np.union1d(furthest_apart, slowest)]
 
 
 class Diagnostics(NamedTuple):
@@ -57,13 +60,16 @@ class Diagnostics(NamedTuple):
     def of(cls, values: Mapping[str, np.ndarray], stats: xr.Dataset) -> "Diagnostics":
         """Measure draws, leaving out any variable that has overflowed or does not vary."""
         array = stacked({name: _worst_elements(v) for name, v in values.items()})
-        usable = np.isfinite(array).all(axis=(0, 1)) & (array > array[:1, :1]).any(axis=(0, 1))
-        array = array[..., usable] if usable.any() else array
+        is_finite = np.isfinite(array).all(axis=(0, 1))
+        varies = (array > array[:1, :1]).any(axis=(0, 1))
+        usable = is_finite & varies
+        if usable.any():
+            array = array[..., usable]
         return cls(
-            float(chain_statistic(array, "rhat", "rank").max()),
-            float(chain_statistic(array, "ess", "bulk").min()),
-            int(stats["diverging"].sum()) if "diverging" in stats else 0,
-            array.shape[0] * array.shape[1],
+            r_hat=float(chain_statistic(array, "rhat", "rank").max()),
+            ess_bulk=float(chain_statistic(array, "ess", "bulk").min()),
+            divergences=int(stats["diverging"].sum()) if "diverging" in stats else 0,
+            draws=array.shape[0] * array.shape[1],
         )
 
     @property
@@ -77,7 +83,7 @@ class Diagnostics(NamedTuple):
         return self.draws >= 1000 and not np.isnan(self.r_hat) and any(self.facts())
 
     def facts(self) -> Iterator[Fact]:
-        """What falls short."""
+        """The measures that fall short."""
         if np.isnan(self.r_hat):
             yield fact("no_r_hat")
         elif self.r_hat > _MOST_R_HAT:
@@ -88,23 +94,28 @@ class Diagnostics(NamedTuple):
             yield fact("divergences", count=self.divergences, draws=self.draws)
 
     def doubts(self) -> list[str]:
-        """The same in sentences, with what to try."""
+        """The measures that fall short, in sentences that say what to try."""
         return sentences(self.facts())
 
 
 def facts_on_priors(priors: Priors, values: Mapping[str, np.ndarray]) -> Iterator[Fact]:
-    """Where the answer comes from a default prior."""
+    """The parameters that a default prior decides.
+
+    Either the posterior is hardly narrower than the prior, or it lies far out in the prior's tail
+    and is still wide, so that the prior holds it back.
+    """
     if too_thin(priors.spec):
         yield fact("only_the_prior", **thinness(priors.spec.data))
         return
     for name, variable in (priors.family | priors.slopes).items():
         if variable.given is not None or name in priors.spec.coordinates.smoothed:
             continue
-        draws, (mean, sd) = values[variable.name], variable.numbers
+        draws = values[variable.name]
+        prior_mean, prior_sd = variable.numbers
         is_shape = name in priors.spec.coordinates.shapes
         if name in priors.family and not is_shape:
             name = variable.name.removeprefix("log_").removeprefix("central_")
-        if not is_shape and draws.std() > 0.5 * sd:
+        if not is_shape and draws.std() > 0.5 * prior_sd:
             yield fact("little_learnt", name=name)
-        elif abs(draws.mean() - mean) > 3 * sd and draws.std() > 0.15 * sd:
+        elif abs(draws.mean() - prior_mean) > 3 * prior_sd and draws.std() > 0.15 * prior_sd:
             yield fact("held_back", name=name)

@@ -43,17 +43,22 @@ _LEAST_MASS = 0.025
 """A lighter mode cannot carry an end of a 95% interval."""
 _FURTHEST_RIVAL = 12.0
 """In log density. A mode so much lower would need thousands of times the volume to matter."""
-_MOST_FOLLOWED, _OTHER_STARTS, _CLEARLY_BETTER = 5, 8, 5.0
+_MOST_FOLLOWED = 5
+"""So many modes of the model without groups are followed into the model with them."""
+_OTHER_STARTS = 8
+_CLEARLY_BETTER = 5.0
+"""In log density. A mode from another start is kept only if it is so much higher."""
 _FAR_MOVE = 1.5
-"""Of the log of a shape or a spread. It may have led to a spike."""
+"""A search that moves the log of a shape or a spread further may have found a spike."""
 _APART = 3.0
 """In standard deviations. Chains pass between nearer modes at every few steps."""
-_ROUNDS, _SETTLED = 8, 0.03
-"""Of adjusting the groups' spreads, and the change of log sd at which that stops."""
+_ROUNDS = 8
+_SETTLED = 0.03
+"""The groups' spreads are adjusted for so many rounds, or until no log sd changes by more."""
 _FIRST_GUESS = 0.4
-"""Of a group term's sd, as a share of its predictor's unit."""
+"""A group term's sd begins at this share of its predictor's unit."""
 _WEIGHT_OF_THE_GUESS = 0.1
-"""In groups. It keeps an sd off zero, and moves nothing else."""
+"""The guess counts as so many groups. That keeps an sd off zero, and moves nothing else."""
 _DIFFERENCE = 1e-4
 """In standard deviations: far above rounding, and far within the range that is quadratic."""
 _CLEAR_OF_ZERO = 6.0
@@ -82,9 +87,8 @@ class Layout(NamedTuple):
 
     def start(self, seed: int) -> np.ndarray:
         """A random vector within that box."""
-        return self.middle + self.width * np.random.default_rng(seed).uniform(
-            -1, 1, len(self.width)
-        )
+        offsets = np.random.default_rng(seed).uniform(-1, 1, len(self.width))
+        return self.middle + self.width * offsets
 
 
 def whitening(curvature: np.ndarray, least: float = _LEAST_CURVATURE) -> np.ndarray:
@@ -133,8 +137,12 @@ class _JointMode:
 
     def __init__(self, priors: Priors, batch: Batch, pooled: Mode, held: np.ndarray) -> None:
         """The coordinates that are `held` stay as they are without the groups."""
-        spec, self.held = priors.spec, held
-        self.batch, self.k, self.owner = batch, spec.k, owners(priors)
+        spec = priors.spec
+        self.held = held
+        self.batch = batch
+        self.k = spec.k  # A point has so many coordinates, and then the effects.
+        self.owner = owners(priors)  # The group term that each effect belongs to.
+
         units = [spec.units_of_predictors[group.target] for group in spec.design.groups]
         self.shares = np.zeros(sum(map(len, priors.shares)))
         self.first_sd = _FIRST_GUESS * np.array(units)
@@ -152,25 +160,29 @@ class _JointMode:
     def curvature_times(self, own: np.ndarray, effects: np.ndarray) -> np.ndarray:
         """The Hessian times a move of the coordinates and the effects, by a central difference."""
         step = _DIFFERENCE * np.append(own, effects)
-        ahead, behind = (self.value_and_slopes(self.point + side * step)[1] for side in (1, -1))
+        _, ahead = self.value_and_slopes(self.point + step)
+        _, behind = self.value_and_slopes(self.point - step)
         return (ahead - behind) / (2 * _DIFFERENCE)
 
     def precisions(self) -> np.ndarray:
-        """Of each effect, given all else, and no less than its prior's.
+        """The precision of each effect given all else, and no less than its prior's.
 
         The effects of one term share no row, so one move of them all gives each one's own.
         """
         found = np.empty(len(self.owner))
-        for t, sd in enumerate(self.sd):
-            own = self.owner == t
-            found[own] = self.curvature_times(np.zeros(self.k), sd * own)[self.k :][own] / sd
+        for term, sd in enumerate(self.sd):
+            own = self.owner == term
+            product = self.curvature_times(np.zeros(self.k), sd * own)
+            found[own] = product[self.k :][own] / sd
         return np.maximum(found, self.sd[self.owner] ** -2)
 
     def descend(self) -> None:
         """Move to the mode at the present spreads, in variables that are each about a unit wide."""
         from scipy.optimize import minimize
 
-        start, scales, k = self.point, self.precisions() ** -0.5, self.k
+        k = self.k
+        start = self.point
+        scales = self.precisions() ** -0.5
         factor = np.where(self.held[:, None], 0.0, self.factor)
 
         def point_at(x: np.ndarray) -> np.ndarray:
@@ -182,7 +194,9 @@ class _JointMode:
 
         # A hundredth of a standard deviation is near enough, for a place to start from.
         options = {"maxiter": 60, "gtol": 0.01, "ftol": 1e-12}
-        found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options)
+        found = minimize(
+            objective, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options
+        )
         self.point = point_at(found.x)
 
     def pinned(self) -> np.ndarray:
@@ -196,8 +210,11 @@ class _JointMode:
         """
         squares = np.bincount(self.owner, self.point[self.k :] ** 2)
         measured = np.bincount(self.owner, self.pinned())
-        before, guess = self.sd, _WEIGHT_OF_THE_GUESS
-        self.sd = np.sqrt((squares + guess * self.first_sd**2) / (measured + guess))
+        squares += _WEIGHT_OF_THE_GUESS * self.first_sd**2
+        measured += _WEIGHT_OF_THE_GUESS
+
+        before = self.sd
+        self.sd = np.sqrt(squares / measured)
         return bool(np.abs(np.log(self.sd / before)).max() < _SETTLED)
 
     @cached_property
@@ -210,15 +227,19 @@ class _JointMode:
         from scipy.sparse import diags
         from scipy.sparse.linalg import LinearOperator, cg
 
-        k, size, scales = self.k, len(self.owner), self.precisions() ** -0.5
+        k = self.k
+        size = len(self.owner)
+        scales = self.precisions() ** -0.5
         columns = np.array([self.curvature_times(axis, np.zeros(size)) for axis in self.factor.T])
-        of_coordinates, crossed = columns[:, :k] @ self.factor, columns[:, k:]
+        of_coordinates = columns[:, :k] @ self.factor  # Hcc
+        crossed = columns[:, k:]  # Hce
 
         def times(effects: np.ndarray) -> np.ndarray:
             length = np.abs(effects / scales).max() or 1.0
             return length * self.curvature_times(np.zeros(k), effects / length)[k:]
 
-        of_effects, jacobi = LinearOperator((size, size), times, dtype=float), diags(scales**2)
+        of_effects = LinearOperator((size, size), times, dtype=float)  # Hee
+        jacobi = diags(scales**2)
         # With one term the Jacobi step is exact; crossed terms need a few more.
         follow = [-cg(of_effects, row, M=jacobi, rtol=1e-5, maxiter=40)[0] for row in crossed]
         left = of_coordinates + crossed @ np.transpose(follow)
@@ -234,43 +255,56 @@ def _with_groups(priors: Priors, batch: Batch, pooled: Mode) -> Mode:
     spec = priors.spec
     is_shape = np.isin(spec.names, [*spec.coordinates.shapes, *spec.coordinates.with_role(SPREAD)])
     free = _followed(priors, batch, pooled, held=np.zeros_like(is_shape))
-    if spec.family.parts or (np.abs(free.point - pooled.point)[is_shape] < _FAR_MOVE).all():
+    shapes_moved = np.abs(free.point - pooled.point)[is_shape]
+    if spec.family.parts or (shapes_moved < _FAR_MOVE).all():
         return free
     held = _followed(priors, batch, pooled, held=is_shape)
     return free if np.isfinite(free.hessian).all() and free.depth < held.depth else held
 
 
 def _followed(priors: Priors, batch: Batch, pooled: Mode, held: np.ndarray) -> Mode:
+    """The mode with the groups, reached from `pooled` while the `held` coordinates stay."""
     joint = _JointMode(priors, batch, pooled, held)
     for _ in range(_ROUNDS):
         joint.descend()
         if joint.adjust_spreads():
             break
     joint.descend()
+
     unwhitening = np.linalg.inv(joint.factor)
-    hessian = unwhitening.T @ joint.responses[1] @ unwhitening
-    depth = joint.value_and_slopes(joint.point)[0] + np.log(joint.precisions()).sum() / 2
+    _, curvature_left = joint.responses
+    hessian = unwhitening.T @ curvature_left @ unwhitening
+    # Laplace's approximation integrates the effects out.
+    joint_depth, _ = joint.value_and_slopes(joint.point)
+    depth = joint_depth + np.log(joint.precisions()).sum() / 2
     return Mode(joint.point[: joint.k], hessian, depth, joint)
 
 
 def _grouped_modes(priors: Priors) -> list[Mode]:
-    """Groups can reverse the order of modes that lie hundreds apart without them.
+    """The distinct modes of a model with groups, the highest first.
 
-    So each is followed. A structure may have a mode that exists only with its groups, as when one
-    short-lived group passes for a part. Some of the search's own starts are tried for that.
+    Groups can reverse the order of modes that lie hundreds apart without them, so each of those is
+    followed. A structure may have a mode that exists only with its groups, as when one short-lived
+    group passes for a part. Some of the search's own starts are tried for that.
     """
-    spec, (pooled, grouped) = priors.spec, rough_problems(priors)
-    batch, peaks = Batch(spec.coordinates, [grouped]), _pooled_peaks(spec, pooled, np.inf)
+    spec = priors.spec
+    pooled, grouped = rough_problems(priors)
+    batch = Batch(spec.coordinates, [grouped])
+    peaks = _pooled_peaks(spec, pooled, np.inf)
     found = [_with_groups(priors, batch, peak) for peak in peaks[:_MOST_FOLLOWED]]
+
     if spec.family.parts:
-        starts, curvature = candidates(spec)[:, 0], max(spec.data.failures, 1) * np.eye(spec.k)
+        starts = candidates(spec)[:, 0]
+        curvature = max(spec.data.failures, 1) * np.eye(spec.k)
         some = np.random.default_rng(0).permutation(starts)[:_OTHER_STARTS]
         others = [_with_groups(priors, batch, Mode(start, curvature, 0.0)) for start in some]
         others = [mode for mode in others if _is_a_bowl(mode.hessian)]
         if others:  # A part that has collapsed on one of the condensed rows is no bowl.
             found = [mode for mode in found if _is_a_bowl(mode.hessian)]
         bar = min((mode.depth for mode in found), default=np.inf) - _CLEARLY_BETTER
-        found += sorted((m for m in others if m.depth < bar), key=lambda mode: mode.depth)[:1]
+        if better := [mode for mode in others if mode.depth < bar]:
+            found.append(min(better, key=lambda mode: mode.depth))
+
     modes: list[Mode] = []
     for mode in sorted(found, key=lambda mode: mode.depth):
         if all(_is_apart(mode, other) for other in modes):
@@ -288,8 +322,12 @@ def posterior_modes(priors: Priors) -> list[Mode]:
         modes = _grouped_modes(priors)
     else:
         modes = _pooled_peaks(priors.spec, posterior_problem(priors, False), _FURTHEST_RIVAL)
-    masses = softmax([np.linalg.slogdet(whitening(m.hessian))[1] - m.depth for m in modes])
-    heavy = [j for j in np.argsort(-masses) if masses[j] >= min(_LEAST_MASS, masses.max())]
+
+    log_volumes = np.array([np.linalg.slogdet(whitening(mode.hessian))[1] for mode in modes])
+    depths = np.array([mode.depth for mode in modes])
+    masses = softmax(log_volumes - depths)
+    least = min(_LEAST_MASS, masses.max())
+    heavy = [j for j in np.argsort(-masses) if masses[j] >= least]
     return [modes[j]._replace(mass=float(masses[j] / masses[heavy].sum())) for j in heavy]
 
 
@@ -315,17 +353,22 @@ def layout_at(mode: Mode) -> Layout:
     """The sampler's variables about a mode."""
     if mode.joint is not None:
         return _grouped_layout(mode.joint)
-    k, none = len(mode.point), np.empty(0)
-    geometry = Geometry(
-        mode.point, whitening(mode.hessian), np.empty((0, k)), none, none.astype(int)
-    )
+
+    k = len(mode.point)
+    no_shear = np.empty((0, k))
+    no_stretch = np.empty(0)
+    no_owners = np.empty(0, int)
+    geometry = Geometry(mode.point, whitening(mode.hessian), no_shear, no_stretch, no_owners)
     return Layout(geometry, np.zeros(k), np.ones(k))
 
 
 def _grouped_layout(mode: _JointMode) -> Layout:
     """Each effect is centred as far as its own data pin it down, and moves with the coordinates."""
-    k, owner, pinned = mode.k, mode.owner, np.clip(mode.pinned(), 0, 1 - 1e-9)
-    effects, precisions = mode.point[k:], mode.precisions()
+    k = mode.k
+    owner = mode.owner
+    effects = mode.point[k:]
+    precisions = mode.precisions()
+    pinned = np.clip(mode.pinned(), 0, 1 - 1e-9)
 
     # The log marginal likelihood at this sd less that at zero, were each group's normal. While an
     # sd may be near zero, any centring makes a funnel.
@@ -344,7 +387,6 @@ def _grouped_layout(mode: _JointMode) -> Layout:
     # Fisher's information on log sd is 2 sum(pinned^2); one more group stands for the prior.
     log_sd_error = 1 / np.sqrt(2 * (np.bincount(owner, pinned**2) + 1))
     middle = np.r_[np.zeros(k), effects / unit, np.log(mode.sd), mode.shares]
-    width = np.r_[
-        np.ones(k), _START_WIDTH * precisions**-0.5 / unit, log_sd_error, mode.shares + 0.5
-    ]
+    width_of_effects = _START_WIDTH * precisions**-0.5 / unit
+    width = np.r_[np.ones(k), width_of_effects, log_sd_error, mode.shares + 0.5]
     return Layout(geometry, middle, width)

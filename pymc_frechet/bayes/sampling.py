@@ -22,9 +22,9 @@ from pymc_frechet.parallel import Seed, root_seed
 _NUTPIE_OPTIONS = {"tune", "target_accept", "cores"}
 _MOST_LOW_RANK_EFFECTS = 40
 _MOST_STEPS = 100
-"""For each draw. Past this the model is at fault, and a second try would take minutes to fail."""
+"""With more steps for each draw the model is at fault, and a second try would fail slowly."""
 _MANY_STEPS = 30
-"""Past this, the most careful second try would take minutes too."""
+"""With more steps for each draw, the most careful second try would take minutes."""
 _WITHOUT_EFFECT = {"progressbar", "quiet", "compute_convergence_checks"}
 
 
@@ -130,10 +130,15 @@ def _second_try(posterior: Posterior, settings: Settings) -> Settings | None:
     steps = float(np.mean(chains.stats.get("n_steps", 0)))
     if settings.chains < 2 or found.draws < 1000 or steps > _MOST_STEPS:
         return None
+
     if found.is_worth_a_second_try and steps > _MANY_STEPS:
-        return settings._replace(tune=1000, target_accept=0.98 if found.diverged else 0.93, thin=4)
+        target_accept = 0.98 if found.diverged else 0.93
+        return settings._replace(tune=1000, target_accept=target_accept, thin=4)
     if found.is_worth_a_second_try:
-        return settings._replace(tune=1500, target_accept=0.995 if found.diverged else 0.97, thin=5)
+        target_accept = 0.995 if found.diverged else 0.97
+        return settings._replace(tune=1500, target_accept=target_accept, thin=5)
+
+    # Chains that pass, but mix slowly, are cheap to improve where there are no groups.
     is_slow = found.ess_bulk < found.draws / 4 and not posterior.design.groups
     if is_slow and settings.target_accept < 0.95:
         return settings._replace(tune=1000, target_accept=0.95, thin=3)

@@ -18,6 +18,7 @@ from pymc_frechet.plugin import compat
 from pymc_frechet.threads import alone
 
 _PLAUSIBLE_DROP = 10.0
+"""A start is given up if its log density under the user's prior is so far below the middle's."""
 
 
 @quietly
@@ -26,17 +27,18 @@ def _start(priors: Priors) -> dict[str, np.ndarray]:
     """The mode under the default priors. From afar, a chain can stick on a tail for good."""
     default = Priors(priors.spec)
     values = values_at(default, whole_point(posterior_modes(default)[0])[None])
-    values |= default.reported(NUMPY, values) | {"spread": np.exp(values.get("log_spread", [0.0]))}
+    spread = np.exp(values.get("log_spread", [0.0]))
+    values |= default.reported(NUMPY, values)
+    values["spread"] = spread
     start = {name: values[name][0] for name in priors.variables if name in values}
+
     for variable in priors.given.values():
         if variable.name not in start:  # A B life starts in the middle of its prior.
             continue
         dist = variable.dist()
-        here, own = (
-            pm.logp(dist, value).eval(mode="FAST_COMPILE")
-            for value in (start[variable.name], support_point(dist))
-        )
-        if not here > own - _PLAUSIBLE_DROP:
+        at_the_start = pm.logp(dist, start[variable.name]).eval(mode="FAST_COMPILE")
+        in_the_middle = pm.logp(dist, support_point(dist)).eval(mode="FAST_COMPILE")
+        if not at_the_start > in_the_middle - _PLAUSIBLE_DROP:
             del start[variable.name]
     return start
 
@@ -68,9 +70,8 @@ def sample_by_pymc(priors: Priors, settings: Settings, options: Mapping[str, Any
     compat.arviz()
     chosen: dict[str, Any] = {"compute_convergence_checks": False, "progressbar": False}
     if "step" not in options:
-        chosen["nuts_sampler"] = options.get(
-            "nuts_sampler", "pymc" if "init" in options else "nutpie"
-        )
+        usual = "pymc" if "init" in options else "nutpie"
+        chosen["nuts_sampler"] = options.get("nuts_sampler", usual)
         if not {"nuts", "nuts_sampler_kwargs"} & set(options):
             chosen["target_accept"] = 0.95
     if chosen.get("nuts_sampler", "pymc") == "pymc" and not {"init", "initvals"} & set(options):

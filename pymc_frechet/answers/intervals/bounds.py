@@ -26,7 +26,10 @@ _UNBOUNDED = np.array([[np.nan], [0.0], [np.inf]])
 
 
 class Unfailed(NamedTuple):
-    """The units whose life is as open as a case's, and all with that open part taken out."""
+    """The units that bound a case's life, with their rows of the formula and the case's.
+
+    The part of the rows that no failure determines has been taken out.
+    """
 
     units: Lifetimes
     rows: Rows
@@ -43,11 +46,15 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     data, design = predictive.data, predictive.design
     if predictive.is_informed or data.maxima:
         return None
-    present, matrix = (data.count > 0) & ~data.dead, design.rows.matrix
+
+    # How far the case and each row lie from the failures, in the directions that those leave open.
     centre, unit, unseen = open_directions(data, design)
-    own, others = ((m - centre) / unit @ unseen for m in (case.matrix, matrix))
+    own = (case.matrix - centre) / unit @ unseen
+    others = (design.rows.matrix - centre) / unit @ unseen
     if data.failures and np.abs(own).max(initial=0) < SAME:
         return None
+
+    present = (data.count > 0) & ~data.dead
     is_alike = present & (np.abs(others - own).max(axis=1, initial=0) < SAME)
     if not data.failures:  # No law is at hand to carry any other offset over to the case.
         is_alike &= differs_only_in_time(design, case)
@@ -55,10 +62,11 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     units, rows = stretched_to(case, design, data.take(alike), design.rows.take(alike))
     if len(alike):
         units, rows = merged(units, rows)
+
     open_part = own @ unseen.T * unit
-    return Unfailed(
-        units, *(each._replace(matrix=each.matrix - open_part) for each in (rows, case))
-    )
+    rows = rows._replace(matrix=rows.matrix - open_part)
+    case = case._replace(matrix=case.matrix - open_part)
+    return Unfailed(units, rows, case)
 
 
 @quietly
@@ -77,7 +85,8 @@ def allowed_laws(predictive: Predictive, unfailed: Unfailed, most: int) -> list[
     """Draws of the case's law, spread as far toward short lives as its units allow."""
     if predictive.data.failures:
         living = predictive.but(arrival=None)
-        of_case, of_units = (living.laws(rows, most) for rows in (unfailed.case, unfailed.rows))
+        of_case = living.laws(unfailed.case, most)
+        of_units = living.laws(unfailed.rows, most)
     else:
         shapes = predictive.source.known_shapes()
         of_case = of_units = [shape.shifted(np.zeros((most, 1))) for shape in shapes]
@@ -88,7 +97,7 @@ def allowed_laws(predictive: Predictive, unfailed: Unfailed, most: int) -> list[
 def _bound(
     question: Question, predictive: Predictive, unfailed: Unfailed, level: float
 ) -> np.ndarray:
-    """For one case: no estimate, the limit on the unsafe side, and the other end."""
+    """One case's three rows: no estimate, the limit on the unsafe side, and the open end."""
     units, doubt = unfailed.units, (1 - level) / 2
     if predictive.data.failures:
         laws = allowed_laws(predictive, unfailed, question.most_draws)
@@ -110,7 +119,9 @@ def _bound(
 def _bound_of_a_ratio(
     question: Question, predictive: Predictive, unfailed: list[Unfailed | None], level: float
 ) -> np.ndarray:
-    open_sides, most = [each for each in unfailed if each], question.most_draws
+    """The three rows of a ratio, which has one limit if just one of its sides is only bounded."""
+    open_sides = [each for each in unfailed if each]
+    most = question.most_draws
     if len(open_sides) > 1 or not open_sides[0].units.n:
         return _UNBOUNDED
     sides = (
@@ -146,14 +157,20 @@ def limits_or_bounds(
 ) -> np.ndarray:
     """The estimate, the lower and the upper limit, as three rows. An open case has no estimate."""
     found = np.full((3, len(question.arguments)), np.nan)
-    bounded, is_open = np.zeros((2, len(question.arguments)), bool)
+    bounded = np.zeros(len(question.arguments), bool)
+    is_open = np.zeros(len(question.arguments), bool)
     for own, unfailed in open_cases(question, predictive):
-        case, is_open[own] = question.take(own), True
+        case = question.take(own)
+        is_open[own] = True
         if len(unfailed) > 1:
-            found[:, own], bounded[own] = _bound_of_a_ratio(case, predictive, unfailed, level), True
+            found[:, own] = _bound_of_a_ratio(case, predictive, unfailed, level)
+            bounded[own] = True
         elif unfailed[0] and (unfailed[0].units.n or not predictive.data.failures):
-            found[:, own], bounded[own] = _bound(case, predictive, unfailed[0], level), True
+            found[:, own] = _bound(case, predictive, unfailed[0], level)
+            bounded[own] = True
+
     if not bounded.all():
         found[:, ~bounded] = limits()(question.take(~bounded), predictive, level)
     found[0, is_open] = np.nan
-    return np.array([found[0], np.minimum(*found[1:]), np.maximum(*found[1:])])
+    estimate, one_end, other_end = found
+    return np.array([estimate, np.minimum(one_end, other_end), np.maximum(one_end, other_end)])
