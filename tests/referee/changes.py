@@ -108,8 +108,11 @@ def the_last_failure_a_moment_earlier(problem, rng):
 
 
 def a_covariate_of_no_effect(problem, rng):
-    """Each unit has a twin with the opposite value, and the case lies between them."""
-    if problem.formula or "id" in problem.reading or problem.failed.sum() < 2:
+    """Each unit has a twin with the opposite value, and the case lies between them.
+
+    It costs a degree of freedom, which does have weight with under ten failures.
+    """
+    if problem.formula or "id" in problem.reading or 2 * problem.failed.sum() < 10:
         return None
     twins = pd.concat([problem.rows.assign(coat=value) for value in (-1.0, 1.0)])
     changes = {"rows": twins.reset_index(drop=True), "formula": "coat", "case": {"coat": 0.0}}

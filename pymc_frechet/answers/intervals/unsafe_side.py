@@ -130,9 +130,10 @@ def _hazard_factor(
 def _flattening(predictive: Predictive) -> Callable[[Law], Law]:
     """What takes the bias out of a fitted slope.
 
-    With r failures a Weibull's is about r / (r - 4 / 3) times the true one, and each coefficient
-    costs half a failure more. The estimates of the slope and of log H are uncorrelated where log H
-    is 1 above its mean among the failures: at the end of a test that most units survive.
+    With r failures a Weibull's is about r / (r - 4 / 3) times the true one. In a complete sample
+    each coefficient costs half a failure more; where most units survive, it only fits the counts.
+    The estimates of the slope and of log H are uncorrelated where log H is 1 above its mean among
+    the failures: at the end of a test that most units survive.
     """
     data, rows = predictive.data, predictive.design.rows
     failed = np.flatnonzero(data.event & (data.count > 0))
@@ -141,7 +142,9 @@ def _flattening(predictive: Predictive) -> Callable[[Law], Law]:
     laws = living.typical(rows.take(failed))
     log_h = np.concatenate([log_cumulative(law, data.typical_value[failed]) for law in laws])
     log_pivot = 1 + np.average(np.median(log_h, axis=0), weights=data.count[failed])
-    lost = 4 / 3 + free_columns(predictive.design) / 2
+
+    share_failed = data.failures / (data.failures + exact.Survivors.of(data).counts.sum())
+    lost = 4 / 3 + share_failed * free_columns(predictive.design) / 2
     slope = max(1 - lost / data.failures, _LEAST_SLOPE)
     return partial(Flattened, log_pivot=log_pivot, slope=slope)
 
