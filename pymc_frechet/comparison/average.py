@@ -52,9 +52,11 @@ class _Translated(Piece):
 
 def _common_data(results: Mapping[str, Any]) -> Lifetimes:
     """The first result's data, with every result's columns."""
-    (first, data), *others = ((name, result.data) for name, result in results.items())
+    first, *others = results
+    data = results[first].data
     columns = dict(data.covariates)
-    for name, other in others:
+    for name in others:
+        other = results[name].data
         if difference := data.differs_from(other):
             raise DataError(
                 f"{name!r} and {first!r} are of different data, so their answers cannot be "
@@ -72,24 +74,28 @@ def _common_data(results: Mapping[str, Any]) -> Lifetimes:
 
 
 def _averaged(designs: list[Design], table: pd.DataFrame) -> list[str] | None:
-    each = [found for design in designs if (found := design.averaged(table)) is not None]
-    return list(dict.fromkeys(column for found in each for column in found)) if each else None
+    """The columns that any design averages over for these cases; None if none averages."""
+    answers = [design.averaged(table) for design in designs]
+    each = [columns for columns in answers if columns is not None]
+    if not each:
+        return None
+    return list(dict.fromkeys(column for columns in each for column in columns))
 
 
 def _joint_design(data: Lifetimes, designs: list[Design]) -> Design:
+    """The designs' own if they have one formula, and otherwise one with all their columns."""
     if all(type(each) is Design and each.formula == designs[0].formula for each in designs):
         return Design(data, designs[0].formula)
-    table = np.hstack(
-        [np.zeros((len(data), 1)), *(array for each in designs for array in each.rows)]
-    )
-    return OpenDesign(
-        data,
-        np.unique(table, axis=0, return_inverse=True)[1].ravel(),
-        list(dict.fromkeys(column for each in designs for column in each.columns)),
-        {name: levels for each in designs for name, levels in each.factors.items()},
-        {name: value for each in designs for name, value in each.typical().items()},
-        partial(_averaged, designs),
-    )
+
+    # Two rows are of one kind if every design takes them so.
+    arrays = [array for each in designs for array in each.rows]
+    table = np.hstack([np.zeros((len(data), 1)), *arrays])
+    kinds = np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
+    columns = list(dict.fromkeys(column for each in designs for column in each.columns))
+    factors = {name: levels for each in designs for name, levels in each.factors.items()}
+    typical = {name: value for each in designs for name, value in each.typical().items()}
+    return OpenDesign(data, kinds, columns, factors, typical, partial(_averaged, designs))
 
 
 class Averaged(Comparison):

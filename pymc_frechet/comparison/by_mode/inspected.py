@@ -39,8 +39,9 @@ class JointEstimate(Estimate):
         self.status = "converged" if fit.optimum.interior else "boundary"
         self.aic, self.loglik = fit.aic, fit.k - fit.aic / 2
         self.bic = fit.k * np.log(self.data.n) - 2 * self.loglik
-        law = self.family.law(self.spec.log_params(self._point))
-        self.law, self.params = law, {name: float(value) for name, value in law.params.items()}
+        self.law = self.family.law(self.spec.log_params(self._point))
+        self.params = {name: float(value) for name, value in self.law.params.items()}
+
         source = OneModel(self._own_draws, Draws.at_points(self.spec, self._point[None]))
         predictive = Predictive.of(self.data, self.design, source)
         self._parts = self._parts_with(predictive, partial(FromDraws.alone, "likelihood"))
@@ -123,10 +124,8 @@ def fit_together(
     With two modes that is nearly every pair that matters, and the work grows only with their
     number.
     """
-    design, choices = (
-        next(iter(findings.values())).design,
-        [list(f.specs.values()) for f in findings.values()],
-    )
+    design = next(iter(findings.values())).design
+    choices = [list(each.specs.values()) for each in findings.values()]
     if design.groups or any(spec.family.knots for specs in choices for spec in specs):
         raise DataError(
             "Modes that are found at inspections are fitted together, which takes neither a group "

@@ -26,6 +26,7 @@ from pymc_frechet.model.specification import Specification
 from pymc_frechet.numerics.differences import expansion
 
 _CELLS = 24
+"""Each interval between inspections is cut into so many, evenly in log time."""
 _STEPS = np.linspace(0, 1, _CELLS + 1)[:, None]
 _FROM_ZERO = np.vstack([[0.0], np.exp(-0.05 * np.sinh(6.5 * (1 - _STEPS[1:])))])
 """Shares of an interval that begins at zero: close together at its end, and down to e^-12."""
@@ -46,12 +47,14 @@ def _share_of_mode(own: np.ndarray, total: np.ndarray, interval: np.ndarray) -> 
         per_step = np.nan_to_num(failing / steps / failing.sum(axis=0))
         return np.sum(np.diff(own, axis=0) * per_step[..., interval], axis=0)
 
-    fine, coarse = share(own, total), share(own[::2], total[::2])
-    return np.minimum(fine * np.clip(fine / coarse, 0.5, 2) ** (1 / 3), 1.0)
+    fine = share(own, total)
+    coarse = share(own[::2], total[::2])
+    correction = np.clip(fine / coarse, 0.5, 2) ** (1 / 3)
+    return np.minimum(fine * correction, 1.0)
 
 
 class JointLikelihood:
-    """Of a model for each mode. A point holds their coordinates one after another."""
+    """The likelihood of one model for each mode. A point holds their coordinates in turn."""
 
     has_hessian = True
 
@@ -64,20 +67,28 @@ class JointLikelihood:
         with_priors: bool,
     ) -> None:
         self.units, (first, *_) = data.merged(cause, *design.rows)
-        self.rows, self.cause, self.specs = design.rows.take(first), cause[first], specs
+        self.rows = design.rows.take(first)
+        self.cause = cause[first]
+        self.specs = specs
         self.reach = np.hstack([spec.reach for spec in specs])
         self._priors = [
             Batch(spec.coordinates, [prior_problem(Priors(spec), groups=False)])
             for spec in (specs if with_priors else [])
         ]
+
+        # The rows that failed between inspections. Those of several modes may share an interval,
+        # so each has the number of its interval, and each interval has a first row.
         self._between = np.flatnonzero(self.units.event & ~self.units.exact)
-        # The modes' rows share their intervals.
-        firsts, self._interval = self._between, self._between
+        self._interval = self._between
+        self._firsts = self._between
         if len(self._between):
-            intervals = self.units.take(firsts).table
-            firsts, self._interval, _ = intervals.alike_rows(*self.rows.take(firsts))
-        self._firsts = self._between[firsts]
-        lower, upper = self.units.lower[self._firsts], self.units.upper[self._firsts]
+            intervals = self.units.take(self._between).table
+            alike = intervals.alike_rows(*self.rows.take(self._between))
+            self._interval = alike.which
+            self._firsts = self._between[alike.first]
+
+        lower = self.units.lower[self._firsts]
+        upper = self.units.upper[self._firsts]
         with np.errstate(all="ignore"):
             even = lower * (upper / lower) ** _STEPS
         self._edges = np.where(lower > 0, even, upper * _FROM_ZERO)[:, None]
@@ -89,25 +100,35 @@ class JointLikelihood:
     @quietly
     def pointwise(self, points: np.ndarray) -> np.ndarray:
         """The log-likelihood of one unit of each distinct row: [point, row]."""
-        units, between = self.units, self._between
-        loglik, shape = np.zeros((len(points), len(units))), (_CELLS + 1, len(points))
-        total, of_cause = np.zeros((*shape, len(self._firsts))), np.empty((*shape, len(between)))
+        units = self.units
+        between = self._between
+        loglik = np.zeros((len(points), len(units)))
+        # Cumulative hazards at the cells' edges: of all modes, and of the one that a row failed of.
+        total = np.zeros((_CELLS + 1, len(points), len(self._firsts)))
+        of_cause = np.empty((_CELLS + 1, len(points), len(between)))
+
         for mode, (spec, own) in enumerate(zip(self.specs, self.split(points), strict=True)):
             # Among the points of a difference quotient, most leave this mode as it was.
-            own, which = np.unique(own, axis=0, return_inverse=True)
-            law = spec.law(own, self.rows)
-            each = law.logsf(units.lower) - law.logsf(units.entry)
-            if (timed := units.exact & (self.cause == mode)).any():
-                each[:, timed] += law.columns(timed, len(units)).log_hazard(units.lower[timed])
-            loglik += each[which.ravel()]
-            hazard = np.minimum(-law.columns(self._firsts, len(units)).logsf(self._edges), 1e100)
-            hazard, is_its = hazard[:, which.ravel()], self.cause[between] == mode
+            distinct, which = np.unique(own, axis=0, return_inverse=True)
+            which = which.ravel()
+            law = spec.law(distinct, self.rows)
+
+            # Every unit outlived this mode up to `lower`, and some failed of it just then.
+            terms = law.logsf(units.lower) - law.logsf(units.entry)
+            timed = units.exact & (self.cause == mode)
+            if timed.any():
+                terms[:, timed] += law.columns(timed, len(units)).log_hazard(units.lower[timed])
+            loglik += terms[which]
+
+            hazard = -law.columns(self._firsts, len(units)).logsf(self._edges)
+            hazard = np.minimum(hazard, 1e100)[:, which]
             total += hazard
+            is_its = self.cause[between] == mode
             of_cause[..., is_its] = hazard[..., self._interval[is_its]]
+
+        log_failing = NUMPY.log1mexp(total[0] - total[-1])[:, self._interval]
         share = _share_of_mode(of_cause, total, self._interval)
-        loglik[:, between] += NUMPY.log1mexp(total[0] - total[-1])[:, self._interval] + np.log(
-            share
-        )
+        loglik[:, between] += log_failing + np.log(share)
         return np.fmax(loglik, -1e260)
 
     def depth(self, points: np.ndarray) -> np.ndarray:
@@ -143,21 +164,20 @@ class JointFit:
     ) -> "JointFit":
         """Search from the starts, and unless they `are_near` from the middle of the data."""
         start = np.concatenate([starts[spec] for spec in likelihood.specs])
+        tried = [start] if are_near else [start, np.zeros_like(start)]
         batch: Any = likelihood
-        runs = descend(
-            batch,
-            np.array([[start] if are_near else [start, 0 * start]]),
-            likelihood.reach,
-            iterations=50,
-        )
+        runs = descend(batch, np.array([tried]), likelihood.reach, iterations=50)
+
         best = int(runs.values.argmin())
-        point, value, hessian = runs.points[best], float(runs.values[best]), runs.hessians[best]
+        point = runs.points[best]
+        value = float(runs.values[best])
+        hessian = runs.hessians[best]
+
         curvature, axes = np.linalg.eigh(hessian)
-        step = runs.gradients[best] @ axes / np.maximum(curvature, 1e-300)
-        interior = bool((curvature > 1e-3).all() and (np.abs(step) < 0.05).all())
-        return cls(
-            likelihood, Optimum(point, value, hessian, interior, point[None], np.array([value]))
-        )
+        newton_step = runs.gradients[best] @ axes / np.maximum(curvature, 1e-300)
+        interior = bool((curvature > 1e-3).all() and (np.abs(newton_step) < 0.05).all())
+        optimum = Optimum(point, value, hessian, interior, point[None], np.array([value]))
+        return cls(likelihood, optimum)
 
     @cached_property
     def scores(self) -> np.ndarray:
