@@ -248,7 +248,9 @@ def _assembled(
         return _from_inspections(
             numbers[LAST_INSPECTED].values, numbers["time"].values, kinds, rest
         )
-    if kinds is not None and told.censored is None and not numbers["time"].marks.any():
+    # The first stretch of a life ends early, and is no value under a detection limit.
+    may_be_limits = told.censored is None and "entry" not in roles and told.id in (None, "none")
+    if kinds is not None and may_be_limits and not numbers["time"].marks.any():
         _ask_about_a_limit(roles["time"], numbers["time"].values, kinds)
     if kinds is None and told.censored == "left" and not (numbers["time"].marks < 0).any():
         raise DataError(
