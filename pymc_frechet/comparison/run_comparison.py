@@ -375,7 +375,7 @@ def runner(plan: Plan, mode: str | None) -> Callable[..., Any]:
 def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
     """Compare the families for each mode in turn, or fit the modes together if they must be."""
     column, parts = split_by_mode(data, mode)
-    is_joint = len(parts) > 1 and (data.event & ~data.exact & (data.count > 0)).any()
+    is_joint = len(parts) > 1 and inspected.hides_the_order(data)
     plans, facts = {}, []
     for name, own in parts.items():
         plans[name] = plan

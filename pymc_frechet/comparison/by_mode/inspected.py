@@ -27,6 +27,14 @@ from pymc_frechet.text import Summary
 FAMILIES = ("weibull", "lognormal", "loglogistic", "frechet")
 """Each kind of tails once. Every pair has to be fitted, and a few inspections can tell no more."""
 _LEAST_SUPPORT = 0.01
+_AS_GOOD_AS_EXACT = 0.01
+"""Within an interval of this share of its age, another mode has next to no chance to come first."""
+
+
+def hides_the_order(data: Lifetimes) -> bool:
+    """Whether some failure's interval is so wide that the modes must be fitted together."""
+    failed = data.event & (data.count > 0)
+    return bool((data.lower[failed] < (1 - _AS_GOOD_AS_EXACT) * data.upper[failed]).any())
 
 
 class JointEstimate(Estimate):
