@@ -133,6 +133,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "unequal_groups": (None, LIMITS),
     "few_groups": (PRIOR, LIMITS),
     "negative_level": (EXTRAPOLATION, UNDERMINES),
+    "none_from_new": (UNDETERMINED, UNDERMINES),
     "exact_limit": (None, LIMITS),
     "replaced_beyond": (EXTRAPOLATION, LIMITS),
     "may_not_pay": (UNDETERMINED, LIMITS),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from pymc_frechet.answers.facts import LIMITS, Fact, by_weight, fact
-from pymc_frechet.answers.intervals.bounds import unfailed_like
+from pymc_frechet.answers.intervals.bounds import has_no_bound_from_new, unfailed_like
 from pymc_frechet.answers.offsets import is_one_sample
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
 from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
@@ -455,6 +455,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     lives = _determined(next(iter(tables.values())))
     if lives["estimate"].isna().all() and "exact_limit" in lives.attrs:
         facts = [each for each in facts if each.topic not in (*_OUTDONE_BY_A_BOUND, "drift")]
+
+    if has_no_bound_from_new(parts.predictive):
+        facts.append(fact("none_from_new"))
 
     new = [group for group in design.groups if not set(group.factor) <= set(case)]
     # One river's floods are asked about, and never those of all rivers together.

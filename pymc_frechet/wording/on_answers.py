@@ -109,6 +109,13 @@ def no_failures(units: int, slope_is_held: bool, share: float, needed: int) -> s
     )
 
 
+def none_from_new() -> str:
+    return (
+        "No unit was observed from new, so these data put no limit on early failures. Give a known "
+        f"slope, as {KNOWN_SLOPE}, or count the ages from the end of the burn-in."
+    )
+
+
 def exact_limit(kind: str, failures: int) -> str:
     return f"With {counted(failures, 'failure')}, the lower limit is the exact {kind} one."
 

@@ -17,7 +17,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
-from pymc_frechet.model.search.status import SAME, open_directions
+from pymc_frechet.model.search.status import SAME, distinct_failures, open_directions
 from pymc_frechet.predictive.derived import Scaled
 from pymc_frechet.predictive.draws import merged
 from pymc_frechet.predictive.predictive import Predictive
@@ -34,6 +34,8 @@ class Unfailed(NamedTuple):
     units: Lifetimes
     rows: Rows
     case: Rows
+    dead: int
+    """How many more of their kind were dead on arrival."""
 
 
 def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
@@ -54,11 +56,12 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     if data.failures and np.abs(own).max(initial=0) < SAME:
         return None
 
-    present = (data.count > 0) & ~data.dead
+    present = data.count > 0
     is_alike = present & (np.abs(others - own).max(axis=1, initial=0) < SAME)
     if not data.failures:  # No law is at hand to carry any other offset over to the case.
         is_alike &= differs_only_in_time(design, case)
-    alike = np.flatnonzero(is_alike)
+    dead = int(data.count[is_alike & data.dead].sum())
+    alike = np.flatnonzero(is_alike & ~data.dead)
     units, rows = stretched_to(case, design, data.take(alike), design.rows.take(alike))
     if len(alike):
         units, rows = merged(units, rows)
@@ -66,7 +69,15 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     open_part = own @ unseen.T * unit
     rows = rows._replace(matrix=rows.matrix - open_part)
     case = case._replace(matrix=case.matrix - open_part)
-    return Unfailed(units, rows, case)
+    return Unfailed(units, rows, case, dead)
+
+
+def has_no_bound_from_new(predictive: Predictive) -> bool:
+    """Whether only a binomial limit can be given, and no unit counts toward it."""
+    data = predictive.data
+    if predictive.is_informed or not data.late[data.count > 0].all():
+        return False
+    return distinct_failures(data, 2) < 2 and not predictive.source.known_shapes()
 
 
 @quietly
@@ -104,10 +115,10 @@ def _bound(
     elif units.n and (shapes := predictive.source.known_shapes()):
         laws = [weibayes(law, units, doubt) for law in shapes]
     elif question.of_survival:
-        laws = [Binomial(units, doubt)]
+        laws = [Binomial(units, doubt, unfailed.dead)]
     else:
         return _UNBOUNDED
-    if predictive.arrival:
+    if predictive.arrival and not isinstance(laws[0], Binomial):  # That counts the dead itself.
         dead = predictive.arrival.at_most(doubt)
         laws = [predictive.recorded(law, question.rows.take([0]), dead) for law in laws]
     drawn = np.concatenate([np.atleast_2d(question.asked_of(law)) for law in laws])

@@ -78,15 +78,18 @@ def further_failures(units: Lifetimes) -> float:
 class Binomial(DerivedLaw):
     """At each age, the lower limit of the reliability that holds for any family.
 
-    A failure between inspections counts at the start of its interval. The product of beta variables
-    is taken as the one beta variable that has its mean and its variance.
+    A failure between inspections counts at the start of its interval, and a unit that was dead on
+    arrival at age 0. The product of beta variables is taken as the one beta variable that has its
+    mean and its variance.
     """
 
     @quietly
-    def __init__(self, units: Lifetimes, risk: float) -> None:
+    def __init__(self, units: Lifetimes, risk: float, further_dead: int = 0) -> None:
         super().__init__(family("exponential")(1.0), (1, 1))
         survivors = Survivors.of(units).from_new()
+        dead = units.count[units.dead].sum() + further_dead
         lives = np.sort(units.lower[units.event].repeat(units.count[units.event]))
+        lives = np.append(np.zeros(dead), lives)
         self.ages = np.unique(np.concatenate([[0.0], lives, survivors.ages]))
 
         def at_risk_after(ages: np.ndarray, failed: np.ndarray) -> np.ndarray:
@@ -112,7 +115,7 @@ class Binomial(DerivedLaw):
         rest = -np.expm1(log_mean)
         size = rest / (mean * np.expm1(log_spread)) - 1
         limits = np.where(at_the_age > 0, betaincinv(mean * size, rest * size, risk), 0.0)
-        limits[:2] = 1.0  # Nothing fails at age 0.
+        limits[:2] = limits[1] if dead else 1.0  # At age 0.
         self.log_bounds = np.log(np.minimum.accumulate(np.append(limits, 0.0)))
         self.ends = np.outer(self.ages, [1 - SAME_AGE, 1 + SAME_AGE]).ravel()
 

@@ -35,7 +35,7 @@ from pymc_frechet.predictive.derived import DerivedLaw, Scaled, log_cumulative
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.standardised.mixture import Populations
 
-_LEAST_SLOPE = 0.25
+_LEAST_SLOPE = 0.5
 """As a share of the fitted one, where there are hardly more failures than coefficients."""
 _MOST_ROWS = 500
 """So many failures place the pivot well enough, and with so many it hardly matters."""
@@ -226,14 +226,14 @@ def _limit_of(law: Law, question: Question, predictive: Predictive, risk: float)
     return np.ravel(question.asked_of(predictive.recorded(law, question.rows.take([0]), dead)))
 
 
-def _without_the_prior(question: Question, predictive: Predictive, risk: float) -> np.ndarray:
+def _without_the_prior(question: Question, data: Lifetimes, risk: float) -> np.ndarray:
     """The most that the test itself shows, where only a prior gives the slope."""
-    law = exact.Binomial(predictive.data, risk)
+    law = exact.Binomial(data, risk)
     last = law.ages[-1]
     if question.about == "age":
         within = question._replace(arguments=np.minimum(question.arguments, last))
-        return _limit_of(law, within, predictive, risk)
-    lives = _limit_of(law, question, predictive, risk)
+        return np.ravel(within.asked_of(law))
+    lives = np.ravel(question.asked_of(law))
     return np.where(lives < last * (1 - exact.SAME_AGE), lives, np.inf)
 
 
@@ -256,27 +256,35 @@ def _has_one_sample(question: Question, predictive: Predictive) -> bool:
     return is_one_sample(design) and not (design.offsets and isinstance(question.rows, Populations))
 
 
-def _samples(question: Question, predictive: Predictive) -> Iterator[tuple[np.ndarray, Predictive]]:
-    """Each set of cases, with the data as they are worth for it."""
+def _samples(question: Question, predictive: Predictive) -> Iterator[tuple[np.ndarray, Lifetimes]]:
+    """Each set of cases, with the units as they are worth for it."""
     design = predictive.design
     if not design.offsets or not _has_one_sample(question, predictive):
-        yield np.arange(len(question.arguments)), predictive
+        yield np.arange(len(question.arguments)), predictive.data
         return
     which = np.unique(question.rows.matrix, axis=0, return_inverse=True)[1].ravel()
     for case in range(which.max() + 1):
         own = np.flatnonzero(which == case)
         units, _ = stretched_to(question.rows.take(own), design, predictive.data, design.rows)
-        yield own, predictive.but(data=units)
+        yield own, units
 
 
 def _safe_limit(
-    plain: np.ndarray, question: Question, predictive: Predictive, limits: Limits, risk: float
+    plain: np.ndarray,
+    question: Question,
+    predictive: Predictive,
+    data: Lifetimes,
+    limits: Limits,
+    risk: float,
 ) -> tuple[np.ndarray, str]:
-    """The limit, and the name of the closed form if any of its values is one."""
-    data = predictive.data
+    """The limit, and the name of the closed form if any of its values is one.
+
+    The model takes its own data. The closed forms take `data`, which any offsets have stretched.
+    """
     of_the_model = partial(_with_one_more_failure, plain, question, predictive, limits, risk)
+    sample = predictive.but(data=data)
     has_closed_forms = _has_one_sample(question, predictive) and not data.truncated.any()
-    if has_closed_forms and (found := _chi_square(question, predictive, risk)) is not None:
+    if has_closed_forms and (found := _chi_square(question, sample, risk)) is not None:
         return found, "chi-square"
 
     is_determined = not np.isnan(plain).all()
@@ -284,12 +292,12 @@ def _safe_limit(
         return of_the_model() if is_determined else plain, ""
     has_slope = distinct_failures(data, 2) == 2 or bool(predictive.source.known_shapes())
     if not is_determined or not (has_slope or limits.name == "posterior"):
-        return _limit_of(exact.Binomial(data, risk), question, predictive, risk), "binomial"
+        return np.ravel(question.asked_of(exact.Binomial(data, risk))), "binomial"
 
     own = of_the_model()
     found = _between_binomial_limits(own, question, data, risk)
     if not has_slope:
-        found = np.minimum(found, _without_the_prior(question, predictive, risk))
+        found = np.minimum(found, _without_the_prior(question, data, risk))
     return found, "" if np.array_equal(found, own, equal_nan=True) else "binomial"
 
 
@@ -314,8 +322,9 @@ def with_safe_limit(
     asked = question.take(has_estimate)
     limit = np.empty(len(plain))
     name = ""
-    for own, sample in _samples(asked, predictive):
-        limit[own], form = _safe_limit(plain[own], asked.take(own), sample, limits, (1 - level) / 2)
+    risk = (1 - level) / 2
+    for own, units in _samples(asked, predictive):
+        limit[own], form = _safe_limit(plain[own], asked.take(own), predictive, units, limits, risk)
         name = name or form
     found = found.copy()
     found[side, has_estimate] = no_bolder(limit, found[0, has_estimate])

@@ -1,0 +1,42 @@
+"""The default limit on the unsafe side, with offsets, dead units and late entry."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pymc_frechet as pf
+
+
+def test_an_offset_gives_the_limit_of_the_times_that_it_stands_for():
+    hours = np.array([650, 1140, 1250, 80, 140, 180, 200.0])
+    failed = [1, 1, 0, 1, 1, 1, 0]
+    count = [1, 1, 28, 1, 1, 1, 27]
+    log_factor = np.repeat([3.0, 5.0], [3, 4])
+    tested = pf.Lifetimes(hours, failed, count, covariates={"log_factor": log_factor})
+    in_use = pf.Lifetimes(hours * np.exp(log_factor), failed, count)
+    with_offset = pf.fit(tested, "weibull", formula="offset(-1 * log_factor)")
+    found = with_offset.quantile([0.1, 0.5], {"log_factor": 0})
+    np.testing.assert_allclose(found, pf.fit(in_use, "weibull").quantile([0.1, 0.5]), rtol=0.02)
+
+
+@pytest.mark.parametrize("lives", [[0], [0, 0, 0], [0, 620]])
+def test_a_dead_unit_is_one_failure_of_the_binomial_limit(lives):
+    failed = [1] * len(lives)
+    data = pf.Lifetimes([*lives, 1000], [*failed, 0], [*failed, 37])
+    found = pf.compare(data, "weibull", bayes=False).survival(1000, level=0.8)["lower"].item()
+    assert found == pytest.approx(stats.beta.ppf(0.1, 37, len(lives) + 1))
+
+
+def test_a_burn_in_that_leaves_no_limit_is_given_as_the_cause():
+    data = pf.Lifetimes([620, 1000], [1, 0], [1, 37], [24, 24])
+    cause = "No unit was observed from new"
+    assert cause in str(pf.compare(data, "weibull", bayes=False).to_html())
+    assert cause not in pf.compare(data, bayes=False, fixed={"power": 2}).to_html()
+
+
+def test_first_stretches_are_not_taken_for_a_detection_limit():
+    ends = [450, 520, 610, 700, 790, 880, 1000, 1000, 1000, 1000]
+    first = pd.DataFrame({"serial": range(10), "start": 0, "stop": 300, "failed": 0})
+    second = first.assign(start=300, stop=ends, failed=[1] * 6 + [0] * 4)
+    assert pf.read_lifetimes(pd.concat([first, second]), id="serial").failures == 6
