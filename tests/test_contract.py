@@ -228,7 +228,9 @@ def check_the_forecast(result, traits):
 
 def check_the_new_units(result, at):
     life = result.quantile(0.25, at, predictive=True)["estimate"]
-    assert draws(result.survival, life, at).mean() == pytest.approx(0.75, abs=1e-6)
+    is_any_lot = "lot" in result.design.factors and "lot" not in at
+    curves = draws((result.population() if is_any_lot else result).survival, life, at)
+    assert curves.mean() == pytest.approx(0.75, abs=1e-6)
 
     if not result.data.maxima:
         passes = (draws(result.survival, 3, at) ** 10).mean()

@@ -41,7 +41,7 @@ from pymc_frechet.predictive.derived import Remaining, log_cumulative, log_mean_
 from pymc_frechet.predictive.predictive import Predictive, lives_between
 from pymc_frechet.predictive.sources import MOST_DRAWS
 from pymc_frechet.predictive.standardised.mixture import Populations, units_within
-from pymc_frechet.predictive.standardised.units import Units
+from pymc_frechet.predictive.standardised.units import Units, in_new_groups
 
 _CELLS_AT_ONCE = 1_000_000
 _DRAWS_FOR_A_MEAN = 1000
@@ -183,7 +183,10 @@ class Questions:
         found, exact = self._limits_of(question, how)
         is_bound = np.isnan(found[0]).all()
         if how.predictive:
-            found = self._with_predictive_estimate(found, question)
+            tables = [table.iloc[cases]]
+            if versus is not None:
+                tables.append(versus.iloc[cases % len(versus)])
+            found = self._with_predictive_estimate(found, question, tables)
         index = index[arguments]
         if len(table) > 1:
             index = pd.MultiIndex.from_arrays([*(table[c].iloc[cases] for c in table), index])
@@ -210,11 +213,28 @@ class Questions:
             return found, ""
         return with_safe_limit(found, question, self._predictive, limits(), how.level)
 
-    def _with_predictive_estimate(self, found: np.ndarray, question: Question) -> np.ndarray:
-        """The same limits. A case that lacks its estimate or a limit has no draws to average."""
+    def _with_predictive_estimate(
+        self, found: np.ndarray, question: Question, tables: list[pd.DataFrame]
+    ) -> np.ndarray:
+        """Replace the estimates by the mean curve's. The tables are those of the question's sides.
+
+        A new group's effect is integrated out, since one value in each draw reaches no rare level.
+        A case that lacks its estimate or a limit has no draws to average.
+        """
+        predictive = self._predictive
+        is_new = np.zeros(found.shape[1], bool)
+        if not predictive.over_groups:
+            for table, rows in zip(tables, question.sides, strict=True):
+                is_new |= in_new_groups(self.design, table, rows)
+
+        has_draws = ~np.isnan(found).any(axis=0)
         estimate = np.full(found.shape[1], np.nan)
-        if (has_draws := ~np.isnan(found).any(axis=0)).any():
-            estimate[has_draws] = question.take(has_draws).predicted(self._predictive)
+        for chosen, source in (
+            (has_draws & ~is_new, predictive),
+            (has_draws & is_new, predictive.but(over_groups=True)),
+        ):
+            if chosen.any():
+                estimate[chosen] = question.take(chosen).predicted(source)
         return np.vstack([estimate, found[1:]])
 
     def _require_failures(self, question: Question, refusal: str = _ONLY_A_BOUND) -> None:

@@ -191,3 +191,18 @@ def test_a_population_without_a_mode_is_still_that_population(data):
     each = drawn(result.without("seal").survival, 90, units)
     found = drawn(result.population(units).without("seal").survival, 90)
     np.testing.assert_allclose(found, each.mean(axis=1))
+
+
+def test_a_new_groups_predictive_life_integrates_its_effect(grouped):
+    case = {"load": 0.0, "grade": 1}
+    cases = pd.DataFrame([case, case | {"lot": "a"}])
+    new, known = grouped.quantile(1e-5, cases, predictive=True)["estimate"]
+
+    posterior = grouped.idata.posterior
+    power, scale, slope, sd = (
+        posterior[name].values.reshape(-1, 1) for name in ("power", "scale", "grade", "1|lot_sigma")
+    )
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    failed = stats.weibull_min.cdf(new, power, scale=scale * np.exp(slope + sd * nodes))
+    assert np.average(failed.mean(axis=0), weights=weights) == pytest.approx(1e-5, rel=0.01)
+    assert drawn(grouped.survival, known, cases[1:]).mean() == pytest.approx(1 - 1e-5, abs=1e-10)

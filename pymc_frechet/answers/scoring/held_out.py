@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import exprel
 
 from pymc_frechet.answers.parts import parts_of
@@ -17,10 +16,9 @@ from pymc_frechet.errors import DataError, NewGroupWarning, in_words
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.formula.covariates import as_labels
-from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.predictive.derived import log_cumulative, log_weighted_sum
-from pymc_frechet.predictive.standardised.units import columns_in_use, distinct_cases
+from pymc_frechet.predictive.standardised.units import columns_in_use, distinct_cases, in_new_groups
 from pymc_frechet.threads import warnings_as
 
 _ONLY_A_BOUND = (
@@ -56,15 +54,6 @@ def _usual_time(outcomes: Outcomes) -> float:
         outcomes = outcomes.take(outcomes.failed)
     times = np.where(outcomes.failed, outcomes.upper, outcomes.lower)
     return float(np.quantile(times, 0.5, weights=outcomes.counts, method="inverted_cdf"))
-
-
-def _has_new_groups(design: Design, cases: pd.DataFrame, rows: Rows) -> bool:
-    if design.groups:
-        return bool((rows.group_codes < 0).any())
-    return any(
-        name not in cases or not as_labels(cases[name]).astype(str).isin(levels.astype(str)).all()
-        for name, levels in design.factors.items()
-    )
 
 
 def _log_beyond(laws: list[Law], x: np.ndarray) -> np.ndarray:
@@ -117,7 +106,7 @@ class HeldOut:
         with warnings_as("ignore", category=NewGroupWarning):
             self._rows = design.rows_at(cases)
             self.averaged_over = design.averaged(cases)
-        self.has_new_groups = _has_new_groups(design, cases, self._rows)
+        self.has_new_groups = bool(in_new_groups(design, cases, self._rows).any())
         # A machine's repairs share its effect, which each draw gives it.
         over_groups = self.has_new_groups and not self.data.recurrent
         self._predictive = predictive.but(over_groups=over_groups)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pymc_frechet.data.lifetimes import Lifetimes, missing_in
 from pymc_frechet.errors import DataError, in_words
-from pymc_frechet.model.formula.design import At, Design
+from pymc_frechet.model.formula.covariates import as_labels
+from pymc_frechet.model.formula.design import At, Design, Rows
 from pymc_frechet.predictive.standardised.mixture import Members, Populations
 
 COUNT = "count"
@@ -33,6 +34,19 @@ def columns_in_use(design: Design, frame: pd.DataFrame, whose: str) -> pd.DataFr
     # The plain table refuses a column whose name is nearly that of an absent grouping.
     Design.table(design, _filled(frame.iloc[:1], design.typical()))
     return frame[[name for name in design.columns if name in frame]].reset_index(drop=True)
+
+
+def in_new_groups(design: Design, cases: pd.DataFrame, rows: Rows) -> np.ndarray:
+    """Which cases leave out some grouping, or name a group that the model has not seen."""
+    if design.groups:
+        return (rows.group_codes < 0).any(axis=1)
+
+    is_new = np.zeros(len(cases), bool)
+    for name, levels in design.factors.items():
+        if name not in cases:
+            return np.ones(len(cases), bool)
+        is_new |= ~as_labels(cases[name]).astype(str).isin(levels.astype(str)).to_numpy()
+    return is_new
 
 
 def _counts(frame: pd.DataFrame) -> np.ndarray:
