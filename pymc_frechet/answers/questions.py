@@ -172,11 +172,10 @@ class Questions:
         asked = np.arange(len(cases)) if by_position else index.to_numpy()[arguments]
         question = Question(quantity, asked, rows, **traits)
         if versus is not None:
-            if len(versus) != 1:
-                raise ValueError("versus= must give one case of the covariates, not several.")
             # In one table, so that two new groups with different labels stay two.
             both = self._cases.rows_at(pd.concat([table, versus], ignore_index=True))
-            question = question._replace(rows=both.take(cases), versus=both.take(0 * cases - 1))
+            others = len(table) + cases % len(versus)
+            question = question._replace(rows=both.take(cases), versus=both.take(others))
         if not how.summary:
             return labelled_draws(self._drawn(question, how.method), index, table)
 

@@ -206,3 +206,14 @@ def test_a_new_groups_predictive_life_integrates_its_effect(grouped):
     failed = stats.weibull_min.cdf(new, power, scale=scale * np.exp(slope + sd * nodes))
     assert np.average(failed.mean(axis=0), weights=weights) == pytest.approx(1e-5, rel=0.01)
     assert drawn(grouped.survival, known, cases[1:]).mean() == pytest.approx(1 - 1e-5, abs=1e-10)
+
+
+def test_versus_follows_each_case_in_what_it_leaves_out(posterior, grouped):
+    for result, at, versus in [
+        (posterior, {"coated": 1, "load": [-1.0, 1.0]}, PLAIN),
+        (posterior.population(), {"coated": [0, 1], "load": 1.0}, {"load": 0.0}),
+        (grouped, {"load": 1.0, "grade": 0, "lot": ["a", "b"]}, {"load": 0.0}),
+    ]:
+        expected = drawn(result.survival, TIMES, at) - drawn(result.survival, TIMES, at | versus)
+        found = drawn(result.survival, TIMES, at, versus=versus)
+        np.testing.assert_allclose(found, expected, atol=1e-12)

@@ -500,15 +500,28 @@ class Design:
         return table
 
     def versus(self, at: At, versus: At) -> pd.DataFrame:
-        """The `table` of the other side of a ratio, which is as `at` in what it leaves out."""
+        """The `table` of the other side of a contrast, which is as `at` in what it leaves out.
+
+        It has one row, or one for each case of `at` if those differ in what it leaves out.
+        """
         if versus is None or not self.varies:
             raise ValueError("A ratio needs a formula, and the case to hold against at=: versus=.")
-        own = {
-            name: values.iloc[0] for name, values in self.table(at).items() if values.nunique() == 1
-        }
+
+        cases = self.table(at)
         if isinstance(versus, pd.DataFrame):
-            return self.table(versus.assign(**{k: v for k, v in own.items() if k not in versus}))
-        return self.table(own | dict(versus))
+            given = versus.reset_index(drop=True)
+            left_out = cases.columns.difference(given.columns)
+            other = self.table(given.assign(**{name: cases[name][0] for name in left_out}))
+        else:
+            left_out = cases.columns.difference(list(dict(versus)))
+            other = self.table({name: cases[name][0] for name in left_out} | dict(versus))
+        if len(other) != 1:
+            raise ValueError("versus= must give one case of the covariates, not several.")
+
+        varying = [name for name in left_out if cases[name].nunique(dropna=False) > 1]
+        if not varying:
+            return other
+        return other.iloc[[0] * len(cases)].reset_index(drop=True).assign(**cases[varying])
 
     @property
     def plain(self) -> str:

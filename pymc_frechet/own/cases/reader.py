@@ -314,7 +314,7 @@ class OwnDesign(OpenDesign):
     def versus(self, at: At, versus: At) -> pd.DataFrame:
         """The `table` of the other side of a contrast, which is as `at` in what it leaves out."""
         table = super().versus(at, versus)
-        other = self._reader.case(table.astype(object).iloc[0])
-        for _, asked in self.table(at).astype(object).iterrows():
+        for j, asked in self.table(at).astype(object).iterrows():
+            other = self._reader.case(table.astype(object).iloc[j % len(table)])
             self._reader.require_alike(self._reader.case(asked), other)
         return table
