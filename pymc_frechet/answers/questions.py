@@ -730,7 +730,7 @@ class Questions:
 
         Parameters
         ----------
-        units : DataFrame, mapping or Lifetimes, optional
+        units : DataFrame, mapping, Lifetimes or path, optional
             The covariates of other units than the data's, with an optional `count` for each row.
             Those that name a known group keep its effect.
 
@@ -750,7 +750,7 @@ class Questions:
             self.design.require_population()
             members = Units.of_data(self.design, self.data)
         else:
-            members = Units.given(self.design, units)
+            members = Units.given(self.design, self.data, units)
         return with_predictive(self, over_groups=bool(self.design.factors), units=members)
 
     @quietly

@@ -159,7 +159,7 @@ def test_a_kind_with_no_failure_stops_an_average_and_a_difference():
         ({"load": []}, "empty"),
         ({"load": [1, None]}, "'load' is missing at row 2"),
         ({"load": [1, 2], "count": [1, -1]}, "'count' must be.*row 2"),
-        ({"weight": [1]}, "none of the model's columns"),
+        ({"colour": [1]}, "none of the model's columns"),
         ({"load": [1], "Lot": ["a"]}, "lot"),
     ],
 )
@@ -217,3 +217,24 @@ def test_versus_follows_each_case_in_what_it_leaves_out(posterior, grouped):
         expected = drawn(result.survival, TIMES, at) - drawn(result.survival, TIMES, at | versus)
         found = drawn(result.survival, TIMES, at, versus=versus)
         np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_units_are_counted_under_any_name_that_a_file_may_use(posterior, tmp_path):
+    def survival(units):
+        return posterior.population(units).survival(50, COATED)["estimate"].item()
+
+    loads = {"load": [-1.0, 2.0]}
+    expected = survival(loads | {"count": [9, 1]})
+    assert expected > survival(loads) + 0.1
+    for name in ("Count", "qty", "n"):
+        assert survival(loads | {name: [9, 1]}) == expected
+    for names in (["units"], ["count", "qty"]):
+        with pytest.raises(pf.DataError, match="may count the units"):
+            survival(loads | {name: [9, 1] for name in names})
+
+    path = tmp_path / "units.csv"
+    path.write_text("hours,load,Qty\n5,-1,9\n7,2,1\n")
+    assert survival(path) == expected
+    path.write_text("load,Qty\n-1,9\n2,1\n")
+    with pytest.raises(pf.DataError, match="pass it as a frame"):
+        survival(path)

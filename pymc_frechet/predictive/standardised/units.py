@@ -1,18 +1,19 @@
 """The units of a population, which supply the covariates that a question leaves out."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymc_frechet.data.given import as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes, missing_in
 from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.model.formula.covariates import as_labels
 from pymc_frechet.model.formula.design import At, Design, Rows
 from pymc_frechet.predictive.standardised.mixture import Members, Populations
-
-COUNT = "count"
+from pymc_frechet.reading.names import role_of
 
 
 def distinct_cases(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -49,15 +50,39 @@ def in_new_groups(design: Design, cases: pd.DataFrame, rows: Rows) -> np.ndarray
     return is_new
 
 
-def _counts(frame: pd.DataFrame) -> np.ndarray:
-    counts = pd.to_numeric(frame[COUNT], errors="coerce").to_numpy(float, na_value=np.nan)
+def _counts(design: Design, data: Lifetimes, frame: pd.DataFrame) -> np.ndarray:
+    """The units of each row. Their column may have any name that a file's counts may have."""
+    roles = {name: role_of(name) for name in frame if name not in design.columns}
+    sure = [name for name, role in roles.items() if role == "count"]
+    possible = [name for name, role in roles.items() if role == "count?"]
+    possible = [name for name in possible if name not in data.covariates]
+    if not sure and not possible:
+        return np.ones(len(frame))
+    if len(sure) != 1:
+        raise DataError(
+            f"In units, {in_words(map(repr, sure or possible))} may count the units of each row. "
+            "Name the one that does 'count', and drop any that does not."
+        )
+
+    column = frame[sure[0]]
+    counts = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     if (is_bad := ~(np.isfinite(counts) & (counts >= 0))).any():
         row = int(is_bad.argmax())
         raise DataError(
-            f"In units, {COUNT!r} must be a number that is not negative, but is "
-            f"{frame[COUNT].iloc[row]} at row {row + 1} (index {row})."
+            f"In units, {column.name!r} must be a number that is not negative, but is "
+            f"{column.iloc[row]} at row {row + 1} (index {row})."
         )
     return counts
+
+
+def _read(design: Design, data: Lifetimes, path: str | os.PathLike[str]) -> Lifetimes:
+    try:
+        return as_lifetimes(path, data.maxima, design.columns, data.minima)
+    except DataError as error:
+        raise DataError(
+            f"In units: {error} If the file holds only covariates, pass it as a frame, as from "
+            "pandas.read_csv."
+        ) from None
 
 
 def _filled(at: At, values: dict[str, Any]) -> At:
@@ -86,15 +111,16 @@ class Units:
         return cls(design, data.covariates[design.covariates], data.units, True)
 
     @classmethod
-    def given(cls, design: Design, units: Any) -> "Units":
-        """Other units, each in its own group where they name one."""
+    def given(cls, design: Design, data: Lifetimes, units: Any) -> "Units":
+        """Other units than the data's, each in its own group where they name one."""
+        if isinstance(units, str | os.PathLike):
+            units = _read(design, data, units)
         if isinstance(units, Lifetimes):
             frame = units.covariates
             counts = units.units
         else:
             frame = pd.DataFrame(units)
-            is_counted = COUNT in frame and COUNT not in design.columns
-            counts = _counts(frame) if is_counted else np.ones(len(frame))
+            counts = _counts(design, data, frame)
         if not counts.any():
             raise DataError("units is empty: a population needs at least one unit.")
 
