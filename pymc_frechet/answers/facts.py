@@ -124,6 +124,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "before_the_repairs": (EXTRAPOLATION, LIMITS),
     "beyond_the_record": (EXTRAPOLATION, LIMITS),
     "averaged_over_rows": (None, LIMITS),
+    "selected_units": (UNDETERMINED, LIMITS),
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
     "assumed_offsets": (None, MEANING),
     "some_never_fail": (None, LIMITS),

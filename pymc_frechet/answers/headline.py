@@ -25,6 +25,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.model.formula.design import At, Design
 from pymc_frechet.predictive.draws import Draws
+from pymc_frechet.predictive.standardised.units import are_selected_by_life
 
 PERIODS = (2.0, 10.0, 50.0, 100.0)
 LIVES = (10.0, 50.0)
@@ -481,8 +482,11 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     else:
         facts += _outside_the_watch(result, lives["estimate"], _distinct(asked.times))
         facts += _open_lives(result, tables["quantile"], at)
-    if names := design.outside(case):
+    if names := parts.predictive.cases.outside(at):
         facts.append(fact("outside_the_covariates", names=names))
+    units = parts.predictive.units
+    if units and units.are_the_datas and units.left_out(at) and are_selected_by_life(data):
+        facts.append(fact("selected_units", columns=units.left_out(at)))
     if (left_open := design.averaged(case)) is not None and not parts.predictive.over_groups:
         facts.append(fact("averaged_over_rows", columns=left_open))
 

@@ -860,6 +860,11 @@ class Questions:
         """
         require_level(level)
         self._require_lifetimes("expected_failures")
+        if (units := self._predictive.units) and not units.are_the_datas:
+            raise ValueError(
+                "A forecast is for the data's units in service, and for any of ship=. It cannot "
+                "take those of population(units): for the share of them that fails, ask survival."
+            )
         index, seed = checked_times("horizon", horizon), root_seed(random_seed)
         if self.data.repairs and index.max() == self.data.warranty == np.inf:
             raise ValueError("horizon must be finite: the repairs of a machine have no end.")

@@ -57,6 +57,14 @@ def averaged_over_rows(columns: Sequence[str]) -> str:
     return f"The answer is averaged over the rows of the data{what}. For one case, give {AT}."
 
 
+def selected_units(columns: Sequence[str]) -> str:
+    return (
+        f"The average is over the data's mix of {in_words(columns)}. Late entry hides early "
+        "failures and a cutoff hides long lives, so that is not the mix of all the units that were "
+        "made. For those, give their own covariates to population()."
+    )
+
+
 def some_never_fail() -> str:
     return (
         '"Never" means that fewer units than that share seem able to fail at all. A wear-out that '

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import gamma, gammainc
 
 import pymc_frechet as pf
+from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.predictive.standardised import mixture
 
 FEW = {"draws": 150, "chains": 2}
@@ -238,3 +239,26 @@ def test_units_are_counted_under_any_name_that_a_file_may_use(posterior, tmp_pat
     path.write_text("load,Qty\n-1,9\n2,1\n")
     with pytest.raises(pf.DataError, match="pass it as a frame"):
         survival(path)
+
+
+def topics(result, **at):
+    return {each.topic for each in headline(result, Asked(at or None), brief=True).facts}
+
+
+def test_a_population_outside_the_data_is_an_extrapolation(posterior):
+    within = posterior.population({"load": [0.0, 30.0], "count": [1, 0]})
+    beyond = posterior.population({"load": [0.0, 30.0]})
+    assert "outside_the_covariates" not in topics(within) | topics(beyond, load=0.0)
+    assert "outside_the_covariates" in topics(beyond)
+    with pytest.raises(ValueError, match="units in service"):
+        within.expected_failures(10)
+
+
+@pytest.mark.parametrize("limit", [{"entry": 0.1}, {"cutoff": 3.0}, {}])
+def test_a_mix_that_truncation_has_selected_gets_a_caution(data, limit):
+    limits = {name: factor * data.time for name, factor in limit.items()}
+    fit = pf.fit(
+        pf.Lifetimes(data.time, covariates=data.covariates, **limits), "weibull", formula="load"
+    )
+    assert ("selected_units" in topics(fit.population())) == bool(limit)
+    assert "selected_units" not in topics(fit.population({"load": [0.0, 1.0]})) | topics(fit)

@@ -128,11 +128,11 @@ class OpenDesign(Design):
         return [self.rows.take(chosen), self.rows_at(case)]
 
     def outside(self, case: pd.DataFrame) -> list[str]:
-        """The columns in which a case lies outside the data."""
+        """The columns in which some row of a `table` lies outside the data."""
         numeric = self._seen.select_dtypes("number").columns.difference(list(self._factors))
-        asked = pd.to_numeric(case.iloc[0].reindex(numeric), errors="coerce")
+        asked = case.reindex(columns=numeric).apply(pd.to_numeric, errors="coerce")
         is_outside = (asked < self._seen[numeric].min()) | (asked > self._seen[numeric].max())
-        return list(numeric[is_outside])
+        return list(numeric[is_outside.any().to_numpy(bool)])
 
     def by_level(self, data: Lifetimes, column: str | None, at: At) -> pd.DataFrame:
         """A `table` with a case for each level of a column."""

@@ -597,9 +597,9 @@ class Design:
         return [r._replace(group_values=r.group_values * (asked.group_codes >= 0)) for r in each]
 
     def outside(self, case: pd.DataFrame) -> list[str]:
-        """The terms in which a case lies outside the data."""
+        """The terms in which some row of a `table` lies outside the data."""
         seen, asked = (rows.matrix[:, self.sources] for rows in (self.rows, self.rows_at(case)))
-        is_outside = (asked[0] < seen.min(axis=0)) | (asked[0] > seen.max(axis=0))
+        is_outside = ((asked < seen.min(axis=0)) | (asked > seen.max(axis=0))).any(axis=0)
         return [name for (name, _), is_out in zip(self.labels, is_outside, strict=True) if is_out]
 
     def by_level(self, data: Lifetimes, column: str | None, at: At) -> pd.DataFrame:

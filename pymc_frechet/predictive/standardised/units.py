@@ -85,6 +85,13 @@ def _read(design: Design, data: Lifetimes, path: str | os.PathLike[str]) -> Life
         ) from None
 
 
+def are_selected_by_life(data: Lifetimes) -> bool:
+    """Whether some units are in the data only because they lived to an entry, or met a cutoff."""
+    unit = np.arange(len(data)) if data.ids is None else data.ids
+    entered_late = pd.Series(data.late).groupby(unit).all()
+    return bool(entered_late.any() or data.truncated.any())
+
+
 def _filled(at: At, values: dict[str, Any]) -> At:
     """The same cases, with these values for the columns that they leave out."""
     if isinstance(at, pd.DataFrame):
@@ -158,6 +165,12 @@ class Units:
         """The columns that some cases leave open, if their answer is averaged over units."""
         return self.left_out(table) or self.design.averaged(table)
 
+    def outside(self, case: pd.DataFrame) -> list[str]:
+        """The terms in which some unit lies outside the data, once a case has set its values."""
+        values = case.astype(object).iloc[0].dropna().to_dict()
+        units, _ = self._distinct_units(values)
+        return self.design.outside(units)
+
     def rows_at(self, table: pd.DataFrame) -> Any:
         """The rows of a `table`: its own if it leaves nothing out, and else each case's units."""
         if not self.left_out(table):
@@ -165,13 +178,18 @@ class Units:
         cases = (case.dropna().to_dict() for _, case in table.astype(object).iterrows())
         return Populations([self._members(case) for case in cases], np.arange(len(table)))
 
-    def _members(self, case: dict[str, Any]) -> Members:
+    def _distinct_units(self, case: dict[str, Any]) -> tuple[pd.DataFrame, np.ndarray]:
+        """The units with a case's values set, with those that are then alike as one; and counts."""
         case = self._traits_of_its_groups(case) | case
         is_present = self.counts > 0
         others = self.frame.loc[is_present, [name for name in self.frame if name not in case]]
         distinct, which = distinct_cases(others)
         counts = np.bincount(which, self.counts[is_present])
-        return Members(*self.design.members_at(distinct.assign(**case), counts / counts.sum()))
+        return distinct.assign(**case), counts
+
+    def _members(self, case: dict[str, Any]) -> Members:
+        units, counts = self._distinct_units(case)
+        return Members(*self.design.members_at(units, counts / counts.sum()))
 
     def _traits_of_its_groups(self, case: dict[str, Any]) -> dict[str, Any]:
         """The covariates that belong to a group which a case names, such as a river's area."""
