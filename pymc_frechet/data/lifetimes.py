@@ -161,6 +161,8 @@ class Lifetimes:
     reading = _View[str]("provenance")
     notes = _View[tuple[str, ...]]("provenance")
     in_use = _View[tuple[str, ...]]("provenance")
+    days = _View[int | None]("provenance")
+    counted_modes = _View[tuple[Any, ...]]("provenance")
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ enters at that age.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,10 @@ class Source(NamedTuple):
     """What the file says that bears on an answer."""
     in_use: tuple[str, ...] = ()
     """The covariates that the data were read for."""
+    days: int | None = None
+    """The number of days in each mean, if the values are extremes of running means."""
+    counted_modes: tuple[Any, ...] = ()
+    """If only some failure modes count: the column of modes, and then their labels."""
 
 
 class Alike(NamedTuple):

@@ -67,6 +67,7 @@ def _extremes_of(
         raise table.located(error) from None
     data = lifetimes_of(record.table, given | {"time": record.value}, told, codes or [])
     data.years_repeat_by = record.repeats_by
+    data.days = wanted.days
     data.flows = record.value is not None and (
         record.value == table.peaks or names.quantity_in(record.value) == "flow"
     )

@@ -29,6 +29,8 @@ _TRAITS = (
     "minima",
     "notes",
     "in_use",
+    "days",
+    "counted_modes",
     "censored_low",
     "below",
     "flows",

@@ -47,6 +47,14 @@ def _notes(found: Scores) -> Iterator[str]:
             "Units of a group that the model has not seen are each predicted as from any group. "
             "The intervals take them as independent, and so leave out the luck of those groups."
         )
+    if "other_modes" in remarks:
+        failures = counted(remarks["other_modes"], "failure")
+        yield f"Censored, since this result does not speak of their modes: {failures}."
+    if "low_floods" in remarks:
+        values = counted(remarks["low_floods"], "value")
+        yield f"Known only to lie under the level at which the fit censors low floods: {values}."
+    if "one_outcome" in remarks:
+        yield "All the known outcomes are on one side of t, so brier has no interval."
     if "averaged" in remarks:
         columns = in_words(remarks["averaged"] or ["the model's rows"])
         yield f"The predictions are averaged over {columns}, which the new data do not settle."

@@ -227,3 +227,65 @@ def test_the_calibration_is_on_the_line_only_for_units_like_the_models(posterior
     ax = pf.plots.calibration(posterior, pf.Lifetimes(life, covariates=frame), 7, bins=1)
     exact = stats.binomtest(int((life <= 7).sum()), 40).proportion_ci()
     np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 1], exact)
+
+
+@pytest.mark.parametrize("below", [None, 900.0])
+def test_new_floods_are_censored_where_the_fitted_ones_were(below):
+    old, new = stats.gumbel_r.rvs(1000, 200, size=(2, 30), random_state=1)
+    record = pd.DataFrame({"peak": np.r_[0, 0, old]})
+    fit = pf.fit(pf.read_lifetimes(record, maxima=True, below=below), "gumbel")
+    level = below or fit.data.censored_low[0]["level"]
+
+    new = np.r_[0, 0, 300, new]
+    density = np.log(np.mean(stats.gumbel_r.pdf(new, *gumbel_draws(fit)), axis=0))
+    under = np.log(np.mean(stats.gumbel_r.cdf(level, *gumbel_draws(fit))))
+    found = fit.score(new, 1200)
+    assert found.loc["elpd", "estimate"] == pytest.approx(
+        np.where(new < level, under, density).sum()
+    )
+    assert "low floods" in str(found)
+
+
+def gumbel_draws(fit):
+    """The location and the scale, [draw, 1], from two quantiles."""
+    loc, above = fit.quantile(stats.gumbel_r.cdf([0, 1]), summary=False).values.T[:, :, None]
+    return loc, above - loc
+
+
+def test_each_station_has_its_own_level_of_low_floods():
+    station = np.repeat(["a", "b"], 20)
+    flows = np.where(station == "a", 100, 1000) * np.tile(np.linspace(1, 2, 20), 2)
+    flows[20] = 0
+    old = pf.Lifetimes(flows, covariates={"station": station}, maxima=True)
+    fit = pf.fit(old, "gumbel", formula="station")
+    new = pf.Lifetimes([90, 0, 900, 1500], covariates={"station": [*"aabb"]}, maxima=True)
+    np.testing.assert_allclose(HeldOut(fit, new, 150).outcomes.upper, [90, 100, flows[21], 1500])
+
+
+def test_new_low_flows_must_be_means_over_as_many_days(tmp_path):
+    days = pd.date_range("2000-01-01", periods=12 * 365)
+    flow = pd.Series(np.random.default_rng(0).lognormal(size=len(days)), days)
+    weekly = pf.read_lifetimes(flow, minima=True, days=7)
+    pf.fit(weekly, "weibull").save(tmp_path)
+    fit = pf.load(tmp_path)
+    with pytest.raises(pf.DataError, match="days=7"):
+        fit.score(flow)
+    pd.testing.assert_frame_equal(fit.score(weekly), fit.score(weekly.as_recorded().time))
+
+
+def test_a_mode_is_scored_on_its_own_failures():
+    life, end, _ = lives(90, 4)
+    cause = np.where(life <= end, np.resize(["seal", "Wear", "wear ", None], 90), None)
+    data = pf.Lifetimes(np.minimum(life, end), life <= end, covariates={"cause": cause})
+    unit = pf.compare(data, "weibull", mode="cause", bayes=False)
+
+    seal = unit.modes["seal"]
+    for result in (unit, unit.without("seal"), *unit.modes.values(), seal.fits["weibull"]):
+        assert result.score(data, 7).loc["failures", "estimate"] == pytest.approx(1, abs=0.1)
+    by_hand = pf.Lifetimes(data.time, cause == "seal")
+    pd.testing.assert_frame_equal(seal.score(data, 7), seal.score(by_hand, 7))
+
+
+def test_brier_has_no_interval_where_every_outcome_is_the_same(posterior):
+    found = posterior.score(censored(30, 5), 0.01).loc["brier"]
+    assert found["estimate"] > 0 and found[["lower", "upper"]].isna().all()

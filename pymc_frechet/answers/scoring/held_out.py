@@ -9,6 +9,11 @@ from scipy.special import exprel
 
 from pymc_frechet.answers.parts import parts_of
 from pymc_frechet.answers.question import Question, checked_times
+from pymc_frechet.answers.scoring.as_fitted import (
+    censored_instead,
+    low_flood_levels,
+    of_other_modes,
+)
 from pymc_frechet.answers.scoring.outcomes import Outcomes
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -38,6 +43,11 @@ def new_units(new: Data, model_data: Lifetimes, design: Design) -> Lifetimes:
     if data.over != model_data.over and (data.reading or data.over is not None):
         wanted = "no threshold" if model_data.over is None else f"over={model_data.over:g}"
         raise DataError(f"Read the new data as the result's were, with {wanted}.")
+    if (model_data.days or 1) > 1 and data.days != model_data.days and data.reading:
+        raise DataError(
+            f"Read the new data as the result's were, with days={model_data.days}. If they are "
+            "such means already, pass them as an array."
+        )
     if data.unit and model_data.unit and data.unit.lower() != model_data.unit.lower():
         raise DataError(
             f"The new data are in {data.unit}, but the result is in {model_data.unit}. Convert "
@@ -89,11 +99,17 @@ class HeldOut:
     def __init__(self, result: Any, new: Data, t: float | None) -> None:
         parts = parts_of(result)
         predictive = parts.predictive
-        self._given = new_units(new, result.data, result.design)
+        given = new_units(new, result.data, result.design)
+        is_other = of_other_modes(given, result.data, bool(parts.modes))
+        self.other_failures = int(given.count[is_other].sum())
+        self._given = censored_instead(given, is_other)
         self.data = self._given.take(self._given.count > 0)
         self.description = self._given.describe(result.design.columns)
         self.unit = self.data.unit or result.data.unit
         self.outcomes = Outcomes.of(self.data.independent, predictive.data)
+        levels = low_flood_levels(self.data, result.data, result.design)
+        self.low_floods = int(self.data.count[self.outcomes.upper < levels].sum())
+        self.outcomes = self.outcomes.censored_below(levels)
         if t is not None and np.size(t) > 1:
             raise ValueError("t must be one time. For several, score at each in turn.")
         is_signed = predictive.data.maxima or predictive.data.origin < 0

@@ -48,6 +48,12 @@ class Outcomes(NamedTuple):
         """Select rows."""
         return Outcomes(*(column[rows] for column in self))
 
+    def censored_below(self, levels: np.ndarray) -> "Outcomes":
+        """The same rows, with each value under its level known only to be under it."""
+        is_under = self.upper < levels
+        lower = np.where(is_under, -np.inf, self.lower)
+        return self._replace(lower=lower, upper=np.where(is_under, levels, self.upper))
+
     @property
     def failed(self) -> np.ndarray:
         """Which rows end in a failure."""

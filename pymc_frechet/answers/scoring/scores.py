@@ -60,6 +60,13 @@ def _brier(new: HeldOut, level: float) -> Interval:
     return _of_a_share(mean, _errors_to_a_limit(new, level) * error)
 
 
+def _have_one_outcome(new: HeldOut) -> bool:
+    """Whether no unit failed by t, or none outlived it. The errors' spread then shows no luck."""
+    has_failed = new.outcomes.upper <= new.t
+    has_survived = ~has_failed & (new.outcomes.lower >= new.t)
+    return not has_failed.any() or not has_survived.any()
+
+
 def _concordance(new: HeldOut, level: float) -> Interval:
     if new.data.recurrent:
         raise NoMeaning("repairs")
@@ -112,6 +119,13 @@ def scores(new: HeldOut, level: float) -> Scores:
         remarks["one_prediction"] = None
     if new.has_new_groups and not new.data.recurrent:
         remarks["new_groups"] = None
+    if new.other_failures:
+        remarks["other_modes"] = new.other_failures
+    if new.low_floods:
+        remarks["low_floods"] = new.low_floods
+    if "brier" not in reasons and _have_one_outcome(new):
+        table.loc["brier", ["lower", "upper"]] = np.nan
+        remarks["one_outcome"] = None
     if new.averaged_over is not None:
         remarks["averaged"] = new.averaged_over
     return Scores(table, reasons, remarks)

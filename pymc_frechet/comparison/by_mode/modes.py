@@ -102,7 +102,8 @@ class Modes(Result):
         if len(self.modes) == 1:
             raise ValueError(f"{mode!r} is the only mode, and without it nothing would fail.")
         others = {name: result for name, result in self.modes.items() if name != mode}
-        unit = Modes(self.data, self.column, others, self.own_facts, [*self.removed, mode])
+        data = self.data.but(counted_modes=(self.column, *others))
+        unit = Modes(data, self.column, others, self.own_facts, [*self.removed, mode])
         own = self._predictive
         return with_predictive(unit, over_groups=own.over_groups, units=own.units)
 
@@ -366,7 +367,8 @@ def split_by_mode(data: Lifetimes, mode: str) -> tuple[str, dict[Any, Lifetimes]
     labels = _labels_of(data, column)
     data = data.but(in_use=(*data.in_use, column))
     names = sorted(set(labels) - {None}, key=str)
-    return column, {name: _seen_for(data, labels == name) for name in names}
+    each = {name: _seen_for(data, labels == name) for name in names}
+    return column, {name: own.but(counted_modes=(column, name)) for name, own in each.items()}
 
 
 def causes(data: Lifetimes, column: str, modes: Iterable[Any]) -> np.ndarray:
