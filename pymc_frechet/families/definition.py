@@ -134,7 +134,8 @@ class Definition:
                 raise ValueError(f"Give {self.key} either {scale} or median, not both.")
             needed[needed.index(scale)] = "median"
         if missing := [name for name in needed if name not in given]:
-            raise TypeError(f"{self.key} needs {in_words(missing)}.")
+            listed = in_words(self.parameters)
+            raise TypeError(f"{self.key} needs {in_words(missing)}. Its parameters are {listed}.")
         return {name: given[name] for name in needed}
 
     def median_record(self) -> Parameter:

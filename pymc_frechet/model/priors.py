@@ -369,6 +369,8 @@ class Priors:
                 raise ValueError(
                     f"{name} is fixed or held in {spec.family.key}, so it takes no prior."
                 )
+            if name not in allowed and name in spec.family.paper_names:
+                raise ValueError(spec.family.unknown_parameter(name))
             if name not in allowed:
                 raise ValueError(unknown(f"name for a prior of {spec.family.key}", name, allowed))
 

@@ -66,6 +66,9 @@ def undetermined(family: Family, free: Collection[str], suffix: str = "") -> Ite
 
     fixed = {name: 1.0 for name in family.parameters if name not in free}
     for name, partners in hold_redundant(family, fixed)[1].items():
+        # A known third parameter can settle a pair, as lam does in lam**theta.
+        if not _entangled(family, tuple(each for each in family.parameters if each in free)):
+            continue
         names = in_words(each + suffix for each in (name, *partners))
         reason = "a change in one can be undone by the rest"
         if name in family.held:

@@ -343,13 +343,14 @@ def _has_a_prior(param: TensorVariable) -> bool:
 
 
 def _warn_of_redundant_priors(family: Family, params: Mapping[str, TensorVariable]) -> None:
-    free = {name for name, param in params.items() if _has_a_prior(param)}
+    # One variable that is given for two parameters is free only once.
+    free = set({id(param): name for name, param in params.items() if _has_a_prior(param)}.values())
     if "median" in params:  # The scale is solved for, and so follows the others.
         free.add(family.placement.scale_parameter)
     if sentences := list(undetermined(family, free)):
         warnings.warn(
-            f"{family.name}: {' '.join(sentences)} With a prior on each, the fitted distribution "
-            "is sound, but their separate values come from the priors.",
+            f"{family.name}: {' '.join(sentences)} The fitted distribution is sound, "
+            "but their separate values come from the priors.",
             UserWarning,
             stacklevel=_depth_of_the_users_line(),
         )

@@ -34,7 +34,14 @@ def test_a_papers_name_gets_an_error_that_gives_ours(key, given, message):
         pf.fit("repair_times", key, fixed=given)
 
 
+def test_a_prior_under_a_papers_name_gets_ours():
+    with pytest.raises(ValueError, match="lam is called scale"):
+        pf.sample("repair_times", "altf", priors={"lam": (1, 2)})
+
+
 def test_a_missing_parameter_is_still_named():
+    with pytest.raises(TypeError, match="Its parameters are alpha, theta and lam"):
+        pf.InversePowerFrechet.dist(alpha=1, theta=2, scale=3)
     with pytest.raises(TypeError, match="needs power"):
         pf.AlphaLogFrechet.dist(2, scale=1)
 
@@ -87,6 +94,9 @@ def test_other_priors_get_none():
     assert not warnings_of("eofie", "theta median", alpha=3.0)
     assert not warnings_of("eofie", "theta alpha", scale=3.0)
     assert not warnings_of("altf", "alpha power scale")
+    assert not warnings_of("ipfr", "alpha theta", lam=2.0)
+    shared = pm.HalfNormal.dist()
+    assert not warnings_of("ewird", "", alpha=shared, theta=shared)
     assert not warnings_of("cdf_power(frechet)", "a power", scale=1.0)
     assert not warnings_of("marshall_olkin(weibull)", "", alpha=1.0, power=1.0, scale=1.0)
 
