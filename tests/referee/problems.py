@@ -184,7 +184,7 @@ def generated(seed):
     failures = int(rng.choice(FAILURES))
     if kind in ("complete", "cutoff", "modes", "dead"):
         failures += 5
-    units = max(round(failures * rng.choice(UNITS_PER_FAILURE)), failures + 5)
+    units = max(round(failures * rng.choice(UNITS_PER_FAILURE)), failures + 8)
     if kind == "cutoff":  # Only one that most units fail by leaves anything to ask.
         failures *= 3
         units = failures + 1
