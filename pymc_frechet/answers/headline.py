@@ -263,7 +263,7 @@ def _without_failures(result: Questions, case: pd.DataFrame, asked: Asked) -> It
         return
     units = unfailed.units
     if result.data.failures:
-        yield fact("none_in_this_case", units=units.n)
+        yield fact("none_in_this_case", units=unfailed.of_its_kind)
         return
     if result.data.recurrent:
         yield fact("no_repairs", machines=units.n)

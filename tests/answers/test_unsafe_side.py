@@ -40,3 +40,24 @@ def test_first_stretches_are_not_taken_for_a_detection_limit():
     first = pd.DataFrame({"serial": range(10), "start": 0, "stop": 300, "failed": 0})
     second = first.assign(start=300, stop=ends, failed=[1] * 6 + [0] * 4)
     assert pf.read_lifetimes(pd.concat([first, second]), id="serial").failures == 6
+
+
+@pytest.mark.parametrize("bayes", [False, True])
+def test_failures_at_one_stress_bound_the_life_at_a_milder_one(bayes):
+    """With a constant hazard, the bound is where the survivors at 1 and 2 run up 2.3 failures."""
+    load = np.array([3.0, 3, 2, 1])
+    data = pf.Lifetimes([0.5, 1, 1, 1], [1, 0, 0, 0], [400, 600, 10, 10], covariates={"load": load})
+    result = pf.compare(data, "exponential", "load", bayes)
+    rate = 400 / 800
+    per_step = np.roots([10 * rate, 10 * rate, np.log(0.1)]).max()
+    found = result.quantile(0.5, {"load": [0, 2]}, level=0.8)
+    assert found["estimate"].isna().all()
+    medians = np.log(2) / (rate * per_step ** np.array([3, 1]))
+    np.testing.assert_allclose(found["lower"], medians, rtol=0.05)
+
+
+def test_failures_at_one_stress_say_nothing_of_a_harsher_one():
+    load = np.array([3.0, 3, 2])
+    data = pf.Lifetimes([0.5, 1, 1], [1, 0, 0], [4, 6, 10], covariates={"load": load})
+    found = pf.compare(data, ["exponential", "ir"], "load", False).survival(0.1, {"load": 4})
+    assert found[["lower", "upper"]].values.tolist() == [[0, 1]]

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from pymc_frechet.answers.intervals.exact import Binomial, exposure, weibayes
+from pymc_frechet.answers.intervals.exact import Binomial, weibayes
 from pymc_frechet.answers.intervals.methods import Limits
 from pymc_frechet.answers.offsets import differs_only_in_time, stretched_to
 from pymc_frechet.answers.question import Question, central_limits
@@ -23,6 +24,7 @@ from pymc_frechet.predictive.draws import merged
 from pymc_frechet.predictive.predictive import Predictive
 
 _UNBOUNDED = np.array([[np.nan], [0.0], [np.inf]])
+_NEWTON_STEPS = 50
 
 
 class Unfailed(NamedTuple):
@@ -36,40 +38,57 @@ class Unfailed(NamedTuple):
     case: Rows
     dead: int
     """How many more of their kind were dead on arrival."""
+    steps: np.ndarray
+    """How far each row lies from the failures, as a multiple of the case's distance."""
+
+    @property
+    def of_its_kind(self) -> int:
+        """How many of the units lie just as far from the failures as the case does."""
+        return int(self.units.units[np.abs(self.steps - 1) < SAME].sum())
 
 
 def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     """The units that only bound one case's life; None if failures or priors determine it.
 
     Failures do if its columns are an affine mix of those of failed units. Otherwise a coefficient
-    can lengthen its life, and that of the units which differ from the failures in the same way,
-    at no cost in likelihood.
+    can lengthen its life, and that of the units which lie the same way from the failures, at no
+    cost in likelihood.
     """
     data, design = predictive.data, predictive.design
     if predictive.is_informed or data.maxima:
         return None
 
-    # How far the case and each row lie from the failures, in the directions that those leave open.
     centre, unit, unseen = open_directions(data, design)
-    own = (case.matrix - centre) / unit @ unseen
-    others = (design.rows.matrix - centre) / unit @ unseen
+
+    def position(rows: Rows) -> np.ndarray:
+        """How far rows lie from the failures, in the directions that those leave open."""
+        return (rows.matrix - centre) / unit @ unseen
+
+    own = position(case)[0]
     if data.failures and np.abs(own).max(initial=0) < SAME:
         return None
 
-    present = data.count > 0
-    is_alike = present & (np.abs(others - own).max(axis=1, initial=0) < SAME)
-    if not data.failures:  # No law is at hand to carry any other offset over to the case.
-        is_alike &= differs_only_in_time(design, case)
-    dead = int(data.count[is_alike & data.dead].sum())
-    alike = np.flatnonzero(is_alike & ~data.dead)
-    units, rows = stretched_to(case, design, data.take(alike), design.rows.take(alike))
-    if len(alike):
+    def steps_of(rows: Rows) -> np.ndarray:
+        if not data.failures:  # No law is at hand to carry anything over to the case.
+            return np.ones(len(rows.matrix))
+        return position(rows) @ own / (own @ own)
+
+    steps = steps_of(design.rows)
+    aside = position(design.rows) - np.outer(steps, own)
+    bounds_it = (data.count > 0) & (steps > SAME) & (np.abs(aside).max(axis=1, initial=0) < SAME)
+    if not data.failures:
+        bounds_it &= differs_only_in_time(design, case)
+
+    dead = int(data.count[bounds_it & data.dead].sum())
+    chosen = np.flatnonzero(bounds_it & ~data.dead)
+    units, rows = stretched_to(case, design, data.take(chosen), design.rows.take(chosen))
+    if len(chosen):
         units, rows = merged(units, rows)
 
-    open_part = own @ unseen.T * unit
-    rows = rows._replace(matrix=rows.matrix - open_part)
-    case = case._replace(matrix=case.matrix - open_part)
-    return Unfailed(units, rows, case, dead)
+    def as_the_failures(rows: Rows) -> Rows:
+        return rows._replace(matrix=rows.matrix - position(rows) @ unseen.T * unit)
+
+    return Unfailed(units, as_the_failures(rows), as_the_failures(case), dead, steps_of(rows))
 
 
 def has_no_bound_from_new(predictive: Predictive) -> bool:
@@ -81,15 +100,31 @@ def has_no_bound_from_new(predictive: Predictive) -> bool:
 
 
 @quietly
-def with_borrowed_shape(of_case: Law, of_units: Law, units: Lifetimes, seed: int) -> Law:
-    """Draws of other units' law, with the hazard scaled to what these unfailed ones allow.
+def with_borrowed_shape(of_case: Law, of_units: Law, unfailed: Unfailed, seed: int) -> Law:
+    """Draws of the failures' law, with the hazard scaled to what the unfailed units allow.
 
-    Their sum of H is drawn from the unit exponential, so a quantile of the draws is a bound that
-    holds the doubt about the shape too.
+    The case's hazard is multiplied by a factor f, and that of a unit k times as far from the
+    failures by f^k. The units' sum of H is drawn from the unit exponential, which gives f. So a
+    quantile of the draws is a bound that holds the doubt about the shape too.
     """
     count = of_case.shape[0]
     allowed = -np.log((np.random.default_rng(seed).permutation(count) + 0.5) / count)
-    return Scaled(of_case, np.log(allowed / exposure(of_units, units))[:, None])
+
+    units = unfailed.units
+    steps, which = np.unique(unfailed.steps.round(6), return_inverse=True)
+    by_row = (of_units.logsf(units.entry) - of_units.logsf(units.lower)) * units.count
+    by_step = np.column_stack([by_row[:, which == j].sum(axis=1) for j in range(len(steps))])
+    log_hazards = np.log(np.clip(by_step, 1e-300, 1e300))
+
+    # The log of the sum is convex in log f, so Newton's method cannot miss its root.
+    log_factor = np.zeros(count)
+    for _ in range(_NEWTON_STEPS):
+        terms = log_hazards + np.outer(log_factor, steps)
+        excess = logsumexp(terms, axis=1) - np.log(allowed)
+        if not (np.abs(excess) > 1e-9).any():
+            break
+        log_factor -= excess / (softmax(terms, axis=1) @ steps)
+    return Scaled(of_case, log_factor[:, None])
 
 
 def allowed_laws(predictive: Predictive, unfailed: Unfailed, most: int) -> list[Law]:
@@ -102,7 +137,7 @@ def allowed_laws(predictive: Predictive, unfailed: Unfailed, most: int) -> list[
         shapes = predictive.source.known_shapes()
         of_case = of_units = [shape.shifted(np.zeros((most, 1))) for shape in shapes]
     pairs = zip(of_case, of_units, strict=True)
-    return [with_borrowed_shape(*pair, unfailed.units, predictive.seed) for pair in pairs]
+    return [with_borrowed_shape(*pair, unfailed, predictive.seed) for pair in pairs]
 
 
 def _bound(
@@ -178,6 +213,10 @@ def limits_or_bounds(
             bounded[own] = True
         elif unfailed[0] and (unfailed[0].units.n or not predictive.data.failures):
             found[:, own] = _bound(case, predictive, unfailed[0], level)
+            bounded[own] = True
+        elif limits().name == "likelihood":  # Its draws hold an open coefficient at any value.
+            found[1, own] = 0.0 if case.if_none_fail > 0 else np.inf
+            found[2, own] = case.if_none_fail
             bounded[own] = True
 
     if not bounded.all():
