@@ -14,20 +14,27 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import Polynomial
 from pytensor.compile import SharedVariable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.elemwise import DimShuffle
 
-from pymc_frechet.own.cases.effects import Effects, is_function_of, is_one_to_one
+from pymc_frechet.own.cases.effects import Effects
+from pymc_frechet.own.cases.relations import (
+    FEW_VALUES,
+    are_equal,
+    formula_of,
+    is_a_curve,
+    is_function_of,
+    is_numeric,
+    is_one_to_one,
+    is_spanned,
+    products,
+)
 from pymc_frechet.own.graphs.graph import Draws, Graph, differing
 from pymc_frechet.own.graphs.plain import PlainModel
 
-_EXACT = 1e-6
-"""The relative error within which a relation holds. Single precision keeps so much."""
-_FEW_VALUES = 5
 _MOST_LEVELS = 20
-_ROWS_FOR_PRODUCTS = 2000
+"""A column of whole numbers or words with so few values may enter a model as dummies."""
 
 
 @dataclass(eq=False)
@@ -49,45 +56,6 @@ It follows from the value that is asked for, a row that has that value, and the 
 """
 
 
-def _is_numeric(column: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(column) and bool(np.isfinite(column.astype(float)).all())
-
-
-def _are_equal(one: Any, other: Any) -> bool:
-    other = np.asarray(other, float)
-    return np.allclose(np.asarray(one, float), other, rtol=0, atol=_EXACT * np.abs(other).max())
-
-
-def _polynomial(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any] | None:
-    """The polynomial of low degree that gives y from x, with a value to spare as its proof."""
-    if _are_equal(x, y):
-        return float
-    for degree in range(1, min(len(np.unique(x)) - 1, 4)):
-        fitted = Polynomial.fit(x, y, degree)
-        if np.abs(fitted(x) - y).max() <= _EXACT * np.ptp(y):
-            return fitted
-    return None
-
-
-def _is_smooth(x: np.ndarray, y: np.ndarray) -> bool:
-    """Whether y is a curve in x, such as its log or a spline, and not another measurement."""
-    first = np.unique(x, return_index=True)[1]
-    rises = np.sign(np.diff(y[first]))
-    rises = rises[rises != 0]
-    turns = int(np.count_nonzero(np.diff(rises)))
-    # Two unrelated measurements turn at two values in three.
-    return len(first) <= _FEW_VALUES or turns <= max(len(rises) - 3, 0) // 4
-
-
-def _is_spanned(table: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """Whether each column is a linear function of some terms, with rows to spare as its proof."""
-    rows = np.unique(np.linspace(0, len(table) - 1, _ROWS_FOR_PRODUCTS).astype(int))
-    terms = terms[rows] / np.abs(terms).max(axis=0).clip(min=1e-300)
-    b, _, rank, _ = np.linalg.lstsq(terms, table[rows], rcond=1e-10)
-    is_exact = np.abs(terms @ b - table[rows]).max(axis=0) <= _EXACT * np.ptp(table, axis=0)
-    return is_exact & (rank < len(np.unique(terms, axis=0)))
-
-
 def _as_asked(value: Any, row: int | None, current: Current) -> Any:
     return value
 
@@ -104,8 +72,11 @@ def _as_in_its_row(each: Input, value: Any, row: int | None, current: Current) -
     return None if row is None else each.values[row]
 
 
-def _by_product(partner: Input, b: np.ndarray, value: Any, row: int | None, now: Current) -> Any:
-    return b[0] + b[1] * value + (b[2] + b[3] * value) * now(partner)
+def _by_product(
+    partner: Input, coefficients: np.ndarray, value: Any, row: int | None, current: Current
+) -> Any:
+    a, b, c, d = coefficients
+    return a + b * value + (c + d * value) * current(partner)
 
 
 def _as_another_level(
@@ -171,7 +142,7 @@ class Columns:
                 continue
             values = graph.arrays[each.array][each.place]
             column = columns.setdefault(each.name, pd.Series(values))
-            if not _is_numeric(column) or not _are_equal(column, each.values):
+            if not is_numeric(column) or not are_equal(column, each.values):
                 # Labels and their codes are one thing, and no value can be taken for the other.
                 if pd.api.types.is_numeric_dtype(column) or not is_one_to_one(column, values):
                     self.ambiguous[each.name] = (
@@ -249,11 +220,11 @@ class Columns:
         """The inputs that are this very column."""
         if name not in self._own_inputs:
             column = self.frame[name]
-            is_compared = _is_numeric(column) and column.nunique() > 1
+            is_compared = is_numeric(column) and column.nunique() > 1
             self._own_inputs[name] = [
                 each
                 for each in self.inputs
-                if each.name == name or (is_compared and _are_equal(column, each.values))
+                if each.name == name or (is_compared and are_equal(column, each.values))
             ]
         return self._own_inputs[name]
 
@@ -269,12 +240,12 @@ class Columns:
         """Whether a column is a quantity that the model reads, and not a label."""
         column = self.frame[name]
         own = self.own_inputs(name)
-        if name in self.of_groupings or not _is_numeric(column):
+        if name in self.of_groupings or not is_numeric(column):
             return False
         if own:
             return not all(each.is_index for each in own)
         x = column.to_numpy(float)
-        return any(not e.is_index and _is_smooth(x, e.values) for e in self._functions_of(name))
+        return any(not e.is_index and is_a_curve(x, e.values) for e in self._functions_of(name))
 
     def rules(self, name: str) -> dict[Input, Rule]:
         """The inputs that cannot stay as they are when a column is set, and how each follows."""
@@ -297,11 +268,11 @@ class Columns:
         for each in functions:
             if each.is_index:  # A batch stays itself under another load; a fixed level does not.
                 is_random = any(is_function_of(each.values, codes) for codes in random)
-                if not is_random and len(np.unique(x)) <= _FEW_VALUES:
+                if not is_random and len(np.unique(x)) <= FEW_VALUES:
                     rules[each] = partial(_as_in_its_row, each)
-            elif formula := _polynomial(x, each.values):
+            elif formula := formula_of(x, each.values):
                 rules[each] = partial(_by_formula, formula)
-            elif _is_smooth(x, each.values) and not self._is_another_factor(each, x, functions):
+            elif is_a_curve(x, each.values) and not self._is_another_factor(each, x, functions):
                 rules[each] = partial(_as_in_its_row, each)
         rules |= {each: _as_asked for each in self.own_inputs(name) if not each.is_index}
 
@@ -321,7 +292,7 @@ class Columns:
 
         A test at three heats may have one voltage at each, and yet heat does not set the voltage.
         """
-        if len(np.unique(x)) > _FEW_VALUES or is_one_to_one(each.values, x):
+        if len(np.unique(x)) > FEW_VALUES or is_one_to_one(each.values, x):
             return False
         is_read_otherwise = any(is_one_to_one(other.values, x) for other in functions)
         return is_read_otherwise and self.name_of(each) is not None
@@ -334,19 +305,19 @@ class Columns:
         terms = [np.ones(len(x))]
         for _, column in self.frame.items():
             if column.isna().any() or (
-                _is_numeric(column) and _polynomial(x, column.to_numpy(float))
+                is_numeric(column) and formula_of(x, column.to_numpy(float))
             ):
                 continue
             if column.dtype.kind == "f":
                 terms.append(column.to_numpy())
             elif column.nunique() <= _MOST_LEVELS:
                 terms += list(pd.get_dummies(column).to_numpy(float).T)
-            elif _is_numeric(column):
+            elif is_numeric(column):
                 terms.append(column.to_numpy(float))
         without = np.column_stack(terms)
         with_it = np.hstack([without, without * (x - x.mean())[:, None]])
         table = np.column_stack([each.values for each in inputs])
-        is_mixed = _is_spanned(table, with_it) & ~_is_spanned(table, without)
+        is_mixed = is_spanned(table, with_it) & ~is_spanned(table, without)
         return [each for each, mixed in zip(inputs, is_mixed, strict=True) if mixed]
 
     def has_levels_within(self, name: str) -> bool:
@@ -373,7 +344,7 @@ class Columns:
             name
             for name, column in self.frame.items()
             if any(is_one_to_one(column, e.values) for e in self.inputs if e.is_index)
-            or (column.nunique() <= _FEW_VALUES and self._functions_of(str(name)))
+            or (column.nunique() <= FEW_VALUES and self._functions_of(str(name)))
         ]
         return list(
             dict.fromkeys([*named, *self.of_groupings, *measures, *map(str, labels), *indices])
@@ -394,24 +365,13 @@ def _untransposed(variable: Any) -> Any:
 
 
 def _interactions(x: np.ndarray, inputs: list[Input]) -> dict[Input, Rule]:
-    """The inputs that are a + b x + (c + d x) z, for another input z."""
-    if len(inputs) < 2 or not np.ptp(x):
-        return {}
-    rows = np.unique(np.linspace(0, len(x) - 1, _ROWS_FOR_PRODUCTS).astype(int))
-    table = np.column_stack([each.values for each in inputs])
-    allowed = _EXACT * np.ptp(table, axis=0)
-    found = {}
-    for partner in inputs:
-        terms = np.column_stack([np.ones(len(x)), x, partner.values, x * partner.values])
-        sizes = np.abs(terms).max(axis=0).clip(min=1e-300)
-        b = np.linalg.lstsq(terms[rows] / sizes, table[rows], rcond=1e-10)[0] / sizes[:, None]
-        reads_x = np.abs(b[[1, 3]] * sizes[[1, 3], None]).max(axis=0) > 100 * allowed
-        for j in np.flatnonzero(reads_x):
-            is_exact = np.abs(terms @ b[:, j] - table[:, j]).max() <= allowed[j]
-            if is_exact and inputs[j] is not partner:
-                found[inputs[j], partner] = b[:, j]
-    # Where each of two follows from the other, as in a total and its parts, neither is known.
-    return {
-        each: _unknown if (partner, each) in found else partial(_by_product, partner, b)
-        for (each, partner), b in found.items()
-    }
+    """The inputs that follow from a column and from one other input."""
+    found = products(x, [each.values for each in inputs])
+    rules: dict[Input, Rule] = {}
+    for (j, partner), coefficients in found.items():
+        # Where each of two follows from the other, as in a total and its parts, neither is known.
+        is_mutual = (partner, j) in found
+        rules[inputs[j]] = (
+            _unknown if is_mutual else partial(_by_product, inputs[partner], coefficients)
+        )
+    return rules

@@ -15,6 +15,7 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_frechet.errors import in_words, unknown
 from pymc_frechet.families.functions import quietly
+from pymc_frechet.own.cases.relations import is_function_of, is_one_to_one
 from pymc_frechet.own.graphs.graph import (
     Draws,
     Fresh,
@@ -76,18 +77,6 @@ class Grouping(NamedTuple):
     def variables(self) -> list[str]:
         """The free variables on it."""
         return sorted({axis.variable for axis in self.axes})
-
-
-def is_function_of(values: Any, by: Any) -> bool:
-    """Whether rows with one value of `by` always have one of the `values`."""
-    _, first, which = np.unique(pd.factorize(by)[0], return_index=True, return_inverse=True)
-    codes = pd.factorize(values)[0]
-    return bool((codes == codes[first][which]).all())
-
-
-def is_one_to_one(one: Any, other: Any) -> bool:
-    """Whether two columns are the same but for their labels."""
-    return is_function_of(one, other) and is_function_of(other, one)
 
 
 def _nudged(values: np.ndarray) -> np.ndarray:

@@ -16,8 +16,9 @@ from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.model.formula.covariates import as_labels, like_data
 from pymc_frechet.model.formula.design import At
 from pymc_frechet.own.cases.columns import Columns, Input
-from pymc_frechet.own.cases.effects import Effects, is_function_of
+from pymc_frechet.own.cases.effects import Effects
 from pymc_frechet.own.cases.probes import OfDraws, kinds_on, positions_to_probe, with_switches_on
+from pymc_frechet.own.cases.relations import is_function_of
 from pymc_frechet.own.graphs.graph import Draws, count_of, differing, taken
 from pymc_frechet.own.graphs.laws import Laws
 from pymc_frechet.own.graphs.plain import PlainModel

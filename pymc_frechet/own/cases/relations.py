@@ -1,0 +1,102 @@
+"""Tests of whether one column follows exactly from others, in all the rows."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import Polynomial
+
+_EXACT = 1e-6
+"""The relative error within which a relation holds. Single precision keeps so much."""
+FEW_VALUES = 5
+"""With so few distinct values, a curve cannot be told from a coincidence."""
+_ROWS_TO_FIT = 2000
+
+
+def is_function_of(values: Any, by: Any) -> bool:
+    """Whether rows with one value of `by` always have one of the `values`."""
+    _, first, which = np.unique(pd.factorize(by)[0], return_index=True, return_inverse=True)
+    codes = pd.factorize(values)[0]
+    return bool((codes == codes[first][which]).all())
+
+
+def is_one_to_one(one: Any, other: Any) -> bool:
+    """Whether two columns are the same but for their labels."""
+    return is_function_of(one, other) and is_function_of(other, one)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether a column holds finite numbers alone."""
+    return pd.api.types.is_numeric_dtype(column) and bool(np.isfinite(column.astype(float)).all())
+
+
+def are_equal(one: Any, other: Any) -> bool:
+    """Whether two columns have the same numbers, but for rounding."""
+    other = np.asarray(other, float)
+    return np.allclose(np.asarray(one, float), other, rtol=0, atol=_EXACT * np.abs(other).max())
+
+
+def formula_of(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any] | None:
+    """The polynomial of low degree that gives y from x, with a value to spare as its proof."""
+    if are_equal(x, y):
+        return float
+    for degree in range(1, min(len(np.unique(x)) - 1, 4)):
+        fitted = Polynomial.fit(x, y, degree)
+        if np.abs(fitted(x) - y).max() <= _EXACT * np.ptp(y):
+            return fitted
+    return None
+
+
+def is_a_curve(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether y may be a curve in x, such as a spline, and not another measurement."""
+    in_order_of_x = np.unique(x, return_index=True)[1]
+    if len(in_order_of_x) <= FEW_VALUES:
+        return True
+    directions = np.sign(np.diff(y[in_order_of_x]))
+    directions = directions[directions != 0]
+    turns = int(np.count_nonzero(np.diff(directions)))
+    # An unrelated measurement turns at two values in three. A curve may turn at one in four.
+    return turns <= max(len(directions) - 3, 0) // 4
+
+
+def _some_rows(length: int) -> np.ndarray:
+    return np.unique(np.linspace(0, length - 1, _ROWS_TO_FIT).astype(int))
+
+
+def _sizes(terms: np.ndarray) -> np.ndarray:
+    return np.abs(terms).max(axis=0).clip(min=1e-300)
+
+
+def is_spanned(table: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Whether each column is a linear function of some terms, with rows to spare as its proof."""
+    rows = _some_rows(len(table))
+    scaled = terms[rows] / _sizes(terms)
+    coefficients, _, rank, _ = np.linalg.lstsq(scaled, table[rows], rcond=1e-10)
+    errors = np.abs(scaled @ coefficients - table[rows]).max(axis=0)
+    has_rows_to_spare = rank < len(np.unique(scaled, axis=0))
+    return (errors <= _EXACT * np.ptp(table, axis=0)) & has_rows_to_spare
+
+
+def products(x: np.ndarray, columns: Sequence[np.ndarray]) -> dict[tuple[int, int], np.ndarray]:
+    """The columns that are a + b x + c z + d x z, for another column z.
+
+    The keys are the positions of such a column and of its z. The values are a, b, c and d.
+    """
+    if len(columns) < 2 or not np.ptp(x):
+        return {}
+    rows = _some_rows(len(x))
+    table = np.column_stack(columns)
+    allowed = _EXACT * np.ptp(table, axis=0)
+
+    found = {}
+    for partner, z in enumerate(columns):
+        terms = np.column_stack([np.ones(len(x)), x, z, x * z])
+        sizes = _sizes(terms)
+        scaled = np.linalg.lstsq(terms[rows] / sizes, table[rows], rcond=1e-10)[0]
+        depends_on_x = np.abs(scaled[[1, 3]]).max(axis=0) > 100 * allowed
+        for j in np.flatnonzero(depends_on_x).tolist():
+            coefficients = scaled[:, j] / sizes
+            if j != partner and np.abs(terms @ coefficients - table[:, j]).max() <= allowed[j]:
+                found[j, partner] = coefficients
+    return found
