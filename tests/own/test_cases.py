@@ -63,16 +63,16 @@ def test_what_follows_from_a_column_is_set_with_it():
 
 
 def test_a_curve_that_is_known_only_at_the_datas_values():
-    result, b = result_of(np.c_[np.log(LOAD), COATED])
-    right = survival(b, np.c_[np.full(150, np.log(LOAD[3])), COATED])
+    result, b = result_of(np.c_[np.tanh(LOAD), COATED])
+    right = survival(b, np.c_[np.full(150, np.tanh(LOAD[3])), COATED])
     assert_draws(result.survival, 30, right, {"load": LOAD[3]})
     with pytest.raises(pf.DataError, match=r"needs a pm\.Data named 'load'"):
         result.survival(30, {"load": 2.0})
 
-    result, b = result_of(np.c_[LOAD, np.log(LOAD)], labels=["load", "log_load"])
-    with pytest.raises(pf.DataError, match="give 'log_load' too"):
+    result, b = result_of(np.c_[LOAD, np.tanh(LOAD)], labels=["load", "bent"])
+    with pytest.raises(pf.DataError, match="give 'bent' too"):
         result.survival(30, {"load": 5})
-    assert_draws(result.survival, 30, survival(b, [5, 1.6]), {"load": 5, "log_load": 1.6})
+    assert_draws(result.survival, 30, survival(b, [5, 1.6]), {"load": 5, "bent": 1.6})
 
 
 def test_two_dummies_of_one_factor_are_never_both_set():
@@ -85,6 +85,20 @@ def test_a_ratio_never_picks_unlike_rows():
     result, _ = result_of(np.c_[COATED, LOAD], FRAME[["coated", "bench"]])
     with pytest.raises(pf.DataError, match="pick rows by 'bench'"):
         result.life_ratio(0.5, {"bench": True}, {"bench": False})
+
+
+def test_a_ratio_by_a_covariate_of_the_batches_says_that_it_picks_them():
+    batch = np.arange(150) % 6
+    is_treated = np.arange(6) % 2
+    data = pf.Lifetimes(LIFE, covariates={"treated": is_treated[batch]})
+    with pm.Model(coords={"batch": range(6)}) as model:
+        level = pm.Normal("u", 4 + pm.Normal("b") * is_treated, pm.HalfNormal("sd"), dims="batch")
+        pf.observe_lifetimes("t", pm.Weibull.dist(2, pt.exp(level[batch])), data)
+    result = pf.from_pymc(model, made_up(model, 20, b=0.5, sd=0.4, u=np.linspace(3.5, 4.5, 6)))
+    right = np.exp(columns_of(result.idata)["b"])
+    with pytest.warns(UserWarning, match="pick rows by 'treated'"):
+        ratio = result.population().life_ratio
+        assert_draws(ratio, 0.5, right, {"treated": 1}, versus={"treated": 0})
 
 
 def test_a_name_that_means_two_things_stops():
@@ -114,3 +128,21 @@ def test_a_small_design_does_not_tie_one_stress_to_another():
     volts = np.tile([1.0, 1, 2], 50)
     result, b = result_of(np.c_[heat, volts], pd.DataFrame({"heat": heat, "volts": volts}))
     assert_draws(result.life_ratio, 0.5, np.exp(0.4 * b[:, 0]), {"heat": 0.8}, versus={"heat": 0.4})
+
+
+def test_two_stresses_that_rise_together_must_both_be_given():
+    heat = np.tile([0.4, 0.6, 0.8], 50)
+    volts = np.tile([1.0, 1.2, 2], 50)
+    result, b = result_of(np.c_[heat, volts], pd.DataFrame({"heat": heat, "volts": volts}))
+    with pytest.raises(pf.DataError, match="give 'volts' too"):
+        result.life_ratio(0.5, {"heat": 0.8}, {"heat": 0.4})
+    assert_draws(result.survival, 30, survival(b, [0.5, 2]), {"heat": 0.5, "volts": 2})
+
+
+def test_a_curve_is_followed_beyond_the_data_only_if_it_is_exact():
+    frame = pd.DataFrame({"celsius": np.tile([150.0, 155, 160, 165, 170], 30)})
+    result, b = result_of(np.c_[11605 / (frame["celsius"] + 273.15) - 27], frame)
+    assert_draws(result.survival, 30, survival(b, [11605 / 373.15 - 27]), {"celsius": 100})
+    result, _ = result_of(np.c_[np.exp(frame["celsius"] / 400)], frame)
+    with pytest.raises(pf.DataError, match="cannot be set"):
+        result.survival(30, {"celsius": 25})

@@ -3,8 +3,8 @@
 A model's inputs are the vectors and the matrices' columns that have an element for each row,
 whether they are `pm.Data` or plain arrays. A name is a `pm.Data`, a label of a matrix's column, a
 grouping, or a column of the data. Setting it sets each input that follows from it in the data: a
-copy, a standardised form, a square, a dummy, an index or an interaction. Each such relation holds
-exactly in all the rows, or is not used.
+copy, a standardised form, a log, a square, a dummy, an index or an interaction. Each such relation
+holds exactly in all the rows, or is not used.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -272,7 +272,10 @@ class Columns:
                     rules[each] = partial(_as_in_its_row, each)
             elif formula := formula_of(x, each.values):
                 rules[each] = partial(_by_formula, formula)
-            elif is_a_curve(x, each.values) and not self._is_another_factor(each, x, functions):
+            elif self._may_be_another_factor(each, x, functions):
+                if is_one_to_one(each.values, x):  # Or it may be a curve, so both must be given.
+                    rules[each] = _unknown
+            elif is_a_curve(x, each.values):
                 rules[each] = partial(_as_in_its_row, each)
         rules |= {each: _as_asked for each in self.own_inputs(name) if not each.is_index}
 
@@ -287,15 +290,14 @@ class Columns:
         unnamed = [each for each in others if each not in rules and self.name_of(each) is None]
         return rules | dict.fromkeys(self._mixed_with(name, unnamed), _unknown)
 
-    def _is_another_factor(self, each: Input, x: np.ndarray, functions: list[Input]) -> bool:
-        """Whether a named input follows from a column only through a small design.
+    def _may_be_another_factor(self, each: Input, x: np.ndarray, functions: list[Input]) -> bool:
+        """Whether a named input may follow from a column only through a small design.
 
         A test at three heats may have one voltage at each, and yet heat does not set the voltage.
         """
-        if len(np.unique(x)) > FEW_VALUES or is_one_to_one(each.values, x):
+        if len(np.unique(x)) > FEW_VALUES or self.name_of(each) is None:
             return False
-        is_read_otherwise = any(is_one_to_one(other.values, x) for other in functions)
-        return is_read_otherwise and self.name_of(each) is not None
+        return any(other is not each and is_one_to_one(other.values, x) for other in functions)
 
     def _mixed_with(self, name: str, inputs: list[Input]) -> list[Input]:
         """The inputs that are made of a column and of others, as a principal component is."""

@@ -18,7 +18,7 @@ from pymc_frechet.model.formula.design import At
 from pymc_frechet.own.cases.columns import Columns, Input
 from pymc_frechet.own.cases.effects import Effects
 from pymc_frechet.own.cases.probes import OfDraws, kinds_on, positions_to_probe, with_switches_on
-from pymc_frechet.own.cases.relations import is_function_of
+from pymc_frechet.own.cases.relations import is_function_of, is_one_to_one
 from pymc_frechet.own.graphs.graph import Draws, count_of, differing, taken
 from pymc_frechet.own.graphs.laws import Laws
 from pymc_frechet.own.graphs.plain import PlainModel
@@ -239,27 +239,38 @@ class Reader:
         if np.array_equal(one.rows, other.rows):
             return
         picked = list(dict.fromkeys(one.picked_by + other.picked_by))
-        random = [self.effects.groupings[name].codes for name in self.effects.random]
-        unlike = []
-        for each in set(self._open_inputs(one)) & set(self._open_inputs(other)):
-            is_nested = any(is_function_of(self.columns.frame[n], each.values) for n in picked)
-            if not (each.is_index and is_nested) and self._is_unlike(each, one.rows, other.rows):
-                unlike.append(each)
-        if not unlike:
-            return
+        opening = f"The cases pick rows by {in_words(map(repr, picked))}"
 
-        names = sorted({self.columns.name_of(each) or "" for each in unlike} - {""})
-        complaint = (
-            f"The cases pick rows by {in_words(map(repr, picked))}, and those rows differ in "
-            f"{in_words(map(repr, names)) if names else 'other inputs of the model'} too"
-        )
-        if all(e.is_index and any(is_function_of(e.values, c) for c in random) for e in unlike):
-            warnings.warn(f"{complaint}. population() averages over those alike.", stacklevel=5)
-            return
-        raise DataError(
-            f"{complaint}, so the contrast would mix their effects. Give a value of each in {AT}. "
-            "One that has no name needs a pm.Data, or an equal column in the data."
-        )
+        open_inputs = set(self._open_inputs(one)) & set(self._open_inputs(other))
+        unlike = [each for each in open_inputs if self._is_unlike(each, one.rows, other.rows)]
+        unlike = [each for each in unlike if not self._is_nested_in(picked, each)]
+        if covariates := [each for each in unlike if not self._is_of_random_groups(each)]:
+            names = sorted({self.columns.name_of(each) or "" for each in covariates} - {""})
+            listed = in_words(map(repr, names)) if names else "other inputs of the model"
+            raise DataError(
+                f"{opening}, and those rows differ in {listed} too, so the contrast would mix "
+                f"their effects. Give a value of each in {AT}. One that has no name needs a "
+                "pm.Data, or an equal column in the data."
+            )
+        if unlike or not all(map(self._names_groups, picked)):
+            warnings.warn(
+                f"{opening}, and do not set it. So the contrast holds the effects of those rows' "
+                "own groups, unless it is asked of population().",
+                stacklevel=5,
+            )
+
+    def _is_nested_in(self, names: list[str], each: Input) -> bool:
+        """Whether an input is an index of groups that lie within the levels of some column."""
+        frame = self.columns.frame
+        return each.is_index and any(is_function_of(frame[name], each.values) for name in names)
+
+    def _is_of_random_groups(self, each: Input) -> bool:
+        random = [self.effects.groupings[name].codes for name in self.effects.random]
+        return each.is_index and any(is_function_of(each.values, codes) for codes in random)
+
+    def _names_groups(self, name: str) -> bool:
+        groupings = self.effects.groupings.values()
+        return any(is_one_to_one(self.columns.frame[name], each.codes) for each in groupings)
 
     def _is_unlike(self, each: Input, rows: np.ndarray, others: np.ndarray) -> bool:
         levels, codes = np.unique(each.values, return_inverse=True)

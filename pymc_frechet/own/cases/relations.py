@@ -1,14 +1,19 @@
 """Tests of whether one column follows exactly from others, in all the rows."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
 
+from pymc_frechet.families.functions import quietly
+
 _EXACT = 1e-6
 """The relative error within which a relation holds. Single precision keeps so much."""
+_EXACT_CURVE = 1e-11
+"""Over a short range one curve comes very near another, and yet is far from it beyond."""
 FEW_VALUES = 5
 """With so few distinct values, a curve cannot be told from a coincidence."""
 _ROWS_TO_FIT = 2000
@@ -37,14 +42,36 @@ def are_equal(one: Any, other: Any) -> bool:
     return np.allclose(np.asarray(one, float), other, rtol=0, atol=_EXACT * np.abs(other).max())
 
 
+def _inverse_kelvin(celsius: Any) -> Any:
+    return 1 / (celsius + 273.15)
+
+
+def _of_a_transform(polynomial: Polynomial, transform: Callable[[Any], Any], x: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return polynomial(transform(np.float64(x)))
+
+
+@quietly
 def formula_of(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any] | None:
-    """The polynomial of low degree that gives y from x, with a value to spare as its proof."""
+    """A usual formula that gives y from x, with a value to spare as its proof.
+
+    It is a straight line in x, in its log, its root or its inverse, or in the inverse of an
+    absolute temperature; or else a polynomial of low degree.
+    """
     if are_equal(x, y):
         return float
-    for degree in range(1, min(len(np.unique(x)) - 1, 4)):
-        fitted = Polynomial.fit(x, y, degree)
-        if np.abs(fitted(x) - y).max() <= _EXACT * np.ptp(y):
-            return fitted
+    candidates: list[tuple[Callable[[Any], Any], int, float]] = [(np.positive, 1, _EXACT)]
+    for curve in (np.log, np.log1p, np.sqrt, np.reciprocal, _inverse_kelvin):
+        candidates.append((curve, 1, _EXACT_CURVE))
+    candidates += [(np.positive, 2, _EXACT_CURVE), (np.positive, 3, _EXACT_CURVE)]
+
+    distinct_values = len(np.unique(x))
+    for transform, degree, tolerance in candidates:
+        u = transform(x)
+        if distinct_values > degree + 1 and np.isfinite(u).all():
+            fitted = Polynomial.fit(u, y, degree)
+            if np.abs(fitted(u) - y).max() <= tolerance * np.ptp(y):
+                return partial(_of_a_transform, fitted, transform)
     return None
 
 
