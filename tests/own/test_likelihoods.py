@@ -381,3 +381,30 @@ def test_a_trend_is_a_caution_only_if_the_model_lacks_it(has_the_trend):
         pf.observe_lifetimes("tide", pm.Gumbel.dist(loc, 0.2), data)
     result = pf.from_pymc(model, made_up(model, 30, 0.01, a=4.0, b=0.02))
     assert ("trend" in {each.topic for each in result.facts}) != has_the_trend
+
+
+@pytest.mark.parametrize("is_a_prior", [True, False])
+def test_a_joint_prior_is_told_from_as_many_survivors(is_a_prior):
+    with pm.Model() as model:
+        power, scale = regression(X[FAILED])
+        pm.Weibull("seen", power, scale, observed=TIME[FAILED])
+        together = pt.stack([model["a"], model["b"], pt.log(power)])
+        prior = pm.logp(pm.MvNormal.dist([3.0, -1, 0], np.eye(3) + 0.5), together)
+        others = pt.exp(model["a"] + model["b"] * X[~FAILED][:3])
+        pm.Potential("more", prior if is_a_prior else -((12 / others) ** power).sum())
+    result = pf.from_pymc(model, made_up(model, 30, **CENTRES))
+    assert ("units_elsewhere" not in topics(result)) == is_a_prior
+
+
+@pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
+def test_survivors_as_missing_values():
+    with pm.Model() as model:
+        power, scale = regression()
+        times = pm.Weibull("t", power, scale, observed=np.where(FAILED, TIME, np.nan))
+        pm.Potential("beyond", pt.switch(times[~FAILED] > 12, 0, -np.inf))
+    idata = made_up(model, 30, t_unobserved=np.full((~FAILED).sum(), 25.0), **CENTRES)
+    with pytest.raises(ValueError, match="data="):
+        pf.from_pymc(model, idata).survival(12)
+    result = pf.from_pymc(model, idata, data=DATA, life=pm.Weibull.dist(power, scale))
+    assert_it_has_all_units(result)
+    assert "imputed_times" in topics(result)

@@ -102,7 +102,6 @@ class Columns:
     def __init__(
         self,
         model: PlainModel,
-        params: list[Any],
         graph: Graph,
         effects: Effects,
         probes: Draws,
@@ -120,7 +119,7 @@ class Columns:
             each
             for array in graph.arrays
             if self._has_an_effect(array)
-            for each in self._inputs_in(array, model, params)
+            for each in self._inputs_in(array, model)
             if each.name or np.ptp(each.values)
         ]
 
@@ -153,12 +152,12 @@ class Columns:
 
     # The inputs
 
-    def _inputs_in(self, array: Any, model: PlainModel, params: list[Any]) -> Iterator[Input]:
+    def _inputs_in(self, array: Any, model: PlainModel) -> Iterator[Input]:
         values = self._graph.arrays[array]
         name = array.name if isinstance(array, SharedVariable) else None
         of_rows = values.shape.index(self._graph.length)
         width = values.size // self._graph.length
-        names = [name] if width == 1 else self._labels(array, 1 - of_rows, width, model, params)
+        names = [name] if width == 1 else self._labels(array, 1 - of_rows, width, model)
         for j in range(width):
             place = tuple(slice(None) if axis == of_rows else j for axis in range(values.ndim))
             own = values[place]
@@ -166,12 +165,12 @@ class Columns:
             is_index = is_whole and any(np.array_equal(own, i) for i in self._effects.indices)
             yield Input(array, place, own.astype(float), names[j], is_index)
 
-    def _labels(
-        self, array: Any, axis: int, width: int, model: PlainModel, params: list[Any]
-    ) -> list[Any]:
+    def _labels(self, array: Any, axis: int, width: int, model: PlainModel) -> list[Any]:
         """Those of a matrix's columns: from its own dimension, or that of its coefficients."""
         dims = list(model.dims.get(array.name, ())[axis : axis + 1])
-        for node in (each.owner for each in ancestors(params) if each.owner and not dims):
+        for node in (
+            each.owner for each in ancestors(self._graph.params) if each.owner and not dims
+        ):
             if any(_untransposed(each) is array for each in node.inputs):
                 names = model.read_by(node.inputs)
                 dims += [dim for name in names for dim in model.dims.get(name, ())]

@@ -102,7 +102,6 @@ class Effects:
     def __init__(
         self,
         model: PlainModel,
-        params: Sequence[Any],
         graph: Graph,
         probes: Draws,
         columns: pd.DataFrame,
@@ -110,7 +109,7 @@ class Effects:
     ) -> None:
         """`groups` names the random dimensions, if the modeller has."""
         self._model = model
-        self._params = params
+        self._params = graph.params
         self._length = graph.length
         self._graphs: dict[Any, Graph] = {(): graph}
         self._point = taken(probes, [0])

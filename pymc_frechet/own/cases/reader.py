@@ -60,7 +60,6 @@ class Reader:
     def __init__(
         self,
         model: PlainModel,
-        params: list[Any],
         laws: Laws,
         data: Lifetimes,
         draws: Draws,
@@ -72,8 +71,8 @@ class Reader:
         graph = laws.graph
         self.probed = positions_to_probe(draws, model.with_ancestors(graph.free))
         self.probes = with_switches_on(taken(draws, self.probed), draws)
-        self.effects = Effects(model, params, graph, self.probes, data.covariates, groups)
-        self.columns = Columns(model, params, graph, self.effects, self.probes, data.covariates)
+        self.effects = Effects(model, graph, self.probes, data.covariates, groups)
+        self.columns = Columns(model, graph, self.effects, self.probes, data.covariates)
         self.data = data.with_covariates(self.columns.frame) if self.columns.frame.size else data
         rows = np.arange(len(data))
         self.kinds = self.kinds_of(lambda which: graph(taken(draws, which), rows), len(rows))

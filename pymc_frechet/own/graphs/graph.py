@@ -141,6 +141,8 @@ class Graph:
 
     Attributes
     ----------
+    params
+        The graph of each parameter, as the model has it.
     arrays
         The constants and the `pm.Data` with an axis of rows that it reads, and their values.
     free
@@ -157,6 +159,7 @@ class Graph:
         fresh: Mapping[str, tuple[int, ...]] | None = None,
     ) -> None:
         """`fresh` has the effects that can be drawn afresh, and the shape of their new values."""
+        self.params = list(params)
         self.length = length
         self._normal: dict[str, TensorVariable] = {}
         self._is_new: dict[str, TensorVariable] = {}

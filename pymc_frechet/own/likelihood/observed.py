@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 from pymc.distributions.censored import CensoredRV
+from pymc.distributions.distribution import PartialObservedRV
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.scalar import Clip
 from pytensor.tensor import TensorVariable
@@ -74,6 +75,8 @@ class Observed(NamedTuple):
             life = dist.owner.inputs[0]
             return cls(name, life, data.lower, data.upper, data.entry, data.cutoff, data)
 
+        if isinstance(op, PartialObservedRV):
+            raise ValueError(f"{name!r} has missing values, which PyMC imputes. {DECLARE}")
         is_readable = is_censored(dist) or (is_random(dist) and not dist.owner.op.ndim_supp)
         if not is_readable or variable.ndim != 1 or not variable.dtype.startswith("float"):
             raise ValueError(

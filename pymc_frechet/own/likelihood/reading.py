@@ -24,7 +24,7 @@ from pymc_frechet.own.graphs.laws import (
 from pymc_frechet.own.graphs.plain import PlainModel
 from pymc_frechet.own.likelihood.observed import Observed, observed_variable
 from pymc_frechet.own.likelihood.verify import Verifier, with_statuses
-from pymc_frechet.plugin.forms import Form, is_random
+from pymc_frechet.plugin.forms import Form, OfFamily, is_random
 from pymc_frechet.threads import alone
 from pymc_frechet.wording.cautions import sentence, sentences
 from pymc_frechet.wording.on_own_models import left_over, not_the_likelihood
@@ -116,8 +116,8 @@ class Reading:
     def _read(self, life: TensorVariable, length: int) -> tuple[Form, Graph, bool]:
         """A distribution's kind, its parameters, and whether it has negative values."""
         whose = "life=" if self._declared.life is not None else f"The distribution of {self.name!r}"
-        form, self._params = form_and_params(life, length, whose)
-        graph = Graph(self._plain, self._params, length)
+        form, params = form_and_params(life, length, whose)
+        graph = Graph(self._plain, params, length)
         some = taken(self._draws, np.linspace(0, count_of(self._draws) - 1, 4).astype(int))
         values = graph(some, np.arange(length))
         try:
@@ -163,7 +163,12 @@ class Reading:
 
         if self._is_as_written and any_of(self.facts, "units_elsewhere"):
             self.data.maxima = False
-        if self._is_as_written and not self.data.maxima and (self.data.time < 0).any():
+        # Of the laws of maxima, only Gumbel's is also that of a log time.
+        form = self.laws.form
+        may_be_log_time = not self.data.maxima or (
+            isinstance(form, OfFamily) and form.family.key == "gumbel"
+        )
+        if self._is_as_written and may_be_log_time and (self.data.time < 0).any():
             self.facts.append(fact("on_the_real_line", variable=self.name))
 
     def _verifier(self, laws: Laws) -> Verifier:
@@ -219,7 +224,7 @@ class Reading:
             of_the_units=self._reason("units_elsewhere", "law_elsewhere", "likelihood_differs"),
         )
         groups = self._declared.groups
-        reader = Reader(self._plain, self._params, self.laws, self.data, self._draws, groups)
+        reader = Reader(self._plain, self.laws, self.data, self._draws, groups)
         design = OwnDesign(reader, refusals.of_the_units)
 
         family = OwnFamily.of(self.name, self.laws)

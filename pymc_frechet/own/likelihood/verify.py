@@ -7,26 +7,23 @@ prior, or other data, or else a sign that the reading is incomplete.
 
 from collections.abc import Sequence
 from itertools import chain, combinations, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 from pymc.distributions.custom import CustomDistRV
 from pymc.logprob.transforms import LogTransform
-from pymc.logprob.utils import ParameterValueError
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor import TensorVariable
-from pytensor.tensor.math import Sum
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.own.graphs.graph import Draws, count_of, taken
-from pymc_frechet.own.graphs.laws import Laws, of_columns
-from pymc_frechet.own.graphs.plain import PlainModel, replaced
+from pymc_frechet.own.graphs.laws import Laws
+from pymc_frechet.own.graphs.plain import PlainModel
 from pymc_frechet.own.likelihood.observed import Observed
-from pymc_frechet.plugin import compat
+from pymc_frechet.own.likelihood.priors import PriorTest
+from pymc_frechet.own.likelihood.terms import Term, terms_of
 
 _NEAR_POINTS = 4
 _FAR_POINTS = 8
@@ -35,24 +32,6 @@ _FAR_ENOUGH = 100.0
 """A change of the log-likelihood that shows one unit's absence, and loses no digits in a tail."""
 _TOLERANCE = 0.02
 _MOST_SUBSETS = 5000
-_MOST_AXES = 2
-"""So few whole numbers may be a shape."""
-_MOST_TRIED = 16
-"""Of a potential's numbers, of its elements, and of the rows' laws."""
-
-
-class Term(NamedTuple):
-    """A part of the model's log density that is not the prior of a free variable."""
-
-    name: str
-    graph: TensorVariable
-    """Before any last sum."""
-    reads: frozenset[str]
-    """The free variables in it."""
-    values: np.ndarray
-    """[point, element]."""
-    variable: Any
-    """The observed variable, or None for a potential."""
 
 
 @quietly
@@ -89,50 +68,6 @@ def far_points(laws: Laws, data: Lifetimes, draws: Draws) -> dict[str, np.ndarra
 def _loglik(laws: Laws, data: Lifetimes, points: Draws) -> np.ndarray:
     """Of all the units of each row: [point, row]."""
     return np.where(data.count > 0, laws.of_draws(points).loglik(data), 0) * data.count
-
-
-def _is_a_sum(graph: Any) -> bool:
-    return isinstance(getattr(graph.owner, "op", None), Sum)
-
-
-def _before_the_sum(graph: TensorVariable) -> TensorVariable:
-    return _before_the_sum(graph.owner.inputs[0]) if _is_a_sum(graph) else graph
-
-
-def _values_at(plain: PlainModel, graph: TensorVariable, points: Draws) -> np.ndarray:
-    """[point, element]; NaN at a point that the graph's distribution does not allow."""
-    inputs = {each: each.type() for each in plain.variables.values()}
-    function = pytensor.function(
-        list(inputs.values()),
-        replaced([graph], inputs)[0],
-        mode=compat.plain_mode(),
-        on_unused_input="ignore",
-    )
-    found = []
-    for j in range(count_of(points)):
-        point = [np.asarray(points[name][j], each.dtype) for name, each in plain.variables.items()]
-        try:
-            found.append(np.ravel(function(*point)))
-        except (ParameterValueError, np.linalg.LinAlgError):
-            found.append(np.full(1, np.nan))
-    return np.array(np.broadcast_arrays(*found), float)
-
-
-@quietly
-def terms_of(model: pm.Model, plain: PlainModel, points: Draws) -> list[Term]:
-    """The model's observed variables and potentials, evaluated at some points."""
-    terms = []
-    for each in (*model.observed_RVs, *model.potentials):
-        variable = each if each in model.observed_RVs else None
-        if variable is None:
-            graph = _before_the_sum(plain.graph(each))
-        else:
-            observations = plain.graph(model.rvs_to_values[each])
-            logp = pm.logp(plain.distribution(each), observations, warn_rvs=False)
-            graph = plain.graph(logp)  # A `CustomDist`'s logp may name variables of the model.
-        reads = frozenset(plain.read_by([graph]))
-        terms.append(Term(str(each.name), graph, reads, _values_at(plain, graph, points), variable))
-    return terms
 
 
 @quietly
@@ -195,6 +130,8 @@ class Verifier:
         self.points = far_points(laws, data, draws)
         self.terms = terms_of(model, plain, self.points)
         self._of_the_law = frozenset(laws.graph.free)
+        test = PriorTest(plain, laws, self.points)
+        self._priors = [term.name for term in self.terms if test.is_a_prior(term)]
 
     def term(self, name: str) -> Term:
         """One of the terms."""
@@ -208,7 +145,7 @@ class Verifier:
     def matched(self) -> tuple[set[str], list[str]] | None:
         """The terms that make up our log-likelihood, and the variables that impute any of it."""
         by_row = _loglik(self.laws, self.data, self.points)
-        likely = [term for term in self.terms if not self._is_a_prior(term)]
+        likely = [term for term in self.terms if term.name not in self._priors]
         if (names := _matching(by_row.sum(axis=1), self.terms, likely)) is not None:
             return names, []
 
@@ -224,27 +161,26 @@ class Verifier:
 
     def _latent(self) -> list[str]:
         """The free variables that stand for censored times."""
-        upstream = self.plain.with_ancestors(list(self._of_the_law))
-        found = []
-        for variable in self.model.free_RVs:
-            name = variable.name
-            size = self.plain.variables[name].get_value().size
-            readers = [term for term in self.terms if name in term.reads]
-            if (
-                name in upstream
-                or not variable.ndim
-                or any(t.variable is not None for t in readers)
-            ):
-                continue
-            follows_the_law = bool(self._of_the_law & set(self.plain.parents(name)))
-            transform = self.model.rvs_to_transforms[variable]
-            is_bounded = transform is not None and not isinstance(transform, LogTransform)
-            is_scored = any(
-                t.reads & self._of_the_law and t.values.shape[1] == size for t in readers
-            )
-            if is_scored or (follows_the_law and (is_bounded or readers)):
-                found.append(name)
-        return found
+        of_the_law = self.plain.with_ancestors(list(self._of_the_law))
+        others = [each for each in self.model.free_RVs if each.name not in of_the_law]
+        return [each.name for each in others if each.ndim and self._is_imputed(each)]
+
+    def _is_imputed(self, variable: Any) -> bool:
+        """Whether a vector has the law's density, and is held beyond some bounds."""
+        readers = [term for term in self.terms if variable.name in term.reads]
+        observed = [term.variable for term in readers if term.variable is not None]
+        if any(each.owner is not variable.owner for each in observed):
+            return False  # It is a parameter of other data, and not the missing part of a variable.
+
+        size = self.plain.variables[variable.name].get_value().size
+        for term in readers:
+            if term.reads & self._of_the_law and term.values.shape[1] == size:
+                return True  # Its density is in a potential.
+
+        follows_the_law = bool(self._of_the_law & set(self.plain.parents(variable.name)))
+        transform = self.model.rvs_to_transforms[variable]
+        is_bounded = transform is not None and not isinstance(transform, LogTransform)
+        return follows_the_law and (is_bounded or bool(readers))
 
     def facts_on_the_rest(self, variable: str, matched: set[str], imputed: list[str]) -> list[Fact]:
         """What the model holds beside the terms and imputed times that are accounted for."""
@@ -252,7 +188,7 @@ class Verifier:
         rest = [t for t in self.terms if t.name not in matched and not t.reads & set(latent)]
         by_topic = {"law_elsewhere": [], "units_elsewhere": latent, "other_terms": []}
         for term in rest:
-            if not self._is_a_prior(term):
+            if term.name not in self._priors:
                 by_topic[self._topic_of(term)].append(term.name)
 
         others = by_topic.pop("other_terms")
@@ -280,66 +216,5 @@ class Verifier:
         return not is_custom and bool((observed.lower == observed.upper).any())
 
     def priors(self) -> list[str]:
-        """The potentials that hold no data."""
-        return [term.name for term in self.terms if term.reads and self._is_a_prior(term)]
-
-    def _is_a_prior(self, term: Term) -> bool:
-        """Whether a term is a potential that holds no data."""
-        if term.variable is not None:
-            return False
-        if not term.reads:
-            return True
-        arrays = list(self.plain.arrays_in([term.graph]).values())
-        if not all(self._suits_a_prior(array, term) for array in arrays):
-            return False
-        return not self._follows_a_tail(term, arrays)
-
-    def _suits_a_prior(self, array: np.ndarray, term: Term) -> bool:
-        """Whether an array is about the term's variables, and not about units."""
-        shapes = [self.plain.variables[name].get_value().shape for name in term.reads]
-        sizes = {size for shape in shapes for size in shape} | {1}
-        is_whole = array.dtype.kind in "iu"
-        reads_the_whole_law = term.reads >= self._of_the_law
-        if reads_the_whole_law and len(self._of_the_law) > 1:
-            return array.size <= (_MOST_AXES if is_whole else 1)
-        if is_whole and array.size <= _MOST_AXES:
-            return True
-        if is_whole or array.dtype.kind == "b":  # It selects elements, such as pairs of neighbours.
-            return not reads_the_whole_law and array.max() < max(sizes)
-        # The differences of a smoothness prior are one or two shorter than their variable.
-        return set(array.shape) <= {size - lag for size in sizes for lag in (0, 1, 2)}
-
-    @quietly
-    def _follows_a_tail(self, term: Term, arrays: list[np.ndarray]) -> bool:
-        """Whether some element of a term is a multiple of log S or log F, at one of its numbers.
-
-        That finds survivors of one age, which need no array.
-        """
-        numbers = np.unique(np.concatenate([[1.0], *(a.ravel()[:_MOST_TRIED] for a in arrays)]))
-        ages = np.r_[numbers, np.exp(numbers)][:, None, None]
-        values = self.laws.of_draws(self.points).values
-        at_one_point = np.stack(np.broadcast_arrays(*(value[0] for value in values)), axis=-1)
-        distinct_rows = np.unique(at_one_point, axis=0, return_index=True)[1]
-        rows = np.sort(distinct_rows)[: _MOST_TRIED**2]
-        law = self.laws.of(of_columns(values, rows))
-
-        summed = [each.owner.inputs[0] for each in ancestors([term.graph]) if _is_a_sum(each)]
-        summands = [_values_at(self.plain, each, self.points) for each in summed]
-        elements = np.hstack([each[:, :_MOST_TRIED] for each in (term.values, *summands)])
-        is_known = np.isfinite(term.values).all(axis=1)
-        if is_known.sum() <= _NEAR_POINTS:
-            return False
-
-        directions = _directions(elements[is_known].T)
-        for tail in (law.logsf, law.logcdf):
-            by_point = np.moveaxis(tail(ages)[:, is_known], 1, -1)
-            correlations = _directions(by_point) @ directions.T
-            if (np.abs(correlations) > 1 - 1e-13).any():
-                return True
-        return False
-
-
-def _directions(values: np.ndarray) -> np.ndarray:
-    """Each vector along the last axis, centred and of length one."""
-    centred = values - values.mean(axis=-1, keepdims=True)
-    return centred / np.linalg.norm(centred, axis=-1, keepdims=True)
+        """The potentials that hold no data, and are not constant."""
+        return [name for name in self._priors if self.term(name).reads]
