@@ -23,7 +23,7 @@ from pymc_frechet.model.priors import (
     share_of_b_life,
     variable_name,
 )
-from pymc_frechet.model.specification import Specification, as_modelled, slope_as_power
+from pymc_frechet.model.specification import Specification, as_modelled, with_weibull_names
 from pymc_frechet.plugin import compat
 from pymc_frechet.threads import alone
 
@@ -156,7 +156,7 @@ def priors_of(spec: Specification, given: Mapping[str, Any] | None) -> Priors:
     # `Posterior.priors` prints a name as PyMC has it, which for a few differs from the formula's.
     unescaped = {variable_name(name): name for name in spec.names}
     named = {unescaped.get(name, name): dist for name, dist in (given or {}).items()}
-    named = slope_as_power(named, [spec.family], spec.names)
+    named = with_weibull_names(named, [spec.family], spec.names)
     return Priors(spec, {name: _variable(spec, name, dist) for name, dist in named.items()})
 
 

@@ -32,7 +32,12 @@ from pymc_frechet.model.formula.parsing import TIME, Formula, words_in
 from pymc_frechet.model.predictors import obstacle
 from pymc_frechet.model.priors import Priors, variable_name
 from pymc_frechet.model.search.status import distinct_failures, too_thin
-from pymc_frechet.model.specification import Specification, as_modelled, slope_as_power
+from pymc_frechet.model.specification import (
+    Specification,
+    as_modelled,
+    require_no_coefficient,
+    with_weibull_names,
+)
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
 
 _PLAIN_FAMILIES = (
@@ -221,10 +226,12 @@ def compare(
     for name in ("draws", "chains"):
         require_count(name, options.get(name, 1))
     drift = drift and families is None
-    chosen = chosen_families(families, lifetimes)
-    fixed = slope_as_power(fixed or {}, chosen)
+    chosen = _whose_parameters(
+        families, lifetimes, [*(fixed or {}), *(options.get("priors") or {})]
+    )
+    fixed = with_weibull_names(fixed or {}, chosen)
     if options.get("priors"):
-        options["priors"] = slope_as_power(options["priors"], chosen, words_in(formula))
+        options["priors"] = with_weibull_names(options["priors"], chosen, words_in(formula))
     plan = Plan(families, formula, bayes, root_seed(random_seed), options, drift, fixed)
     if by is None:
         plan = plan._replace(executor=executor)
@@ -243,6 +250,21 @@ def compare(
         )
     question.check(lifetimes, _design(lifetimes, formula, bayes))
     return Fleet(lifetimes, by, answering, question, executor)
+
+
+def _whose_parameters(families: Families, data: Lifetimes, names: Collection[str]) -> list[Family]:
+    """The families that the names of `fixed` and `priors` speak of."""
+    if families is not None or data.maxima:
+        return chosen_families(families, data)
+    weibull = [catalogue.family("weibull")]
+    if "power" in with_weibull_names(dict.fromkeys(names), weibull):
+        return weibull
+    if "eta" in names:
+        choice = Advice('families="weibull" or "gompertz"', "--families weibull, or gompertz")
+        raise ValueError(
+            f"eta is the Weibull's scale, but also the Gompertz's shape. Give {choice}."
+        )
+    return chosen_families(families, data)
 
 
 def _design(data: Lifetimes, formula: Formula, bayes: bool) -> Design:
@@ -267,6 +289,9 @@ def _specified(
     if asked is None and (fixed or priors):
         # A spline's median and slope are not those that the user has in mind.
         families = [family for family in families if not family.knots]
+    if asked is None and "scale" in (*fixed, *priors):  # As ipfr, the Weibull has none.
+        weibull = catalogue.family("weibull")
+        families = list(dict.fromkeys(weibull if f.key == "ipfr" else f for f in families))
     if "fraction" in design.targets and asked is None:
         families = [defective(key) for key in ("weibull", "lognormal", "loglogistic", "frechet")]
     if data.origin < 0 and any(family.real for family in families):
@@ -296,6 +321,7 @@ def _specified(
     for name in fixed:
         lacking = [family for family in families if name not in family.parameters]
         if len(lacking) == len(families):
+            require_no_coefficient([name], design)
             families[0].record(name)
         if lacking:
             facts.append(fact("no_parameter", families=[f.key for f in lacking], name=name))

@@ -37,6 +37,8 @@ from pymc_frechet.model.predictors import (
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.model.structured import coordinates_of
 
+_WEIBULL_NAMES = {"beta": "power", "shape": "power", "eta": "scale"}
+
 
 def as_modelled(
     data: Lifetimes, design: Design, families: Collection[Family], censor: bool = True
@@ -67,20 +69,34 @@ def _has_a_weibull_slope(family: Family) -> bool:
     return not family.parts and family.standard == catalogue.family("weibull").standard
 
 
-def slope_as_power(
+def with_weibull_names(
     given: Mapping[str, Any], families: Collection[Family], taken: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Rename `beta` or `shape` to `power`, where they can only mean a Weibull's slope.
+    """Rename `beta` or `shape` to `power`, and `eta` to `scale`, where they mean a Weibull's.
 
     `taken` has the names that mean something else, beside the families' parameters.
     """
     if not any(map(_has_a_weibull_slope, families)) or any(family.real for family in families):
         return dict(given)
     in_use = {*taken, *(name for family in families for name in family.parameters)}
-    slopes = [name for name in given if name in {"power"} | ({"beta", "shape"} - in_use)]
-    if len(slopes) > 1:
-        raise ValueError(f"{slopes[0]} and {slopes[1]} are both the Weibull's slope: give one.")
-    return {"power" if name in slopes else name: value for name, value in given.items()}
+    as_given: dict[str, str] = {}
+    for name in given:
+        own = name if name in in_use else _WEIBULL_NAMES.get(name, name)
+        if own in as_given:
+            what = "slope" if own == "power" else own
+            raise ValueError(f"{as_given[own]} and {name} are both the Weibull's {what}: give one.")
+        as_given[own] = name
+    return {own: given[name] for own, name in as_given.items()}
+
+
+def require_no_coefficient(fixed: Collection[str], design: Design) -> None:
+    """A coefficient is not held as a parameter is, so say how it is."""
+    for name in fixed:
+        if name in design.names:
+            raise ValueError(
+                f"{name} is a coefficient. To hold it, write its value into the formula, as in "
+                "offset(0.7 * arrhenius(celsius))."
+            )
 
 
 def _on_axis_of(family: Family, data: Lifetimes) -> Lifetimes:
@@ -151,7 +167,8 @@ class Specification:
         design: Design,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        fixed = slope_as_power(fixed or {}, [family])
+        fixed = with_weibull_names(fixed or {}, [family])
+        require_no_coefficient(set(fixed) - set(family.parameters), design)
         if family.placement.begins_at_loc:
             design, fixed = _over_a_threshold(data, design, fixed)
         if family.formula_on:

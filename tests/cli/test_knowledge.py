@@ -207,3 +207,23 @@ def test_the_plot_of_a_prior_shows_its_density():
 def test_with_no_failures_a_range_on_the_slope_alone_is_no_demonstration(more, warns):
     text = said(f"compare none.csv --prior power=1.5:3{more} --draws 200")
     assert ("demonstrate nothing" in text) == warns
+
+
+def test_eta_is_the_weibulls_scale_or_the_user_is_asked():
+    assert pf.fit(ONE_FAILURE, "weibull", fixed={"eta": 3000}).fixed == {"scale": 3000}
+    assert pf.fit(ONE_FAILURE, "gompertz", fixed={"eta": 2}).fixed == {"eta": 2}
+    both = pf.compare(ONE_FAILURE, priors={"beta": (1, 2), "eta": (1000, 3000)}, draws=100)
+    assert "scale between 1,000 and 3,000" in " ".join(str(both).split())
+    for option in ("--fixed eta=3000", "--prior eta=1000:3000"):
+        assert "--families weibull" in run(f"compare one.csv {option}", code=2)
+
+
+def test_a_known_scale_keeps_the_weibull_among_the_default_families():
+    result = pf.compare("ball_bearings", fixed={"scale": 80}, bayes=False)
+    assert result.fits["weibull"].fixed == {"scale": 80}
+
+
+@pytest.mark.parametrize("command", ["fit", "compare"])
+def test_a_coefficient_is_held_by_an_offset(command):
+    line = f"{command} motor_insulation --formula arrhenius(celsius) --fixed arrhenius(celsius)=0.7"
+    assert "offset(" in run(line, code=2)
