@@ -70,6 +70,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "little_learnt": (PRIOR, DOUBT),
     "held_back": (PRIOR, DOUBT),
     "prior_conflict": (PRIOR, UNDERMINES),
+    "priors_overrule": (PRIOR, UNDERMINES),
     "no_prior_on_a_life": (PRIOR, UNDERMINES),
     "prior_at_zero": (PRIOR, LIMITS),
     "given_priors": (None, MEANING),
@@ -145,7 +146,13 @@ TOPICS: dict[str, tuple[str | None, int]] = {
 }
 OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "dry_years", "low_floods", "other_terms")
 """The topics that all the models of one data set share."""
-OF_GIVEN_PRIORS = ("prior_conflict", "no_prior_on_a_life", "prior_at_zero", "given_priors")
+OF_GIVEN_PRIORS = (
+    "prior_conflict",
+    "priors_overrule",
+    "no_prior_on_a_life",
+    "prior_at_zero",
+    "given_priors",
+)
 
 
 class Fact(NamedTuple):

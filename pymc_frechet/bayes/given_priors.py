@@ -4,17 +4,19 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import logit, ndtri
+from scipy.special import chdtrc, logit, ndtri
 
 from pymc_frechet.advice import argument
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.given import Data, as_lifetimes
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
+from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.coordinates import LOCATION
 from pymc_frechet.model.densities import LOG_DENSITIES, OF_SHARES
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import TIME, Formula, words_in
+from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.priors import (
     OWN,
     STAND_IN,
@@ -23,13 +25,18 @@ from pymc_frechet.model.priors import (
     share_of_b_life,
     variable_name,
 )
+from pymc_frechet.model.search.optima import search
+from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification, as_modelled, with_weibull_names
 from pymc_frechet.plugin import compat
+from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.threads import alone
 
 _ON_THE_REAL_LINE = ("Normal", "StudentT")
 _CONFLICT = 2.58
 """In standard deviations: a prior that suits the data is this far from them once in a hundred."""
+_FALSE_ALARMS = 0.01
+_DRAWS_OF_A_TEST = 100
 _LEAST_LEARNT = 0.1
 """Of the prior's variance. A smaller gain is within the noise of the draws."""
 
@@ -186,6 +193,31 @@ def _distance_from_the_data(variable: Variable, draws: np.ndarray) -> float:
     return float(abs(scores.mean()) / np.sqrt(learnt))
 
 
+@quietly
+def _chance_of_such_data(draws: Draws) -> float:
+    """A p-value of the posterior's draws, by their likelihood ratio to the maximum.
+
+    If the priors are right, a draw is as good as the true values, whose ratio is chi-square. This
+    sees a firm prior that a few failures contradict, though they hardly move it.
+    """
+    spec = draws.spec
+    data = spec.data
+    if spec.design.groups or (data.failures and too_thin(spec)):
+        return 1.0
+    present = np.flatnonzero(data.count)
+    loglik = draws.thinned(min(len(draws), _DRAWS_OF_A_TEST)).loglik(present) @ data.count[present]
+    if not data.failures:  # The likelihood is then the very chance of no failure.
+        return float(np.exp(loglik).mean())
+    (best,) = search([spec], [spec.likelihood()])
+    if not best.interior:
+        return 1.0
+    highest = (
+        pointwise_loglik(spec.law(best.point, spec.design.rows), data)[..., present]
+        @ data.count[present]
+    )
+    return float(chdtrc(spec.k, 2 * np.maximum(highest - loglik, 0)).mean())
+
+
 def _facts_on_the_place(priors: Priors) -> Iterator[Fact]:
     """Whether nothing says how long lives are, or a prior does for covariates that no unit had."""
     located = [priors.family[name] for name in priors.spec.coordinates.with_role(LOCATION)]
@@ -202,19 +234,26 @@ def _facts_on_the_place(priors: Priors) -> Iterator[Fact]:
             yield fact("prior_at_zero", name=variable.name, terms=terms)
 
 
-def facts_on_given_priors(priors: Priors, values: Mapping[str, np.ndarray]) -> Iterator[Fact]:
+def facts_on_given_priors(
+    priors: Priors, values: Mapping[str, np.ndarray], draws: Draws
+) -> Iterator[Fact]:
     """Which priors of the user's the answer rests on, and any that the data speak against."""
     described: dict[str, Any] = {}
+    conflicts = []
     for variable in priors.given.values():
         if not variable.kind:
             described[variable.name] = variable.other_kind
             continue
         ends = variable.quantile([0.025, 0.975]).tolist()
         described[variable.name] = ends
-        draws = values[variable.name]
-        if _distance_from_the_data(variable, draws) > _CONFLICT:
-            found = float(np.median(draws))
-            yield fact("prior_conflict", name=variable.name, ends=ends, found=found)
-    if described:
-        yield fact("given_priors", priors=described)
-        yield from _facts_on_the_place(priors)
+        drawn = values[variable.name]
+        if _distance_from_the_data(variable, drawn) > _CONFLICT:
+            found = float(np.median(drawn))
+            conflicts.append(fact("prior_conflict", name=variable.name, ends=ends, found=found))
+    if not described:
+        return
+    yield from conflicts
+    if not conflicts and (p_value := _chance_of_such_data(draws)) < _FALSE_ALARMS:
+        yield fact("priors_overrule", names=list(described), p_value=p_value)
+    yield fact("given_priors", priors=described)
+    yield from _facts_on_the_place(priors)

@@ -83,7 +83,7 @@ class Posterior(Sampled):
     def own_facts(self) -> list[Fact]:
         """The facts on how it was estimated."""
         facts = [*self._facts_on_chains, *facts_on_priors(self._priors, self._chains.values)]
-        facts += facts_on_given_priors(self._priors, self._chains.values)
+        facts += facts_on_given_priors(self._priors, self._chains.values, self._draws)
         facts += [*self._facts_on_cutoff(), *self._facts_of_the_model()]
         groups, correlated = self.design.groups, self.design.correlated
         apart = [g for t, g in enumerate(groups) if not any(t in terms for terms in correlated)]

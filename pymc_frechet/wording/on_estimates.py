@@ -257,6 +257,14 @@ def prior_conflict(name: str, ends: Sequence[float], found: float) -> str:
     )
 
 
+def priors_overrule(names: Sequence[str], p_value: float) -> str:
+    return (
+        f"The data speak against what you gave for {in_words(names)} "
+        f"(p = {max(p_value, 1e-99):.1g}), but are too few to move it far. The answer is mostly "
+        "your prior's: hold it against that with no prior."
+    )
+
+
 def no_prior_on_a_life() -> str:
     example = Advice('priors={"B10": (low, high)}', "--prior B10=LOW:HIGH")
     return (

@@ -227,3 +227,18 @@ def test_a_known_scale_keeps_the_weibull_among_the_default_families():
 def test_a_coefficient_is_held_by_an_offset(command):
     line = f"{command} motor_insulation --formula arrhenius(celsius) --fixed arrhenius(celsius)=0.7"
     assert "offset(" in run(line, code=2)
+
+
+@pytest.mark.parametrize(
+    ("data", "ends", "conflicts"),
+    [
+        (ONE_FAILURE, (1200, 1800), False),
+        (ONE_FAILURE, (20_000, 30_000), True),
+        (ONE_FAILURE, (380, 390), True),
+        (pf.Lifetimes([800], [0], [30]), (20_000, 30_000), False),
+        (pf.Lifetimes([800], [0], [30]), (500, 510), True),
+    ],
+)
+def test_a_firm_prior_that_a_few_units_contradict_brings_a_caution(data, ends, conflicts):
+    result = pf.compare(data, fixed={"power": 2}, priors={"B10": ends}, draws=200)
+    assert bool({"prior_conflict", "priors_overrule"} & set(topics(result))) == conflicts
