@@ -128,6 +128,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "selected_units": (UNDETERMINED, LIMITS),
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
     "assumed_offsets": (None, MEANING),
+    "unlikely_energy": (READING, UNDERMINES),
+    "stepped_stress": (READING, LIMITS),
     "some_never_fail": (None, LIMITS),
     "no_upper_limit": (UNDETERMINED, LIMITS),
     "drift": (None, NOTE),

@@ -12,13 +12,13 @@ from scipy.special import expit
 
 from pymc_frechet.answers.facts import LIMITS, Fact, by_weight, fact
 from pymc_frechet.answers.intervals.bounds import has_no_bound_from_new, unfailed_like
-from pymc_frechet.answers.offsets import is_one_sample
+from pymc_frechet.answers.offsets import as_at_case, facts_on_offsets, is_one_sample
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
 from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
 from pymc_frechet.answers.questions import Questions
 from pymc_frechet.answers.scoring.held_out import HeldOut, new_units
 from pymc_frechet.answers.scoring.scores import Scores, scores
-from pymc_frechet.answers.stress import stress_answers
+from pymc_frechet.answers.stress import facts_on_steps, stress_answers
 from pymc_frechet.data.given import Data
 from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -202,8 +202,7 @@ def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
     return np.unique(np.asarray(usual if values is None else values, float))
 
 
-def _outside_the_watch(result: Questions, lives: pd.Series, times: np.ndarray) -> Iterator[Fact]:
-    data = result.data
+def _outside_the_watch(data: Lifetimes, lives: pd.Series, times: np.ndarray) -> Iterator[Fact]:
     present = data.count > 0
     last, first = float(data.time[present].max()), float(data.entry[present].min())
 
@@ -330,7 +329,7 @@ def _lives_or_levels(
         periods = _distinct(asked.periods, PERIODS)
         tables["return_level"] = result.return_level(periods, case, level)
     if not times.size and not data.failures:
-        times = data.time.max(keepdims=True)
+        times = as_at_case(data, result.design, result.design.case(case)).time.max(keepdims=True)
     if times.size:
         tables["survival"] = result.survival(times, case, level)
     # A test under an assumed acceleration is run for the failure rate in use.
@@ -448,6 +447,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     # A population's answers leave open the covariates that the facts take as typical.
     at = parts.predictive.cases.case(asked.at)
     facts = list(parts.facts_at(case))
+    watched = as_at_case(data, design, case)
+    if design.formula and np.allclose(design.rows_at(case).matrix, 0, atol=1e-3):
+        facts = [each for each in facts if each.topic != "prior_at_zero"]
     as_given = result
     result = as_given if brief else with_best_limits(as_given)
     if unseen := list(_without_failures(result, case, asked)):
@@ -480,7 +482,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     elif data.recurrent:
         facts += _beyond_the_records(data, asked)
     else:
-        facts += _outside_the_watch(result, lives["estimate"], _distinct(asked.times))
+        facts += _outside_the_watch(watched, lives["estimate"], _distinct(asked.times))
         facts += _open_lives(result, tables["quantile"], at)
     if names := parts.predictive.cases.outside(at):
         facts.append(fact("outside_the_covariates", names=names))
@@ -500,12 +502,11 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     if not brief and data.origin == 0 and (is_determined or is_one_sample(design)):
         stress = stress_answers(parts.predictive, case, asked.level)
         tables |= {} if stress is None else {"stress": stress}
-    if design.offsets:
-        facts.append(fact("assumed_offsets", names=[offset.name for offset in design.offsets]))
+    facts += [*facts_on_offsets(data, design, case), *facts_on_steps(data, design)]
     if asked.versus:
         tables |= _contrasts(result, at, asked)
     tables |= _decisions(result, at, asked)
-    facts += _on_decisions(tables, data)
+    facts += _on_decisions(tables, watched)
 
     for each in (tables, fleet):
         for name, table in each.items():

@@ -1,10 +1,20 @@
 """Units that were tested at another stress, as if at that of a case, by a formula's offsets."""
 
-import numpy as np
+import re
+from collections.abc import Iterator
 
+import numpy as np
+import pandas as pd
+
+from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.model.formula.calls import arrhenius
 from pymc_frechet.model.formula.design import Design, Rows
-from pymc_frechet.model.formula.parsing import INDEX, TIME
+from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
+
+_SIGN_ON_LIFE = {TIME: 1, INDEX: 1, HAZARD: -1}
+_HIGHEST_ENERGY = 3.0
+"""In eV. Those of known mechanisms lie below about 2, and one in kJ/mol is 96 times as large."""
 
 
 def free_columns(design: Design) -> int:
@@ -44,3 +54,34 @@ def stretched_to(
     matrix = rows.matrix.copy()
     matrix[:, columns] = case.matrix[0, columns]
     return units.but(**ages), rows._replace(matrix=matrix)
+
+
+def as_at_case(data: Lifetimes, design: Design, case: pd.DataFrame) -> Lifetimes:
+    """The data, with the ages that their tests are worth at a case."""
+    if not design.offsets or data.maxima:
+        return data
+    return stretched_to(design.rows_at(case), design, data, design.rows)[0]
+
+
+def _assumed_energies(design: Design, case: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    """Each offset of a temperature, with its activation energy: positive if heat shortens life."""
+    origins = design.origins[len(design.names) :]
+    for j, (offset, origin) in enumerate(zip(design.offsets, origins, strict=True)):
+        call = re.search(r"arrhenius\(`?([^(),`]+)`?(?:, (?:unit=)?'(\w)')?\)", origin.term)
+        if not call or call[1] not in case or offset.target not in _SIGN_ON_LIFE:
+            continue
+        temperatures = float(case[call[1]].item()) + np.array([0.0, 1.0])
+        cases = case.iloc[[0, 0]].assign(**{call[1]: temperatures})
+        values = design.rows_at(cases).matrix[:, free_columns(design) + j]
+        slope = np.diff(values) / np.diff(arrhenius(temperatures, call[2] or "C"))
+        yield offset.name, _SIGN_ON_LIFE[offset.target] * slope.item()
+
+
+def facts_on_offsets(data: Lifetimes, design: Design, case: pd.DataFrame) -> Iterator[Fact]:
+    """What the offsets assume, and whether that is likely to be what was meant."""
+    if not design.offsets:
+        return
+    yield fact("assumed_offsets", names=[offset.name for offset in design.offsets])
+    for name, energy in _assumed_energies(design, case):
+        if not 0 <= energy <= _HIGHEST_ENERGY:
+            yield fact("unlikely_energy", name=name, energy=energy)

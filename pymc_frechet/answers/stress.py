@@ -12,6 +12,7 @@ from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.intervals.bounds import unfailed_like
 from pymc_frechet.answers.offsets import is_one_sample
 from pymc_frechet.answers.question import central_limits
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import Design
@@ -63,6 +64,17 @@ def stress_terms(design: Design) -> dict[str, float]:
             if origin.term.startswith(law):
                 terms[design.names[j]] = sign
     return terms
+
+
+def facts_on_steps(data: Lifetimes, design: Design) -> Iterator[Fact]:
+    """Whether a stress changes within a unit's life, where the model is not the usual one."""
+    if data.table.ids is None or not design.formula:
+        return
+    assumed = {name for j in design.offsets_of(TIME) for name in design.origins[j].reads}
+    stresses = [c for c in design.covariates if c in assumed or c in _stress_columns(design)]
+    by_unit = design.seen.groupby(data.table.ids)
+    if stepped := [name for name in stresses if (by_unit[name].nunique() > 1).any()]:
+        yield fact("stepped_stress", columns=stepped)
 
 
 def _log_medians(result: Predictive, cases: pd.DataFrame, is_typical: bool = False) -> np.ndarray:

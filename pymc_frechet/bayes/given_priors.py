@@ -1,6 +1,7 @@
 """A user's priors, as variables of the model. Those of the usual kinds need no PyTensor."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -157,6 +158,21 @@ def _variable(spec: Specification, name: str, dist: Any) -> Variable:
     return Variable(variable_name(name), kind, numbers, OWN, dist, "" if kind else _in_words(dist))
 
 
+def _require_a_real_temperature(spec: Specification, names: Collection[str]) -> None:
+    """A B life is that of a unit whose terms are zero, which `arrhenius` never is."""
+    lives = [name for name in names if share_of_b_life(name) and name not in spec.names]
+    for origin in spec.design.origins if lives else ():
+        calls = re.findall(r"arrhenius\([^()]*\)", origin.term)
+        if len(calls) == 1 and "-" not in origin.term.partition(calls[0])[2]:
+            at_55 = re.sub(r"\((`[^`]*`|[^,)]*)", "(55", calls[0], count=1)
+            term = origin.term.replace(calls[0], f"({calls[0]} - {at_55})")
+            raise ValueError(
+                f"A prior of {lives[0]} is for a unit whose terms are zero, and {origin.term} is "
+                "zero only at an infinite temperature. Make it zero at the one that you mean: for "
+                f"55 degrees, write {'I' if term.startswith('(') else ''}{term}."
+            )
+
+
 @alone
 def priors_of(spec: Specification, given: Mapping[str, Any] | None) -> Priors:
     """The model's variables, with the user's priors for some."""
@@ -164,6 +180,7 @@ def priors_of(spec: Specification, given: Mapping[str, Any] | None) -> Priors:
     unescaped = {variable_name(name): name for name in spec.names}
     named = {unescaped.get(name, name): dist for name, dist in (given or {}).items()}
     named = with_weibull_names(named, [spec.family], spec.names)
+    _require_a_real_temperature(spec, named)
     return Priors(spec, {name: _variable(spec, name, dist) for name, dist in named.items()})
 
 

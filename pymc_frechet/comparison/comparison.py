@@ -13,6 +13,7 @@ from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.intervals.methods import NO_DRAWS, FromDraws, Limits
 from pymc_frechet.answers.misfit import facts_against
+from pymc_frechet.answers.offsets import as_at_case
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of
 from pymc_frechet.answers.question import Question, pooled_limits
 from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
@@ -170,10 +171,20 @@ class Comparison(Result):
 
     def _facts_at(self, case: pd.DataFrame) -> list[Fact]:
         """The same, with those on the tails and on a structure speaking of this case."""
-        facts = [*self._facts_for_any_case, *self._facts_on_tails(case)]
+        facts = [
+            *self._facts_for_any_case,
+            *self._facts_on_drift(case),
+            *self._facts_on_tails(case),
+        ]
         if self.data.kind == LIFETIMES:
             facts = [*facts_on_structure(self.members[self.recommended], case), *facts]
         return by_weight(facts)
+
+    def _facts_on_drift(self, case: pd.DataFrame) -> list[Fact]:
+        if not self.drift or not self.data.failures:
+            return []
+        ages = np.maximum(self.data.time, as_at_case(self.data, self.design, case).time)
+        return [fact("drift", last=float(ages[self.data.count > 0].max()), unit=self.data.unit)]
 
     @cached_property
     def _facts_for_any_case(self) -> list[Fact]:
@@ -181,9 +192,6 @@ class Comparison(Result):
         facts = list(facts_on(self.findings, self.table, self._standing))
         if not status.too_thin(leader.spec):
             facts += self._facts_against_the_data()
-        if self.drift and self.data.failures:
-            last = float(self.data.time[self.data.count > 0].max())
-            facts.append(fact("drift", last=last, unit=self.data.unit))
         if self.data.maxima and not status.too_thin(leader.spec):
             is_bounded_by_zero = self.data.minima and not self.data.is_negated
             facts += [] if is_bounded_by_zero else facts_on_tail(self._predictive)

@@ -52,6 +52,26 @@ def assumed_offsets(names: Sequence[str]) -> str:
     return f"The answer takes {in_words(names)} as exact: no interval holds any doubt about that."
 
 
+def unlikely_energy(name: str, energy: float) -> str:
+    if energy > 0:
+        return (
+            f"{name} assumes an activation energy of {energy:.3g} eV, far above any usual one. If "
+            "that is in kJ/mol, divide it by 96.5."
+        )
+    return (
+        f"{name} makes units last longer when they are hotter. If heat shortens their life, turn "
+        "its sign: an energy is positive in the plain formula, and negative in one for the hazard."
+    )
+
+
+def stepped_stress(columns: Sequence[str]) -> str:
+    return (
+        f"Units change in {in_words(columns)}. After a step, each gets the hazard of a unit as old "
+        "that always had the new stress. Unless the failure rate is constant, that differs from "
+        "cumulative exposure: for that, give each unit one row, with its summed equivalent time."
+    )
+
+
 def averaged_over_rows(columns: Sequence[str]) -> str:
     what = f", in {in_words(columns)}" if columns else ""
     return f"The answer is averaged over the rows of the data{what}. For one case, give {AT}."
@@ -107,6 +127,11 @@ def negative_level() -> str:
 
 
 def no_failures(units: int, slope_is_held: bool, share: float, needed: int) -> str:
+    if not units:
+        return (
+            "No unit has failed, and none was tested in this case, so nothing bounds it. If you "
+            "know how the conditions stretch life, say so by offset() in the plain formula."
+        )
     lead = f"None of {counted(units, 'unit')} has failed, so the data give only a bound"
     if slope_is_held:
         return f"{lead} for the shape that is held (Weibayes). A longer test would raise it."

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import pymc_frechet as pf
+from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.bayes.given_priors import specify
 from tests.bayes.test_model import assert_the_same_density
 from tests.cli.test_knowledge import run, topics
@@ -168,3 +169,58 @@ def test_each_cases_limit_is_that_of_the_test_in_its_own_hours(fixed, failures):
         plain = pf.fit(pf.Lifetimes(times * factor(125, use), **columns), "weibull", fixed=fixed)
         expected = plain.quantile([0.1, 0.3], level=0.8)["lower"]
         assert lives[use].values == pytest.approx(expected.values, rel=1e-3)
+
+
+def said(formula, data=None, **asked):
+    fit = pf.fit(data or oven()[0], "weibull", formula=formula, fixed={"power": 2})
+    return headline(fit, Asked(USE, **asked))
+
+
+@pytest.mark.parametrize(
+    ("formula", "energy"),
+    [
+        (ENERGY, None),
+        ("hazard ~ offset(-1.4 * arrhenius(celsius))", None),
+        ("hazard ~ offset(0.7 * arrhenius(celsius))", -0.7),
+        ("offset(-0.7 * (arrhenius(celsius) - arrhenius(55)))", -0.7),
+        ("offset(67.5 * arrhenius(celsius, 'F'))", 67.5),
+    ],
+)
+def test_an_energy_of_the_wrong_sign_or_unit_brings_a_caution(formula, energy):
+    found = [f.figures["energy"] for f in said(formula).facts if f.topic == "unlikely_energy"]
+    assert found == pytest.approx([] if energy is None else [energy])
+
+
+def test_an_offset_is_echoed_with_its_brackets():
+    term = "offset(0.7 * (arrhenius(celsius) - 35.4))"
+    assert pf.fit(oven()[0], "weibull", formula=term).design.offsets[0].name == term
+
+
+def test_ages_are_held_against_what_the_test_is_worth_in_use():
+    passed = pf.Lifetimes([1000], [0], [50], covariates={"celsius": [125]})
+    assert said(ENERGY, passed).tables["survival"].index[0] == pytest.approx(1000 * factor(125))
+    facts = said(ENERGY, passed, times=[5e4, 9e4]).facts
+    (beyond,) = (each.figures for each in facts if each.topic == "beyond_the_watch")
+    assert beyond["times"] == [9e4] and beyond["last"] == pytest.approx(1000 * factor(125))
+
+
+@pytest.mark.parametrize(("later", "is_stepped"), [(85, False), (125, True)])
+def test_a_step_stress_says_that_its_model_is_not_cumulative_exposure(later, is_stepped):
+    rows = pd.DataFrame({"serial": [1, 1, 2, 2], "hours": [500, 900, 500, 1000]})
+    rows = rows.assign(failed=[0, 1, 0, 0], celsius=[85, later] * 2)
+    facts = said(ENERGY, pf.read_lifetimes(rows, id="serial")).facts
+    assert ("stepped_stress" in [each.topic for each in facts]) == is_stepped
+
+
+@pytest.mark.parametrize("formula", [ENERGY, "arrhenius(celsius)"])
+def test_a_prior_on_a_life_at_no_real_temperature_stops_with_the_term_to_use(formula):
+    tested, _ = oven((105, 150))
+    priors = {"B10": (2e4, 5e4)}
+    with pytest.raises(ValueError, match="infinite temperature") as stop:
+        pf.sample(tested, "weibull", formula, priors)
+    term = str(stop.value).partition("write ")[2].removesuffix(".")
+    post = pf.sample(tested, "weibull", term, priors, draws=200)
+    assert post.quantile(0.1, USE)["estimate"].item() == pytest.approx(3e4, rel=0.25)
+    for at, is_for_another_unit in ((USE, False), ({"celsius": 85}, True)):
+        texts = [caution.text for caution in post.cautions(at)]
+        assert any("is for a unit" in text for text in texts) == is_for_another_unit

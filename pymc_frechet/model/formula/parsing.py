@@ -200,7 +200,7 @@ class RightSide:
         call = Call(text, self._columns)
         normal = call.text
         if normal not in self._call_texts:
-            label = self.label(_usual_name(text) or normal)
+            label = self.label(normal if call.is_offset else _usual_name(text) or normal)
             if label in (self._labels[name] for name in self.calls):
                 label = self._apart(label, self.label(normal))
             name = self._call_texts[normal] = self._new_name(label)
