@@ -16,6 +16,7 @@ from pymc_frechet.wording.answer import answer
 
 _TEST = "The test"
 _USUAL_FAILURES = [0, 1, 2, 3]
+_MANY_MISSIONS = 10
 
 
 def _allowed_failures(texts: list[str] | None) -> list[int]:
@@ -39,6 +40,11 @@ def _in_words(test: dict[str, Any], unit: str) -> str:
     )
     if test["duration"] != 1:
         text += f" That holds only if the Weibull slope is {test['power']:g}."
+    if test["duration"] > _MANY_MISSIONS:
+        text += (
+            f" Is a test of {number(test['duration'])} missions meant? --duration counts missions, "
+            "and not hours. In so long a test, units may fail in other ways."
+        )
     return text
 
 

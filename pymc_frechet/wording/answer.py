@@ -36,9 +36,9 @@ _ABSURD = 1e9
 _FAR_ABOVE = 10
 """A mean at so many times its lower limit is all guessed tail, and only its limits are said."""
 _METHODS = {
-    "profile": "The confidence intervals are from the profile likelihood.",
-    "wald": "The confidence intervals are Wald's.",
-    "bootstrap": "The confidence intervals are from the bootstrap.",
+    "profile": "from the profile likelihood",
+    "wald": "Wald's",
+    "bootstrap": "from the bootstrap",
 }
 
 
@@ -87,9 +87,10 @@ def _bound(values: ArrayLike, name: str, unit: str, asked: Asked) -> str:
     _, low, high = _values(values, name)
     far_end = 1.0 if name == "survival" else np.inf
     confidence = f"{100 * (1 + asked.two_sided_level) / 2:g}% confidence"
-    if lower > 0 and upper < far_end:
+    has_lower = lower > 0 and not low.startswith("<")
+    if has_lower and upper < far_end:
         return f"not determined ({100 * asked.level:g}% interval {low} to {high})"
-    if lower > 0:
+    if has_lower:
         return f"at least {with_unit(low, unit)} ({confidence})"
     if upper < far_end:
         return f"at most {with_unit(high, unit)} ({confidence})"
@@ -314,7 +315,9 @@ def answer(result: Any, found: Headline) -> Answer:
     """A headline in words."""
     methods = {table.attrs.get("method") for table in found.tables.values()}
     basis = [result.basis] if result.data.failures else []
-    basis += [words for method, words in _METHODS.items() if method in methods]
+    has_exact = any("exact_limit" in table.attrs for table in found.tables.values())
+    subject = "The other confidence limits are" if has_exact else "The confidence intervals are"
+    basis += [f"{subject} {words}." for method, words in _METHODS.items() if method in methods]
     lives = found.leading
     if "exact_limit" in lives.attrs and lives["estimate"].isna().all():
         basis = ["No family is determined. For estimates, sample or hold a slope."]

@@ -126,3 +126,9 @@ def test_a_test_that_is_run_as_planned_passes_and_one_unit_fewer_does_not(
 
     units = pf.plan_test(0.95, 0.9, failures, duration, power)
     assert shown(units - 1) < 0.95 <= shown(units)
+
+
+@pytest.mark.parametrize(("duration", "is_queried"), [(3, False), (1000, True)])
+def test_a_duration_that_looks_like_hours_is_queried(duration, is_queried):
+    text = run(f"plan --reliability 0.9 --mission 500 --duration {duration} --power 2")
+    assert ("counts missions" in " ".join(text.split())) == is_queried
