@@ -300,6 +300,8 @@ def _lives_of(
         if not told.maxima and "installed" not in roles:
             repeats.require_one_failure_each(data, told.covariates)
         _ask_about_histories(data)
+        if not told.maxima and "installed" not in roles:
+            repeats.require_one_row_each(data, told.covariates)
         is_one_log = "event" in roles and repeats.each_ends_once(
             data, pd.Series(0, range(len(data)))
         )

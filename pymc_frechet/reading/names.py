@@ -219,6 +219,12 @@ def speaks_of_time(name: object) -> bool:
     return bool(set(_words_of(name)) & _TIME)
 
 
+def speaks_of_wear(name: object) -> bool:
+    """Whether a name holds a word such as "wear" or "crack"."""
+    wear = _words("wear worn degradation crack tread thickness depth loss drift corrosion")
+    return bool(set(_words_of(name)) & wear)
+
+
 def speaks_of_truncation(name: object) -> bool:
     """Whether a name is such as "truntime", "right truncation" or "cutoff"."""
     return bool(re.search(r"\b(left|right|[lr])?trun(?!k)|\bcut ?off", " ".join(_words_of(name))))

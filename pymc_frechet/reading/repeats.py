@@ -22,6 +22,8 @@ _FEWEST_OF_ONE_UNIT = 6
 _FEWEST_ENDS = 5
 """So many lots of a life test would hardly have just one survivor each."""
 _MOSTLY = 0.8
+_FEWEST_STEPS = 7
+_NEARLY_ALWAYS = 0.9
 _TREND = 0.5
 """The rank correlation with time, from which a measurement drifts."""
 
@@ -55,6 +57,27 @@ def _is_a_schedule(times: pd.Series) -> bool:
     return len(rows) >= _FEWEST_READINGS and rows.min() >= max(2, rows.max() / 2)
 
 
+def _read_in_turn(labels: pd.Series, times: pd.Series, measured: pd.DataFrame) -> str | None:
+    """A measurement that moves one way from each of a label's times to its next, if there is one.
+
+    A strong covariate of lives could do that too. So the times must also come at about even steps,
+    as lives do not, or the measurement must have the name of wear.
+    """
+    order = times.sort_values(kind="stable").index
+    steps = times[order].groupby(labels, observed=True).diff().dropna()
+    if len(steps) < max(_FEWEST_STEPS, len(times) / 2) or not (steps > 0).all():
+        return None
+    usual_step = steps.groupby(labels, observed=True).transform("median")
+    is_regular = (steps / usual_step).between(0.5, 1.5).mean() >= _MOSTLY
+
+    moves = measured.loc[order].astype(float).groupby(labels, observed=True).diff().loc[steps.index]
+    for name in measured:
+        one_way = max((moves[name] > 0).mean(), (moves[name] < 0).mean())
+        if one_way >= _NEARLY_ALWAYS and (is_regular or names.speaks_of_wear(name)):
+            return name
+    return None
+
+
 def require_no_readings(data: Lifetimes, time: str) -> None:
     """Stop where the times are a schedule of measurements, in a file that has no status."""
     columns = data.covariates
@@ -82,6 +105,36 @@ def require_no_readings(data: Lifetimes, time: str) -> None:
                 f"schedule, and {name!r} a measurement that drifts with it. {_NO_DEGRADATION}"
             )
             raise question(finding, _EACH_A_LIFE)
+
+    of_one_unit = pd.Series(0, columns.index)
+    for labels in (*(columns[label] for label in columns), of_one_unit):
+        if drifting := _read_in_turn(labels, times, columns[measured]):
+            whose = "" if labels is of_one_unit else f" of the same {labels.name!r}"
+            finding = (
+                f"This seems to be a record of degradation, and not of lives: {drifting!r} moves "
+                f"one way from each {time!r} to the next{whose}. {_NO_DEGRADATION}"
+            )
+            raise question(finding, _EACH_A_LIFE)
+
+
+def require_one_row_each(data: Lifetimes, in_use: Collection[str]) -> None:
+    """Stop where a label's rows are visits to one unit, which runs on at all but its last."""
+    if data.event.all() or (data.count != 1).any() or data.late.any():
+        return
+    columns = data.covariates
+    times = pd.Series(data.time, columns.index)
+    for label in [name for name in columns if name not in in_use]:
+        labels = columns[label]
+        if not 1 < labels.nunique() <= len(labels) / 2:
+            continue
+        is_earlier = times < times.groupby(labels, observed=True).transform("max")
+        if data.event[is_earlier].any() or pd.concat([labels, times], axis=1).duplicated().any():
+            continue
+        measured = columns[[name for name in columns if _is_measurement(columns[name])]]
+        if names.names_a_unit(label) or _read_in_turn(labels, times, measured):
+            finding = f"Each {label!r} has several rows, and is running in all but its oldest."
+            ways = {"they are visits to one unit": {"id": label}}
+            raise question(finding, ways | _EACH_A_LIFE)
 
 
 def _is_numbered_afresh(label: pd.Series, others: pd.DataFrame) -> bool:
