@@ -45,8 +45,8 @@ _PLAIN_FAMILIES = (
     *("lognormal", "loglogistic", "gamma"),
 )
 DEFAULT_FAMILIES = (*_PLAIN_FAMILIES, "gompertz", "flexible")
-_RATES_OF_REPAIR = ("weibull", "gompertz", "gamma", "loglogistic", "flexible")
-"""A power of age, an exponential rise, a rate that levels off, one that dies away, and any."""
+_RATES_OF_REPAIR = ("weibull", "gompertz", "loglogistic", "flexible")
+"""A power of age, an exponential rise, a rate that dies away, and any."""
 MAXIMA_FAMILIES = ("gev", "gumbel")
 Families: TypeAlias = str | Family | Sequence[str | Family] | None
 
@@ -168,7 +168,7 @@ def compare(
         Keys or `Family` objects, or "all". By default frechet, altf, xgfr, eofie, ipfr (the
         Weibull), ewird, lognormal, loglogistic, gamma, gompertz and flexible. A structure, or the
         formula's terms on the spread or the fraction, joins them if it fits decisively better.
-        For minimal repairs: weibull, gompertz, gamma, loglogistic and flexible.
+        For minimal repairs: weibull, gompertz, loglogistic and flexible.
     formula : str or list of str, optional
         A right-hand side, such as `"log(load) + (1 | batch)"`. A list may add `"spread ~ ..."` and
         `"fraction ~ ..."`.
