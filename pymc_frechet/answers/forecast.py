@@ -34,7 +34,7 @@ class Shipments(NamedTuple):
 
     times: np.ndarray
     counts: np.ndarray
-    case: Rows
+    rows: Rows
     label: int
 
 
@@ -221,8 +221,7 @@ def _batches(
         unborn = np.full(len(shipments.times), -1.0)
         later = horizons[:, None] - shipments.times
         shares = sparse.csr_array(np.outer(shipments.counts, np.arange(kinds) == shipments.label))
-        rows = shipments.case.take(np.zeros(len(unborn), int))
-        yield _Batch(rows, unborn, np.where(later > 0, later, -1.0), shares)
+        yield _Batch(shipments.rows, unborn, np.where(later > 0, later, -1.0), shares)
 
 
 def _failures_by_period(

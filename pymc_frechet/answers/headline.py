@@ -265,7 +265,8 @@ def _without_failures(result: Questions, case: pd.DataFrame, asked: Asked) -> It
         yield fact("none_in_this_case", units=unfailed.of_its_kind)
         return
     if result.data.recurrent:
-        yield fact("no_repairs", machines=units.n)
+        is_held = bool(predictive_of(result).source.known_shapes())
+        yield fact("no_repairs", machines=units.n, slope_is_held=is_held)
         return
     # So many units without a failure show that the first share asked for has not failed.
     share = float(asked.shares[0])
@@ -309,9 +310,8 @@ def _beyond_the_records(data: Lifetimes, asked: Asked) -> Iterator[Fact]:
     present = data.count > 0
     last = float(data.time[present].max())
     reach = _distinct(asked.times).max(initial=0)
-    if (is_working := data.in_service & present).any() and asked.forecast is not None:
-        mean_age = np.average(data.time[is_working], weights=data.count[is_working])
-        reach = max(reach, min(mean_age + _distinct(asked.forecast).max(), data.warranty))
+    if asked.forecast is not None:
+        reach = max(reach, min(data.present_age + _distinct(asked.forecast).max(), data.warranty))
     if reach > last:
         yield fact("beyond_the_repairs", last=last, unit=data.unit)
     if (first := float(data.entry[present].min())) > 0:

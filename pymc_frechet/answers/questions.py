@@ -27,6 +27,7 @@ from pymc_frechet.answers.question import (
     labelled_draws,
 )
 from pymc_frechet.answers.repairs.renewals import renewals_to_come
+from pymc_frechet.answers.repairs.shipments import each_with_its_effect
 from pymc_frechet.answers.replacement import replacement_costs
 from pymc_frechet.data.kinds import MAXIMA
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -433,9 +434,7 @@ class Questions:
         if self.design.factors and len(table) == 1:
             in_groups = is_own & self.design.in_groups_of(self.design.case(table))
             is_own = in_groups if in_groups.any() else is_own
-        choices = (data.count * data.in_service, data.units, data.count)
-        weights = next(own for each in choices if (own := each * is_own) @ data.time > 0)
-        return float(data.entry[is_own].min()), float(np.average(data.time, weights=weights))
+        return float(data.entry[is_own].min()), data.take(is_own).present_age
 
     def quantile(
         self,
@@ -793,7 +792,7 @@ class Questions:
             ask = partial(self.return_level, period, cases, level)
         life_of = methodcaller("ppf", share)
         if self.data.recurrent:
-            age = np.array(self._ages_so_far(self.design.case(None))[1])
+            age = np.array(self.data.present_age)
             ask = partial(self.mtbf, age, cases, level)
             life_of = partial(_log_time_between, t=age)  # type: ignore[assignment]
         if not summary:
@@ -876,7 +875,11 @@ class Questions:
         shipments = None
         if ship is not None:
             case, label = self.design.rows_at(self.design.case(at)), len(index) // len(horizons) - 1
-            shipments = Shipments(*checked_shipments(ship), case, label)
+            times, counts = checked_shipments(ship)
+            rows = case.take(np.zeros(len(times), int))
+            shipments = each_with_its_effect(
+                Shipments(times, counts, rows, label), self._predictive
+            )
         to_come = renewals_to_come if self.data.repairs == "perfect" else failures_to_come
         expected, drawn = to_come(self._predictive, horizons, seed, labels, shipments)
         expected, drawn = expected.ravel(), drawn.reshape(len(drawn), -1)

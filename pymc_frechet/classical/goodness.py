@@ -127,6 +127,10 @@ def goodness_of_fit(
         )
     if replicates == 0:
         return table
+    if spec.data.ids is not None:
+        raise ValueError(
+            "These tests have no p-values for units with several rows. Use a posterior's check()."
+        )
     method = "mle" if method == "bootstrap" else method
     spec, optimum = loosened(spec, optimum)
     work = partial(_simulated_statistics, spec.by_unit(), method, optimum)

@@ -370,6 +370,13 @@ class Lifetimes:
         return self.table.in_service
 
     @property
+    def present_age(self) -> float:
+        """The mean age of the units in service; with none, the mean last age of the others."""
+        choices = (self.count * self.in_service, self.units, self.count)
+        weights = next((each for each in choices if each @ self.time > 0), None)
+        return float(np.average(self.time, weights=weights))
+
+    @property
     def retired(self) -> np.ndarray | None:
         """Which rows left service without having failed, if any are known to have."""
         rows = self.table.end == RETIRED

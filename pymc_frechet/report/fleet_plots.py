@@ -50,7 +50,7 @@ def _life_alone(units: Lifetimes, model: Predictive, p: float, level: float) -> 
     units = units.as_minima() if model.is_reflected else units
     try:
         if units.recurrent:
-            return fit(units, "exponential").mtbf(level=level).to_numpy()[0]
+            return fit(units, "weibull").mtbf(model.data.present_age, level=level).to_numpy()[0]
         if units.over is not None:
             period = model.kind.period_at(p)
             return fit(units, "gpd").return_level(period, level=level).to_numpy()[0]
@@ -73,7 +73,7 @@ def groups(
     """Each group's life, the worst on top: from the whole model, and from its own units alone.
 
     `p` is the share failed: by default 0.1, or for extremes that of the 100-year level. Under
-    minimal repair it shows the mean time between failures: a group's own is its average so far.
+    minimal repair it shows the mean time between failures, at the fleet's present age.
 
     Parameters
     ----------

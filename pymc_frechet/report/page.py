@@ -231,6 +231,7 @@ def _checks(result: Comparison) -> dict[str, Any]:
         and fit.status != "failed"
         and not fit.family.parts
         and not fit.data.recurrent
+        and fit.data.ids is None
         and _is_quick(fit, _MOST_UNITS_TESTED)
     ):
         found["tests"] = fit.gof(499, random_seed=result.random_seed).drop(

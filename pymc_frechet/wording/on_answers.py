@@ -150,7 +150,8 @@ def none_from_new() -> str:
 
 
 def exact_limit(kind: str, failures: int) -> str:
-    return f"With {counted(failures, 'failure')}, the lower limit is the exact {kind} one."
+    side = "upper" if kind == "Poisson" else "lower"
+    return f"With {counted(failures, 'failure')}, the {side} limit is the exact {kind} one."
 
 
 def replaced_beyond(last: float, unit: str) -> str:

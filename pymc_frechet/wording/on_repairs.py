@@ -54,8 +54,8 @@ def before_the_repairs(first: float, unit: str) -> str:
     )
 
 
-def no_repairs(machines: int) -> str:
-    return (
-        f"{counted(machines, 'machine')} had no repair, so the data give only a bound. For the "
-        f"time between failures at a constant rate, give {_CONSTANT_RATE}."
-    )
+def no_repairs(machines: int, slope_is_held: bool) -> str:
+    lead = f"{counted(machines, 'machine')} had no repair, so the data give only a bound."
+    if slope_is_held:
+        return lead
+    return f"{lead} For the time between failures at a constant rate, give {_CONSTANT_RATE}."

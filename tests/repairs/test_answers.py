@@ -72,6 +72,13 @@ def test_no_repairs_give_the_poisson_bound():
     assert found.facts[0].topic == "no_repairs"
 
 
+def test_one_repair_gives_the_poisson_bound_as_far_as_machines_were_watched():
+    log = pd.DataFrame({"machine": [1, 1, 2], "hours": [50, 100, 200], "failed": [1, 0, 0]})
+    found = pf.fit(read(log), "weibull").cumulative_hazard([40, 100, 200, 201], level=0.8)
+    limits = stats.chi2.ppf(0.9, [2, 4, 4]) / 2 / [2, 2, 1]
+    np.testing.assert_allclose(found["upper"], [*limits, np.inf])
+
+
 def test_the_cumulative_hazard_of_lives_is_that_of_their_survival():
     for data in ("generator_fans", pf.Lifetimes([620, 1000], [1, 0], [1, 37])):
         fit = pf.fit(data, "weibull")
@@ -161,6 +168,12 @@ def test_a_fleets_repairs_are_the_mean_of_its_machines(with_frailty):
     np.testing.assert_allclose(found, (500 / scale) ** power * np.exp(sd**2 / 2), rtol=0.01)
 
 
+def test_each_machine_that_is_shipped_has_an_effect_of_its_own(with_frailty):
+    shipped = with_frailty.expected_failures(500, by="machine", ship={0: 1000}).loc["to be shipped"]
+    mean = 1000 * with_frailty.population().cumulative_hazard(500, method="posterior")
+    np.testing.assert_allclose(shipped[mean.columns], mean, rtol=0.1)
+
+
 @pytest.mark.slow
 def test_loo_leaves_out_a_machine_with_its_effect(with_frailty):
     found = with_frailty.loo()
@@ -217,3 +230,5 @@ def test_a_history_is_replicated_whole():
     replicates = post.idata.posterior_predictive["time"].values
     beyond = [(replicates > age).mean() for age in (1, 2)]
     np.testing.assert_allclose(beyond, np.exp([-0.3, -3.3]), atol=0.04)
+    with pytest.raises(ValueError, match="several rows"):
+        pf.fit(data, "weibull").gof()

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, gammainccinv
 
+from pymc_frechet.data.curves import at_risk_at
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.families.functions import quietly
@@ -133,6 +134,19 @@ class Binomial(DerivedLaw):
         steps = np.searchsorted(-self.log_bounds, -tails.sf, side="right")
         last = np.clip((steps - 1) // 2, 0, len(self.ages) - 1)
         return np.log(self.ages[last]) + np.zeros(self.shape)
+
+
+def most_repairs(machines: Lifetimes, ages: np.ndarray, risk: float) -> np.ndarray:
+    """The upper limit of a machine's mean repairs by each age, which holds for any family.
+
+    It is the Poisson one, as if all the repairs by then were of the fewest machines at risk.
+    """
+    changes = np.unique(
+        np.r_[machines.entry[machines.late], machines.time[machines.time > 0], np.inf]
+    )
+    fewest = np.minimum.accumulate(at_risk_at(machines, changes))[np.searchsorted(changes, ages)]
+    repairs = np.searchsorted(np.sort(machines.time[machines.event]), ages, side="right")
+    return gammainccinv(repairs + 1, risk) / fewest
 
 
 def exposure(law: Law, units: Lifetimes) -> np.ndarray:

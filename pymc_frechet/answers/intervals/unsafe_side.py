@@ -288,6 +288,8 @@ def _safe_limit(
         return found, "chi-square"
 
     is_determined = not np.isnan(plain).all()
+    if has_closed_forms and data.recurrent and question.of_survival and not is_determined:
+        return exact.most_repairs(data, question.arguments, risk), "Poisson"
     if not has_closed_forms or not question.about:
         return of_the_model() if is_determined else plain, ""
     has_slope = distinct_failures(data, 2) == 2 or bool(predictive.source.known_shapes())

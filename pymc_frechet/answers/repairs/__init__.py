@@ -1,1 +1,1 @@
-"""What only machines that are repaired need: their own misfits, and the count of renewals."""
+"""What only machines that are repaired need: their misfits, replicates and forecasts."""

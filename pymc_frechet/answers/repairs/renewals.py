@@ -51,9 +51,11 @@ def _machines(
             rows = predictive.design.rows.take(own)
             yield _Machines(rows, data.lower[own], np.zeros(len(own)), labels[own])
     if shipments and shipments.counts.any():
-        for start in in_chunks(shipments.times.repeat(shipments.counts), _MACHINES_AT_ONCE):
-            rows = shipments.case.take(np.zeros(len(start), int))
-            yield _Machines(rows, 0 * start, start, np.full(len(start), shipments.label))
+        shipped = np.arange(len(shipments.times)).repeat(shipments.counts)
+        for own in in_chunks(shipped, _MACHINES_AT_ONCE):
+            start = shipments.times[own]
+            label = np.full(len(own), shipments.label)
+            yield _Machines(shipments.rows.take(own), 0 * start, start, label)
 
 
 def _tabulated(law: Law) -> Callable[..., np.ndarray]:
