@@ -123,6 +123,28 @@ def test_private_names_of_other_packages_are_imported_in_one_place():
                 assert not private or path.name == "compat.py", path
 
 
+def test_private_attributes_of_other_packages_are_named_in_one_place():
+    """Any other is defined in this package, or is a part of Python's own protocols."""
+    defined = {"_replace", "_asdict", "_fields", "_field_defaults", "_make"}
+    used = {}
+    for module, path in MODULES.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                defined.add(node.name)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                defined.add(node.id)
+            elif module == "plugin.compat":
+                continue
+            elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                defined.add(node.attr)
+            elif isinstance(node, ast.Attribute):
+                used[node.attr] = module
+            elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
+                used[str(getattr(node.args[1], "value", ""))] = module
+    private = {name for name in used if name.startswith("_") and not name.startswith("__")}
+    assert not {name: used[name] for name in private - defined}
+
+
 def test_classical_work_loads_neither_pymc_nor_matplotlib():
     script = (
         "import sys, pymc_frechet as pf, pymc_frechet.cli.app\n"

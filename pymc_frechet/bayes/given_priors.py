@@ -67,7 +67,7 @@ def _kind_and_numbers(dist: Any) -> tuple[str, tuple[float, ...]]:
 
 def _name_and_params(dist: Any) -> tuple[str, list[Any]]:
     """PyMC's name of a distribution, and its inputs but for the size and the generator."""
-    name = getattr(dist.owner.op, "_print_name", [type(dist.owner.op).__name__])[0]
+    name = compat.printed_name(dist.owner.op)
     numeric = [each for each in dist.owner.inputs if hasattr(each, "dtype")]
     return name, [each for each in numeric if not (each.ndim == 1 and "int" in each.dtype)]
 

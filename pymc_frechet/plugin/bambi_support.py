@@ -78,7 +78,7 @@ class LifetimeFamily(bambi.Family):
     """Draws and log-likelihoods come from NumPy, and the latter know of censoring."""
 
     def _law(self, model: Any, posterior: Any, kwargs: dict[str, Any]) -> tuple[Law, Any]:
-        values, coords = self._make_dist_kwargs_and_coords(model, posterior, **kwargs)
+        values, coords = compat.bambis_parameters(self, model, posterior, **kwargs)
         form = self.likelihood.dist
         law = Law(form.coordinates.family, form.log_params(NUMPY, values), np.log(values["median"]))
         return law, coords

@@ -197,6 +197,26 @@ def pymc_dispatchers() -> SimpleNamespace:
     )
 
 
+def printed_as(name: str) -> Callable[[Any], Any]:
+    """A decorator that tells PyMC how to print a kind of variable, as text and in LaTeX."""
+
+    def named(rv_type: Any) -> Any:
+        rv_type._print_name = (name, f"\\operatorname{{{name}}}")
+        return rv_type
+
+    return named
+
+
+def printed_name(op: Any) -> str:
+    """The name under which PyMC prints a distribution."""
+    return getattr(op, "_print_name", [type(op).__name__])[0]
+
+
+def bambis_parameters(family: Any, model: Any, posterior: Any, **options: Any) -> tuple[Any, Any]:
+    """The draws of a Bambi family's parameters, by name, and their coordinates."""
+    return family._make_dist_kwargs_and_coords(model, posterior, **options)
+
+
 def require_bambis_names() -> bool:
     """Stop if Bambi has dropped a private name that our families use."""
     import bambi

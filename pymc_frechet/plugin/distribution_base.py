@@ -1,7 +1,7 @@
 """How a family becomes a PyMC distribution."""
 
 import copyreg
-import sys
+import inspect
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
@@ -277,9 +277,9 @@ class _FamilyMeta(DistributionMeta):
             "formulas": formulas,
             "name": family.key,
             "extended_signature": f"[rng],[size]{',()' * arity}->[rng],()",
-            "_print_name": (name, f"\\operatorname{{{name}}}"),
         }
         rv_type: Any = type(LifetimeRV)(f"{name}RV", (LifetimeRV,), rv_body)  # type: ignore[misc]
+        compat.printed_as(name)(rv_type)
         body |= {"family": family, "rv_type": rv_type, "rv_op": rv_type.rv_op}
         for method in ("logp", "logcdf", "logccdf", "icdf", "support_point"):
             body[method] = getattr(formulas, method)
@@ -361,8 +361,8 @@ def _depth_of_the_users_line() -> int:
 
     Python shows a warning once for each line, so at one of ours only the first model would get it.
     """
-    depth = 1
-    for frame, _ in traceback.walk_stack(sys._getframe(1)):  # noqa: SLF001
+    depth = 0
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
         package = frame.f_globals.get("__name__", "").partition(".")[0]
         if package not in ("pymc", "pymc_frechet"):
             break

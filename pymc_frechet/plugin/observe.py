@@ -66,11 +66,11 @@ class _DistributionLaw:
         return _LazyLogs(self.dist, log_x, self.real)
 
 
+@compat.printed_as("Lifetimes")
 class ObservedLifetimesRV(SymbolicRandomVariable):
     """Takes a distribution, and draws of it between entry and cutoff; gives the draws."""
 
     default_output = 0
-    _print_name = ("Lifetimes", "\\operatorname{Lifetimes}")
     data: Lifetimes
 
     def __eq__(self, other: object) -> bool:

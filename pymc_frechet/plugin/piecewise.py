@@ -49,12 +49,12 @@ def age_at(cumulative: Array, hazards: Array, cuts: Array) -> Array:
     return pt.minimum(lasted[..., :-1], _widths(cuts)).sum(axis=-1) + lasted[..., -1]
 
 
+@compat.printed_as("PiecewiseExponential")
 class PiecewiseExponentialRV(SymbolicRandomVariable):
     """Draws by inversion."""
 
     name = "piecewise_exponential"
     extended_signature = "[rng],[size],(k),(c)->[rng],()"
-    _print_name = ("PiecewiseExponential", "\\operatorname{PiecewiseExponential}")
 
     @classmethod
     def rv_op(cls, hazards: Any, cuts: Any, *, rng: Any = None, size: Any = None) -> TensorVariable:

@@ -27,6 +27,16 @@ def test_a_private_name_is_still_there(name):
     assert found is not None, f"{name} has gone. Mend pymc_frechet/plugin/compat.py."
 
 
+def test_pymc_still_prints_a_variable_by_its_private_name():
+    import pymc as pm
+
+    assert compat.printed_name(pm.HalfNormal.dist().owner.op) == "HalfNormal"
+    with pm.Model() as model:
+        pf.observe_lifetimes("t", pf.Weibull.dist(2, pf.Frechet("scale", 2, 1)), [1.0, 2.0])
+    assert "scale ~ Frechet(" in model.str_repr()
+    assert "t ~ Lifetimes(" in model.str_repr()
+
+
 def test_without_nutpies_private_entry_the_posterior_is_the_same(monkeypatch):
     usual = pf.sample("ball_bearings", "exponential").summary().loc["scale"]
     asked = []
