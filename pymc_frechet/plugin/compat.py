@@ -197,6 +197,37 @@ def pymc_dispatchers() -> SimpleNamespace:
     )
 
 
+def _left_out_of_copies(constant: Any, observed_value: Any) -> Any:
+    """The same constant for PyMC before 6.5.1, where `pm.do` would copy it and refuse its name.
+
+    Those versions copy each data variable that equals no observed value, and offer no other way
+    to leave one out.
+    """
+    from pytensor.tensor import TensorConstant
+
+    class LeftOut(TensorConstant):
+        observed_value: Any
+
+        def __eq__(self, other: object) -> bool:
+            return other is self or other is self.observed_value
+
+        __hash__ = object.__hash__
+
+    left_out = LeftOut(constant.type, constant.data, constant.name)
+    left_out.observed_value = observed_value
+    return left_out
+
+
+def add_constant_data(model: Any, observed: Any, values: np.ndarray) -> None:
+    """Put values in `constant_data` under an observed variable's name, which `pm.Data` refuses."""
+    import pytensor.tensor as pt
+
+    constant = pt.constant(values, observed.name)
+    if Version(version("pymc")) < Version("6.5.1"):
+        constant = _left_out_of_copies(constant, model.rvs_to_values[observed])
+    model.data_vars.append(constant)
+
+
 def printed_as(name: str) -> Callable[[Any], Any]:
     """A decorator that tells PyMC how to print a kind of variable, as text and in LaTeX."""
 

@@ -13,7 +13,7 @@ from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import Assert
-from pytensor.tensor import TensorConstant, TensorVariable
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
@@ -172,29 +172,10 @@ def _draws(dist: TensorVariable, size: Any, data: Lifetimes) -> TensorVariable:
         return Assert(complaint)(first, pt.all(pt.any(seen, axis=0)))
 
 
-class _StatusForArviz(TensorConstant):
-    """ArviZ looks in `constant_data` under the variable's own name, which `pm.Data` would refuse.
-
-    A copy of the model, as by `pm.do`, would refuse it too. But PyMC copies no data variable that
-    equals an observed value, so this one passes for the times that it belongs to.
-    """
-
-    times: TensorVariable
-
-    @classmethod
-    def of(cls, data: Lifetimes, times: TensorVariable, name: str) -> "_StatusForArviz":
-        # ArviZ's curve knows no counts and no inspections. With no status for those, it stops.
-        is_plain = (data.count == 1).all() and (data.exact == data.event).all()
-        events = pt.constant(data.event.astype(np.int64)[: len(data) if is_plain else 0])
-        status = cls(events.type, events.data, name)
-        status.times = times
-        return status
-
-    def __eq__(self, other: object) -> bool:
-        return other is self or other is self.times
-
-    def __hash__(self) -> int:
-        return id(self)
+def _status(data: Lifetimes) -> np.ndarray:
+    """Whether each unit failed. ArviZ knows no counts or inspections, and stops if it is empty."""
+    is_plain = (data.count == 1).all() and (data.exact == data.event).all()
+    return data.event.astype(np.int64) if is_plain else np.zeros(0, np.int64)
 
 
 @alone
@@ -258,5 +239,5 @@ def observe_lifetimes(
     times = pt.constant(data.time.astype(pytensor.config.floatX), model.name_for(f"{name}_values"))
     variable = model.register_rv(observed(dist, draws), name, observed=times, dims=names)
     if not data.exact.all() or (data.count != 1).any():
-        model.data_vars.append(_StatusForArviz.of(data, times, variable.name))
+        compat.add_constant_data(model, variable, _status(data))
     return variable
