@@ -15,7 +15,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
-from pymc_frechet.own.cases.averaging import Parts, mixtures, side_by_side
+from pymc_frechet.own.cases.parts import Parts, law_of_mixtures, side_by_side
 from pymc_frechet.own.cases.reader import Pooled, Reader
 from pymc_frechet.own.cases.units import CaseUnits, mean_law
 from pymc_frechet.own.graphs.graph import taken
@@ -168,7 +168,7 @@ class OwnDraws(Piece):
         if len(found) == 1:
             cases = cases[:1]  # One column serves all.
         if any(parts.count > 1 for parts in found):
-            return mixtures(laws, found, cases)
+            return law_of_mixtures(laws, found, cases)
         return laws.of(of_columns(side_by_side(found).values, cases))
 
     def population_law(self, rows: Cases, seed: int = 0) -> Law:

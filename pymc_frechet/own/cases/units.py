@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_frechet.own.cases.averaging import Parts, average, side_by_side
+from pymc_frechet.own.cases.averaging import average
 from pymc_frechet.own.cases.effects import Element
+from pymc_frechet.own.cases.parts import Parts, side_by_side
 from pymc_frechet.own.cases.reader import Case, Reader
 from pymc_frechet.own.graphs.graph import taken
 
