@@ -27,7 +27,8 @@ def free_draws(model: pm.Model, idata: Any, group: str) -> dict[str, np.ndarray]
     """The draws of the model's free variables, [chain, draw, ...]."""
     if not hasattr(idata, "groups") or group not in idata:
         raise ValueError(f"idata has no {group} group: pass what pm.sample returned.")
-    drawn, found = _group(idata, group), {}
+    drawn = _group(idata, group)
+    found = {}
     with ALONE:
         shapes = _shapes(model)
     for name, shape in shapes.items():
@@ -108,7 +109,8 @@ def _require_the_same_density(model: pm.Model, idata: Any, draws: Mapping[str, n
     if any(not stats.indexes[d].equals(posterior.indexes[d]) for d in ("chain", "draw")):
         return
 
-    chosen = np.linspace(stats.sizes["draw"] > 1, stats.sizes["draw"] - 1, _PROBES).astype(int)
+    last = stats.sizes["draw"] - 1
+    chosen = np.linspace(min(1, last), last, _PROBES).astype(int)
     recorded = stats[name].values[0, chosen]
     log_density = _log_density(model)
     # A Gibbs step of the modeller's own records nothing. If it comes after NUTS, then NUTS saw

@@ -131,7 +131,7 @@ class OwnDraws(Piece):
 
     @classmethod
     def of(cls, reader: Reader, spec: OwnSpec, refusals: Refusals) -> "OwnDraws":
-        """All of them."""
+        """Take all of a reader's draws."""
         return cls(_Store(reader, spec, refusals), np.arange(reader.size))
 
     @property
@@ -172,7 +172,7 @@ class OwnDraws(Piece):
         return laws.of(of_columns(side_by_side(found).values, cases))
 
     def population_law(self, rows: Cases, seed: int = 0) -> Law:
-        """The same for a unit from any group that the cases leave out."""
+        """The laws of these cases, each averaged over all the groups that it leaves out."""
         return self.law(rows, seed, over_groups=True)
 
     def loglik(self, rows: np.ndarray) -> np.ndarray:
@@ -196,8 +196,8 @@ class _Group(Integrand):
     def __init__(self, draws: OwnDraws, rows: np.ndarray, others: np.ndarray) -> None:
         self.reader = draws.store.reader
         self.elements = self.reader.effects.own_elements(rows, others)
-        self.units, (first, *_) = draws.spec.data.take(rows).merged(self.reader.kinds[rows])
-        self.rows = rows[first]
+        self.units, positions = draws.spec.data.take(rows).merged(self.reader.kinds[rows])
+        self.rows = rows[positions[0]]
         self.draws = taken(self.reader.draws, draws.which)
         self.start = np.zeros((len(draws), len(self.elements)))
         self.failures = self.units.failures

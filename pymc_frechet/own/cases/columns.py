@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 from pytensor.compile import SharedVariable
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import DimShuffle
 
 from pymc_frechet.own.cases.effects import Effects
@@ -97,6 +97,10 @@ class Columns:
         Their values: the data's own columns, and those that only the model has.
     ambiguous
         For each name that means two things, what those are.
+    of_groupings
+        The grouping that each of some names stands for.
+    inputs
+        The vectors and the columns of matrices on which the rows' laws depend.
     """
 
     def __init__(
@@ -126,7 +130,12 @@ class Columns:
         self.ambiguous: dict[str, str] = {}
         self.of_groupings: dict[str, str] = {}
         columns = dict(given.items())
-        for name, grouping in effects.groupings.items():
+        self._add_the_groupings(columns)
+        self._add_the_named_inputs(columns)
+        self.frame = pd.DataFrame(columns, given.index)
+
+    def _add_the_groupings(self, columns: dict[Any, pd.Series]) -> None:
+        for name, grouping in self._effects.groupings.items():
             column = name
             if name in columns and not is_one_to_one(columns[name], grouping.codes):
                 column = f"{name}_dim"
@@ -136,19 +145,23 @@ class Columns:
                 )
             columns.setdefault(column, grouping.labels)
             self.of_groupings[column] = name
+
+    def _add_the_named_inputs(self, columns: dict[Any, pd.Series]) -> None:
+        """An input whose name is that of another column loses its name."""
         for each in self.inputs:
             if each.name is None:
                 continue
-            values = graph.arrays[each.array][each.place]
+            values = self._graph.arrays[each.array][each.place]
             column = columns.setdefault(each.name, pd.Series(values))
-            if not is_numeric(column) or not are_equal(column, each.values):
-                # Labels and their codes are one thing, and no value can be taken for the other.
-                if pd.api.types.is_numeric_dtype(column) or not is_one_to_one(column, values):
-                    self.ambiguous[each.name] = (
-                        "a column of the data, and other values in the model"
-                    )
-                each.name = None
-        self.frame = pd.DataFrame(columns, given.index)
+            if is_numeric(column) and are_equal(column, each.values):
+                continue
+            # Labels and their codes are one thing, and no value can be taken for the other.
+            are_its_codes = not pd.api.types.is_numeric_dtype(column) and is_one_to_one(
+                column, values
+            )
+            if not are_its_codes:
+                self.ambiguous[each.name] = "a column of the data, and other values in the model"
+            each.name = None
 
     # The inputs
 
@@ -166,36 +179,33 @@ class Columns:
             yield Input(array, place, own.astype(float), names[j], is_index)
 
     def _labels(self, array: Any, axis: int, width: int, model: PlainModel) -> list[Any]:
-        """Those of a matrix's columns: from its own dimension, or that of its coefficients."""
-        dims = list(model.dims.get(array.name, ())[axis : axis + 1])
-        for node in (
-            each.owner for each in ancestors(self._graph.params) if each.owner and not dims
-        ):
-            if any(_untransposed(each) is array for each in node.inputs):
-                names = model.read_by(node.inputs)
-                dims += [dim for name in names for dim in model.dims.get(name, ())]
-        found = {
+        """The names of a matrix's columns: from its own dimension, or that of its coefficients."""
+        dims = model.dims.get(array.name, ())[axis : axis + 1] or self._dims_beside(array, model)
+        candidates = {
             tuple(model.coords[dim])
             for dim in dims
             if len(model.coords.get(dim, ())) == width and dim not in self._effects.random
         }
-        labels = found.pop() if len(found) == 1 else (None,) * width
-        return [str(label) if isinstance(label, str) else None for label in labels]
+        if len(candidates) != 1:
+            return [None] * width
+        return [str(label) if isinstance(label, str) else None for label in candidates.pop()]
+
+    def _dims_beside(self, array: Any, model: PlainModel) -> list[str]:
+        """The dimensions of the variables that a matrix is multiplied by."""
+        dims: list[str] = []
+        for node in toposort(self._graph.params):
+            if any(_untransposed(each) is array for each in node.inputs):
+                for name in model.read_by(node.inputs):
+                    dims += model.dims.get(name, ())
+        return dims
 
     def _changed_rows(self, array: Any, is_changed: np.ndarray) -> np.ndarray:
         """The rows whose law changes when some rows of an array do."""
         values = self._graph.arrays[array]
         axis = values.shape.index(self._graph.length)
-        rows = np.moveaxis(values, axis, -1)
-        least = rows.min(axis=-1, keepdims=True)
-        most = rows.max(axis=-1, keepdims=True)
-        if values.dtype.kind == "f":
-            other = (
-                (np.roll(rows, 1, axis=-1) + least + most) / 3 + 1e-3 * np.abs(rows).max() + 1e-9
-            )
-        else:
-            other = np.where(rows == most, np.where(least == most, most == 0, least), most)
-        mixed = np.moveaxis(np.where(is_changed, other, rows), -1, axis).astype(values.dtype)
+        by_row = np.moveaxis(values, axis, -1)
+        changed = np.where(is_changed, _other_values(by_row), by_row)
+        mixed = np.moveaxis(changed, -1, axis).astype(values.dtype)
         try:
             table = self._graph.table(self._probes, {array: mixed})
         except (ValueError, IndexError, AssertionError):  # It is a mask, or the model checks it.
@@ -279,11 +289,7 @@ class Columns:
         rules |= {each: _as_asked for each in self.own_inputs(name) if not each.is_index}
 
         others = [e for e in self.inputs if e not in rules and not e.is_index and np.ptp(e.values)]
-        if np.isin(x, (0, 1)).all() and x.any():
-            dummies = [each for each in others if np.isin(each.values, (0, 1)).all()]
-            levels = [each for each in dummies if not (each.values * x).any()]
-            has_a_reference = not (x + sum(each.values for each in levels)).all()
-            rules |= {each: partial(_as_another_level, each, has_a_reference) for each in levels}
+        rules |= _other_levels(x, others)
         rules |= _interactions(x, others)
 
         unnamed = [each for each in others if each not in rules and self.name_of(each) is None]
@@ -360,9 +366,31 @@ class Columns:
         return arrays
 
 
+def _other_values(values: np.ndarray) -> np.ndarray:
+    """Another value for each element, in or just above the range along the last axis."""
+    least = values.min(axis=-1, keepdims=True)
+    most = values.max(axis=-1, keepdims=True)
+    if values.dtype.kind == "f":
+        within = (np.roll(values, 1, axis=-1) + least + most) / 3
+        return within + 1e-3 * np.abs(values).max() + 1e-9
+    # Whole numbers may be an index, so they go to the other end. A constant goes to 0 or 1.
+    other_than_most = np.where(least == most, most == 0, least)
+    return np.where(values == most, other_than_most, most)
+
+
 def _untransposed(variable: Any) -> Any:
     is_shuffled = isinstance(getattr(variable.owner, "op", None), DimShuffle)
     return _untransposed(variable.owner.inputs[0]) if is_shuffled else variable
+
+
+def _other_levels(x: np.ndarray, inputs: list[Input]) -> dict[Input, Rule]:
+    """If a column is a dummy, the other dummies of its factor: those that are never 1 with it."""
+    if not np.isin(x, (0, 1)).all() or not x.any():
+        return {}
+    dummies = [each for each in inputs if np.isin(each.values, (0, 1)).all()]
+    levels = [each for each in dummies if not (each.values * x).any()]
+    has_a_reference = not (x + sum(each.values for each in levels)).all()
+    return {each: partial(_as_another_level, each, has_a_reference) for each in levels}
 
 
 def _interactions(x: np.ndarray, inputs: list[Input]) -> dict[Input, Rule]:

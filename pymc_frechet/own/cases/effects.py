@@ -31,7 +31,7 @@ from pymc_frechet.threads import ALONE
 
 _NO_LEVEL = -1
 _MOST_SCALES = 12
-"""In one variable, which are tried one at a time."""
+"""The elements of a variable up to this size are each tried as a scale."""
 _POSITION_OF_THE_MEAN = {"t": 1, "studentt": 1} | dict.fromkeys(
     [
         "normal",
@@ -59,6 +59,7 @@ class _Axis(NamedTuple):
     codes: np.ndarray
     """Each row's element."""
     is_learned: bool
+    """Whether the scale of its effects is."""
     is_separate: bool
     """Whether each element bears on its own rows alone, as those of a random walk do not."""
 
@@ -82,6 +83,17 @@ class Grouping(NamedTuple):
 def _nudged(values: np.ndarray) -> np.ndarray:
     """Other values, which are still positive or still between 0 and 1."""
     return 0.9 * values + 0.0371
+
+
+def _other_values(values: np.ndarray) -> list[np.ndarray]:
+    """One draw of a variable, nudged: as a whole, and element by element. A scalar then at zero."""
+    found = [_nudged(values)]
+    if 1 < values.size <= _MOST_SCALES:
+        masks = np.eye(values.size, dtype=bool).reshape(-1, *values.shape)
+        found += [np.where(mask, _nudged(values), values) for mask in masks]
+    if values.ndim == 1:
+        found.append(0 * values)
+    return found
 
 
 def _stacked(points: Sequence[Draws]) -> dict[str, np.ndarray]:
@@ -168,24 +180,29 @@ class Effects:
             axes += self._axes_of(name, centred)
         return axes[::-1]
 
-    def _axes_of(self, name: str, centred: Sequence[str]) -> Iterator[_Axis]:
-        dims = self._model.dims.get(name) or (None,) * len(self._shapes[name])
-        is_learned = None
-        for position, (dim, size) in enumerate(zip(dims, self._shapes[name], strict=False)):
+    def _axes_of(self, name: str, centred: Sequence[str]) -> list[_Axis]:
+        """The axes of one variable that group the rows."""
+        shape = self._shapes[name]
+        dims = self._model.dims.get(name) or (None,) * len(shape)
+        axes = []
+        for position, (dim, size) in enumerate(zip(dims, shape, strict=False)):
             codes = self._membership(name, position, centred) if size > 1 else None
             is_separate = codes is not None
-            for variables, index, length in self._lookups:
-                if name not in variables or length != size:
-                    continue
+            for index in self._indices_into(name, size):
                 if codes is None and position == 0 and dim:
-                    codes = index
+                    codes = index  # Its elements act on each other, as those of a random walk do.
                 elif codes is not None and (codes == index)[codes != _NO_LEVEL].all():
                     codes = index  # It has the level of a row whose slope is multiplied by zero.
-            if codes is None or len(np.unique(codes[codes != _NO_LEVEL])) < 2:
-                continue
-            if is_learned is None:
-                is_learned = self._prior_has_a_scale(name) or self._has_a_multiplier(name, centred)
-            yield _Axis(name, position, dim, codes, is_learned, is_separate)
+            if codes is not None and len(np.unique(codes[codes != _NO_LEVEL])) > 1:
+                axes.append(_Axis(name, position, dim, codes, False, is_separate))
+
+        if axes and (self._prior_has_a_scale(name) or self._has_a_multiplier(name, centred)):
+            return [axis._replace(is_learned=True) for axis in axes]
+        return axes
+
+    def _indices_into(self, name: str, size: int) -> list[np.ndarray]:
+        """The indices by which the rows read a table of some size, which a variable is in."""
+        return [index for names, index, length in self._lookups if name in names and length == size]
 
     def _membership(self, name: str, position: int, centred: Sequence[str]) -> np.ndarray | None:
         """The element along an axis that each row reads; None if some row reads several.
@@ -241,17 +258,10 @@ class Effects:
         without = self._point | {n: 0 * self._point[n] for n in read if self._is_standard(n)}
         with_it = without | {name: self._point[name]}
 
-        changes: list[dict[str, np.ndarray]] = [{}]
+        changes: list[dict[str, np.ndarray]] = [{}]  # The first is no change at all.
         for other in read:
-            values = without[other]
-            if other == name or values.dtype.kind != "f":
-                continue
-            masks = [np.ones(values.shape, bool)]
-            if 1 < values.size <= _MOST_SCALES:
-                masks += list(np.eye(values.size, dtype=bool).reshape(-1, *values.shape))
-            changes += [{other: np.where(mask, _nudged(values), values)} for mask in masks]
-            if not self._shapes[other]:
-                changes.append({other: 0 * values})
+            if other != name and without[other].dtype.kind == "f":
+                changes += [{other: values} for values in _other_values(without[other])]
 
         absent = self._table([without | change for change in changes], centred, z=0.0)
         present = self._table([with_it | change for change in changes], centred, z=0.0)
@@ -270,6 +280,7 @@ class Effects:
     def _groupings(self, columns: pd.DataFrame, groups: Collection[str] | None) -> list[Grouping]:
         by_name: dict[str, list[_Axis]] = {}
         for axis in sorted(self._axes, key=lambda axis: axis.dim is None):
+            # An axis with no dimension joins one that groups the rows in the same way.
             alike = (n for n, axes in by_name.items() if np.array_equal(axes[0].codes, axis.codes))
             name = axis.dim or next(alike, None) or self._name_of(axis, columns)
             by_name.setdefault(name, []).append(axis)

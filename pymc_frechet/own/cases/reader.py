@@ -96,10 +96,9 @@ class Reader:
     def case(self, asked: pd.Series) -> Case:
         """Read one case. What it does not know of, or leaves empty, stays open."""
         given = asked[asked.index.isin(self.columns.frame.columns)].dropna()
-        for name in given.index.intersection(list(self.columns.ambiguous)):
-            raise DataError(
-                f"In {AT}: {name!r} means two things: {self.columns.ambiguous[name]}. Rename one."
-            )
+        for name, meanings in self.columns.ambiguous.items():
+            if name in given:
+                raise DataError(f"In {AT}: {name!r} means two things: {meanings}. Rename one.")
 
         own = {each: name for name in given.index for each in self.columns.own_inputs(name)}
         case = Case(np.flatnonzero(self.data.count), {}, [], {}, [])
@@ -213,7 +212,7 @@ class Reader:
         return self.columns.arrays_with(case.inputs)
 
     def _open_inputs(self, case: Case) -> list[Input]:
-        """Those that a case neither sets, nor settles by its choice of rows."""
+        """The inputs that a case neither sets, nor settles by its choice of rows."""
         following = {each for name in case.picked_by for each in self.columns.rules(name)}
         settled = {each for each in following if not np.ptp(each.values[case.rows])}
         settled |= {each for each, value in case.inputs.items() if not np.ptp(value)}

@@ -20,7 +20,7 @@ from pymc_frechet.wording.on_own_models import DECLARE
 
 
 def observed_variable(model: pm.Model, name: str | None) -> Any:
-    """The one that is named, or the only one."""
+    """The observed variable that is named, or the only one."""
     observed = {str(each.name): each for each in model.observed_RVs}
     if not observed:
         raise ValueError(f"The model has no observed variable. {DECLARE}")
@@ -112,7 +112,7 @@ class Observed(NamedTuple):
         return self.given is None and self.entry.min() == 0
 
     def above_zero(self) -> "Observed":
-        """The same, with the truncation at zero as a part of the law.
+        """Make the truncation at zero a part of the law.
 
         Nobody enters a study at age zero by having survived negative ages. If that is every row's
         bound, a common upper bound is the law's too.

@@ -66,17 +66,20 @@ class Reading:
 
         observed = self._observed()
         self.name = observed.name if observed else declared.var_name or "life"
-        given = None if declared.data is None else self._given_data(declared.data)
-        length = len(observed.lower) if observed and given is None else len(given or ())
         life = self._life(observed)
-        form, graph, real = self._read(life, length)
-        if real and observed and observed.starts_at_zero and declared.life is None:
-            observed = observed.above_zero()
-            form, graph, real = self._read(observed.life, length)
+        self._is_as_written = False
+        if declared.data is not None:
+            data = self._given_data(declared.data)
+            form, graph, real = self._read(life, len(data))
+        else:
+            assert observed is not None
+            form, graph, real = self._read(life, len(observed.lower))
+            if real and observed.starts_at_zero and declared.life is None:
+                observed = observed.above_zero()
+                form, graph, real = self._read(observed.life, len(observed.lower))
+            data = observed.lifetimes(real)
+            self._is_as_written = observed.given is None
 
-        data = observed.lifetimes(real) if observed and given is None else given
-        assert data is not None
-        self._is_as_written = given is None and observed is not None and observed.given is None
         self.data = self._on_its_axis(data, form, real)
         self.laws = Laws(form, graph, near(self.data))
 
@@ -143,14 +146,8 @@ class Reading:
     @alone
     def verify(self) -> None:
         """Hold the reading against the model. What the modeller declared must be right."""
-        declared = self._declared
-        fault = fault_of_the_cdf(self.laws, self._draws, self.data)
-        if fault and not fault.figures["falls"] and self._is_right_by_its_cdf():
-            fault = None
-        self.facts = [fault] if fault else []
-        is_declared = declared.data is not None or declared.life is not None
-        if fault and (is_declared or not has_a_density(self.laws, self._draws, self.data)):
-            raise ValueError(sentence(fault))
+        is_declared = self._declared.data is not None or self._declared.life is not None
+        self._verify_the_cdf(is_declared)
 
         verifier = self._verifier(self.laws)
         self.priors = verifier.priors()
@@ -160,15 +157,24 @@ class Reading:
             self.facts += verifier.facts_on_the_rest(self.name, {self.name}, [])
             if not verifier.is_likelihood(self.name):
                 self.facts.append(fact("likelihood_differs", variable=self.name))
+        if self._is_as_written:
+            self._look_for_log_times()
 
-        if self._is_as_written and any_of(self.facts, "units_elsewhere"):
-            self.data.maxima = False
+    def _verify_the_cdf(self, is_declared: bool) -> None:
+        fault = fault_of_the_cdf(self.laws, self._draws, self.data)
+        if fault is None or (not fault.figures["falls"] and self._is_right_by_its_cdf()):
+            return
+        if is_declared or not has_a_density(self.laws, self._draws, self.data):
+            raise ValueError(sentence(fault))  # No question at all could be answered.
+        self.facts.append(fault)
+
+    def _look_for_log_times(self) -> None:
+        if any_of(self.facts, "units_elsewhere"):
+            self.data.maxima = False  # A record of floods has no survivors.
         # Of the laws of maxima, only Gumbel's is also that of a log time.
         form = self.laws.form
-        may_be_log_time = not self.data.maxima or (
-            isinstance(form, OfFamily) and form.family.key == "gumbel"
-        )
-        if self._is_as_written and may_be_log_time and (self.data.time < 0).any():
+        is_gumbel = isinstance(form, OfFamily) and form.family.key == "gumbel"
+        if (is_gumbel or not self.data.maxima) and (self.data.time < 0).any():
             self.facts.append(fact("on_the_real_line", variable=self.name))
 
     def _verifier(self, laws: Laws) -> Verifier:
@@ -195,10 +201,9 @@ class Reading:
         declared = self._declared
         if declared.var_name and declared.data is not None and verifier.is_likelihood(self.name):
             # The modeller vouches that this variable alone holds the units.
-            rest = verifier.facts_on_the_rest(self.name, {self.name}, [])
-            others = [
-                n for each in rest for n in each.figures.get("terms") or each.figures["others"]
-            ]
+            others = []
+            for each in verifier.facts_on_the_rest(self.name, {self.name}, []):
+                others += each.figures.get("terms") or each.figures["others"]
             return [fact("other_terms", variable=self.name, others=others)] if others else []
 
         found = verifier.matched()
@@ -208,9 +213,9 @@ class Reading:
         matched, imputed = found
         self.priors = [name for name in self.priors if name not in matched]
         facts = verifier.facts_on_the_rest(", ".join(sorted(matched)), matched, imputed)
-        if declared.data is not None:
-            for each in any_of(facts, "units_elsewhere", "law_elsewhere"):
-                raise ValueError(left_over(each.figures["terms"]))
+        unexplained = any_of(facts, "units_elsewhere", "law_elsewhere")
+        if unexplained and declared.data is not None:
+            raise ValueError(left_over(unexplained[0].figures["terms"]))
         return facts + ([fact("imputed_times", names=imputed)] if imputed else [])
 
     def _reason(self, *topics: str) -> str:

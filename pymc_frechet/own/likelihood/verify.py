@@ -66,7 +66,7 @@ def far_points(laws: Laws, data: Lifetimes, draws: Draws) -> dict[str, np.ndarra
 
 
 def _loglik(laws: Laws, data: Lifetimes, points: Draws) -> np.ndarray:
-    """Of all the units of each row: [point, row]."""
+    """The log-likelihood of all the units of each row: [point, row]."""
     return np.where(data.count > 0, laws.of_draws(points).loglik(data), 0) * data.count
 
 
