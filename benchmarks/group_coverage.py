@@ -20,7 +20,7 @@ def one_shape(seed):
     life = scale[lot] * rng.weibull(2, 360)
     data = pf.Lifetimes(np.minimum(life, 85), life < 85, covariates={"lot": lot})
     result = pf.compare(data, formula="(1 | lot)", random_seed=seed, **QUICK)
-    shared = {key: each for key, each in result.posteriors.items() if key != "group_hazards"}
+    shared = {key: each for key, each in result.posteriors.items() if not each.family.groups_on}
     found, before = result.groups(), pf.average(shared).groups()
     truth = scale * (-np.log(0.9)) ** 0.5
     held = (found["lower"] < truth) & (truth < found["upper"])

@@ -19,10 +19,15 @@ def _is_private(status: os.stat_result) -> bool:
     return sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
+def is_declined() -> bool:
+    """Whether the user wants no compiled code to be kept."""
+    return os.environ.get("PYMC_FRECHET_CACHE") in ("", "0")
+
+
 def _directory() -> Path | None:
-    chosen = os.environ.get("PYMC_FRECHET_CACHE")
-    if chosen in ("", "0"):
+    if is_declined():
         return None
+    chosen = os.environ.get("PYMC_FRECHET_CACHE")
     if chosen is None:
         usual = Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
         named = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")

@@ -18,8 +18,6 @@ _MANY_ROWS = 2000
 """Below this, every family is sampled in a few seconds."""
 _HOPELESS = 30.0
 """In log-likelihood, between a family's best and another's LOO score."""
-_FAILURES_OF_A_GROUP = 5
-"""On average. With fewer, no group's own spread can show."""
 
 
 def attempt(function: Callable[[Specification], Any], spec: Specification) -> Any:
@@ -50,8 +48,7 @@ def _sample(spec: Specification, seed: int, options: Mapping[str, Any]) -> Any:
 
     options = dict(options)
     if spec.family is GROUP_HAZARDS:
-        sizes = {name: options[name] for name in ("draws", "chains") if name in options}
-        posterior: Any = GroupHazards.sampled(spec, seed, **sizes)
+        posterior: Any = GroupHazards.sampled(spec, seed, **options)
     else:
         priors = priors_of(spec, options.pop("priors", None))
         posterior = sample_priors(priors, random_seed=seed, **options)
@@ -93,15 +90,15 @@ def add_shapes_by_group(findings: Findings) -> None:
         return
     if data.over is not None or first.factor_name in design.yearly:
         return
-    if data.failures < _FAILURES_OF_A_GROUP * len(first.levels) and not suits(data, design):
-        return
     keys = (
         ["gev"]
         if data.maxima and not (data.minima and data.origin == 0)
         else ["weibull", "lognormal"]
     )
     families = [family(f"spread_by_group({key})") for key in keys]
-    for each in [GROUP_HAZARDS] if suits(data, design) else families:
+    if suits(data, design):
+        families.append(GROUP_HAZARDS)
+    for each in families:
         findings.specs[each.key] = Specification(data, each, design)
 
 

@@ -1,65 +1,129 @@
-"""Steps of age, and each group's failures and exposure in them. The model sees nothing else."""
+"""The data, summed by group and step as far as the likelihood allows.
+
+With H the cumulative hazard and h the hazard, a unit adds to the log-likelihood
+
+    H(entry) - H(lower)
+    + log h(lower)                              if it failed at a known time
+    + log(1 - exp(H(lower) - H(upper)))         if it failed in an interval
+    - log(1 - exp(H(entry) - H(cutoff)))        if it is seen only because it failed by a cutoff.
+
+Within a step H is linear in age. So for units with the same covariates, the first two lines need
+only the number of ages that lie in each step, and their sum.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.model.frames import spaced_ages
-from pymc_frechet.predictive.stepped import Steps
+from pymc_frechet.group_hazards.steps import Ages
+from pymc_frechet.model.specification import Specification
+from pymc_frechet.predictive.stepped import Steps, covariate_effects
 
-_FEWEST_STEPS, _MOST_STEPS = 5, 24
-_BEYOND = np.r_[np.linspace(1, 2, 9), 2.5, 3, 4, 6]
-"""Where the steps beyond the data begin, as multiples of the oldest age."""
+
+class Units(NamedTuple):
+    """The rows of the data, less the rough effects of their covariates on age."""
+
+    ages: Ages
+    group: np.ndarray
+    columns: np.ndarray
+    """The formula's columns, standardised."""
+    known_log_factors: np.ndarray
+    """The rough effects of the covariates on the log hazard, with any offset."""
+    log_stretch: np.ndarray
+
+    @classmethod
+    def of(cls, spec: Specification, weibull_slopes: np.ndarray) -> "Units":
+        """Take the rough effects from a Weibull's coefficients."""
+        rows = spec.design.rows
+        log_stretch, log_factors = covariate_effects(spec, weibull_slopes, rows)
+        columns = spec.standardised(rows.matrix)[:, : len(weibull_slopes)]
+        ages = Ages.of(spec.data, np.exp(log_stretch))
+        return cls(ages, rows.group_codes[:, 0], columns, log_factors, log_stretch)
+
+
+class Points(NamedTuple):
+    """Sets of ages. Those of a set have the same group, covariates and step."""
+
+    group: np.ndarray
+    pattern: np.ndarray
+    """The position of their covariates among the distinct ones."""
+    step: np.ndarray
+    units: np.ndarray
+    time: np.ndarray
+    """The sum of the ages, from the start of the step."""
+    log_share: np.ndarray
+    """In the first step, the log of the age as a share of the step; and otherwise 0."""
 
 
 class Tally(NamedTuple):
-    """By [group, step], for the steps within the data."""
+    """All that the model sees of the data."""
 
-    failures: np.ndarray
-    exposure: np.ndarray
-    """The time that the units spent there."""
-
-
-def steps_for(data: Lifetimes) -> Steps:
-    """Steps that follow both the failures and age.
-
-    The walks' clock is the cube root of the share of the failures. A hazard may then turn fastest
-    among the first failures, as infant mortality and the onset of wear-out need. After the last
-    failure it runs on log age.
-    """
-    oldest = float(data.time[data.count > 0].max())
-    count = int(np.clip(np.sqrt(data.failures), _FEWEST_STEPS, _MOST_STEPS))
-    timed = data.exact & (data.count > 0)
-    times, which = np.unique(data.time[timed], return_inverse=True)
-    shares = np.bincount(which, data.count[timed]) / data.failures
-    grid = np.r_[0.0, times, oldest * (1 + 1e-9)]
-    so_far = np.r_[0.0, np.cumsum(shares) - shares / 2, 1.0]
-    within = spaced_ages(grid, so_far, np.arange(count) / count)
-    # Ages that are rounded, say to months, would make a spike of any step that is shorter.
-    gap = np.diff(times).min()
-    on_the_grid = np.unique(times[0] + gap * (np.round((within[1:] - times[0]) / gap) + 1e-6))
-    within = np.append(0.0, on_the_grid[(on_the_grid > gap / 2) & (on_the_grid < oldest - gap / 2)])
-    ages = np.r_[within, oldest * _BEYOND]
-    since_the_last = np.log(np.maximum(ages / times[-1], 1))
-    clock = np.interp(ages, grid[:-1], np.cbrt(so_far[:-1])) + since_the_last
-    return Steps(ages, clock, np.bincount(np.searchsorted(ages, times) - 1, shares, len(ages)))
+    columns: np.ndarray
+    """The distinct covariates, standardised: [pattern, column]."""
+    known_log_factors: np.ndarray
+    survived: Points
+    """The last ages at which units were running. Ages at entry count negatively."""
+    failed: Points
+    starts: Points
+    """Of the intervals in which units failed, and of those from an entry to a cutoff."""
+    ends: Points
+    in_interval: np.ndarray
+    """The units of each interval. Those of the second kind count negatively."""
 
 
-def tally(data: Lifetimes, codes: np.ndarray, steps: Steps) -> Tally:
-    """Count each group's failures and exposure."""
-    size = len(steps.ages) - len(_BEYOND)
-    shape, edges = (codes.max() + 1, size), steps.ages[: size + 1]
+def _sets(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row of each set of equal rows, and the set that each row is in."""
+    table = np.column_stack(columns)
+    order = np.lexsort(table.T)
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
+    which = np.empty(len(order), np.int64)
+    which[order] = np.cumsum(is_first) - 1
+    return order[is_first], which
 
-    def by_cell(age: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        step = np.clip(np.searchsorted(edges, age) - 1, 0, size - 1)
-        return np.bincount(codes * size + step, weights, shape[0] * size).reshape(shape)
 
-    def spent_until(age: np.ndarray) -> np.ndarray:
-        ending = by_cell(age, data.count)
-        beyond = ending.sum(axis=1, keepdims=True) - np.cumsum(ending, axis=1)
-        within = by_cell(age, data.count * age) - ending * edges[:-1]
-        return beyond * np.diff(edges) + within
+def _points(steps: Steps, group: np.ndarray, pattern: np.ndarray, age: np.ndarray) -> Points:
+    """One for each age."""
+    step = np.clip(np.searchsorted(steps.ages, age) - 1, 0, steps.size - 1)
+    is_early = (step == 0) & (age > 0)
+    log_share = np.log(np.where(is_early, age / steps.ages[1], 1.0))
+    return Points(group, pattern, step, np.ones(len(age)), age - steps.ages[step], log_share)
 
-    exposure = np.maximum(spent_until(data.time) - spent_until(data.entry), 0.0)
-    return Tally(by_cell(data.time, data.count * data.exact), exposure)
+
+def _summed(points: Points, count: np.ndarray) -> Points:
+    points = Points(*(column[count != 0] for column in points))
+    count = count[count != 0]
+    first, which = _sets(points.log_share, points.step, points.pattern, points.group)
+    units = np.bincount(which, count).astype(float)
+    time = np.bincount(which, count * points.time).astype(float)
+    return Points(*(column[first] for column in points))._replace(units=units, time=time)
+
+
+def tally(units: Units, steps: Steps) -> Tally:
+    """Sum the rows."""
+    ages, group, columns, log_factors, _ = units
+    first_of_pattern, pattern = _sets(columns, log_factors)
+    count = ages.counts
+    is_exact = ages.lower == ages.upper
+    failed = _summed(_points(steps, group, pattern, ages.lower), count * is_exact)
+
+    # Each row comes twice: first with its own ages, and then with those of its entry and cutoff.
+    group = np.tile(group, 2)
+    pattern = np.tile(pattern, 2)
+    count = np.append(count, -count)
+    starts = np.append(ages.lower, ages.entry)
+    ends = np.append(ages.upper, ages.cutoff)
+    survived = _summed(_points(steps, group, pattern, starts), count * (starts > 0))
+
+    rows = np.flatnonzero((starts < ends) & (ends < np.inf) & (count != 0))
+    first, which = _sets(group[rows], pattern[rows], starts[rows], ends[rows])
+    distinct = rows[first]
+    return Tally(
+        columns[first_of_pattern],
+        log_factors[first_of_pattern],
+        survived,
+        failed,
+        _points(steps, group[distinct], pattern[distinct], starts[distinct]),
+        _points(steps, group[distinct], pattern[distinct], ends[distinct]),
+        np.bincount(which, count[rows]).astype(float),
+    )

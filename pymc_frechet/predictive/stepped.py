@@ -5,68 +5,119 @@
 
 A tilt is a Weibull shape of the group's own. A gain makes the fleet's rises and falls steeper or
 flatter. The random walk takes up all else, and its pace says how erratic the group is. The last
-three terms have a mean of zero over the fleet's failures.
+three terms have a mean of zero over the fleet's failures. Within the first step the hazard is not
+constant: it follows the power of age that the group's next steps show.
+
+A function that takes `xp` serves both the `pm.Model` and the draws. It is NumPy or PyTensor.
 """
 
 import copy
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import ndtri, xlogy
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
 from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
+from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.population import Population
-from pymc_frechet.predictive.sources import Piece
+from pymc_frechet.predictive.sources import OwnEffect, Piece
 
-DRAWN = ("shared", "own", "own_pace", "level_sd", "tilt_sd", "mean_tilt", "pace")
 GAIN_SD = 0.3
 PACE_SD = 0.9
 """Of the log of a group's pace: how far some groups stray more than others."""
+LEAST_SHAPE = 0.3
+"""The groups' tilts are softened as if the fleet's Weibull shape were at least this."""
+LEAST_POWER = 0.1
+"""Of age, in the first step."""
+MOST_IN_A_STEP = 1e8
+"""Of the cumulative hazard. Nothing holds down the hazard at ages before a group's units entered,
+and with more than this, a difference of two later cumulative hazards would have no digits left."""
+BEYOND = np.r_[np.linspace(1, 2, 9), 2.5, 3, 4, 6]
+"""Where the steps beyond the data begin, as multiples of the oldest age."""
 _PERIOD_SD = 0.25
 """Of the log of a group's hazard in the coming period, as a multiple of its pace."""
 _NEW_GROUPS = 64
-_LEAST_SHAPE = 0.3
 _OF_A_GROUP = 4
 """Its level, tilt, gain and pace."""
 _MOST_LOG_HAZARD = 300.0
 
 
 class Steps(NamedTuple):
-    """The ages at which steps begin. The last step has no end."""
+    """The steps of age. The last one has no end."""
 
     ages: np.ndarray
+    """The age at which each step begins."""
     clock: np.ndarray
     """Each step's place in the time of the random walks, which is about 1 at the last failure."""
     weights: np.ndarray
     """Each step's share of the failures."""
+    early: np.ndarray
+    """A curve times these weights is its slope on log age, over the first steps."""
+
+    @property
+    def size(self) -> int:
+        """The number of steps within the data."""
+        return len(self.ages) - len(BEYOND)
 
     @property
     def log_ages(self) -> np.ndarray:
         """The log of each step's middle, less its mean over the failures."""
         ends = np.append(self.ages[1:], 1.5 * self.ages[-1])
-        return self.centred(np.log(self.ages + ends))
+        return self.centred(np.log(self.ages + ends), len(ends))
 
-    def centred(self, curves: Array) -> Array:
-        """Curves along the last axis, less their means over the failures."""
-        return curves - (curves @ self.weights)[..., None]
+    def centred(self, curves: Array, length: int) -> Array:
+        """Curves of this length along the last axis, less their means over the failures."""
+        return curves - (curves * self.weights[:length]).sum(axis=-1, keepdims=True)
 
-    def slope(self, curves: np.ndarray) -> np.ndarray:
-        """Of curves on log age, by least squares over the failures."""
+    @property
+    def overall(self) -> np.ndarray:
+        """A curve times these weights is its slope on log age, over all the failures."""
         weighted = self.weights * self.log_ages
-        return curves @ weighted / (self.log_ages @ weighted)
+        return weighted / (self.log_ages @ weighted)
 
     def walks(self, normals: np.ndarray) -> np.ndarray:
         """Centred random walks of pace 1, from standard normal values along the last axis."""
-        strides = np.sqrt(np.diff(self.clock, prepend=self.clock[0]))
-        return self.centred(np.cumsum(normals * strides, axis=-1))
+        length = normals.shape[-1]
+        strides = np.sqrt(np.diff(self.clock, prepend=self.clock[0]))[:length]
+        return self.centred(np.cumsum(normals * strides, axis=-1), length)
+
+    def powers(self, xp: Any, curves: Array) -> Array:
+        """The power of age that the cumulative hazard of each curve has in the first step."""
+        slopes = (curves[..., : self.size] * self.early[: self.size]).sum(axis=-1)
+        return xp.maximum(1 + slopes, LEAST_POWER)
+
+
+def softened(xp: Any, moves: Array, usual_slope: Array) -> Array:
+    """Shorten the falls of a slope, so that a Weibull shape, which is 1 more, stays positive.
+
+    With a negative shape, a group would fail at once.
+    """
+    shape = xp.maximum(1 + usual_slope, LEAST_SHAPE)
+    return xp.maximum(moves, 0) + shape * xp.expm1(xp.minimum(moves, 0) / shape)
+
+
+def group_curves(
+    steps: Steps, length: int, shared: Array, level: Array, tilt: Array, gain: Array, walk: Array
+) -> Array:
+    """The groups' log hazards over so many steps, which run along the last axis."""
+    smooth = level + tilt * steps.log_ages[:length] + gain * steps.centred(shared, length)
+    return shared + smooth + walk
+
+
+def covariate_effects(spec: Specification, slopes: np.ndarray, rows: Rows) -> tuple[Array, Array]:
+    """What a Weibull's slopes do to each row: the logs of its stretch and of its hazard factor."""
+    found = spec.predictors(slopes, spec.standardised(rows.matrix))
+    none = np.zeros(len(rows.matrix))
+    return none + found.get(TIME, 0) + found.get(INDEX, 0), none + found.get(HAZARD, 0)
 
 
 class Stepped(DerivedLaw):
@@ -117,12 +168,76 @@ class Stepped(DerivedLaw):
         return np.log(self.ages[step] + (wanted - self._spent[cell]) / self._hazards[cell])
 
 
+class GroupLaw(Stepped):
+    """The same with a power of age in the first step, and with the effects of covariates.
+
+    `stretch` multiplies each row's life, and exp(`log_factor`) its hazard, by [draw, row].
+    """
+
+    def __init__(
+        self,
+        like: Law,
+        steps: Steps,
+        log_hazards: np.ndarray,
+        groups: np.ndarray,
+        stretch: np.ndarray,
+        log_factor: np.ndarray,
+    ) -> None:
+        highest = np.log(MOST_IN_A_STEP / np.diff(steps.ages, append=2 * steps.ages[-1]))
+        super().__init__(like, steps.ages, np.minimum(log_hazards, highest), groups)
+        self.stretch = stretch
+        self.log_factor = log_factor
+        self._powers = steps.powers(np, log_hazards).ravel()
+
+    def columns(self, which: Array, length: int) -> "GroupLaw":
+        """Select rows."""
+        other: Any = super().columns(which, length)
+        other.stretch = self.stretch[which]
+        other.log_factor = self.log_factor[..., which]
+        return other
+
+    def _power(self) -> np.ndarray:
+        return self._powers[self.firsts // len(self.ages)]
+
+    @quietly
+    def logsf(self, x: ArrayLike) -> Array:
+        """log S(x)."""
+        age = np.maximum(x, 0) / self.stretch
+        first_end = self.ages[1]
+        log_survival = super().logsf(np.maximum(age, first_end))
+        if (age < first_end).any():
+            log_survival *= np.minimum(age / first_end, 1) ** self._power()
+        return log_survival * np.exp(self.log_factor)
+
+    @quietly
+    def log_hazard(self, x: ArrayLike) -> Array:
+        """log(f / S)."""
+        age = np.maximum(x, 0) / self.stretch
+        share = age / self.ages[1]
+        log_hazard = super().log_hazard(age) + self.log_factor - np.log(self.stretch)
+        if (share <= 1).any():
+            power = self._power()
+            log_hazard += np.where(share <= 1, np.log(power) + xlogy(power - 1, share), 0)
+        return log_hazard
+
+    @quietly
+    def log_quantile(self, tails: Tails) -> Array:
+        """The log x that has these tails."""
+        without_factor = tails._replace(sf=tails.sf * np.exp(-self.log_factor))
+        log_first_end = np.log(self.ages[1])
+        log_share = super().log_quantile(without_factor) - log_first_end
+        log_share = np.where(log_share < 0, log_share / self._power(), log_share)
+        return log_first_end + log_share + np.log(self.stretch)
+
+
 @dataclass(frozen=True)
 class SteppedDraws(Piece):
     """Draws along the first axis, with the chains one after another."""
 
     spec: Specification
     steps: Steps
+    weibull_slopes: np.ndarray
+    """The coefficients of the formula's columns, at the mode of a Weibull. They are not drawn."""
     shared: np.ndarray
     """The fleet's log hazard, [draw, step]."""
     own: np.ndarray
@@ -131,20 +246,37 @@ class SteppedDraws(Piece):
     level_sd: np.ndarray
     tilt_sd: np.ndarray
     mean_tilt: np.ndarray
-    """It is not 0 where the groups are few: their tilts then take up the fleet's own slope."""
+    """The tilt of the median group. It is 0 where `shared` has a slope of its own."""
     pace: np.ndarray
     """The median group's."""
+    slopes: np.ndarray
+    """What each standardised column adds to the log hazard beyond the Weibull's: [draw, column]."""
+    level: np.ndarray | None
+    """Each group's level, unless the draws were saved without it."""
 
     def __len__(self) -> int:
         return len(self.shared)
 
     def take(self, which: Array) -> "SteppedDraws":
         """Select draws."""
-        return replace(self, **{name: getattr(self, name)[which] for name in DRAWN})
+        drawn = {name: getattr(self, name) for name in DRAWN}
+        return replace(self, **{name: v[which] for name, v in drawn.items() if v is not None})
 
     def thinned(self, count: int) -> "SteppedDraws":
         """This many draws, at even steps."""
         return self.take(np.linspace(0, len(self) - 1, count).round().astype(int))
+
+    def own_effect(self) -> OwnEffect | None:
+        """Each group's level."""
+        if self.level is None:
+            return None
+        level = self.level
+        sd = self.level_sd[:, None]
+
+        def with_values(values: np.ndarray) -> SteppedDraws:
+            return replace(self, own=self.own + (sd * values - level)[..., None], level=sd * values)
+
+        return OwnEffect(self.spec.design.rows.group_codes[:, 0], level / sd, with_values)
 
     def in_the_coming_period(self, seed: int) -> "SteppedDraws":
         """The same, with a random factor on each group's hazard.
@@ -156,24 +288,28 @@ class SteppedDraws(Piece):
         log_factors = (_PERIOD_SD * self.own_pace * normals).astype(self.own.dtype)
         return replace(self, own=self.own + log_factors[..., None])
 
-    def _new_tilts(self, normals: np.ndarray) -> np.ndarray:
-        """A Weibull shape is the slope plus 1. It stays positive, or a group would fail at once."""
-        usual = (1 + self.steps.slope(self.shared) + self.mean_tilt)[:, None, None]
-        shape, move = np.maximum(usual, _LEAST_SHAPE), self.tilt_sd[:, None, None] * normals
-        move = np.where(move < 0, shape * np.expm1(np.minimum(move, 0) / shape), move)
-        return self.mean_tilt[:, None, None] + move
-
     def _new(self, normals: np.ndarray) -> np.ndarray:
         """New groups' log hazards, from standard normal values by [draw, group, variable]."""
-        steps, shared = self.steps, self.shared[:, None]
-        level_sd, pace = self.level_sd[:, None, None], self.pace[:, None, None]
+        steps = self.steps
+        length = len(steps.ages)
         level, tilt, gain, log_pace, strides = np.split(normals, range(1, _OF_A_GROUP + 1), axis=-1)
-        smooth = self._new_tilts(tilt) * steps.log_ages + GAIN_SD * gain * steps.centred(shared)
-        walks = pace * np.exp(PACE_SD * log_pace) * steps.walks(strides)
-        return shared + level_sd * level + smooth + walks
 
-    def _law(self, log_hazards: np.ndarray, groups: np.ndarray) -> Stepped:
-        return Stepped(self.spec.family(1.0, 1.0), self.steps.ages, log_hazards, groups)
+        def each(values: np.ndarray) -> np.ndarray:
+            return values[:, None, None]
+
+        usual_slope = self.shared @ steps.overall + self.mean_tilt
+        tilt = each(self.mean_tilt) + softened(np, each(self.tilt_sd) * tilt, each(usual_slope))
+        walk = each(self.pace) * np.exp(PACE_SD * log_pace) * steps.walks(strides)
+        level = each(self.level_sd) * level
+        return group_curves(steps, length, self.shared[:, None], level, tilt, GAIN_SD * gain, walk)
+
+    def _law(self, log_hazards: np.ndarray, groups: np.ndarray, rows: Rows) -> GroupLaw:
+        log_stretch, log_factor = covariate_effects(self.spec, self.weibull_slopes, rows)
+        if self.slopes.size:
+            columns = self.spec.standardised(rows.matrix)[:, : self.slopes.shape[1]]
+            log_factor = log_factor + self.slopes @ columns.T
+        like = self.spec.family(1.0, 1.0)
+        return GroupLaw(like, self.steps, log_hazards, groups, np.exp(log_stretch), log_factor)
 
     def law(self, rows: Rows, seed: int = 0) -> Law:
         """The laws of these rows, [draw, row]. Each new group gets a hazard of its own."""
@@ -183,7 +319,7 @@ class SteppedDraws(Piece):
         for j in np.flatnonzero(codes < 0):
             normals = np.random.default_rng([seed, -codes[j]]).standard_normal(shape)
             log_hazards[:, j] = self._new(normals)[:, 0]
-        return self._law(log_hazards, which)
+        return self._law(log_hazards, which, rows)
 
     def population_law(self, rows: Rows, seed: int = 0) -> Law:
         """The same for a unit from any group. Every draw averages the same balanced sample."""
@@ -198,19 +334,30 @@ class SteppedDraws(Piece):
         table = np.concatenate([new, self.own[:, np.maximum(codes, 0)]], axis=1)
         each_new = np.arange(_NEW_GROUPS)[:, None, None]
         groups = np.where(codes[which] < 0, each_new, _NEW_GROUPS + which)
-        return Population(self._law(table, groups), np.full(_NEW_GROUPS, 1 / _NEW_GROUPS))
+        return Population(self._law(table, groups, rows), np.full(_NEW_GROUPS, 1 / _NEW_GROUPS))
 
     def loglik(self, rows: np.ndarray) -> np.ndarray:
         """The log-likelihood of one unit of each of these rows of the data: [draw, row]."""
-        law, units = self.law(self.spec.design.rows.take(rows)), self.spec.data.take(rows)
+        law = self.law(self.spec.design.rows.take(rows))
+        units = self.spec.data.take(rows)
+
+        # The usual rows need only the hazard, which is several times as fast as the general terms.
         loglik = law.logsf(units.lower)
-        if units.late.any():
-            loglik -= law.logsf(units.entry)
+        if (late := units.late).any():
+            loglik[:, late] -= law.columns(late, len(rows)).logsf(units.entry[late])
         failed = units.exact
         loglik[:, failed] += law.columns(failed, len(rows)).log_hazard(units.lower[failed])
+
+        others = np.flatnonzero((units.event & ~failed) | units.truncated)
+        if len(others):
+            loglik[:, others] = pointwise_loglik(law.columns(others, len(rows)), units.take(others))
         return loglik
 
     def oldest_age(self, rows: Rows) -> np.ndarray:
         """That of the whole fleet. Up to there, a young group's own walk holds its uncertainty."""
-        data = self.spec.data
-        return np.full(1, data.time[data.count > 0].max())
+        log_stretch, _ = covariate_effects(self.spec, self.weibull_slopes, rows)
+        return self.steps.ages[self.steps.size] * np.exp(log_stretch)
+
+
+DRAWN = [field.name for field in fields(SteppedDraws)][3:]
+"""The fields that have a value for each draw."""

@@ -91,7 +91,7 @@ def independent_effects(terms: Sequence[str]) -> str:
 def stepped_hazards(steps: int) -> str:
     return (
         f"Each group's hazard is constant within {steps} steps of age, and drawn toward the "
-        "fleet's. Its posterior is from a Gibbs sampler with a normal approximation."
+        "fleet's."
     )
 
 

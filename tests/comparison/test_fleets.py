@@ -40,7 +40,8 @@ def result(fleet):
 
 
 def test_each_group_gets_its_own_shape_and_the_rest_wait(fleet, result):
-    assert result.recommended == "group_hazards" and "differ in shape" in str(result)
+    assert result.recommended == "spread_by_group(weibull)" and "differ in shape" in str(result)
+    assert result.table.loc["group_hazards", "elpd_diff"] < 30
     assert result.table.loc["group_hazards", "k"] > result.table.loc["flexible", "k"]
     for lot, power in enumerate(POWERS):
         found = result.hazard([30, 60], {"lot": lot}, level=0.99)
@@ -104,6 +105,7 @@ def test_with_a_covariate_the_groups_may_differ_in_spread(fleet):
     few = fleet.take(np.arange(600))
     found = pf.compare(few, formula="site + (1 | lot)", draws=100, chains=2, tune=200)
     assert found.recommended.startswith("spread_by_group")
+    assert found.table.loc["group_hazards", "elpd_loo"] > found.table.loc["ipfr", "elpd_loo"] + 10
 
 
 def test_rows_condensed_within_groups_give_the_same_density(fleet):

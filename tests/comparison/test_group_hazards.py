@@ -1,37 +1,203 @@
-"""The stepped hazard of each group: its tally, its sampler, and its forecasts."""
+"""The stepped hazard of each group: its density, its laws, its scores and its forecasts."""
 
 import numpy as np
-import pymc as pm
+import pandas as pd
 import pytest
+from scipy import stats
+from scipy.special import logsumexp
 
 import pymc_frechet as pf
+from pymc_frechet.group_hazards import density
 from pymc_frechet.group_hazards.member import GROUP_HAZARDS, GroupHazards
-from pymc_frechet.group_hazards.tally import steps_for, tally
+from pymc_frechet.group_hazards.pymc_model import MEAN_SD, PRIOR_SCALES, SLOPE_SD
+from pymc_frechet.group_hazards.sampling import Density
+from pymc_frechet.group_hazards.tally import Units
 from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.predictive.stepped import GAIN_SD
 
 LOT = np.arange(6000) % 6
 
 
-def sampled(life, end, lot=LOT, draws=250):
+def posterior_of(data, formula="(1 | lot)", draws=250, **options):
+    spec = Specification(data, GROUP_HAZARDS, Design(data, formula))
+    return GroupHazards.sampled(spec, 1, draws, chains=2, **{"tune": 150} | options)
+
+
+def sampled(life, end, lot=LOT, **options):
     data = pf.Lifetimes(np.minimum(life, end), life < end, covariates={"lot": lot})
-    spec = Specification(data, GROUP_HAZARDS, Design(data, "(1 | lot)"))
-    return GroupHazards.sampled(spec, 1, draws, chains=2)
+    return posterior_of(data, **options)
 
 
-def test_the_tally_is_that_of_a_loop_over_the_units():
+@pytest.fixture(scope="module")
+def mixed():
+    """Three lots, with every kind of row, and terms on both time and the hazard."""
     rng = np.random.default_rng(0)
-    entry, count, codes = rng.uniform(0, 5, 80), rng.integers(1, 4, 80), np.arange(80) % 3
-    data = pf.Lifetimes(entry + rng.exponential(5, 80), rng.uniform(size=80) < 0.6, count, entry)
-    steps = steps_for(data)
-    found = tally(data, codes, steps)
-    for (group, step), exposure in np.ndenumerate(found.exposure):
-        (start, end), own = steps.ages[step : step + 2], count * (codes == group)
-        spent = np.maximum(np.minimum(data.time, end) - np.maximum(entry, start), 0)
-        assert exposure == pytest.approx(own @ spent, abs=1e-9)
-        assert found.failures[group, step] == own @ (
-            data.event & (start < data.time) & (data.time <= end)
-        )
+    life = 10 * rng.weibull(1.5, 60)
+    kind = rng.choice(["exact", "running", "between", "before"], 60)
+    columns = {
+        "lot": np.arange(60) % 3,
+        "load": rng.normal(size=60),
+        "wet": rng.integers(2, size=60),
+    }
+    columns["lower"] = life * np.select([kind == "between", kind == "before"], [0.6, 0], 1)
+    columns["upper"] = np.where(kind == "running", np.inf, life)
+    columns["entry"] = columns["lower"] * rng.choice([0, 0.01, 0.5], 60)
+    columns["cutoff"] = np.where(rng.random(60) < 0.2, 1.5 * columns["upper"], np.inf)
+    columns["count"] = rng.integers(1, 4, 60)
+    data = pf.read_lifetimes(pd.DataFrame(columns), cutoff="cutoff", id="none")
+    return posterior_of(data, ["load + (1 | lot)", "hazard ~ wet"], draws=100)
+
+
+def density_of(post):
+    return Density(Units.of(post.spec, post.draws.weibull_slopes), post.draws.steps)
+
+
+def slopes_by_differences(function, point):
+    moves = 1e-6 * np.eye(len(point))
+    return np.array([(function(point + move) - function(point - move)) / 2e-6 for move in moves])
+
+
+def test_the_gradient_is_that_of_the_density(mixed):
+    compiled = density_of(mixed)
+    for seed in range(3):
+        point = compiled.start(seed)
+        expected = slopes_by_differences(lambda x: compiled(x).logp, point)
+        np.testing.assert_allclose(compiled(point).gradient, expected, rtol=1e-5, atol=1e-4)
+
+
+def variables_of_the_model(compiled, point):
+    """Those of the `pm.Model` that give the same curves. A walk's first stride moves nothing."""
+    steps = compiled.steps
+    found = compiled(point)
+    level_sd, tilt_sd, pace, shared_pace = np.exp(point[:4])
+    to_strides = np.linalg.pinv(steps.walks(np.eye(steps.size)))
+    shape = max(1 + found.shared @ steps.overall[: steps.size], 0.3)
+    tilt = found.effects[:, density.TILT]
+    move = np.where(tilt < 0, shape * np.log1p(tilt / shape), tilt)
+    own_pace = found.effects[:, density.PACE, None]
+
+    def strides(effects, guide, pace):
+        normals = effects[:, density.WALK : density.WALK + steps.size] / pace
+        values = (guide.walks @ normals[..., None])[..., 0] @ to_strides
+        values[:, 0] = normals[:, -1]
+        return values
+
+    fleet = found.fleet_effects
+    return dict(zip((f"{name}_log__" for name in PRIOR_SCALES), point[:4], strict=True)) | {
+        "mean_offset": fleet[density.LEVEL] / MEAN_SD,
+        "slope_offset": fleet[density.TILT] / SLOPE_SD,
+        "shared_offset": strides(fleet[None], compiled.guides.fleet, shared_pace)[0],
+        "level_offset": found.effects[:, density.LEVEL] / level_sd,
+        "tilt_offset": move / tilt_sd,
+        "gain_offset": found.effects[:, density.GAIN] / GAIN_SD,
+        "pace_offset": np.log(own_pace[:, 0] / pace) / 0.9,
+        "walk_offset": strides(found.effects, compiled.guides.groups, own_pace),
+        "slopes": point[compiled.slopes],
+    }
+
+
+def test_the_compiled_density_is_that_of_the_pymc_model(mixed):
+    compiled = density_of(mixed)
+    logp = mixed.model.compile_logp(mode="FAST_COMPILE")
+
+    def flat(point):
+        return np.concatenate([*map(np.ravel, variables_of_the_model(compiled, point).values())])
+
+    differences = []
+    for seed in range(3):
+        point = compiled.start(seed)
+        log_jacobian = np.linalg.slogdet(slopes_by_differences(flat, point))[1]
+        stated = logp(variables_of_the_model(compiled, point)) + log_jacobian
+        differences.append(compiled(point).logp - stated)
+    assert np.ptp(differences) < 1e-5
+
+
+def test_its_laws_give_each_row_the_likelihood_that_was_sampled(mixed):
+    """The sampler sees a tally. The scores and the answers come from each row's own law."""
+    draws = mixed.draws.thinned(1)
+    rows = np.arange(len(mixed.data))
+    by_row = pointwise_loglik(draws.law(mixed.design.rows), mixed.data)
+    np.testing.assert_allclose(draws.loglik(rows), by_row, atol=1e-9)
+
+    compiled = density_of(mixed)
+    units = Units.of(mixed.spec, draws.weibull_slopes)
+    own = draws.own[0, :, : draws.steps.size].astype(float)
+    log_factors = compiled.tally.known_log_factors + compiled.tally.columns @ draws.slopes[0]
+    tallied = density._loglik(own, log_factors, compiled.tally, compiled.constants)[0]
+    of_stretched_ages = by_row[0] + mixed.data.exact * units.log_stretch
+    expected = np.bincount(units.group, mixed.data.count * of_stretched_ages)
+    np.testing.assert_allclose(tallied, expected, rtol=1e-5)
+
+
+def test_its_quantiles_and_its_hazard_are_those_of_its_survival_function(mixed):
+    law = mixed.draws.thinned(5).law(mixed.design.rows)
+    for share in (1e-9, 1e-3, 0.3):
+        age = law.ppf(share)
+        np.testing.assert_allclose(law.cdf(age), share, rtol=1e-5)
+        slope = (law.logsf(age) - law.logsf(age * (1 + 1e-7))) / (1e-7 * age)
+        np.testing.assert_allclose(np.exp(law.log_hazard(age)), slope, rtol=1e-4)
+
+
+def test_a_huge_hazard_before_a_groups_units_entered_leaves_their_likelihood_alone():
+    rng = np.random.default_rng(0)
+    lot = LOT[:300] % 2
+    data = pf.Lifetimes(5 * lot + rng.exponential(3, 300), entry=5.0 * lot, covariates={"lot": lot})
+    post = posterior_of(data, draws=10, tune=50)
+    compiled = density_of(post)
+    draws = post.draws.thinned(1)
+
+    found = []
+    for log_hazard in (0, 80):
+        draws.own[0, 1, 0] = log_hazard
+        own = draws.own[0, :, : draws.steps.size].astype(float)
+        tallied = density._loglik(own, np.zeros(1), compiled.tally, compiled.constants)[0]
+        found += [tallied.sum(), draws.loglik(np.arange(300)).sum()]
+    assert np.ptp(found) < 1e-3
+
+
+def test_it_is_saved_with_its_covariates(mixed, tmp_path):
+    mixed.save(tmp_path)
+    at = {"lot": 1, "load": 2.0, "wet": 1}
+    pd.testing.assert_frame_equal(pf.load(tmp_path).quantile(0.001, at), mixed.quantile(0.001, at))
+
+
+def test_the_early_lives_of_steep_and_flat_lots_follow_their_own_shapes():
+    rng = np.random.default_rng(0)
+    lot = np.arange(720) % 8
+    shapes = np.linspace(0.8, 3, 8)
+    post = sampled(100 * rng.weibull(shapes[lot]), rng.uniform(50, 150, 720), lot)
+    for each in (0, 7):
+        found = post.quantile([1e-4, 0.001, 0.01], {"lot": each})
+        truth = stats.weibull_min(shapes[each], scale=100).ppf(found.index)
+        assert ((found["lower"] < truth) & (truth < found["upper"])).all()
+
+
+def test_an_accelerated_test_is_carried_to_ages_far_beyond_the_data():
+    rng = np.random.default_rng(0)
+    columns = {"lot": LOT[:600], "load": rng.choice([3.0, 4.0, 5.0], 600)}
+    life = 1e4 * np.exp(-columns["load"]) * rng.weibull(2.5, 600)
+    post = posterior_of(pf.Lifetimes(life, covariates=columns), "load + (1 | lot)")
+    found = post.quantile(0.5, {"load": 0.0, "lot": 0}).iloc[0]
+    assert found["lower"] < 1e4 * np.log(2) ** 0.4 < found["upper"] < 2 * found["lower"]
+
+
+def test_a_small_lot_that_is_left_out_scores_as_lots_that_are_drawn_from_the_prior():
+    rng = np.random.default_rng(0)
+    lot = np.arange(150) // 5
+    post = sampled(rng.lognormal(0, 0.5, 30)[lot] * rng.weibull(2, 150), 0.8, lot, draws=100)
+    draws = post.draws.thinned(4)
+    found = density_of(post).loglik_as_new(draws, rng)[:, 0]
+
+    rows = post.design.rows.take(np.arange(5))
+    as_new = rows._replace(group_codes=rows.group_codes - 1)
+    law = draws.take(np.arange(4).repeat(5000)).law(as_new)
+    each = pointwise_loglik(law, post.data.take(np.arange(5))).sum(axis=1).reshape(4, -1)
+    np.testing.assert_allclose(found, logsumexp(each, axis=1) - np.log(5000), atol=0.2)
+
+    weibull = pf.sample(post.data, "weibull", "(1 | lot)", draws=200, chains=2)
+    assert post.loo(group="lot").elpd == pytest.approx(weibull.loo(group="lot").elpd, abs=6)
 
 
 def test_ages_in_whole_months_make_no_spikes():
@@ -49,16 +215,3 @@ def test_an_erratic_group_gets_a_wider_forecast_than_a_steady_one():
     widths = np.log(found["upper"] / found["lower"]).to_numpy()
     assert widths[0] > 2 * widths[1:].max()
     assert (widths[1:] < 1.5 * 4 / np.sqrt(found["estimate"].iloc[1:])).all()  # Nearly Poisson's.
-
-
-@pytest.mark.slow
-def test_the_approximate_posterior_is_near_that_of_nuts():
-    rng, lot = np.random.default_rng(0), LOT[:600]
-    life = rng.weibull(np.array([0.7, 1, 1.5, 2, 1, 3])[lot]) * np.exp(lot / 5)
-    ours = sampled(life, rng.uniform(0.5, 2, 600), lot, draws=500)
-    options = {"nuts_sampler": "nutpie", "target_accept": 0.9, "progressbar": False}
-    exact = pm.sample(chains=2, model=ours.model, random_seed=1, **options).posterior["own"].values
-    exact = exact.reshape(-1, *exact.shape[2:])
-    found = ours.draws.own[..., : exact.shape[-1]]
-    assert np.abs((found.mean(axis=0) - exact.mean(axis=0)) / exact.std(axis=0)).max() < 0.25
-    assert np.mean(found.std(axis=0) / exact.std(axis=0)) == pytest.approx(1, abs=0.1)
