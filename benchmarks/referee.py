@@ -1,12 +1,13 @@
 """The referee's long run. `python -m benchmarks.referee FIRST_SEED COUNT` prints what it finds.
 
-With `repairs` as a third argument, the problems are of machines that are repaired.
+With `repairs` as a third argument, the problems are of machines that are repaired. With `groups`,
+they are default comparisons with a group term, which take some minutes each.
 """
 
 import sys
 import warnings
 
-from tests.referee import problems, repairs
+from tests.referee import groups, problems, repairs
 from tests.referee.rules import Referee, complaints
 
 CHANGES_OF_A_PROBLEM = 4
@@ -16,6 +17,7 @@ CHANGES_OF_A_PROBLEM = 4
 KINDS = {
     "lives": (problems.generated, Referee),
     "repairs": (repairs.generated, repairs.RepairReferee),
+    "groups": (groups.generated, groups.GroupReferee),
 }
 
 

@@ -45,8 +45,8 @@ def other_labels(problem, rng):
     if "lot" not in problem.case:
         return None
     labels = dict(zip("abcdef", "zyxwvu", strict=True))
-    rows = problem.rows.assign(lot=problem.rows["lot"].map(labels))
-    return _with_rows(problem, rows, case={"lot": labels[problem.case["lot"]]})
+    rows = problem.rows.assign(lot=problem.rows["lot"].replace(labels))
+    return _with_rows(problem, rows, case=problem.case | {"lot": labels[problem.case["lot"]]})
 
 
 def another_unit_of_time(problem, rng):
@@ -81,7 +81,7 @@ def another_origin_of_a_covariate(problem, rng):
     if "load" not in problem.case:
         return None
     rows = problem.rows.assign(load=problem.rows["load"] + 2015)
-    return _with_rows(problem, rows, case={"load": problem.case["load"] + 2015})
+    return _with_rows(problem, rows, case=problem.case | {"load": problem.case["load"] + 2015})
 
 
 def an_entry_at_a_millionth(problem, rng):
