@@ -163,6 +163,7 @@ def test_it_is_saved_with_its_covariates(mixed, tmp_path):
     pd.testing.assert_frame_equal(pf.load(tmp_path).quantile(0.001, at), mixed.quantile(0.001, at))
 
 
+@pytest.mark.slow
 def test_the_early_lives_of_steep_and_flat_lots_follow_their_own_shapes():
     rng = np.random.default_rng(0)
     lot = np.arange(720) % 8
@@ -174,6 +175,7 @@ def test_the_early_lives_of_steep_and_flat_lots_follow_their_own_shapes():
         assert ((found["lower"] < truth) & (truth < found["upper"])).all()
 
 
+@pytest.mark.slow
 def test_an_accelerated_test_is_carried_to_ages_far_beyond_the_data():
     rng = np.random.default_rng(0)
     columns = {"lot": LOT[:600], "load": rng.choice([3.0, 4.0, 5.0], 600)}
@@ -183,6 +185,7 @@ def test_an_accelerated_test_is_carried_to_ages_far_beyond_the_data():
     assert found["lower"] < 1e4 * np.log(2) ** 0.4 < found["upper"] < 2 * found["lower"]
 
 
+@pytest.mark.slow
 def test_a_small_lot_that_is_left_out_scores_as_lots_that_are_drawn_from_the_prior():
     rng = np.random.default_rng(0)
     lot = np.arange(150) // 5
