@@ -57,8 +57,8 @@ def imputed_times(names: Sequence[str]) -> str:
 
 def on_the_real_line(variable: str) -> str:
     return (
-        f"Some values of {variable!r} are negative, so they are not lifetimes, and the answers are "
-        "on their own scale. If they are log times, pass the times as data=, and their "
+        f"The distribution of {variable!r} has negative values, as no lifetime does, and the "
+        "answers are on its own scale. If it is of log times, pass the times as data=, and their "
         "distribution as life=."
     )
 
@@ -68,7 +68,8 @@ def not_the_likelihood(terms: Sequence[str]) -> str:
         "The log-likelihood of data= under life= is not the model's own, which is in "
         f"{_listed(terms or ['no term'])}. Check that life= has the model's distribution and "
         "parameters, that its rows are in the order of the data's, and that the data have the same "
-        "censoring, entry and counts. If so, check the model: a potential must hold the log of a "
+        "censoring, entry and counts. A model of log or rescaled time needs life=, as the law of "
+        "the time itself. If all that holds, check the model: a potential must hold the log of a "
         "survival probability, and not the probability itself."
     )
 

@@ -408,3 +408,24 @@ def test_survivors_as_missing_values():
     result = pf.from_pymc(model, idata, data=DATA, life=pm.Weibull.dist(power, scale))
     assert_it_has_all_units(result)
     assert "imputed_times" in topics(result)
+
+
+@pytest.mark.slow
+def test_the_status_in_a_logp_is_found_if_one_row_alone_is_censored():
+    failed = np.arange(len(X)) != 7
+    with pm.Model() as model:
+        params = pm.HalfNormal("power"), pm.HalfNormal("scale"), failed
+        pm.CustomDist("t", *params, logp=weibull_logp, logcdf=weibull_logcdf, observed=TIME)
+    idata = made_up(model, 30, power=1.0, scale=50.0)
+    d = columns_of(idata)
+    law = stats.weibull_min(d["power"], scale=d["scale"])
+    for data in (None, pf.Lifetimes(TIME, failed)):
+        result = pf.from_pymc(model, idata, data=data)
+        assert result.data.failures == failed.sum()
+        assert_draws(result.hazard, 5, law.pdf(5) / law.sf(5))
+
+
+def test_log_times_that_are_all_positive_get_the_caution_too():
+    with pm.Model() as model:
+        pm.Normal("log_t", pm.Normal("mu"), 1, observed=np.log(100 * TIME))
+    assert "on_the_real_line" in topics(pf.from_pymc(model, made_up(model, 30, mu=6.0)))

@@ -19,8 +19,8 @@ from pymc_frechet.plugin.forms import Form, OfFamily, OfSteps, form_of, is_rando
 from pymc_frechet.predictive.derived import FromFunctions
 from pymc_frechet.wording.on_own_models import DECLARE
 
-_DRAWS_TESTED = 400
-_ROWS_TESTED = 4
+_MANY_DRAWS = 400
+_FEW = 4
 _LOGITS = np.array([-200, -24, -12, -6, -3.1, -1.7, -0.6, 0.3, 1.3, 2.9, 6, 12, 24, 70, 200])
 _STEP = 1e-6
 
@@ -140,19 +140,28 @@ def fault_of_the_cdf(laws: Laws, draws: Draws, data: Lifetimes) -> Fact | None:
     """Where the cdf falls, or its slope is not the density. Our own laws need no such test."""
     if isinstance(laws.form, OfFamily | OfSteps):
         return None
-    size = count_of(draws)
-    some = taken(draws, np.linspace(0, size - 1, min(size, _DRAWS_TESTED)).astype(int))
-    rows = np.linspace(0, len(data) - 1, _ROWS_TESTED).astype(int)
-    law = laws.of(laws.graph(some, rows))
+    # A fault may be in some draws alone, as beyond an end. Or in some rows, as the censored ones.
+    for draws_tested, rows_tested in ((_MANY_DRAWS, _FEW), (_FEW, len(data))):
+        some = taken(draws, _at_even_steps(count_of(draws), draws_tested))
+        if found := _fault_in(laws, some, data, _at_even_steps(len(data), rows_tested)):
+            return found
+    return None
+
+
+def _at_even_steps(length: int, most: int) -> np.ndarray:
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
+
+
+def _fault_in(laws: Laws, draws: Draws, data: Lifetimes, rows: np.ndarray) -> Fact | None:
+    law = laws.of(laws.graph(draws, rows))
     positions = laws.like.log_quantile_at_logit(_LOGITS)
-    # The rows' own times are where a steep law has its mass. Moved, they miss any step's end.
-    ages = np.sort(
-        np.r_[positions if laws.like.real else np.exp(positions), data.time[rows] * 0.9993]
-    )
-    ages = ages[ages > data.origin, None, None]
+    common = positions if laws.like.real else np.exp(positions)
+    # A row's own time is where a steep law has its mass. Moved, it misses any step's end.
+    ages = np.vstack([common[:, None] + np.zeros(len(rows)), data.time[rows] * 0.9993])
+    ages = np.sort(np.where(ages > data.origin, ages, common[-1]), axis=0)[:, None, :]
 
     def fault(is_wrong: np.ndarray, at: np.ndarray, falls: bool) -> Fact:
-        value = float(at[is_wrong.any(axis=(1, 2)).argmax(), 0, 0])
+        value = float(np.broadcast_to(at, is_wrong.shape)[is_wrong][0])
         figures = {"name": laws.form.name, "is_of_maxima": laws.like.real}
         return fact("broken_cdf", value=value, falls=falls, **figures)
 

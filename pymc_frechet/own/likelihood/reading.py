@@ -29,6 +29,9 @@ from pymc_frechet.threads import alone
 from pymc_frechet.wording.cautions import sentence, sentences
 from pymc_frechet.wording.on_own_models import left_over, not_the_likelihood
 
+_LARGEST_LOG_TIME = 25
+"""That of two thousand years in seconds."""
+
 
 class Declared(NamedTuple):
     """The arguments of `from_pymc` that say how to read the model."""
@@ -174,7 +177,13 @@ class Reading:
         # Of the laws of maxima, only Gumbel's is also that of a log time.
         form = self.laws.form
         is_gumbel = isinstance(form, OfFamily) and form.family.key == "gumbel"
-        if (is_gumbel or not self.data.maxima) and (self.data.time < 0).any():
+        is_negative = bool((self.data.time < 0).any())
+        if self.data.maxima:
+            may_be_logs = is_gumbel and is_negative
+        else:
+            is_small = self.data.time.max() < _LARGEST_LOG_TIME
+            may_be_logs = is_negative or (self.laws.like.real and is_small)
+        if may_be_logs:
             self.facts.append(fact("on_the_real_line", variable=self.name))
 
     def _verifier(self, laws: Laws) -> Verifier:
