@@ -270,7 +270,7 @@ def from_pymc(
         may be ours, PyMC's, a mixture, or a `pm.CustomDist` with a `logcdf`.
     groups : list of str, optional
         The dimensions whose effects are random, which `population()`, `loo(group=)` and a new label
-        draw afresh. By default they are those whose effects have a learned scale or mean.
+        draw afresh. By default they are those whose effects have a learned scale.
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """What `at=` sets in a model of one's own, against NumPy on the same draws."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -146,3 +148,54 @@ def test_a_curve_is_followed_beyond_the_data_only_if_it_is_exact():
     result, _ = result_of(np.c_[np.exp(frame["celsius"] / 400)], frame)
     with pytest.raises(pf.DataError, match="cannot be set"):
         result.survival(30, {"celsius": 25})
+
+
+def terms_with_words(maker, is_coated, load, low):
+    b = np.where(maker == "b", 1, low * (maker == "a"))
+    c = np.where(maker == "c", 1, low * (maker == "a"))
+    coat = np.where(is_coated, 1, low)
+    z = (load - 2) / 0.6
+    return np.column_stack(np.broadcast_arrays(b, c, coat, z, b * coat, c * z, coat * z))
+
+
+@pytest.mark.parametrize("low", [0, -1])
+def test_interactions_with_columns_of_words(low):
+    frame = FRAME[["load", "maker"]].assign(coat=np.where(COATED, "yes", "no"))
+    result, b = result_of(terms_with_words(MAKER, COATED, LOAD, low), frame)
+    at = {"maker": "c", "coat": "yes", "load": 3.2}
+    right = survival(b, terms_with_words(np.array(["c"]), True, 3.2, low))
+    for order in permutations(at):
+        assert_draws(result.survival, 30, right, {name: at[name] for name in order})
+    right = survival(b, terms_with_words(MAKER, False, LOAD, low))
+    assert_draws(result.survival, 30, right, {"coat": "no"})
+
+
+AGE = RNG.uniform(40, 80, 150)
+OF_TWO_COLUMNS = {
+    "a ratio": AGE / LOAD / 30,
+    "a curve by arm": np.log(AGE / 60) * COATED,
+    "a hinge by arm": np.maximum(AGE - 60, 0) / 20 * COATED,
+    "a product with a column that has no term": (AGE - 60) / 20 * (MAKER == "a"),
+}
+
+
+@pytest.mark.parametrize("name", OF_TWO_COLUMNS)
+def test_an_array_that_is_made_of_two_columns_is_never_left_as_it_was(name):
+    matrix = np.c_[AGE / 60, LOAD, COATED, OF_TWO_COLUMNS[name]]
+    result, _ = result_of(matrix, FRAME.assign(age=AGE))
+    with pytest.raises(pf.DataError, match="cannot be set"):
+        result.survival(30, {"age": 75})
+
+
+def test_an_array_that_is_made_of_three_columns_is_warned_of():
+    size = np.random.default_rng(2).uniform(1, 3, 150)
+    frame = pd.DataFrame({"age": AGE, "load": LOAD, "size": size})
+    result, _ = result_of(np.c_[AGE / 60, LOAD, size, AGE / 60 * LOAD / size], frame)
+    with pytest.warns(UserWarning, match="has no name"):
+        result.survival(30, {"age": 75, "load": 2, "size": 2})
+
+
+def test_dummies_of_a_grouping_do_not_follow_a_covariate():
+    dummies = np.eye(3)[np.unique(MAKER, return_inverse=True)[1]]
+    result, b = result_of(np.c_[LOAD, dummies], FRAME[["load", "maker"]])
+    assert_draws(result.survival, 30, survival(b, [4, 0, 0, 1]), {"load": 4, "maker": "c"})

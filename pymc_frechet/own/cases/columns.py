@@ -9,7 +9,8 @@ holds exactly in all the rows, or is not used.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import permutations
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,20 +22,25 @@ from pytensor.tensor.elemwise import DimShuffle
 from pymc_frechet.own.cases.effects import Effects
 from pymc_frechet.own.cases.relations import (
     FEW_VALUES,
+    MOST_LEVELS,
     are_equal,
+    curves_in,
     formula_of,
     is_a_curve,
     is_function_of,
     is_numeric,
     is_one_to_one,
     is_spanned,
+    lines_by_level,
     products,
+    unexplained,
 )
 from pymc_frechet.own.graphs.graph import Draws, Graph, differing
 from pymc_frechet.own.graphs.plain import PlainModel
 
-_MOST_LEVELS = 20
-"""A column of whole numbers or words with so few values may enter a model as dummies."""
+_LEFT_IF_UNNAMED = 0.05
+_LEFT_IF_NAMED = 0.002
+"""An input is made of two columns if curves in both leave no more of its variance unexplained."""
 
 
 @dataclass(eq=False)
@@ -79,6 +85,13 @@ def _by_product(
     return a + b * value + (c + d * value) * current(partner)
 
 
+def _by_its_levels_line(
+    partner: Input, lines: np.ndarray, value: Any, row: int | None, current: Current
+) -> Any:
+    """`lines` has the intercept and the slope of each row's level."""
+    return None if row is None else lines[row, 0] + lines[row, 1] * current(partner)
+
+
 def _as_another_level(
     each: Input, has_a_reference: bool, value: Any, row: int | None, current: Current
 ) -> Any:
@@ -114,6 +127,7 @@ class Columns:
         self._graph = graph
         self._effects = effects
         self._probes = probes
+        self._given = given
         self._probed = graph.table(probes)
         self._row_by_row: dict[Any, bool] = {}
         self._rules: dict[str, dict[Input, Rule]] = {}
@@ -260,14 +274,78 @@ class Columns:
         """The inputs that cannot stay as they are when a column is set, and how each follows."""
         if name not in self._rules:
             found = self._of_a_measure(name) if self.is_a_measure(name) else self._of_a_label(name)
-            self._rules[name] = found
+            self._rules[name] = found | dict.fromkeys(self._made_of(name, found), _unknown)
         return self._rules[name]
 
     def _of_a_label(self, name: str) -> dict[Input, Rule]:
         rules: dict[Input, Rule] = {e: partial(_as_in_its_row, e) for e in self._functions_of(name)}
         if name not in self.of_groupings:
             rules |= dict.fromkeys(self.own_inputs(name), _as_asked)
+        return rules | self._interactions_of_a_label(name, self._inputs_beside(rules))
+
+    def _inputs_beside(self, rules: Mapping[Input, Rule]) -> list[Input]:
+        """The quantities that vary among the rows, and have no rule yet."""
+        return [e for e in self.inputs if e not in rules and not e.is_index and np.ptp(e.values)]
+
+    def _interactions_of_a_label(self, name: str, inputs: list[Input]) -> dict[Input, Rule]:
+        """The inputs that are a line in another input, with a line for each level."""
+        codes = pd.factorize(self.frame[name], use_na_sentinel=False)[0]
+        found = {}
+        for each, partner in permutations(inputs, 2) if codes.max() < MOST_LEVELS else ():
+            if (lines := lines_by_level(codes, partner.values, each.values)) is not None:
+                found[each, partner] = lines
+
+        rules: dict[Input, Rule] = {}
+        for (each, partner), lines in found.items():
+            if (partner, each) not in found:
+                rules[each] = partial(_by_its_levels_line, partner, lines[codes])
+            elif each not in self._of_one_column:
+                # With codes of -1 and 1 each follows from the other. The data's column is first.
+                is_known = partner in self._of_one_column
+                rule = partial(_by_its_levels_line, partner, lines[codes])
+                rules[each] = rule if is_known else _unknown
         return rules
+
+    @cached_property
+    def _of_one_column(self) -> set[Input]:
+        """The inputs that are a column of the data or a grouping, in any codes or units."""
+        found: set[Input] = set()
+        for name in [*self._given, *self.of_groupings]:
+            column = self.frame[name]
+            functions = self._functions_of(name)
+            if (
+                name in self.of_groupings
+                or not is_numeric(column)
+                or column.nunique() <= FEW_VALUES
+            ):
+                found.update(functions if column.nunique() < len(column) else ())
+            else:
+                x = column.to_numpy(float)
+                curves = [each for each in functions if is_a_curve(x, each.values)]
+                found.update(each for each in curves if formula_of(x, each.values))
+        return found
+
+    def _made_of(self, name: str, rules: Mapping[Input, Rule]) -> list[Input]:
+        """The inputs with no rule that are a curve in a column and one more, as a ratio is."""
+        inputs = [e for e in self._inputs_beside(rules) if e not in self._of_one_column]
+        of_the_column = curves_in(self.frame[name])
+        if not inputs or of_the_column is None:
+            return []
+        table = np.column_stack([each.values for each in inputs])
+        is_named = np.array([self.name_of(each) is not None for each in inputs])
+        allowed = np.where(is_named, _LEFT_IF_NAMED, _LEFT_IF_UNNAMED)
+
+        partners = [each.values for each in self._inputs_beside(rules)]
+        for other, column in self._given.items():
+            if other != name and rules.keys().isdisjoint(self.own_inputs(str(other))):
+                partners.append(column)
+        constant = np.ones((len(table), 1))
+        is_made_of_it = np.zeros(len(inputs), bool)
+        for of_the_partner in (each for each in map(curves_in, partners) if each is not None):
+            with_it = unexplained(table, of_the_partner, of_the_column)
+            without = unexplained(table, of_the_partner, constant)
+            is_made_of_it |= (with_it < allowed) & (with_it < without / 5) & (without > 1e-9)
+        return [each for each, found in zip(inputs, is_made_of_it, strict=True) if found]
 
     def _of_a_measure(self, name: str) -> dict[Input, Rule]:
         x = self.frame[name].to_numpy(float)
@@ -288,7 +366,7 @@ class Columns:
                 rules[each] = partial(_as_in_its_row, each)
         rules |= {each: _as_asked for each in self.own_inputs(name) if not each.is_index}
 
-        others = [e for e in self.inputs if e not in rules and not e.is_index and np.ptp(e.values)]
+        others = self._inputs_beside(rules)
         rules |= _other_levels(x, others)
         rules |= _interactions(x, others)
 
@@ -317,7 +395,7 @@ class Columns:
                 continue
             if column.dtype.kind == "f":
                 terms.append(column.to_numpy())
-            elif column.nunique() <= _MOST_LEVELS:
+            elif column.nunique() <= MOST_LEVELS:
                 terms += list(pd.get_dummies(column).to_numpy(float).T)
             elif is_numeric(column):
                 terms.append(column.to_numpy(float))

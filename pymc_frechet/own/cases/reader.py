@@ -23,6 +23,7 @@ from pymc_frechet.own.graphs.graph import Draws, count_of, differing, taken
 from pymc_frechet.own.graphs.laws import Laws
 from pymc_frechet.own.graphs.plain import PlainModel
 from pymc_frechet.threads import warnings_as
+from pymc_frechet.wording.on_own_models import DECLARE
 
 _NEEDS_DATA = (
     "To ask about any value, the model needs a pm.Data named {name!r}, of which each row reads its "
@@ -106,6 +107,7 @@ class Reader:
             case = self._with_value(case, str(name), value, own)
         if case.inputs:
             self._require_a_law(case, given)
+            self._warn_of_unnamed_inputs(case, given)
         return case
 
     def _with_value(self, case: Case, name: str, value: Any, own: dict[Input, str]) -> Case:
@@ -134,9 +136,9 @@ class Reader:
 
         rows = case.rows[matches[case.rows]]
         if not len(rows):
+            advice = "" if matches.any() else f" {_NEEDS_DATA.format(name=name)}"
             raise DataError(
-                f"In {AT}: no row has {name} = {value} beside the other values. "
-                + _NEEDS_DATA.format(name=name)
+                f"In {AT}: no row has {name} = {value} beside the other values.{advice}"
             )
         return case._replace(rows=rows, picked_by=[*case.picked_by, name])
 
@@ -185,7 +187,11 @@ class Reader:
         opening = f"{name} = {value} cannot be set, as it is not known what follows from it."
         others = [self.columns.name_of(each) for each in unsettled]
         if None in others:
-            return f"{opening} {_NEEDS_DATA.format(name=name)}"
+            return (
+                f"{opening} An array of the model that has no name seems to be made from it. "
+                f"{_NEEDS_DATA.format(name=name)} Or put that array in the data as a column, and "
+                "give its value too."
+            )
         return f"{opening} To set it, give {in_words(map(repr, others))} too."
 
     def _require_a_law(self, case: Case, given: pd.Series) -> None:
@@ -197,6 +203,22 @@ class Reader:
         if not is_defined:
             listed = in_words(f"{name} = {value}" for name, value in given.items())
             raise DataError(f"In {AT}: the model cannot be evaluated at {listed}.")
+
+    def _warn_of_unnamed_inputs(self, case: Case, given: pd.Series) -> None:
+        """An array that is made of three columns or more cannot be told from another covariate."""
+        varying = [e for e in self._open_inputs(case) if not e.is_index and e not in case.inputs]
+        varying = [each for each in varying if np.ptp(each.values[case.rows])]
+        if len(given) < 3 or not varying or any(map(self.columns.name_of, varying)):
+            return
+        if all(
+            name in given or name in self.columns.of_groupings for name in self.columns.in_use()
+        ):
+            warnings.warn(
+                "Every covariate is given, and yet an array of the model that has no name keeps "
+                "each row's value, and is averaged over. If it is made from the covariates, the "
+                "answer is wrong: put it in the data as a column, and give its value too.",
+                stacklevel=2,
+            )
 
     def _matching(self, name: str, value: Any) -> np.ndarray:
         column = self.columns.frame[name]
@@ -314,7 +336,10 @@ class OwnDesign(OpenDesign):
         except DataError as error:
             if not self._incomplete:
                 raise
-            raise DataError(f"{error} {self._incomplete}") from None
+            raise DataError(
+                f"{error} The observed variable has only some of the units, so an array of all of "
+                f"them cannot be set. {DECLARE}"
+            ) from None
 
     def members_at(self, table: pd.DataFrame, shares: np.ndarray) -> tuple[Any, np.ndarray]:
         """All the units of a population as one case, so that similar ones can be merged."""

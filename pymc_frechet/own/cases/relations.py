@@ -16,6 +16,8 @@ _EXACT_CURVE = 1e-11
 """Over a short range one curve comes very near another, and yet is far from it beyond."""
 FEW_VALUES = 5
 """With so few distinct values, a curve cannot be told from a coincidence."""
+MOST_LEVELS = 20
+"""A column of whole numbers or words with so few values may enter a model as dummies."""
 _ROWS_TO_FIT = 2000
 
 
@@ -95,14 +97,60 @@ def _sizes(terms: np.ndarray) -> np.ndarray:
     return np.abs(terms).max(axis=0).clip(min=1e-300)
 
 
-def is_spanned(table: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """Whether each column is a linear function of some terms, with rows to spare as its proof."""
+def _residuals(table: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, int]:
+    """Those of each column's regression on some terms, and the rank of the terms."""
     rows = _some_rows(len(table))
     scaled = terms[rows] / _sizes(terms)
     coefficients, _, rank, _ = np.linalg.lstsq(scaled, table[rows], rcond=1e-10)
-    errors = np.abs(scaled @ coefficients - table[rows]).max(axis=0)
-    has_rows_to_spare = rank < len(np.unique(scaled, axis=0))
-    return (errors <= _EXACT * np.ptp(table, axis=0)) & has_rows_to_spare
+    return table[rows] - scaled @ coefficients, int(rank)
+
+
+def is_spanned(table: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Whether each column is a linear function of some terms, with rows to spare as its proof."""
+    residuals, rank = _residuals(table, terms)
+    is_exact = np.abs(residuals).max(axis=0) <= _EXACT * np.ptp(table, axis=0)
+    return is_exact & (rank < len(residuals))
+
+
+def curves_in(column: Any) -> np.ndarray | None:
+    """Terms that come near any smooth function of a column: dummies or a cubic, if either."""
+    column = pd.Series(column)
+    if is_numeric(column) and column.nunique() > FEW_VALUES:
+        x = column.to_numpy(float)
+        return np.vander((x - x.mean()) / x.std(), 4)
+    if column.nunique() > MOST_LEVELS:
+        return None
+    return pd.get_dummies(column, dummy_na=column.hasnans).to_numpy(float)
+
+
+def unexplained(table: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The share of each column's variance that is left by all products of two sets of terms.
+
+    It is 1 if the rows are too few to tell.
+    """
+    terms = (one[:, :, None] * other[:, None, :]).reshape(len(table), -1)
+    residuals, rank = _residuals(table, terms)
+    if len(residuals) < 2 * rank + FEW_VALUES:
+        return np.ones(table.shape[1])
+    return residuals.var(axis=0) / table.var(axis=0)
+
+
+def lines_by_level(codes: np.ndarray, z: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+    """The intercept and the slope by level, if y is a line in z at each and the lines differ."""
+    counts = np.bincount(codes)
+    z_means = np.bincount(codes, z) / counts
+    y_means = np.bincount(codes, y) / counts
+    deviations = z - z_means[codes]
+    squares = np.bincount(codes, deviations**2)
+    if (squares <= (_EXACT * np.ptp(z)) ** 2).any() or len(codes) <= 2 * len(counts):
+        return None
+
+    slopes = np.bincount(codes, deviations * y) / squares
+    intercepts = y_means - slopes * z_means
+    allowed = _EXACT * np.ptp(y)
+    is_exact = np.abs(intercepts[codes] + slopes[codes] * z - y).max() <= allowed
+    is_one_line = np.abs(intercepts[0] + slopes[0] * z - y).max() <= 100 * allowed
+    return np.column_stack([intercepts, slopes]) if is_exact and not is_one_line else None
 
 
 def products(x: np.ndarray, columns: Sequence[np.ndarray]) -> dict[tuple[int, int], np.ndarray]:
