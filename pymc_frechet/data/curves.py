@@ -173,9 +173,19 @@ def mean_cumulative(data: Data) -> pd.DataFrame:
     -------
     DataFrame
         `mean`, `se`, `at_risk` and `failed` at each time of failure. The standard error is Lawless
-        and Nadeau's, which holds however the machines differ. One machine alone has none.
+        and Nadeau's, which holds however the machines differ, but needs many. One has none.
     """
     data = as_lifetimes(data)
+    if data.repairs == "perfect":
+        raise DataError(
+            "These data hold the times between repairs. For a machine's curve, which assumes "
+            'nothing of what a repair does, read the log with repairs="minimal".'
+        )
+    return nelson_aalen(data)
+
+
+def nelson_aalen(data: Lifetimes) -> pd.DataFrame:
+    """The table of `mean_cumulative`, for any units."""
     if (data.event & ~data.exact | data.truncated | data.dead).any():
         raise DataError("Nelson's curve needs exact times above zero, and no cutoff.")
     times, failed = _exact_failures(data)

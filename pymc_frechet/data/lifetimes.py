@@ -660,10 +660,27 @@ class Lifetimes:
         lacking = missing.any(axis=1).to_numpy()
         if not lacking.any():
             return self
+        if self.repairs:  # To leave out a part of a machine's record would bias its rate.
+            lacking = np.isin(self.machines, self.machines[lacking])
         kept, gappy = self.take(~lacking), in_words(map(repr, missing.columns[missing.any()]))
         if not kept.n:
             raise DataError(f"Every row lacks a value of {gappy}.")
+        if self.repairs:
+            machines = counted(len(np.unique(self.machines[lacking])), "machine")
+            repairs = counted(self.failures - kept.failures, "repair")
+            note = (
+                f"For lack of {gappy}, the answer leaves out {machines} with {repairs}. If a "
+                "machine lacks it because it was never repaired, the rate is overstated."
+            )
+            return kept.but(notes=(*kept.notes, note))
         return kept.with_remark(f"{counted(lacking.sum(), 'row')} left out for lack of {gappy}")
+
+    @property
+    def machines(self) -> np.ndarray:
+        """In a record of repairs, a number for each row's machine."""
+        if not self.label:
+            return np.zeros(len(self), np.int64)
+        return pd.factorize(self.covariates[self.label])[0]
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a frame: `lower`, `upper`, `count`, `entry` and the covariates.

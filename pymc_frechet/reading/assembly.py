@@ -32,6 +32,7 @@ from pymc_frechet.reading.table import Table
 
 _ROLE_WORDS = {"event": "status", "time": "values"}
 """For extremes."""
+_READ_FOR_A_LOG = ("entry", "installed", "removed")
 
 
 class Meanings(NamedTuple):
@@ -260,6 +261,29 @@ def _assembled(
     return _from_times(numbers["time"], kinds, rest)
 
 
+def _ages_in_a_log(
+    table: Table, roles: Mapping[str, str], told: Meanings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's age on its own day, and on that of `as_of`. NaN stands for no such day."""
+    installed, removed = (table.frame[roles[role]] for role in ("installed", "removed"))
+    order = dates.checked_order(told.dates, *installed.unique(), *removed.unique(), told.as_of)
+    dates.ages(installed, removed, told.as_of, None, order)  # It checks the dates.
+    start = dates.days_of(installed, order)
+    machine = pd.factorize(table.frame[roles["id"]])[0] if "id" in roles else np.zeros(len(start))
+    refuse_rows(
+        start != pd.Series(start).groupby(machine).transform("first").to_numpy(),
+        lambda _: (
+            f"{installed.name!r} differs from the machine's first row, but is the day from which "
+            "its age counts. If each row is a life of its own, leave out repairs=."
+        ),
+    )
+    today = np.full(len(start), np.nan)
+    if told.as_of is not None:
+        never_removed = pd.Series(None, installed.index, object)
+        today = dates.ages(installed, never_removed, told.as_of, None, order).days
+    return dates.days_of(removed, order) - start, today
+
+
 def _log_of(table: Table, roles: Mapping[str, str], told: Meanings) -> Log:
     """The rows of a record of repairs. An entry there may be blank, or equal to the age."""
     kinds = _statuses(table, roles, told)
@@ -271,17 +295,22 @@ def _log_of(table: Table, roles: Mapping[str, str], told: Meanings) -> Log:
     entry = np.full(len(is_start), np.nan)
     if "entry" in roles:
         entry = table.numbers(roles["entry"]).values
-        table = table.with_frame(table.frame.drop(columns={roles["entry"]} - set(kept)))
-    rows = _assembled(table, {r: c for r, c in roles.items() if r != "entry"}, told, kinds)
-
+    frame = table.frame
     age_today = np.full(len(is_start), np.nan)
-    if "installed" in roles and told.as_of is not None:
-        installed = table.frame[roles["installed"]]
-        order = dates.checked_order(
-            told.dates, *installed.unique(), *table.frame[roles["removed"]].unique(), told.as_of
+    own_roles = {role: name for role, name in roles.items() if role not in _READ_FOR_A_LOG}
+    if "installed" in roles:
+        ages, age_today = _ages_in_a_log(table, roles, told)
+        is_dated = ~np.isnan(ages)
+        kinds = np.where(is_dated, FAILED, RUNNING) if kinds is None else kinds
+        refuse_rows(
+            (kinds == FAILED) & ~is_dated,
+            lambda _: f"the machine was repaired, but {roles['removed']!r} is empty.",
         )
-        never_removed = pd.Series(None, installed.index, object)
-        age_today = dates.ages(installed, never_removed, told.as_of, None, order).days
+        own_roles["time"] = " age"  # No heading can have this name.
+        frame = frame.assign(**{" age": np.where(is_dated, ages, age_today)})
+        told = told._replace(as_of=None)
+    frame = frame.drop(columns={roles[r] for r in _READ_FOR_A_LOG if r in roles} - set(kept))
+    rows = _assembled(table.with_frame(frame), own_roles, told, kinds)
     return Log(rows.but(lines=table.lines), entry, is_start, age_today)
 
 
@@ -297,8 +326,9 @@ def _lives_of(
         repeats.require_one_end_each(data, table.frame[roles["id"]])
         return with_histories(data, table.frame[roles["id"]])
     if told.id is None:
-        if not told.maxima and "installed" not in roles:
-            repeats.require_one_failure_each(data, told.covariates)
+        if not told.maxima:
+            installed = table.frame[roles["installed"]] if "installed" in roles else None
+            repeats.require_one_failure_each(data, told.covariates, installed)
         _ask_about_histories(data)
         if not told.maxima and "installed" not in roles:
             repeats.require_one_row_each(data, told.covariates)

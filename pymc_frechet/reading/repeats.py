@@ -188,7 +188,10 @@ def _is_a_log(data: Lifetimes, label: str, in_use: Collection[str]) -> bool:
         return True
 
     # A label with a count, or one that a model groups by, is that of a group.
-    if not names.names_a_unit(label) or label in in_use or (data.count > 1).any():
+    if not names.names_a_machine(label) or label in in_use or (data.count > 1).any():
+        return False
+    # A machine that several units outlast is a rig on which they were tested.
+    if not names.names_a_unit(label) and labels[~data.event].duplicated().any():
         return False
     is_labelled_failure = data.event & (data.count > 0) & labels.notna().to_numpy()
     failed = data.covariates[is_labelled_failure]
@@ -211,12 +214,22 @@ def _failing_again(data: Lifetimes, labels: pd.Series) -> str:
     )
 
 
-def require_one_failure_each(data: Lifetimes, in_use: Collection[str]) -> None:
-    """Stop where a column seems to name machines that fail more than once."""
+def require_one_failure_each(
+    data: Lifetimes, in_use: Collection[str], installed: pd.Series | None
+) -> None:
+    """Stop where a column seems to name machines that fail more than once.
+
+    Rows with different days of installation are different units, whatever their label.
+    """
     columns = data.covariates
     may_end_once = 0 < np.count_nonzero(~data.event) < len(data) - 1
     for label in sorted(columns, key=lambda name: not names.names_a_machine(name)):
-        if not (may_end_once or names.names_a_unit(label)):
+        if not (may_end_once or names.names_a_machine(label)):
+            continue
+        if (
+            installed is not None
+            and installed.groupby(columns[label].to_numpy()).nunique().max() > 1
+        ):
             continue
         if (finding := _failing_again(data, columns[label])) and _is_a_log(data, label, in_use):
             raise about_repairs(finding, label)

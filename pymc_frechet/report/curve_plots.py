@@ -195,7 +195,7 @@ def cumulative_hazard(
     """
     view = View(result, at)
     data = view.data
-    steps = curves.mean_cumulative(data)["mean"]
+    steps = curves.nelson_aalen(data)["mean"]
     steps = steps.iloc[::-1].iloc[:: 1 + len(steps) // _MOST_STEPS].iloc[::-1]
     labels = ("Mean cumulative repairs", "Repairs of a machine") if data.recurrent else _OF_LIVES
     ax = view.prepared(ax, labels[0], view.time_label, labels[1])

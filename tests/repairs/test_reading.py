@@ -59,6 +59,32 @@ def test_dates_run_on_to_the_day_that_is_asked_for():
     assert data.in_service.sum() == 2 and not data.notes
 
 
+@pytest.mark.parametrize("more", ["", " B,2021-01-01,,end"])
+def test_only_what_was_watched_by_that_day_counts(more):
+    text = (
+        "machine,in,out,status B,2021-01-01,2021-01-11,repair "
+        "E,2021-01-01,2021-06-01,start E,2021-01-01,2021-08-01,repair "
+        "G,2021-01-01,2021-01-06,end G,2021-01-01,2021-06-01,start G,2021-01-01,2021-07-01,repair "
+        "H,2020-01-01,2020-01-08,end"
+    )
+    options = {"installed": "in", "removed": "out", "as_of": "2021-01-31"}
+    data = from_text(text + more, id="machine", repairs="minimal", **options)
+    assert stretches(data) == [(0, 5, 0), (0, 7, 0), (0, 10, 1), (10, 30, 0)]
+    assert data.time[data.in_service].tolist() == [30]
+
+
+def test_a_blank_on_an_end_loses_no_time_and_a_machine_is_dropped_whole():
+    text = "machine,hours,status,site A,3,repair,pit A,30,end, B,4,repair, B,5,repair,road B,9,end,"
+    data = from_text(text, id="machine", repairs="minimal").dropna("site")
+    assert stretches(data) == [(0, 3, 1), (3, 30, 0)]
+    assert "1 machine with 2 repairs" in data.notes[0]
+
+
+def test_one_machines_rows_may_be_in_any_order():
+    data = from_text("hours,status 30,repair 50,end 20,repair 10,start", repairs="minimal")
+    assert stretches(data) == [(10, 20, 1), (20, 30, 1), (30, 50, 0)]
+
+
 def test_machines_that_never_failed_share_a_row_and_a_scrapped_one_retires():
     text = "machine,hours,status,qty A,9,repair,1 A,9,scrapped,1 B,4,repair,1 B,5,end,1 C,6,end,30"
     data = from_text(text, id="machine", repairs="minimal", retired="scrapped")
@@ -81,6 +107,9 @@ def test_a_life_whose_beginning_is_not_known_is_left_out():
 LOG = log_of([300, 400, 350, 500, 450])
 CODED = LOG.assign(status=(LOG["status"] == "repair").astype(int))
 ONE = LOG[LOG["machine"] == 3].assign(machine=101)
+DATED = pd.DataFrame(
+    {"truck": list("AAABB"), "in": "2021-01-01", "out": [f"2021-0{j}-01" for j in (3, 5, 9, 4, 8)]}
+)
 UNTOLD = {
     "by its words": (LOG, {}),
     "once told its words": (LOG, {"failed": "repair"}),
@@ -89,6 +118,8 @@ UNTOLD = {
     "shuffled": (CODED.sample(frac=1, random_state=1, ignore_index=True), {}),
     "under any label": (CODED.rename(columns={"machine": "kiln"}), {}),
     "with the label in a formula": (CODED, {"covariates": ["machine"]}),
+    "with no ends": (LOG.query("status == 'repair'").drop(columns="status"), {}),
+    "with dates": (DATED, {"installed": "in", "removed": "out"}),
     "one machine": (ONE.assign(status=CODED["status"]).reset_index(drop=True), {}),
     "one with no label": (ONE.drop(columns="machine").reset_index(drop=True), {"failed": "repair"}),
 }
@@ -113,7 +144,9 @@ def test_lives_on_test_machines_are_still_lives():
         ("A,5,repair A,9,end B,7,end", {"id": None}, r'several machines.*id="machine"'),
         ("A,5,end A,9,repair", {}, "[Ll]ine 3.*'A' goes on after the end of its record"),
         ("A,0,repair A,5,repair A,9,end", {}, "[Ll]ine 2.*exact age above zero"),
-        ("A,5,start A,5,repair A,9,end", {}, "the one before has no end"),
+        ("A,5,start A,5,repair A,9,end", {}, "at or before this start"),
+        ("A,5,repair a,9,end", {}, "only in case"),
+        ("A,5,repair A,7,PM A,8,repair", {"failed": "repair"}, "planned work"),
         ("A,5,repair ,9,end", {}, "[Ll]ine 3.*'machine' is empty"),
         ("A,5,repair A,9,end", {"repairs": "good"}, "minimal"),
         ("A,5,repair A,9,end", {"rounded": "up"}, "rounded="),

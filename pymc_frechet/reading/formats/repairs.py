@@ -11,6 +11,7 @@ import pandas as pd
 
 from pymc_frechet.data.checking import missing_in, refuse_rows
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.data.table import RETIRED
 from pymc_frechet.errors import DataError, counted
 from pymc_frechet.reading import names
 from pymc_frechet.reading.advice import question
@@ -59,7 +60,10 @@ def _require_one_machine(log: Log) -> None:
     is_end = ~rows.event & ~log.is_start
     steps = np.diff(rows.time)
     has_many_ends = is_end.sum() > 1 and np.isnan(log.entry).all() and not log.is_start.any()
-    is_one_series = ((steps >= 0).all() or (steps <= 0).all()) and not has_many_ends
+    is_in_order = (steps >= 0).all() or (steps <= 0).all()
+    ends_last = is_end[rows.time == rows.time.max()].any()
+    is_one_record = ends_last and is_end.sum() <= log.is_start.sum() + 1
+    is_one_series = is_one_record or (is_in_order and not has_many_ends)
 
     columns = rows.covariates
     varying = [name for name in columns if columns[name].nunique() > 1]
@@ -89,13 +93,15 @@ def _entries(log: Log, machine: np.ndarray, name: np.ndarray) -> tuple[np.ndarra
 
     faults = {
         "has records that overlap": entry < previous,
-        "starts a record, but the one before has no end": log.is_start
-        & ~is_first
-        & ~follows_an_end,
+        (
+            "has a repair at or before this start, with no end between. A repair with which a "
+            "record opens does not count: take it out"
+        ): log.is_start & ~is_first & ~follows_an_end,
         (
             "goes on after the end of its record. If the record has a gap, give the age at which "
             "it begins again, in a column for entry= (--entry) or a row with the status Start. If "
-            "these are times between repairs, add them up to ages"
+            "the row before is planned work, take it out. If these are times between repairs, "
+            "add them up to ages"
         ): follows_an_end & ~is_new & (log.rows.event | (ages > previous)),
         "is repaired at the very age at which its record begins": (
             log.rows.event
@@ -122,7 +128,63 @@ def _with_last_stretches(rows: Lifetimes, machine: np.ndarray, today: np.ndarray
     lower = np.where(is_added, np.fmax(today[source], rows.time), rows.lower)
     upper = np.where(is_added, np.inf, rows.upper)
     entry = np.where(is_repeat, rows.time, rows.entry)
-    return rows.but(lower=lower, upper=upper, entry=entry).of_units(machine[source])
+    return _as_of(rows.but(lower=lower, upper=upper, entry=entry), machine[source], today[source])
+
+
+def _as_of(rows: Lifetimes, machine: np.ndarray, today: np.ndarray) -> Lifetimes:
+    """The machines' stretches up to a day. One whose record ended before it is out of service."""
+    is_later = rows.time >= today + 1
+    is_known = ~(rows.entry >= today + 1)
+    rows = rows.with_retired((rows.table.end == RETIRED) & ~is_later).but(
+        lower=np.where(is_later, np.fmax(today, rows.entry), rows.lower),
+        upper=np.where(is_later, np.inf, rows.upper),
+    )
+    if not is_known.any():
+        raise DataError("Every record begins after as_of.")
+    data = rows.take(is_known).of_units(machine[is_known])
+    has_ended = data.in_service & (data.time < today[is_known])
+    if (data.in_service & ~has_ended).any():  # Otherwise those are the days of the last look.
+        data = data.with_retired(has_ended | (data.table.end == RETIRED))
+    if later := np.count_nonzero(is_later):
+        data = data.with_remark(f"{counted(later, 'row')} after as_of left out")
+    return data
+
+
+def _joined(data: Lifetimes) -> Lifetimes:
+    """The same, with no break between stretches that no repair, gap or covariate parts."""
+    goes_on = ~data.event & ~data.table.is_last & (data.time == np.roll(data.entry, -1))
+    for _, column in data.covariates.items():
+        codes = pd.factorize(column)[0]
+        goes_on &= codes == np.roll(codes, -1)
+    first = np.flatnonzero(~np.roll(goes_on, 1))
+    machine = data.table.last_rows[~goes_on]
+    return data.take(~goes_on).but(entry=data.entry[first]).of_units(machine)
+
+
+def _with_traits_filled(rows: Lifetimes, machine: np.ndarray) -> Lifetimes:
+    """A column with one value for each machine may be blank where a record starts or ends."""
+    columns = rows.covariates.copy()
+    for name, column in rows.covariates.items():
+        is_blank = missing_in(column)
+        by_machine = column.mask(is_blank).groupby(machine)
+        if (is_blank & ~rows.event).any() and by_machine.nunique().max() == 1:
+            columns[name] = column.mask(is_blank & ~rows.event, by_machine.transform("first"))
+    return rows.with_covariates(columns)
+
+
+def _machines_of(labels: pd.Series) -> np.ndarray:
+    """A number for each row's machine."""
+    refuse_rows(missing_in(labels).to_numpy(), lambda _: f"{labels.name!r} is empty.")
+    machine, distinct = pd.factorize(labels)
+    is_respelled = pd.Series([str(each).strip().casefold() for each in distinct]).duplicated()
+    refuse_rows(
+        is_respelled.to_numpy()[machine],
+        lambda i: (
+            f"{labels.name!r} is {labels.iloc[i]!r}, which differs from another label only in case "
+            "or spacing. Spell them alike, or tell them apart."
+        ),
+    )
+    return machine
 
 
 def _notes(log: Log, machine: np.ndarray) -> list[str]:
@@ -185,8 +247,7 @@ def with_repairs(log: Log, way: str, label: str | None, is_one_machine: bool) ->
     name = np.full(len(rows), "the machine", object)
     if label is not None:
         labels = rows.covariates[label]
-        refuse_rows(missing_in(labels).to_numpy(), lambda _: f"{label!r} is empty.")
-        machine = pd.factorize(labels)[0]
+        machine = _machines_of(labels)
         name = np.array([f"the machine {str(each)!r}" for each in labels], object)
     elif not is_one_machine:
         _require_one_machine(log)
@@ -203,7 +264,9 @@ def with_repairs(log: Log, way: str, label: str | None, is_one_machine: bool) ->
     # At one age, repairs come before an end and that before a start; and an earlier entry first.
     entry_rank = np.nan_to_num(np.sign(log.entry - rows.time), nan=-0.5)
     order = np.lexsort([entry_rank, log.is_start, ~is_repair, rows.time, machine])
-    in_order = Log(rows.take(order), *(column[order] for column in log[1:]))
+    in_order = Log(
+        _with_traits_filled(rows, machine).take(order), *(column[order] for column in log[1:])
+    )
     entry, complaints = _entries(in_order, machine[order], name[order])
     complaints = complaints[np.argsort(order)]
     refuse_rows(complaints != "", lambda i: complaints[i])
@@ -218,6 +281,6 @@ def with_repairs(log: Log, way: str, label: str | None, is_one_machine: bool) ->
     if not (data.time > data.entry).any():
         raise DataError("No machine was watched for any time, so the data say nothing.")
 
-    data = data.but(repairs=way, label=label or "", notes=tuple(_notes(log, machine)))
+    data = _joined(data).but(repairs=way, label=label or "", notes=tuple(_notes(log, machine)))
     data = data.with_remark(f"{way} repairs")
     return _renewed(data) if way == "perfect" else data
