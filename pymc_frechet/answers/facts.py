@@ -48,6 +48,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "stations_differ": (MISFIT, LIMITS),
     "unused_columns": (MISFIT, LIMITS),
     "machines_differ": (MISFIT, UNDERMINES),
+    "trend_missed": (MISFIT, UNDERMINES),
+    "runs_change": (MISFIT, UNDERMINES),
     "repairs_renew": (MISFIT, LIMITS),
     "repairs_cluster": (MISFIT, LIMITS),
     "rounded": (READING, UNDERMINES),
@@ -121,6 +123,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     # What was asked
     "beyond_the_watch": (EXTRAPOLATION, LIMITS),
     "before_the_watch": (EXTRAPOLATION, LIMITS),
+    "ages_differ": (None, LIMITS),
     "beyond_the_repairs": (EXTRAPOLATION, LIMITS),
     "before_the_repairs": (EXTRAPOLATION, LIMITS),
     "beyond_the_record": (EXTRAPOLATION, LIMITS),

@@ -23,7 +23,9 @@ from pymc_frechet.data.given import Data
 from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
+from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At, Design
+from pymc_frechet.model.frames import weighted_quantiles
 from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.predictive.standardised.units import are_selected_by_life
 
@@ -33,6 +35,7 @@ CONTRASTS = ("ratio", "rate_ratio", "survival_difference", "mean_life_difference
 """The tables that hold one case against another."""
 _FAR_APART = 1.5
 """The ratio of two groups' sizes, or of two shares, that is worth a remark."""
+_UNEQUAL_RATES = 1.2
 _DRAWS_OF_A_REMARK = 100
 _FEW_GROUPS = 4
 """From fewer than this, the data hardly narrow the prior of the groups' spread."""
@@ -305,6 +308,24 @@ def _rates_of_repair(
     }
 
 
+@quietly
+def _unequal_ages(result: Questions, case: pd.DataFrame, between: pd.DataFrame) -> Iterator[Fact]:
+    """That the machines' mean rate of repairs is not the rate at their mean age."""
+    data, design = result.data, result.design
+    is_own = data.in_service & (design.in_groups_of(case) if design.factors else True)
+    if not is_own.any() or not np.isfinite(between["estimate"].iloc[0]):
+        return
+    ages = weighted_quantiles(data.time[is_own], data.count[is_own], (np.arange(200) + 0.5) / 200)
+    ages = np.append(ages[ages > 0], between.index[0])
+    laws = predictive_of(result).typical(design.rows_at(case))
+    rates = np.median(np.concatenate([law.hazard(ages) for law in laws]), axis=0)
+    ratio = rates[:-1].mean() / rates[-1]
+    if abs(np.log(ratio)) > np.log(_UNEQUAL_RATES):
+        yield fact(
+            "ages_differ", between=float(between["estimate"].iloc[0] / ratio), unit=data.unit
+        )
+
+
 def _beyond_the_records(data: Lifetimes, asked: Asked) -> Iterator[Fact]:
     """That answers on repairs reach past the ages at which any machine was watched."""
     present = data.count > 0
@@ -481,6 +502,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
             facts.append(fact("negative_level"))
     elif data.recurrent:
         facts += _beyond_the_records(data, asked)
+        facts += _unequal_ages(result, case, lives)
     else:
         facts += _outside_the_watch(watched, lives["estimate"], _distinct(asked.times))
         facts += _open_lives(result, tables["quantile"], at)

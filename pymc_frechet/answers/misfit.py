@@ -196,13 +196,16 @@ def _worst_span(
     curves = (
         _curves_at(predictive, data.take(every), design.rows.take(every), ends) if is_whole else {}
     )
+    at_risk = (
+        None if data.recurrent else _at_risk(data, rows[own], weights[own] * to_all, start, end)
+    )
     yield fact(
         "curve_misses",
         where=where,
         span=[None if start == data.origin else start, None if end == np.inf else end],
         failed=float(failed * to_all),
         expected=float(expected * to_all),
-        at_risk=_at_risk(data, rows[own], weights[own] * to_all, start, end),
+        at_risk=at_risk,
         curves=curves,
         unit=data.unit,
         extremes=predictive.kind.name if data.maxima else "",
@@ -254,9 +257,9 @@ def _causes(
 def _unused(data: Lifetimes, design: Design) -> list[str]:
     """The columns that the model leaves out. Of repairs, not those that describe each repair."""
     names = [name for name in data.covariates if name not in (*design.columns, *data.in_use)]
-    if not data.recurrent or not names:
+    if not data.repairs or not names:
         return names
-    values_of_a_machine = data.covariates[names].groupby(data.table.last_rows).nunique().max()
+    values_of_a_machine = data.covariates[names].groupby(data.machines).nunique().max()
     return [name for name in names if values_of_a_machine[name] == 1 and name != data.label]
 
 
@@ -291,6 +294,6 @@ def facts_against(predictive: Predictive) -> Iterator[Fact]:
     units, own = data.take(rows), design.rows.take(rows if design.varies else [0])
     ages = _cuts(units)
     tally = _tally(predictive.typical(own), units, ages)
-    yield from facts_on_repairs(predictive) if data.recurrent else ()
+    yield from facts_on_repairs(predictive) if data.repairs else ()
     yield from _worst_span(predictive, rows, weights, ages, tally)
     yield from _unused_columns(_unused(data, design), units, weights, tally)

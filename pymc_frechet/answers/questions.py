@@ -423,6 +423,9 @@ class Questions:
         how = _How(at, level, method, summary)
         found = self._answer(log_ratio, index, how, of_survival=False, has_an_unsafe_side=False)
         if summary:
+            if found.attrs["method"] == "profile" and self._parts.leading.status == "boundary":
+                # A profile cannot be followed from there, and would end at once.
+                found[["lower", "upper"]] = np.nan
             found["halfway"] = (first + found.index.get_level_values("t")) / 2
         return found
 

@@ -162,7 +162,7 @@ def _on_the_trend(tables: Mapping[str, pd.DataFrame], data: Lifetimes) -> list[s
         return []
     age = with_unit(number(tables["mtbf"].index[0]), data.unit)
     now = f"Now is the {'mean age' if data.n > 1 else 'age'} of {age}"
-    if "trend" not in tables:
+    if "trend" not in tables or tables["trend"]["estimate"].isna().all():
         return [f"{now}."]
     trend = tables["trend"].iloc[0]
     verdict = "shows no clear rise or fall"
@@ -191,12 +191,8 @@ def labelled(
             elif name == "mean_life":
                 if argument == np.inf and _FAR_ABOVE * row["lower"] < row["estimate"] < np.inf:
                     row["estimate"] = np.nan
-                yield (
-                    "Mean life" if argument == np.inf else f"Mean life up to {when}",
-                    row,
-                    name,
-                    unit,
-                )
+                whole = "Mean time between failures" if data.repairs else "Mean life"
+                yield whole if argument == np.inf else f"Mean life up to {when}", row, name, unit
             elif name in _OF_REPAIRS:
                 is_now = argument == tables["mtbf"].attrs.get("now")
                 yield _of_repairs(name, row, "now" if is_now else f"at {when}", unit, other)

@@ -21,6 +21,29 @@ def machines_differ(ratio: float, p_value: float, formulas: Sequence[str]) -> st
     )
 
 
+def trend_missed(rises: bool, p_value: float) -> str:
+    return (
+        f"The rate of repairs {'rises' if rises else 'falls'} with age, beyond what the model "
+        f"follows (p = {max(p_value, 1e-99):.1g}). So the time between failures is now "
+        f"{'shorter' if rises else 'longer'} than it says. Try the later part of the record alone."
+    )
+
+
+def runs_change(rises: bool, p_value: float) -> str:
+    return (
+        f"The times between repairs grow {'shorter' if rises else 'longer'} as a machine ages "
+        f"(p = {max(p_value, 1e-99):.1g}), so repairs are not perfect, and a forecast is too "
+        f"{'low' if rises else 'high'}. Give {argument('repairs', 'minimal')}."
+    )
+
+
+def ages_differ(between: float, unit: str) -> str:
+    return (
+        "The machines differ in age, and the answer is for one of the mean age. At their own ages, "
+        f"the mean time between failures is about {with_unit(roughly(between), unit)}."
+    )
+
+
 def _soon_after(seen: float, expected: float) -> str:
     return f"{seen:,.0f} came soon after a repair, where the model expects {roughly(expected)}"
 

@@ -131,6 +131,36 @@ def test_renewals_and_clusters_are_not_taken_for_minimal_repairs():
     assert "repairs_cluster" in topics(pf.fit(read(both), "weibull"))
 
 
+def test_perfect_repairs_are_held_against_the_log():
+    assert "runs_change" in topics(pf.fit(read(log_of([300] * 3, 3), "perfect"), "weibull"))
+    alike = renewals(12, 10)
+    assert not topics(pf.fit(read(alike, "perfect"), "weibull"))
+    unlike = alike.assign(hours=alike["hours"] * (1 + 2 * (alike["machine"] % 2)))
+    assert "machines_differ" in topics(pf.fit(read(unlike, "perfect"), "weibull"))
+    with pytest.raises(pf.DataError, match='repairs="minimal"'):
+        pf.mean_cumulative(read(alike, "perfect"))
+
+
+def late_record(ages, start, end):
+    log = pd.DataFrame({"hours": [start, *ages, end], "status": "repair"})
+    log.loc[[0, len(log) - 1], "status"] = ["start", "end"]
+    return pf.read_lifetimes(log, repairs="minimal")
+
+
+def test_a_late_record_gets_no_trend_that_it_does_not_show():
+    steady = late_record([20100, 20400, 20700, 21000, 21400, 21800], 20000, 22000)
+    assert pf.fit(steady, "weibull").trend()[["lower", "upper"]].isna().all(axis=None)
+    falling = late_record(10000 + np.array([10, 30, 60, 100, 150, 220, 300, 450, 700]), 1e4, 1.1e4)
+    assert "trend_missed" in topics(pf.compare(falling, bayes=False))
+
+
+def test_machines_of_very_different_ages_have_their_own_mtbf():
+    fit = pf.fit(read(log_of([330] + [20] * 5, 2.8)), "weibull")
+    (found,) = [each for each in headline(fit, Asked()).facts if each.topic == "ages_differ"]
+    rates = fit.hazard([330] + [20] * 5)["estimate"]
+    assert found.figures["between"] == pytest.approx(1 / rates.mean(), rel=0.03)
+
+
 @pytest.mark.slow
 def test_like_machines_seldom_bring_a_caution():
     ends = np.linspace(100, 600, 12)

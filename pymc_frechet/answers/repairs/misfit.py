@@ -1,19 +1,20 @@
-"""Minimal repair, held against the data.
+"""What a repair is taken to do, held against the data.
 
-Under the model a machine's repairs are a Poisson process. Its count O then scatters about the
-hazard E that it ran up with the variance E, and a repair says nothing of when the next will come.
+A machine's count of repairs O scatters about the hazard E that it ran up, with the variance E. A
+minimal repair says nothing of when the next will come, and after a perfect one age does not matter.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtrc, pdtr, pdtrc
+import pandas as pd
+from scipy.special import chdtrc, ndtr, pdtr, pdtrc
 
-from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.facts import Fact, any_of, fact
 from pymc_frechet.answers.repairs.replicates import hazard_spent
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
-from pymc_frechet.model.formula.parsing import HAZARD, with_term
+from pymc_frechet.model.formula.parsing import HAZARD, TIME, with_term
 from pymc_frechet.predictive.draws import row_chunks
 from pymc_frechet.predictive.predictive import TYPICAL_DRAWS, Predictive
 
@@ -21,17 +22,21 @@ _FALSE_ALARMS = 0.01
 """Of each test."""
 _LEAST_SCATTER = 1.1
 """Of the counts' variance to a Poisson one. Less would lengthen no interval by a twentieth."""
+_LEAST_TREND = 0.1
+"""The change of the log rate over one standard deviation of the ages."""
+_SPANS = 8
 _SOON = 0.25
 """After a repair, in mean times between failures."""
 _LEAST_RATIO = 1.3
 """Of the failures that come so soon to those expected, or the reverse."""
 
 
-def _expected(predictive: Predictive) -> np.ndarray:
+def _expected(predictive: Predictive, by: float = np.inf) -> np.ndarray:
+    """The hazard that one unit of each row ran up, by an age."""
     data = predictive.data
     own = predictive.but(over_groups=False)
     each = (
-        hazard_spent(own.typical(own.design.rows.take(rows)), data.take(rows)).mean(axis=0)
+        hazard_spent(own.typical(own.design.rows.take(rows)), data.take(rows), by).mean(axis=0)
         for rows in row_chunks(np.arange(len(data)), TYPICAL_DRAWS)
     )
     return np.concatenate(list(each))
@@ -56,15 +61,42 @@ def _scatter_test(seen: np.ndarray, expected: np.ndarray, count: np.ndarray) -> 
 
 def _unlike_machines(predictive: Predictive, expected: np.ndarray) -> Iterator[Fact]:
     data = predictive.data
-    if data.n < 2 or not data.label or data.label in predictive.design.columns:
+    machine = data.machines
+    if not machine.any() or data.label in predictive.design.columns:
         return
-    is_last = data.units > 0
-    seen = data.by_unit(1.0 * data.event)[is_last]
-    ratio, p_value = _scatter_test(seen, data.by_unit(expected)[is_last], data.units[is_last])
+    count = pd.Series(data.count).groupby(machine).max().to_numpy()
+    seen = np.bincount(machine, data.event)
+    ratio, p_value = _scatter_test(seen, np.bincount(machine, expected), count)
     if p_value < _FALSE_ALARMS and ratio > _LEAST_SCATTER:
         name = data.label if data.label.isidentifier() else f"`{data.label}`"
-        formulas = with_term(predictive.design.formula, f"(1 | {name})", HAZARD)
+        target = HAZARD if data.recurrent else TIME
+        formulas = with_term(predictive.design.formula, f"(1 | {name})", target)
         yield fact("machines_differ", ratio=ratio, p_value=p_value, formulas=formulas)
+
+
+def _trend(topic: str, ages: np.ndarray, seen: np.ndarray, expected: np.ndarray) -> Iterator[Fact]:
+    """The score test for a rate that changes with age beyond the model's, as Laplace's."""
+    expected = expected * seen.sum() / expected.sum()
+    centred = ages - np.average(ages, weights=expected)
+    z = centred @ seen / np.sqrt(centred**2 @ expected)
+    p_value = float(2 * ndtr(-abs(z)))
+    if p_value < _FALSE_ALARMS and abs(z) > _LEAST_TREND * np.sqrt(seen.sum()):
+        yield fact(topic, rises=bool(z > 0), p_value=p_value)
+
+
+def _trend_of_the_rate(predictive: Predictive) -> Iterator[Fact]:
+    data = predictive.data
+    ends = np.linspace(data.entry.min(), data.time.max(), _SPANS + 1)[1:]
+    expected = np.diff([data.count @ _expected(predictive, age) for age in ends], prepend=0)
+    seen = np.bincount(np.searchsorted(ends, data.time), data.event, _SPANS)
+    yield from _trend("trend_missed", ends, seen, expected)
+
+
+def _trend_of_the_runs(data: Lifetimes, expected: np.ndarray) -> Iterator[Fact]:
+    """A machine's runs stand in their order, so its age at each is the sum of those before."""
+    lengths = pd.Series(data.time - data.entry)
+    ages = (lengths.groupby(data.machines).cumsum() - lengths).to_numpy()
+    yield from _trend("runs_change", ages, 1.0 * data.event, data.count * expected)
 
 
 def _spacing(data: Lifetimes, expected: np.ndarray) -> Iterator[Fact]:
@@ -85,13 +117,16 @@ def _spacing(data: Lifetimes, expected: np.ndarray) -> Iterator[Fact]:
 
 @quietly
 def facts_on_repairs(predictive: Predictive) -> Iterator[Fact]:
-    """That the machines differ more than the model allows, or that repairs are not minimal."""
+    """That the machines differ more than the model allows, or that repairs do something else."""
     data = predictive.data
     expected = _expected(predictive)
     expected *= data.failures / (data.count @ expected)
     unlike = list(_unlike_machines(predictive, expected))
     yield from unlike
-    # Frail machines alone make failures seem to cluster.
-    yield from (
-        each for each in _spacing(data, expected) if not unlike or each.topic == "repairs_renew"
-    )
+    if not data.recurrent:
+        yield from _trend_of_the_runs(data, expected)
+        return
+    spacing = list(_spacing(data, expected))
+    # Frail machines alone make failures seem to cluster, and bend the rate as they come and go.
+    yield from any_of(spacing, "repairs_renew") if unlike else spacing
+    yield from () if unlike else _trend_of_the_rate(predictive)
