@@ -37,7 +37,7 @@ def test_many_units_agree_with_scipy_on_the_draws(posterior):
     found = posterior.survival(TIMES, {"load": load}, summary=False)
     np.testing.assert_allclose(found, expected, rtol=1e-9)
     limits = np.quantile(expected, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
-    table = posterior.survival(TIMES, {"load": load})
+    table = posterior.survival(TIMES, {"load": load}, method="posterior")
     np.testing.assert_allclose(table, limits.reshape(3, -1).T, rtol=1e-9)
 
 

@@ -179,7 +179,8 @@ def test_at_takes_the_values_that_pandas_holds(column, formula):
 def test_a_slope_within_each_site():
     nested, crossed = (pf.fit(DATA, "lognormal", formula=f) for f in ("kind/x", "kind * x"))
     assert nested.loglik == pytest.approx(crossed.loglik)
-    first, second = (fit.quantile(0.5, {"kind": "b", "x": 2}) for fit in (nested, crossed))
+    at = {"kind": "b", "x": 2}
+    first, second = (fit.quantile(0.5, at, method="wald") for fit in (nested, crossed))
     np.testing.assert_allclose(first, second, rtol=1e-5)
 
 

@@ -24,6 +24,7 @@ def test_a_result_that_was_saved_with_a_centred_basis_loads_and_saves_again(tmp_
     saved = pf.load(FIXTURES / "centred_splines")
     again = pf.fit("insulating_fluid", "weibull", formula="bs(kilovolts, df=3)")
     assert list(saved.coef.values()) != pytest.approx(list(again.coef.values()), rel=0.1)
-    assert saved.quantile(0.1, AT).values == pytest.approx(again.quantile(0.1, AT).values, rel=1e-3)
+    then, now = (fit.quantile(0.1, AT, method="wald").values for fit in (saved, again))
+    assert then == pytest.approx(now, rel=1e-3)
     saved.save(tmp_path / "again")
     assert pf.load(tmp_path / "again").coef == saved.coef
