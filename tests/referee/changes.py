@@ -84,6 +84,32 @@ def another_origin_of_a_covariate(problem, rng):
     return _with_rows(problem, rows, case=problem.case | {"load": problem.case["load"] + 2015})
 
 
+def a_hotter_test_and_its_offset(problem, rng):
+    """Every unit ages so many times as fast, and an offset says so."""
+    if problem.formula or not problem.has_lives or "warranty" in problem.reading:
+        return None
+    pace = float(rng.choice([3, 80]))
+    rows = problem.rows.assign(pace=pace)
+    rows[rows.columns.intersection(TIMES)] /= pace
+    unlabelled = problem.but(
+        kind=problem.kind if problem.kind in ("modes", "dead") else "unlabelled"
+    )
+    return _with_rows(unlabelled, rows, formula="offset(-log(pace))", case={"pace": 1.0})
+
+
+def ranges_in_another_unit_of_time(problem, rng):
+    """The slope has another of its names too."""
+    is_plain = problem.has_lives and not problem.formula and problem.kind != "modes"
+    if not problem.is_sampled or not is_plain or "weibull" not in problem.families[:1]:
+        return None
+    life = problem.oldest_age * np.array([0.05, 5])
+    first, second = another_unit_of_time(problem, rng)
+    return (
+        first.but(priors={"power": (0.7, 4), "B10": tuple(life)}),
+        second.but(priors={"beta": (0.7, 4), "B10": tuple(life * second.time_unit)}),
+    )
+
+
 def an_entry_at_a_millionth(problem, rng):
     chosen = (problem.rows["entry"] == 0) & (problem.rows["lower"] > 0)
     if not problem.has_lives or (rows := _one_of(problem, chosen, rng)) is None:
@@ -142,6 +168,8 @@ OF_NOTHING = [
     repeated_rows_for_counts,
     lives_cut_into_stretches,
     another_origin_of_a_covariate,
+    a_hotter_test_and_its_offset,
+    ranges_in_another_unit_of_time,
 ]
 OF_NO_WEIGHT = [
     an_entry_at_a_millionth,

@@ -47,6 +47,7 @@ class Problem:
     time_unit: float = 1.0
     """What the rows' times have been multiplied by."""
     draws: int = 1000
+    priors: dict | None = None
 
     def but(self, **changes):
         return replace(self, **changes)
@@ -77,6 +78,7 @@ class Problem:
             more["mode"] = "mode"
         if self.is_sampled:
             more["draws"] = self.draws
+            more["priors"] = self.priors
         return ENGINES[self.engine](self.data(), list(self.families), self.formula, **more)
 
 
