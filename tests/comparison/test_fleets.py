@@ -40,7 +40,8 @@ def result(fleet):
 
 
 def test_each_group_gets_its_own_shape_and_the_rest_wait(fleet, result):
-    assert result.recommended == "spread_by_group(weibull)" and "differ in shape" in str(result)
+    assert result.recommended == "spread_by_group(weibull)"
+    assert any_of(result.facts, "groups_differ_in_shape")
     assert result.table.loc["group_hazards", "elpd_diff"] < 30
     assert result.table.loc["group_hazards", "k"] > result.table.loc["flexible", "k"]
     for lot, power in enumerate(POWERS):
@@ -93,7 +94,17 @@ def test_groups_of_one_unit_do_not_collapse_the_spread_at_the_start():
     assert np.abs(mode.point).max() < 2
 
 
+def test_a_hazard_for_each_group_has_a_page(fleet):
+    few = fleet.take(np.arange(300))
+    spec = Specification(few, GROUP_HAZARDS, Design(few, "site + (1 | lot)"))
+    post = GroupHazards.sampled(spec, seed=0, draws=50, chains=2, tune=100)
+    assert "by lot" in post.to_html(forecast=10, forecast_by="lot")
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(post)).groups(), post.groups())
+
+
+@pytest.mark.slow
 def test_it_reports_saves_and_pickles(result, tmp_path):
+    assert "differ in shape" in str(result)
     assert "by lot" in result.to_html(forecast=10, forecast_by="lot")
     result.save(tmp_path)
     for copy in (pf.load(tmp_path), pickle.loads(pickle.dumps(result))):
