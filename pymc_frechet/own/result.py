@@ -8,6 +8,7 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike
 from pymc.printing import str_for_dist
 
 from pymc_frechet.answers.extremes import facts_on_extremes
@@ -167,15 +168,22 @@ class PyMCPosterior(Sampled):
         spec = self._draws.spec._replace(data=self.data.observed_as(shares, shares))
         return bool(any_of(facts_on_extremes(spec), "trend"))  # type: ignore[arg-type]
 
-    def cautions(self, at: At = None, **asked: Any) -> list[Caution]:
+    def cautions(
+        self,
+        at: At = None,
+        *,
+        times: ArrayLike | None = None,
+        periods: ArrayLike | None = None,
+        lives: ArrayLike | None = None,
+    ) -> list[Caution]:
         """The reasons to trust the answer less, the heaviest first.
 
         Parameters
         ----------
         at : mapping or DataFrame, optional
             A case of the covariates.
-        **asked
-            The `times`, `periods` or `lives` that are asked for.
+        times, periods, lives : array_like, optional
+            The times, return periods or B lives that are asked for.
 
         Returns
         -------
@@ -183,7 +191,7 @@ class PyMCPosterior(Sampled):
         """
         if self._refusals.of_the_law or (self._refusals.of_the_units and at is None):
             return cautions_among(self.facts)
-        return super().cautions(at, **asked)
+        return super().cautions(at, times=times, periods=periods, lives=lives)
 
     @cached_property
     def scores(self) -> Scores:
