@@ -76,7 +76,9 @@ def test_every_option_is_still_there():
 
 @pytest.mark.parametrize(("line", "keys"), JSON_KEYS, ids=[line for line, _ in JSON_KEYS])
 def test_json_keeps_its_keys(line, keys):
-    assert set(keys) <= key_paths(json.loads(run(f"{line} --json")))
+    # A caution's figures come with that caution, which a sounder score may no longer need.
+    always = {key for key in keys if not key.startswith("cautions/figures/")}
+    assert always <= key_paths(json.loads(run(f"{line} --json")))
 
 
 @pytest.mark.parametrize("release", RELEASES[:2], ids=lambda release: release.name)
@@ -102,7 +104,12 @@ def test_what_it_saved_opens_and_todays_files_hold_all_of_that(release, tmp_path
 
 
 SAVED = [
-    pytest.param(release / name, interface, id=f"{release.name}-{name}")
+    pytest.param(
+        release / name,
+        interface,
+        id=f"{release.name}-{name}",
+        marks=pytest.mark.slow if name == "regression" else (),  # Its forecast refits 999 times.
+    )
     for release, interface in zip(RELEASES[2:], INTERFACES[2:], strict=True)
     for name in interface["answers"]
 ]
