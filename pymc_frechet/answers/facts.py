@@ -95,6 +95,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "loo_unsure": (COMPUTATION, DOUBT),
     "families_failed": (COMPUTATION, DOUBT),
     "slope_refuted": (MISFIT, UNDERMINES),
+    "eta_of_the_gompertz": (READING, UNDERMINES),
     "known_slope": (None, MEANING),
     "not_positive": (None, NOTE),
     "no_target": (None, NOTE),

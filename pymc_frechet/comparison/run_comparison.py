@@ -259,11 +259,6 @@ def _whose_parameters(families: Families, data: Lifetimes, names: Collection[str
     weibull = [catalogue.family("weibull")]
     if "power" in with_weibull_names(dict.fromkeys(names), weibull):
         return weibull
-    if "eta" in names:
-        choice = Advice('families="weibull" or "gompertz"', "--families weibull, or gompertz")
-        raise ValueError(
-            f"eta is the Weibull's scale, but also the Gompertz's shape. Give {choice}."
-        )
     return chosen_families(families, data)
 
 
@@ -289,6 +284,8 @@ def _specified(
     if asked is None and (fixed or priors):
         # A spline's median and slope are not those that the user has in mind.
         families = [family for family in families if not family.knots]
+    if asked is None and "eta" in (*fixed, *priors):
+        facts.append(fact("eta_of_the_gompertz"))
     if asked is None and "scale" in (*fixed, *priors):  # As ipfr, the Weibull has none.
         weibull = catalogue.family("weibull")
         families = list(dict.fromkeys(weibull if f.key == "ipfr" else f for f in families))

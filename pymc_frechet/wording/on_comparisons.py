@@ -168,6 +168,13 @@ def structure_left_out(family: str, plain: str) -> str:
     )
 
 
+def eta_of_the_gompertz() -> str:
+    return (
+        "eta is taken as the Gompertz's shape. If you mean the Weibull's scale, give "
+        f"{argument('families', 'weibull')}."
+    )
+
+
 def structure_needed() -> str:
     return f"Without that structure, no plain family fits. With {argument('families')}, none joins."
 

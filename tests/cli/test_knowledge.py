@@ -209,13 +209,12 @@ def test_with_no_failures_a_range_on_the_slope_alone_is_no_demonstration(more, w
     assert ("demonstrate nothing" in text) == warns
 
 
-def test_eta_is_the_weibulls_scale_or_the_user_is_asked():
+def test_eta_is_the_weibulls_scale_or_the_user_is_told():
     assert pf.fit(ONE_FAILURE, "weibull", fixed={"eta": 3000}).fixed == {"scale": 3000}
     assert pf.fit(ONE_FAILURE, "gompertz", fixed={"eta": 2}).fixed == {"eta": 2}
     both = pf.compare(ONE_FAILURE, priors={"beta": (1, 2), "eta": (1000, 3000)}, draws=100)
     assert "scale between 1,000 and 3,000" in " ".join(str(both).split())
-    for option in ("--fixed eta=3000", "--prior eta=1000:3000"):
-        assert "--families weibull" in run(f"compare one.csv {option}", code=2)
+    assert "--families weibull" in said("compare ball_bearings --fixed eta=2 --no-bayes")
 
 
 def test_a_known_scale_keeps_the_weibull_among_the_default_families():
