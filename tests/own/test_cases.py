@@ -158,6 +158,7 @@ def terms_with_words(maker, is_coated, load, low):
     return np.column_stack(np.broadcast_arrays(b, c, coat, z, b * coat, c * z, coat * z))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("low", [0, -1])
 def test_interactions_with_columns_of_words(low):
     frame = FRAME[["load", "maker"]].assign(coat=np.where(COATED, "yes", "no"))

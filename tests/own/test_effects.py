@@ -9,6 +9,7 @@ from scipy import stats
 import pymc_frechet as pf
 from pymc_frechet.errors import NewGroupWarning
 from tests.own.models import assert_draws, columns_of, drawn, made_up, weibull_sf
+from tests.support import slow_but
 
 RNG = np.random.default_rng(1)
 BATCH = np.arange(12).repeat(10)
@@ -45,7 +46,7 @@ EFFECTS = {
 }
 
 
-@pytest.mark.parametrize("name", EFFECTS)
+@pytest.mark.parametrize("name", slow_but(EFFECTS, "non-centred"))
 def test_random_batches_beside_fixed_suppliers(name):
     def log_scale():
         level = pm.Normal("level", 0, 10, dims="supplier")
@@ -58,6 +59,7 @@ def test_random_batches_beside_fixed_suppliers(name):
     assert "Fixed levels: supplier (level)" in str(result)
 
 
+@pytest.mark.slow
 def test_groups_overrides_what_is_found():
     def log_scale():
         level = pm.Normal("level", 4.6, 0.4, dims="supplier")
@@ -76,6 +78,7 @@ def test_groups_overrides_what_is_found():
         result_of(log_scale, groups=["bach"], **centres)
 
 
+@pytest.mark.slow
 def test_levels_that_a_learned_factor_multiplies_are_not_random():
     with pm.Model(coords=COORDS) as model:
         factor = pt.exp(pm.Normal("level", dims="supplier")[SUPPLIER])
@@ -127,6 +130,7 @@ def test_correlated_intercepts_and_slopes_in_a_matrix():
         assert_draws(result.population().survival, 150, fleet(150, 4.6 - 0.4 * x, sd), at)
 
 
+@pytest.mark.slow
 def test_three_effects_and_a_steep_law():
     def log_scale():
         names = {"batch": BATCH, "supplier": SUPPLIER, "plant": np.arange(120) % 4}
@@ -140,6 +144,7 @@ def test_three_effects_and_a_steep_law():
         assert_draws(result.population().hazard, t, right)
 
 
+@pytest.mark.slow
 def test_effects_on_both_the_scale_and_the_shape():
     with pm.Model(coords=COORDS) as model:
         sds = pm.HalfNormal("sds", shape=2)
@@ -156,6 +161,7 @@ def test_effects_on_both_the_scale_and_the_shape():
     assert_draws(pf.from_pymc(model, idata).population().survival, 300, right)
 
 
+@pytest.mark.slow
 def test_a_shared_gamma_frailty_has_its_closed_form():
     def log_scale():
         k = pm.HalfNormal("k")
@@ -177,6 +183,7 @@ def test_a_frailty_for_each_unit_is_averaged_within_each_draw():
         assert_draws(result.survival, t, np.exp(-u * (t / 100) ** 2.5).mean(axis=1))
 
 
+@pytest.mark.slow
 def test_rows_that_differ_in_two_parameters():
     other = RNG.normal(size=120)
     with pm.Model() as model:
@@ -189,6 +196,7 @@ def test_rows_that_differ_in_two_parameters():
         assert_draws(result.hazard, t, law.pdf(t).mean(axis=1) / law.sf(t).mean(axis=1))
 
 
+@pytest.mark.slow
 def test_a_random_walk_has_no_new_level():
     def log_scale():
         return 4.6 + pt.cumsum(pm.HalfNormal("sd") * pm.Normal("z", dims="batch"))[BATCH]
@@ -200,6 +208,7 @@ def test_a_random_walk_has_no_new_level():
         result.population().survival(50)
 
 
+@pytest.mark.slow
 def test_a_population_of_other_units_and_its_predictive_answers():
     def log_scale():
         return 4.6 + pm.Normal("b") * pm.Data("x", X) + EFFECTS["non-centred"](pm.HalfNormal("sd"))

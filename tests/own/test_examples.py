@@ -12,6 +12,8 @@ import pymc_frechet as pf
 from pymc_frechet.plugin import compat
 from tests.own.models import assert_draws, censored_regression, columns_of, made_up, weibull_sf
 
+pytestmark = pytest.mark.slow
+
 X, TIME, FAILED = censored_regression()
 ROWS = len(X)
 DATA = pf.Lifetimes(TIME, FAILED, covariates={"x": X})
@@ -35,7 +37,6 @@ def with_draws(idata, **whole_numbers):
     return compat.inference_data({"posterior": posterior.assign(added)})
 
 
-@pytest.mark.slow
 def test_a_gumbel_law_of_standardised_log_time_with_a_mask_in_pm_data():
     y = (np.log(TIME) - 2) / 0.7
     with pm.Model() as model:
@@ -198,7 +199,6 @@ def test_a_basis_of_splines_that_was_made_outside_the_model():
         result.survival(5, {"x": 0.123})
 
 
-@pytest.mark.slow
 def test_a_gaussian_process_in_a_hilbert_space_basis():
     with pm.Model() as model:
         covariance = pm.HalfNormal("eta") ** 2 * pm.gp.cov.ExpQuad(1, pm.LogNormal("length"))
@@ -299,7 +299,6 @@ def test_a_latent_class_for_each_unit():
     assert_draws(pf.from_pymc(model, idata).survival, 9, weibull_sf(9, 1.5, scale).mean(axis=1))
 
 
-@pytest.mark.slow
 def test_a_weibull_that_is_shifted_by_a_threshold():
     def shifted(start, power, scale, size):
         return start + pm.Weibull.dist(power, scale, size=size)

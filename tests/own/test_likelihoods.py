@@ -97,6 +97,7 @@ def test_a_potential_of_single_numbers_is_told_from_survivors(potential, is_a_pr
     assert pf.from_pymc(model, idata, data=data).loo().n_data_points == len(data)
 
 
+@pytest.mark.slow
 def test_survivors_as_a_second_observed_variable_and_other_data_beside_them():
     with pm.Model() as model:
         power, scale = regression()
@@ -160,6 +161,7 @@ def test_log_time_is_no_record_of_floods():
     assert_draws(result.quantile, 0.1, np.exp(stats.gumbel_r(d["centre"], d["width"]).ppf(0.1)))
 
 
+@pytest.mark.slow
 def test_poisson_counts_in_steps(tmp_path):
     cuts = np.array([2.0, 5, 9])
     starts = np.r_[0, cuts]
@@ -210,6 +212,7 @@ def test_imputed_survivors():
     assert "imputed_times" in topics(result)
 
 
+@pytest.mark.slow
 def test_a_cured_share_in_a_potential_stops_even_a_stated_case():
     with pm.Model() as model:
         power = pm.HalfNormal("power")
@@ -329,6 +332,7 @@ def test_a_law_that_is_cut_off_at_zero():
     assert_draws(result.quantile, 0.1, law.isf(0.9 * law.sf(0)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The `?pymc.dims", "ignore:xtensor")
 def test_a_model_with_named_dimensions():
     import pymc.dims as pmd
@@ -357,6 +361,7 @@ def test_draws_with_a_gibbs_step_are_the_models_own():
     assert_draws(pf.from_pymc(model, idata).quantile, 0.5, np.exp(d["mu"] + 0.1 * d["is_in"]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_bambi_model_gets_the_call_that_fits_its_formula(monkeypatch):
     bambi = pytest.importorskip("bambi")
