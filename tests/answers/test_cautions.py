@@ -6,7 +6,7 @@ import pytest
 
 import pymc_frechet as pf
 from pymc_frechet.answers.facts import KINDS, TOPICS
-from pymc_frechet.wording import on_answers, on_comparisons, on_estimates, on_own_models
+from pymc_frechet.wording import on_answers, on_comparisons, on_estimates, on_own_models, on_repairs
 from tests.support import FIXTURES
 
 CASES = FIXTURES / "cases"
@@ -36,7 +36,7 @@ def test_a_sound_fit_has_none():
 def test_each_topic_has_one_sentence():
     names = [
         name
-        for module in (on_answers, on_comparisons, on_estimates, on_own_models)
+        for module in (on_answers, on_comparisons, on_estimates, on_own_models, on_repairs)
         for name, function in inspect.getmembers(module, inspect.isfunction)
         if function.__module__ == module.__name__
     ]
