@@ -26,7 +26,8 @@ from pymc_frechet.predictive.sources import Source, in_chunks
 _CELLS_AT_ONCE = 2_000_000
 _DRAWS = 4000
 _NEVER_FAILING = 0.25
-_MOST_ROWS, _BANDS_OF_AGE = 1000, 100
+_MOST_ROWS = 1000
+_BANDS_OF_AGE = 100
 
 
 class Shipments(NamedTuple):

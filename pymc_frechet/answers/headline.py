@@ -44,7 +44,8 @@ _OUTDONE_BY_A_BOUND = (
     *("fits_on_a_boundary", "doubtful_chains", "loo_unsure", "tails_disagree"),
 )
 """Doubts about estimates that a bound does not use."""
-_SKEWED, _A_CHANCE = 1.1, 0.025
+_SKEWED = 1.1
+_A_CHANCE = 0.025
 _FAR_BEYOND = 2.0
 """A return period of more than so many lengths of the record."""
 
@@ -207,7 +208,8 @@ def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
 
 def _outside_the_watch(data: Lifetimes, lives: pd.Series, times: np.ndarray) -> Iterator[Fact]:
     present = data.count > 0
-    last, first = float(data.time[present].max()), float(data.entry[present].min())
+    last = float(data.time[present].max())
+    first = float(data.entry[present].min())
 
     def between(low: float, high: float) -> dict[str, list[float]]:
         return {
@@ -215,7 +217,8 @@ def _outside_the_watch(data: Lifetimes, lives: pd.Series, times: np.ndarray) -> 
             "times": [float(time) for time in times if low < time < high],
         }
 
-    beyond, before = between(last, np.inf), between(-np.inf, first)
+    beyond = between(last, np.inf)
+    before = between(-np.inf, first)
     if any(beyond.values()):
         failed = data.failures / data.n
         yield fact("beyond_the_watch", last=last, failed=failed, unit=data.unit, **beyond)
@@ -233,7 +236,10 @@ def _unequal_groups(
     result: Questions, factor: str, asked: Asked, lives: pd.Series
 ) -> Iterator[Fact]:
     """That the units at hand fare otherwise than the fleet, which counts every group alike."""
-    data, design, share, life = result.data, result.design, lives.index[0], lives.iloc[0]
+    data = result.data
+    design = result.design
+    share = lives.index[0]
+    life = lives.iloc[0]
     codes, levels = design.grouping(data, factor)
     sizes = pd.Series(np.bincount(codes, data.units, len(levels)), levels)
     if sizes.max() < _FAR_APART * sizes.min() or not np.isfinite(life):
@@ -250,7 +256,8 @@ def _unequal_groups(
 
 
 def _beyond_the_record(result: Questions, periods: np.ndarray) -> Iterator[Fact]:
-    data, design = result.data, result.design
+    data = result.data
+    design = result.design
     stations = [len(levels) for name, levels in design.factors.items() if name not in design.yearly]
     if not stations and (alike := design.stations) is not None:
         stations = [alike.max() + 1]
@@ -281,7 +288,8 @@ def _without_failures(result: Questions, case: pd.DataFrame, asked: Asked) -> It
 
 
 def _families_with_no_mean(result: Questions, case: pd.DataFrame) -> Iterator[Fact]:
-    rows, total = result.design.rows_at(case), 400
+    rows = result.design.rows_at(case)
+    total = 400
     lacking = {
         draws.spec.family.key: np.sum(draws.law(rows).tail_index() <= 1)
         for draws in predictive_of(result).source.pieces(total)
@@ -311,7 +319,8 @@ def _rates_of_repair(
 @quietly
 def _unequal_ages(result: Questions, case: pd.DataFrame, between: pd.DataFrame) -> Iterator[Fact]:
     """That the machines' mean rate of repairs is not the rate at their mean age."""
-    data, design = result.data, result.design
+    data = result.data
+    design = result.design
     is_own = data.in_service & (design.in_groups_of(case) if design.factors else True)
     if not is_own.any() or not np.isfinite(between["estimate"].iloc[0]):
         return
@@ -342,7 +351,9 @@ def _beyond_the_records(data: Lifetimes, asked: Asked) -> Iterator[Fact]:
 def _lives_or_levels(
     result: Questions, case: pd.DataFrame, asked: Asked
 ) -> dict[str, pd.DataFrame]:
-    data, level, times = result.data, asked.two_sided_level, _distinct(asked.times)
+    data = result.data
+    level = asked.two_sided_level
+    times = _distinct(asked.times)
     if data.recurrent:
         return _rates_of_repair(result, case, asked)
     tables = {"quantile": result.quantile(asked.shares, case, level)}
@@ -388,7 +399,8 @@ def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
 
 def _contrasts(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str, pd.DataFrame]:
     """The ratio of the lives or levels; and the differences, where the data give both sides."""
-    data, versus = result.data, asked.versus or {}
+    data = result.data
+    versus = asked.versus or {}
     if data.over is not None and data.years_repeat_by in versus:
         raise ValueError("Stations have their own rates of peaks: ask for each one's levels.")
     if data.recurrent:
@@ -408,7 +420,9 @@ def _contrasts(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str,
 
 
 def _decisions(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str, pd.DataFrame]:
-    tables, horizons, level = {}, _distinct(asked.forecast), asked.two_sided_level
+    tables = {}
+    horizons = _distinct(asked.forecast)
+    level = asked.two_sided_level
     forecast = partial(result.expected_failures, horizons, level, ship=asked.ship, at=case)
     if asked.forecast is not None:
         tables["forecast"] = forecast()
@@ -459,7 +473,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     """Lives, rates of repair, or return levels. Unless `brief`, the mean and all else too."""
     if asked.cases:
         return _of_several_cases(result, asked, brief)
-    data, design, level = result.data, result.design, asked.two_sided_level
+    data = result.data
+    design = result.design
+    level = asked.two_sided_level
     asked.check(data, design)
     if asked.population and predictive_of(result).units is None:
         result = result.population()

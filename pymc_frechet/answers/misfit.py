@@ -33,7 +33,8 @@ _LEAST_RATIO = 1.1
 _CUTS = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 """Shares of the failures."""
 _MOST_LEVELS = 12
-_MOST_GROUPS, _FAILURES_OF_A_GROUP = 60, 10
+_MOST_GROUPS = 60
+_FAILURES_OF_A_GROUP = 10
 _MOST_ROWS = 5000
 """Of the failures, and of the rest. Beyond that, a random sample stands for each."""
 _SURELY_A_CAUSE = 0.001
@@ -67,7 +68,8 @@ def _tally(laws: list[Law], units: Lifetimes, ages: np.ndarray) -> _Tally:
         each = (_hazard_so_far(law, units, age) for law in laws)
         return sum(hazard.sum(axis=0) for hazard in each) / sum(law.shape[0] for law in laws)
 
-    start, between = mean_hazard(units.lower), units.event & ~units.exact
+    start = mean_hazard(units.lower)
+    between = units.event & ~units.exact
     width = np.maximum(mean_hazard(units.upper) - start, 1e-9) if between.any() else 1.0
     failed, expected = np.empty((2, len(ages), len(units)))
     for j, age in enumerate(ages):
@@ -89,7 +91,9 @@ def _deviance(failed: Any, expected: Any) -> Any:
 
 def _sampled_rows(data: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
     """Rows, and their weights. Each failure still counts once, so no test gains by the sampling."""
-    rng, rows, weights = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    rows = []
+    weights = []
     for kind in (data.event, ~data.event):
         own = np.flatnonzero(kind & (data.count > 0))
         rows.append(rng.choice(own, _MOST_ROWS, replace=False) if len(own) > _MOST_ROWS else own)
@@ -100,8 +104,10 @@ def _sampled_rows(data: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
 
 def _cuts(units: Lifetimes) -> np.ndarray:
     """Ages that split the failures: an inspection, or halfway between two exact times."""
-    ends, counts = units.upper[units.event], units.count[units.event]
-    cuts, distinct = np.unique(weighted_quantiles(ends, counts, _CUTS)), np.unique(ends)
+    ends = units.upper[units.event]
+    counts = units.count[units.event]
+    cuts = np.unique(weighted_quantiles(ends, counts, _CUTS))
+    distinct = np.unique(ends)
     following = distinct[np.minimum(np.searchsorted(distinct, cuts) + 1, len(distinct) - 1)]
     is_timed = np.isin(cuts, units.upper[units.exact])
     cuts = np.where(is_timed, (cuts + following) / 2, cuts)
@@ -164,17 +170,20 @@ def _worst_span(
     ages: np.ndarray,
     tally: _Tally,
 ) -> Iterator[Fact]:
-    data, design = predictive.data, predictive.design
+    data = predictive.data
+    design = predictive.design
     subsets = list(_subsets(data, design, rows))
     spans = np.array(list(combinations(range(len(ages) + 1), 2)))
-    worst, found = 0.0, None
+    worst = 0.0
+    found = None
     for where, own in subsets:
         totals = (np.append(0, each[:, own] @ weights[own]) for each in tally)
         failed, expected = (total[spans[:, 1]] - total[spans[:, 0]] for total in totals)
         matters = np.maximum(failed, expected) > _LEAST_RATIO * np.minimum(failed, expected)
         deviance = np.where(matters, _deviance(failed, expected), 0.0)
         if deviance[j := deviance.argmax()] > worst:
-            worst, found = deviance[j], (where, own, spans[j], failed[j], expected[j])
+            worst = deviance[j]
+            found = (where, own, spans[j], failed[j], expected[j])
     if found is None or chdtrc(1, worst) * len(spans) * len(subsets) > _FALSE_ALARMS:
         return
     where, own, span, failed, expected = found
@@ -186,7 +195,9 @@ def _worst_span(
         )
         seen, due = (total[spans[:, 1]] - total[spans[:, 0]] for total in totals)
         j = _deviance(seen, due).argmax()
-        span, failed, expected = spans[j], seen[j], due[j]
+        span = spans[j]
+        failed = seen[j]
+        expected = due[j]
     start, end = np.r_[data.origin, ages][span].tolist()
     to_all = data.failures / (tally.failed[-1] @ weights)
     # All the rows of the level, where the tally had only a sample of them.
@@ -246,8 +257,10 @@ def _causes(
         codes, levels = pd.factorize(levels_of(column, bins=4))
         if not 1 < len(levels) <= failed.sum() / _FAILURES_PER_LEVEL:
             continue
-        own_failed, own_expected = np.bincount(codes, failed), np.bincount(codes, expected)
-        deviance, freedom = _deviance(own_failed, own_expected).sum(), len(levels) - 1
+        own_failed = np.bincount(codes, failed)
+        own_expected = np.bincount(codes, expected)
+        deviance = _deviance(own_failed, own_expected).sum()
+        freedom = len(levels) - 1
         strength = (deviance - freedom) / failed.sum()
         is_sure = chdtrc(freedom, deviance) * len(names) < _SURELY_A_CAUSE
         if is_sure and strength > _MUCH_OF_THE_SCATTER:
@@ -285,13 +298,15 @@ def _unused_columns(
 
 def facts_against(predictive: Predictive) -> Iterator[Fact]:
     """Where the data contradict a law's mean, and what in them the model leaves out."""
-    data, design = predictive.data, predictive.design
+    data = predictive.data
+    design = predictive.design
     if not data.maxima and (step := coarse_step(data)):
         yield fact("rounded", step=step, unit=data.unit)
     if data.failures < 2:
         return
     rows, weights = _sampled_rows(data)
-    units, own = data.take(rows), design.rows.take(rows if design.varies else [0])
+    units = data.take(rows)
+    own = design.rows.take(rows if design.varies else [0])
     ages = _cuts(units)
     tally = _tally(predictive.typical(own), units, ages)
     yield from facts_on_repairs(predictive) if data.repairs else ()

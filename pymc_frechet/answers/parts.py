@@ -49,14 +49,16 @@ def parts_of(result: Any) -> Parts:
 
 def with_predictive(result: Any, **changes: Any) -> Any:
     """A copy of a result, whose predictive law has other wrappers or fewer draws."""
-    other, parts = copy.copy(result), parts_of(result)
+    other = copy.copy(result)
+    parts = parts_of(result)
     other._parts = replace(parts, predictive=parts.predictive.but(**changes))  # noqa: SLF001
     return other
 
 
 def with_best_limits(result: Any) -> Any:
     """A copy of a result, whose default interval is that for a number to act on."""
-    other, parts = copy.copy(result), parts_of(result)
+    other = copy.copy(result)
+    parts = parts_of(result)
     best = replace(parts, limits=lambda method: parts.limits(method or parts.best_method))
     other._parts = best  # noqa: SLF001
     return other

@@ -315,7 +315,8 @@ class Questions:
             As for `quantile`, by `t`.
         """
         self._require_lifetimes("hazard")
-        index, how = checked_times("t", t, self._signed), _How(at, level, method, summary)
+        index = checked_times("t", t, self._signed)
+        how = _How(at, level, method, summary)
         return self._answer(_log_hazard, index, how, if_none_fail=0.0, of_survival=False)
 
     @quietly
@@ -598,7 +599,8 @@ class Questions:
         def log_remaining(law: Law, age: np.ndarray) -> np.ndarray:
             return _quantile(Remaining(law, age), share)
 
-        index, how = checked_times("age", age, self._signed), _How(at, level, method, summary)
+        index = checked_times("age", age, self._signed)
+        how = _How(at, level, method, summary)
         found = self._answer(log_remaining, index, how, of_survival=False)
         is_new = index == 0
         if summary and is_new.any() and not self._signed and not self._predictive.arrival:
@@ -690,7 +692,8 @@ class Questions:
         """
         self._require_lifetimes("life_ratio")
         self._require_one_life("life_ratio")
-        how, other = _How(at, level, method, summary), self._cases.versus(at, versus)
+        how = _How(at, level, method, summary)
+        other = self._cases.versus(at, versus)
         return self._answer(_log_life, checked_shares(p), how, other)
 
     def hazard_ratio(
@@ -718,7 +721,8 @@ class Questions:
             As for `quantile`, by `t`.
         """
         self._require_lifetimes("hazard_ratio")
-        index, other = checked_times("t", t, self._signed), self._cases.versus(at, versus)
+        index = checked_times("t", t, self._signed)
+        other = self._cases.versus(at, versus)
         how = _How(at, level, method, summary)
         return self._answer(_log_hazard, index, how, other, if_none_fail=0.0)
 
@@ -867,17 +871,20 @@ class Questions:
                 "A forecast is for the data's units in service, and for any of ship=. It cannot "
                 "take those of population(units): for the share of them that fails, ask survival."
             )
-        index, seed = checked_times("horizon", horizon), root_seed(random_seed)
+        index = checked_times("horizon", horizon)
+        seed = root_seed(random_seed)
         if self.data.repairs and index.max() == self.data.warranty == np.inf:
             raise ValueError("horizon must be finite: the repairs of a machine have no end.")
-        labels, horizons = np.zeros(len(self.data), np.int64), index.to_numpy()
+        labels = np.zeros(len(self.data), np.int64)
+        horizons = index.to_numpy()
         if by is not None:
             labels, levels = self.design.grouping(self.data, by)
             named = [*levels, *([] if ship is None else ["to be shipped"])]
             index = pd.MultiIndex.from_product([named, index], names=[levels.name, index.name])
         shipments = None
         if ship is not None:
-            case, label = self.design.rows_at(self.design.case(at)), len(index) // len(horizons) - 1
+            case = self.design.rows_at(self.design.case(at))
+            label = len(index) // len(horizons) - 1
             times, counts = checked_shipments(ship)
             rows = case.take(np.zeros(len(times), int))
             shipments = each_with_its_effect(
@@ -885,7 +892,8 @@ class Questions:
             )
         to_come = renewals_to_come if self.data.repairs == "perfect" else failures_to_come
         expected, drawn = to_come(self._predictive, horizons, seed, labels, shipments)
-        expected, drawn = expected.ravel(), drawn.reshape(len(drawn), -1)
+        expected = expected.ravel()
+        drawn = drawn.reshape(len(drawn), -1)
         is_bound = has_only_a_bound(self._predictive)
         if not summary and is_bound:
             raise ValueError(_ONLY_A_BOUND)
@@ -926,12 +934,15 @@ class Questions:
         if self._signed:
             raise ValueError("replacement_age is for lifetimes, and these are maxima or minima.")
         self._require_one_life("replacement_age")
-        index, case = checked_cost_ratios(cost_ratio), self._cases.rows_at(self._cases.case(at))
+        index = checked_cost_ratios(cost_ratio)
+        case = self._cases.rows_at(self._cases.case(at))
         self._require_failures(Question(_quantile, np.zeros(1), case))
-        predictive, rows = self._predictive.but(over_groups=bool(self.design.factors)), []
+        predictive = self._predictive.but(over_groups=bool(self.design.factors))
+        rows = []
         for ratio in index:
             typical, drawn = replacement_costs(predictive, case, ratio)
-            age, each = central_limits(typical.best_ages(), level)[0], drawn.best_ages()
+            age = central_limits(typical.best_ages(), level)[0]
+            each = drawn.best_ages()
             savings = np.zeros(3)
             if age < np.inf:
                 nearest = np.abs(np.log(drawn.ages / age)).argmin()
@@ -963,8 +974,10 @@ class Questions:
             A life for each draw and case.
         """
         self._require_one_life("predict")
-        seed, table = root_seed(random_seed), self._cases.table(at)
-        rows, rng = self._cases.rows_at(table), np.random.default_rng(seed)
+        seed = root_seed(random_seed)
+        table = self._cases.table(at)
+        rows = self._cases.rows_at(table)
+        rng = np.random.default_rng(seed)
         predictive = self._predictive.but(over_groups=False)
         if self._parts.posterior is None:  # Nothing but a prior says how long such a unit lives.
             self._require_failures(Question(_quantile, np.zeros(len(table)), rows))

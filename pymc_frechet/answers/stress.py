@@ -217,7 +217,8 @@ def facts_on_curvature(spec: Specification, optimum: Optimum | None = None) -> l
     This is the likelihood-ratio test, shrunk as an F test is for few failures. A bend that moves no
     life by much is left unsaid, however sure it is.
     """
-    design, data = spec.design, spec.data
+    design = spec.design
+    data = spec.data
     spare = data.failures - spec.k - 1
     candidates = list(_next_powers(design))
     if design.groups or spare < 1 or not candidates:
@@ -273,13 +274,15 @@ def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
 
     This is the likelihood-ratio test for lack of fit, shrunk as an F test is for few failures.
     """
-    design, data = spec.design, spec.data
+    design = spec.design
+    data = spec.data
     if design.targets != [TIME] or design.groups or not design.labels:
         return
     if len(np.unique(design.rows.matrix[:, 0])) > _MOST_CELLS:
         return
     conditions, cell = np.unique(design.rows.matrix, axis=0, return_inverse=True)
-    freedom, spare = len(conditions) - 1 - len(design.names), data.failures - len(conditions) - 1
+    freedom = len(conditions) - 1 - len(design.names)
+    spare = data.failures - len(conditions) - 1
     if freedom < 1 or len(conditions) > min(_MOST_CELLS, spare) or not data.count.all():
         return
     by_cell = data.with_covariates(pd.DataFrame({"cell": cell.ravel()}))
@@ -309,7 +312,8 @@ def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
 
 def facts_on_scales(spec: Specification) -> Iterator[Fact]:
     """Whether maxima that a formula only shifts scatter differently from group to group."""
-    design, data = spec.design, spec.data
+    design = spec.design
+    data = spec.data
     if not spec.family.real or design.targets != [TIME] or (stations := design.stations) is None:
         return
     samples = [

@@ -14,7 +14,8 @@ from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.numerics.normal import REACH, normal_rule
 from pymc_frechet.predictive.derived import Mixture, OfLaw, log_weighted_sum
 
-_FEWEST_NODES, _MOST_NODES = 15, 121
+_FEWEST_NODES = 15
+_MOST_NODES = 121
 
 
 class Population(Mixture):
@@ -22,7 +23,8 @@ class Population(Mixture):
 
     def __init__(self, groups: Law, weights: np.ndarray) -> None:
         super().__init__(groups)
-        self.groups, self.shape = groups, groups.shape[1:]
+        self.groups = groups
+        self.shape = groups.shape[1:]
         self.weights = weights.reshape(len(weights), 1, -1)
 
     def log_mean(self, function: OfLaw, x: ArrayLike) -> Array:
@@ -46,7 +48,8 @@ def population_law(draws: Any, rows: Rows, only: Collection[str] = (), seed: int
     The effects on one predictor add up to one normal variable. It is integrated by the trapezoid
     rule, whose error falls exponentially once a step is shorter than the scatter within a group.
     """
-    groups, is_new = draws.spec.design.groups, rows.group_codes < 0
+    groups = draws.spec.design.groups
+    is_new = rows.group_codes < 0
     is_new[:, [g.column for g in groups if only and g.factor_name not in only]] = False
     if not is_new.any():
         return draws.law(rows, seed)
@@ -56,7 +59,8 @@ def population_law(draws: Any, rows: Rows, only: Collection[str] = (), seed: int
     # For each predictor, what each independent normal variable adds to it: [draw, row, variable].
     loads = dict[str, Array]()
     for t, group in enumerate(groups):
-        values, new = rows.of(group)[0], is_new[:, group.column]
+        values = rows.of(group)[0]
+        new = is_new[:, group.column]
         shape = (len(draws), len(new), len(groups))
         for source, share in draws.loadings(t).items() if new.any() else ():
             load = (draws.sds[t] * share)[:, None] * values * new
@@ -73,7 +77,8 @@ def population_law(draws: Any, rows: Rows, only: Collection[str] = (), seed: int
             known | {t: known[t] + step for t, step in zip(loads, steps, strict=True)}
         )
 
-    middle, counts = draws.law_with(known), []
+    middle = draws.law_with(known)
+    counts = []
     ages = middle.ppf(np.array([0.02, 0.5])[:, None, None])
     for axis in np.eye(len(loads)):
         # How far one standard deviation moves the logit of F, early and late in life.

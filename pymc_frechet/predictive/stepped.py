@@ -133,7 +133,8 @@ class Stepped(DerivedLaw):
         super().__init__(like, self.firsts.shape)
         hazards = np.exp(np.clip(log_hazards, -_MOST_LOG_HAZARD, _MOST_LOG_HAZARD), dtype=float)
         spent = np.cumsum(hazards[..., :-1] * np.diff(ages), axis=-1)
-        self._hazards, self._spent = hazards.ravel(), np.insert(spent, 0, 0.0, axis=-1).ravel()
+        self._hazards = hazards.ravel()
+        self._spent = np.insert(spent, 0, 0.0, axis=-1).ravel()
 
     def _step_of(self, x: ArrayLike) -> np.ndarray:
         return np.maximum(np.searchsorted(self.ages, x) - 1, 0)
@@ -149,7 +150,8 @@ class Stepped(DerivedLaw):
     def logsf(self, x: ArrayLike) -> Array:
         """log S(x)."""
         step = self._step_of(x)
-        cell, within = self.firsts + step, np.maximum(x, 0) - self.ages[step]
+        cell = self.firsts + step
+        within = np.maximum(x, 0) - self.ages[step]
         return -self._spent[cell] - self._hazards[cell] * within
 
     def log_hazard(self, x: ArrayLike) -> Array:
@@ -159,7 +161,8 @@ class Stepped(DerivedLaw):
     @quietly
     def log_quantile(self, tails: Tails) -> Array:
         """The log x that has these tails. Its step is found by bisection."""
-        wanted, last = -tails.sf, len(self.ages) - 1
+        wanted = -tails.sf
+        last = len(self.ages) - 1
         step = np.zeros(np.broadcast_shapes(np.shape(wanted), self.shape), np.int64)
         for stride in 2 ** np.arange(last.bit_length())[::-1]:
             further = np.minimum(step + stride, last)

@@ -34,7 +34,9 @@ class Estimate(Result):
 
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
-        self.family, self.data, self.design = spec.family, spec.data, spec.design
+        self.family = spec.family
+        self.data = spec.data
+        self.design = spec.design
         self.fixed = dict(spec.fixed)
 
     @property

@@ -107,7 +107,8 @@ def stated(values: ArrayLike, name: str, unit: str, asked: Asked, brief: bool = 
     if estimate == lower == "no limit":
         return "infinite"
     if estimate == "no limit":
-        estimate, unit = "infinite", ""
+        estimate = "infinite"
+        unit = ""
     text = estimate if estimate == "never" else with_unit(estimate, unit)
     if name == "stress" and lower == upper:  # It was assumed.
         return text
@@ -175,7 +176,8 @@ def labelled(
     tables: Mapping[str, pd.DataFrame], data: Lifetimes, asked: Asked
 ) -> Iterator[tuple[str, pd.Series, str, str]]:
     """For each answer: what it is called, its numbers, its table's name, and its unit."""
-    unit, oldest = data.unit, np.abs(data.time).max()
+    unit = data.unit
+    oldest = np.abs(data.time).max()
     other = case_in_words(asked.versus) if asked.versus else ""
     for name in (data.kind.first_answer, *_LATER_TABLES):
         table = tables.get(name, pd.DataFrame())
@@ -258,7 +260,8 @@ def whose(result: Any, case: pd.DataFrame, each: str | None = None) -> str:
 
 def _case_lines(result: Any, found: Headline) -> tuple[str, list[str]]:
     """Whom the answer is for, and its lines: the fleet's first, where there is one."""
-    data, asked = result.data, found.asked
+    data = result.data
+    asked = found.asked
     if asked.population and predictive_of(result).units is None:
         result = result.population()
     tables = {name: table for name, table in found.tables.items() if name != "forecast"}

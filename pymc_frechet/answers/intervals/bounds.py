@@ -54,7 +54,8 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     can lengthen its life, and that of the units which lie the same way from the failures, at no
     cost in likelihood.
     """
-    data, design = predictive.data, predictive.design
+    data = predictive.data
+    design = predictive.design
     if predictive.is_informed or data.maxima:
         return None
 
@@ -144,7 +145,8 @@ def _bound(
     question: Question, predictive: Predictive, unfailed: Unfailed, level: float
 ) -> np.ndarray:
     """One case's three rows: no estimate, the limit on the unsafe side, and the open end."""
-    units, doubt = unfailed.units, (1 - level) / 2
+    units = unfailed.units
+    doubt = (1 - level) / 2
     if predictive.data.failures:
         laws = allowed_laws(predictive, unfailed, question.most_draws)
     elif units.n and (shapes := predictive.source.known_shapes()):
@@ -185,7 +187,8 @@ def open_cases(
     question: Question, predictive: Predictive
 ) -> Iterator[tuple[np.ndarray, list[Unfailed | None]]]:
     """The positions of each case that no failure determines, with the units that bound it."""
-    data, sides = predictive.data, question.sides
+    data = predictive.data
+    sides = question.sides
     if predictive.is_informed:
         return
     if data.failures and not open_directions(data, predictive.design)[2].size:

@@ -158,7 +158,8 @@ def exposure(law: Law, units: Lifetimes) -> np.ndarray:
 def weibayes(law: Law, units: Lifetimes, risk: float) -> Law:
     """A law whose shape is known, moved along the axis to the chi-square limit."""
     allowed = gammainccinv(units.failures + further_failures(units), risk)
-    low, high = -700.0, 700.0
+    low = -700.0
+    high = 700.0
     for _ in range(60):
         middle = (low + high) / 2
         is_too_short = not exposure(law.shifted(middle), units).item() <= allowed

@@ -135,7 +135,8 @@ def _flattening(predictive: Predictive) -> Callable[[Law], Law]:
     The estimates of the slope and of log H are uncorrelated where log H is 1 above its mean among
     the failures: at the end of a test that most units survive.
     """
-    data, rows = predictive.data, predictive.design.rows
+    data = predictive.data
+    rows = predictive.design.rows
     failed = np.flatnonzero(data.event & (data.count > 0))
     failed = failed[np.argsort(data.upper[failed])][:: 1 + len(failed) // _MOST_ROWS]
     living = predictive.but(arrival=None)
@@ -185,7 +186,8 @@ def _with_one_more_failure(
         return asked(question, None)
     found = np.empty(len(plain))
     for case in np.unique(rows.cases):  # A population's one further failure is of its mean unit.
-        members, is_own = rows.members[case], rows.cases == case
+        members = rows.members[case]
+        is_own = rows.cases == case
         found[is_own] = asked(question.take(is_own), members.shares[None] @ members.rows.matrix)
     return found
 

@@ -47,7 +47,8 @@ def drawn_counts(
     predictive: Predictive, rows: np.ndarray, most: int, rng: np.random.Generator
 ) -> np.ndarray:
     """The repairs over the whole record of each of these rows' machines: [draw, row]."""
-    data, design = predictive.data, predictive.design
+    data = predictive.data
+    design = predictive.design
     counts = []
     for chunk in row_chunks(rows, most):
         positions, owner = data.table.stretches_of(chunk)
