@@ -104,9 +104,12 @@ def _left_out(laws: list[Law], units: Lifetimes, ends: np.ndarray) -> np.ndarray
 @quietly
 def pit_table(predictive: Predictive, seed: int) -> pd.DataFrame:
     """The table that `Posterior.pit` describes."""
-    data, rows, parts = predictive.data, np.arange(len(predictive.data)), []
+    data = predictive.data
+    rows = np.arange(len(predictive.data))
+    parts = []
     for chunk in row_chunks(rows, REPLICATES):
-        laws, units = replicate_laws(predictive, chunk), data.take(chunk)
+        laws = replicate_laws(predictive, chunk)
+        units = data.take(chunk)
         ends = _pit_range(laws, units)
         parts.append([*ends.mean(axis=1), *_left_out(laws, units, ends)])
     lower, upper, loo_lower, loo_upper = np.hstack(parts) + 0.0
@@ -132,7 +135,8 @@ def _bend(hazards: np.ndarray, failed: np.ndarray, rng: np.random.Generator) -> 
         return [np.full(len(hazards), np.nan)] * 2
     by_then = [np.minimum(hazards, edge).sum(axis=1) for edge in (0, *edges, np.inf)]
     failed_by = [(hazards[:, failed] <= edge).sum(axis=1) for edge in (-1, *edges, np.inf)]
-    spent, seen = np.diff(by_then, axis=0).T, np.diff(failed_by, axis=0).T
+    spent = np.diff(by_then, axis=0).T
+    seen = np.diff(failed_by, axis=0).T
     x = np.log(np.r_[edges[0] / 2, (edges[1:] + edges[:-1]) / 2, 1.2 * edges[-1]])
     weights = x**2 - np.polyval(np.polyfit(x, x**2, 1, w=np.sqrt(spent.mean(axis=0))), x)
     return [(n - spent) @ weights / np.sqrt(spent @ weights**2) for n in (seen, rng.poisson(spent))]
@@ -213,7 +217,8 @@ def _table(predictive: Predictive, among: np.ndarray, seed: int) -> pd.DataFrame
         replicated[name] = _distance_from_uniform(rng.uniform(size=values.shape))
     table = {}
     for name, values in replicated.items():
-        seen, defined = observed[name], ~np.isnan(values + observed[name])
+        seen = observed[name]
+        defined = ~np.isnan(values + observed[name])
         table[name] = [np.median(seen), np.nan, np.nan, np.nan]
         if defined.any():
             limits = np.quantile(values[defined], [0.025, 0.975], method="nearest")

@@ -129,7 +129,8 @@ def sample_compiled(priors: Priors, settings: Settings) -> Chains:
 
     A rule is tried where chains would start, and again where they have been.
     """
-    modes, problem = posterior_modes(priors), posterior_problem(priors, groups=True)
+    modes = posterior_modes(priors)
+    problem = posterior_problem(priors, groups=True)
     counts = _chains_for(modes, settings.chains)
     layouts = [layout_at(mode) for mode in modes[: len(counts)]]
     exact = Batch(priors.spec.coordinates, [problem])

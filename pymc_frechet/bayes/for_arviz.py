@@ -19,7 +19,8 @@ from pymc_frechet.threads import alone
 from pymc_frechet.wording.cautions import sentence
 
 MOST_CELLS = 40_000_000
-_MOST_PREDICTED, _PREDICTED_OF_MANY = 500_000, 50_000
+_MOST_PREDICTED = 500_000
+_PREDICTED_OF_MANY = 50_000
 _CELLS_OF_A_CHUNK = 250_000
 TOO_LARGE = fact("idata_too_large", most=MOST_CELLS)
 
@@ -83,7 +84,9 @@ def unit_groups(
     The compact form is for a file. It has fewer predictive draws where the units are many, and
     leaves the log-likelihood's values to `write_draws`.
     """
-    data, fixed, predictive = predictive.data, draws.spec.fixed, predictive.but(over_groups=False)
+    data = predictive.data
+    fixed = draws.spec.fixed
+    predictive = predictive.but(over_groups=False)
     data = data.independent
     lacking = {"model_lacks": "the units that were dead on arrival"} if predictive.arrival else {}
     if predictive.is_reflected:
@@ -97,11 +100,14 @@ def unit_groups(
             )
         }
 
-    rows, rng = np.arange(len(data)).repeat(data.units), np.random.default_rng(predictive.seed)
-    units, step = {"row": np.arange(len(rows))}, 1
+    rows = np.arange(len(data)).repeat(data.units)
+    rng = np.random.default_rng(predictive.seed)
+    units = {"row": np.arange(len(rows))}
+    step = 1
     if is_compact and len(rows) * len(draws) > _MOST_PREDICTED:
         step = min(len(rows) * len(draws) // _PREDICTED_OF_MANY, posterior.sizes["draw"] // 5 or 1)
-    chains, steps = posterior["chain"], posterior["draw"]
+    chains = posterior["chain"]
+    steps = posterior["draw"]
     kept = np.arange(len(draws)).reshape(len(chains), -1)[:, ::step].ravel()
     predictive = predictive.but(source=OneModel(lambda: draws.take(kept)))
 

@@ -342,7 +342,8 @@ def whole_point(mode: Mode) -> np.ndarray:
 def loglik_at_the_mode(priors: Priors) -> float:
     """With every group's effects at their best. A LOO score is lower by about their number."""
     modes = posterior_modes(priors)
-    points, joints = np.array(list(map(whole_point, modes))), [m.joint for m in modes if m.joint]
+    points = np.array(list(map(whole_point, modes)))
+    joints = [m.joint for m in modes if m.joint]
     prior = Batch(priors.spec.coordinates, [prior_problem(priors, groups=True)])
     with_prior, prior_alone = (b(points, np.zeros(len(points))) for b in (joints[0].batch, prior))
     return float(np.max(prior_alone[:, 0] - with_prior[:, 0]))

@@ -154,7 +154,8 @@ def _variable(spec: Specification, name: str, dist: Any) -> Variable:
     ends_inside = kind not in _ON_THE_REAL_LINE if is_real else kind in OF_SHARES
     can_be_confined = name in spec.coordinates.shapes and record and record.link != "identity"
     if ends_inside and not can_be_confined:
-        kind, numbers = "", ()
+        kind = ""
+        numbers = ()
     return Variable(variable_name(name), kind, numbers, OWN, dist, "" if kind else _in_words(dist))
 
 

@@ -35,7 +35,8 @@ from pymc_frechet.numerics.differences import expansion
 from pymc_frechet.numerics.normal import gauss_hermite, normal_rule
 from pymc_frechet.predictive.draws import Draws, merged, row_chunks
 
-_MOST_CELLS, _FEWEST_DRAWS = 10_000_000, 400
+_MOST_CELLS = 10_000_000
+_FEWEST_DRAWS = 400
 _CELLS_AT_ONCE = 500_000
 _NEWTON_STEPS = 30
 _NEAR_THE_MODE = 0.05
@@ -93,9 +94,12 @@ class Integrand(ABC):
 
     def mode(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By Newton's method: the mode, and the axes and the widths of the normal law there."""
-        best, trial = self.start.copy(), self.start
-        heights, step = np.full(len(best), -np.inf), np.zeros(best.shape)
-        axes, widths = np.zeros((*best.shape, self.size)), np.ones(best.shape)
+        best = self.start.copy()
+        trial = self.start
+        heights = np.full(len(best), -np.inf)
+        step = np.zeros(best.shape)
+        axes = np.zeros((*best.shape, self.size))
+        widths = np.ones(best.shape)
         for _ in range(_NEWTON_STEPS):
             value, slopes, curvature = self.expansion(trial)
             rose = value >= heights
@@ -128,17 +132,21 @@ class _Group(Integrand):
     """That of a formula's group terms."""
 
     def __init__(self, draws: Draws, seen: Draws, rows: np.ndarray) -> None:
-        spec, self.draws = seen.spec, draws
+        spec = seen.spec
+        self.draws = draws
         self.units, own_rows = merged(spec.data.take(rows), spec.design.rows.take(rows))
         others = spec.data.count > 0
         others[rows] = False
-        groups, effects, shared_values = spec.design.groups, [], own_rows.group_values.copy()
+        groups = spec.design.groups
+        effects = []
+        shared_values = own_rows.group_values.copy()
         for t, group in enumerate(groups):
             codes = own_rows.of(group)[1]
             levels = np.setdiff1d(codes, spec.design.rows.of(group)[1][others])
             effects += [(t, level) for level in levels]
             shared_values[np.isin(codes, levels), group.column] = 0.0
-        self.failures, size = self.units.failures, len(effects)
+        self.failures = self.units.failures
+        size = len(effects)
         self.shared = draws.predictors(own_rows._replace(group_values=shared_values))
         # What each standard normal variable adds to each effect: [draw, effect, variable].
         self.factor = np.zeros((len(draws), size, size))
@@ -168,7 +176,8 @@ class _Group(Integrand):
 
     def expansion(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The log integrand, its slopes and its curvature, by differences in the predictors."""
-        at, units = self.predictors(z), self.draws.spec.units_of_predictors
+        at = self.predictors(z)
+        units = self.draws.spec.units_of_predictors
         sizes = np.array([units[target] for target in self.loads])
 
         def moved(moves: np.ndarray) -> np.ndarray:

@@ -100,8 +100,10 @@ class Scores:
 
     def total(self, pointwise: np.ndarray) -> tuple[float, float]:
         """The sum over n units, and its standard error: the root of n times their variance."""
-        count, values = self.count[self.count > 0], pointwise[self.count > 0]
-        total, n = count @ values, count.sum()
+        count = self.count[self.count > 0]
+        values = pointwise[self.count > 0]
+        total = count @ values
+        n = count.sum()
         variance = count @ (values - total / n) ** 2 / max(n - compat.standard_error_ddof(), 1)
         return float(total), float(np.sqrt(n * variance))
 
@@ -132,8 +134,10 @@ class Scores:
 
     def with_exact(self, positions: Any, elpd: float) -> "Scores":
         """Put in the score from a refit, which has no weights and so no Pareto k."""
-        values, pareto_k = self.elpd_loo.copy(), self.pareto_k.copy()
-        values[positions], pareto_k[positions] = elpd, np.nan
+        values = self.elpd_loo.copy()
+        pareto_k = self.pareto_k.copy()
+        values[positions] = elpd
+        pareto_k[positions] = np.nan
         return replace(self, elpd_loo=values, pareto_k=pareto_k)
 
 
@@ -222,7 +226,8 @@ def relative_ess(values: Mapping[str, np.ndarray]) -> float:
 def _scores_of_histories(draws: Draws, efficiency: float) -> np.ndarray:
     """Each unit's scores, from all its stretches, in the row of its last."""
     data = draws.spec.data
-    ids, scores = np.asarray(data.ids), np.zeros((4, len(data)))
+    ids = np.asarray(data.ids)
+    scores = np.zeros((4, len(data)))
     for units in row_chunks(np.unique(ids), len(draws)):
         rows = np.flatnonzero(np.isin(ids, units))
         own = data.take(rows)
@@ -277,10 +282,8 @@ def unit_loo(idata: Any, data: Data, var_name: str | None = None) -> Any:
     ELPDData
         ArviZ's `ELPDData`.
     """
-    group, data = (
-        compat.group_of(idata, "log_likelihood"),
-        as_lifetimes(data, maxima=not isinstance(data, Lifetimes)),
-    )
+    group = compat.group_of(idata, "log_likelihood")
+    data = as_lifetimes(data, maxima=not isinstance(data, Lifetimes))
     data = data.independent
     count = data.units
     names = list(map(str, group.data_vars))

@@ -55,7 +55,10 @@ class Posterior(Sampled):
     def __init__(
         self, priors: Priors, chains: Chains, seed: int, resample: Callable[[Priors], Chains] | None
     ) -> None:
-        self._priors, self._chains, self._seed, self._resample = priors, chains, seed, resample
+        self._priors = priors
+        self._chains = chains
+        self._seed = seed
+        self._resample = resample
         super().__init__(priors.spec)
         self._draws = Draws.of(priors, chains.values)
         predictive = Predictive.of(
@@ -85,7 +88,8 @@ class Posterior(Sampled):
         facts = [*self._facts_on_chains, *facts_on_priors(self._priors, self._chains.values)]
         facts += facts_on_given_priors(self._priors, self._chains.values, self._draws)
         facts += [*self._facts_on_cutoff(), *self._facts_of_the_model()]
-        groups, correlated = self.design.groups, self.design.correlated
+        groups = self.design.groups
+        correlated = self.design.correlated
         apart = [g for t, g in enumerate(groups) if not any(t in terms for terms in correlated)]
         if names := [g.name for g in apart if [o.factor for o in groups].count(g.factor) > 1]:
             facts.append(fact("independent_effects", terms=names))
@@ -98,7 +102,8 @@ class Posterior(Sampled):
 
     def as_twin(self, spec: Specification) -> "Posterior":
         """The same draws, for a family with the same distributions and so the same coordinates."""
-        own, priors = self._priors, Priors(spec, self._priors.given)
+        own = self._priors
+        priors = Priors(spec, self._priors.given)
         renamed = {old.name: new.name for old, new in zip(own.scalars, priors.scalars, strict=True)}
         values = {renamed.get(name, name): v for name, v in self._chains.values.items()}
         return Posterior(priors, self._chains._replace(values=values), self._seed, self._resample)
@@ -126,8 +131,10 @@ class Posterior(Sampled):
         return self._dataset(self._values).assign_coords(chain=stats["chain"], draw=stats["draw"])
 
     def _dataset(self, values: dict[str, np.ndarray]) -> xr.Dataset:
-        priors, (chains, draws) = self._priors, next(iter(values.values())).shape[:2]
-        coords, extra = {"chain": np.arange(chains), "draw": np.arange(draws)}, {}
+        priors = self._priors
+        (chains, draws) = next(iter(values.values())).shape[:2]
+        coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        extra = {}
         for group in self.design.groups:
             levels = np.array(group.levels.tolist())
             # netCDF takes numbers and text, and not the ranges of `pd.cut`.
@@ -169,7 +176,8 @@ class Posterior(Sampled):
 
     @quietly
     def _groups_of_the_prior(self) -> dict[str, xr.Dataset]:
-        priors, values = self._priors, self._chains.values
+        priors = self._priors
+        values = self._chains.values
         if not all(variable.is_known for variable in priors.scalars):
             return {}
         log_prior = {v.name: v.log_density(values[v.name]) for v in priors.scalars}
@@ -283,7 +291,8 @@ class Posterior(Sampled):
         require_count("draws", draws)
         rng = np.random.default_rng(root_seed(random_seed))
         prior = Draws.of(self._priors, self._priors.draw(draws, rng))
-        rows, most = np.arange(len(self.data)), max(for_arviz.MOST_CELLS // draws, 1)
+        rows = np.arange(len(self.data))
+        most = max(for_arviz.MOST_CELLS // draws, 1)
         if len(rows) > most:
             rows = np.sort(rng.choice(rows, most, replace=False))
         predictive = self._predictive.but(source=OneModel(lambda: prior), over_groups=False)

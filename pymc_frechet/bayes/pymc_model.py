@@ -91,8 +91,11 @@ class _FormulaModel(pm.Model):
 
     def _follow_covariates(self, covariates: dict[str, str], changed: str) -> None:
         """Evaluate the terms again. Those of covariates with other lengths wait for them."""
-        design, seen, length = self.design, self.design.seen, len(self[changed].get_value())
-        table, typical = pd.DataFrame(index=range(length)), design.typical()
+        design = self.design
+        seen = self.design.seen
+        length = len(self[changed].get_value())
+        table = pd.DataFrame(index=range(length))
+        typical = design.typical()
         for name, column in covariates.items():
             values = self[name].get_value()
             if len(values) != length:
@@ -176,7 +179,8 @@ def _term_graphs(model: pm.Model, design: Design) -> dict[str, Any]:
             made.setdefault(_slope_name(group), in_graph(group.slope[0])[group.slope[1]])
     found: dict[str, Any] = {}
     for name in sorted(made, key=lambda name: name.count(":")):
-        own, factors = model[name], [f"{p}_data" for p in name.removesuffix("_data").split(":")]
+        own = model[name]
+        factors = [f"{p}_data" for p in name.removesuffix("_data").split(":")]
         graph = reduce(mul, map(found.get, factors)) if set(factors) <= set(found) else made[name]
         if own in variables.values():
             found[name] = own
@@ -193,7 +197,8 @@ def _term_graphs(model: pm.Model, design: Design) -> dict[str, Any]:
 
 def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
     """Each linear predictor, from columns and group indices that are `pm.Data`."""
-    spec, design = priors.spec, priors.spec.design
+    spec = priors.spec
+    design = priors.spec.design
     for name, values in _term_columns(design, design.rows).items():
         pm.Data(name, np.array(values), dims="row")
     for group in design.groups:
@@ -201,7 +206,8 @@ def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
             pm.Data(index, np.array(design.rows.of(group)[1]), dims="row")
     # These have no dimension, as whoever sets the terms' own columns may leave them as they are.
     for column in design.covariates:
-        name, values = _covariate_name(design, column), design.seen[column]
+        name = _covariate_name(design, column)
+        values = design.seen[column]
         if name not in model and name.endswith("_index"):
             pm.Data(name, _levels(design, column).get_indexer(values))
         elif name not in model:
@@ -224,7 +230,9 @@ def _predictors(model: pm.Model, priors: Priors, slopes: Any) -> dict[str, Any]:
 @alone
 def pymc_model(priors: Priors) -> pm.Model:
     """The model of a specification with its priors."""
-    spec, family, design = priors.spec, priors.spec.family, priors.spec.design
+    spec = priors.spec
+    family = priors.spec.family
+    design = priors.spec.design
     coords = {priors.dimension(group): group.levels for group in design.groups}
     with _FormulaModel(coords=coords, model=None) as model:
         model.design = design

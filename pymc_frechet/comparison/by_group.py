@@ -52,9 +52,11 @@ def _outline(
         table = result.table.reset_index()
         if isinstance(result, Modes):
             chosen = table["mode"].map({name: m.recommended for name, m in result.modes.items()})
-            rank, family = table.groupby("mode").cumcount() + 1, None
+            rank = table.groupby("mode").cumcount() + 1
+            family = None
         else:
-            chosen, rank = result.recommended, table.index + 1
+            chosen = result.recommended
+            rank = table.index + 1
             family = result.full_name(result.recommended)
         table.insert(1, "rank", rank)
         table.insert(2, "n", data.n)
@@ -113,7 +115,9 @@ class Fleet(Printable):
                 "With by= (--by) each group has a model of its own: leave out score, and score "
                 "each by itself, as fleet[group].score(new, t)."
             )
-        self.data, self.by, self.run = data, find_column(data.covariates, by, "by"), run
+        self.data = data
+        self.by = find_column(data.covariates, by, "by")
+        self.run = run
         self.asked, labels = asked, data.covariates[self.by]
         if labels.isna().any():
             raise DataError(f"{self.by!r} is empty at {data.locate(int(labels.isna().argmax()))}.")
@@ -128,14 +132,16 @@ class Fleet(Printable):
         self.outlines: dict[Any, Outline] = {}
         self.verdicts: dict[Any, str] = {}
         self.notes: list[str] = []
-        groups, records = [], []
+        groups = []
+        records = []
         for group, part, outline in zip(self._rows, parts, self.outcomes, strict=True):
             if isinstance(outline, str):
                 self.verdicts[group] = f"No family could be fitted. {outline}"
                 self.notes.append(f"{self.by} {group}: {self.verdicts[group]}")
                 rows = [{"family": None, "n": part.n, "status": "failed", "recommended": False}]
             else:
-                self.outlines[group], self.verdicts[group] = outline, outline.verdict
+                self.outlines[group] = outline
+                self.verdicts[group] = outline.verdict
                 rows = outline.table.to_dict("records")
             groups += [group] * len(rows)
             records += rows

@@ -110,10 +110,13 @@ class Comparison(Result):
     """
 
     def __init__(self, findings: Findings) -> None:
-        self.findings, self.random_seed = findings, findings.seed
-        self.fits, self.posteriors = dict(findings.fits), Posteriors(findings)
+        self.findings = findings
+        self.random_seed = findings.seed
+        self.fits = dict(findings.fits)
+        self.posteriors = Posteriors(findings)
         self.members: Mapping[str, Estimate] = findings.members
-        self.data, self.design = findings.data, findings.design
+        self.data = findings.data
+        self.design = findings.design
         sizes = {key: each.k + len(each.design.groups) for key, each in findings.specs.items()}
         sizes |= {key: member.parameter_count for key, member in self.members.items()}
         self.table = ranking.classical_table(sizes, self.fits)
@@ -281,7 +284,8 @@ class Comparison(Result):
     def _facts_on_tails(self, at: At) -> list[Fact]:
         if len(self.tied) < 2 or self.data.recurrent:
             return []
-        tails, telling = self._tails(at, self.tied), "B1" if self.data.minima else "B99"
+        tails = self._tails(at, self.tied)
+        telling = "B1" if self.data.minima else "B99"
         ranges = {
             name: [float(tails[name].min()), float(tails[name].max())]
             for name in ([telling] if self.data.maxima else ["B1", "B99"])

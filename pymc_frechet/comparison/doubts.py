@@ -53,7 +53,8 @@ def _is_on_a_default(each: Fact) -> bool:
 def _bayesian(
     findings: Findings, support: pd.Series, determined: list[str], recommended: str
 ) -> Iterator[Fact]:
-    posteriors, keys = findings.posteriors, list(support.index)
+    posteriors = findings.posteriors
+    keys = list(support.index)
     if doubtful := [key for key in keys if posteriors[key].status == "doubtful"]:
         yield fact("doubtful_chains", families=doubtful)
     for key in doubtful:
@@ -87,7 +88,8 @@ def _on_cutoff(facts: list[Fact]) -> Iterator[Fact]:
 def facts_on(findings: Findings, table: pd.DataFrame, standing: Standing) -> Iterator[Fact]:
     """All that bears on the answer. A family's own notes stay with its parameters."""
     has_a_say = (table["support"] >= _A_SAY) | (table.index == standing.recommended)
-    keys, members = list(table.index[has_a_say]), findings.members
+    keys = list(table.index[has_a_say])
+    members = findings.members
     yield from any_of(members[standing.recommended].own_facts, *OF_THE_DATA)
     if thin := [key for key in keys if status.too_thin(findings.specs[key])]:
         figures = status.thinness(findings.data)

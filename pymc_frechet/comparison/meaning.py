@@ -21,13 +21,16 @@ def _limits(draws: np.ndarray) -> list[float]:
 @quietly
 def facts_on_structure(member: Estimate, case: pd.DataFrame) -> list[Fact]:
     """What a structured family says of one case; nothing for a plain one."""
-    family, design, unit = member.family, member.design, member.data.unit
+    family = member.family
+    design = member.design
+    unit = member.data.unit
     if not isinstance(family, Defective | Threshold | Mixture | Competing):
         return []
     law = member.draws.law(design.rows_at(case))
     parts = [part.family.law(part.taken_from(law.log_params), law.shift) for part in family.parts]
     medians = [float(np.median(part.median())) for part in parts]
-    early, late = min(medians), max(medians)
+    early = min(medians)
+    late = max(medians)
     if isinstance(family, Competing):
         firsts = [float(np.median(part.ppf(0.01))) for part in parts]
         return [fact("two_ways_to_fail", median=medians[int(np.argmax(firsts))], unit=unit)]
@@ -48,10 +51,8 @@ def facts_on_tail(predictive: Predictive) -> list[Fact]:
     100-year one. So that ratio gives every family the shape that it has where the floods are.
     """
     periods = -1 / np.expm1(-np.array([0.1, 0.01, 0.001])[:, None, None])
-    logits, laws = (
-        predictive.kind.logit_at(periods),
-        predictive.laws(predictive.design.rows.take([0]), 2000),
-    )
+    logits = predictive.kind.logit_at(periods)
+    laws = predictive.laws(predictive.design.rows.take([0]), 2000)
     levels = np.hstack([law.ppf(expit(logits)) for law in laws])
     near, far = np.diff(levels, axis=0)
     shapes = np.nan_to_num(np.log10(far / near)).round(6)

@@ -69,7 +69,8 @@ class Posteriors(dict[str, Any]):
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings.posteriors)
-        self._findings, self._late = findings, dict[str, Any]()
+        self._findings = findings
+        self._late = dict[str, Any]()
 
     def __missing__(self, key: str) -> Any:
         findings = self._findings
@@ -84,7 +85,8 @@ def add_shapes_by_group(findings: Findings) -> None:
     """Add the models in which groups differ in more than their scale."""
     from pymc_frechet.group_hazards.member import GROUP_HAZARDS, suits
 
-    data, design = findings.data, findings.design
+    data = findings.data
+    design = findings.design
     first = design.groups[0]
     if first.target not in (TIME, INDEX) or first.slope or "spread" in design.targets:
         return
@@ -104,7 +106,8 @@ def add_shapes_by_group(findings: Findings) -> None:
 
 def sample_all(findings: Findings, executor: Executor | None) -> None:
     """Fill in the posteriors."""
-    specs, twins = findings.specs, findings.twins
+    specs = findings.specs
+    twins = findings.twins
     sample = partial(_sample, seed=findings.seed, options=findings.options)
 
     def each(function: Callable[..., Any], keys: list[str], label: str) -> dict[str, Any]:

@@ -77,7 +77,9 @@ def with_support(
     table: pd.DataFrame, findings: Findings, prior_shares: Callable[[list[str]], np.ndarray]
 ) -> pd.DataFrame:
     """Add each family's share in the answer. Of two equal families, the first has it all."""
-    members, twins, noticed = findings.members, findings.twins, findings.noticed
+    members = findings.members
+    twins = findings.twins
+    noticed = findings.noticed
     usable = [key for key in members if table.loc[key, "status"] != "failed"]
     needless = _needless_limits(table, members)
     keys = [key for key in usable if twins.get(key) not in usable and key not in needless]

@@ -280,7 +280,8 @@ def _specified(
     priors: Collection[str],
 ) -> tuple[dict[str, Specification], list[Fact]]:
     """The models to compare, and which families cannot take these data or formulas."""
-    families, facts = chosen_families(asked, data), []
+    families = chosen_families(asked, data)
+    facts = []
     if asked is None and (fixed or priors):
         # A spline's median and slope are not those that the user has in mind.
         families = [family for family in families if not family.knots]
@@ -399,7 +400,8 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
     """Compare the families for each mode in turn, or fit the modes together if they must be."""
     column, parts = split_by_mode(data, mode)
     is_joint = len(parts) > 1 and inspected.hides_the_order(data)
-    plans, facts = {}, []
+    plans = {}
+    facts = []
     for name, own in parts.items():
         plans[name] = plan
         if plan.knows_the_slope:
@@ -430,7 +432,8 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
 def run_comparison(data: Lifetimes, plan: Plan) -> Comparison:
     """Compare on one data set."""
     findings = plan.specified(data)
-    specs, design = findings.specs, findings.design
+    specs = findings.specs
+    design = findings.design
     may_add = plan.families is None and not (plan.priors or plan.fixed)
     if not design.groups:
         fits = run_tasks(

@@ -30,7 +30,8 @@ _MOST_JOINING = 3
 
 
 def _candidates(findings: Findings, with_structures: bool) -> list[Fit]:
-    data, design = findings.data, findings.design
+    data = findings.data
+    design = findings.design
     fits = []
     keys: list[str] = []
     may_plateau = with_structures and not data.event.all() and not data.recurrent
@@ -71,7 +72,8 @@ def screen(findings: Findings) -> None:
     joining = [fit for fit in candidates if fit.bic < min(bar, candidates[0].bic + 2 * _DECISIVE)]
     for fit in joining[:_MOST_JOINING]:
         key = fit.family.key
-        findings.specs[key], findings.fits[key] = fit.spec, fit
+        findings.specs[key] = fit.spec
+        findings.fits[key] = fit
         findings.noticed.append(key)
     if joining:
         return

@@ -14,7 +14,8 @@ from pymc_frechet.families.logs import Tails
 _RESAMPLES = 2000
 _MOST_RESAMPLED_ROWS = 1000
 _LEAST_SUPPORT = 1e-3
-_LIGHT, _LIGHTEST = "lighter than exponential", "doubly exponential"
+_LIGHT = "lighter than exponential"
+_LIGHTEST = "doubly exponential"
 
 
 class _Tails(NamedTuple):
@@ -63,7 +64,8 @@ def prior_shares(families: Sequence[Family]) -> np.ndarray:
 
 def _resampled_totals(scores: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The families' total scores under the Bayesian bootstrap: [resample, family]."""
-    rng, units = np.random.default_rng(0), count.sum()
+    rng = np.random.default_rng(0)
+    units = count.sum()
     if len(count) <= _MOST_RESAMPLED_ROWS:
         return units * rng.dirichlet(count, _RESAMPLES) @ scores
     totals = count @ scores

@@ -53,7 +53,8 @@ GROUP_HAZARDS = replace(
 _MOST_DRAWS = 500
 """To keep of each chain. Each holds a curve for every group, so more are thinned."""
 _TUNE = 300
-_TARGET_ACCEPT, _CAREFUL_ACCEPT = 0.87, 0.97
+_TARGET_ACCEPT = 0.87
+_CAREFUL_ACCEPT = 0.97
 _WANTED_ESS = 1000
 _LEAST_THINNING, _MOST_THINNING = 4, 10
 """Of a second try."""

@@ -8,7 +8,8 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.frames import spaced_ages, weighted_quantiles
 from pymc_frechet.predictive.stepped import BEYOND, Steps
 
-_FEWEST_STEPS, _MOST_STEPS = 8, 24
+_FEWEST_STEPS = 8
+_MOST_STEPS = 24
 _POINTS_OF_AN_INTERVAL = 8
 
 

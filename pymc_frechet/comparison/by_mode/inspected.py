@@ -42,10 +42,13 @@ class JointEstimate(Estimate):
 
     def __init__(self, fit: JointFit, mode: int) -> None:
         super().__init__(fit.likelihood.specs[mode])
-        self._fit, self._mode, self.optimum = fit, mode, fit.optimum
+        self._fit = fit
+        self._mode = mode
+        self.optimum = fit.optimum
         self._point = fit.likelihood.split(fit.optimum.point)[mode]
         self.status = "converged" if fit.optimum.interior else "boundary"
-        self.aic, self.loglik = fit.aic, fit.k - fit.aic / 2
+        self.aic = fit.aic
+        self.loglik = fit.k - fit.aic / 2
         self.bic = fit.k * np.log(self.data.n) - 2 * self.loglik
         self.law = self.family.law(self.spec.log_params(self._point))
         self.params = {name: float(value) for name, value in self.law.params.items()}
@@ -86,13 +89,15 @@ class JointMode(Comparison):
     """One mode among several that were fitted together. Its draws pair off with the others'."""
 
     def __init__(self, findings: Findings, joint: Sequence[JointFit], mode: int) -> None:
-        self.joint, self.position = joint, mode
+        self.joint = joint
+        self.position = mode
         self.unit: Any = None
         """The `Modes` of all the modes that were fitted together."""
         fits: dict[str, Any] = {}
         for fit in sorted(joint, key=lambda fit: fit.aic):
             fits.setdefault(fit.likelihood.specs[mode].family.key, JointEstimate(fit, mode))
-        findings.fits, findings.specs = fits, {key: each.spec for key, each in fits.items()}
+        findings.fits = fits
+        findings.specs = {key: each.spec for key, each in fits.items()}
         super().__init__(findings)
 
     @cached_property

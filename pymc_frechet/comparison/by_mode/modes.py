@@ -38,7 +38,8 @@ from pymc_frechet.wording.cautions import plain_cautions
 from pymc_frechet.wording.ranking import marked_as_weibulls
 
 UNKNOWN = "unknown"
-_MOST_MODES, _FEW_MODES = 30, 3
+_MOST_MODES = 30
+_FEW_MODES = 3
 _GRID_POINTS = 250
 
 
@@ -70,9 +71,13 @@ class Modes(Result):
             for each in (*facts, *notes)
         ]
         first = next(iter(modes.values()))
-        self.data, self.design, self.random_seed = data, first.design, first.random_seed
-        self.modes, self.column = dict(modes), column
-        self.removed, self.is_joint = list(removed), isinstance(first, JointMode)
+        self.data = data
+        self.design = first.design
+        self.random_seed = first.random_seed
+        self.modes = dict(modes)
+        self.column = column
+        self.removed = list(removed)
+        self.is_joint = isinstance(first, JointMode)
         for each in modes.values():
             if isinstance(each, JointMode):
                 each.unit = each.unit or self
@@ -138,7 +143,8 @@ class Modes(Result):
             further = np.geomspace(seen.max(), min(times.max(), 1e6 * seen.max()), _GRID_POINTS)
             grid = np.append(grid, further)
         grid = np.unique(grid[grid <= times.max()])
-        rows, predictive = self.design.rows_at(table), self._predictive
+        rows = self.design.rows_at(table)
+        predictive = self._predictive
         series = self._series.law(rows, self.random_seed, predictive.over_groups)
         drawn = series.incidence(grid)[..., 0][:, np.searchsorted(grid, times)]
         if predictive.arrival:  # Those are no mode's, and never come to fail of one.
@@ -248,18 +254,17 @@ class Modes(Result):
         -------
         dict
         """
-        case, predictive, shares = (
-            self.design.case(at),
-            self._predictive,
-            checked_shares([0.1, 0.5]),
-        )
+        case = self.design.case(at)
+        predictive = self._predictive
+        shares = checked_shares([0.1, 0.5])
         rows = self.design.rows_at(case)
         names = self.modes if len(self.modes) > 1 else {}
         if self.data.recurrent:
             return {name: self.without(name).mtbf(None, case, level) for name in names}
         if len(self.modes) <= _FEW_MODES or predictive.arrival or unfailed_like(predictive, rows):
             return {name: self.without(name).quantile(shares, case, level) for name in names}
-        series, found = self._series.law(rows, self.random_seed, predictive.over_groups), {}
+        series = self._series.law(rows, self.random_seed, predictive.over_groups)
+        found = {}
         for name, law in zip(self.modes, series.without_each(*shares), strict=True):
             limits = central_limits(np.hstack([law.ppf(share) for share in shares]), level)
             found[name] = pd.DataFrame(limits.T, shares, ["estimate", "lower", "upper"])
@@ -279,7 +284,8 @@ class Modes(Result):
         -------
         DataFrame
         """
-        rows, without = {}, self.lives_without(at, level)
+        rows = {}
+        without = self.lives_without(at, level)
         for name, each in self.modes.items():
             rows[name] = {"failures": each.data.failures, "family": each.recommended}
             rows[name] |= weibull_of(each, self.design.case(at))
