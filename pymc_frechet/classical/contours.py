@@ -62,7 +62,8 @@ def points_around(
     """
     curvature, axes = np.linalg.eigh(optimum.hessian)
     flat = min(most_flat, int(np.sum(curvature < _FLAT)), len(curvature) - 1)
-    curvature, axes = curvature[flat:], axes[:, flat:]
+    curvature = curvature[flat:]
+    axes = axes[:, flat:]
     normals = _even_normals(len(curvature))
     steps = normals @ (axes / np.sqrt(np.maximum(curvature, 0.25))).T
     wanted = np.linalg.norm(normals, axis=1)
@@ -71,8 +72,10 @@ def points_around(
     def points_at(stretch: np.ndarray, which: np.ndarray) -> np.ndarray:
         return np.clip(optimum.point + stretch[:, None] * steps[which], *reach)
 
-    stretch, open_ = np.ones(len(steps)), np.arange(len(steps))
-    short, long = np.zeros(len(steps)), np.full(len(steps), _FURTHEST)
+    stretch = np.ones(len(steps))
+    open_ = np.arange(len(steps))
+    short = np.zeros(len(steps))
+    long = np.full(len(steps), _FURTHEST)
     for _ in range(10):
         here = stretch[open_]
         values = depth(points_at(here, open_))
@@ -81,7 +84,8 @@ def points_around(
         short[open_] = np.where(ratio < 1, here, short[open_])
         long[open_] = np.where(ratio < 1, long[open_], here)
         # The root is nearly linear in the distance; where it is not, halve the bracket.
-        guess, middle = here / ratio, (short[open_] + long[open_]) / 2
+        guess = here / ratio
+        middle = (short[open_] + long[open_]) / 2
         settled = np.abs(ratio - 1) < 0.02
         usable = settled | ((guess > short[open_]) & (guess < long[open_]))
         stretch[open_] = np.where(usable, guess, middle)

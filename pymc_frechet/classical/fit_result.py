@@ -87,7 +87,9 @@ class Fit(Estimate):
         super().__init__(spec)
         self.optimum = optimum
         self._resamples: dict[tuple[int, int], _Resamples] = {}
-        self.method, self.k, self.n = method, spec.k, spec.data.independent.n
+        self.method = method
+        self.k = spec.k
+        self.n = spec.data.independent.n
         self.status = status.status_of(spec, optimum)
         self.objective = problem.offset + problem.factor * optimum.value
         self.added_facts = list(facts)
@@ -222,7 +224,8 @@ class Fit(Estimate):
         slopes = value_and_slopes(self.spec.unbounded, self.optimum.point)[1]
         factor = np.linalg.solve(np.linalg.cholesky(self.optimum.hessian), slopes).T
         for j, name in enumerate(self.spec.coordinates.names):
-            value, link = self.params[name], self.family.record(name).link
+            value = self.params[name]
+            link = self.family.record(name).link
             factor[j] *= {"log": value, "logit": value * (1 - value), "identity": 1.0}[link]
         return factor
 
@@ -233,7 +236,8 @@ class Fit(Estimate):
 
         It is NaN at a boundary, and for estimators other than mle and mps.
         """
-        names, order = self.spec.names, self._order
+        names = self.spec.names
+        order = self._order
         covariance = self._error_factor @ self._error_factor.T
         return pd.DataFrame(covariance, names, names).loc[order, order]
 
@@ -287,7 +291,8 @@ class Fit(Estimate):
         is_of_draws = method == "likelihood" and self.method == "mle"
         name = self.interval_method(None if is_of_draws else method)
         is_thin = status.too_thin(self.spec)
-        at, draws = (self.spec, self.optimum), self._predictive.source
+        at = (self.spec, self.optimum)
+        draws = self._predictive.source
         if name == "bootstrap":
             return Drawn(name, *at, OneModel(partial(self._resampled_draws, 1)))
         if is_thin:

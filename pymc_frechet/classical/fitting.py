@@ -83,7 +83,8 @@ def fit(
     """
     chosen = catalogue.family(family)
     lifetimes = as_lifetimes(data, chosen.real, words_in(formula))
-    design, method = Design(lifetimes, formula), checked_method(method)
+    design = Design(lifetimes, formula)
+    method = checked_method(method)
     lifetimes = as_modelled(lifetimes, design, [chosen], censor=method in LIKELIHOOD_METHODS)
     spec = Specification(lifetimes, chosen, design, fixed)
     return fit_specification(spec, method, start, random_seed, executor)
@@ -141,14 +142,17 @@ def bootstrap_estimate(
 
 
 def _start_point(spec: Specification, method: str, start: Mapping[str, float]) -> np.ndarray:
-    family, slopes = spec.family, spec.names[len(spec.coordinates.names) :]
+    family = spec.family
+    slopes = spec.names[len(spec.coordinates.names) :]
     for name in start:
         if name not in (*family.parameters, *slopes, "median"):
             raise ValueError(unknown("name in start=", name, [*family.parameters, *slopes]))
-    logs, coefficients = {}, np.zeros(len(slopes))
+    logs = {}
+    coefficients = np.zeros(len(slopes))
     if not set(spec.names) <= set(start):
         point = optima_of(method, [spec], [spec.data])[0].point
-        logs, coefficients = spec.log_params(point), spec.coefficients(point)
+        logs = spec.log_params(point)
+        coefficients = spec.coefficients(point)
     logs |= family.checked_logs({name: v for name, v in start.items() if name not in slopes})
     if "median" in logs:
         logs = family.with_log_quantile(NUMPY, logs | spec.log_fixed, logs.pop("median"))

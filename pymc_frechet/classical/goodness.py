@@ -32,7 +32,8 @@ def statistics(log_cdf: np.ndarray, log_sf: np.ndarray) -> np.ndarray:
     """The `STATISTICS`, on the last axis, from the fitted tails at each unit's time."""
     order = np.argsort(log_cdf - log_sf, axis=-1)
     log_cdf, log_sf = (np.take_along_axis(tail, order, -1) for tail in (log_cdf, log_sf))
-    n, cdf = log_cdf.shape[-1], np.exp(log_cdf)
+    n = log_cdf.shape[-1]
+    cdf = np.exp(log_cdf)
     gaps = np.maximum((np.arange(n) + 1) / n - cdf, cdf - np.arange(n) / n)
     cvm, ad = _quadratic(log_cdf, log_sf)
     watson = cvm - n * (cdf.mean(axis=-1) - 0.5) ** 2
@@ -42,13 +43,15 @@ def statistics(log_cdf: np.ndarray, log_sf: np.ndarray) -> np.ndarray:
     normal -= normal.mean(axis=-1, keepdims=True)
     normal /= np.sqrt(np.sum(normal**2, axis=-1, keepdims=True) / (n - 1))
     w, a = _quadratic(log_ndtr(normal), log_ndtr(-normal))
-    w_star, a_star = w * (1 + 0.5 / n), a * (1 + 0.75 / n + 2.25 / n**2)
+    w_star = w * (1 + 0.5 / n)
+    a_star = a * (1 + 0.75 / n + 2.25 / n**2)
     return np.stack([gaps.max(axis=-1), cvm, ad, watson, liao_shimokawa, w_star, a_star], axis=-1)
 
 
 def _ramps(starts: np.ndarray, slopes: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """At each point of a grid, the sum of lines that rise from their starts."""
-    bins, size = np.searchsorted(grid, starts), len(grid) + 1
+    bins = np.searchsorted(grid, starts)
+    size = len(grid) + 1
     slope, offset = (np.bincount(bins, w, size).cumsum()[:-1] for w in (slopes, slopes * starts))
     return slope * grid - offset
 
@@ -60,12 +63,14 @@ def censored_statistics(lower: np.ndarray, upper: np.ndarray, count: np.ndarray)
     """
     last = np.where(upper < 1, upper, lower).max()
     grid = np.unique(np.r_[np.linspace(0, last, 400), np.linspace(last, 1, 50)])
-    n, wide = count.sum(), upper - lower > 1e-6 * last
+    n = count.sum()
+    wide = upper - lower > 1e-6 * last
     slopes = count[wide] / (upper - lower)[wide]
     below = _ramps(lower[wide], slopes, grid) - _ramps(upper[wide], slopes, grid)
     steps = np.bincount(np.searchsorted(grid, lower[~wide]), count[~wide], len(grid) + 1)
     gaps = (below + steps.cumsum()[:-1]) / n - grid
-    cvm, mean = n * np.trapezoid(gaps**2, grid), np.trapezoid(gaps, grid)
+    cvm = n * np.trapezoid(gaps**2, grid)
+    mean = np.trapezoid(gaps, grid)
     ad = n * np.trapezoid(gaps**2 / np.maximum(grid * (1 - grid), 1e-12), grid)
     return np.array([np.abs(gaps).max(), cvm, ad, cvm - n * mean**2])
 
@@ -83,7 +88,8 @@ def observed_statistics(spec: Specification, point: np.ndarray, data: Lifetimes)
 def _simulated_statistics(
     spec: Specification, method: str, optimum: Optimum, streams: list[np.random.Generator]
 ) -> np.ndarray:
-    law, data = spec.law(optimum.point, spec.design.rows), spec.data
+    law = spec.law(optimum.point, spec.design.rows)
+    data = spec.data
     log_survival = log_expit(-np.array([rng.logistic(size=data.n) for rng in streams]))
     lives = law.quantile_between(data.entry, data.cutoff, log_survival)
     lives = np.clip(lives, -1e300 if law.real else 1e-300, 1e300 if data.event.all() else np.inf)
@@ -115,7 +121,8 @@ def goodness_of_fit(
     from scipy.stats import kstwo
 
     spec.data.require_no_repairs("A test of the lives' distribution", "Use a posterior's check().")
-    observed, n = observed_statistics(spec, optimum.point, spec.data), spec.data.n
+    observed = observed_statistics(spec, optimum.point, spec.data)
+    n = spec.data.n
     index = pd.Index(STATISTICS[: len(observed)])
     table = pd.DataFrame({"statistic": observed, "p_value": np.nan}, index)
     table["textbook_p_value"] = np.nan

@@ -45,7 +45,8 @@ class LikelihoodRegion:
     """
 
     def __init__(self, spec: Specification, optimum: Optimum, level: float) -> None:
-        self.spec, self.optimum = spec, optimum
+        self.spec = spec
+        self.optimum = optimum
         self.batch = Batch(spec.coordinates, [spec.likelihood()])
         self.drop = ndtri((1 + level) / 2) ** 2 / 2
         # The region may have parts around other optima, and toward the edges.
@@ -66,9 +67,11 @@ class LikelihoodRegion:
         """From a point of the region, go as far up the function as the region allows."""
         from scipy.optimize import minimize
 
-        best, height = start, function(start[None])[0]
+        best = start
+        height = function(start[None])[0]
         for attempt in range(6):
-            origin, scales = best, self.scales / 3**attempt if best is start else self.scales
+            origin = best
+            scales = self.scales / 3**attempt if best is start else self.scales
             size = np.linalg.norm(value_and_slopes(function, origin)[1] * scales)
             if not 0 < size < np.inf:
                 break
@@ -99,7 +102,8 @@ class LikelihoodRegion:
             end = self._last_inside(origin, origin + scales * found.x)
             gain = function(end[None])[0] - height
             if gain > 0:
-                best, height = end, height + gain
+                best = end
+                height = height + gain
             if (found.success and gain >= 0) or (best is not start and not gain > 1e-4 * size):
                 break
         return best
@@ -119,7 +123,8 @@ class LikelihoodRegion:
         except _Unbounded:
             return np.inf
         heights = np.nan_to_num(function(ends), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
-        end, height = ends[heights.argmax()], heights.max()
+        end = ends[heights.argmax()]
+        height = heights.max()
         at_bound = (end < reach[0] + 1e-3) | (end > reach[1] - 1e-3)
         # Along a shape's ridge the law tends to a limit, though its parameters may not.
         is_shape = np.isin(self.spec.names, self.spec.coordinates.shapes)

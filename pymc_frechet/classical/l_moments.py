@@ -23,7 +23,9 @@ _LEAST_SHAPE = -1 + 1e-6
 def sample_l_moments(data: Lifetimes, count: int) -> np.ndarray:
     """The unbiased estimates of the first L-moments."""
     values = np.sort(data.lower.repeat(data.count))
-    n, weights, moments = len(values), np.ones(len(values)), []
+    n = len(values)
+    weights = np.ones(len(values))
+    moments = []
     centre = values.mean()
     for r in range(count):
         moments.append(weights @ (values - centre) / n)
@@ -97,7 +99,8 @@ def matched(spec: Specification, data: Lifetimes, start: np.ndarray | None) -> O
 
     if start is None:
         logs = _closed_form(moments[: spec.k])
-        point, value = spec.point_of(logs, np.empty(0)), 0.0
+        point = spec.point_of(logs, np.empty(0))
+        value = 0.0
         if logs["shape"] == _LEAST_SHAPE:
             value = float(np.sum(misses(point[None]) ** 2)) + _MATCHED
     else:
@@ -106,6 +109,7 @@ def matched(spec: Specification, data: Lifetimes, start: np.ndarray | None) -> O
         found = least_squares(
             lambda p: misses(p[None])[0], inside, slopes, spec.reach, **tolerances
         )
-        point, value = found.x, 2 * found.cost
+        point = found.x
+        value = 2 * found.cost
     curvature = np.eye(spec.k) * (value < _MATCHED)
     return Optimum(point, value, curvature, value < _MATCHED, point[None], np.array([value]))

@@ -70,7 +70,8 @@ class AboutTheEstimate:
         """
         if predictive.arrival is None:
             return self._ends_at(question, predictive, level, None)
-        z, each = ndtri((1 + level) / 2), []
+        z = ndtri((1 + level) / 2)
+        each = []
         for angle in _ANGLES:
             own_level = max(erf(z * np.cos(angle) / np.sqrt(2)), 1e-3)
             share = predictive.arrival.at_root(z * np.sin(angle))

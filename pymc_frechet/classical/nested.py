@@ -73,7 +73,8 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> LikelihoodRatioTest:
     if {smaller.method, larger.method} != {"mle"} or "failed" in (smaller.status, larger.status):
         raise ValueError("A likelihood-ratio test needs two successful fits by method='mle'.")
     fields = ("lower", "upper", "count", "entry", "cutoff")
-    one, other = first.data.on_real_line(), second.data.on_real_line()
+    one = first.data.on_real_line()
+    other = second.data.on_real_line()
     if not all(np.array_equal(getattr(one, f), getattr(other, f)) for f in fields):
         raise ValueError("The two fits are of different data.")
     if smaller.k == larger.k:
@@ -82,5 +83,6 @@ def likelihood_ratio_test(first: Fit, second: Fit) -> LikelihoodRatioTest:
     # The test compares suprema, which may lie toward an edge.
     best_smaller, best_larger = (-each.optimum.end_values[0] for each in (smaller, larger))
     notes += [f"{each.family.key}: {doubt}" for each in (smaller, larger) for doubt in each.doubts]
-    statistic, df = max(2 * float(best_larger - best_smaller), 0.0), larger.k - smaller.k
+    statistic = max(2 * float(best_larger - best_smaller), 0.0)
+    df = larger.k - smaller.k
     return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)), notes)

@@ -61,7 +61,8 @@ class _Sorted:
     def __init__(self, data: Lifetimes, family: Family) -> None:
         present = data.count > 0
         self.values, which = np.unique(data.lower[present], return_inverse=True)
-        self.positions, self.real = family.position(NUMPY, self.values), family.real
+        self.positions = family.position(NUMPY, self.values)
+        self.real = family.real
         self.ties = np.bincount(which, data.count[present])
         self.n = float(data.n)
         self.last = np.cumsum(self.ties)
@@ -84,13 +85,16 @@ class _Sorted:
         return self._squares(self.ties, (self.mean_rank - 0.5) / self.n, offset, 0.1)
 
     def wlse(self) -> _Parts:
-        n, last, ties = self.n, self.last, self.ties
+        n = self.n
+        last = self.last
+        ties = self.ties
         # The sums of 1/i and of 1/(n + 1 - i) over each run of ranks.
         rising = np.where(ties > 1, digamma(last + 1) - digamma(last - ties + 1), 1 / last)
         falling = digamma(n + 1 - last + ties) - digamma(n + 1 - last)
         falling = np.where(ties > 1, falling, 1 / (n + 1 - last))
         size = (n + 1) * (n + 2)
-        weight, target = size * (rising + falling), falling / (rising + falling)
+        weight = size * (rising + falling)
+        target = falling / (rising + falling)
         scatter = size * (falling - ties / (n + 1)) - weight * target**2
         return self._squares(weight, target, scatter[ties > 1].sum(), n)
 
@@ -115,7 +119,8 @@ class _Sorted:
         if self.n > _MOST_PERCENTILE_UNITS:
             raise DataError(f"percentile takes at most {_MOST_PERCENTILE_UNITS:,} units.")
         values = np.repeat(self.values, self.ties.astype(np.int64))
-        ranks, ones = np.arange(1, len(values) + 1), np.ones(len(values))
+        ranks = np.arange(1, len(values) + 1)
+        ones = np.ones(len(values))
         largest = np.abs(values).max()
         unit = largest * ((values / largest).std() or 1.0)
         logit = np.log(ranks / (self.n + 1 - ranks))

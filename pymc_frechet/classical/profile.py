@@ -23,13 +23,15 @@ def profile_curve(spec: Specification, optimum: Optimum, name: str) -> pd.DataFr
     record = spec.family.record(name)
     if record.link == "identity":
         widest = _WIDEST * (spec.frame.unit if name == "loc" else max(abs(centre), 0.1))
-        least, most = max(centre - widest, record.floor), centre + widest
+        least = max(centre - widest, record.floor)
+        most = centre + widest
     else:
         least = max(centre - _WIDEST, np.log(record.floor) + 1e-6 if record.floor else -700)
         most = min(centre + _WIDEST, 700)
     curve = {centre: -optimum.value}
     for end in np.clip(limits, least, most):
-        last_spec, point = spec, optimum.point
+        last_spec = spec
+        point = optimum.point
         for value in np.linspace(centre, end, _STEPS_EACH_WAY + 1)[1:]:
             fixed = spec.fixed | {name: float(record.value(NUMPY, np.asarray(value)))}
             held = Specification(spec.data, spec.family, spec.design, fixed)
@@ -39,6 +41,8 @@ def profile_curve(spec: Specification, optimum: Optimum, name: str) -> pd.DataFr
                 starts.append(point)
             found = search([held], [held.likelihood()], np.array(starts))[0]
             if len(found.ends):
-                last_spec, point, curve[value] = held, found.ends[0], -found.end_values[0]
+                last_spec = held
+                point = found.ends[0]
+                curve[value] = -found.end_values[0]
     index = pd.Index(record.value(NUMPY, np.array(list(curve))), name=name)
     return pd.DataFrame({"loglik": list(curve.values())}, index).sort_index()

@@ -80,7 +80,8 @@ def bootstrap(
     """Estimates on resamples of the units, and the count of those that were not interior."""
     work = partial(_resampled_points, spec, "mle" if method == "bootstrap" else method, optimum)
     results = replicated(work, replicates, len(spec.data), random_seed, executor, "Bootstrap")
-    failed, at_edge = np.isnan(results[:, -1]), results[:, -1] == 0
+    failed = np.isnan(results[:, -1])
+    at_edge = results[:, -1] == 0
     facts = [
         fact(topic, count=int(which.sum()), replicates=replicates)
         for topic, which in (("resamples_at_an_edge", at_edge), ("resamples_failed", failed))

@@ -33,7 +33,8 @@ def _two_in_each(block: Block, bins: np.ndarray) -> Block:
     """
     weight, x = block.table[:, :2].T
     bins = (np.cumsum(np.bincount(bins) > 0) - 1)[bins]
-    total, examples = np.bincount(bins, weight), np.empty(bins.max() + 1, np.intp)
+    total = np.bincount(bins, weight)
+    examples = np.empty(bins.max() + 1, np.intp)
     examples[bins] = np.arange(len(bins))
     with np.errstate(all="ignore"):
         mean = np.bincount(bins, weight * x) / total

@@ -21,10 +21,13 @@ from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.model.predictors import reshaped
 
-LOCATION, SPREAD, SHAPE = "location", "spread", "shape"
+LOCATION = "location"
+SPREAD = "spread"
+SHAPE = "shape"
 _REACH = {LOCATION: (-300.0, 300.0), SPREAD: (-12.0, 20.0)}
 # Below -1 a GEV's likelihood has no bound, and no record has a shape near 5.
-_LEAST_GEV_SHAPE, _GREATEST_GEV_SHAPE = -1.0, 5.0
+_LEAST_GEV_SHAPE = -1.0
+_GREATEST_GEV_SHAPE = 5.0
 
 
 class Frame(NamedTuple):
@@ -78,10 +81,8 @@ class Coordinates:
     @cached_property
     def roles(self) -> dict[str, str]:
         """The free parameters, in the order of the coordinates, with what stands for each."""
-        scale, spread = (
-            self.family.placement.scale_parameter,
-            self.family.spread_parameter(self.fixed),
-        )
+        scale = self.family.placement.scale_parameter
+        spread = self.family.spread_parameter(self.fixed)
         roles = {scale: LOCATION} if scale not in self.fixed else {}
         if spread:
             roles[spread] = SPREAD
@@ -167,10 +168,8 @@ class Coordinates:
         A location or a spread is a smooth likeness with no solver, unless its role is `exact`.
         """
         # The stand-ins do not depend on any knots, which `with_knots` places afterwards.
-        logs, (low, middle, high) = (
-            dict.fromkeys(self.family.knots, 0.0) | dict(known),
-            frame.logits,
-        )
+        logs = dict.fromkeys(self.family.knots, 0.0) | dict(known)
+        (low, middle, high) = frame.logits
         wanted = {name: value for name, value in stand_ins.items() if name not in known}
         for name in set(wanted) & set(self.shapes):
             logs[name] = self._shape_of(xp, name, wanted[name])
@@ -186,7 +185,8 @@ class Coordinates:
         """The same, with a spline's knots at the frame's ages, whatever the power and scale are."""
         if not self.family.knots:
             return dict(log_params)
-        log_power, ages = self.family.log_power(log_params), frame.knots
+        log_power = self.family.log_power(log_params)
+        ages = frame.knots
         first = xp.exp(log_power) * (ages[0] - self.family.log_scale(xp, log_params))
         gaps = [log_power + xp.log(after - before) for before, after in pairwise(ages)]
         return {**log_params, **dict(zip(self.family.knots, [first, *gaps], strict=True))}
@@ -195,11 +195,10 @@ class Coordinates:
         self, xp: Ops, log_params: LogParams, frame: Frame, exact: Collection[str] = ()
     ) -> dict[str, Array]:
         """Undo `placed`."""
-        family, placement = self.family, self.family.placement
-        shapes, log_power = (
-            {**log_params, placement.scale_parameter: 0.0},
-            family.log_power(log_params),
-        )
+        family = self.family
+        placement = self.family.placement
+        shapes = {**log_params, placement.scale_parameter: 0.0}
+        log_power = family.log_power(log_params)
 
         def standard_quantile(logit: Array, role: str) -> Array:
             return family.standard.quantile(
@@ -250,7 +249,8 @@ class Coordinates:
     ) -> "TracedLaw":
         """What the kernels hand to a term. The constants are a frame, then the fixed parameters."""
         split = len(constants) - len(self.fixed)
-        frame, values = Frame.of(constants[:split]), constants[split:]
+        frame = Frame.of(constants[:split])
+        values = constants[split:]
         central = self.log_params(xp, point, frame, dict(zip(self.fixed, values, strict=True)))
         return TracedLaw(xp, self, list(point), frame, central, sums)
 
@@ -325,7 +325,8 @@ class MaximaCoordinates(Coordinates):
         if "loc" in self.names:
             logs["loc"] = logs["loc"] * self._growth(xp, logs, frame)
         if "shape" in self.names:
-            (down, up), odds = self._open_range(xp, logs, frame), xp.exp(logs["shape"])
+            (down, up) = self._open_range(xp, logs, frame)
+            odds = xp.exp(logs["shape"])
             logs["shape"] = (odds - 1) / (odds / up + 1 / down)
         return logs
 
@@ -335,6 +336,7 @@ class MaximaCoordinates(Coordinates):
         if "loc" in self.names:
             stand_ins["loc"] = stand_ins["loc"] / self._growth(NUMPY, log_params, frame)
         if "shape" in self.names:
-            (down, up), shape = self._open_range(NUMPY, log_params, frame), log_params["shape"]
+            (down, up) = self._open_range(NUMPY, log_params, frame)
+            shape = log_params["shape"]
             stand_ins["shape"] = np.log1p(shape / down) - np.log1p(-shape / up)
         return self._out_of_units(stand_ins, frame)

@@ -26,9 +26,11 @@ def concentration(size: int, earlier: int) -> float:
 
 def cholesky(size: int, shares: Sequence[Array]) -> list[list[Array]]:
     """The rows of the matrix's lower Cholesky factor, up to the diagonal."""
-    partial, rows = dict(zip(pairs(size), shares, strict=True)), []
+    partial = dict(zip(pairs(size), shares, strict=True))
+    rows = []
     for later in range(size):
-        row, left = [], 1.0
+        row = []
+        left = 1.0
         for earlier in range(later):
             share = partial[earlier, later]
             row.append((2 * share - 1) * left)

@@ -40,7 +40,8 @@ def frame_of(data: Lifetimes, positions: np.ndarray, scaled: bool) -> Frame:
     failed = data.event & (data.count > 0)
     any_failed = failed.any()
     rows = failed if any_failed else data.count > 0
-    values, weights = positions[rows], data.count[rows]
+    values = positions[rows]
+    weights = data.count[rows]
     low, centre, high = weighted_quantiles(values, weights, _QUARTILES)
     unit = max((high - low) / NORMAL_IQR, weighted_deviation(values, weights) / 2)
     if high == low:

@@ -88,8 +88,12 @@ def interval_arguments(lower: np.ndarray, upper: np.ndarray, real: bool) -> list
 
 def observed_terms(data: Lifetimes, real: bool = False) -> list[Observed]:
     """The likelihood, term by term. A unit that is still running at age 0 adds none."""
-    lower, upper, failed = data.lower, data.upper, data.event
-    bounded_below, late, truncated = lower > data.origin, data.late, data.truncated
+    lower = data.lower
+    upper = data.upper
+    failed = data.event
+    bounded_below = lower > data.origin
+    late = data.late
+    truncated = data.truncated
     at_one_time = (
         (failed_at, data.exact, lower),
         (survived, ~failed & bounded_below, lower),

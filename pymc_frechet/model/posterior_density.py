@@ -39,11 +39,13 @@ class _FamilyPrior:
         logs = absorbed(xp, law.family, law.central, law.sums)
         frame = prior_frame(law.frame, self.location_logit)
         values = family_values(xp, law.coordinates, readings, logs, frame)
-        total, remaining = 0.0, list(numbers)
+        total = 0.0
+        remaining = list(numbers)
         for name, coordinate, (reading, kind, count) in zip(
             names, law.point, self.forms, strict=True
         ):
-            own, remaining = remaining[:count], remaining[count:]
+            own = remaining[:count]
+            remaining = remaining[count:]
             total += LOG_DENSITIES[kind](xp, values[name], *own)
             # The map to the variables is triangular; a lifetime's stand-in has a fixed slope.
             if reading != STAND_IN or law.real:
@@ -85,7 +87,8 @@ class _CorrelatedPrior:
         return f"correlated_prior_{self.terms}"
 
     def __call__(self, xp: Ops, law: TracedLaw, share_of_prior: Array) -> Array:
-        size, total = len(self.terms), 0.0
+        size = len(self.terms)
+        total = 0.0
         tails = [tails_of_logit(xp, law.sums[f"a share {pair}"]) for pair in pairs(size)]
         for (earlier, _), each in zip(pairs(size), tails, strict=True):
             total += share_of_prior * concentration(size, earlier) * (each.cdf + each.sf)
@@ -98,8 +101,10 @@ class _CorrelatedPrior:
 
 
 def _correlated_blocks(priors: Priors, first_sd: int) -> list[Block]:
-    design, owner = priors.spec.design, owners(priors)
-    blocks, first_share = [], first_sd + len(design.groups)
+    design = priors.spec.design
+    owner = owners(priors)
+    blocks = []
+    first_share = first_sd + len(design.groups)
     for terms in design.correlated:
         places: dict[str, Any] = {}
         for j, term in enumerate(terms):
@@ -164,7 +169,8 @@ def rough_problems(priors: Priors) -> tuple[Problem, Problem]:
 
 def prior_problem(priors: Priors, groups: bool) -> Problem:
     """The priors' part of that."""
-    spec, blocks = priors.spec, []
+    spec = priors.spec
+    blocks = []
     variables = priors.family.values()
     first = spec.design.rows.take([0])
     zero = first._replace(matrix=0 * first.matrix)
@@ -180,7 +186,8 @@ def prior_problem(priors: Priors, groups: bool) -> Problem:
 
     if groups and spec.design.groups:
         owner = owners(priors)
-        first_sd, ones = spec.k + len(owner), np.ones(len(owner))
+        first_sd = spec.k + len(owner)
+        ones = np.ones(len(owner))
         table = np.column_stack([ones, ones, np.arange(spec.k, first_sd), ones, first_sd + owner])
         table = table[~np.isin(owner, [t for terms in spec.design.correlated for t in terms])]
         if len(table):
@@ -195,7 +202,8 @@ def prior_problem(priors: Priors, groups: bool) -> Problem:
 @quietly
 def values_at(priors: Priors, points: np.ndarray) -> dict[str, np.ndarray]:
     """The model's free variables at some points, whose effects are overwritten."""
-    spec, groups = priors.spec, priors.spec.design.groups
+    spec = priors.spec
+    groups = priors.spec.design.groups
     own = points[..., : spec.k] if priors.labels_parts else spec.ordered(points[..., : spec.k])
     logs = spec.moved(NUMPY, spec.central_log_params(own), spec.slopes(own), -1, priors.at_zero)
     found = family_values(NUMPY, spec.coordinates, priors.readings, logs, priors.frame)
@@ -204,9 +212,11 @@ def values_at(priors: Priors, points: np.ndarray) -> dict[str, np.ndarray]:
     values |= {v.name: slopes[..., j] for j, v in enumerate(priors.slopes.values())}
     ends = spec.k + np.cumsum([0, *(len(group.levels) for group in groups)])
     for t, group in enumerate(groups):
-        sd, effects = np.exp(points[..., ends[-1] + t]), points[..., ends[t] : ends[t + 1]]
+        sd = np.exp(points[..., ends[-1] + t])
+        effects = points[..., ends[t] : ends[t + 1]]
         effects /= sd[..., None]
-        values[priors.sigma(group)], values[priors.offset(group)] = sd / group.size, effects
+        values[priors.sigma(group)] = sd / group.size
+        values[priors.offset(group)] = effects
     shares = (variable.name for own in priors.shares for variable in own)
     values |= {
         name: expit(points[..., ends[-1] + len(groups) + j]) for j, name in enumerate(shares)

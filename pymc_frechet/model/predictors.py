@@ -19,7 +19,9 @@ from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import Generated, LogParams
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 
-MEDIAN, SPREAD, PARAMETER = "median", "spread", "parameter"
+MEDIAN = "median"
+SPREAD = "spread"
+PARAMETER = "parameter"
 
 
 class Target(NamedTuple):
@@ -118,7 +120,8 @@ def reshaped(
     xp: Ops, family: Family, log_params: LogParams, predictors: Mapping[str, Array]
 ) -> tuple[Family, dict[str, Array], Array]:
     """A row's family and parameters, and its shift along the axis."""
-    logs, targets = dict(log_params), targets_of(family)
+    logs = dict(log_params)
+    targets = targets_of(family)
     for kind in (PARAMETER, SPREAD, MEDIAN):
         for name, step in predictors.items():
             if name not in targets or (target := targets[name]).kind != kind:

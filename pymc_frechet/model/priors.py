@@ -56,7 +56,9 @@ _WIDTHS = {
     SPREAD: (1.0, 0.5),
 }
 
-STAND_IN, OWN, EXACT = "stand-in", "own", "exact"
+STAND_IN = "stand-in"
+OWN = "own"
+EXACT = "exact"
 _LABELS = {LOCATION: "median", SPREAD: "spread"}
 _ARGUMENTS = {
     kind: list(signature(function).parameters)[2:] for kind, function in LOG_DENSITIES.items()
@@ -215,8 +217,10 @@ class Priors:
     def __init__(self, spec: Specification, given: Mapping[str, Variable] | None = None) -> None:
         if not spec.k:
             raise ValueError("Every parameter is fixed, so there is nothing to sample.")
-        self.spec, self.given = spec, dict(given or {})
-        data, design = spec.data, spec.design
+        self.spec = spec
+        self.given = dict(given or {})
+        data = spec.data
+        design = spec.design
         # Only the priors' place and unit come from the data, and not how firm they are.
         positions = data.typical_value if spec.family.real else data.typical_log_time
         positions = spec.positions if INDEX in design.targets else positions
@@ -242,7 +246,8 @@ class Priors:
 
     def _widths(self, name: str) -> tuple[float, float]:
         """Of the default priors of a predictor's coefficients, and of its group terms."""
-        family, kind = self.spec.family, targets_of(self.spec.family)[name].kind
+        family = self.spec.family
+        kind = targets_of(self.spec.family)[name].kind
         if self.spec.is_along_the_axis(name):
             return _WIDTHS[TIME][0] * self._size, _WIDTHS[TIME][1] * self._size
         if kind != PARAMETER:
@@ -278,7 +283,8 @@ class Priors:
         return Variable(f"log_{_LABELS[role]}{suffix}", "Normal", numbers)
 
     def _family_defaults(self) -> dict[str, Variable]:
-        coordinates, leaves = self.spec.coordinates, list(_leaves(self.spec.coordinates))
+        coordinates = self.spec.coordinates
+        leaves = list(_leaves(self.spec.coordinates))
         suffixes = {name + suffix: suffix for leaf, suffix in leaves for name in leaf.names}
         defaults = {}
         for name, role in coordinates.roles.items():
@@ -289,10 +295,8 @@ class Priors:
         return defaults
 
     def _slope_defaults(self) -> dict[str, Variable]:
-        names, targets = (
-            self.spec.names[self.spec.coordinates.size :],
-            self.spec.design.column_targets,
-        )
+        names = self.spec.names[self.spec.coordinates.size :]
+        targets = self.spec.design.column_targets
         return {
             name: Variable(
                 variable_name(f"{name}_standardised"), "Normal", (0.0, self._widths(t)[0])
@@ -337,7 +341,8 @@ class Priors:
 
         Of the countless B lives, it lists those that are among the `given` names.
         """
-        family, role = self.spec.family, self.spec.coordinates.roles.get(name)
+        family = self.spec.family
+        role = self.spec.coordinates.roles.get(name)
         readings = {default.name: STAND_IN, name: OWN}
         has_one_median = not (family.parts or family.real or family.knots)
         if role in _LABELS and has_one_median and (family.has_scale or role != LOCATION):
@@ -462,7 +467,10 @@ class Priors:
         Parameters with priors of their own are known at once. The coordinates then place the law by
         the stand-ins, and it is moved to the covariates' centre if its variables are at zero.
         """
-        spec, known, stand_ins, exact = self.spec, dict(self.spec.log_fixed), {}, []
+        spec = self.spec
+        known = dict(self.spec.log_fixed)
+        stand_ins = {}
+        exact = []
         for name, variable in self.family.items():
             value = values[variable.name]
             if variable.reading == OWN:
@@ -481,7 +489,8 @@ class Priors:
 
     def reported(self, xp: Ops, values: Mapping[str, Array]) -> dict[str, Array]:
         """What users read: the papers' parameters, the median, and coefficients in their units."""
-        spec, (logs, slopes) = self.spec, self.parameters(xp, values)
+        spec = self.spec
+        (logs, slopes) = self.parameters(xp, values)
         family = spec.family
         logs = logs if self.labels_parts else family.ordered(xp, logs)
         logs = spec.moved(xp, logs, slopes, -1, spec.centred)

@@ -33,10 +33,12 @@ def hold_redundant(
     family: Family, fixed: Mapping[str, float]
 ) -> tuple[dict[str, float], dict[str, list[str]]]:
     """Add to the fixed parameters those that must be held at 1; and what mimics each of those."""
-    held, mimics = dict(fixed), {}
+    held = dict(fixed)
+    mimics = {}
 
     def hold(name: str, others: list[str]) -> None:
-        held[name], mimics[name] = 1.0, others
+        held[name] = 1.0
+        mimics[name] = others
 
     for name, partner in family.redundant:
         if name not in fixed and partner not in fixed:

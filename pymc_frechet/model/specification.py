@@ -175,7 +175,9 @@ class Specification:
             design = design.acting_on(family.formula_on)
         if family.groups_on:
             design = design.also_grouping(family.groups_on)
-        self.data, self.family, self.design = _on_axis_of(family, data), family, design
+        self.data = _on_axis_of(family, data)
+        self.family = family
+        self.design = design
         for name, value in fixed.items():
             if family.record(name).is_knot:
                 raise ValueError(f"{name} is placed by the data's ages, and cannot be fixed.")
@@ -195,7 +197,8 @@ class Specification:
 
     def place_on(self, data: Lifetimes) -> None:
         """Set all that depends on the values."""
-        family, design = self.family, self.design
+        family = self.family
+        design = self.design
         self.positions = data.typical_value if family.real else data.typical_log_time
         """Where each row lies on the axis, less a rough estimate of its covariates' effect."""
         self.column_centre = np.zeros(len(design.labels))
@@ -218,7 +221,9 @@ class Specification:
 
     def moved_by(self, name: str) -> list[str]:
         """The free parameters whose variables a target changes."""
-        family, roles, target = self.family, self.coordinates.roles, targets_of(self.family)[name]
+        family = self.family
+        roles = self.coordinates.roles
+        target = targets_of(self.family)[name]
         if target.kind == PARAMETER:
             return [name] if name in roles else []
         own = {parameter + target.suffix for parameter in target.family.parameters}
@@ -230,7 +235,8 @@ class Specification:
 
     def _takes_up(self, name: str) -> bool:
         """Whether free parameters can take up a constant in a predictor."""
-        target, coordinates = targets_of(self.family)[name], self.coordinates
+        target = targets_of(self.family)[name]
+        coordinates = self.coordinates
         if target.kind == PARAMETER:
             return name not in self.fixed and commute(self.family, self.design.targets)
         for part in target.path:
@@ -267,21 +273,26 @@ class Specification:
 
     def _take_index(self) -> None:
         """Take a rough index out of the positions: rivers may differ a thousandfold."""
-        design, count, columns = self.design, self.data.count, self.design.columns_of(INDEX)
+        design = self.design
+        count = self.data.count
+        columns = self.design.columns_of(INDEX)
         sizes = self.positions
         if self.family.real:
             typical = np.abs(self.positions)
             sizes = np.log(np.maximum(typical, np.min(typical[typical > 0], initial=np.inf)))
-        standard, root = self.standardised(design.rows.matrix)[:, columns], np.sqrt(count)
+        standard = self.standardised(design.rows.matrix)[:, columns]
+        root = np.sqrt(count)
         with_ones = np.column_stack([standard, np.ones(len(root))])
         unknown = sizes - self._offset_of(design.rows, INDEX)
         fitted = np.linalg.lstsq(with_ones * root[:, None], unknown * root)[0]
-        self.rough_slopes[columns], left = fitted[:-1], unknown - with_ones @ fitted
+        self.rough_slopes[columns] = fitted[:-1]
+        left = unknown - with_ones @ fitted
         for t, group in enumerate(design.groups):
             if group.target == INDEX and not group.slope:
                 codes = design.rows.of(group)[1]
                 means = np.bincount(codes, count * left) / np.maximum(np.bincount(codes, count), 1)
-                self.rough_effects[t], left = means, left - means[codes]
+                self.rough_effects[t] = means
+                left = left - means[codes]
         index = sizes - left - fitted[-1]
         self.positions = self.positions * np.exp(-index) if self.family.real else sizes - index
 
@@ -342,8 +353,10 @@ class Specification:
     def with_rows(self, rows: np.ndarray, count: np.ndarray) -> "Specification":
         """The same model and coordinates, on some rows with other counts."""
         other = copy.copy(self)
-        other.data, other.design = self.data.take(rows, count), copy.copy(self.design)
-        other.design.rows, other.positions = self.design.rows.take(rows), self.positions[rows]
+        other.data = self.data.take(rows, count)
+        other.design = copy.copy(self.design)
+        other.design.rows = self.design.rows.take(rows)
+        other.positions = self.positions[rows]
         return other
 
     def by_unit(self) -> "Specification":
@@ -435,7 +448,8 @@ class Specification:
         logs = self.central_log_params(points)
         in_order = self.family.ordered(NUMPY, logs)
         swapped = np.any([in_order[name] != logs[name] for name in logs], axis=0)
-        points, size = points.copy(), self.coordinates.size
+        points = points.copy()
+        size = self.coordinates.size
         points[swapped, :size] = self.coordinates.point(in_order, self.frame)[swapped]
         return points
 
@@ -502,7 +516,9 @@ class Specification:
         self, rows: Rows, targets: Collection[str], groups: bool = False
     ) -> tuple[tuple[Linear, ...], list[np.ndarray]]:
         """Some predictors as the kernels take them: their layout, and their columns."""
-        design, sums, columns = self.design, [], []
+        design = self.design
+        sums = []
+        columns = []
         for target in targets:
             dense = design.columns_of(target)
             terms = [

@@ -18,7 +18,8 @@ class StructuredCoordinates(Coordinates):
     @cached_property
     def parts(self) -> list[tuple[Part, Coordinates]]:
         """Each part, with its own coordinates."""
-        fixed, below_one = dict.fromkeys(self.fixed), dict.fromkeys(self.below_one)
+        fixed = dict.fromkeys(self.fixed)
+        below_one = dict.fromkeys(self.below_one)
         return [
             (part, coordinates_of(part.family, part.taken_from(fixed), part.taken_from(below_one)))
             for part in self.family.parts
@@ -61,7 +62,8 @@ class StructuredCoordinates(Coordinates):
         exact: Collection[str] = (),
     ) -> dict[str, Array]:
         """All the `log_params`, from some that are `known` and stand-ins for the others."""
-        logs, inner = dict(known), self._frame_of_parts(frame)
+        logs = dict(known)
+        inner = self._frame_of_parts(frame)
         for name in set(self.own) - set(known):
             if isinstance(self.family, Threshold):
                 logs[name] = xp.exp(frame.least - xp.softplus(-stand_ins[name]))
@@ -83,7 +85,8 @@ class StructuredCoordinates(Coordinates):
         self, xp: Ops, log_params: LogParams, frame: Frame, exact: Collection[str] = ()
     ) -> dict[str, Array]:
         """Undo `placed`."""
-        found, inner = {}, self._frame_of_parts(frame)
+        found = {}
+        inner = self._frame_of_parts(frame)
         for name in self.own:
             if isinstance(self.family, Threshold):
                 log_share = xp.minimum(xp.log(log_params[name]) - frame.least, -1e-12)

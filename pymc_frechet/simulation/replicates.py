@@ -57,7 +57,8 @@ class Estimates(NamedTuple):
 
 def _specifications(cell: Cell, streams: list[np.random.Generator]) -> list[Specification]:
     logits = np.array([rng.logistic(size=cell.n) for rng in streams])
-    positions, real = cell.law.log_quantile_at_logit(logits), cell.law.real
+    positions = cell.law.log_quantile_at_logit(logits)
+    real = cell.law.real
     times = positions if real else np.exp(np.clip(positions, -700, 700))
     end = cell.law.isf(cell.censoring)
     samples = [
@@ -72,7 +73,8 @@ def _wald(
     cell: Cell, specs: list[Specification], optima: list[Optimum], valid: np.ndarray
 ) -> np.ndarray:
     """Log estimates, with limits where `valid`; for all the replicates in one pass."""
-    coordinates, points = specs[0].coordinates, np.array([optimum.point for optimum in optima])
+    coordinates = specs[0].coordinates
+    points = np.array([optimum.point for optimum in optima])
     frames = Frame.of(list(np.transpose([spec.frame.numbers for spec in specs])))
 
     def log_values(moves: np.ndarray) -> np.ndarray:
@@ -81,7 +83,8 @@ def _wald(
         return np.stack([logs[name] for name in cell.free], axis=-1)
 
     value, slopes = value_and_slopes(log_values, np.zeros(points.shape[1]))
-    slopes, error = slopes.transpose(1, 0, 2)[valid], np.full(value.shape, np.nan)
+    slopes = slopes.transpose(1, 0, 2)[valid]
+    error = np.full(value.shape, np.nan)
     hessians = np.array([optimum.hessian for optimum in optima])[valid]
     error[valid] = np.sqrt(np.sum(slopes * np.linalg.solve(hessians, slopes), axis=1))
     half = ndtri((1 + cell.level) / 2) * error
@@ -112,7 +115,8 @@ def _bayes(
     from pymc_frechet.bayes.sampling import sample_priors
     from pymc_frechet.model.priors import Priors
 
-    statuses, logs = [], np.full((len(specs), 3, len(cell.free)), np.nan)
+    statuses = []
+    logs = np.full((len(specs), 3, len(cell.free)), np.nan)
     cdfs = np.full((len(specs), len(_PERCENTILES)), np.nan)
     for i, (spec, seed) in enumerate(zip(specs, seeds, strict=True)):
         try:
@@ -137,7 +141,8 @@ def run_batch(task: tuple[Cell, range]) -> list[Estimates]:
     cell, numbers = task
     streams = [np.random.default_rng([*cell.seed, number]) for number in numbers]
     specs = _specifications(cell, streams)
-    seeds, results = [int(rng.integers(2**62)) for rng in streams], []
+    seeds = [int(rng.integers(2**62)) for rng in streams]
+    results = []
     for method in cell.methods:
         if method == "bayes":
             statuses, logs, cdfs = _bayes(cell, specs, seeds)

@@ -84,7 +84,8 @@ def simulate(
     >>> len(study.table)
     2
     """
-    chosen, seed = catalogue.family(family), root_seed(random_seed)
+    chosen = catalogue.family(family)
+    seed = root_seed(random_seed)
     if chosen.knots:
         raise ValueError(
             f"The knots of {chosen.key} move with each sample, so it has no one truth."
@@ -121,7 +122,8 @@ def simulate(
     slow = bool({"bayes", "bootstrap"} & set(methods)) or len(chosen.parameters) - len(held) > 3
     batches = [chunks(replicates, 5 if slow else batch_size(cell.n)) for _, cell in cells]
     tasks = [(cell, run) for (_, cell), runs in zip(cells, batches, strict=True) for run in runs]
-    done, results = iter(run_tasks(run_batch, tasks, executor, "Simulating")), []
+    done = iter(run_tasks(run_batch, tasks, executor, "Simulating"))
+    results = []
     for (number, cell), runs in zip(cells, batches, strict=True):
         by_method = zip(*(next(done) for _ in runs), strict=True)
         joined = (Estimates(*map(np.concatenate, zip(*parts, strict=True))) for parts in by_method)

@@ -23,11 +23,13 @@ def _median(values: np.ndarray) -> float:
 
 def _measures(cell: Cell, found: Estimates) -> Iterator[dict[str, Any]]:
     counts = {status: int(np.sum(found.status == i)) for i, status in enumerate(STATUSES)}
-    converged, usable = found.status == 0, found.status != STATUSES.index("failed")
+    converged = found.status == 0
+    usable = found.status != STATUSES.index("failed")
     for j, name in enumerate(cell.free):
         true = float(cell.law.params[name])
         estimate, lower, upper = found.values[converged, :, j].T
-        error, every_error = estimate - true, found.values[usable, 0, j] - true
+        error = estimate - true
+        every_error = found.values[usable, 0, j] - true
         has_interval = ~np.isnan(lower)
         row: dict[str, Any] = {"parameter": name, "true": true}
         row |= {"mean": _mean_and_error("mean", estimate)["mean"]} | _mean_and_error("bias", error)
@@ -71,7 +73,8 @@ class Study(Printable):
     def __init__(
         self, cells: Sequence[tuple[int, Cell, Mapping[str, Estimates]]], notes: list[str]
     ) -> None:
-        self._cells, self.notes = cells, list(notes)
+        self._cells = cells
+        self.notes = list(notes)
         self.family = cells[0][1].family
         self.replicates = len(next(iter(cells[0][2].values())).status)
         self.table = pd.DataFrame(
@@ -90,7 +93,8 @@ class Study(Printable):
     @property
     def ranks(self) -> pd.DataFrame:
         """The methods' partial and overall ranks by MSE, best first."""
-        table, several = self.table, self.table["set"].max() > 1
+        table = self.table
+        several = self.table["set"].max() > 1
         cases = table["n"].map("n={} ".format) + table["parameter"]
         cases = table["set"].map("set {} ".format) + cases if several else cases
         mse = table.assign(case=cases).pivot(index="method", columns="case", values="mse")

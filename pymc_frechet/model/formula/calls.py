@@ -48,7 +48,8 @@ def _require_celsius(column: str, values: Any) -> None:
     named = [unit for unit, spellings in _NAMES_OF_UNITS.items() if words & set(spellings.split())]
     if "C" in named or (not named and np.min(values) < _TO_KELVIN["C"][1]):
         return
-    unit, name = (named or ["K"])[0], column if column.isidentifier() else f"`{column}`"
+    unit = (named or ["K"])[0]
+    name = column if column.isidentifier() else f"`{column}`"
     reason = "its name" if named else f"its least value, {np.min(values):g},"
     raise DataError(
         f"arrhenius() takes degrees Celsius, but for {column!r} {reason} suggests otherwise. Write "
@@ -135,7 +136,8 @@ class Call:
 
     def __init__(self, text: str, columns: Mapping[str, str]) -> None:
         """`columns` maps each identifier that may appear in the text to its column."""
-        self.tree, self._learnt = ast.parse(text, mode="eval").body, dict[int, Any]()
+        self.tree = ast.parse(text, mode="eval").body
+        self._learnt = dict[int, Any]()
         self.text = ast.unparse(self.tree)
         self.is_offset = _is_offset(self.tree)
         if self.is_offset:

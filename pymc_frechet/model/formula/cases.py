@@ -63,9 +63,13 @@ class OpenDesign(Design):
     ) -> None:
         super().__init__(data, None)
         self.rows = Cases(None, np.arange(len(data)), kinds)  # type: ignore[assignment]
-        self.kinds, self._in_data = kinds, list(data.covariates)
-        self.columns, self.covariates = list(columns), list(typical)
-        self._seen, self._factors, self._typical = data.covariates, dict(factors), dict(typical)
+        self.kinds = kinds
+        self._in_data = list(data.covariates)
+        self.columns = list(columns)
+        self.covariates = list(typical)
+        self._seen = data.covariates
+        self._factors = dict(factors)
+        self._typical = dict(typical)
         self.averaged = averaged  # type: ignore[assignment]
 
     @property

@@ -75,7 +75,8 @@ def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Ser
         if numbers.isna().any():
             raise DataError(f"In {AT}: {name!r} must be a number.")
         return numbers.astype(float)
-    levels, asked = original.cat.categories, asked.astype(object).mask(missing_in(asked))
+    levels = original.cat.categories
+    asked = asked.astype(object).mask(missing_in(asked))
     known = {key: level for level in levels for key in (level, str(level))}
     matched = {}
     for label in asked.dropna().astype(object).unique().tolist():

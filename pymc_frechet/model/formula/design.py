@@ -70,7 +70,8 @@ class Columns:
         }
         self.names: list[str] = []
         self.origins: list[Origin] = []
-        self.calls, self.terms = side.calls, list[Any]()
+        self.calls = side.calls
+        self.terms = list[Any]()
         if terms:
             # The library lets terms share their parts, and then codes each part in only one way.
             model = Model(*([Intercept()] if intercept else []), *map(copy.deepcopy, terms))
@@ -192,7 +193,8 @@ def _group_terms(
     target: str, side: RightSide, term: Any, read: Reader, count: np.ndarray
 ) -> list[GroupTerm]:
     factor = _Factor(side, term.factor)
-    name, levels = factor.name, pd.Index(factor.labels(read).unique().tolist()).sort_values()
+    name = factor.name
+    levels = pd.Index(factor.labels(read).unique().tolist()).sort_values()
     if len(levels) < 2:
         raise DataError(f"The grouping column {name!r} has only one level.")
     if term.expr.name == "Intercept":
@@ -201,11 +203,13 @@ def _group_terms(
         other.expr.name == "Intercept" and other.factor.name == term.factor.name
         for other in side.model.group_terms
     )
-    columns, terms = Columns(side, [term.expr], read, beside_intercept), []
+    columns = Columns(side, [term.expr], read, beside_intercept)
+    terms = []
     for j, values in enumerate(columns.on(read, len(count)).T):
         mean, deviation = _mean_and_deviation(values, count)
         centre = float(mean) if beside_intercept else 0.0
-        size, label = float(np.hypot(deviation, mean - centre)), columns.names[j]
+        size = float(np.hypot(deviation, mean - centre))
+        label = columns.names[j]
         if size == 0:
             raise DataError(f"{label!r} does not vary, so it can have no slope by {name!r}.")
         term_name = _prefixed(target, f"{label}|{name}")
@@ -235,7 +239,8 @@ class Design:
         self.fixed: list[Columns] = []
         self._prepared: dict[tuple[str, bool], pd.Series] = {}
         self._in_data = list(data.covariates) if formula else []
-        self._as_written, self._of_extremes = self, data.maxima
+        self._as_written = self
+        self._of_extremes = data.maxima
         nothing = np.empty((len(data), 0))
         self.rows = Rows(nothing, nothing, nothing.astype(np.int64))
         if formula:
@@ -295,7 +300,8 @@ class Design:
 
     def acting_on(self, targets: Sequence[str]) -> "Design":
         """The same rows, with the plain formula's terms acting on these targets instead."""
-        written, plain = self._as_written, self._as_written.columns_of(TIME)
+        written = self._as_written
+        plain = self._as_written.columns_of(TIME)
         if TIME not in written.targets or set(targets) & set(written.targets) - {TIME}:
             raise DataError(
                 f"This family takes a plain formula, and puts it on the {in_words(targets)} itself."
@@ -444,7 +450,8 @@ class Design:
             raise DataError(f"The formula's term {name!r} is not finite at {locate(row)}.")
 
     def _require_full_rank(self, every: np.ndarray, columns: np.ndarray) -> None:
-        names, matrix = [self.names[j] for j in columns], every[:, columns]
+        names = [self.names[j] for j in columns]
+        matrix = every[:, columns]
         deviations = self.deviation[columns]
         for name, deviation, mean in zip(names, deviations, self.mean[columns], strict=True):
             if deviation <= 1e-12 * abs(mean):
@@ -572,7 +579,8 @@ class Design:
     def greatest_in_group(self, values: np.ndarray, rows: Rows) -> np.ndarray:
         """For each of some rows, the greatest positive value in its first known, sizeable group."""
         for group in self.groups[:1]:
-            codes, asked = self.rows.of(group)[1], rows.of(group)[1]
+            codes = self.rows.of(group)[1]
+            asked = rows.of(group)[1]
             greatest = np.zeros(len(group.levels))
             np.maximum.at(greatest, codes, values)
             greatest[(np.bincount(codes, self._count) < _UNITS_OF_A_GROUP) | (greatest == 0)] = (

@@ -49,11 +49,14 @@ def with_term(formula: Formula, term: str, target: str = TIME) -> list[str]:
 
 def _bars_and_brackets(text: str) -> Iterator[tuple[int, list[int], int]]:
     """Each outermost bracket: where it begins, where its own bars are, and where it ends."""
-    start, bars, depth = 0, list[int](), 0
+    start = 0
+    bars = list[int]()
+    depth = 0
     for sign in re.finditer(rf"`[^`]*`|{_STRING}|[()|]", text):
         depth += {"(": 1, ")": -1}.get(sign[0], 0)
         if sign[0] == "(" and depth == 1:
-            start, bars = sign.start(), []
+            start = sign.start()
+            bars = []
         elif sign[0] == "|" and depth == 1:
             bars.append(sign.start())
         elif sign[0] == ")" and depth == 0:
@@ -68,7 +71,8 @@ def by_correlation(text: str) -> list[tuple[str, str]]:
     labelled = []
     for start, bars, end in reversed(list(_bars_and_brackets(text))):
         if len(bars) == 2:
-            term, label = text[start : bars[0]] + text[bars[1] : end], text[bars[0] + 1 : bars[1]]
+            term = text[start : bars[0]] + text[bars[1] : end]
+            label = text[bars[0] + 1 : bars[1]]
             labelled += [(label.strip(), term)] if label.strip() else []
             text = text[:start] + ("1" if label.strip() else term) + text[end:]
     return [("", text), *reversed(labelled)]
@@ -174,7 +178,9 @@ class RightSide:
         pattern = rf"`[^`]*`|{_STRING}|\b(?:np|numpy)\.(?={'|'.join(FUNCTIONS)})"
         text = re.sub(pattern, lambda m: "" if m[0].endswith(".") else m[0], text)
         text = re.sub(r"`([^`]*)`", lambda m: self._identifier(m[1]), text)
-        tokens, plain, done = list(_TOKEN.finditer(text)), [], 0
+        tokens = list(_TOKEN.finditer(text))
+        plain = []
+        done = 0
         for token in tokens:
             if token.start() < done:
                 continue

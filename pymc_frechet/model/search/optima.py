@@ -77,7 +77,8 @@ def _optima(batch: Batch, runs: Runs, specs: Sequence[Specification]) -> list[Op
         runs.points[own] = spec.ordered(runs.points[own])
         spikes[own] = on_a_spike(spec, runs.points[own])
         if not spikes[own].all():
-            values[own & spikes], alive[own & spikes] = np.inf, False
+            values[own & spikes] = np.inf
+            alive[own & spikes] = False
     if not batch.has_hessian or specs[0].family.parts:
         finer = derivatives(batch, runs.points[alive], problems[alive], True)
         runs.gradients[alive], runs.hessians[alive] = finer[1:]
@@ -121,7 +122,8 @@ def search(
     specs: Sequence[Specification], problems: Sequence[Problem], starts: np.ndarray | None = None
 ) -> list[Optimum]:
     """Minimise objectives that share their coordinates, from `starts` or from a global grid."""
-    coordinates, reach = specs[0].coordinates, specs[0].reach
+    coordinates = specs[0].coordinates
+    reach = specs[0].reach
     iterations = 60 if len(coordinates.shapes) < 2 else 250
 
     def minimise(

@@ -69,10 +69,12 @@ def derivatives(
     first = 1 + points.shape[1]
     if batch.has_hessian:
         out = batch(points, problems, order=2)
-        hessians, sound = out[:, first + _unfolding(first - 1)], usable(out).all(axis=1)
+        hessians = out[:, first + _unfolding(first - 1)]
+        sound = usable(out).all(axis=1)
     else:
         out, hessians, sound = _differenced(batch, points, problems, central)
-    out[~sound], hessians[~sound] = 0.0, 0.0
+    out[~sound] = 0.0
+    hessians[~sound] = 0.0
     return np.where(sound, out[:, 0], np.inf), out[:, 1:first], hessians
 
 
@@ -91,14 +93,18 @@ def descend(batch: Batch, starts: np.ndarray, reach: np.ndarray, iterations: int
     lower, upper = reach
     first = np.clip(starts.reshape(len(problems), length), lower, upper)
     runs = Runs(first, *derivatives(batch, first, problems), np.zeros(len(first), bool))
-    radius, boost = np.ones(len(first)), np.ones(len(first))
+    radius = np.ones(len(first))
+    boost = np.ones(len(first))
     active = np.flatnonzero(runs.values < np.inf)
     for iteration in range(iterations if length else 0):
         if per_problem > 1 and iteration % 2:
             runs.merged |= _beaten_nearby(runs, per_problem)
             active = active[~runs.merged[active]]
-        point, value, gradient = runs.points[active], runs.values[active], runs.gradients[active]
-        hessian, limit = runs.hessians[active], radius[active, None]
+        point = runs.points[active]
+        value = runs.values[active]
+        gradient = runs.gradients[active]
+        hessian = runs.hessians[active]
+        limit = radius[active, None]
 
         pinned = ((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))
         if pinned.any():
@@ -121,11 +127,14 @@ def descend(batch: Batch, starts: np.ndarray, reach: np.ndarray, iterations: int
         move = np.minimum(np.maximum(move * boost[active, None], -limit), limit)
         trial = np.minimum(np.maximum(point + (axes @ move[:, :, None])[:, :, 0], lower), upper)
         values, gradients, hessians = derivatives(batch, trial, problems[active])
-        ratio, size = (value - values) / gain, np.abs(move).max(axis=1)
+        ratio = (value - values) / gain
+        size = np.abs(move).max(axis=1)
         better = values < value
         moved = active[better]
-        runs.points[moved], runs.values[moved] = trial[better], values[better]
-        runs.gradients[moved], runs.hessians[moved] = gradients[better], hessians[better]
+        runs.points[moved] = trial[better]
+        runs.values[moved] = values[better]
+        runs.gradients[moved] = gradients[better]
+        runs.hessians[moved] = hessians[better]
         # On an exponential wall or ridge Newton's steps are all alike, and always fall short.
         was_boosted = boost[active] > 1
         grown = np.where(ratio > 0.6, np.maximum(limit[:, 0], 2.5 * size), limit[:, 0])

@@ -57,7 +57,8 @@ def _plain_starts(coordinates: Coordinates, failures: _Failures, widen: float) -
 
 def _ways_to_share(coordinates: StructuredCoordinates, failures: _Failures) -> list[tuple]:
     """Starts for a structure's own coordinate, each with what its parts are to explain."""
-    family, failed = coordinates.family, failures.weight.sum() / failures.units
+    family = coordinates.family
+    failed = failures.weight.sum() / failures.units
     if isinstance(family, Defective):
         fractions = (min(1.05 * failed, 0.98), min(3 * failed, (1 + failed) / 2, 0.99))
         return [(logit(f), [(failures._replace(units=f * failures.units), 0.2)]) for f in fractions]
@@ -90,7 +91,8 @@ def _starts(coordinates: Coordinates, failures: _Failures, widen: float = 0.0) -
 
 
 def _structured_candidates(spec: Specification) -> np.ndarray:
-    data, frame = spec.data, spec.frame
+    data = spec.data
+    frame = spec.frame
     rows = np.flatnonzero((data.event if data.failures else True) & (data.count > 0))
     rows = rows[np.argsort(spec.positions[rows])]
     failures = _Failures(
@@ -101,16 +103,19 @@ def _structured_candidates(spec: Specification) -> np.ndarray:
 
 
 def _plain_candidates(spec: Specification) -> np.ndarray:
-    coordinates, frame = spec.coordinates, spec.frame
+    coordinates = spec.coordinates
+    frame = spec.frame
     least, most = (
         (end - frame.centre) / frame.unit for end in (spec.positions.min(), spec.positions.max())
     )
     # A wide law, or one moved to an extreme of the data, escapes a double-exponential tail.
     placements = np.array([(0, 0), (0, 1), (0, 2.5), (least, 0.7), (least, 6), (most, 0.7)])
     placements = placements[:, [bool(coordinates.with_role(role)) for role in (LOCATION, SPREAD)]]
-    grid, placed = _shape_grid(coordinates), placements.shape[1]
+    grid = _shape_grid(coordinates)
+    placed = placements.shape[1]
     points = np.empty((len(grid), len(placements), coordinates.size))
-    points[..., :placed], points[..., placed:] = placements, grid[:, None]
+    points[..., :placed] = placements
+    points[..., placed:] = grid[:, None]
     return points
 
 

@@ -21,10 +21,14 @@ SAME = 1e-6
 def distinct_failures(data: Lifetimes, enough: int) -> int:
     """How many different times or intervals of failure there are, counted up to `enough`."""
     rows = data.event & (data.count > 0)
-    lower, upper, found = data.lower[rows], data.upper[rows], 0
+    lower = data.lower[rows]
+    upper = data.upper[rows]
+    found = 0
     while found < enough and len(lower):
         others = (lower != lower[0]) | (upper != upper[0])
-        lower, upper, found = lower[others], upper[others], found + 1
+        lower = lower[others]
+        upper = upper[others]
+        found = found + 1
     return found
 
 
