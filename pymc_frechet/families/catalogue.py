@@ -379,7 +379,8 @@ _COMPOSITIONS: dict[str, Any] = g.BUILT_IN_GENERATORS | {
 
 def split_keys(text: str) -> list[str]:
     """Split a list of keys at the commas that lie outside brackets."""
-    keys, depth = [""], 0
+    keys = [""]
+    depth = 0
     for character in text:
         depth += {"(": 1, ")": -1}.get(character, 0)
         if character == "," and depth == 0:
@@ -425,7 +426,8 @@ def family(key: str | Family) -> Family:
         raise TypeError(f"A family is a key such as 'altf', or a Family, not {key!r}.")
     plain = key.strip().lower().replace("é", "e")
     if composed := re.fullmatch(r"(\w+)\s*\((.+)\)", plain):
-        name, parents = composed[1], split_keys(composed[2])
+        name = composed[1]
+        parents = split_keys(composed[2])
         if name not in _COMPOSITIONS:
             raise ValueError(unknown("generator", name, _COMPOSITIONS))
         if len(parents) != (2 if name in ("mixture", "competing") else 1):

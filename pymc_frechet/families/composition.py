@@ -115,7 +115,8 @@ def defective(family: Family | str) -> Family:
     -------
     Family
     """
-    parents, formula = [_resolve(family)], "F = fraction G; G is the cdf of the parent"
+    parents = [_resolve(family)]
+    formula = "F = fraction G; G is the cdf of the parent"
     return structures.build(
         structures.Defective, "defective", [structures.FRACTION], parents, formula
     )
@@ -133,7 +134,8 @@ def threshold(family: Family | str) -> Family:
     -------
     Family
     """
-    parents, formula = [_resolve(family)], "F(x) = G(x - threshold); G is the cdf of the parent"
+    parents = [_resolve(family)]
+    formula = "F(x) = G(x - threshold); G is the cdf of the parent"
     return structures.build(
         structures.Threshold, "threshold", [structures.THRESHOLD], parents, formula
     )
@@ -155,7 +157,8 @@ def mixture(first: Family | str, second: Family | str) -> Family:
     -------
     Family
     """
-    parents, formula = [_resolve(first), _resolve(second)], "F = weight G1 + (1 - weight) G2"
+    parents = [_resolve(first), _resolve(second)]
+    formula = "F = weight G1 + (1 - weight) G2"
     return structures.build(structures.Mixture, "mixture", [structures.WEIGHT], parents, formula)
 
 
@@ -175,13 +178,15 @@ def competing(first: Family | str, second: Family | str) -> Family:
     -------
     Family
     """
-    parents, formula = [_resolve(first), _resolve(second)], "S = (1 - G1) (1 - G2)"
+    parents = [_resolve(first), _resolve(second)]
+    formula = "S = (1 - G1) (1 - G2)"
     return structures.build(structures.Competing, "competing", [], parents, formula)
 
 
 def _with_formula_on(name: str, parent: Family, family: Family, *targets: str) -> Family:
     words = name.replace("_", " ")
-    key, title = f"{name}({parent.key})", f"{family.name}, {words}"
+    key = f"{name}({parent.key})"
+    title = f"{family.name}, {words}"
     return replace(family, key=key, name=title, formula_on=targets, equals=None, class_name=None)
 
 

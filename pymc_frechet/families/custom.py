@@ -57,7 +57,8 @@ class _UserGeneratorInverse(_UserFormula):
 def _require_consistent(name: str, standard: Standard, shapes: Sequence[str]) -> None:
     """Catch a slip in the algebra before it can become a fit."""
     log_params = {shape: -0.2 - 0.1 * index for index, shape in enumerate(shapes)}
-    logit, step = np.array([-1.5, 0.2, 1.5]), 1e-5
+    logit = np.array([-1.5, 0.2, 1.5])
+    step = 1e-5
     with np.errstate(all="ignore"):
         w = standard.quantile(NUMPY, tails_of_logit(NUMPY, logit), log_params, False)
         below, at, above = (standard.logs(NUMPY, w + d, log_params) for d in (-step, 0, step))

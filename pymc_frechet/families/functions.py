@@ -156,7 +156,8 @@ class LawFunctions:
         self, x: ArrayLike, inside: Callable[[Logs], Array], below: Array, above: Array
     ) -> Array:
         """Evaluate within the family's range, with given limits outside it."""
-        x, origin = np.asarray(x, float), self.family.origin
+        x = np.asarray(x, float)
+        origin = self.family.origin
         value = inside(self.logs_of_value(np.where((x > origin) & (x < np.inf), x, 1.0)))
         value = np.where(np.isnan(x), np.nan, value)
         return np.where(x <= origin, below, np.where(x == np.inf, above, value))[()]
@@ -497,7 +498,8 @@ class LawFunctions:
         if np.all(cutoff == np.inf):
             return self.family.value_at(NUMPY, self.log_quantile_beyond(entry, log_survival))
         # Each tail is a blend of its values at the two ends, so both keep their digits.
-        log_failed, open_ended = NUMPY.log1mexp(log_survival), cutoff == np.inf
+        log_failed = NUMPY.log1mexp(log_survival)
+        open_ended = cutoff == np.inf
         last_cdf = np.where(open_ended, 0.0, self.logcdf(cutoff))
         last_sf = np.where(open_ended, -np.inf, self.logsf(cutoff))
         cdf = np.logaddexp(self.logcdf(entry) + log_survival, last_cdf + log_failed)

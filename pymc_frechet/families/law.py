@@ -479,8 +479,10 @@ class Law(LawFunctions):
         """
         r, s = ranks
         _require_ranks(n, r, s)
-        x, y = np.asarray(x, float), np.asarray(y, float)
-        low, high = self.logs_of_value(x), self.logs_of_value(y)
+        x = np.asarray(x, float)
+        y = np.asarray(y, float)
+        low = self.logs_of_value(x)
+        high = self.logs_of_value(y)
         between = log_interval_probability(NUMPY, low, high, np.log(y - x), 1e-4 * np.abs(x))
         value = gammaln(n + 1) - gammaln(r) - gammaln(s - r) - gammaln(n - s + 1)
         value = value + (r - 1) * low.cdf + (s - r - 1) * between + (n - s) * high.sf

@@ -73,7 +73,8 @@ def log_exprel(xp: Ops, x: Array) -> Array:
     """log((exp(x) - 1) / x), smooth through zero."""
     size = xp.where(x < 0, -x, x)
     near_zero = size < 0.01
-    far, square = xp.where(near_zero, 1.0, size), xp.where(near_zero, x, 0.0) ** 2
+    far = xp.where(near_zero, 1.0, size)
+    square = xp.where(near_zero, x, 0.0) ** 2
     series = x / 2 + square * (1 / 24 - square * (1 / 2880 - square / 181440))
     return xp.where(near_zero, series, xp.maximum(x, 0.0) + xp.log1mexp(-far) - xp.log(far))
 

@@ -110,11 +110,19 @@ def _softplus(x: Array) -> Array:
 
 class _NumPyOps(Ops):
     def __init__(self) -> None:
-        self.exp, self.expm1, self.log, self.log1p = np.exp, np.expm1, np.log, np.log1p
-        self.log1mexp, self.softplus, self.where = _log1mexp, _softplus, np.where
-        self.erfc, self.gammaln = special.erfc, special.gammaln
-        self.gammainc, self.gammaincc = special.gammainc, special.gammaincc
-        self.betainc, self.betaincc = special.betainc, special.betaincc
+        self.exp = np.exp
+        self.expm1 = np.expm1
+        self.log = np.log
+        self.log1p = np.log1p
+        self.log1mexp = _log1mexp
+        self.softplus = _softplus
+        self.where = np.where
+        self.erfc = special.erfc
+        self.gammaln = special.gammaln
+        self.gammainc = special.gammainc
+        self.gammaincc = special.gammaincc
+        self.betainc = special.betainc
+        self.betaincc = special.betaincc
         self.frozen = np.asarray
         self.stack = lambda arrays: np.stack(arrays, axis=-1)
 

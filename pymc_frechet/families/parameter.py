@@ -30,7 +30,8 @@ class Parameter:
 
     def renamed_apart(self, taken: Collection[str]) -> "Parameter":
         """The same, with the first free suffix of `_2`, `_3`, ... if its name is taken."""
-        name, number = self.name, 1
+        name = self.name
+        number = 1
         while name in taken:
             number += 1
             name = f"{self.name}_{number}"

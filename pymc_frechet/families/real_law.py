@@ -135,7 +135,8 @@ class RealLaw(Law):
         """The mean absolute deviation about the mean or the median."""
         if about not in ("mean", "median"):
             raise ValueError(unknown("centre", about, ("mean", "median")))
-        centre, mean = getattr(self, about)(), self.mean()
+        centre = getattr(self, about)()
+        mean = self.mean()
         with np.errstate(invalid="ignore"):
             deviation = 2 * for_each(self, _excess, centre) - (mean - centre)
         return np.where(mean < np.inf, deviation, np.inf)[()]

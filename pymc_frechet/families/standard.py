@@ -58,7 +58,8 @@ class Baseline:
 
     def quantile(self, xp: Ops, tails: Tails, log_params: LogParams, rough: bool) -> Array:
         """The w that has these tails."""
-        rule, shapes = self.rule, [log_params[name] for name in self.names]
+        rule = self.rule
+        shapes = [log_params[name] for name in self.names]
         if rule.inverse and not (rough and rule.rough_inverse):
             return rule.inverse(xp, tails, *shapes)
         if rule.rough_inverse is None:
@@ -82,7 +83,8 @@ class Generated:
 
     def quantile(self, xp: Ops, tails: Tails, log_params: LogParams, rough: bool) -> Array:
         """The w that has these tails."""
-        rule, shapes = self.rule, [log_params[name] for name in self.names]
+        rule = self.rule
+        shapes = [log_params[name] for name in self.names]
         inverse = (rough and rule.rough_inverse) or rule.inverse
         if inverse:
             return self.parent.quantile(xp, inverse(xp, tails, *shapes), log_params, rough)

@@ -122,7 +122,8 @@ class Structured(Family):
             return logs.cdf - logs.sf - logit
 
         def solved(tails: Tails) -> Array:
-            logit, values = tails.cdf - tails.sf, [log_params[name] for name in self.parameters]
+            logit = tails.cdf - tails.sf
+            values = [log_params[name] for name in self.parameters]
             root = xp.solve(residual, 0.0, [logit, *values])
             # A step of Newton's, less its own value: it gives the gradient, and cannot overshoot.
             logs = logs_at(root, values)
@@ -137,7 +138,8 @@ class Defective(Structured):
 
     def combine(self, xp: Ops, log_params: LogParams, *parts: Logs) -> Logs:
         """The functions, from the parent's."""
-        (parent,), share = parts, tails_of_logit(xp, log_params[self.own[0].name])
+        (parent,) = parts
+        share = tails_of_logit(xp, log_params[self.own[0].name])
         never = xp.maximum(share.sf, NEVER)
         cdf, sf = balanced(xp, share.cdf + parent.cdf, xp.logaddexp(never, share.cdf + parent.sf))
         return Logs(cdf, sf, share.cdf + parent.pdf, parent.odds_rate + (parent.sf - sf))
@@ -146,7 +148,8 @@ class Defective(Structured):
         self, xp: Ops, tails: Tails, log_params: LogParams, rough: bool = False
     ) -> Array:
         """The log x that has these tails: inf beyond the fraction."""
-        (part,), share = self.parts, tails_of_logit(xp, log_params[self.own[0].name])
+        (part,) = self.parts
+        share = tails_of_logit(xp, log_params[self.own[0].name])
 
         def of_parent(tails: Tails) -> Array:
             cdf = xp.minimum(tails.cdf - share.cdf, -1e-300)
@@ -165,7 +168,8 @@ class Threshold(Structured):
 
     def logs(self, xp: Ops, log_x: Array, log_params: LogParams) -> Logs:
         """The functions at log x. The density is that of log x."""
-        (part,), threshold = self.parts, log_params[self.own[0].name]
+        (part,) = self.parts
+        threshold = log_params[self.own[0].name]
         share_waited = threshold * xp.capped_exp(-log_x)
         begun = share_waited < 1
         log_share_since = xp.log1p(-xp.where(begun, share_waited, 0.0))
@@ -174,7 +178,8 @@ class Threshold(Structured):
 
     def logs_of_value(self, xp: Ops, x: Array, log_params: LogParams, shift: Array) -> Logs:
         """The functions at a time, whose distance from the threshold keeps all its digits."""
-        (part,), since = self.parts, x - log_params[self.own[0].name] * xp.exp(shift)
+        (part,) = self.parts
+        since = x - log_params[self.own[0].name] * xp.exp(shift)
         own = part.taken_from(log_params)
         parent = part.family.logs_of_value(xp, xp.where(since > 0, since, x), own, shift)
         return chosen(xp, since > 0, parent, Logs(NEVER, 0.0, NEVER, 0.0))
@@ -206,8 +211,10 @@ class Mixture(Structured):
 
     def combine(self, xp: Ops, log_params: LogParams, *parts: Logs) -> Logs:
         """The functions, from the two parts'."""
-        (first, second), shares = parts, tails_of_logit(xp, log_params[self.own[0].name])
-        share_1, share_2 = shares.cdf, xp.maximum(shares.sf, NEVER)
+        (first, second) = parts
+        shares = tails_of_logit(xp, log_params[self.own[0].name])
+        share_1 = shares.cdf
+        share_2 = xp.maximum(shares.sf, NEVER)
         cdf = xp.logaddexp(share_1 + first.cdf, share_2 + second.cdf)
         sf = xp.logaddexp(share_1 + first.sf, share_2 + second.sf)
         pdf = xp.logaddexp(share_1 + first.pdf, share_2 + second.pdf)

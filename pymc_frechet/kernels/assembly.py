@@ -8,7 +8,10 @@ from typing import TypeAlias
 
 LANES = 8
 """The rows that one instruction works on."""
-DOUBLE, INT, FLAG, POINTER = "double", "i64", "i1", "ptr"
+DOUBLE = "double"
+INT = "i64"
+FLAG = "i1"
+POINTER = "ptr"
 DOUBLES = f"<{LANES} x double>"
 _COMPARISONS = {"<": ("olt", "slt"), "<=": ("ole", "sle"), "==": ("oeq", "eq")}
 
@@ -19,7 +22,10 @@ class Value:
     """A number, or a vector of them, inside a routine. Operators emit instructions."""
 
     def __init__(self, routine: "Routine", element: str, name: str, wide: bool = False) -> None:
-        self.routine, self.element, self.name, self.wide = routine, element, name, wide
+        self.routine = routine
+        self.element = element
+        self.name = name
+        self.wide = wide
         self.kind = f"<{LANES} x {element}>" if wide else element
 
     def __str__(self) -> str:
@@ -31,7 +37,8 @@ class Value:
             return self
         if not self.name.startswith("%"):
             return Value(self.routine, self.element, f"splat ({self})", wide=True)
-        emit, kind = self.routine.emit, f"<{LANES} x {self.element}>"
+        emit = self.routine.emit
+        kind = f"<{LANES} x {self.element}>"
         first = emit(f"insertelement {kind} poison, {self}, i64 0", self.element, wide=True)
         shuffle = f"shufflevector {first}, {kind} poison, <{LANES} x i32> zeroinitializer"
         return emit(shuffle, self.element, wide=True)
@@ -50,7 +57,8 @@ class Value:
 
     def compare(self, sign: str, other: Operand) -> "Value":
         """A comparison, which is false for NaN."""
-        (left, right), (of_doubles, of_integers) = self.matched(other), _COMPARISONS[sign]
+        (left, right) = self.matched(other)
+        (of_doubles, of_integers) = _COMPARISONS[sign]
         test = f"fcmp {of_doubles}" if self.element == DOUBLE else f"icmp {of_integers}"
         return self.routine.emit(f"{test} {left}, {right.name}", FLAG, left.wide)
 
@@ -82,7 +90,8 @@ class Value:
         """Select by this flag."""
         first, second = self.routine.value(if_true).matched(if_false)
         if self.wide:
-            first, second = first.widened(), second.widened()
+            first = first.widened()
+            second = second.widened()
         return self.routine.emit(f"select {self}, {first}, {second}", first.element, first.wide)
 
     def converted(self, instruction: str, element: str) -> "Value":
@@ -108,7 +117,8 @@ class Memory:
     def __init__(self, address: Value, element: str = DOUBLE, wide: bool = False) -> None:
         if address.element == INT:
             address = address.converted("inttoptr", POINTER)
-        self.address, self.routine = address, address.routine
+        self.address = address
+        self.routine = address.routine
         self.item = Value(self.routine, element, "", wide)
 
     def __add__(self, offset: Operand) -> "Memory":
@@ -132,7 +142,8 @@ class Routine:
     """A function under construction. With `fuse`, a product and a sum may be rounded just once."""
 
     def __init__(self, kinds: Sequence[str], name: str = "routine", fuse: bool = False) -> None:
-        self.name, self.flags = name, " contract" if fuse else ""
+        self.name = name
+        self.flags = " contract" if fuse else ""
         self.arguments = [
             Value(self, DOUBLE if kind == DOUBLES else kind, f"%a{i}", wide=kind == DOUBLES)
             for i, kind in enumerate(kinds)
@@ -172,7 +183,8 @@ class Routine:
     ) -> Value:
         """Call the function at an address."""
         address = address if isinstance(address, Value) else self.link(address)
-        function, result = Memory(address).address, Value(self, element, "", wide)
+        function = Memory(address).address
+        result = Value(self, element, "", wide)
         call = f"call {result.kind} {function.name}({', '.join(map(str, args))})"
         return self.emit(call, element, wide)
 
@@ -184,7 +196,8 @@ class Routine:
     @contextmanager
     def when(self, flag: Value) -> Iterator[None]:
         """Emit `if flag`."""
-        body, after = f"b{next(self._numbers)}", f"b{next(self._numbers)}"
+        body = f"b{next(self._numbers)}"
+        after = f"b{next(self._numbers)}"
         self.lines += [f"br {flag}, label %{body}, label %{after}", f"{body}:"]
         yield
         self.lines += [f"br label %{after}", f"{after}:"]
@@ -192,11 +205,14 @@ class Routine:
     @contextmanager
     def loop(self, start: Operand, stop: Operand) -> Iterator[Value]:
         """Emit `for index in range(start, stop)`."""
-        before, following = self._label(), f"%v{next(self._numbers)}"
-        test, latch = self._label(), f"b{next(self._numbers)}"
+        before = self._label()
+        following = f"%v{next(self._numbers)}"
+        test = self._label()
+        latch = f"b{next(self._numbers)}"
         first = self.value(start, INT).name
         index = self.emit(f"phi i64 [{first}, %{before}], [{following}, %{latch}]", INT)
-        body, after = f"b{next(self._numbers)}", f"b{next(self._numbers)}"
+        body = f"b{next(self._numbers)}"
+        after = f"b{next(self._numbers)}"
         self.lines += [f"br {index < stop}, label %{body}, label %{after}", f"{body}:"]
         yield index
         self.lines += [f"br label %{latch}", f"{latch}:", f"{following} = add {index}, 1"]

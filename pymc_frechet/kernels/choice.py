@@ -36,7 +36,8 @@ def self_test() -> None:
     x = np.linspace(-2, 2, 11)
     table = np.column_stack([x + 3, x, x / 2, x / 3, np.ones(11)])
     form = Form(_TestSpace(), _test_term, 1, 1, ("test",))
-    packed, sums = Packed(form, (Linear("test", 1, 1, 1),), [table]), np.zeros((2, 1, 3))
+    packed = Packed(form, (Linear("test", 1, 1, 1),), [table])
+    sums = np.zeros((2, 1, 3))
     arguments = np.array([[0.3, -0.4]]), np.zeros(1, np.int64), np.ones((1, 1)), 1
     CompiledBlock(packed).add(*arguments, sums[0])
     InterpretedBlock(packed).add(*arguments, sums[1])

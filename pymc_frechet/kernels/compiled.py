@@ -68,16 +68,20 @@ def _sums_of(columns: Memory, layout: Memory, count: int) -> list[_Sum]:
 def kernel(form: Form, order: int) -> MachineCode:
     """Compile the routine that adds each point's sum, and derivatives to `order`, to `out`."""
     trace = Trace(form)
-    outputs, slopes = trace.outputs(order), trace.slopes_in_sums(order)
+    outputs = trace.outputs(order)
+    slopes = trace.slopes_in_sums(order)
 
     routine = Routine([INT] * ARGUMENTS)
     count, length = routine.arguments[1:3]
     points, constants, out = (Memory(routine.arguments[i]) for i in (0, 4, 5))
     problems, offsets, layout = (Memory(routine.arguments[i], INT) for i in (3, 7, 8))
-    table, emit = Memory(routine.arguments[6], DOUBLE, wide=True), Emitter(routine)
+    table = Memory(routine.arguments[6], DOUBLE, wide=True)
+    emit = Emitter(routine)
     width = length + 1 if order == 1 else len(outputs)
     with routine.loop(0, count) as i:
-        point, results, problem = points + i * length, out + i * width, problems[i]
+        point = points + i * length
+        results = out + i * width
+        problem = problems[i]
         own_constants = constants + problem * form.constants
         for source, symbols in ((point, trace.point), (own_constants, trace.constants)):
             for position, symbol in enumerate(symbols):
@@ -110,7 +114,8 @@ def _in_vectors(tables: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     lengths = np.array([len(table) for table in tables])
     vectors = -(-lengths // LANES)
     joined = np.concatenate(tables) if len(tables) > 1 else tables[0]
-    copies, ends = np.ones(len(joined), np.int64), np.cumsum(lengths)
+    copies = np.ones(len(joined), np.int64)
+    ends = np.cumsum(lengths)
     copies[ends[lengths > 0] - 1] += (vectors * LANES - lengths)[lengths > 0]
     padded = np.repeat(joined, copies, axis=0)
     padded[:, 0] = 0.0

@@ -65,17 +65,23 @@ def log_density_code() -> MachineCode:
     header = Memory(routine.arguments[4], INT)
     k, effects, blocks = (header[i] for i in range(3))
     origin, factor, shear, stretch = (Memory(header[i]) for i in range(3, 7))
-    owner, constants, first_problem = Memory(header[7], INT), header[8], header + 9
+    owner = Memory(header[7], INT)
+    constants = header[8]
+    first_problem = header + 9
 
     # Chains share the header, so each call takes its own room, and from the heap.
-    count, width = size * 2 + effects + 1, routine.value(8, INT)
+    count = size * 2 + effects + 1
+    width = routine.value(8, INT)
     room = routine.call(_address(ctypes.pythonapi.PyMem_RawCalloc), [count, width], INT)
     point = Memory(room)
-    sums, scales = point + size, point + (size * 2 + 1)
-    slopes, first_s = sums + 1, k + effects
+    sums = point + size
+    scales = point + (size * 2 + 1)
+    slopes = sums + 1
+    first_s = k + effects
 
     with routine.loop(0, k) as i:
-        point[i], gradient[i] = origin[i], 0.0
+        point[i] = origin[i]
+        gradient[i] = 0.0
         with routine.loop(0, k) as j:
             point[i] += factor[i * k + j] * x[j]
     with routine.loop(first_s, size) as i:
@@ -126,7 +132,9 @@ class Density:
     """The code, and the table of addresses that it reads, for one batch of one problem."""
 
     def __init__(self, batch: Batch, geometry: Geometry) -> None:
-        self.batch, self.geometry, self.size = batch, geometry, geometry.size
+        self.batch = batch
+        self.geometry = geometry
+        self.size = geometry.size
         self.address = log_density_code().address
         """Where the code is. Whoever holds this object keeps all that the code reads alive."""
         self._arrays = [np.array(array, float, order="C") for array in geometry[:4]]
@@ -139,7 +147,9 @@ class Density:
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density, up to a constant, and its gradient."""
-        x, gradient, value = np.array(x, float), np.empty(self.size), np.empty(1)
+        x = np.array(x, float)
+        gradient = np.empty(self.size)
+        value = np.empty(1)
         addresses = (array.ctypes.data for array in (x, gradient, value, self.header))
         log_density_code().callable(5)(self.size, *addresses)
         return float(value[0]), gradient

@@ -12,10 +12,12 @@ from pymc_frechet.kernels.machine import MachineCode
 from pymc_frechet.threads import once
 
 # log 2 in two parts, the first so short that its product with any exponent is exact.
-_LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_LOG2_HIGH = 6.93147180369123816490e-01
+_LOG2_LOW = 1.90821492927058770002e-10
 # Added to a float, this rounds it to a whole number, which its last bits then hold.
 _ROUNDER = 1.5 * 2.0**52
-_BITS_OF_ROUNDER, _BITS_OF_ROOT_HALF = 0x4338000000000000, 0x3FE6A09E667F3BCD
+_BITS_OF_ROUNDER = 0x4338000000000000
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
@@ -23,7 +25,8 @@ def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     terms = [x.routine.value(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = [terms[i] + terms[i + 1] * x for i in range(0, len(terms) - 1, 2)]
-        terms, x = pairs + terms[2 * len(pairs) :], x * x
+        terms = pairs + terms[2 * len(pairs) :]
+        x = x * x
     return terms[0]
 
 
@@ -42,8 +45,10 @@ def _exp_and_expm1(x: Value) -> tuple[Value, Value]:
     # 2^k in two factors, as it may itself be beyond the normal floats.
     exponent = rounded.converted("bitcast", INT) - _BITS_OF_ROUNDER
     half = exponent.binary("ashr", 1)
-    first, second = _power_of_two(half), _power_of_two(exponent - half)
-    exp, scale = (expm1_r + 1.0) * first * second, first * second
+    first = _power_of_two(half)
+    second = _power_of_two(exponent - half)
+    exp = (expm1_r + 1.0) * first * second
+    scale = first * second
     return exp, (x > 700.0).choose(exp, scale * expm1_r + (scale - 1.0))
 
 
@@ -79,7 +84,8 @@ def _softplus(x: Value) -> Value:
 
 
 def _log1mexp(x: Value) -> Value:
-    (exp, expm1), far = _exp_and_expm1(x), x < -math.log(2)
+    (exp, expm1) = _exp_and_expm1(x)
+    far = x < -math.log(2)
     rounded = far.choose(1.0 - exp, 0.0 - expm1)
     return _log_of_rounded(rounded, far.choose((1.0 - rounded) - exp, 0.0))
 
@@ -106,9 +112,11 @@ def _lane_by_lane(arity: int) -> str:
     address, *vectors = routine.arguments
     inputs = [routine.variable(vector).by_lane() for vector in vectors]
     previous = [routine.variable(routine.value(math.nan)) for _ in vectors]
-    results, latest = routine.variable(vectors[0]), routine.variable(routine.value(0.0))
+    results = routine.variable(vectors[0])
+    latest = routine.variable(routine.value(0.0))
     with routine.loop(0, LANES) as lane:
-        args, same = [each[lane] for each in inputs], routine.value(1, "i1")
+        args = [each[lane] for each in inputs]
+        same = routine.value(1, "i1")
         for arg, slot in zip(args, previous, strict=True):
             same &= arg.compare("==", slot[0])
             slot[0] = arg
@@ -137,5 +145,6 @@ def elementary(name: str, x: Value) -> Value:
 
 def by_lanes(address: Value, args: Sequence[Value]) -> Value:
     """Emit calls of a function of SciPy's, for each lane of these vectors."""
-    lane_by_lane, vectors = library().address_of(f"lanes{len(args)}"), [a.widened() for a in args]
+    lane_by_lane = library().address_of(f"lanes{len(args)}")
+    vectors = [a.widened() for a in args]
     return address.routine.call(lane_by_lane, [address, *vectors], DOUBLE, wide=True)

@@ -18,7 +18,8 @@ def elementwise_code(
     """
     routine = Routine([INT] * (2 + 2 * len(inputs)))
     out, count, *others = routine.arguments
-    emitter, vectors = Emitter(routine), []
+    emitter = Emitter(routine)
+    vectors = []
     for symbol, is_vector, address, stride in zip(
         inputs, varies, others[::2], others[1::2], strict=True
     ):

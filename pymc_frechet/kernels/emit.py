@@ -106,7 +106,8 @@ class Emitter:
     def _emit_loop(self, node: Node) -> Value:
         start, body, state, index, steps = node.args
         first = self[start].widened() if node.symbols & self.wide else self[start]
-        slot, outside = self.routine.variable(first), (dict(self.known), self.bound)
+        slot = self.routine.variable(first)
+        outside = (dict(self.known), self.bound)
         with self.routine.loop(0, steps) as counter:
             self.bind(state, slot[0])
             self.bind(index, counter.converted("sitofp", DOUBLE))

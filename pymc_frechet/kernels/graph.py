@@ -27,7 +27,10 @@ class Node:
     __array_ufunc__ = None
 
     def __init__(self, graph: "Graph", op: str, args: tuple[Any, ...]) -> None:
-        self.graph, self.op, self.args, self.order = graph, op, args, len(graph.nodes)
+        self.graph = graph
+        self.op = op
+        self.args = args
+        self.order = len(graph.nodes)
         self.symbols: int = 1 << args[0] if op == "symbol" else 0
         """The inputs that it depends on, a bit for each."""
         for arg in args:
@@ -62,10 +65,14 @@ class Node:
     __mul__ = __rmul__ = _binary("mul")
     __and__ = __rand__ = _binary("and_")
     __or__ = __ror__ = _binary("or_")
-    __sub__, __rsub__ = _binary("sub"), _binary("sub", swap=True)
-    __truediv__, __rtruediv__ = _binary("truediv"), _binary("truediv", swap=True)
-    __lt__, __gt__ = _binary("lt"), _binary("lt", swap=True)
-    __le__, __ge__ = _binary("le"), _binary("le", swap=True)
+    __sub__ = _binary("sub")
+    __rsub__ = _binary("sub", swap=True)
+    __truediv__ = _binary("truediv")
+    __rtruediv__ = _binary("truediv", swap=True)
+    __lt__ = _binary("lt")
+    __gt__ = _binary("lt", swap=True)
+    __le__ = _binary("le")
+    __ge__ = _binary("le", swap=True)
 
 
 def _is(value: Scalar, constant: float) -> bool:
@@ -119,7 +126,8 @@ class Graph(Ops):
     def apply(self, op: str, *given: Any) -> Any:
         """Trace an operation, with what simplification keeps derivatives small."""
         args = [arg if isinstance(arg, Node) else float(arg) for arg in given]
-        first, last = args[0], args[-1]
+        first = args[0]
+        last = args[-1]
         if op == "where" and not isinstance(first, Node):
             return args[1] if first else last
         if not any(isinstance(arg, Node) for arg in args):
@@ -146,7 +154,8 @@ class Graph(Ops):
 
     def iterate(self, step: Function, start: Array, args: Sequence[Array], count: int) -> Array:
         """Trace the step once, as the body of a loop."""
-        state, index = self.symbol(), self.symbol()
+        state = self.symbol()
+        index = self.symbol()
         loop = self._node("loop", start, step(state, index, *args), state, index, count)
         loop.symbols &= ~(state.symbols | index.symbols)
         return loop

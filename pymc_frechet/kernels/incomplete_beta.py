@@ -17,7 +17,8 @@ _LARGEST_SUBTRACTED = 0.9
 
 def _fraction(a: Value, b: Value, x: Value) -> tuple[Value, Value]:
     """1 / (1 + d1 / (1 + d2 / ...)) by Wallis's recurrence, and whether each lane has settled."""
-    routine, one = a.routine, a.routine.value(1.0).widened()
+    routine = a.routine
+    one = a.routine.value(1.0).widened()
     first = 0.0 - (a + b) * x / (a + 1.0)
     tops = routine.variable(one), routine.variable(one)
     bottoms = routine.variable(one), routine.variable(first + 1.0)
@@ -47,14 +48,16 @@ def beta_tail_code(upper: bool) -> MachineCode:
     """The function of (the address of SciPy's `betaln`, a, b, x)."""
     routine = Routine([INT, *[DOUBLES] * 3])
     betaln, a, b, x = routine.arguments
-    small, large = (a < b).choose(a, b), (a < b).choose(b, a)
+    small = (a < b).choose(a, b)
+    large = (a < b).choose(b, a)
     moderate = (large < _LARGEST_SHAPE) & (x < 0.51)
     log_front = a * elementary("log", x) + b * elementary("log1p", 0.0 - x)
     log_front -= by_lanes(betaln, [small, large])
 
     # The fraction converges for the tail that does not hold the mean.
     is_lower = x * (a + b + 2.0) < a + 1.0
-    p, q = is_lower.choose(a, b), is_lower.choose(b, a)
+    p = is_lower.choose(a, b)
+    q = is_lower.choose(b, a)
     fraction, settled = _fraction(p, q, moderate.choose(is_lower.choose(x, 1.0 - x), 0.0))
     tail = elementary("exp", log_front) * fraction / p
     other = (tail < _LARGEST_SUBTRACTED).choose(1.0 - tail, -1.0)

@@ -26,9 +26,11 @@ class Program:
                 continue  # It lies within a loop.
             function: Any
             if node.op == "loop":
-                function, args = _Loop(node, inputs), [node.args[0], *inputs]
+                function = _Loop(node, inputs)
+                args = [node.args[0], *inputs]
             else:
-                function, args = numpy_function(node.op), list(node.args)
+                function = numpy_function(node.op)
+                args = list(node.args)
             sources = list(map(self._slot, args))
             self.steps.append((self._slot(node), function, sources))
         self.outputs = list(map(self._slot, outputs))
@@ -70,7 +72,8 @@ class InterpretedBlock:
     """A block's rows as [column, problem, row]; a short table is filled up with weightless rows."""
 
     def __init__(self, packed: Packed) -> None:
-        self.form, self.sums = packed.form, packed.sums
+        self.form = packed.form
+        self.sums = packed.sums
         self.lengths = np.array([len(table) for table in packed.tables])
         shape = (packed.tables[0].shape[1], len(self.lengths), self.lengths.max())
         self.columns = np.zeros(shape)
@@ -88,7 +91,8 @@ class InterpretedBlock:
         out: np.ndarray,
     ) -> None:
         """Add the sum at each point, and its derivatives, to `out`."""
-        rows, present = self.columns.shape[2], np.flatnonzero(self.lengths[problems])
+        rows = self.columns.shape[2]
+        present = np.flatnonzero(self.lengths[problems])
         at_once = max(_CELLS_AT_ONCE // max(rows, 1), 1)
         for first in range(0, len(present), at_once):
             some = present[first : first + at_once]
@@ -103,8 +107,10 @@ class InterpretedBlock:
     def _sum(
         self, points: np.ndarray, constants: np.ndarray, columns: np.ndarray, order: int, width: int
     ) -> np.ndarray:
-        weight, start = columns[0], 1 + self.form.arguments
-        which, factors = np.arange(len(points))[:, None], []
+        weight = columns[0]
+        start = 1 + self.form.arguments
+        which = np.arange(len(points))[:, None]
+        factors = []
         for linear in self.sums:
             dense, indexed = np.split(columns[start : start + linear.columns], [linear.dense])
             positions = [
@@ -118,7 +124,8 @@ class InterpretedBlock:
         numbers = columns[1 : 1 + self.form.arguments]
         outputs = _program(self.form, order)(*own, *constants.T[..., None], *numbers, *sums)
 
-        out, direct = np.zeros((len(points), width)), len(outputs) - (len(sums) if order else 0)
+        out = np.zeros((len(points), width))
+        direct = len(outputs) - (len(sums) if order else 0)
         for position, output in enumerate(outputs[:direct]):
             out[:, position] = (weight * output).sum(axis=1)
         for slope, pairs in zip(outputs[direct:], factors, strict=False):

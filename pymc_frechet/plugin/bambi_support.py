@@ -59,7 +59,8 @@ class _ByMedian:
 
         def dist(*in_order: Array, size: Any = None, **by_name: Array) -> Any:
             values = dict(zip(self.names, in_order, strict=False)) | by_name
-            logs, shift = self.log_params(TENSOR, values), TENSOR.log(values["median"])
+            logs = self.log_params(TENSOR, values)
+            shift = TENSOR.log(values["median"])
             made = dist_of_logs(self.coordinates.family, logs, shift)
             return made if size is None or rv_size_is_none(size) else change_dist_size(made, size)
 
@@ -102,7 +103,8 @@ class LifetimeFamily(bambi.Family):
     @quietly
     def log_likelihood(self, model: Any, posterior: Any, data: Any, **kwargs: Any) -> xr.DataArray:
         """Each row's log-likelihood."""
-        term, (law, coords) = self._response(model), self._law(model, posterior, kwargs)
+        term = self._response(model)
+        (law, coords) = self._law(model, posterior, kwargs)
         response = np.asarray(
             term.data if data is None else bambi.utils.response_evaluate_new_data(model, data)
         )

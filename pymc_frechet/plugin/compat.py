@@ -132,7 +132,8 @@ class Elpd(NamedTuple):
 
 def elpd_data(elpd: Elpd) -> Any:
     """ArviZ's own result, answering to the attribute names of both versions."""
-    kind, fields = elpd.kind, elpd._asdict() | {"scale": "log"}
+    kind = elpd.kind
+    fields = elpd._asdict() | {"scale": "log"}
     old_names: dict[str, Any] = {f"elpd_{kind}": elpd.elpd, "se": elpd.se, f"p_{kind}": elpd.p}
     old_names |= {name: fields[name] for name in ("n_samples", "n_data_points", "warning")}
     old_names |= {f"{kind}_i": elpd.elpd_i, "pareto_k": elpd.pareto_k, "scale": "log"}

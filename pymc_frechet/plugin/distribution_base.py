@@ -91,7 +91,8 @@ def _allows(record: Parameter, value: Array) -> Array:
 
 
 def _quantile(xp: Ops, family: Family, p: Array, shift: Array, *logs: Array) -> Array:
-    named, tails = dict(zip(family.parameters, logs, strict=True)), Tails(xp.log(p), xp.log1p(-p))
+    named = dict(zip(family.parameters, logs, strict=True))
+    tails = Tails(xp.log(p), xp.log1p(-p))
     return family.value_at(xp, family.log_quantile(xp, tails, named) + shift)
 
 
@@ -183,7 +184,8 @@ class LifetimeRV(SymbolicRandomVariable):
     def rv_op(cls, *params: Any, rng: Any = None, size: Any = None) -> TensorVariable:
         """Build the variable."""
         params = tuple(map(pt.as_tensor, params))
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        rng = normalize_rng_param(rng)
+        size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
         # Stand-ins keep apart two parameters that are the same variable, or depend on each other.
@@ -226,12 +228,15 @@ Examples
 
 
 def _docstring(class_name: str, summary: str, family: Family) -> str:
-    lines, scale = [], family.placement.scale_parameter
+    lines = []
+    scale = family.placement.scale_parameter
     symbols = dict(zip(family.parameters, family.symbols, strict=False))
     for record in family.records:
-        role, default = "Shape", ""
+        role = "Shape"
+        default = ""
         if record.name in family.held:
-            role, default = "Redundant, so leave it fixed", ", default 1"
+            role = "Redundant, so leave it fixed"
+            default = ", default 1"
         elif record.name == "loc":
             role = "Location"
         elif record.name in (scale, "scale"):
@@ -272,7 +277,8 @@ class _FamilyMeta(DistributionMeta):
         if family is None:
             return super().__new__(cls, name, bases, body)
         family = find_family(family)
-        formulas, arity = _Formulas(family, on_log_scale), len(family.records) + on_log_scale
+        formulas = _Formulas(family, on_log_scale)
+        arity = len(family.records) + on_log_scale
         rv_body = {
             "formulas": formulas,
             "name": family.key,
@@ -310,7 +316,8 @@ class FamilyDistribution(Continuous, metaclass=_FamilyMeta):
     @classmethod
     def of_parameters(cls, given: Mapping[str, Any], **kwargs: Any) -> TensorVariable:
         """Make an unnamed variable from what `Family.bind` gives."""
-        family, params = cls.family, {name: _as_parameter(value) for name, value in given.items()}
+        family = cls.family
+        params = {name: _as_parameter(value) for name, value in given.items()}
         _warn_of_redundant_priors(family, params)
         if "median" in params:
             median = family.position(TENSOR, as_double(params.pop("median")))

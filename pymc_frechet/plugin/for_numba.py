@@ -54,7 +54,8 @@ def _varies(node: Apply) -> tuple[bool, ...]:
 @once
 def _compiled(formulas: tuple[Formula, ...], varies: tuple[bool, ...]) -> tuple[str, MachineCode]:
     """The code, and its name: the same for the same steps, in any process."""
-    inputs, outputs = traced(formulas[0])[0], [traced(formula)[1] for formula in formulas]
+    inputs = traced(formulas[0])[0]
+    outputs = [traced(formula)[1] for formula in formulas]
     nodes = [*inputs, *ancestors(outputs, inputs)]
     number: dict[Any, str] = {node: f"#{j}" for j, node in enumerate(nodes)}
     steps = [(node.op, *(number.get(arg, arg) for arg in node.args)) for node in nodes]
@@ -67,14 +68,18 @@ def _compiled(formulas: tuple[Formula, ...], varies: tuple[bool, ...]) -> tuple[
 
 def _for_numba(op: ValueAndSlopes, node: Apply, **_: Any) -> tuple[Any, str]:
     """A function that Numba can compile, and its key in the cache."""
-    varies, rows, integer = _varies(node), len(op.formulas), ir.IntType(64)
-    name, longest = _compiled(op.formulas, varies)[0], int(np.argmax(varies))
+    varies = _varies(node)
+    rows = len(op.formulas)
+    integer = ir.IntType(64)
+    name = _compiled(op.formulas, varies)[0]
+    longest = int(np.argmax(varies))
 
     @intrinsic
     def fill(typing: Any, out_kind: Any, kinds: Any) -> Any:
         def generate(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
             out = context.make_array(out_kind)(context, builder, args[0])
-            count, fits = builder.extract_value(out.shape, 1), cgutils.true_bit
+            count = builder.extract_value(out.shape, 1)
+            fits = cgutils.true_bit
             numbers = [builder.ptrtoint(out.data, integer), count]
             for value, kind, is_vector in zip(
                 cgutils.unpack_tuple(builder, args[1]), kinds, varies, strict=True

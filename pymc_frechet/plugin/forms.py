@@ -38,7 +38,8 @@ from pymc_frechet.predictive.derived import FromFunctions, Mixed
 from pymc_frechet.predictive.stepped import Stepped
 from pymc_frechet.threads import ALONE
 
-_NONE_FAILED, _ALL_FAILED = Tails(NEVER, 0.0), Tails(0.0, NEVER)
+_NONE_FAILED = Tails(NEVER, 0.0)
+_ALL_FAILED = Tails(0.0, NEVER)
 _log = TENSOR.log
 # By PyMC's name: our key, and the `log_params` from the operation's own parameters.
 _AMONG_OURS: dict[str, tuple[str, Callable[..., list[Array]]]] = {
@@ -110,7 +111,8 @@ class _ByInversion(Form):
             pairs = zip(self.tails(pt.switch(is_given, age, 1.0), params), otherwise, strict=True)
             return Tails(*(TENSOR.maximum(TENSOR.where(is_given, *pair), NEVER) for pair in pairs))
 
-        start, end = tails_at(window.entry, window.entry > window.origin, _NONE_FAILED), _ALL_FAILED
+        start = tails_at(window.entry, window.entry > window.origin, _NONE_FAILED)
+        end = _ALL_FAILED
         if window.cutoff is not None:
             end = tails_at(window.cutoff, window.cutoff < np.inf, end)
         share = TENSOR.maximum(pm.Uniform.dist(size=window.entry.shape), 1e-300)
@@ -129,8 +131,10 @@ class OfFamily(_ByInversion):
     """One of ours, by its `log_params` and then its shift."""
 
     def __init__(self, family: Family, logs: Sequence[Array], shift: Array) -> None:
-        self.family, self.name = family, family.name
-        self.params, self.is_of_maxima = [as_double(each) for each in (*logs, shift)], family.real
+        self.family = family
+        self.name = family.name
+        self.params = [as_double(each) for each in (*logs, shift)]
+        self.is_of_maxima = family.real
 
     def is_real(self, values: Sequence[np.ndarray]) -> bool:
         """Whether the law has values that no lifetime can."""
@@ -179,7 +183,8 @@ class OfMixture(Form):
 
     def drawn(self, window: Window, params: Sequence[Array]) -> tuple[Array, Array]:
         """A draw of each part in turn takes the place of the last, by its share of the window."""
-        total, life = None, None
+        total = None
+        life = None
         for weight, part, own in self._split(params):
             log_mass, other = part.drawn(window, own)
             log_mass = TENSOR.maximum(log_mass + pt.log(weight), NEVER)
@@ -194,14 +199,16 @@ class OfGraph(_ByInversion):
 
     def __init__(self, dist: TensorVariable, named: Sequence[Any]) -> None:
         self.name = type(dist.owner.op).__name__.partition("_")[0].removesuffix("RV")
-        self.params, self._stand_ins = [], list[TensorVariable]()
+        self.params = []
+        self._stand_ins = list[TensorVariable]()
         self._dist = self._apart(dist, set(named))
         self._compiled: dict[str, Any] = {}
         self._graph("logcdf")
 
     def _apart(self, dist: TensorVariable, named: set[Any]) -> TensorVariable:
         """The distribution of a single row."""
-        node, inputs = dist.owner, []
+        node = dist.owner
+        inputs = []
         for position, each in enumerate(node.inputs):
             if is_random(each) and each not in named:
                 each = self._apart(each, named)

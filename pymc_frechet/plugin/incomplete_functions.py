@@ -55,7 +55,8 @@ class _BetaInc(_Differenced, math.BetaInc):
     ) -> str:
         # The C function mirrors itself without end if x and 1 - x both round to above their means.
         a, b, x = inp
-        mean, mirrored = f"{a} / ({a} + {b})", f"{b} / ({a} + {b})"
+        mean = f"{a} / ({a} + {b})"
+        mirrored = f"{b} / ({a} + {b})"
         safe_x = f"({x} > {mean} && 1.0 - {x} > {mirrored} ? {mean} : {x})"
         return str(super().c_code(node, name, (a, b, safe_x), out, sub))
 

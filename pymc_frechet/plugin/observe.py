@@ -83,7 +83,8 @@ class ObservedLifetimesRV(SymbolicRandomVariable):
 
 def _rows_of(dist: TensorVariable, rows: np.ndarray, length: int) -> TensorVariable | None:
     """The distribution of some rows alone, if its parameters are plain scalars or vectors."""
-    op, node = dist.owner.op, dist.owner
+    op = dist.owner.op
+    node = dist.owner
     if not getattr(op, "signature", None) or any(op.ndims_params):
         return None
     params = op.dist_params(node)
@@ -113,18 +114,23 @@ def _the_same_times(data: Lifetimes, value: TensorVariable) -> TensorVariable:
 
 @_HOOKS.logp.register(ObservedLifetimesRV)
 def _logp(op: ObservedLifetimesRV, values: Any, dist: TensorVariable, _: Any, **kwargs: Any) -> Any:
-    data, real = op.data, op.data.origin < 0
+    data = op.data
+    real = op.data.origin < 0
     if data.is_complete and (data.count == 1).all():
         return pm.logp(dist, values[0], warn_rvs=False)
-    times, total = _the_same_times(data, values[0]), pt.zeros(len(data))
+    times = _the_same_times(data, values[0])
+    total = pt.zeros(len(data))
     if not isinstance(values[0], Constant):
         total = total + 0 * times
     for term, rows, arguments in observations.observed_terms(data, real):
         present = data.count[rows] > 0
-        rows, arguments = rows[present], [argument[present] for argument in arguments]
+        rows = rows[present]
+        arguments = [argument[present] for argument in arguments]
         if not len(rows):
             continue
-        part, picks, keep = _rows_of(dist, rows, len(data)), np.arange(len(rows)), slice(None)
+        part = _rows_of(dist, rows, len(data))
+        picks = np.arange(len(rows))
+        keep = slice(None)
         if part is None:
             # Evaluate every row, at times borrowed from this term's rows, and keep only those.
             part, keep = dist, rows  # type: ignore[assignment]
@@ -157,7 +163,8 @@ def _draws(dist: TensorVariable, size: Any, data: Lifetimes) -> TensorVariable:
     draws = change_dist_size(dist, (size,))
     if not data.late.any() and not data.truncated.any():
         return draws
-    same, rows = _are_the_same_units(dist, size, len(data)), pt.arange(size) % len(data)
+    same = _are_the_same_units(dist, size, len(data))
+    rows = pt.arange(size) % len(data)
     entry = pt.switch(same, pt.constant(data.entry)[rows], data.origin)
     cutoff = pt.switch(same, pt.constant(np.array(data.cutoff))[rows], np.inf)
     try:
@@ -226,7 +233,8 @@ def observe_lifetimes(
     check_dist_not_registered(dist)
     if dist.type.shape not in ((), (None,), (1,), (len(data),)):
         raise ValueError(f"dist has shape {dist.type.shape}, but the data have {len(data)} rows.")
-    model, names = pm.modelcontext(None), convert_dims(dims)
+    model = pm.modelcontext(None)
+    names = convert_dims(dims)
     size: Any = len(data)
     if dist.type.shape == (None,):
         size = dist.shape[0]

@@ -32,7 +32,8 @@ class _TensorOps(Ops):
     def __init__(self) -> None:
         for name in "exp expm1 log log1p log1mexp softplus erfc gammaln".split():
             setattr(self, name, _on_doubles(getattr(pt, name)))
-        self.gammainc, self.gammaincc = _on_doubles(gammainc), _on_doubles(gammaincc)
+        self.gammainc = _on_doubles(gammainc)
+        self.gammaincc = _on_doubles(gammaincc)
         self.betainc = _on_doubles(betainc)
         self.betaincc = lambda a, b, x: self.betainc(b, a, 1 - x)
         self.where = _where

@@ -27,7 +27,8 @@ _COMPARISONS: dict[type, Any] = {
 
 def _piecewise(x: Any, breaks: np.ndarray, degree: int, function: Callable[..., Any]) -> list[Any]:
     """The columns of a basis that is a polynomial between some breaks, and beyond their ends."""
-    shares, widths = (np.arange(degree + 1) + 0.5) / (degree + 1), np.diff(breaks)
+    shares = (np.arange(degree + 1) + 0.5) / (degree + 1)
+    widths = np.diff(breaks)
     points = (breaks[:-1, None] + widths[:, None] * shares).ravel()
     values = np.asarray(function(points)).reshape(len(widths), degree + 1, -1)
     coefficients = np.linalg.solve(np.vander(shares), values)
@@ -57,7 +58,8 @@ def _value(call: Call, node: Any, inputs: dict[Any, Any], seen: dict[Any, Any]) 
         return ARITHMETIC[type(node.op)](*(_value(call, each, inputs, seen) for each in operands))
     if not isinstance(node, ast.Call) or ast.unparse(node.func) in CATEGORICAL:
         raise NotImplementedError
-    name, x = ast.unparse(node.func), _value(call, node.args[0], inputs, seen)
+    name = ast.unparse(node.func)
+    x = _value(call, node.args[0], inputs, seen)
     more = [call.value(each, seen) for each in node.args[1:]]
     options = {str(word.arg): call.value(word.value, seen) for word in node.keywords}
     if name == "I":
@@ -66,8 +68,10 @@ def _value(call: Call, node: Any, inputs: dict[Any, Any], seen: dict[Any, Any]) 
         return per_kt(x, *more, **options)
     if name not in ("center", "scale", "poly", "bs"):
         return getattr(pt, name)(x)
-    learnt, known = call.function(node), np.asarray(call.value(node.args[0], seen), float)
-    breaks, degree = np.array([known.min(), known.max()]), getattr(learnt, "degree", 1)
+    learnt = call.function(node)
+    known = np.asarray(call.value(node.args[0], seen), float)
+    breaks = np.array([known.min(), known.max()])
+    degree = getattr(learnt, "degree", 1)
     if name == "bs":
         breaks, degree = compat.knots_and_degree(learnt)
     columns = _piecewise(x, breaks, degree, lambda points: learnt(points, *more, **options))

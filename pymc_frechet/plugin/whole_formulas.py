@@ -26,7 +26,9 @@ from pymc_frechet.plugin.tensor_ops import as_double
 
 class _ScalarFormula(ScalarOp):
     def __init__(self, formula: Formula) -> None:
-        self.formula, self.nin, self.output_types_preference = formula, formula.arity, None
+        self.formula = formula
+        self.nin = formula.arity
+        self.output_types_preference = None
         self.name = formula.function.__name__.strip("_") + "'" * len(formula.slopes)
 
     def __eq__(self, other: Any) -> bool:
@@ -71,7 +73,8 @@ class _JoinForNumba(GraphRewriter):
             vectors = [pt.atleast_1d(each) for each in next(iter(nodes)).inputs]
             table = for_numba.ValueAndSlopes(formulas)(*vectors)
             for node, formula in nodes.items():
-                row, (output,) = formulas.index(formula), node.outputs
+                row = formulas.index(formula)
+                (output,) = node.outputs
                 fgraph.replace(output, table[row] if output.ndim else table[row, 0], reason="join")
 
 
@@ -79,7 +82,8 @@ class _WriteOut(GraphRewriter):
     def apply(self, fgraph: Any) -> None:
         for node, formula in _formulas_in(fgraph).items():
             if node in fgraph.apply_nodes:
-                value, (output,) = as_double(formula.written_out(node.inputs)), node.outputs
+                value = as_double(formula.written_out(node.inputs))
+                (output,) = node.outputs
                 if value.type.broadcastable != output.type.broadcastable:
                     value = pt.broadcast_arrays(value, *node.inputs)[0]
                 fgraph.replace(output, value, reason="write out")
@@ -93,7 +97,8 @@ optdb.register("pymc_frechet_write_out", _WriteOut(), *_EVERY_MODE, position=0.2
 
 def applied(function: Callable[..., Array], settings: tuple[Any, ...], *inputs: Array) -> Array:
     """`function(TENSOR, *settings, *inputs)`, as one operation."""
-    formula, doubles = Formula(function, settings, len(inputs)), list(map(as_double, inputs))
+    formula = Formula(function, settings, len(inputs))
+    doubles = list(map(as_double, inputs))
     if not inputs:
         return formula.written_out(doubles)
     return _ArrayFormula(_ScalarFormula(formula))(*doubles)

@@ -61,9 +61,11 @@ def _length_biased_rough_inverse(xp: Ops, tails: Tails, log_power: Array) -> Arr
 def _straightened(xp: Ops, w: Array, shape: Array) -> tuple[Array, Array, Array]:
     """h = log(1 + shape w) / shape, smooth through a shape of 0; that log; and where it exists."""
     u = shape * w
-    inside, small = u > -1, (u > -0.01) & (u < 0.01)
+    inside = u > -1
+    small = (u > -0.01) & (u < 0.01)
     log_base = xp.log1p(xp.where(inside, u, 0.0))
-    small_u, series = xp.where(small, u, 0.0), 0.0
+    small_u = xp.where(small, u, 0.0)
+    series = 0.0
     for n in range(10, 0, -1):
         series = 1 / n - small_u * series
     return xp.where(small, w * series, log_base / xp.where(small, 1.0, shape)), log_base, inside

@@ -40,7 +40,9 @@ class _Stretch(NamedTuple):
 
 def _stretches(xp: Ops, shapes: tuple[Array, ...]) -> tuple[list[_Stretch], Array]:
     """From the log bends, the first knot and the log gaps; with log H at the first knot."""
-    bends, start, widths = shapes[:BENDS], shapes[BENDS], list(map(xp.exp, shapes[BENDS + 1 :]))
+    bends = shapes[:BENDS]
+    start = shapes[BENDS]
+    widths = list(map(xp.exp, shapes[BENDS + 1 :]))
     controls = [
         xp.exp(sum(bends[_MIDDLE:i], 0.0) - sum(bends[i:_MIDDLE], 0.0)) for i in range(BENDS + 1)
     ]

@@ -11,7 +11,8 @@ import numpy as np
 from pymc_frechet.families.ops import Array, Function
 
 INCOMPLETE_FUNCTIONS = ("gammainc", "gammaincc", "betainc", "betaincc")
-_UP, _DOWN = np.float64(1 + 1e-5), np.float64(1 - 1e-5)
+_UP = np.float64(1 + 1e-5)
+_DOWN = np.float64(1 - 1e-5)
 
 
 def incomplete_slope(
@@ -20,7 +21,9 @@ def incomplete_slope(
     """The slope of `function(*shapes, x)` in one argument. `xp` is like `Ops`."""
     *shapes, x = args
     if position < len(shapes):
-        before, shape, after = args[:position], args[position], args[position + 1 :]
+        before = args[:position]
+        shape = args[position]
+        after = args[position + 1 :]
         rise = function(*before, shape * _UP, *after) - function(*before, shape * _DOWN, *after)
         return rise / (shape * (_UP - _DOWN))
     if name.startswith("gamma"):
@@ -35,7 +38,8 @@ def incomplete_slope(
 
 def log_beta_function(xp: Any, a: Array, b: Array) -> Array:
     """log B(a, b), exact also where one of them is huge."""
-    small, large = xp.where(a < b, a, b), xp.where(a < b, b, a)
+    small = xp.where(a < b, a, b)
+    large = xp.where(a < b, b, a)
     total = small + large
     # Stirling's series for the difference, as the two log-gammas would cancel.
     series = (large - 0.5) * xp.log1p(small / large) + small * (xp.log(total) - 1)

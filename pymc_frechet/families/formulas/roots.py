@@ -35,13 +35,18 @@ def increasing_root(
         x = new + share * (other - new)
         at_x = function(x)
         crossed = (at_x < 0) != (at_new < 0)
-        old, at_old = np.where(crossed, other, new), np.where(crossed, at_other, at_new)
-        other, at_other = np.where(crossed, new, other), np.where(crossed, at_new, at_other)
-        new, at_new, root = x, at_x, np.where(is_done, root, x)
+        old = np.where(crossed, other, new)
+        at_old = np.where(crossed, at_other, at_new)
+        other = np.where(crossed, new, other)
+        at_other = np.where(crossed, at_new, at_other)
+        new = x
+        at_new = at_x
+        root = np.where(is_done, root, x)
         least_share = narrow * (np.abs(x) + 1e-3) / np.abs(other - new)
         is_done = is_done | (np.abs(at_x) < near_zero) | ~(least_share < 0.5)
 
-        along, rise = (new - other) / (old - other), (at_new - at_other) / (at_old - at_other)
+        along = (new - other) / (old - other)
+        rise = (at_new - at_other) / (at_old - at_other)
         is_safe = (rise**2 < along) & ((1 - rise) ** 2 < 1 - along)
         first = at_new / (at_other - at_new) * at_old / (at_other - at_old)
         second = at_new / (at_old - at_new) * at_other / (at_old - at_other)
@@ -52,10 +57,14 @@ def increasing_root(
 
 def root_near(function: Function, guess: np.ndarray) -> np.ndarray:
     """The root of an increasing function, to nearly all digits; NaN if there is none."""
-    low, high = guess - 0.1, guess + 0.1
+    low = guess - 0.1
+    high = guess + 0.1
     for _ in range(_MOST_WIDENINGS):
-        at_low, at_high, width = function(low), function(high), high - low
-        is_below, is_above = at_low > 0, at_high < 0
+        at_low = function(low)
+        at_high = function(high)
+        width = high - low
+        is_below = at_low > 0
+        is_above = at_high < 0
         if not (is_below | is_above).any():
             break
         low, high = (

@@ -75,7 +75,8 @@ def _with_far_tails(
     upper: tuple[Array, Array],
 ) -> Logs:
     """Join the middle of a law to its far tails, each a condition and a log odds rate."""
-    (is_lower, lower_rate), (is_upper, upper_rate) = lower, upper
+    (is_lower, lower_rate) = lower
+    (is_upper, upper_rate) = upper
     is_far = is_lower | is_upper
     rate = xp.where(is_lower, lower_rate, upper_rate)
     tail = xp.minimum(xp.where(is_far, pdf - rate, -1.0), -1e-300)
@@ -90,11 +91,13 @@ def _with_far_tails(
 
 def log_gamma(xp: Ops, w: Array, log_k: Array) -> Logs:
     """The law of the logarithm of a gamma variable with shape k."""
-    k, x = xp.exp(log_k), xp.capped_exp(w)
+    k = xp.exp(log_k)
+    x = xp.capped_exp(w)
     pdf = k * xp.minimum(w, 690.0) - x - xp.gammaln(k)
     is_lower = (w < _FAR) | ((pdf < _FAR) & (x < k))
     is_upper = (pdf < _FAR) & (x > k)
-    small, large = xp.where(is_lower, x, 0.0), xp.where(is_upper, x, 2 * k + 1e3)
+    small = xp.where(is_lower, x, 0.0)
+    large = xp.where(is_upper, x, 2 * k + 1e3)
     lower_terms = [t for m in range(3) for t in (-(k + m) * small, (m + 1) * small)]
     lower_rate = xp.log(_continued_fraction(lower_terms, [k + m for m in range(7)]))
     # In units of x, which may be too large to square.
@@ -134,8 +137,10 @@ def _beta_tail_rate(xp: Ops, a: Array, b: Array, x: Array) -> Array:
 
 def logit_beta(xp: Ops, tails: Tails | Logs, log_a: Array, log_b: Array) -> Logs:
     """The law of the logit of a beta variable, at the point with these tails."""
-    a, b = xp.exp(log_a), xp.exp(log_b)
-    log_x, log_y = xp.maximum(tails.cdf, -1e290), xp.maximum(tails.sf, -1e290)
+    a = xp.exp(log_a)
+    b = xp.exp(log_b)
+    log_x = xp.maximum(tails.cdf, -1e290)
+    log_y = xp.maximum(tails.sf, -1e290)
     pdf = a * log_x + b * log_y - log_beta_function(xp, a, b)
     below_mean = log_x - log_y < log_a - log_b
     is_lower = (log_x < _FAR) | ((pdf < _FAR) & below_mean)
@@ -145,7 +150,8 @@ def logit_beta(xp: Ops, tails: Tails | Logs, log_a: Array, log_b: Array) -> Logs
 
     # The library sees whichever of x and 1 - x is smaller, since only that one is exact.
     keep = log_x < log_y
-    p, q = xp.where(keep, a, b), xp.where(keep, b, a)
+    p = xp.where(keep, a, b)
+    q = xp.where(keep, b, a)
     idle = xp.idle(p / (p + q))
     z = xp.where(is_lower | is_upper, idle, xp.exp(xp.where(keep, log_x, log_y)))
     inner = xp.betainc(p, q, z)
@@ -169,15 +175,18 @@ def gamma_mixture(xp: Ops, log_t: Array, log_theta: Array, order: int) -> Logs:
 
     Order 2 is Lindley's law and order 3 the xgamma.
     """
-    log_p, log_q = -xp.softplus(-log_theta), -xp.softplus(log_theta)
-    t, capped_log_t = xp.capped_exp(log_t), xp.minimum(log_t, 690.0)
+    log_p = -xp.softplus(-log_theta)
+    log_q = -xp.softplus(log_theta)
+    t = xp.capped_exp(log_t)
+    capped_log_t = xp.minimum(log_t, 690.0)
     log_head = xp.log1p(t / 2) if order == 3 else 0.0
     log_polynomial = xp.softplus(log_q + capped_log_t + log_head)
     log_mixture = xp.logaddexp(log_p, log_q + (order - 1) * capped_log_t - math.log(order - 1))
 
     # For a small t, 1 - S cancels: sum the rest of the exponential's series instead.
     is_small = t < 0.1
-    small_t, rest = xp.where(is_small, t, 0.0), 0.0
+    small_t = xp.where(is_small, t, 0.0)
+    rest = 0.0
     for power in range(order + 9, order - 1, -1):
         rest = rest * small_t + 1 / math.factorial(power)
     cdf_over_t = xp.logaddexp(log_p + log_head, (order - 1) * capped_log_t + xp.log(rest)) - t

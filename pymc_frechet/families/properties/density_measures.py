@@ -78,7 +78,8 @@ def mode(law: LawFunctions) -> float:
     if law.logpdf(0.0) >= heights[peak] - 1e-10:
         return 0.0
     near = log_x[heights >= min(heights[peak] - 1e-3, heights[max(peak - 1, 0) : peak + 2].min())]
-    low, high = near[0], near[-1]
+    low = near[0]
+    high = near[-1]
     offsets = 0.02 * min(high - low, 0.2) * np.array([-2, -1, 1, 2])
 
     def slope(at: float) -> float:

@@ -20,7 +20,8 @@ STEPS = 4 * np.sinh(np.linspace(-27, 27, 541))
 
 def _bends(law: LawFunctions) -> Array:
     """A generator or a mixture can squeeze a part's own bends in between two quantiles."""
-    family, log_params = law.family, law.log_params
+    family = law.family
+    log_params = law.log_params
     if not family.parts:
         power = np.exp(family.log_power(log_params))
         return law.shift + family.log_scale(NUMPY, log_params) + STEPS / power

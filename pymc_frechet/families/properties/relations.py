@@ -70,7 +70,8 @@ def _direction(a: Array, b: Array, size: Array = 0.0) -> str | None:
     """Compare two curves, allowing for rounding in them and in terms of this size."""
     usable = (np.abs(a) < 1e250) & (np.abs(b) < 1e250) & (size < 1e250)
     slack = 1e-9 * (1 + np.abs(a) + np.abs(b)) + 1e-12 * size
-    below, above = (a < b - slack)[usable].any(), (a > b + slack)[usable].any()
+    below = (a < b - slack)[usable].any()
+    above = (a > b + slack)[usable].any()
     return None if below and above else "<=" if below else ">=" if above else "=="
 
 
@@ -96,8 +97,10 @@ def stochastic_order(a: Law, b: Law) -> StochasticOrder:
     logits = np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(40 * np.log(10)))
     log_x = np.union1d(a.log_quantile_at_logit(logits), b.log_quantile_at_logit(logits))
     log_x = log_x[np.isfinite(log_x)]
-    first, second = a.logs(log_x), b.logs(log_x)
-    ratio, size = first.pdf - second.pdf, np.abs(first.pdf) + np.abs(second.pdf)
+    first = a.logs(log_x)
+    second = b.logs(log_x)
+    ratio = first.pdf - second.pdf
+    size = np.abs(first.pdf) + np.abs(second.pdf)
     residual = None
     if min(a.mean(), b.mean()) < np.inf:
         ages = np.exp(log_x[np.abs(log_x) < 600][::20])
