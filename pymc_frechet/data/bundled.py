@@ -106,5 +106,6 @@ def load_dataset(name: str) -> Lifetimes:
     columns = {role: frame.pop(role) for role in roles if role in frame}
     make = Lifetimes if "time" in columns else Lifetimes.from_intervals
     data = make(**columns, covariates=frame)
-    data.name, (_, data.unit, data.source) = key, DATASETS[key]
+    data.name = key
+    (_, data.unit, data.source) = DATASETS[key]
     return data

@@ -21,7 +21,8 @@ class RowError(DataError):
 
     def __init__(self, row: int, complaint: str) -> None:
         super().__init__(row, complaint)
-        self.row, self.complaint = row, complaint
+        self.row = row
+        self.complaint = complaint
 
     def __str__(self) -> str:
         return f"Row {self.row + 1} (index {self.row}): {self.complaint}"
@@ -30,7 +31,8 @@ class RowError(DataError):
 def refuse_rows(bad: np.ndarray, complaint: Callable[[int], str]) -> None:
     """Raise for the first bad row, and count the others."""
     if bad.any():
-        row, others = int(np.argmax(bad)), int(bad.sum()) - 1
+        row = int(np.argmax(bad))
+        others = int(bad.sum()) - 1
         more = f" The same holds for {counted(others, 'more row')}." if others else ""
         raise RowError(row, complaint(row) + more)
 

@@ -94,7 +94,8 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
     ends = np.unique(np.append(data.upper, data.entry[data.late]))
     before = np.searchsorted(starts, ends) - 1
     innermost = (before >= 0) & (before != np.append(-1, before[:-1]))
-    since, ends = starts[before[innermost]], ends[innermost]
+    since = starts[before[innermost]]
+    ends = ends[innermost]
     first, last, entered, closed = (
         np.searchsorted(ends, edge, side="right")
         for edge in (lower, data.upper, data.entry, data.cutoff)
@@ -113,7 +114,8 @@ def turnbull(data: Data, *, tolerance: float = 1e-11) -> pd.DataFrame:
         if data.truncated.any():
             unseen += spread(born, closed, np.full_like(closed, len(ends)))
         expected = mass * np.maximum(seen + unseen, 0)
-        previous, mass = mass, expected / expected.sum()
+        previous = mass
+        mass = expected / expected.sum()
         if np.abs(mass - previous).max() < tolerance:
             break
     survival = np.clip(1 - np.cumsum(mass), 0, 1)
@@ -205,8 +207,10 @@ def aalen_johansen(data: Lifetimes, modes: np.ndarray) -> pd.DataFrame:
     steps = kaplan_meier(data)
     before = np.append(1.0, steps["survival"])[:-1]
     if data.dead.any():
-        steps, before = steps.iloc[1:], before[1:]
-    curves, failed = {}, data.event & (data.count > 0)
+        steps = steps.iloc[1:]
+        before = before[1:]
+    curves = {}
+    failed = data.event & (data.count > 0)
     for mode in dict.fromkeys(modes[failed]):
         own = failed & (modes == mode)
         counts = np.bincount(
@@ -244,28 +248,36 @@ def total_time_on_test(data: Data) -> TotalTimeOnTest:
     steps = kaplan_meier(data)
     if len(steps) < 2:
         raise DataError("The total time on test needs at least two distinct times of failure.")
-    times, failed = steps.index.to_numpy(), steps["failed"].to_numpy()
+    times = steps.index.to_numpy()
+    failed = steps["failed"].to_numpy()
 
     def lived_by(ages: np.ndarray) -> np.ndarray:
         still = data.size - _sum_below(ages, data.count, times)
         return _sum_below(ages, data.count * ages, times) + still * times
 
     exposure = lived_by(data.lower) - lived_by(data.entry)
-    share, ttt = np.cumsum(failed) / failed.sum(), exposure / exposure[-1]
+    share = np.cumsum(failed) / failed.sum()
+    ttt = exposure / exposure[-1]
     # Under a constant hazard the departures are a Brownian bridge: one in ten passes these sizes.
     noise = 1.22 / np.sqrt(failed.sum())
     gap = ttt - share
-    above, below = gap.max(), -gap.min()
+    above = gap.max()
+    below = -gap.min()
     area = np.trapezoid(np.append(0, gap), np.append(0, share))
     if max(above, below) < noise and abs(area) < 1.64 / np.sqrt(12 * failed.sum()):
-        shape, look = "constant", "stays within chance of the diagonal"
+        shape = "constant"
+        look = "stays within chance of the diagonal"
     elif min(above, below) > noise / 3 and gap.argmax() < gap.argmin():
-        shape, look = "upside-down bathtub", "runs above the diagonal and then below it"
+        shape = "upside-down bathtub"
+        look = "runs above the diagonal and then below it"
     elif min(above, below) > noise / 3:
-        shape, look = "bathtub", "runs below the diagonal and then above it"
+        shape = "bathtub"
+        look = "runs below the diagonal and then above it"
     elif above > below:
-        shape, look = "increasing", "bows above the diagonal"
+        shape = "increasing"
+        look = "bows above the diagonal"
     else:
-        shape, look = "decreasing", "bows below the diagonal"
+        shape = "decreasing"
+        look = "bows below the diagonal"
     curve = pd.DataFrame({"ttt": np.append(0, ttt)}, pd.Index(np.append(0, share), name="share"))
     return TotalTimeOnTest(curve, shape, f"The curve {look}: the hazard looks {shape}.")

@@ -70,9 +70,11 @@ def with_histories(data: Lifetimes, labels: pd.Series) -> Lifetimes:
     for name in data.covariates:
         codes = pd.factorize(data.covariates[name])[0]
         joined &= codes[earlier] == codes[later]
-    entry, kept = data.entry.copy(), np.ones(len(data), bool)
+    entry = data.entry.copy()
+    kept = np.ones(len(data), bool)
     for first, second in zip(earlier[joined], later[joined], strict=True):
-        entry[second], kept[first] = entry[first], False
+        entry[second] = entry[first]
+        kept[first] = False
     return data.but(entry=entry).take(kept).of_units(units[kept])
 
 

@@ -179,7 +179,8 @@ class Lifetimes:
     ) -> None:
         others = {"count": count, "entry": entry, "cutoff": cutoff, "retired": retired}
         require_one_order(covariates, time=time, event=event, **others)
-        times, maxima = column_of("time", time), maxima or minima
+        times = column_of("time", time)
+        maxima = maxima or minima
         if maxima and covariates is None:
             require_no_series_of_days(time)
         if getattr(getattr(time, "dtype", None), "kind", "") == "m":
@@ -454,7 +455,8 @@ class Lifetimes:
 
     def record_at(self, case: pd.DataFrame) -> tuple[int, float]:
         """The peaks over the threshold and their years: at a case's station, or else at all."""
-        column, years = self.years_repeat_by, pd.Series(self.years)
+        column = self.years_repeat_by
+        years = pd.Series(self.years)
         stations = self.covariates[column].astype(str) if column else 0 * years
         own = stations == str(case[column].iloc[0]) if column in case else stations.isna()
         own = own if own.any() else ~own
@@ -662,7 +664,8 @@ class Lifetimes:
             return self
         if self.repairs:  # To leave out a part of a machine's record would bias its rate.
             lacking = np.isin(self.machines, self.machines[lacking])
-        kept, gappy = self.take(~lacking), in_words(map(repr, missing.columns[missing.any()]))
+        kept = self.take(~lacking)
+        gappy = in_words(map(repr, missing.columns[missing.any()]))
         if not kept.n:
             raise DataError(f"Every row lacks a value of {gappy}.")
         if self.repairs:
@@ -690,7 +693,8 @@ class Lifetimes:
         DataFrame
         """
         recorded = self.as_recorded()
-        lower, upper = recorded.lower, np.where(self.dead, 0.0, recorded.upper)
+        lower = recorded.lower
+        upper = np.where(self.dead, 0.0, recorded.upper)
         own = {"lower": lower, "upper": upper, "count": self.count, "entry": self.entry}
         if self.truncated.any():
             own["cutoff"] = self.cutoff

@@ -9,7 +9,8 @@ from pymc_frechet.errors import DataError
 _OUTWARD, _INWARD = 0.005, 0.10
 """The levels of the test's two sweeps, as in Bulletin 17C."""
 _NODES = 60
-_FEWEST_YEARS, _MOST_YEARS = 10, 400
+_FEWEST_YEARS = 10
+_MOST_YEARS = 400
 
 
 def _studentised(ordered: np.ndarray) -> np.ndarray:
@@ -31,15 +32,19 @@ def p_values(ordered: np.ndarray) -> np.ndarray:
     independent of S, which makes (z - M) / S a noncentral t. That is averaged over the law of z.
     The moments of S are to first order, as in PeakFQ.
     """
-    n, statistic = len(ordered), _studentised(ordered)
+    n = len(ordered)
+    statistic = _studentised(ordered)
     rank = np.arange(1, len(statistic) + 1)
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     # Small chances come from the lowest z, so the nodes are crowded there.
-    levels, weights = ((nodes + 1) / 2) ** 3, weights * 3 * ((nodes + 1) / 2) ** 2 / 2
-    z, above = special.ndtri(special.betaincinv(rank, n + 1 - rank, levels[:, None])), n - rank
+    levels = ((nodes + 1) / 2) ** 3
+    weights = weights * 3 * ((nodes + 1) / 2) ** 2 / 2
+    z = special.ndtri(special.betaincinv(rank, n + 1 - rank, levels[:, None]))
+    above = n - rank
 
     mean = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(-z)
-    second, third = 1 + z * mean, (2 + z**2) * mean
+    second = 1 + z * mean
+    third = (2 + z**2) * mean
     fourth = 3 * second + z**3 * mean
     variance = second - mean**2
     skew = third - 3 * second * mean + 2 * mean**3
@@ -110,7 +115,8 @@ def without_low_floods(data: Lifetimes, stations: np.ndarray | None) -> Lifetime
     under = data.upper < level
     if not under.any():
         return data
-    other, zeros = censored_below(data, level), int(data.count[under & (data.upper == 0)].sum())
+    other = censored_below(data, level)
+    zeros = int(data.count[under & (data.upper == 0)].sum())
     levels = np.unique(level[under])
     figures = {"zeros": zeros, "outliers": int(data.count[under].sum()) - zeros, "unit": data.unit}
     one_level = float(levels[0]) if len(levels) == 1 else None

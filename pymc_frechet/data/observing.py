@@ -48,7 +48,8 @@ def _best_split(leaving: Lifetimes, traits: np.ndarray) -> np.ndarray | None:
     if not leaving.event.any():
         return None
     left, expected = _surplus(leaving)
-    best, side = _CLEAR_SPLIT, None
+    best = _CLEAR_SPLIT
+    side = None
     for trait in traits.T:
         values, which = np.unique(trait, return_inverse=True)
         own, due = (np.cumsum(np.bincount(which, each))[:-1] for each in (left, expected))
@@ -57,7 +58,8 @@ def _best_split(leaving: Lifetimes, traits: np.ndarray) -> np.ndarray | None:
         statistic = (own - due) ** 2 / np.maximum(variance, 0.5)
         statistic[np.minimum(units, leaving.size - units) < _FEWEST_IN_A_STRATUM] = 0.0
         if statistic.max(initial=0) > best:
-            best, side = statistic.max(), trait <= values[statistic.argmax()]
+            best = statistic.max()
+            side = trait <= values[statistic.argmax()]
     return side
 
 
@@ -77,7 +79,8 @@ def _drawn_ends(
     if not leaving.event.any():
         return ends
     steps = kaplan_meier(leaving)["survival"]
-    times, staying = steps.index.to_numpy(), np.maximum(steps.to_numpy(), 0)
+    times = steps.index.to_numpy()
+    staying = np.maximum(steps.to_numpy(), 0)
     so_far = np.append(1.0, staying)[np.searchsorted(times, after)]
     which = np.searchsorted(-staying, -rng.uniform(size=after.shape) * so_far)
     return np.where(ends < np.inf, ends, np.maximum(np.append(times, np.inf)[which], after))
@@ -93,7 +96,8 @@ def _ends_of_watch(
         last = np.sort(lives, axis=-1)[:, units.event.sum() - 1, None]
         return np.maximum(last, np.nextafter(units.entry, np.inf))
     seen = np.flatnonzero(units.time > units.entry)
-    leaving, start = _leaving(units.take(seen)), np.zeros(len(seen))
+    leaving = _leaving(units.take(seen))
+    start = np.zeros(len(seen))
     # Within a calendar window, units share the length of their observation, and not its last age.
     if units.origin == 0 and (left := leaving.event & leaving.late).sum() > 1:
         ages, spans = (t[left] for t in (leaving.time, leaving.time - leaving.entry))
@@ -110,7 +114,8 @@ def _ends_of_watch(
 
 def _has_one_schedule(data: Lifetimes) -> bool:
     """Whether no unit's interval holds the time of another's inspection."""
-    grid, failed = np.unique(np.r_[data.lower, data.upper]), data.take(data.event)
+    grid = np.unique(np.r_[data.lower, data.upper])
+    failed = data.take(data.event)
     return bool(
         (np.searchsorted(grid, failed.upper) - np.searchsorted(grid, failed.lower) < 2).all()
     )
@@ -122,16 +127,20 @@ def _inspected(units: Lifetimes, lives: np.ndarray) -> tuple[Records, float]:
     watched = inexact if units.exact.any() else ~units.exact
     grid = np.unique(np.r_[units.origin, np.inf, units.lower[watched], units.upper[watched]])
     after = np.clip(np.searchsorted(grid, lives), 1, len(grid) - 1)
-    low, high, last = grid[after - 1], grid[after], np.inf
+    low = grid[after - 1]
+    high = grid[after]
+    last = np.inf
     is_shared = len(grid) <= _MOST_INSPECTIONS and (units.exact.any() or _has_one_schedule(units))
     if not is_shared:  # Each unit keeps its own pace.
         widths = units.upper - np.maximum(units.lower, min(units.time.min(), 0))
         own = units.upper - units.lower
         pace = np.where(np.isfinite(own) & (own > 0), own, np.median(widths[inexact]))
         high = units.time + pace * np.ceil((lives - units.time) / pace)
-        low, hidden = high - pace, ~units.exact & np.isfinite(lives)
+        low = high - pace
+        hidden = ~units.exact & np.isfinite(lives)
     elif not units.exact.any():
-        hidden, last = high < np.inf, grid[-2]
+        hidden = high < np.inf
+        last = grid[-2]
     else:
         # Beside exact times, only the inspected spans hide a time: a detection limit, say.
         steps = np.zeros(len(grid) + 1)
@@ -162,13 +171,15 @@ def observe_again(
     `kinds` has columns that tell the units' laws apart. Censoring and inspections may depend on
     those, and on the age at entry; what else they depend on does not bear on a life.
     """
-    inexact, left = units.event & ~units.exact, units.event & (units.lower == units.entry)
+    inexact = units.event & ~units.exact
+    left = units.event & (units.lower == units.entry)
     if not units.exact.any() and (left == inexact).all():  # Each unit was inspected just once.
         failed = lives <= units.time
         return Records(
             np.where(failed, units.entry, units.time), np.where(failed, units.time, np.inf)
         )
-    end, found = _ends_of_watch(units, lives, kinds, rng), Records(lives.copy(), lives.copy())
+    end = _ends_of_watch(units, lives, kinds, rng)
+    found = Records(lives.copy(), lives.copy())
     for rows in _by_schedule(units, kinds) if inexact.any() else ():
         (found.lower[:, rows], found.upper[:, rows]), last = _inspected(
             units.take(rows), lives[:, rows]

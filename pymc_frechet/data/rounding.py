@@ -30,7 +30,8 @@ def coarse_step(data: Lifetimes) -> float:
     It could if half a step moves the mean log age by more than that mean's standard error.
     """
     timed = data.exact & (data.count > 0)
-    times, counts = data.lower[timed], data.count[timed]
+    times = data.lower[timed]
+    counts = data.count[timed]
     failures = counts.sum()
     if (
         data.repairs
@@ -38,7 +39,8 @@ def coarse_step(data: Lifetimes) -> float:
         or not 1 < len(np.unique(times[:10_000])) < 0.7 * min(failures, 10_000)
     ):
         return 0.0
-    step, logs = step_of(times), np.log(times)
+    step = step_of(times)
+    logs = np.log(times)
     move = counts @ (step / 2 / times) / failures
     spread = np.sqrt(counts @ (logs - counts @ logs / failures) ** 2 / failures)
     return step if move > max(spread / np.sqrt(failures), 0.02 * spread) else 0.0

@@ -100,13 +100,15 @@ def _from_times(time: cells.Numbers, kinds: np.ndarray | None, rest: dict[str, A
             "the status is an interval: name its ends with lower= and upper= (--lower, --upper)."
         ),
     )
-    failed, before = (kinds == FAILED) | (kinds == BEFORE), kinds == BEFORE
+    failed = (kinds == FAILED) | (kinds == BEFORE)
+    before = kinds == BEFORE
     if marks.any():
         refuse_rows(
             np.where(failed, marks > 0, (marks < 0) & (kinds == RUNNING)),
             lambda _: "the time's censoring mark contradicts the status.",
         )
-        failed, before = failed | (marks < 0), before | (marks < 0)
+        failed = failed | (marks < 0)
+        before = before | (marks < 0)
     if not before.any():
         return Lifetimes(values, failed, **rest)
     # Its complaints speak of the time, not of an interval's ends.
@@ -117,10 +119,8 @@ def _from_times(time: cells.Numbers, kinds: np.ndarray | None, rest: dict[str, A
         lambda i: f"time is {values[i]:g}; it must be positive and finite.",
     )
     kept = before & (values <= 0) & (not rest["maxima"])  # None was found failed at age 0.
-    lower, upper = (
-        np.where(before & ~kept, np.nan, values),
-        np.where(failed & ~kept, values, np.inf),
-    )
+    lower = np.where(before & ~kept, np.nan, values)
+    upper = np.where(failed & ~kept, values, np.inf)
     return Lifetimes.from_intervals(lower, upper, **rest)
 
 
@@ -129,9 +129,11 @@ def _from_ends(
 ) -> Lifetimes:
     if kinds is None:
         return Lifetimes.from_intervals(lower, upper, **rest)
-    bounded, from_birth = np.isfinite(upper), np.isnan(lower) | (lower == 0)
+    bounded = np.isfinite(upper)
+    from_birth = np.isnan(lower) | (lower == 0)
     two_ends = bounded & ~from_birth & (lower != upper)
-    running, before = (kinds == RUNNING) | (kinds == CENSORED), kinds == BEFORE
+    running = (kinds == RUNNING) | (kinds == CENSORED)
+    before = kinds == BEFORE
     contradictions = [running & two_ends, before & two_ends, (kinds == BETWEEN) & (lower == upper)]
     contradictions.append(((kinds == FAILED) | (kinds == BETWEEN)) & ~bounded)
     contradictions.append((kinds == CENSORED) & bounded & from_birth)
@@ -230,7 +232,8 @@ def _assembled(
     if "retired" in roles:
         rest["retired"] = read_yes_or_no(table.frame[roles["retired"]])
     elif kinds is not None and (is_retired := kinds == RETIRED).any():
-        rest["retired"], kinds = is_retired, np.where(is_retired, RUNNING, kinds)
+        rest["retired"] = is_retired
+        kinds = np.where(is_retired, RUNNING, kinds)
     rest |= {r: numbers[r].values if r in numbers else None for r in ("count", "entry", "cutoff")}
     others = [c for c in table.frame.columns if c not in roles.values() or c in told.covariates]
     if others:
@@ -357,10 +360,13 @@ def lifetimes_of(
     if label is not None:
         given = {**given, "id": label}
     if columns := [name for name in np.atleast_1d(told.retired).tolist() if name in table.frame]:
-        given, told = {**given, "retired": columns[0]}, told._replace(retired=None)
+        given = {**given, "retired": columns[0]}
+        told = told._replace(retired=None)
     try:
         if table.roles:
-            roles, said, unit = table.roles, [], table.unit
+            roles = table.roles
+            said = []
+            unit = table.unit
         elif not told.maxima and (found := layouts.rearranged(table, given)):
             table, roles, said, unit = found
         else:
@@ -387,7 +393,8 @@ def lifetimes_of(
     if told.maxima and table.peaks is None:
         said = [f"{_ROLE_WORDS.get(r, r)} from {c!r}" for r, c in roles.items()]
     elif table.peaks and roles.get("time") == table.peaks:
-        said, unit = [f"annual peaks from {table.peaks!r}"], table.unit
+        said = [f"annual peaks from {table.peaks!r}"]
+        unit = table.unit
     elif "installed" in roles and "event" not in roles:
         said.append("every removal taken as a failure")
     elif (

@@ -140,7 +140,8 @@ def _read_cell(cell: Any, decimal: str | None, units: set[str]) -> tuple[float, 
             f"is {text!r}, but the decimal mark is taken to be {decimal!r}. Mend the cell, or "
             f"give {DECIMAL_OPTION}"
         )
-    below, above = (found["before"] or " ")[0] in "<≤", (found["before"] or " ")[0] in ">≥"
+    below = (found["before"] or " ")[0] in "<≤"
+    above = (found["before"] or " ")[0] in ">≥"
     if below and found["after"]:
         raise ValueError(f"is {text!r}, which is censored both ways")
     return readings[decimal or "."], -1 if below else int(above or bool(found["after"]))
@@ -167,14 +168,16 @@ def read_numbers(column: pd.Series, decimal: str | None, continental: bool = Fal
     codes, distinct = pd.factorize(column)
     cells = distinct.tolist()
     decimal = decimal or _settle_decimal(cells, continental)
-    values, marks = np.full(len(cells) + 1, np.nan), np.zeros(len(cells) + 1, np.int8)
+    values = np.full(len(cells) + 1, np.nan)
+    marks = np.zeros(len(cells) + 1, np.int8)
     units: set[str] = set()
     for i, cell in enumerate(cells):
         # Plain numbers, marked or not, are nearly all; they skip the patterns.
         if decimal == "." and isinstance(cell, str):
             digits = cell.removesuffix("+")
             if digits.replace(".", "", 1).isdecimal():
-                values[i], marks[i] = float(digits), digits != cell
+                values[i] = float(digits)
+                marks[i] = digits != cell
                 continue
         try:
             values[i], marks[i] = _read_cell(cell, decimal, units)

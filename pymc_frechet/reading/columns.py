@@ -233,8 +233,10 @@ class _Finder:
         """With no status, the failures and the survivors may stand in columns of their own."""
         if "time" not in self.chosen or not self.is_open("event"):
             return
-        name, all_failed = self.chosen["time"], {"every unit failed": {"event": "none"}}
-        time, others = self.columns[name], self.numeric(self.unused())
+        name = self.chosen["time"]
+        all_failed = {"every unit failed": {"event": "none"}}
+        time = self.columns[name]
+        others = self.numeric(self.unused())
         for failed, total in permutations(others, 2) if len(others) <= 4 else ():
             if self.columns[failed].is_a_rising_share_of(self.columns[total], time):
                 finding = f"{failed!r} may be the number found failed, out of {total!r}."
@@ -266,13 +268,15 @@ class _Finder:
 
     def _groups_rows(self, name: str) -> bool:
         """Whether, whatever its name, it holds whole numbers beside rows that look grouped."""
-        column, end = self.columns[name], self.chosen.get("time") or self.chosen.get("lower")
+        column = self.columns[name]
+        end = self.chosen.get("time") or self.chosen.get("lower")
         if end is None or "id" in self.chosen or not column.is_whole or column.counts_rows:
             return False
         is_a_measure = names.speaks_of_time(name) or names.quantity_in(name)
         if is_a_measure or names.part_of_calendar(name) or self.is_dated:
             return False
-        counts, others = column.present, [c for c in self.frame if c != name]
+        counts = column.present
+        others = [c for c in self.frame if c != name]
         if len(counts) < len(column.values) or counts.max() < 3 or counts.min() == counts.max():
             return False
         if self.frame[others].iloc[: len(counts)].duplicated().any():
@@ -287,7 +291,8 @@ class _Finder:
         return ages.is_on_a_grid and is_listed and not is_entry and not is_sorted
 
     def _ask_about_count(self, name: str) -> DataError:
-        time, ways = self.chosen.get("time", ""), {}
+        time = self.chosen.get("time", "")
+        ways = {}
         is_time_unsure = time and "time" not in self.told and self.suggested[time] != "time"
         settled = {"time": time} if is_time_unsure else {}
         if is_time_unsure:
@@ -310,7 +315,8 @@ class _Finder:
         firm = [c for c in firm if names.plain(c) in ("count", "n") or self.columns[c].is_whole]
         self.choose("count", [c for c in firm if names.speaks_of_counts(c)] or self.numeric(firm))
         if name := self.chosen.get("count"):
-            time, column = self.chosen.get("time"), self.columns[name]
+            time = self.chosen.get("time")
+            column = self.columns[name]
             is_grouped = time is None or (
                 self.suggested[time] == "time" and self.columns[time].is_on_a_grid
             )
@@ -328,7 +334,8 @@ class _Finder:
 
     def _begins(self, start: str, end: str) -> bool:
         """Whether a start is an entry. An interval of failure would not be given for a survivor."""
-        begun, ended = self.columns[start], self.columns[end]
+        begun = self.columns[start]
+        ended = self.columns[end]
         if "time" not in self.chosen or not (begun.values < ended.values).all():
             return False
         status = self.columns[self.chosen["event"]].words if "event" in self.chosen else set()
@@ -378,7 +385,8 @@ class _Finder:
             self.choose("entry", [c for c in self.numeric(possible) if self._begins(c, end)])
         possible = [name for name in possible if name not in self.chosen.values()]
         for name in self.numeric(list(dict.fromkeys(possible + self.unused()))):
-            column, ways = self.columns[name], {}
+            column = self.columns[name]
+            ways = {}
             if (name in possible and column.lies_below(time)) or column.is_an_earlier_look(time):
                 if "time" in self.chosen and self.is_open("lower") and self.is_open(LAST_INSPECTED):
                     ways["the failure lies between the two"] = {"lower": name, "upper": end}

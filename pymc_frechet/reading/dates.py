@@ -59,7 +59,8 @@ def order_of(every: Iterable[Any]) -> str:
     """The one order of day, month and year that fits all the cells."""
     matches = [found for cell in every if (found := _NUMERIC.fullmatch(str(cell).strip()))]
     may_lead_with_year = all(found[2] == "-" and len(found[4]) == 2 for found in matches)
-    readings, misfits = {}, {}
+    readings = {}
+    misfits = {}
     for order in ORDERS if may_lead_with_year else ("dmy", "mdy"):
         dates = []
         for found in matches:
@@ -67,7 +68,8 @@ def order_of(every: Iterable[Any]) -> str:
                 dates.append(_in_order(found, order))
             except ValueError:
                 continue
-        readings[order], misfits[order] = dates, len(matches) - len(dates)
+        readings[order] = dates
+        misfits[order] = len(matches) - len(dates)
     fitting = [order for order in readings if misfits[order] == min(misfits.values())]
     if any(readings[order] != readings[fitting[0]] for order in fitting):
         ways = {ORDERS[order]: {"dates": order} for order in fitting}
@@ -119,7 +121,8 @@ def ages(
     is_column = isinstance(cutoff, pd.Series)
     others = [as_of, *(cutoff.unique() if is_column else [cutoff])]
     order = checked_order(order, *installed.unique(), *removed.unique(), *others)
-    start, end = days_of(installed, order), days_of(removed, order)
+    start = days_of(installed, order)
+    end = days_of(removed, order)
     today = _day_of("as_of", as_of, order)
     refuse_rows(np.isnan(start), lambda _: f"{installed.name!r} is empty; the date must be given.")
     refuse_rows(

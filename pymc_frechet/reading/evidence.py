@@ -19,7 +19,8 @@ class Column:
     """The first rows of a column, which are enough to tell what it is like."""
 
     def __init__(self, table: Table, name: str) -> None:
-        self.table, self.whole_column = table, table.frame[name]
+        self.table = table
+        self.whole_column = table.frame[name]
         self.head = self.whole_column.iloc[:_LOOKED_AT]
 
     def _share(self, test: Callable[[Any], bool]) -> float:

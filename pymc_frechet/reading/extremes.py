@@ -122,7 +122,8 @@ def _require_no_code(name: str, values: np.ndarray) -> None:
     if len(distinct) < 4:
         return
     for end, rest in ((0, distinct[1:]), (-1, distinct[:-1])):
-        value, gap = distinct[end], np.abs(rest - distinct[end]).min()
+        value = distinct[end]
+        gap = np.abs(rest - distinct[end]).min()
         is_apart = gap > np.ptp(rest) / 2 or (counts[end] > 1 and abs(value) >= 99)
         is_impossible = value < 0 and (names.quantity_in(name) in ("flow", "rain", "wind"))
         is_lone_negative = value < 0 < rest.min() and (counts[end] > 1 or value <= -99)
@@ -184,10 +185,13 @@ def _station_column(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]
 
 def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Wanted) -> Record:
     """The row of each event's peak. Those of a list are taken as independent, unless told."""
-    threshold, apart, step = float(wanted.over or 0), wanted.apart, even_step(series)
+    threshold = float(wanted.over or 0)
+    apart = wanted.apart
+    step = even_step(series)
     if apart is None:
         apart = _DAYS_APART if step else 0
-    rows, years = peaks_over(series, step, threshold, apart), years_of_record(series, step)
+    rows = peaks_over(series, step, threshold, apart)
+    years = years_of_record(series, step)
     if not len(rows):
         raise DataError(
             f"No value is over {threshold:g}: the highest is {series['value'].max():g}."
@@ -206,7 +210,8 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
 
 def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wanted) -> Table:
     """The row of each complete year's extreme, from a series at even steps."""
-    first_month, minima = wanted.first_month or 1, wanted.minima
+    first_month = wanted.first_month or 1
+    minima = wanted.minima
     frame = series.assign(year=_years(series["moment"], first_month))
     if (step := even_step(series)) is None:
         raise DataError(
@@ -269,7 +274,8 @@ def yearly_record(
     wanted: Wanted,
 ) -> Record:
     """One value for each year. `codes` are those of missing values; None if the user gave none."""
-    frame, first_month = table.frame, wanted.first_month
+    frame = table.frame
+    first_month = wanted.first_month
     needs_dates = wanted.over is not None or wanted.days
     columns = {name: evidence.Column(table, name) for name in frame}
     told = {

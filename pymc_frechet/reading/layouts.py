@@ -63,7 +63,10 @@ def _inspected_once(table: Table, time: str, inspected: str, failed: str) -> Rea
 
 
 def _two_lists(table: Table, lists: Mapping[str, str]) -> Rearranged:
-    headings, parts, said, used = list(table.frame.columns), [], [], []
+    headings = list(table.frame.columns)
+    parts = []
+    said = []
+    used = []
     for kind, name in lists.items():
         beside = headings[headings.index(name) + 1 :][:1]
         tallies = [c for c in headings if names.role_of(c) == "tally" and names.list_of(c) == kind]

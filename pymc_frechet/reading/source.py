@@ -74,7 +74,8 @@ def _extremes_of(
     if wanted.over is not None:
         if record.years is None or not data.exact.all() or below is not None:
             raise DataError("over= (--over) takes exact values, and no below=.")
-        data.over, data.years = float(wanted.over), record.years
+        data.over = float(wanted.over)
+        data.years = record.years
     if wanted.minima and below is not None:
         raise ValueError(
             "below= censors low values, which are the very ones that minima are about."
@@ -304,5 +305,6 @@ def read_lifetimes(
             raise ValueError(f'warranty must be an age or "none", not {warranty!r}.') from None
         data = data.within_warranty(last)
     if isinstance(source, str | os.PathLike):
-        data.name, data.path = Path(source).name if path else "standard input", path
+        data.name = Path(source).name if path else "standard input"
+        data.path = path
     return data

@@ -33,7 +33,8 @@ _OF_A_LOG = {
 _KINDS_IN_A_LOG = {word: kind for kind, words in _OF_A_LOG.items() for word in words.split(", ")}
 """The further statuses of a record of repairs."""
 _LETTERS = {"l": BEFORE, "i": BETWEEN, "r": RUNNING}
-_TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n"}
+_TRUE = {"1", "true", "yes", "y", "t"}
+_FALSE = {"0", "false", "no", "n"}
 _NEGATED = re.compile(r"^(un|non|not|no)\W*")
 _NEARLY_THE_SAME = 0.75
 _OPTIONS = (
@@ -203,7 +204,8 @@ def read_status(
     """
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     words = [BLANK if pd.isna(cell) else status_word(cell) or BLANK for cell in distinct]
-    name, present = repr(column.name), set(words)
+    name = repr(column.name)
+    present = set(words)
     failures = _listed(failed, present, "failed", name)
     others = _listed(running, present, "running", name)
     if failures & others:

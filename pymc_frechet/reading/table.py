@@ -114,7 +114,10 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple
     widths = Counter(len(filled(rows[i])) for i in numeric)
     usual = widths.most_common(1)[0][0] if widths else 1
     wanted = {names.plain(name) for name in wanted}
-    best, best_rank, first_data, seen = None, (False, False, False), None, []
+    best = None
+    best_rank = (False, False, False)
+    first_data = None
+    seen = []
     for i, row in enumerate(rows):
         present = filled(row)
         if not present or _is_units_row(row, best):
@@ -135,7 +138,8 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple
         # Text below rows that may be data is a header only if it has a column's usual name.
         eligible = first_data is None or (all(rank[:2]) and rank > best_rank)
         if eligible and rank >= best_rank and present not in seen:
-            best, best_rank = i, rank
+            best = i
+            best_rank = rank
         seen.append(present)
     if best is None or (not best_rank[0] and len(filled(rows[best])) == 1):
         return None, len(rows) if first_data is None else first_data
@@ -173,7 +177,8 @@ def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.
     if body.empty:
         raise DataError("The file is empty: it has no rows of data.")
     empty = np.array([_is_empty(body[column]) for column in body.columns]).T
-    drop, remarks = empty.all(axis=1), ["a row of units skipped"] if len(headings) > 1 else []
+    drop = empty.all(axis=1)
+    remarks = ["a row of units skipped"] if len(headings) > 1 else []
     if body.iloc[:, 0].dtype.kind not in "biuf":
         if len(body) > 1 and _is_formats(body.iloc[0]) and not _is_formats(body.iloc[1]):
             drop[0] = True
@@ -190,7 +195,9 @@ def make_table(headings: Sequence[Sequence[Any]], body: pd.DataFrame, lines: np.
         kept = np.flatnonzero(~drop)
         if gaps := int(empty[kept[0] : kept[-1]].all(axis=1).sum()):
             remarks.append(f"{gaps} empty row(s) skipped")
-        body, lines, empty = body[~drop].reset_index(drop=True), lines[~drop], empty[~drop]
+        body = body[~drop].reset_index(drop=True)
+        lines = lines[~drop]
+        empty = empty[~drop]
 
     columns: dict[str, pd.Series] = {}
     titles = ["" if cells.is_blank(cell) else " ".join(str(cell).split()) for cell in header or []]

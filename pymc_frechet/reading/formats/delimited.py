@@ -71,7 +71,8 @@ def _split(text: str, separator: str) -> tuple[list[list[str]], np.ndarray]:
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, lines = [], [1]
+    rows = []
+    lines = [1]
     try:
         for row in reader:
             rows.append(row)

@@ -15,7 +15,8 @@ _DURATION = re.compile(r"-?\d+ days?,? \+?\d+:\d\d:\d\d(\.\d+)?")
 
 def columns_in_the_index(source: pd.DataFrame | pd.Series, extremes: bool) -> dict[str, pd.Index]:
     """The levels of the index that say something. Whole numbers with no name only count rows."""
-    index, found = source.index, {}
+    index = source.index
+    found = {}
     taken = set(map(str, source.columns if isinstance(source, pd.DataFrame) else [source.name]))
     for position, name in enumerate(index.names):
         level = index.get_level_values(position)

@@ -31,7 +31,8 @@ _UNITS |= {("day", 1): "days", ("day", 7): "weeks"}
 def _period(cell: Any, order: str) -> tuple[str, int] | None:
     """A label as a count of days, of months, of months within an unknown year, or as a number."""
     text = re.sub(r"^'|\.0$", "", str(cell).strip().lower())
-    words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
+    words = re.findall(r"[^\W\d_]+", text)
+    numbers = re.findall(r"\d+", text)
     month = [
         m for m, name in enumerate(_MONTHS) for w in words if len(w) > 2 and name.startswith(w)
     ]
@@ -50,7 +51,8 @@ def _period(cell: Any, order: str) -> tuple[str, int] | None:
     if len(numbers) == 2 and words in ([], ["m"], ["q"], ["w"]):
         year, part = map(int, sorted(numbers, key=len, reverse=True))
         if max(map(len, numbers)) < 4:  # As in 02/25, and Q1 25.
-            part, year = int(numbers[0]), 2000 + int(numbers[1])
+            part = int(numbers[0])
+            year = 2000 + int(numbers[1])
         if words == ["w"]:
             return "day", pd.Timestamp.fromisocalendar(year, part, 1).toordinal()
         part = 3 * part if words == ["q"] else part
@@ -64,13 +66,15 @@ def _in_steps(
     shipped: Sequence[Any], returned: Sequence[Any]
 ) -> tuple[np.ndarray, np.ndarray, str]:
     """Both sets of labels as whole periods on one scale, and the periods' name."""
-    labels, readings = [*shipped, *returned], []
+    labels = [*shipped, *returned]
+    readings = []
     for order in dates.ORDERS:
         periods = [None if cells.is_blank(cell) else _period(cell, order) for cell in labels]
         kinds = {period[0] if period else None for period in periods}
         if len(kinds) > 1 or None in kinds:
             continue
-        kind, values = str(kinds.pop()), np.array([period[1] for period in periods if period])
+        kind = str(kinds.pop())
+        values = np.array([period[1] for period in periods if period])
         if kind == "month of a year":  # Each list runs forward, and the returns begin soon after.
             parts = np.split(values, [len(shipped)])
             values = np.concatenate(
@@ -82,7 +86,8 @@ def _in_steps(
             kind = "month"
         elif kind == "day" and np.diff(np.unique(values)).min(initial=99) >= 28:
             days = dates.EXCEL_EPOCH + pd.to_timedelta(values, "D")
-            kind, values = "month", (12 * days.year + days.month).to_numpy()
+            kind = "month"
+            values = (12 * days.year + days.month).to_numpy()
         readings.append((kind != "month", kind, values))
     if not readings:
         wanted = (_period(returned[0], "dmy") or [None])[0]
@@ -164,7 +169,8 @@ def _rows_of_units(
     labels: list[Any], counts: np.ndarray, ages: np.ndarray, lines: list[int]
 ) -> Table:
     """From the shipments and the returns, and the age at the end of each cell's period."""
-    shipped, returns = counts[:, 0], np.nan_to_num(counts[:, 1:])
+    shipped = counts[:, 0]
+    returns = np.nan_to_num(counts[:, 1:])
     ages = ages + int((returns[ages == 0] > 0).any())
     rows = []
     for i, label in enumerate(labels):
@@ -238,7 +244,9 @@ def read_chart(rows: Sequence[Sequence[Any]], lines: np.ndarray) -> Table:
     header = rows[top]
     returned = [k for k in range(j + 1, len(header)) if not cells.is_blank(header[k])]
     returned = [k for k in returned if not _TOTAL.fullmatch(str(header[k]))]
-    labels, body, kept = [], [], []
+    labels = []
+    body = []
+    kept = []
     for row, line in zip(rows[top + 1 :], lines[top + 1 :], strict=True):
         row = [*row, *[None] * len(header)]
         is_total = any(_TOTAL.fullmatch(str(cell)) for cell in row[:j])
@@ -262,7 +270,8 @@ def read_chart(rows: Sequence[Sequence[Any]], lines: np.ndarray) -> Table:
         labels, counts, kept = labels[:-1], counts[:-1], kept[:-1]  # Totals, with no label.
     # Columns that are empty to the end are periods still to come.
     width = int(np.flatnonzero(~np.isnan(counts).all(axis=0)).max(initial=1))
-    headings, counts = [header[k] for k in returned[:width]], counts[:, : 1 + width]
+    headings = [header[k] for k in returned[:width]]
+    counts = counts[:, : 1 + width]
     if by_age := _ages_in_service(labels, headings, counts[:, 1:]):
         ages, unit = by_age
     else:

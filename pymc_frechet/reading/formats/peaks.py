@@ -15,7 +15,8 @@ from pymc_frechet.reading.table import Table, make_table, padded
 _USGS_HEADER = re.compile(r'(?im)^[^#\n]*?([\t,;|])"? ?peak[_ ]?va\b')
 _AM_SECTION = re.compile(r"\W*\[(.+?)\]\W*")
 _PEAK_CARD = re.compile(r"(?m)^\W?3(?:\d{8,15}\W+|\d{15})(?:1[6-9]|20)\d\d")
-_FIRST_MONTH, _FIRST_HOUR = 10, 9
+_FIRST_MONTH = 10
+_FIRST_HOUR = 9
 _USGS_CAVEATS = {
     "7": "historic (code 7): taken as ordinary years, they raise the levels",
     "56": "affected by regulation or diversion (code 5 or 6)",
@@ -71,7 +72,8 @@ def stages_without_flows(frame: pd.DataFrame) -> list[str]:
 
 def _cards_text(text: str) -> Table:
     """The peaks are the cards of type 3, whose fields have fixed columns."""
-    rows, lines = [], []
+    rows = []
+    lines = []
     for number, line in enumerate(text.split("\n"), 1):
         if not _PEAK_CARD.match(line):
             continue
@@ -131,7 +133,8 @@ def as_usgs(table: Table, covariates: Collection[str]) -> Table:
     marks = np.select([codes.str.contains("4"), codes.str.contains("8")], ["<", ">"], "")
     if (marks != "").any():
         frame["peak_va"] = marks + frame["peak_va"].astype(str).str.strip()
-    table.peaks, table.unit = "peak_va", "ft³/s"
+    table.peaks = "peak_va"
+    table.unit = "ft³/s"
     return table
 
 
@@ -149,7 +152,8 @@ def _am_sections(text: str) -> dict[str, list[tuple[int, list[str]]]]:
 
 
 def _am_text(text: str) -> Table:
-    sections, first_month = _am_sections(text), _FIRST_MONTH
+    sections = _am_sections(text)
+    first_month = _FIRST_MONTH
     months = [name.lower() for name in calendar.month_abbr]
     for _, row in sections.get("am details", []):
         if row[0].lower() == "year type" and len(row) > 2 and row[2][:3].lower() in months[1:]:
@@ -160,7 +164,9 @@ def _am_text(text: str) -> Table:
         if len(years) not in (1, 2):
             raise DataError(f"Line {line} must give the first and the last year rejected.")
         rejected.update(range(years[0], years[-1] + 1))
-    rows, lines, left_out = [], [], 0
+    rows = []
+    lines = []
+    left_out = 0
     for line, (date, *values) in sections.get("am values", []):
         try:
             day = dates.EXCEL_EPOCH + pd.Timedelta(days=dates.day_number(date))
@@ -169,7 +175,8 @@ def _am_text(text: str) -> Table:
         if clock := re.search(r"[ T](\d\d?):\d\d", date):  # A water day begins at 09:00.
             day = day.normalize() + pd.Timedelta(hours=int(clock[1]) - _FIRST_HOUR)
         # The archive names a water year by its start, and writes a missing flow as negative.
-        year, flow = day.year - (day.month < first_month), values[0] if values else ""
+        year = day.year - (day.month < first_month)
+        flow = values[0] if values else ""
         if year in rejected or flow.startswith("-9"):
             left_out += 1
         else:

@@ -85,7 +85,8 @@ def _of_discharge(table: Table, own: dict[str, str]) -> Table:
         others = counted((codes != _DISCHARGE).sum(), "row")
         table.remarks.append(f"{others} of parameters other than discharge left out")
         table = table.rows((codes == _DISCHARGE).to_numpy())
-    frame, is_flow = table.frame, bool((codes == _DISCHARGE).any())
+    frame = table.frame
+    is_flow = bool((codes == _DISCHARGE).any())
     if "water year" in own and is_flow:
         renamed = {own["value"]: "peak_va", own["time"]: "peak_dt", own["water year"]: "year"}
         parts = [own[part] for part in ("year", "month", "day") if part in own]

@@ -129,7 +129,8 @@ def read_workbook(raw: bytes, sheet: str | int | None, wanted: Collection[str]) 
                 each.reset_dimensions()  # Some programs record them wrongly.
             chosen = _choose(sheets, sheet, wanted)
             _require_calculated(raw, chosen.title)
-            rows, width = [], 0
+            rows = []
+            width = 0
             for row in chosen.iter_rows(values_only=True):
                 rows.append(row)
                 width = max(width, len(row))
