@@ -45,7 +45,8 @@ def read(key: str) -> bytes | None:
     with suppress(OSError, RuntimeError):
         if directory := _directory():
             with open(directory / (key + _SUFFIX), "rb") as file:
-                seal, code = file.read(32), file.read()
+                seal = file.read(32)
+                code = file.read()
                 if _is_private(os.fstat(file.fileno())) and seal == _seal(key, code):
                     return code
     return None

@@ -13,7 +13,8 @@ class NewGroupWarning(UserWarning):
 
     def __init__(self, column: object, label: object) -> None:
         super().__init__(column, label)
-        self.column, self.label = column, label
+        self.column = column
+        self.label = label
 
     def __str__(self) -> str:
         return f"{self.column} {self.label!r} is not in the data, so it is taken as a new group."

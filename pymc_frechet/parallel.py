@@ -61,7 +61,8 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
                 task = bar.add_task(label, total=total)
                 yield lambda: bar.advance(task)
             return
-        done, last_shown = 0, time.monotonic()
+        done = 0
+        last_shown = time.monotonic()
 
         def advance() -> None:
             nonlocal done, last_shown

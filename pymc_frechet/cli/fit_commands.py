@@ -25,7 +25,8 @@ from pymc_frechet.wording.cautions import sentences
 
 
 def _side_by_side(fits: list[Fit]) -> list[Part]:
-    first, rows = fits[0], {}
+    first = fits[0]
+    rows = {}
     for each in fits:
         free = {name: value for name, value in each.params.items() if name not in each.fixed}
         tests = (
@@ -65,7 +66,8 @@ def fit(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Fit one family by a classical estimator, or by all of them side by side."""
-    held, every = o.assignments("--fixed", fixed), method.lower() == "all"
+    held = o.assignments("--fixed", fixed)
+    every = method.lower() == "all"
     is_asked = asked != Asked(at={})
     if every and (interval or gof or is_asked):
         raise ValueError("--interval, --gof and the questions go with one --method, not with all.")

@@ -25,8 +25,13 @@ from pymc_frechet.reading.source import read_lifetimes
 
 Text = str | None
 Texts = list[str] | None
-MODEL, ANSWER, OUTPUT, RUN = "The model", "What to answer", "Output", "Running"
-_COLUMNS, _CELLS, _EXTREMES = "The file's columns", "What its cells mean", "Maxima and minima"
+MODEL = "The model"
+ANSWER = "What to answer"
+OUTPUT = "Output"
+RUN = "Running"
+_COLUMNS = "The file's columns"
+_CELLS = "What its cells mean"
+_EXTREMES = "Maxima and minima"
 _FILE = "A CSV, TSV or .xlsx file, - for standard input, or a data set."
 
 
@@ -189,7 +194,8 @@ def _load(file: str, covariates: list[str], options: dict[str, Any]) -> Lifetime
         looks_like_path = "." in file or os.sep in file
         hint = "" if looks_like_path else f" {unknown('data set', file, DATASETS)}"
         raise DataError(f"There is no file {file!r}.{hint}")
-    bundled, frame = load_dataset(file), dataset_frame(file.lower())
+    bundled = load_dataset(file)
+    frame = dataset_frame(file.lower())
     of_roles = set(covariates) & set(frame) - set(bundled.covariates)
     options["maxima"] |= bundled.name in MAXIMA
     given = [
@@ -230,7 +236,8 @@ def _with_data(
             if any([*wanted.values(), *options.values()]):
                 raise ValueError("--where and the options that read a file need a file.")
             return command(None, Asked(), **given)
-        drop_missing, maxima = options.pop("drop_missing"), options.pop("maxima")
+        drop_missing = options.pop("drop_missing")
+        maxima = options.pop("maxima")
         options = {
             name: None if value in ("", [], ()) else value for name, value in options.items()
         }

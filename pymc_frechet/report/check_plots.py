@@ -64,7 +64,8 @@ def _of_idata(idata: Any, data: Lifetimes | None) -> _Source:
     drawn = compat.group_of(idata, group)[names[0]].transpose("chain", "draw", ...)
     lives = drawn.values.reshape(drawn.sizes["chain"] * drawn.sizes["draw"], -1)
     if data is None and names[0] in compat.names_in(idata, "observed_data"):
-        times, status = compat.group_of(idata, "observed_data")[names[0]].values.ravel(), None
+        times = compat.group_of(idata, "observed_data")[names[0]].values.ravel()
+        status = None
         if names[0] in compat.names_in(idata, "constant_data"):
             status = compat.group_of(idata, "constant_data")[names[0]].values
         if status is None or len(status):
@@ -99,12 +100,14 @@ def _source(given: Any, data: Lifetimes | None, rng: np.random.Generator) -> _So
 
 def _draw_check(ax: Axes, data: Lifetimes, drawn: _Replicated, colour: str, name: str) -> None:
     """One set of units, and their replicates. With a `name`, all are in its colour."""
-    low, units = span_of(data)[0], drawn.units
+    low = span_of(data)[0]
+    units = drawn.units
 
     def draw(sample: Lifetimes, **look: Any) -> None:
         steps = survival_curve(sample, tolerance=1e-6)["survival"]
         steps = steps.iloc[:: 1 + len(steps) // 300]
-        x, y = [low - abs(low) / 2, *steps.index, sample.time.max()], [1.0, *steps]
+        x = [low - abs(low) / 2, *steps.index, sample.time.max()]
+        y = [1.0, *steps]
         ax.step(x, [*y, y[-1]], where="post", **look)
 
     lives = np.maximum(drawn.lives, max(data.origin, -1e300) + 1e-300)
@@ -145,7 +148,8 @@ def _draw_repairs(
 
 
 def _stray(drawn: _Replicated) -> float:
-    units, age = drawn.units, np.median(drawn.units.time)
+    units = drawn.units
+    age = np.median(drawn.units.time)
     seen = np.sum(units.event & (units.time <= age))
     watched = np.where(units.event, age, np.minimum(units.time, age))
     return abs(seen - np.sum(drawn.lives <= watched, axis=1).mean()) / np.sqrt(units.n)
@@ -183,7 +187,8 @@ def predictive_check(
 
     rng = np.random.default_rng(random_seed)
     source = _source(result, data, rng)
-    data, share = source.data, source.data.kind.survival_axis
+    data = source.data
+    share = source.data.kind.survival_axis
     ax = style.prepared(ax, source.title, style.time_label(data.unit, data.maxima), share)
 
     rows = {"": np.arange(len(data))}

@@ -60,7 +60,8 @@ def _draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None = Non
 
 def draw_steps(ax: Axes, view: View) -> None:
     """Kaplan-Meier's steps, or Turnbull's, with a slope wherever the data do not place a drop."""
-    steps, start = view.steps, view.steps["before"].max() if len(view.steps) else 1.0
+    steps = view.steps
+    start = view.steps["before"].max() if len(view.steps) else 1.0
     since = steps.get("since", steps.index)
     edge = view.span[0] - abs(view.span[0]) / 2
     x = np.column_stack([np.maximum(since, edge), steps.index]).ravel()
@@ -88,12 +89,14 @@ def density(result: Result, ax: Axes | None = None, *, at: At = None) -> Axes:
     Axes
     """
     view = View(result, at)
-    (low, high), steps = view.span, view.steps
+    (low, high) = view.span
+    steps = view.steps
     log = low > 0 and high > style.WIDE_RANGE * low
     ax = view.prepared(ax, "Density", view.time_label, "Share per tenfold" if log else "Density")
     if len(steps):
         bins = int(np.clip(np.sqrt(view.data.failures) + 2, 4, 30))
-        first, last = np.nextafter(steps.index[0], -np.inf), steps.index[-1]
+        first = np.nextafter(steps.index[0], -np.inf)
+        last = steps.index[-1]
         edges = (np.geomspace if log else np.linspace)(first, last, bins + 1)
         if "since" in steps and not view.data.exact.any() and len(steps) <= 30:
             edges = np.append(
@@ -222,11 +225,13 @@ def cumulative_hazard(
 def _draw_levels(ax: Axes, result: Result, by: str, at: At, scale: Any) -> np.ndarray:
     """Each level's points and line. It returns all the points' shares failed."""
     cases = result.design.by_level(result.data, by, at)
-    codes, shares = result.design.grouping(result.data, by)[0], []
+    codes = result.design.grouping(result.data, by)[0]
+    shares = []
     low, high = span_of(predictive_of(result).data)
     times = (np.geomspace if low > 0 else np.linspace)(low, high, 100)
     for code, level in enumerate(cases.index):
-        view, look = View(result, cases.iloc[[code]], among=codes == code), style.line(code)
+        view = View(result, cases.iloc[[code]], among=codes == code)
+        look = style.line(code)
         own_times, failed = view.positions
         ax.plot(own_times, scale(failed), "o", color=look["color"], markersize=3)
         ax.plot(
@@ -271,7 +276,8 @@ def probability_paper(
     """
     if paper not in _PAPERS:
         raise ValueError(unknown("paper", paper, _PAPERS))
-    view, scale = View(result, result.design.case(at)), _PAPERS[paper]
+    view = View(result, result.design.case(at))
+    scale = _PAPERS[paper]
     title = f"{'Fréchet' if paper == 'frechet' else 'Weibull'} paper"
     subject = whose(view.result, view.at, each=by)
     ax = style.prepared(ax, title, view.time_label, "Share failed", subject)
@@ -281,7 +287,8 @@ def probability_paper(
         _draw_points(ax, times, scale(failed), view.data_label)
         _draw_curves(ax, view, lambda law, t: scale(law.cdf(t)), view.times())
     else:
-        span, failed = span_of(predictive_of(result).data), _draw_levels(ax, result, by, at, scale)
+        span = span_of(predictive_of(result).data)
+        failed = _draw_levels(ax, result, by, at, scale)
     least, most = (failed.min(), failed.max()) if len(failed) else (0.02, 0.5)
     low, high = scale(np.array([least / 2, most + min(most, (1 - most) / 2)]))
     ticks = [-np.inf]

@@ -28,7 +28,8 @@ _SHARES = (("fraction", "_1"), ("fraction", "_2"), ("weight", ""))
 
 def draw_forest(ax: Axes, table: pd.DataFrame, offset: float = 0.0, **look: Any) -> None:
     """A row for each interval, with its estimate. An open end runs off the plot."""
-    rows, values = np.arange(len(table)) + offset, table[["estimate", "lower", "upper"]].to_numpy()
+    rows = np.arange(len(table)) + offset
+    values = table[["estimate", "lower", "upper"]].to_numpy()
     estimate, lower, upper = np.clip(values, -1e100, 1e100).T
     lower = np.maximum(lower, 1e-100) if (estimate[np.isfinite(estimate)] > 0).all() else lower
     ax.hlines(rows, lower, upper, color=look["color"], linewidth=1)
@@ -94,7 +95,8 @@ def groups(
     -------
     Axes
     """
-    data, kind = predictive_of(result).data, predictive_of(result).kind
+    data = predictive_of(result).data
+    kind = predictive_of(result).kind
     p = kind.telling_share if p is None else p
     pooled = result.groups(column, p, at, level)
     cases = result.design.by_level(data, column, at)
@@ -148,7 +150,9 @@ def life_stress(
     -------
     Axes
     """
-    design, data, case = predictive_of(result).design, result.data, result.design.case(at)
+    design = predictive_of(result).design
+    data = result.data
+    case = result.design.case(at)
     columns = design.covariates if design.formula else design.columns
     numeric = [c for c in columns if pd.api.types.is_numeric_dtype(design.seen[c])]
     stresses = [c for c in numeric if any(c in term for term in stress_terms(design))]
@@ -174,7 +178,8 @@ def life_stress(
             times[bands == band] = adjusted(model, own, bands == band).time
     shown = [times[times > 0]]
     for position, p in enumerate((0.5, 0.1)):
-        lives, look = result.quantile(p, cases, level).clip(upper=1e100), style.line(position)
+        lives = result.quantile(p, cases, level).clip(upper=1e100)
+        look = style.line(position)
         ax.plot(grid, lives["estimate"], label=data.kind.quantile_name(p), **look)
         style.band(ax, grid, lives["lower"], lives["upper"], look["color"])
         shown.append(lives["estimate"].to_numpy()[lives["estimate"] < 1e100])
@@ -226,7 +231,8 @@ def forecast(
     -------
     Axes
     """
-    last, unit = float(np.asarray(horizon, float).max()), predictive_of(result).data.unit
+    last = float(np.asarray(horizon, float).max())
+    unit = predictive_of(result).data.unit
     if by is not None:
         each = result.expected_failures(last, level, by=by, ship=ship, at=at).droplevel(1)
         title = f"Failures within {with_unit(number(last), unit)}, {100 * level:g}% intervals"
@@ -329,7 +335,8 @@ def group_effects(
         raise ValueError(unknown("group term", term, terms))
     effects = effects.loc[term].sort_values("median")[["median", "lower", "upper"]]
     group = next(group for group in posterior_of(result).design.groups if group.name == term)
-    slope, factor = term.partition("|")[0].removeprefix(f"{group.target}:"), group.factor_name
+    slope = term.partition("|")[0].removeprefix(f"{group.target}:")
+    factor = group.factor_name
     is_shift = group.target in (TIME, "loc", "shape") and posterior_of(result).family.real
     effects = effects if is_shift else np.exp(effects)
     what = "level" if result.data.maxima else "life"
@@ -346,6 +353,7 @@ def group_effects(
     draw_forest(ax, effects.rename(columns={"median": "estimate"}), color=style.COLOURS[0])
     ax.axvline(0 if is_shift else 1, color=style.FAINT, linewidth=0.8)
     if not is_shift:
-        low, high = effects["lower"].min() / 1.01, effects["upper"].max() * 1.01
+        low = effects["lower"].min() / 1.01
+        high = effects["upper"].max() * 1.01
         style.set_scale(ax, "x", low, high, log=True)
     return ax

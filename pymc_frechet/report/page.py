@@ -98,7 +98,8 @@ def _pictures_of_maxima(result: Comparison, at: At) -> Iterator[Picture]:
 
 
 def _data_pictures(result: Comparison, at: At) -> Iterator[Picture]:
-    data, paper = result.data, curve_plots.probability_paper
+    data = result.data
+    paper = curve_plots.probability_paper
     plots: list[tuple[Callable[..., Any], str]] = [
         (curve_plots.hazard, "A rising rate means wear; a falling one, that the weak fail early."),
     ]
@@ -139,8 +140,11 @@ def _pictures_of_priors(result: Comparison | Modes) -> Iterator[Picture]:
 
 def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> Iterator[Picture]:
     """Those of a forecast, of the groups, and of an accelerated test."""
-    design, level, case = result.design, found.asked.level, found.case
-    horizons, ship = found.asked.forecast, found.asked.ship
+    design = result.design
+    level = found.asked.level
+    case = found.case
+    horizons = found.asked.forecast
+    ship = found.asked.ship
     if horizons is not None:
         forecast = partial(fleet_plots.forecast, result, horizons, level=level, ship=ship, at=case)
         also = "" if ship is None else ", and those to be shipped"
@@ -179,7 +183,8 @@ def _pictures_of_the_question(result: Comparison | Modes, found: Headline) -> It
 
 def _shown_tails(result: Comparison, case: At) -> pd.DataFrame:
     """Each family's lives, or its return levels from the 2-year one outward."""
-    tails, kind = result.tails(case), result.data.kind_at(case)
+    tails = result.tails(case)
+    kind = result.data.kind_at(case)
     if not result.data.maxima:
         return tails
     periods = {name: round(float(kind.period_at(share))) for name, share in TAIL_SHARES.items()}
@@ -188,7 +193,8 @@ def _shown_tails(result: Comparison, case: At) -> pd.DataFrame:
 
 
 def _worst_groups(result: Comparison, found: Headline) -> dict[str, pd.DataFrame]:
-    design, p = result.design, result.data.kind.telling_share
+    design = result.design
+    p = result.data.kind.telling_share
     tables = {}
     for name in design.factors:
         if name in design.yearly:
@@ -254,7 +260,8 @@ def _calibration(found: Headline) -> dict[str, list[Any]]:
 
 
 def _python_call(result: Comparison, mode: str | None = None) -> str:
-    findings, arguments = result.findings, ["data"]
+    findings = result.findings
+    arguments = ["data"]
     if isinstance(result, Averaged):
         calls = (f"{name!r}: {_call_of(member)}" for name, member in result.members.items())
         return f"pf.average({{{', '.join(calls)}}})"
@@ -274,7 +281,9 @@ def _python_call(result: Comparison, mode: str | None = None) -> str:
 
 
 def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
-    case, level, maxima = found.case, found.asked.level, result.data.maxima
+    case = found.case
+    level = found.asked.level
+    maxima = result.data.maxima
     if result.design.averaged(case) is not None:  # Each draw is then a sum over dozens of laws.
         result = with_predictive(result, most_draws=_DRAWS_FOR_PICTURES)
     label = result.full_name
@@ -288,7 +297,8 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
     first_plot = curve_plots.return_level if maxima else curve_plots.survival
     caption = _FIRST_CAPTIONS[maxima]
     if result.data.recurrent:
-        first_plot, caption = curve_plots.cumulative_hazard, _OF_NELSON
+        first_plot = curve_plots.cumulative_hazard
+        caption = _OF_NELSON
     top = [_picture(partial(first_plot, result, at=case, level=level), caption)]
     top += _pictures_of_the_question(result, found)
     members = {key: result.members[key] for key in result.table.index if key in result.members}
@@ -299,7 +309,8 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
         )
         top.append(_picture(partial(result_plots.intervals, result, at=case, level=level), caption))
     if len(members) > 1:
-        plot, height = partial(result_plots.ranking, result), max(2.4, 1 + 0.26 * len(ranking))
+        plot = partial(result_plots.ranking, result)
+        height = max(2.4, 1 + 0.26 * len(ranking))
         ranking_pictures.append(_picture(plot, "Further left is better.", height))
     return {
         "top_pictures": top,
@@ -320,7 +331,8 @@ def _comparison_fields(result: Comparison, found: Headline) -> dict[str, Any]:
 
 
 def _pictures_of_a_mode(mode: Comparison, found: Headline, is_joint: bool) -> Iterator[Picture]:
-    at, level = found.case, found.asked.level
+    at = found.case
+    level = found.asked.level
     if mode.data.recurrent:
         for plot in (curve_plots.cumulative_hazard, curve_plots.hazard):
             yield _picture(partial(plot, mode, at=at, level=level), "Of this mode alone.")
@@ -341,13 +353,16 @@ def _pictures_of_a_mode(mode: Comparison, found: Headline, is_joint: bool) -> It
 
 
 def _modes_fields(result: Modes, found: Headline) -> dict[str, Any]:
-    case, level, times = found.case, found.asked.level, found.asked.times
+    case = found.case
+    level = found.asked.level
+    times = found.asked.times
     caption = (
         "The fitted share that has failed of each mode, with its band, should follow the data."
     )
     plot: Callable[..., Any] = result_plots.incidence
     if result.data.recurrent:
-        plot, caption = curve_plots.cumulative_hazard, _OF_NELSON
+        plot = curve_plots.cumulative_hazard
+        caption = _OF_NELSON
     incidence = _picture(partial(plot, result, at=case, level=level), caption)
     return {
         "top_pictures": [incidence, *_pictures_of_the_question(result, found)],
@@ -371,7 +386,8 @@ def _as_comparison(member: Any) -> Comparison:
     """A fit or a posterior, as the comparison of its family alone."""
     if member.status == "failed":
         raise ValueError(f"This fit failed, so there is nothing to report. {member.doubts[0]}")
-    key, seed = member.family.key, predictive_of(member).seed
+    key = member.family.key
+    seed = predictive_of(member).seed
     findings = Findings(member.data, member.design, {key: member.spec}, seed, {}, [key])
     (findings.fits if parts_of(member).fit else findings.posteriors)[key] = member
     result = Comparison(findings)
@@ -439,10 +455,13 @@ def write_report(
     if path is not None and found.held_out:
         require_writable(path, found.held_out.data)
     if parts.modes:
-        first, template = next(iter(result.modes.values())), "modes.html.j2"
-        fields, call = _modes_fields(result, found), _python_call(first, result.column)
+        first = next(iter(result.modes.values()))
+        template = "modes.html.j2"
+        fields = _modes_fields(result, found)
+        call = _python_call(first, result.column)
     else:
-        first, template = result, "comparison.html.j2"
+        first = result
+        template = "comparison.html.j2"
         fields = _comparison_fields(result, found)
         call = _python_call(result) if result is given else _call_of(given)
     fields |= {"result": result, "answer": answer(given, found), "command": command or call}
@@ -456,7 +475,8 @@ def write_report(
 
 def write_fleet_report(fleet: Fleet, path: PathLike | None, command: str | None) -> str:
     """The same for a fleet: the groups side by side, and then each one's answer."""
-    data, pictures = fleet.data, []
+    data = fleet.data
+    pictures = []
 
     def side_by_side(table: pd.DataFrame, title: str, ax: Any) -> None:
         style.prepared(ax, title, style.time_label(data.unit, data.maxima), fleet.by)

@@ -11,12 +11,14 @@ from pymc_frechet.families.ops import NUMPY
 from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.results.estimate import Estimate
 
-_WEIBULL, _LOGNORMAL = family("weibull").standard, family("lognormal").standard
+_WEIBULL = family("weibull").standard
+_LOGNORMAL = family("lognormal").standard
 
 
 def _usual(draws: Draws, case: pd.DataFrame) -> tuple[dict[str, np.ndarray], list[str]]:
     """Of each Weibull or lognormal in a family, at a case; and the parameters they replace."""
-    spec, rows = draws.spec, draws.spec.design.rows_at(case)
+    spec = draws.spec
+    rows = draws.spec.design.rows_at(case)
     law = draws.law(
         rows._replace(group_values=np.where(rows.group_codes < 0, 0.0, rows.group_values))
     )
@@ -28,7 +30,8 @@ def _usual(draws: Draws, case: pd.DataFrame) -> tuple[dict[str, np.ndarray], lis
     for each, logs, suffix in parts or [(spec.family, law.log_params, "")]:
         if each.parts or each.real or each.standard not in (_WEIBULL, _LOGNORMAL):
             continue
-        power, position = np.exp(each.log_power(logs)), each.log_scale(NUMPY, logs) + law.shift
+        power = np.exp(each.log_power(logs))
+        position = each.log_scale(NUMPY, logs) + law.shift
         named = {"Weibull β (shape)": power, "Weibull η (characteristic life)": np.exp(position)}
         if each.standard == _LOGNORMAL:
             named = {"μ (mean of log life)": position, "σ (its standard deviation)": 1 / power}

@@ -92,7 +92,8 @@ def intervals(
     -------
     Axes
     """
-    data, case = predictive_of(result).data, result.design.case(at)
+    data = predictive_of(result).data
+    case = result.design.case(at)
     kind = result.data.kind_at(case)
     p = kind.telling_share if p is None else p
     shares = result.table["support"].sort_values(ascending=False, kind="stable")
@@ -154,7 +155,8 @@ def incidence(result: Modes, ax: Axes | None = None, *, at: At = None, level: fl
     fitted = result.incidence(np.linspace(0, data.time.max(), 60), case, level)
     observed = result.observed_incidence()
     for position, name in enumerate(result.modes):
-        own, look = fitted.loc[name], style.line(position)
+        own = fitted.loc[name]
+        look = style.line(position)
         ax.plot(own.index, own["estimate"], label=style.literal(name), **look)
         style.band(ax, own.index, own["lower"], own["upper"], look["color"])
         if own["observed"].notna().any():
@@ -188,13 +190,13 @@ def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
     """
     table = result.table[result.table["status"] != "failed"]
     if result.posteriors:
-        behind, error, measure = (
-            table["elpd_diff"],
-            2 * table["diff_se"].fillna(0),
-            "elpd (± 2 SE)",
-        )
+        behind = table["elpd_diff"]
+        error = 2 * table["diff_se"].fillna(0)
+        measure = "elpd (± 2 SE)"
     else:
-        behind, error, measure = table["aic"] - table["aic"].min(), 0 * table["aic"], "AIC"
+        behind = table["aic"] - table["aic"].min()
+        error = 0 * table["aic"]
+        measure = "AIC"
     ax = style.prepared(ax, "Ranking", f"Behind, in {measure}", "")
     looks = {
         True: (style.COLOURS[0], "o", "tied with the best"),
@@ -202,7 +204,8 @@ def ranking(result: Comparison, ax: Axes | None = None) -> Axes:
     }
     for tied, (colour, marker, label) in looks.items():
         if (rows := np.flatnonzero(table.index.isin(result.tied) == tied)).size:
-            x, spread = behind.iloc[rows], error.iloc[rows]
+            x = behind.iloc[rows]
+            spread = error.iloc[rows]
             ax.errorbar(x, rows, xerr=spread, fmt=marker, color=colour, label=label)
     ax.axvline(0, color=style.FAINT, linewidth=0.8)
     ax.set_yticks(range(len(table)), [style.literal(result.label(key)) for key in table.index])

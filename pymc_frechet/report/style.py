@@ -40,7 +40,8 @@ def time_label(unit: str, maxima: bool = False) -> str:
 
 def line(position: int) -> dict[str, Any]:
     """The style of the curve at this position."""
-    colour, dashes = COLOURS[position % len(COLOURS)], _DASHES[position % len(_DASHES)]
+    colour = COLOURS[position % len(COLOURS)]
+    dashes = _DASHES[position % len(_DASHES)]
     return {"color": colour, "linestyle": dashes, "linewidth": 1.6 if position else 2.0}
 
 

@@ -27,7 +27,8 @@ Curve: TypeAlias = str | Callable[[Law, np.ndarray], np.ndarray]
 AVERAGE = "average"
 _MOST_CURVES = 3
 _MOST_POINTS = 400
-_DRAWS, _MOST_QUANTILES = 200, 60
+_DRAWS = 200
+_MOST_QUANTILES = 60
 
 
 def posterior_of(result: Result) -> Any:
@@ -39,7 +40,8 @@ def posterior_of(result: Result) -> Any:
 
 def _curves_of(result: Result, rows: Rows) -> dict[str, list[Law]]:
     """The models that have the most support; and first, if there are several, their average."""
-    parts, curves = parts_of(result), {}
+    parts = parts_of(result)
+    curves = {}
     if len(parts.supported) != 1:
         curves[AVERAGE] = parts.predictive.laws(rows, 4 * _DRAWS, seed=1)
     for label, source in list(parts.supported.items())[:_MOST_CURVES]:
@@ -51,7 +53,8 @@ def span_of(data: Lifetimes) -> tuple[float, float]:
     """A little beyond the least and the greatest time."""
     ends = np.concatenate([data.time, data.lower])
     ends = ends[ends > data.origin]
-    low, high = ends.min(), ends.max()
+    low = ends.min()
+    high = ends.max()
     if low <= 0:
         return low - 0.08 * (high - low or 1), high + 0.08 * (high - low or 1)
     margin = min((high / low) ** 0.08, 2.0) if high > low else 2.0
@@ -65,7 +68,8 @@ def adjusted(model: Predictive, at: pd.DataFrame, among: Any = True) -> Lifetime
     No fitted group effect is taken out. Those have been shrunk toward their own groups' units,
     which would then scatter less than the model says, and seem to miss it.
     """
-    design, living = model.design, model.but(arrival=None, over_groups=False)
+    design = model.design
+    living = model.but(arrival=None, over_groups=False)
     chosen = np.flatnonzero(design.in_groups_of(at) & among)
     chosen = chosen if len(chosen) else np.arange(len(model.data))
     data = model.data.take(chosen)
@@ -90,7 +94,8 @@ class View:
     """One case of the covariates, with the data stretched to it; or a population's curves."""
 
     def __init__(self, result: Result, at: At = None, among: Any = True) -> None:
-        parts, design = parts_of(result), result.design
+        parts = parts_of(result)
+        design = result.design
         self.at = parts.predictive.cases.case(at)
         self.kind = result.data.kind_at(self.at)
         rows = parts.predictive.cases.rows_at(self.at)
@@ -99,7 +104,8 @@ class View:
         self.result = result if is_average or (rows.group_codes >= 0).all() else result.population()
         self.laws = _curves_of(self.result, rows)
         self.label = next(iter(self.laws))
-        self.data, self.maxima = parts.predictive.data, result.data.maxima
+        self.data = parts.predictive.data
+        self.maxima = result.data.maxima
         self.time_label = time_label(result.data.unit, self.maxima)
 
         self.data_label = "all the data, not adjusted"
@@ -166,7 +172,8 @@ class View:
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the share failed by each: the middle of a step at an exact time."""
         steps = self.steps
-        times, failed = steps.index.to_numpy(), 1 - steps["survival"].to_numpy()
+        times = steps.index.to_numpy()
+        failed = 1 - steps["survival"].to_numpy()
         exact = np.isclose(steps["since"], times, rtol=1e-12, atol=0) if "since" in steps else True
         failed = np.where(exact, (failed + 1 - steps["before"].to_numpy()) / 2, failed)
         inside = (failed > 1e-12) & (failed < 1 - 1e-12)

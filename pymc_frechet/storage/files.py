@@ -35,7 +35,8 @@ def naming_failures(path: PathLike) -> Iterator[None]:
 
 def require_replaceable(path: PathLike, data: Lifetimes | None = None) -> None:
     """Refuse a path at which something stands that must not be replaced."""
-    target, shown = Path(os.path.realpath(path)), repr(os.fspath(path))
+    target = Path(os.path.realpath(path))
+    shown = repr(os.fspath(path))
     if target.exists():
         if not target.is_file():
             raise ValueError(f"Cannot write {shown}: it is a directory or a device, not a file.")
@@ -50,7 +51,8 @@ def require_replaceable(path: PathLike, data: Lifetimes | None = None) -> None:
 def require_writable(path: PathLike, data: Lifetimes | None = None) -> Path:
     """Refuse a path that cannot or must not be written. Return the file that it leads to."""
     require_replaceable(path, data)
-    target, shown = Path(os.path.realpath(path)), repr(os.fspath(path))
+    target = Path(os.path.realpath(path))
+    shown = repr(os.fspath(path))
     try:
         (probe := _beside(target)).touch()
         probe.unlink()

@@ -20,7 +20,9 @@ from pathlib import Path
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.storage.files import PathLike, naming_failures, require_replaceable
 
-RECORD, DATA, OWN_DRAWS = "result.json", "lifetimes.nc", "draws.nc"
+RECORD = "result.json"
+DATA = "lifetimes.nc"
+OWN_DRAWS = "draws.nc"
 TABLES = ("ranking.csv", "parameters.csv", "tails.csv", "lives.csv")
 _WRITING = ".pymc-frechet-writing"
 _READY = ".pymc-frechet-ready"

@@ -106,7 +106,9 @@ class _Reader:
     def __init__(
         self, directory: Path, families: Mapping[str, Family], model: Any = None, life: Any = None
     ) -> None:
-        self.directory, self.families, self.model = directory, families, model
+        self.directory = directory
+        self.families = families
+        self.model = model
         self.life = life
         text = (directory / RECORD).read_text(encoding="utf-8")
         self.record = record = json.loads(text, object_hook=stored.untagged)
@@ -168,7 +170,8 @@ class _Reader:
         return spec
 
     def fit(self, entry: Mapping[str, Any]) -> Fit:
-        spec, method = self.spec(entry), checked_method(entry["method"])
+        spec = self.spec(entry)
+        method = checked_method(entry["method"])
         optimum = stored.optimum(entry["optimum"])
         fit = Fit(spec, method, objective(spec, method), optimum, stored.facts(entry["facts"]))
         loglik = fingerprint(predictive_of(fit).source.point)
@@ -218,13 +221,15 @@ class _Reader:
         specs = {entry["family"]: self.spec(entry) for entry in record["models"]}
         names = ("seed", "options", "asked", "twins", "noticed", "drift", "fixed", "errors")
         findings = Findings(self.data, self.design, specs, **{name: record[name] for name in names})
-        findings.facts, findings.behind = stored.facts(record["facts"]), record.get("behind", {})
+        findings.facts = stored.facts(record["facts"])
+        findings.behind = record.get("behind", {})
         findings.fits = {entry["family"]: self.fit(entry) for entry in record.get("fits", [])}
         findings.posteriors = {e["family"]: self.posterior(e) for e in record.get("posteriors", [])}
         return findings
 
     def modes(self) -> Modes:
-        record, facts = self.record, stored.facts(self.record["facts"])
+        record = self.record
+        facts = stored.facts(self.record["facts"])
         each = [self.part(name).findings() for name in record["folders"]]
         own = split_by_mode(self.data, record["column"])[1]
         for name, findings in zip(record["modes"], each, strict=True):
@@ -232,7 +237,8 @@ class _Reader:
                 raise ValueError(f"the folder of {name} comes from another result")
         modes: list[Comparison] = []
         if "joint" in record:
-            cause, joint = causes(self.data, record["column"], record["modes"]), []
+            cause = causes(self.data, record["column"], record["modes"])
+            joint = []
             with_priors = any(f.figures.get("with_priors") for f in facts)
             for keys, optimum in record["joint"]:
                 specs = [findings.specs[key] for findings, key in zip(each, keys, strict=True)]
@@ -320,7 +326,8 @@ class _Reader:
             return result
         if (entry := self.record.get("population")) is None:
             return result.population()
-        frame, counts = stored.frame(entry["units"]), np.array(entry["counts"])
+        frame = stored.frame(entry["units"])
+        counts = np.array(entry["counts"])
         units = Units(result.design, frame, counts, are_the_datas=False)
         return with_predictive(result, over_groups=bool(result.design.factors), units=units)
 

@@ -57,7 +57,9 @@ class _Directory:
 
     def __init__(self, path: Path) -> None:
         path.mkdir(exist_ok=True)
-        self.path, self.files, self.tables = path, dict[str, str](), dict[str, str]()
+        self.path = path
+        self.files = dict[str, str]()
+        self.tables = dict[str, str]()
         self.inner: list[str] = []
 
     def within(self, name: str) -> "_Directory":
