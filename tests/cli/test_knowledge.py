@@ -185,7 +185,8 @@ def test_ranges_on_the_command_line_are_those_of_python():
         ("--prior power=1:x", "takes numbers"),
         ("--prior power=1:2 --prior power=2:3", "twice"),
         ("--prior power=1:2 --no-bayes", "needs sampling"),
-        ("--prior power=1:2 --fixed beta=2", "takes no prior"),
+        ("--prior power=1:2 --fixed power=2", "takes no prior"),
+        ("--prior power=1:2 --fixed beta=2", "give one"),
     ],
 )
 def test_a_bad_prior_on_the_command_line_is_named(options, message):
