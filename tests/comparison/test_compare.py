@@ -52,9 +52,9 @@ def test_the_answer_pools_the_families_draws_by_their_support(comparison):
     trusting.drift = False
     lives = trusting.quantile(0.99, method="posterior").iloc[0]
     median, lower, upper = map(share_of_draws_below, lives)
-    # The pool takes only some of each family's draws.
-    assert median == pytest.approx(0.5, abs=0.01)
-    assert [lower, upper] == pytest.approx([0.025, 0.975], abs=3e-3)
+    # The pool takes some 4,000 of the families' draws. These are three of its standard errors.
+    assert median == pytest.approx(0.5, abs=0.024)
+    assert [lower, upper] == pytest.approx([0.025, 0.975], abs=0.0075)
     b10 = comparison.quantile(0.1).iloc[0]
     assert b10["lower"] < b10["estimate"] < b10["upper"]
     assert comparison.survival(b10["estimate"])["estimate"].item() == pytest.approx(0.9, abs=0.005)
