@@ -4,25 +4,31 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # uv installs several times faster than pip, and compiling the bytecode keeps imports quick.
 INSTALL := UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+# Two workers fill two cores, so further threads of BLAS would only wait for each other.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-all test-turn test-no-jit lint docs bench clean
+.PHONY: demo test test-contract test-all test-turn test-no-jit lint docs bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/pymc-frechet compare repair_times
 	$(BIN)/pymc-frechet report repair_times --at 2,10 -o report.html > /dev/null
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 -m "not slow"
+	$(PYTEST) -m "not slow"
+
+# What `test` leaves of the contract test, and of the manual's code.
+test-contract: $(VENV)/.test
+	$(PYTEST) -m slow tests/test_contract.py tests/test_docs.py::test_code_blocks_run
 
 test-all: $(VENV)/.test
-	$(BIN)/pytest -q -n 2
+	$(PYTEST)
 
 # Some of the slow tests, chosen by the commit, so that over time all are run.
 test-turn: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 -m slow --seconds 45 --turn "$$(git rev-parse HEAD || date)"
+	$(PYTEST) -m slow --seconds 45 --turn "$$(git rev-parse HEAD || date)"
 
 test-no-jit: $(VENV)/.test
-	PYMC_FRECHET_JIT=0 $(BIN)/pytest -q -n 2 tests/classical/test_fit.py tests/comparison/test_maxima.py \
+	PYMC_FRECHET_JIT=0 $(PYTEST) tests/classical/test_fit.py tests/comparison/test_maxima.py \
 		-k "censored_fits or papers_print or evd or reference[altf] or reference[xgfr]"
 
 lint: $(VENV)/.dev

@@ -153,11 +153,10 @@ def result_of(source, traits):
 def cases():
     pairs = [pair for pair in combinations(TRAITS, 2) if pair not in NO_SUCH_DATA]
     pairs = [pair for pair in pairs if not UNPAIRED & set(pair)] + [("formula", "histories")]
-    for j, source in enumerate(SOURCES):
-        for k, traits in enumerate([(), *((name,) for name in TRAITS), *pairs]):
-            # Every trait with a fit and a posterior; the other sources and the pairs take turns.
-            is_single = len(traits) < 2
-            is_quick = (is_single and j < 2) or (k + j) % (4 if is_single else 29) == 0
+    for source in SOURCES:
+        for traits in [(), *((name,) for name in TRAITS), *pairs]:
+            # Each trait with a fit, and each source plainly. `make test-contract` runs the rest.
+            is_quick = not traits or (source == "fit" and len(traits) == 1)
             marks = () if is_quick else pytest.mark.slow
             yield pytest.param(source, traits, marks=marks, id="-".join([source, *traits]))
 
@@ -301,7 +300,9 @@ def test_the_answers_agree(source, traits, tmp_path):
         check_the_replicates(result, traits)
     if source == "fit":
         life = result.quantile(0.25, at, method="profile")
-        np.testing.assert_allclose(life, result.quantile(0.25, at), rtol=0.1)
+        # The default's lower limit allows for one more failure, which tells near a dead share.
+        width = (life["upper"] - life["lower"]).item()
+        np.testing.assert_allclose(life, result.quantile(0.25, at), atol=width / 5)
 
 
 # name: (machines, arguments of the reader, the formula, the case)

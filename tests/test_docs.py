@@ -18,6 +18,7 @@ from pymc_frechet.cli.app import app
 from tests.support import ROOT, slow_but
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GUIDES = {"cli", "engineer", "hydrologist", "modeller", "prediction"}
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
 EXAMPLES = {
     "accelerated_life_test": "0.8379",
@@ -42,7 +43,11 @@ def run_shell(block):
             assert result.exit_code == 0, result.output
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    slow_but(PAGES, *(page for page in PAGES if page.stem not in GUIDES)),
+    ids=lambda page: page.name,
+)
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
