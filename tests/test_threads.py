@@ -42,7 +42,7 @@ assert not [f for f in warnings.filters if f[1:4] == (None, Warning, None)]
 """
 
 
-@pytest.mark.parametrize("job", slow_but(["fit", "sample", "compare", "report"], "fit", "compare"))
+@pytest.mark.parametrize("job", slow_but(["fit", "sample", "compare", "report"], "fit"))
 def test_threads_get_the_serial_results(job):
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT, job], cwd=ROOT, capture_output=True, text=True

@@ -132,6 +132,7 @@ def test_an_unlike_river_is_named():
     assert any(c.kind == "misfit" and "station = s2 stands out" in c.text for c in cautions)
 
 
+@pytest.mark.slow
 def test_shared_storms_are_noticed_and_averaged_over():
     data = pf.read_lifetimes(RECORDS / "shared_storms.csv", maxima=True, covariates=["station"])
     assert "Add (1 | year)" in " ".join(pf.fit(data, "gev", formula="index ~ station").notes)

@@ -170,6 +170,7 @@ def test_chains_begin_at_each_mode_of_real_mass():
     assert post.facts[0].topic == "modes_disagree"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("second", "share", "age"), [(50, 0.05, 10), (80, 0.1, 10)])
 def test_chains_start_at_the_mode_that_is_best_with_the_groups(second, share, age):
     """Without them, the short-lived lot passes for a defective share that wears out."""

@@ -27,7 +27,7 @@ def no_compiler():
     ("key", "formula", "fixed"),
     [
         *(
-            pytest.param(key, None, None, marks=[pytest.mark.slow] * (key not in FIRST_SIX[:3]))
+            pytest.param(key, None, None, marks=[pytest.mark.slow] * (key not in FIRST_SIX[:2]))
             for key in pf.list_families()
         ),
         pytest.param("altf", "x + (x | g)", None, marks=pytest.mark.slow),
@@ -38,10 +38,10 @@ def no_compiler():
         ("defective(weibull)", "fraction ~ x + (1 | g)", None),
         ("threshold(weibull)", None, None),
         ("mixture(weibull, loglogistic)", None, None),
-        ("competing(defective(weibull), weibull)", "(1 | g)", None),
         *(
             pytest.param(key, "x + (1 | g)", None, marks=pytest.mark.slow)
             for key in (
+                "competing(defective(weibull), weibull)",
                 "competing(weibull, defective(lognormal))",
                 "competing(defective(weibull), defective(weibull))",
                 "mixture(defective(weibull), frechet)",
@@ -57,11 +57,11 @@ def no_compiler():
         pytest.param("threshold(defective(weibull))", None, None, marks=pytest.mark.slow),
         ("lognormal", "hazard ~ x + (1 | g)", None),
         ("weibull", ["(x | c | g)", "spread ~ (1 | c | g)"], None),
-        ("altf", ["x", "alpha ~ x + (1 | g)"], None),
+        pytest.param("altf", ["x", "alpha ~ x + (1 | g)"], None, marks=pytest.mark.slow),
         ("competing(defective(weibull), weibull)", ["fraction_1 ~ (1 | g)", "median_2 ~ x"], None),
         ("spread_by_group(gumbel)", "index ~ (1 | g)", None),
         ("ipl", "x", None),
-        ("xgfr", "x", {"scale": 2}),
+        pytest.param("xgfr", "x", {"scale": 2}, marks=pytest.mark.slow),
         ("frechet", "(1 | g)", {"power": 2}),
     ],
 )

@@ -181,6 +181,7 @@ def test_known_and_new_groups(valve_seats):
         assert valve_seats.quantile(0.5, {"engine": 9999}).iloc[0].tolist() == new.tolist()
 
 
+@pytest.mark.slow
 def test_leaving_out_a_group_integrates_over_its_effect(valve_seats):
     draws = valve_seats.draws.thinned(3)
     in_group = valve_seats.data.covariates["engine"].to_numpy() == 394

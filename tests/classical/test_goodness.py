@@ -17,6 +17,7 @@ def test_statistics_that_the_papers_print():
     assert floods[["a_star", "w_star"]].tolist() == pytest.approx([0.196, 0.029], abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", ["ks", "cvm", "ad"])
 def test_statistics_and_p_values_agree_with_scipy(statistic):
     times = load("ball_bearings").time

@@ -85,6 +85,7 @@ def test_compare_as_json():
     assert isinstance(found["verdict"], str) and isinstance(found["notes"], list)
 
 
+@pytest.mark.slow
 def test_a_fleet_with_two_jobs_and_hostile_names(tmp_path):
     frame = pd.DataFrame({"time": range(1, 21), "=1+1": ["[bold]", "=1+1"] * 10})
     frame.to_csv("parts.csv", index=False)
@@ -160,6 +161,7 @@ def test_a_missing_extra_names_its_command(monkeypatch):
     assert 'pip install ".[dask]"' in result.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_cleanly_and_writes_nothing(tmp_path):
     words = [*COMMAND, "report", "retirement_home", "--draws", "25000"]
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}

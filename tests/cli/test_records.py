@@ -12,11 +12,17 @@ from tests.support import FIXTURES
 
 RECORDS = FIXTURES / "records"
 EXPECTED = pd.read_csv(RECORDS / "expected.csv", keep_default_na=False)
+LONG = ("demonstration", "dead_by_supplier", "unlike_rivers", "shared_storms")
 
 
 def rows(topic):
     chosen = EXPECTED[EXPECTED["topic"] == topic].itertuples()
-    return [pytest.param(row, id=f"{row.file} {row.options}") for row in chosen]
+    return [pytest.param(row, id=f"{row.file} {row.options}", marks=marks(row)) for row in chosen]
+
+
+def marks(row):
+    is_long = row.file.startswith(LONG) and "--no-bayes" not in row.options
+    return [pytest.mark.slow] if is_long else []
 
 
 def run(command, row, options=""):

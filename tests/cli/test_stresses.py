@@ -99,6 +99,7 @@ def by_stress(tmp_path):
     return ["compare", str(tmp_path / "sn.csv"), *model]
 
 
+@pytest.mark.slow
 def test_where_takes_several_values_and_each_has_the_answer_that_it_has_alone(by_stress):
     where = ["--where", "mpa=200,300", "--where", "maker=Ash, Ltd", "--where", "maker=Birch"]
     found = json.loads(run([*by_stress, *where, "--json"]))
@@ -110,6 +111,7 @@ def test_where_takes_several_values_and_each_has_the_answer_that_it_has_alone(by
     assert "mpa = 200" in outside and "mpa = 300" not in outside
 
 
+@pytest.mark.slow
 def test_the_table_by_stress_is_in_the_terminal_and_on_the_page(by_stress, tmp_path):
     page = tmp_path / "sn.html"
     text = run(["report", *by_stress[1:], "--where", "mpa=200,300", "-o", str(page)])

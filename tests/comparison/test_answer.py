@@ -61,6 +61,7 @@ def test_the_order_of_rows_changes_no_weight():
     assert first.to_dict() == pytest.approx(second.to_dict(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_true_model_seldom_fails_a_check():
     samples = map(answer_coverage.randomly_censored, range(1000, 1040))
     alarms = [misfits(pf.sample(data, "weibull", draws=250, chains=2).check()) for data in samples]

@@ -65,6 +65,7 @@ def test_a_life_that_is_never_reached_is_said_so():
     assert found["quantile"][0]["estimate"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "key", "formula"),
     [
@@ -153,6 +154,7 @@ def test_a_mode_with_one_failure_and_a_failure_with_none():
     assert "taken as constant" in " ".join(unit.notes) and "no mode" in " ".join(unit.notes)
 
 
+@pytest.mark.slow
 def test_censored_tests_of_fit_keep_their_level_and_have_power():
     def p_value(seed, key):
         rng = np.random.default_rng(seed)

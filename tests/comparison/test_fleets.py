@@ -39,6 +39,7 @@ def result(fleet):
     return pf.compare(fleet, formula="(1 | lot)", draws=300, chains=2)
 
 
+@pytest.mark.slow
 def test_each_group_gets_its_own_shape_and_the_rest_wait(fleet, result):
     assert result.recommended == "spread_by_group(weibull)"
     assert any_of(result.facts, "groups_differ_in_shape")
@@ -94,6 +95,7 @@ def test_groups_of_one_unit_do_not_collapse_the_spread_at_the_start():
     assert np.abs(mode.point).max() < 2
 
 
+@pytest.mark.slow
 def test_a_hazard_for_each_group_has_a_page(fleet):
     few = fleet.take(np.arange(300))
     spec = Specification(few, GROUP_HAZARDS, Design(few, "site + (1 | lot)"))
@@ -112,6 +114,7 @@ def test_it_reports_saves_and_pickles(result, tmp_path):
         pd.testing.assert_frame_equal(copy.table, result.table)
 
 
+@pytest.mark.slow
 def test_with_a_covariate_the_groups_may_differ_in_spread(fleet):
     few = fleet.take(np.arange(600))
     found = pf.compare(few, formula="site + (1 | lot)", draws=100, chains=2, tune=200)

@@ -89,6 +89,7 @@ def test_a_missing_or_forbidden_compiler_gives_one_warning_and_the_same_fit(faul
     assert list(map(float, done.stdout.split())) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_sampling_with_the_compiler_off_builds_no_kernel(monkeypatch, repair_times):
     monkeypatch.setenv("PYMC_FRECHET_JIT", "0")
     monkeypatch.setattr(machine.MachineCode, "callable", None)

@@ -105,6 +105,7 @@ def test_the_shares_give_the_lkj_prior():
         assert stats.kstest((correlation + 1) / 2, stats.beta(3, 3).cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_correlated_effects_are_found_and_shape_the_fleet():
     rng, lot = np.random.default_rng(3), np.arange(600) % 40
     effects = rng.multivariate_normal([0, 0], 0.25 * np.array([[1, 0.8], [0.8, 1]]), 40)[lot]

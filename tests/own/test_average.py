@@ -39,6 +39,7 @@ def test_the_table_is_arvizs_and_the_answer_pools_by_support(members):
     assert result.check()["p_value"].min() > 0.003 and result.predict(at).shape == (4000, 1)
 
 
+@pytest.mark.slow
 def test_it_reports_and_saves(members, tmp_path):
     result, at = pf.average(members), {"load": DATA.covariates["load"][0]}
     assert "pf.from_pymc" in result.to_html(at=at)

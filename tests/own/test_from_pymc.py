@@ -13,6 +13,7 @@ from scipy.special import gamma
 import pymc_frechet as pf
 from pymc_frechet.errors import NewGroupWarning
 from tests.own.models import LOTS, drawn, flat, lot_data, lot_model, made_up
+from tests.support import slow_but
 
 DATA = lot_data()
 LOAD = DATA.covariates["load"].to_numpy()
@@ -71,6 +72,7 @@ def test_new_lots_are_drawn_or_integrated_afresh(lots):
     assert new.mean() == pytest.approx(fleet.mean(), abs=0.04) and new.std() > 1.2 * fleet.std()
 
 
+@pytest.mark.slow
 def test_loo_by_lot_is_that_of_the_same_formula():
     post = pf.sample(DATA, "weibull", "load + (1 | lot)", draws=300, chains=2)
     own = pf.from_pymc(post.model, post.idata)
@@ -97,6 +99,7 @@ def test_a_censored_and_truncated_lognormal_finds_its_own_groups():
     np.testing.assert_allclose(drawn(result.population().quantile, 0.1), fleet, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_mixture(batched):
     with pm.Model() as model:
@@ -163,7 +166,7 @@ OTHERS = {
 }
 
 
-@pytest.mark.parametrize("name", OTHERS)
+@pytest.mark.parametrize("name", slow_but(OTHERS, "by its logcdf", "gamma"))
 def test_a_law_with_no_inverse_is_solved_for(name):
     with pm.Model() as model:
         scale = pm.LogNormal("scale") * pm.Data("load", LOAD)

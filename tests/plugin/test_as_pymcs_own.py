@@ -75,10 +75,9 @@ def test_missing_values_are_imputed(kind):
     )
 
 
-@pytest.mark.parametrize("precision", ["float32", pytest.param("float64", marks=pytest.mark.slow)])
-@pytest.mark.parametrize(
-    "kind", [plain, *(pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS[1:])]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_advi(kind, precision):
     expected = grid_mean(model_of(kind))
     with pytensor.config.change_flags(floatX=precision), model_of(kind):

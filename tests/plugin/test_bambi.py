@@ -48,9 +48,8 @@ RESPONSES = {
 }
 
 
-@pytest.mark.parametrize(
-    "kind", [k if k == "weighted" else pytest.param(k, marks=pytest.mark.slow) for k in RESPONSES]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", RESPONSES)
 def test_each_response_through_fit_predict_and_loo(kind):
     bmb = pytest.importorskip("bambi")
     frame = responses_frame()

@@ -52,6 +52,7 @@ def test_tails_match_80_digit_values(key):
     assert np.array(outside).tolist() == [[-np.inf] * 3, [-np.inf, -np.inf, 0], [0, 0, -np.inf]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", LIFETIME_FAMILIES)
 def test_icdf_inverts_the_lower_tail(key):
     inputs, dist, _ = symbolic(key)
@@ -63,7 +64,7 @@ def test_icdf_inverts_the_lower_tail(key):
     np.testing.assert_allclose(found, [*rows.x, 0, np.inf], rtol=1e-9)
 
 
-@pytest.mark.parametrize("key", slow_but(LIFETIME_FAMILIES, *FIRST_SIX, "gompertz", "lognormal"))
+@pytest.mark.parametrize("key", slow_but(LIFETIME_FAMILIES, "frechet", "altf", "ipfr"))
 def test_agrees_with_numpy_and_gradients_are_finite_and_right(key):
     check_values_and_gradients(key, 1 if key in WITH_SLOW_GRADIENTS else 3, PLAIN)
 
@@ -74,13 +75,14 @@ def test_compiled_gradients_of_the_incomplete_functions(key):
     check_values_and_gradients(key, 3, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "point"),
     [
-        pytest.param("bfr", [27, 284, 0.068, 12.7, 15.5], marks=pytest.mark.slow),
-        pytest.param("bfr", [463, 0.099, 374, 9, 579], marks=pytest.mark.slow),
+        ("bfr", [27, 284, 0.068, 12.7, 15.5]),
+        ("bfr", [463, 0.099, 374, 9, 579]),
         ("gamma", [1646, 546.5, 2.78]),
-        pytest.param("gamma", [1400, 546.5, 2.78], marks=pytest.mark.slow),
+        ("gamma", [1400, 546.5, 2.78]),
     ],
 )
 def test_slopes_of_the_incomplete_functions_at_extreme_shapes(key, point):
@@ -290,7 +292,7 @@ def test_classes_have_real_signatures_and_docstrings():
 def sampler_cases():
     for key in FIRST_SIX:
         for sampler in ("pymc", "nutpie", "numpyro"):
-            quick = (key, sampler) in {("altf", "nutpie"), ("altf", "numpyro"), ("frechet", "pymc")}
+            quick = (key, sampler) in {("altf", "nutpie"), ("frechet", "pymc")}
             yield pytest.param(key, sampler, marks=() if quick else pytest.mark.slow)
 
 

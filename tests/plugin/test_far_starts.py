@@ -100,7 +100,7 @@ def slow(*case):
 
 SAMPLED = [
     ("nutpie", "ipfr", "half-normal", "complete", "guinea_pigs", 1.0),
-    ("nutpie", "xgfr", "half-Cauchy", "complete", "carbon_fibres_20mm", 1e-3),
+    slow("nutpie", "xgfr", "half-Cauchy", "complete", "carbon_fibres_20mm", 1e-3),
     slow("nutpie", "altf", "half-normal", "complete", "carbon_fibres_20mm", 1e-3),
     slow("nutpie", "eofie", "half-normal", "censored", "repair_times", 1e-3),
     slow("nutpie", "ipfr", "half-normal", "late", "floods", 1e3),

@@ -40,6 +40,7 @@ def test_its_functions_follow_from_its_hazard():
     assert value_of(pm.logp(dist, -1.0)) == value_of(pm.logcdf(dist, -1.0)) == -np.inf
 
 
+@pytest.mark.slow
 def test_each_row_draws_from_its_own_hazards():
     dist = pf.PiecewiseExponential.dist([HAZARDS, 2 * HAZARDS], CUTS, size=(4000, 2))
     drawn = pm.draw(dist, random_seed=1, mode=compat.plain_mode())
@@ -48,6 +49,7 @@ def test_each_row_draws_from_its_own_hazards():
         np.testing.assert_allclose((drawn > t).mean(axis=0), right, atol=0.025)
 
 
+@pytest.mark.slow
 def test_with_censoring_and_late_entry_it_is_the_poisson_trick():
     time = np.array([1.0, 5.5, 4.0, 9.0, 7.0])
     entry = np.array([0.0, 1.0, 3.0, 0.0, 5.5])

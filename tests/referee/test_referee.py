@@ -9,6 +9,7 @@ import pymc_frechet as pf
 from tests.referee import changes, repairs
 from tests.referee.problems import Problem, generated, in_stretches, rows_of
 from tests.referee.rules import Referee, complaints
+from tests.support import slow_but
 
 
 @pytest.fixture
@@ -16,7 +17,7 @@ def rng():
     return np.random.default_rng(1)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", slow_but(range(6), 0, 2, 3, 5))
 def test_a_generated_problem_breaks_no_rule(seed):
     assert not complaints(generated(seed), seed, most_changes=3)
 

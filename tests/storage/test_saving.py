@@ -15,7 +15,7 @@ import pytest
 
 import pymc_frechet as pf
 from pymc_frechet.plugin import compat
-from tests.support import FIXTURES, load, mixed_sample
+from tests.support import FIXTURES, load, mixed_sample, slow_but
 
 CASES = FIXTURES / "cases"
 FEW = {"draws": 200, "chains": 2}
@@ -55,7 +55,9 @@ RESULTS = {
 }
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.parametrize(
+    "name", slow_but(RESULTS, *RESULTS.keys() - {"minima", "drifting", "modes"})
+)
 def test_a_loaded_result_answers_as_it_did(name, tmp_path, monkeypatch):
     result = RESULTS[name]()
     result.save(tmp_path / "first")
@@ -71,6 +73,7 @@ def test_a_loaded_result_answers_as_it_did(name, tmp_path, monkeypatch):
     assert {p.suffix for p in tmp_path.rglob("*") if p.is_file()} <= {".csv", ".json", ".nc"}
 
 
+@pytest.mark.slow
 def test_a_loaded_posterior_checks_and_reports_but_cannot_refit(valve_seats, tmp_path):
     valve_seats.save(tmp_path)
     loaded = pf.load(tmp_path)
@@ -225,6 +228,7 @@ def test_a_changed_digit_and_a_part_of_another_run_are_refused(tmp_path):
             pf.load(folder)
 
 
+@pytest.mark.slow
 def test_a_fleet_and_a_single_inspected_mode_load_and_pickle(tmp_path):
     asked = {"times": [5], "forecast": None}
     fleet = pf.compare("insulating_fluid", "weibull", bayes=False, by="kilovolts", asked=asked)
@@ -242,6 +246,7 @@ def test_a_fleet_and_a_single_inspected_mode_load_and_pickle(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_size_of_counted_rows_follows_the_rows(tmp_path):
     data = pf.Lifetimes([1.0, 2, 3, 4], [1, 1, 1, 0], [10, 20, 30, 3000])
     post = pf.sample(data, "weibull")
