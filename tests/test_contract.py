@@ -94,10 +94,14 @@ SOURCES = {
     ),
     "modes": lambda data, key, formula: pf.compare(data, key, formula, mode="mode", **QUICK),
     "informed": lambda data, key, formula: pf.compare(
-        data, key, formula, priors=RANGES[key], **QUICK
+        data, key, formula, priors=RANGES["repairs" if data.recurrent else key], **QUICK
     ),
 }
-RANGES = {"weibull": {"beta": (1.5, 4), "B10": (2, 8)}, "gumbel": {"scale": (1, 10)}}
+RANGES = {
+    "weibull": {"beta": (1.5, 4), "B10": (2, 8)},
+    "gumbel": {"scale": (1, 10)},
+    "repairs": {"beta": (1, 3), "B10": (0.03, 1)},
+}
 COLUMNS = {"formula": ["load"], "offset": ["load"], "group": ["lot"], "fleet": ["lot"]}
 CLASSICAL = ("fit", "fits", "drifting")
 # What cannot go together, with words of the refusal.
