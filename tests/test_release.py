@@ -169,3 +169,11 @@ def test_modes_are_made_in_the_forms_of_both_releases():
         assert "From the depot." in made.notes
         pd.testing.assert_frame_equal(made.quantile(0.1), unit.quantile(0.1))
     assert pf.Modes(*given, facts=unit.own_facts).notes == unit.notes
+
+
+def test_peaks_that_were_saved_with_an_uncentred_formula_load_and_save_again(tmp_path):
+    """Version 1.3.0 saved the fit, and gave this level."""
+    saved = pf.load(FIXTURES / "uncentred_peaks")
+    saved.save(tmp_path)
+    for fit in (saved, pf.load(tmp_path)):
+        assert fit.return_level(10, {"wet": 2.5})["estimate"].item() == pytest.approx(210.95167)

@@ -288,6 +288,11 @@ class MaximaCoordinates(Coordinates):
     That range is the one in which the support holds all the data, so no search meets its end.
     """
 
+    @property
+    def is_widenable(self) -> bool:
+        """Whether the scale is free. It widens the law about `loc`, which may be held."""
+        return self.with_role(SPREAD) == ("scale",)
+
     def placed(
         self,
         xp: Ops,

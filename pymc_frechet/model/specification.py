@@ -242,7 +242,8 @@ class Specification:
         for part in target.path:
             coordinates = dict(coordinates.parts)[part]  # type: ignore[attr-defined]
         if target.kind == INDEX and self.family.real:  # It multiplies the other coefficients too.
-            return coordinates.is_widenable and not {TIME, "loc"} & set(self.design.targets)
+            is_free = coordinates.is_movable and coordinates.is_widenable
+            return is_free and not {TIME, "loc"} & set(self.design.targets)
         if target.kind == HAZARD:  # Its step in log time depends on the power.
             is_alone = set(self.design.targets) <= {TIME, INDEX, HAZARD}
             return takes_up_a_hazard(self.family) and coordinates.is_movable and is_alone
@@ -252,13 +253,18 @@ class Specification:
         """Whether a predictor is in the units of the family's axis."""
         return targets_of(self.family)[name].kind in (TIME, MEDIAN) or name == "loc"
 
+    def centre(self, targets: list[str]) -> None:
+        """Centre the columns of these predictors, and of no others."""
+        design = self.design
+        means = np.append(design.mean, [offset.mean for offset in design.offsets])
+        self.centred = targets
+        self.column_centre = means * np.isin([t for _, t in design.labels], targets)
+
     def _take_covariates(self) -> None:
         design = self.design
         for target in design.targets:
             require_target(self.family, target)
-        self.centred = [t for t in design.targets if design.has_terms(t) and self._takes_up(t)]
-        means = np.append(design.mean, [offset.mean for offset in design.offsets])
-        self.column_centre = means * np.isin([t for _, t in design.labels], self.centred)
+        self.centre([t for t in design.targets if design.has_terms(t) and self._takes_up(t)])
         if INDEX in design.targets:
             self._take_index()
         self.positions = self.positions - self._offset_of(design.rows, TIME)

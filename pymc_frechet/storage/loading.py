@@ -27,7 +27,7 @@ from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
 from pymc_frechet.model.bends import BendPrior
-from pymc_frechet.model.coordinates import Frame
+from pymc_frechet.model.coordinates import SPREAD, Frame
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
@@ -165,6 +165,10 @@ class _Reader:
             )
         spec = Specification(self.data, family, self.design, entry["fixed"])
         spec.frame = Frame.of(entry["frame"])
+        # Up to version 1.3, the spread about a held `loc` was that at covariates of zero.
+        then = [target for target in spec.centred if target != SPREAD or "loc" not in spec.fixed]
+        if spec.centred:
+            spec.centre(entry.get("centred", then))
         kind, numbers = entry.get("bend_prior") or BendPrior.of_format_2(self.data.failures)
         spec.bend_prior = BendPrior(kind, tuple(numbers))
         return spec

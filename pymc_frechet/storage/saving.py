@@ -141,7 +141,7 @@ def _model(spec: Any) -> dict[str, Any]:
     family = {"family": spec.family.key, "parameters": spec.family.parameters}
     if spec.coordinates.smoothed:
         family["bend_prior"] = spec.bend_prior
-    return family | {"fixed": fixed, "frame": spec.frame.numbers}
+    return family | {"fixed": fixed, "frame": spec.frame.numbers, "centred": spec.centred}
 
 
 def _parameters(members: Iterable[Estimate]) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import pymc_frechet as pf
 from pymc_frechet.data.low_floods import low_outliers, p_values
@@ -161,3 +161,28 @@ def test_listed_peaks_of_one_day_are_merged_only_if_asked():
     frame = pd.DataFrame({"date": [*days, "2004-01-30 12:00"], "flow": [31.0, 45, 52, 38, 60]})
     assert pf.read_lifetimes(frame, over=30).n == 5
     assert pf.read_lifetimes(frame, over=30, apart=1).n == 4
+
+
+def listed_peaks(years, rng):
+    days = pd.to_timedelta(rng.integers(365, size=len(years)), "D")
+    dates = pd.to_datetime([f"{year}-01-01" for year in years]) + days
+    return pd.DataFrame({"date": dates, "flow": 100 + rng.exponential(30, len(years))})
+
+
+def test_the_years_of_peaks_need_no_centring():
+    rng = np.random.default_rng(1)
+    years = np.arange(1980, 2020).repeat(3)
+    peaks = listed_peaks(years, rng)
+    excess = (peaks["flow"] - 100) * np.exp(0.04 * (years - 2000))
+    fit = pf.fit(
+        pf.read_lifetimes(peaks.assign(flow=100 + excess), over=100), "gpd", formula="year"
+    )
+
+    def minus_loglik(point):
+        shape, level, slope = point
+        return -stats.genpareto.logpdf(
+            excess, shape, 0, np.exp(level + slope * (years - 2000))
+        ).sum()
+
+    best = optimize.minimize(minus_loglik, [0.1, 3, 0], method="Nelder-Mead")
+    assert fit.status == "converged" and fit.loglik == pytest.approx(-best.fun, abs=1e-3)
