@@ -329,7 +329,7 @@ def yearly_record(
     if when.duplicated().any() or set(covariates) & set(frame):
         by = _station_column(frame[~is_gap], when[~is_gap], [value, *table.calendar])
     by = by if when.duplicated().any() or by in covariates else ""
-    station = frame[by] if by else pd.Series(0, frame.index)
+    station = frame[by].astype(object) if by else pd.Series(0, frame.index)
     if moments is not None:
         series = pd.DataFrame({"station": station, "moment": moments, "value": values})
         table.calendar = [*table.calendar, "year"]

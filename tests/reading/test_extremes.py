@@ -186,3 +186,10 @@ def test_the_years_of_peaks_need_no_centring():
 
     best = optimize.minimize(minus_loglik, [0.1, 3, 0], method="Nelder-Mead")
     assert fit.status == "converged" and fit.loglik == pytest.approx(-best.fun, abs=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"maxima": True}, {"minima": True, "days": 7}])
+def test_stations_may_have_series_of_unequal_periods(options):
+    frame = pd.concat([daily_flows(6).assign(site="old"), daily_flows(4).assign(site="young")])
+    data = pf.read_lifetimes(frame.astype({"site": "category"}).reset_index(drop=True), **options)
+    assert data.covariates["site"].value_counts().to_dict() == {"old": 6, "young": 4}
