@@ -16,6 +16,7 @@ from pymc_frechet.reading.columns import Column, find_column
 from pymc_frechet.reading.table import Table
 
 _NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?|99\.9+|-32768|-?1e\+\d\d")
+_TWO_YEARS = re.compile(r"^\s*(\d{4})\s*[-/\u2013]\s*(\d{4}|\d\d)\s*$")
 _LEAST_COMPLETE = 0.8
 """Of a series' values in a year. With more missing, the year's extreme may well be among them."""
 _MOST_UNDATED = 400
@@ -75,6 +76,19 @@ def without_missing(table: Table, values: list[str], codes: list[str]) -> Table:
         if others and (found := _is_code(table, name, others)).any()
     }
     return table.with_frame(table.frame.assign(**emptied).infer_objects()).rows(~lacking)
+
+
+def _with_numbered_years(table: Table) -> tuple[Table, list[str]]:
+    """Number years such as 1960/61 in a further column. Their own column is named second."""
+    frame = table.frame
+    for name in frame.select_dtypes(exclude=["number", "datetime", "datetimetz"]):
+        if not _TWO_YEARS.fullmatch(str(frame[name].iloc[0])):
+            continue
+        first, second = frame[name].astype(str).str.extract(_TWO_YEARS).astype(float).T.to_numpy()
+        if ((second - first) % 100 == 1).all():
+            numbered = "end_year" if "year" in frame else "year"
+            return table.with_frame(frame.assign(**{numbered: (first + 1).astype(int)})), [name]
+    return table, []
 
 
 def _calendar_of(columns: Mapping[str, evidence.Column]) -> dict[str, str]:
@@ -274,17 +288,18 @@ def yearly_record(
     wanted: Wanted,
 ) -> Record:
     """One value for each year. `codes` are those of missing values; None if the user gave none."""
+    table, spans = _with_numbered_years(table)
     frame = table.frame
     first_month = wanted.first_month
     needs_dates = wanted.over is not None or wanted.days
-    columns = {name: evidence.Column(table, name) for name in frame}
+    columns = {name: evidence.Column(table, name) for name in frame if name not in spans}
     told = {
         role: find_column(frame, name, role)
         for role, name in given.items()
         if name not in (None, "none")
     }
     calendar = _calendar_of({name: c for name, c in columns.items() if name not in told.values()})
-    table.calendar = list(calendar.values())
+    table.calendar = [*calendar.values(), *spans]
     if needs_dates and (table.peaks or {"lower", "upper", "count"} & set(told)):
         raise DataError("over= and days= (--over, --days) take a dated series of single values.")
     if "lower" in told or "upper" in told:

@@ -193,3 +193,14 @@ def test_stations_may_have_series_of_unequal_periods(options):
     frame = pd.concat([daily_flows(6).assign(site="old"), daily_flows(4).assign(site="young")])
     data = pf.read_lifetimes(frame.astype({"site": "category"}).reset_index(drop=True), **options)
     assert data.covariates["site"].value_counts().to_dict() == {"old": 6, "young": 4}
+
+
+@pytest.mark.parametrize("heading", ["Water Year", "year", "season"])
+@pytest.mark.parametrize("spelling", ["{}/{short}", "{}-{short}", "{}-{long}"])
+def test_water_years_that_name_two_years_are_tested_for_a_trend(heading, spelling):
+    years = np.arange(1970, 2010)
+    labels = [spelling.format(year, short=str(year + 1)[2:], long=year + 1) for year in years]
+    flows = np.random.default_rng(1).gumbel(100 + 3 * (years - 1970), 15)
+    data = pf.read_lifetimes(pd.DataFrame({heading: labels, "flow": flows}), maxima=True)
+    assert data.covariates.select_dtypes("number").iloc[:, 0].tolist() == list(years + 1)
+    assert "trend" in [found.topic for found in pf.fit(data, "gumbel").facts]
