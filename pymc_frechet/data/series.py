@@ -1,16 +1,18 @@
 """From a dated series: means over some days, and the independent peaks over a threshold.
 
-Each function takes a frame with the columns "station", "moment" and "value", and all but
-the first take its `even_step`.
+Each function takes a frame with the columns "station", "moment" and "value", and most take its
+`even_step`. `peaks` has the same columns.
 """
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from pymc_frechet.errors import DataError
 
 _DAY = pd.Timedelta(days=1)
 _DAYS_OF_A_YEAR = 365.25
+_FEWEST_YEARS = 10
 
 
 def are_years(numbers: pd.Index) -> bool:
@@ -50,10 +52,64 @@ def peaks_over(
     return np.sort(over.groupby(is_new.cumsum())["value"].idxmax().to_numpy())
 
 
-def years_of_record(series: pd.DataFrame, step: float | None) -> pd.Series:
-    """For each station, the time that has values; for a list of peaks, the years that it spans."""
-    moments = series.dropna().groupby("station")["moment"]
+def months_observed(series: pd.DataFrame, step: float) -> pd.Series:
+    """The share of each month that has values, by station, year and month."""
+    seen = series.dropna()
+    days = seen.assign(moment=seen["moment"].dt.normalize()).drop_duplicates(["station", "moment"])
+    calendar = days["moment"].dt
+    shares = (max(step, 1) / calendar.days_in_month).clip(upper=1)
+    keys = [days["station"], calendar.year.rename("year"), calendar.month.rename("month")]
+    return shares.groupby(keys).sum()
+
+
+def years_of_record(series: pd.DataFrame, step: float | None, peaks: pd.DataFrame) -> pd.Series:
+    """For each station, its peaks over their yearly rate; for a list, the years that it spans.
+
+    Floods have seasons, and so may a gauge's gaps. So the rate is the sum of the months' own.
+    """
+    if not step:
+        moments = series.dropna().groupby("station")["moment"]
+        return np.floor((moments.max() - moments.min()) / _DAY / _DAYS_OF_A_YEAR) + 1
+
+    years_of_month = months_observed(series, step).groupby(["station", "month"]).sum()
+    counts = peaks.groupby([peaks["station"], peaks["moment"].dt.month.rename("month")]).size()
+    rates = (counts / years_of_month.clip(lower=1)).groupby("station").sum()
+    of_no_peak = years_of_month.groupby("station").mean()
+    return (counts.groupby("station").sum() / rates).fillna(of_no_peak)
+
+
+def peaks_by_year(series: pd.DataFrame, step: float | None, peaks: pd.DataFrame) -> pd.DataFrame:
+    """The peaks that each year has `seen`, and those `expected` at the stations' steady rates."""
+    calendar = peaks["moment"].dt
     if step:
-        days = moments.agg(lambda own: own.dt.normalize().nunique())
-        return days * max(step, 1) / _DAYS_OF_A_YEAR
-    return np.floor((moments.max() - moments.min()) / _DAY / _DAYS_OF_A_YEAR) + 1
+        watched = months_observed(series, step)
+        keys = [peaks["station"], calendar.year, calendar.month]
+    else:
+        spans = series.dropna()["moment"].dt.year.groupby(series["station"]).agg(["min", "max"])
+        cells = [(s, y, 1) for s, first, last in spans.itertuples() for y in range(first, last + 1)]
+        index = pd.MultiIndex.from_tuples(cells, names=["station", "year", "month"])
+        watched = pd.Series(1.0, index)
+        keys = [peaks["station"], calendar.year, pd.Series(1, peaks.index)]
+
+    seen = peaks.groupby(keys).size().reindex(watched.index, fill_value=0)
+    seasons = ["station", "month"]
+    rates = seen.groupby(seasons).transform("sum") / watched.groupby(seasons).transform("sum")
+    years = pd.DataFrame({"seen": seen, "expected": rates * watched}).groupby("year").sum()
+    return years[years["expected"] > 0]
+
+
+def trend_in_the_rate(years: pd.DataFrame) -> tuple[bool, float]:
+    """Whether peaks grow more frequent, and the p-value of a score test of no trend.
+
+    Wet years bring several peaks, at many stations, so the counts may scatter more than Poisson's.
+    """
+    if len(years) < _FEWEST_YEARS:
+        return False, 1.0
+    expected = years["expected"].to_numpy()
+    excess = years["seen"].to_numpy() - expected
+    centred = years.index.to_numpy() - np.average(years.index, weights=expected)
+    information = centred**2 @ expected
+    score = centred @ excess
+    scatter = np.sum(excess**2 / expected) - score**2 / information
+    dispersion = max(scatter / (len(years) - 2), 1)
+    return bool(score > 0), float(2 * ndtr(-abs(score) / np.sqrt(information * dispersion)))

@@ -13,6 +13,7 @@ from pymc_frechet.errors import DataError, counted, in_words
 from pymc_frechet.reading import dates, evidence, names
 from pymc_frechet.reading.advice import question, quoted, say
 from pymc_frechet.reading.columns import Column, find_column
+from pymc_frechet.reading.formats.rates_of_peaks import notes_on_the_rate
 from pymc_frechet.reading.table import Table
 
 _NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?|99\.9+|-32768|-?1e\+\d\d")
@@ -205,11 +206,12 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
     if apart is None:
         apart = _DAYS_APART if step else 0
     rows = peaks_over(series, step, threshold, apart)
-    years = years_of_record(series, step)
     if not len(rows):
         raise DataError(
             f"No value is over {threshold:g}: the highest is {series['value'].max():g}."
         )
+    years = years_of_record(series, step, series.iloc[rows])
+    table.notes += notes_on_the_rate(series, step, series.iloc[rows])
     for station in years.index.difference(series["station"].iloc[rows]):
         table.notes.append(
             f"{by} {station} has no value over {threshold:g} in {years[station]:.3g} years, and is "
@@ -217,6 +219,8 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
         )
     spacing = f", with {counted(apart, 'day')} between events" if apart else ""
     table.remarks.append(f"the peaks over {threshold:g} of {years.sum():.4g} years{spacing}")
+    if by:
+        table.remarks.append(f"each {by!r} is a record of its own, and no level is for all at once")
     peaks = table.rows(rows)
     peaks.frame["year"] = _years(series["moment"], wanted.first_month or 1).to_numpy()[rows]
     return Record(peaks, value, by, series["station"].map(years).to_numpy(float)[rows])

@@ -204,3 +204,36 @@ def test_water_years_that_name_two_years_are_tested_for_a_trend(heading, spellin
     data = pf.read_lifetimes(pd.DataFrame({heading: labels, "flow": flows}), maxima=True)
     assert data.covariates.select_dtypes("number").iloc[:, 0].tolist() == list(years + 1)
     assert "trend" in [found.topic for found in pf.fit(data, "gumbel").facts]
+
+
+def winter_floods(seed, rise=0.0):
+    rng = np.random.default_rng(seed)
+    days = pd.date_range("1990-01-01", "2019-12-31")
+    level = np.where(days.month.isin([11, 12, 1, 2]), 70, 0) + rise * (days.year - 2005)
+    return pd.DataFrame({"date": days, "flow": 30 + level + rng.gumbel(0, 5, len(days))})
+
+
+def test_gaps_outside_the_season_of_floods_change_no_rate():
+    whole = winter_floods(1)
+    dates = whole["date"].dt
+    is_winter = dates.month.isin([11, 12, 1, 2])
+    for is_kept, notes in ((is_winter, 1), (is_winter | (dates.year > 2010), 0)):
+        data = pf.read_lifetimes(whole[is_kept], over=120)
+        assert data.years == pytest.approx(30) and len(data.notes) == notes
+    some_winters = pf.read_lifetimes(whole[~is_winter | (dates.year >= 2000)], over=120)
+    assert some_winters.years == pytest.approx(20)
+
+
+def test_a_trend_in_the_rate_of_peaks_is_noted_and_a_steady_rate_is_not():
+    def is_noted(seed, rise):
+        notes = pf.read_lifetimes(winter_floods(seed, rise), over=120).notes
+        return any("more often" in note or "less often" in note for note in notes)
+
+    assert all(is_noted(seed, 0.4) for seed in range(3))
+    assert sum(is_noted(seed, 0) for seed in range(20)) <= 1
+
+
+def test_years_that_a_list_of_peaks_skips_are_noted():
+    years = np.r_[1980:1995, 2005:2020].repeat(3)
+    notes = pf.read_lifetimes(listed_peaks(years, np.random.default_rng(1)), over=100).notes
+    assert any("from 1995 to 2004" in note for note in notes)
