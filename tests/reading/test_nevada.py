@@ -101,3 +101,15 @@ def test_a_status_word_does_not_make_a_chart(tmp_path, status, position):
     (tmp_path / "units.csv").write_text("\n".join(["Unit,Status,Built,Seen,Hours", *rows]))
     data = pf.read_lifetimes(tmp_path / "units.csv", failed="Failed")
     assert (data.n, data.failures) == (4, 3)
+
+
+@pytest.mark.parametrize("before_shipment", [np.nan, 0])
+def test_running_totals_under_calendar_periods_are_noted(before_shipment):
+    months = pd.period_range("2024-01", periods=9, freq="M").astype(str)
+    is_shipped = np.triu(np.ones((8, 8), bool))
+    returns = np.random.default_rng(1).poisson(10, (8, 8)) * is_shipped
+    for cells, is_noted in ((returns, False), (returns.cumsum(axis=1), True)):
+        chart = pd.DataFrame(np.where(is_shipped, cells, before_shipment), columns=months[1:])
+        chart = pd.concat([pd.DataFrame({"Month": months[:-1], "Shipped": 900}), chart], axis=1)
+        notes = pf.read_lifetimes(chart).notes
+        assert any("running totals" in note for note in notes) == is_noted

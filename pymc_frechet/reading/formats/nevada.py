@@ -22,6 +22,10 @@ _SHIPPED = set("shipped shipments shipment ship shipping sold sales delivered pr
 _MAY_BE_SHIPPED = set("quantity quantities qty units volume installed service".split())
 _SURELY_MISSED = 7
 """So many expected returns are all absent once in a thousand times."""
+_FEWEST_STEPS = 15
+_RUNNING_TOTALS = (
+    "The returns of this chart never fall along a row, so they seem to be running totals."
+)
 _TOTAL = re.compile(r"\W*(grand |all )?(totals?|sum)\b.*", re.I)
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _UNITS = {("month", 1): "months", ("month", 3): "quarters", ("month", 12): "years"}
@@ -140,6 +144,12 @@ def _counts(body: list[list[Any]], lines: list[int]) -> np.ndarray:
     return found
 
 
+def _never_fall(returns: np.ndarray) -> bool:
+    steps = np.diff(returns, axis=1)
+    is_long = np.isfinite(steps).sum() >= _FEWEST_STEPS
+    return bool(is_long and not (steps < 0).any() and (steps > 0).any())
+
+
 def _ages_in_service(
     labels: list[Any], headings: list[Any], returns: np.ndarray
 ) -> tuple[np.ndarray, str] | None:
@@ -151,12 +161,8 @@ def _ages_in_service(
     are_numbered = (_period(labels[0], "dmy") or ["number"])[0] == "number"
     if are_numbered and not (np.isnan(returns[-1, -1]) and np.isfinite(returns[-1, 0])):
         return None
-    steps = np.diff(returns, axis=1)
-    if np.isfinite(steps).sum() >= 15 and not (steps < 0).any() and (steps > 0).any():
-        raise DataError(
-            "The returns of this chart never fall along a row, so they seem to be running totals. "
-            "Give each period's own."
-        )
+    if _never_fall(returns):
+        raise DataError(f"{_RUNNING_TOTALS} Give each period's own.")
     start, _, unit = _in_steps(labels, labels)
     ages = np.arange(1, len(periods) + 1) + np.zeros((len(labels), 1), int)
     # The chart ends with the last period in which anything is written; zeros may fill the rest.
@@ -282,6 +288,12 @@ def read_chart(rows: Sequence[Sequence[Any]], lines: np.ndarray) -> Table:
         ages = end - start[:, None]
     table = _rows_of_units(list(map(str, labels)), counts, ages, kept)
     table.unit = unit
+    # No stop, since a large fleet that wears out has such a chart too.
+    if _never_fall(np.where(ages > 0, counts[:, 1:], np.nan)):
+        table.notes.append(
+            f"{_RUNNING_TOTALS} They were read as each period's own: if they are totals, every "
+            "answer is wrong, so give their differences."
+        )
     table.remarks.append(
         f"a chart of {len(labels)} shipments and their returns, each within its period"
     )
