@@ -163,18 +163,18 @@ def _from_inspections(
     return _from_ends(lower, time, np.where(running, RUNNING, kinds), rest)
 
 
-def _has_dated_cutoff(table: Table, roles: Mapping[str, str]) -> bool:
-    return (
-        "cutoff" in roles
-        and "installed" in roles
-        and evidence.Column(table, roles["cutoff"]).is_dates
-    )
+def _dated_limits(table: Table, roles: Mapping[str, str]) -> dict[str, pd.Series]:
+    """The columns of the entry and of the cutoff, where they hold dates and not ages."""
+    given = [role for role in ("entry", "cutoff") if role in roles and "installed" in roles]
+    dated = [role for role in given if evidence.Column(table, roles[role]).is_dates]
+    return {role: table.frame[roles[role]] for role in dated}
 
 
 def _ages(table: Table, roles: Mapping[str, str], told: Meanings) -> dates.Ages:
     installed, removed = (table.frame[roles[role]] for role in ("installed", "removed"))
-    cutoff = table.frame[roles["cutoff"]] if _has_dated_cutoff(table, roles) else told.last_day
-    return dates.ages(installed, removed, told.as_of, cutoff, told.dates)
+    dated = _dated_limits(table, roles)
+    cutoff = dated.get("cutoff", told.last_day)
+    return dates.ages(installed, removed, told.as_of, dated.get("entry"), cutoff, told.dates)
 
 
 def _known_on_the_day(table: Table, roles: Mapping[str, str], told: Meanings) -> Table:
@@ -194,7 +194,9 @@ def _from_dates(
     kinds: np.ndarray | None,
     rest: dict[str, Any],
 ) -> Lifetimes:
-    days, is_removed, is_later, cutoff = _ages(table, roles, told)
+    days, is_removed, is_later, entry, cutoff = _ages(table, roles, told)
+    if entry is not None:
+        rest["entry"] = entry
     if cutoff is not None:
         rest["cutoff"] = cutoff
     if kinds is None:
@@ -220,7 +222,7 @@ def _from_dates(
 def _assembled(
     table: Table, roles: Mapping[str, str], told: Meanings, kinds: np.ndarray | None
 ) -> Lifetimes:
-    dated = ("installed", "removed", *(["cutoff"] if _has_dated_cutoff(table, roles) else []))
+    dated = ("installed", "removed", *_dated_limits(table, roles))
     not_numbers = ("event", "id", "retired", *dated)
     numbers = {r: table.numbers(c) for r, c in roles.items() if r not in not_numbers}
     for role, (_, marks) in numbers.items():
@@ -270,7 +272,7 @@ def _ages_in_a_log(
     """Each row's age on its own day, and on that of `as_of`. NaN stands for no such day."""
     installed, removed = (table.frame[roles[role]] for role in ("installed", "removed"))
     order = dates.checked_order(told.dates, *installed.unique(), *removed.unique(), told.as_of)
-    dates.ages(installed, removed, told.as_of, None, order)  # It checks the dates.
+    dates.ages(installed, removed, told.as_of, None, None, order)  # It checks the dates.
     start = dates.days_of(installed, order)
     machine = pd.factorize(table.frame[roles["id"]])[0] if "id" in roles else np.zeros(len(start))
     refuse_rows(
@@ -283,7 +285,7 @@ def _ages_in_a_log(
     today = np.full(len(start), np.nan)
     if told.as_of is not None:
         never_removed = pd.Series(None, installed.index, object)
-        today = dates.ages(installed, never_removed, told.as_of, None, order).days
+        today = dates.ages(installed, never_removed, told.as_of, None, None, order).days
     return dates.days_of(removed, order) - start, today
 
 

@@ -97,6 +97,7 @@ class Ages(NamedTuple):
     """Negative for a unit that was installed only later."""
     is_removed: np.ndarray
     is_removed_later: np.ndarray
+    entry: np.ndarray | None
     cutoff: np.ndarray | None
 
 
@@ -115,11 +116,21 @@ def _day_of(name: str, given: Any, order: str) -> float:
 
 
 def ages(
-    installed: pd.Series, removed: pd.Series, as_of: Any, cutoff: Any, order: str | None
+    installed: pd.Series,
+    removed: pd.Series,
+    as_of: Any,
+    entry: pd.Series | None,
+    cutoff: Any,
+    order: str | None,
 ) -> Ages:
-    """Each unit's age when it was last seen. `cutoff` is a date, a column of them, or None."""
+    """Each unit's age when it was last seen.
+
+    `entry` is a column of the days on which observation began, and `cutoff` a date or a column of
+    them. Either may be None.
+    """
     is_column = isinstance(cutoff, pd.Series)
     others = [as_of, *(cutoff.unique() if is_column else [cutoff])]
+    others += [] if entry is None else list(entry.unique())
     order = checked_order(order, *installed.unique(), *removed.unique(), *others)
     start = days_of(installed, order)
     end = days_of(removed, order)
@@ -147,4 +158,6 @@ def ages(
         # A removal on the last day counts, whatever its hour.
         on_time = end < last_day + 1
         limit = np.where(on_time, np.maximum(np.fmax(last_day, end) - start, 1.0), last_day - start)
-    return Ages(np.where(is_removed, end - start, in_service), is_removed, is_later, limit)
+    days = np.where(is_removed, end - start, in_service)
+    age_at_entry = None if entry is None else np.fmax(days_of(entry, order) - start, 0)
+    return Ages(days, is_removed, is_later, age_at_entry, limit)

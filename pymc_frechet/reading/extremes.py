@@ -217,7 +217,7 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
             f"{by} {station} has no value over {threshold:g} in {years[station]:.3g} years, and is "
             "left out: no answer speaks for it. A lower threshold would bring it in."
         )
-    spacing = f", with {counted(apart, 'day')} between events" if apart else ""
+    spacing = f", with {apart:g} {'day' if apart == 1 else 'days'} between events" if apart else ""
     table.remarks.append(f"the peaks over {threshold:g} of {years.sum():.4g} years{spacing}")
     if by:
         table.remarks.append(f"each {by!r} is a record of its own, and no level is for all at once")

@@ -211,3 +211,18 @@ def test_one_censored_peak_does_not_hide_low_outliers():
     rows = [f"{1950 + k}-03-01\t{flow}\t" for k, flow in enumerate(flows)]
     data = read("\n".join(["peak_dt\tpeak_va\tpeak_cd", *rows, "1995-03-01\t2000\t4"]))
     assert pf.fit(data, "gev").data.censored_low[0]["outliers"] >= 2
+
+
+def test_an_entry_may_be_a_date():
+    fleet = pd.DataFrame(
+        {
+            "In": ["2019-12-01", "2020-03-01", "2019-01-01", "2020-02-01"],
+            "Out": ["2020-02-01", None, None, "2020-02-11"],
+            "Watched": ["2020-01-01", "2020-01-01", "2020-01-01", None],
+        }
+    )
+    options = {"installed": "In", "removed": "Out", "as_of": "2020-04-01", "entry": "Watched"}
+    data = pf.read_lifetimes(fleet, **options)
+    assert data.entry.tolist() == [31, 0, 365, 0] and data.time.tolist() == [62, 31, 456, 10]
+    with pytest.raises(pf.DataError, match="entry"):
+        pf.read_lifetimes(fleet.assign(Watched="2020-02-05"), **options)
