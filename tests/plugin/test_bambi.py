@@ -29,8 +29,10 @@ def test_bambi_agrees_with_our_own_sampler(key):
         row = ours.summary().loc[name]
         assert abs(float(idata.posterior[name].median()) - row["median"]) < 0.4 * row["sd"]
     model.compute_log_likelihood(idata)
-    loo = compat.arviz().loo(idata)
-    assert (getattr(loo, "elpd", None) or loo.elpd_loo) == pytest.approx(ours.loo().elpd, abs=1.5)
+    # Both by ArviZ: our own `loo` integrates out the effect of a group that one unit sways.
+    scores = [compat.arviz().loo(each) for each in (idata, ours.idata)]
+    by_bambi, by_us = (getattr(loo, "elpd", None) or loo.elpd_loo for loo in scores)
+    assert by_bambi == pytest.approx(by_us, abs=1.5)
     predicted = model.predict(
         idata, kind="response", data=frame.head(1), inplace=False, random_seed=1
     )
