@@ -200,3 +200,18 @@ def test_dummies_of_a_grouping_do_not_follow_a_covariate():
     dummies = np.eye(3)[np.unique(MAKER, return_inverse=True)[1]]
     result, b = result_of(np.c_[LOAD, dummies], FRAME[["load", "maker"]])
     assert_draws(result.survival, 30, survival(b, [4, 0, 0, 1]), {"load": 4, "maker": "c"})
+
+
+@pytest.mark.parametrize(
+    ("levels", "terms"),
+    [([85, 105, 125, 145], [2.40, 0.69, -0.86, -2.25]), ([10, 20, 40], [0, 1, 2])],
+    ids=["a rounded Arrhenius term, on a parabola", "codes, on a log"],
+)
+def test_a_curve_that_rounded_values_lie_on_by_chance_is_not_followed(levels, terms):
+    which = np.arange(150) % len(levels)
+    frame = pd.DataFrame({"stress": np.array(levels, float)[which]})
+    result, b = result_of(np.c_[np.array(terms, float)[which], LOAD], frame.assign(load=LOAD))
+    right = survival(b, [terms[1], 2])
+    assert_draws(result.survival, 30, right, {"stress": levels[1], "load": 2})
+    with pytest.raises(pf.DataError, match="cannot be set"):
+        result.survival(30, {"stress": 25, "load": 2})

@@ -19,6 +19,7 @@ FEW_VALUES = 5
 MOST_LEVELS = 20
 """A column of whole numbers or words with so few values may enter a model as dummies."""
 _ROWS_TO_FIT = 2000
+_MOST_DECIMALS = 6
 
 
 def is_function_of(values: Any, by: Any) -> bool:
@@ -53,12 +54,22 @@ def _of_a_transform(polynomial: Polynomial, transform: Callable[[Any], Any], x: 
         return polynomial(transform(np.float64(x)))
 
 
+def _rounding_of(values: np.ndarray) -> float:
+    """Half of their last decimal place; zero if they have many. A shift does not hide it."""
+    gaps = values - values.min()
+    for decimals in range(_MOST_DECIMALS + 1):
+        if np.abs(gaps - gaps.round(decimals)).max() < 1e-9:
+            return 0.5 * 10.0**-decimals
+    return 0.0
+
+
 @quietly
 def formula_of(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any] | None:
     """A usual formula that gives y from x, with a value to spare as its proof.
 
     It is a straight line in x, in its log, its root or its inverse, or in the inverse of an
-    absolute temperature; or else a polynomial of low degree.
+    absolute temperature; or else a polynomial of low degree. Rounded values can lie on such a curve
+    by chance, so it is not taken if a simpler one, once rounded, may give them too.
     """
     if are_equal(x, y):
         return float
@@ -68,12 +79,16 @@ def formula_of(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any] | None:
     candidates += [(np.positive, 2, _EXACT_CURVE), (np.positive, 3, _EXACT_CURVE)]
 
     distinct_values = len(np.unique(x))
+    rounding = _rounding_of(y)
+    has_a_rival = False
     for transform, degree, tolerance in candidates:
         u = transform(x)
         if distinct_values > degree + 1 and np.isfinite(u).all():
             fitted = Polynomial.fit(u, y, degree)
-            if np.abs(fitted(u) - y).max() <= tolerance * np.ptp(y):
-                return partial(_of_a_transform, fitted, transform)
+            miss = np.abs(fitted(u) - y).max()
+            if miss <= tolerance * np.ptp(y):
+                return None if has_a_rival else partial(_of_a_transform, fitted, transform)
+            has_a_rival |= miss <= rounding
     return None
 
 
