@@ -177,6 +177,8 @@ OF_TWO_COLUMNS = {
     "a curve by arm": np.log(AGE / 60) * COATED,
     "a hinge by arm": np.maximum(AGE - 60, 0) / 20 * COATED,
     "a product with a column that has no term": (AGE - 60) / 20 * (MAKER == "a"),
+    "a comparison": 1.0 * (AGE / 30 > LOAD),
+    "both over a limit": 1.0 * ((AGE > 55) & (LOAD > 1.8)),
 }
 
 

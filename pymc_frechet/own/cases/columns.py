@@ -34,6 +34,7 @@ from pymc_frechet.own.cases.relations import (
     lines_by_level,
     products,
     unexplained,
+    unlike_their_neighbours,
 )
 from pymc_frechet.own.graphs.graph import Draws, Graph, differing
 from pymc_frechet.own.graphs.plain import PlainModel
@@ -41,6 +42,7 @@ from pymc_frechet.own.graphs.plain import PlainModel
 _LEFT_IF_UNNAMED = 0.05
 _LEFT_IF_NAMED = 0.002
 """An input is made of two columns if curves in both leave no more of its variance unexplained."""
+_LEFT_BY_NEIGHBOURS = 0.3
 
 
 @dataclass(eq=False)
@@ -326,7 +328,7 @@ class Columns:
         return found
 
     def _made_of(self, name: str, rules: Mapping[Input, Rule]) -> list[Input]:
-        """The inputs with no rule that are a curve in a column and one more, as a ratio is."""
+        """The inputs with no rule that follow from a column and one more, as a ratio does."""
         inputs = [e for e in self._inputs_beside(rules) if e not in self._of_one_column]
         of_the_column = curves_in(self.frame[name])
         if not inputs or of_the_column is None:
@@ -341,7 +343,10 @@ class Columns:
                 partners.append(column)
         constant = np.ones((len(table), 1))
         is_made_of_it = np.zeros(len(inputs), bool)
-        for of_the_partner in (each for each in map(curves_in, partners) if each is not None):
+        for partner in partners:
+            if (of_the_partner := curves_in(partner)) is None:
+                continue
+            is_made_of_it |= ~is_named & _has_steps_in(table, self.frame[name], partner)
             with_it = unexplained(table, of_the_partner, of_the_column)
             without = unexplained(table, of_the_partner, constant)
             is_made_of_it |= (with_it < allowed) & (with_it < without / 5) & (without > 1e-9)
@@ -454,6 +459,13 @@ def _other_values(values: np.ndarray) -> np.ndarray:
     # Whole numbers may be an index, so they go to the other end. A constant goes to 0 or 1.
     other_than_most = np.where(least == most, most == 0, least)
     return np.where(values == most, other_than_most, most)
+
+
+def _has_steps_in(table: np.ndarray, one: Any, other: Any) -> np.ndarray:
+    """Whether two columns together all but settle each input, as they do "load over rating"."""
+    with_both = unlike_their_neighbours(table, one, other)
+    with_one = np.minimum(*(unlike_their_neighbours(table, column) for column in (one, other)))
+    return (with_both < _LEFT_BY_NEIGHBOURS) & (with_both < with_one / 2)
 
 
 def _untransposed(variable: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
+from scipy.spatial import KDTree
 
 from pymc_frechet.families.functions import quietly
 
@@ -20,6 +21,7 @@ MOST_LEVELS = 20
 """A column of whole numbers or words with so few values may enter a model as dummies."""
 _ROWS_TO_FIT = 2000
 _MOST_DECIMALS = 6
+_FEWEST_NEIGHBOURS = 30
 
 
 def is_function_of(values: Any, by: Any) -> bool:
@@ -148,6 +150,25 @@ def unexplained(table: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.nda
     if len(residuals) < 2 * rank + FEW_VALUES:
         return np.ones(table.shape[1])
     return residuals.var(axis=0) / table.var(axis=0)
+
+
+def unlike_their_neighbours(table: np.ndarray, *columns: Any) -> np.ndarray:
+    """The share of each column's variance that lies between rows which are nearest in others.
+
+    Unlike a curve, that follows a step too. It is about 1 for an unrelated measurement.
+    """
+    rows = _some_rows(len(table))
+    if len(rows) < _FEWEST_NEIGHBOURS:
+        return np.ones(table.shape[1])
+    places = []
+    for column in map(pd.Series, columns):
+        # Rows with other labels lie further apart than any two with the same.
+        place = column.rank(pct=True) if is_numeric(column) else 2 * pd.factorize(column)[0]
+        places.append(np.asarray(place, float)[rows])
+    points = np.column_stack(places)
+    first, second = KDTree(points).query(points, 2)[1].T
+    nearest = np.where(first == np.arange(len(rows)), second, first)
+    return np.mean((table[rows] - table[rows[nearest]]) ** 2, axis=0) / (2 * table.var(axis=0))
 
 
 def lines_by_level(codes: np.ndarray, z: np.ndarray, y: np.ndarray) -> np.ndarray | None:
