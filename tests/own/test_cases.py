@@ -193,7 +193,9 @@ def test_an_array_that_is_made_of_two_columns_is_never_left_as_it_was(name):
 def test_an_array_that_is_made_of_three_columns_is_warned_of():
     size = np.random.default_rng(2).uniform(1, 3, 150)
     frame = pd.DataFrame({"age": AGE, "load": LOAD, "size": size})
-    result, _ = result_of(np.c_[AGE / 60, LOAD, size, AGE / 60 * LOAD / size], frame)
+    result, _ = result_of(
+        np.c_[AGE / 60, LOAD, size, (AGE / 60 - 1) * (LOAD - 2) * (size - 2)], frame
+    )
     with pytest.warns(UserWarning, match="has no name"):
         result.survival(30, {"age": 75, "load": 2, "size": 2})
 
