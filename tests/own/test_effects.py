@@ -241,3 +241,20 @@ def test_new_units_are_scored_with_their_own_covariates_and_groups():
     scale = np.exp(4.6 - d["b"] * X[:20] + d["sd"] * d["z"][:, BATCH[::6]])
     right = np.log(stats.weibull_min(2, scale=scale).pdf(LIFE[:20]).mean(axis=0)).sum()
     assert result.score(new, 80).loc["elpd", "estimate"] == pytest.approx(right)
+
+
+def test_a_potential_on_the_effects_leaves_no_new_level_unless_it_reads_their_sum():
+    def with_potential(of_effects):
+        def log_scale():
+            z = pm.Normal("z", dims="batch")
+            pm.Potential("prior", -0.5 * (of_effects(z) ** 2).sum())
+            return 4.6 + pm.HalfNormal("sd") * z[BATCH]
+
+        return result_of(log_scale, sd=0.3, z=Z)
+
+    result, d = with_potential(pt.sum)
+    assert_draws(result.population().survival, 50, fleet(50, 4.6 + 0 * d["sd"], d["sd"]))
+    result, _ = with_potential(pt.diff)
+    with pytest.raises(ValueError, match="bears on the others too"):
+        result.population().survival(50)
+    assert "Potentials taken as priors" in str(result)

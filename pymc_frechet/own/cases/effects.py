@@ -118,8 +118,13 @@ class Effects:
         probes: Draws,
         columns: pd.DataFrame,
         groups: Collection[str] | None,
+        tied: Collection[tuple[str, int]],
     ) -> None:
-        """`groups` names the random dimensions, if the modeller has."""
+        """`groups` names the random dimensions, if the modeller has.
+
+        `tied` has the variables, each with an axis, whose prior a potential changes.
+        """
+        self._tied = tied
         self._model = model
         self._params = graph.params
         self._length = graph.length
@@ -187,7 +192,7 @@ class Effects:
         axes = []
         for position, (dim, size) in enumerate(zip(dims, shape, strict=False)):
             codes = self._membership(name, position, centred) if size > 1 else None
-            is_separate = codes is not None
+            is_separate = codes is not None and (name, position) not in self._tied
             for index in self._indices_into(name, size):
                 if codes is None and position == 0 and dim:
                     codes = index  # Its elements act on each other, as those of a random walk do.

@@ -65,6 +65,7 @@ class Reader:
         data: Lifetimes,
         draws: Draws,
         groups: Collection[str] | None,
+        tied: Collection[tuple[str, int]],
     ) -> None:
         self.laws = laws
         self.draws = draws
@@ -72,7 +73,7 @@ class Reader:
         graph = laws.graph
         self.probed = positions_to_probe(draws, model.with_ancestors(graph.free))
         self.probes = with_switches_on(taken(draws, self.probed), draws)
-        self.effects = Effects(model, graph, self.probes, data.covariates, groups)
+        self.effects = Effects(model, graph, self.probes, data.covariates, groups, tied)
         self.columns = Columns(model, graph, self.effects, self.probes, data.covariates)
         self.data = data.with_covariates(self.columns.frame) if self.columns.frame.size else data
         rows = np.arange(len(data))

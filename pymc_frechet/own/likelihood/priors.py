@@ -34,6 +34,23 @@ def _directions(values: np.ndarray) -> np.ndarray:
     return centred / np.linalg.norm(centred, axis=-1, keepdims=True)
 
 
+@quietly
+def axes_that_it_ties(plain: PlainModel, term: Term, points: Draws) -> set[tuple[str, int]]:
+    """The variables, with their axes, whose elements a prior in a potential gives another law.
+
+    One that reads only their sum leaves each element's own law as good as it was.
+    """
+    tied = set()
+    for name in term.reads:
+        values = points[name]
+        for axis in range(1, values.ndim) if values.dtype.kind == "f" else ():
+            levelled = np.broadcast_to(values.mean(axis, keepdims=True), values.shape)
+            found = values_at(plain, term.graph, {**points, name: levelled})
+            if not np.allclose(found.sum(axis=1), term.values.sum(axis=1), equal_nan=True):
+                tied.add((name, axis - 1))
+    return tied
+
+
 class PriorTest:
     """Holds potentials against the laws of the rows, at the points of their `values`."""
 

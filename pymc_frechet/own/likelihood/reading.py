@@ -23,6 +23,7 @@ from pymc_frechet.own.graphs.laws import (
 )
 from pymc_frechet.own.graphs.plain import PlainModel
 from pymc_frechet.own.likelihood.observed import Observed, observed_variable
+from pymc_frechet.own.likelihood.priors import axes_that_it_ties
 from pymc_frechet.own.likelihood.verify import Verifier, with_statuses
 from pymc_frechet.plugin.forms import Form, OfFamily, is_random
 from pymc_frechet.threads import alone
@@ -66,6 +67,7 @@ class Reading:
         self._plain = PlainModel(model, self._draws)
         self.facts: list[Fact] = []
         self.priors: list[str] = []
+        self._tied: set[tuple[str, int]] = set()
 
         observed = self._observed()
         self.name = observed.name if observed else declared.var_name or "life"
@@ -160,6 +162,8 @@ class Reading:
             self.facts += verifier.facts_on_the_rest(self.name, {self.name}, [])
             if not verifier.is_likelihood(self.name):
                 self.facts.append(fact("likelihood_differs", variable=self.name))
+        for term in map(verifier.term, self.priors):
+            self._tied |= axes_that_it_ties(self._plain, term, verifier.points)
         if self._is_as_written:
             self._look_for_log_times()
 
@@ -238,7 +242,7 @@ class Reading:
             of_the_units=self._reason("units_elsewhere", "law_elsewhere", "likelihood_differs"),
         )
         groups = self._declared.groups
-        reader = Reader(self._plain, self.laws, self.data, self._draws, groups)
+        reader = Reader(self._plain, self.laws, self.data, self._draws, groups, self._tied)
         design = OwnDesign(reader, refusals.of_the_units)
 
         family = OwnFamily.of(self.name, self.laws)
