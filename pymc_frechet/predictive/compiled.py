@@ -87,7 +87,9 @@ class _CompiledLaw(Law):
         shape = np.broadcast_shapes(self.shape, x.shape)
         if len(self.shape) < 2 or np.prod(shape) < _FEWEST_VALUES:
             return False
-        has_many_laws = self.shape[-1] >= _FEWEST_LAWS and self.shape[-2] >= _FEWEST_DRAWS
+        draws = self.shape[-2]
+        laws = np.prod(self.shape) / draws  # A population has a law for each of its groups too.
+        has_many_laws = laws >= _FEWEST_LAWS and draws >= _FEWEST_DRAWS
         return (has_many_laws or shape[-1] >= _FEWEST_ROWS) and compiler_is_on()
 
     def _of_value(self, field: str, x: ArrayLike, in_numpy: Callable[[ArrayLike], Array]) -> Array:
