@@ -152,7 +152,7 @@ class Stepped(DerivedLaw):
         step = self._step_of(x)
         cell = self.firsts + step
         within = np.maximum(x, 0) - self.ages[step]
-        return -self._spent[cell] - self._hazards[cell] * within
+        return self._hazards.take(cell) * -within - self._spent.take(cell)
 
     def log_hazard(self, x: ArrayLike) -> Array:
         """log(f / S)."""
