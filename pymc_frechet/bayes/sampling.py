@@ -1,6 +1,6 @@
 """`pf.sample`: NUTS, by the compiled density where it applies and by `pm.sample` otherwise."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -86,9 +86,14 @@ def sample(
 
 
 def sample_priors(
-    priors: Priors, draws: int = 1000, chains: int = 4, random_seed: Seed = 1, **options: Any
+    priors: Priors,
+    draws: int = 1000,
+    chains: int = 4,
+    random_seed: Seed = 1,
+    could_matter: Callable[[Posterior], bool] = lambda posterior: True,
+    **options: Any,
 ) -> Posterior:
-    """Sample a model that is already specified."""
+    """Sample a model that is already specified. Only chains that `could_matter` are tried again."""
     require_count("draws", draws)
     require_count("chains", chains)
     if not 0 < options.get("target_accept", 0.9) < 1:
@@ -110,7 +115,8 @@ def sample_priors(
 
     def with_a_second_try(sampler: Any, first: Settings) -> Posterior:
         posterior = run(partial(sampler, settings=first._replace(**chosen)))
-        if set(chosen) <= {"cores"} and (again := _second_try(posterior, first)):
+        again = _second_try(posterior, first) if set(chosen) <= {"cores"} else None
+        if again and could_matter(posterior):
             return run(partial(sampler, settings=again._replace(**chosen)))
         return posterior
 

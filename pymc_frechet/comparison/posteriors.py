@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_frechet.answers.facts import fact
 from pymc_frechet.comparison.findings import Findings
+from pymc_frechet.comparison.ranking import TOO_LARGE
 from pymc_frechet.families.catalogue import family
 from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.specification import Specification
@@ -41,7 +42,10 @@ def _score(posterior: Any) -> float:
     return posterior.scores.total(posterior.scores.elpd_loo)[0]
 
 
-def _sample(spec: Specification, seed: int, options: Mapping[str, Any]) -> Any:
+def _sample(
+    spec: Specification, seed: int, options: Mapping[str, Any], bar: float = -np.inf
+) -> Any:
+    """One family's posterior. With a score below `bar`, doubtful chains get no second try."""
     from pymc_frechet.bayes.given_priors import priors_of
     from pymc_frechet.bayes.sampling import sample_priors
     from pymc_frechet.group_hazards.member import GROUP_HAZARDS, GroupHazards
@@ -51,6 +55,7 @@ def _sample(spec: Specification, seed: int, options: Mapping[str, Any]) -> Any:
         posterior: Any = GroupHazards.sampled(spec, seed, **options)
     else:
         priors = priors_of(spec, options.pop("priors", None))
+        options["could_matter"] = lambda first: bar == -np.inf or not _score(first) < bar
         posterior = sample_priors(priors, random_seed=seed, **options)
     if not np.isfinite(_score(posterior)):
         raise ValueError("Its LOO score is not finite.")
@@ -127,7 +132,10 @@ def sample_all(findings: Findings, executor: Executor | None) -> None:
         scores = [
             _score(result) for result in sampled.values() if not isinstance(result, Exception)
         ]
-        bar = max(scores, default=-np.inf) - _HOPELESS
+        best = max(scores, default=-np.inf)
+        # Among so many rows a second try takes long, so it is only for a family that may be tied.
+        sample = partial(sample, bar=best - TOO_LARGE)
+        bar = best - _HOPELESS
         findings.behind = {
             key: bound for key, bound in bounds.items() if bound < bar and key not in sampled
         }

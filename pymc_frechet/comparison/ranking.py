@@ -26,7 +26,7 @@ the support goes to the flexible hazard, which can follow the same data and then
 # A smaller difference in AIC or in elpd decides nothing, however small its standard error.
 _NEGLIGIBLE = 2.0
 # A larger one comes with a large standard error only when a few points fit very badly.
-_TOO_LARGE = 8.0
+TOO_LARGE = 8.0
 # A family with hardly a share in the answer is not recommended for being simple.
 _SUPPORTED = 0.05
 
@@ -159,7 +159,7 @@ def standing(table: pd.DataFrame, noticed: Collection[str] = ()) -> Standing:
     """Read a ranking. A structure that was `noticed` has already paid for its parameters."""
     if "elpd_diff" in table:
         within = table["elpd_diff"] <= (2 * table["diff_se"]).clip(lower=_NEGLIGIBLE)
-        tied = within & (table["elpd_diff"] <= _TOO_LARGE)
+        tied = within & (table["elpd_diff"] <= TOO_LARGE)
     else:
         within = tied = table["aic"] <= table["aic"].min() + _NEGLIGIBLE
     close = table[tied]
