@@ -112,6 +112,7 @@ def test_the_seven_day_low():
     assert found == pytest.approx(stats.weibull_min.ppf(0.1, shape, 0, scale), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_dry_years_are_a_share(tmp_path):
     flows = np.r_[np.zeros(6), 5 * np.random.default_rng(1).weibull(2, 34)]
     result = pf.compare(flows, minima=True, bayes=False)

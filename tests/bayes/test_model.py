@@ -37,7 +37,7 @@ def no_compiler():
         ("weibull", ["x", "spread ~ x + (1 | g)"], None),
         ("defective(weibull)", "fraction ~ x + (1 | g)", None),
         ("threshold(weibull)", None, None),
-        ("mixture(weibull, loglogistic)", None, None),
+        pytest.param("mixture(weibull, loglogistic)", None, None, marks=pytest.mark.slow),
         *(
             pytest.param(key, "x + (1 | g)", None, marks=pytest.mark.slow)
             for key in (
@@ -58,11 +58,16 @@ def no_compiler():
         ("lognormal", "hazard ~ x + (1 | g)", None),
         ("weibull", ["(x | c | g)", "spread ~ (1 | c | g)"], None),
         pytest.param("altf", ["x", "alpha ~ x + (1 | g)"], None, marks=pytest.mark.slow),
-        ("competing(defective(weibull), weibull)", ["fraction_1 ~ (1 | g)", "median_2 ~ x"], None),
+        pytest.param(
+            "competing(defective(weibull), weibull)",
+            ["fraction_1 ~ (1 | g)", "median_2 ~ x"],
+            None,
+            marks=pytest.mark.slow,
+        ),
         ("spread_by_group(gumbel)", "index ~ (1 | g)", None),
-        ("ipl", "x", None),
+        pytest.param("ipl", "x", None, marks=pytest.mark.slow),
         pytest.param("xgfr", "x", {"scale": 2}, marks=pytest.mark.slow),
-        ("frechet", "(1 | g)", {"power": 2}),
+        pytest.param("frechet", "(1 | g)", {"power": 2}, marks=pytest.mark.slow),
     ],
 )
 def test_the_compiled_density_is_that_of_the_pymc_model(key, formula, fixed):

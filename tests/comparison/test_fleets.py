@@ -56,6 +56,7 @@ def test_each_group_gets_its_own_shape_and_the_rest_wait(fleet, result):
     assert misfit.figures["where"]["lot"] in ("0", "4")
 
 
+@pytest.mark.slow
 def test_the_groups_forecasts_hold_and_add_up(fleet, result):
     lot, running = fleet.covariates["lot"].to_numpy(), ~fleet.event
     law = stats.weibull_min(POWERS[lot], scale=100)

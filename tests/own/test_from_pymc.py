@@ -196,6 +196,7 @@ def test_it_says_what_a_model_lacks(lots):
         pf.plots.survival(lots.idata)
 
 
+@pytest.mark.slow
 def test_draws_of_another_model_or_of_other_data_are_refused():
     def model_of(law, times):
         with pm.Model() as model:
@@ -219,6 +220,7 @@ def test_draws_of_another_model_or_of_other_data_are_refused():
             pf.from_pymc(other, idata)
 
 
+@pytest.mark.slow
 def test_it_reports_saves_and_pickles(lots, tmp_path):
     assert "averaged over the rows" in lots.to_html() and "Which lot is worst" in lots.to_html(
         at={"load": 2}

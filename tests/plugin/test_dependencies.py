@@ -37,6 +37,7 @@ def test_pymc_still_prints_a_variable_by_its_private_name():
     assert "t ~ Lifetimes(" in model.str_repr()
 
 
+@pytest.mark.slow
 def test_without_nutpies_private_entry_the_posterior_is_the_same(monkeypatch):
     usual = pf.sample("ball_bearings", "exponential").summary().loc["scale"]
     asked = []

@@ -64,7 +64,7 @@ def test_icdf_inverts_the_lower_tail(key):
     np.testing.assert_allclose(found, [*rows.x, 0, np.inf], rtol=1e-9)
 
 
-@pytest.mark.parametrize("key", slow_but(LIFETIME_FAMILIES, "frechet", "altf", "ipfr"))
+@pytest.mark.parametrize("key", slow_but(LIFETIME_FAMILIES, "frechet", "ipfr"))
 def test_agrees_with_numpy_and_gradients_are_finite_and_right(key):
     check_values_and_gradients(key, 1 if key in WITH_SLOW_GRADIENTS else 3, PLAIN)
 
@@ -292,7 +292,7 @@ def test_classes_have_real_signatures_and_docstrings():
 def sampler_cases():
     for key in FIRST_SIX:
         for sampler in ("pymc", "nutpie", "numpyro"):
-            quick = (key, sampler) in {("altf", "nutpie"), ("frechet", "pymc")}
+            quick = (key, sampler) == ("altf", "nutpie")
             yield pytest.param(key, sampler, marks=() if quick else pytest.mark.slow)
 
 

@@ -16,7 +16,7 @@ from pymc_frechet.cli.app import app
 from tests.reading import random_files
 from tests.reading.random_files import units
 from tests.reading.test_reading import read, xlsx
-from tests.support import FIXTURES, load
+from tests.support import FIXTURES, load, slow_but
 
 EXPECTED = pd.read_csv(FIXTURES / "files" / "expected.csv", keep_default_na=False)
 INF = np.inf
@@ -76,7 +76,11 @@ OUTCOMES = {
 }
 
 
-@pytest.mark.parametrize("layout", random_files.LAYOUTS, ids=lambda layout: layout.__name__)
+@pytest.mark.parametrize(
+    "layout",
+    slow_but(random_files.LAYOUTS, *random_files.LAYOUTS[::3]),
+    ids=lambda layout: layout.__name__,
+)
 def test_a_random_file_is_read_rightly_or_stops(layout):
     for seed, outcome in enumerate(OUTCOMES[layout.__name__]):
         text, truth = random_files.random_file(layout, seed)
