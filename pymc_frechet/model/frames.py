@@ -51,11 +51,20 @@ def frame_of(data: Lifetimes, positions: np.ndarray, scaled: bool) -> Frame:
     return Frame(centre, unit, centre, centre, *_logits_of_the_failures(data))
 
 
+def _lives(data: Lifetimes) -> int:
+    """The number of units, where a row that begins just as another runs out goes on with it."""
+    if not data.late.any():
+        return data.n
+    ages, which = np.unique(np.r_[data.entry, data.lower[data.running]], return_inverse=True)
+    changes = np.bincount(which, np.r_[data.count, -data.count[data.running]], len(ages))
+    return max(int(changes.clip(min=0).sum()), 1)
+
+
 def _logits_of_the_failures(data: Lifetimes) -> np.ndarray:
     """Roughly log(F / S) at the quartiles of the failures."""
     failures = max(data.failures, 1)
     if not data.recurrent:
-        shares = failures / data.n * _QUARTILES
+        shares = failures / _lives(data) * _QUARTILES
         return np.log(shares / (1 - shares))
     # The repairs of a machine are its cumulative hazard. Some fell where it was not watched.
     watched_share = data.count @ (data.time - data.entry) / (data.units @ data.time)

@@ -125,3 +125,10 @@ def test_the_formula_that_the_caution_gives_mends_it(rng):
     assert not [caution for caution in mended.cautions() if "center(" in caution.text]
     ratio = mended.hazard_ratio(1, {"year": 2017}, {"year": 2016})["estimate"].item()
     assert ratio == pytest.approx(1.7, rel=0.1)
+
+
+def test_stretches_with_no_labels_leave_the_limits_of_few_failures_as_they_were():
+    whole = life_test(10, [400, 850])
+    cut = whole.but(rows=in_stretches(whole.rows, 300.0), kind="unlabelled")
+    before, after = (each.solve().quantile(0.1) for each in (whole, cut))
+    np.testing.assert_allclose(after, before, rtol=1e-4)
