@@ -173,3 +173,25 @@ def test_the_lives_without_each_of_many_modes_are_those_asked_one_by_one():
     unit = pf.compare(data, "weibull,lognormal", bayes=False, mode="mode")
     for name, lives in unit.lives_without().items():
         np.testing.assert_allclose(lives, unit.without(name).quantile([0.1, 0.5]), rtol=0.015)
+
+
+def test_a_mode_that_is_designed_out_takes_its_dead_and_its_failures_with_it():
+    rng = np.random.default_rng(4)
+    seal = np.r_[np.zeros(60), 1000 * rng.weibull(1, 340)]
+    wear = 900 * rng.weibull(4, 400)
+    hours = np.minimum(np.minimum(seal, wear), 900)
+    cause = np.where(hours == 900, None, np.where(seal < wear, "seal", "wear"))
+    rows = pd.DataFrame({"hours": hours, "failed": hours < 900, "cause": cause})
+    unit = pf.compare(rows, "weibull", bayes=False, mode="cause")
+
+    counted = [np.mean((hours <= 500) & (cause == name)) for name in ("seal", "wear")]
+    incidence = unit.incidence(500)
+    np.testing.assert_allclose(incidence["observed"], counted)
+    np.testing.assert_allclose(incidence["estimate"], counted, atol=0.02)
+
+    # The test ends at 900, where the whole unit's binomial limit must not take over.
+    ages = np.array([1, 500, 899, 900])
+    found = unit.without("seal").survival(ages)
+    np.testing.assert_allclose(found["estimate"], np.exp(-((ages / 900) ** 4)), atol=0.03)
+    assert found["lower"].iloc[3] == pytest.approx(found["lower"].iloc[2], abs=0.02)
+    assert unit.without("wear").survival(1)["estimate"].item() == pytest.approx(0.85, abs=0.01)

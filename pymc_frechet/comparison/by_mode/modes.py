@@ -84,7 +84,7 @@ class Modes(Result):
         self._series = InSeries([predictive_of(each) for each in modes.values()], self.is_joint)
         traits = {"seed": self.random_seed, "is_informed": predictive_of(first).is_informed}
         self._parts = Parts(
-            Predictive.of(data, self.design, self._series, **traits),
+            Predictive.of(_without(data, column, removed), self.design, self._series, **traits),
             partial(FromDraws.alone, "posterior" if first.posteriors else "likelihood"),
             self._facts_at,
             modes=self.modes,
@@ -130,7 +130,8 @@ class Modes(Result):
         DataFrame or DataArray
             The cumulative incidence. `estimate` is the median of the draws, scaled within its
             interval so that the modes add up to the median of their sum. `observed` is the
-            Aalen-Johansen estimate, as far as the data reach.
+            Aalen-Johansen estimate, as far as the data reach. A unit that was dead on arrival
+            counts for the mode that it names, if later failures have that mode too.
         """
         require_level(level)
         self.data.require_no_repairs("incidence", "Ask each of its modes for cumulative_hazard.")
@@ -147,8 +148,13 @@ class Modes(Result):
         predictive = self._predictive
         series = self._series.law(rows, self.random_seed, predictive.over_groups)
         drawn = series.incidence(grid)[..., 0][:, np.searchsorted(grid, times)]
-        if predictive.arrival:  # Those are no mode's, and never come to fail of one.
-            drawn = drawn * (1 - predictive.arrival.of_rows(predictive.arrival.share, rows))
+        if arrival := predictive.arrival:
+            rng = np.random.default_rng(self.random_seed)
+            size = drawn.shape[-1]
+            dead = arrival.of_rows(arrival.drawn(size, rng, predictive.over_groups), rows)[:, 0]
+            # A Dirichlet draw shares them among the modes, and those of no mode.
+            weights = rng.gamma(self._dead_by_mode()[:, None, None], size=(len(drawn) + 1, 1, size))
+            drawn = (1 - dead) * drawn + dead * weights[:-1] / weights.sum(axis=0)
         index = pd.MultiIndex.from_product([list(self.modes), times], names=["mode", "t"])
         if not summary:
             return labelled_draws(np.moveaxis(drawn, -1, 0), index)
@@ -162,6 +168,12 @@ class Modes(Result):
             observed = np.where(times <= seen.max(), curves.to_numpy()[steps].T, np.nan)
         columns = {"estimate": estimate, "lower": lower, "upper": upper, "observed": observed}
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+    def _dead_by_mode(self) -> np.ndarray:
+        """How many units of each mode were dead on arrival, and last those of no mode."""
+        data = self._predictive.data
+        counts = [data.count[_dead_of(data, self.column, [name])].sum() for name in self.modes]
+        return np.array([*counts, data.count[data.dead].sum() - sum(counts)])
 
     def by_mode(self, t: ArrayLike, at: At = None, level: float = 0.95) -> pd.DataFrame:
         """Each mode's part by each time: its `incidence`, or its mean number of minimal repairs.
@@ -194,7 +206,9 @@ class Modes(Result):
         -------
         DataFrame
         """
-        return aalen_johansen(self.data, _labels_of(self.data, self.column))[list(self.modes)]
+        curves = aalen_johansen(self.data, _labels_of(self.data, self.column))[list(self.modes)]
+        from_new = max(self.data.count[~self.data.late].sum(), 1)
+        return curves + self._dead_by_mode()[:-1] / from_new
 
     @property
     def basis(self) -> str:
@@ -363,6 +377,26 @@ def _seen_for(data: Lifetimes, own: np.ndarray) -> Lifetimes:
     left_at = np.where(data.event, (data.lower + data.time) / 2, data.lower)
     seen = data.observed_as(np.where(own, data.lower, left_at), np.where(own, data.upper, np.inf))
     return seen.with_dead(None).with_retired(~own & ~data.in_service)
+
+
+def _dead_of(data: Lifetimes, column: str, modes: Iterable[Any]) -> np.ndarray:
+    """Which rows were dead on arrival, and name one of these modes."""
+
+    def plain(cell: Any) -> str:
+        return str(cell).strip().casefold().removesuffix(".0")
+
+    names = data.covariates[column].astype(object).map(plain)
+    return data.dead & names.isin([*map(plain, modes)]).to_numpy()
+
+
+def _without(data: Lifetimes, column: str, removed: Sequence[Any]) -> Lifetimes:
+    """The data of a unit with some modes designed out: their failures only end an observation."""
+    if not removed:
+        return data
+    counted = data.event & (causes(data, column, removed) < 0)
+    dead = data.dead & ~_dead_of(data, column, removed)
+    gone = ~counted & ~dead & ~data.in_service
+    return _seen_for(data, counted).with_retired(gone).with_dead(dead)
 
 
 def split_by_mode(data: Lifetimes, mode: str) -> tuple[str, dict[Any, Lifetimes]]:
