@@ -188,11 +188,11 @@ def _worst_span(
         return
     where, own, span, failed, expected = found
     if data.maxima:  # Their readers count values, and not the hazard that those spent.
-        laws = predictive.typical(design.rows.take(rows[own] if design.varies else [0]))
+        wet = predictive.but(arrival=None)  # The tally has no dry years among its values.
+        laws = wet.typical(design.rows.take(rows[own] if design.varies else [0]))
         below = np.concatenate([law.cdf(ages[:, None, None]) for law in laws], axis=1).mean(axis=1)
-        totals = (
-            np.append(0, (v * weights[own]).sum(axis=1)) for v in (tally.failed[:, own], below)
-        )
+        of_wet = weights[own] * ~data.dead[rows[own]]
+        totals = (np.append(0, (v * of_wet).sum(axis=1)) for v in (tally.failed[:, own], below))
         seen, due = (total[spans[:, 1]] - total[spans[:, 0]] for total in totals)
         j = _deviance(seen, due).argmax()
         span = spans[j]

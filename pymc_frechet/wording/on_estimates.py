@@ -38,7 +38,11 @@ def said_by_the_file(text: str) -> str:
 
 
 def dead_on_arrival(count: int, units: int, differs: bool = False) -> str:
-    share = "its own level's share, as those differ," if differs else "that share"
+    share = (
+        "its own level's share, as those differ (a number is cut at its quartiles),"
+        if differs
+        else "that share"
+    )
     return (
         f"{count:,} of {units:,} units failed at age 0. Every answer counts {share} as dead on "
         "arrival, and the parameters are those of the rest. If 0 means unknown, give "

@@ -237,3 +237,14 @@ def test_years_that_a_list_of_peaks_skips_are_noted():
     years = np.r_[1980:1995, 2005:2020].repeat(3)
     notes = pf.read_lifetimes(listed_peaks(years, np.random.default_rng(1)), over=100).notes
     assert any("from 1995 to 2004" in note for note in notes)
+
+
+def test_dry_years_change_no_count_in_a_caution_of_misfit():
+    flows = np.r_[np.linspace(2, 3, 30), np.linspace(7, 7.5, 30)]
+
+    def misfit(values):
+        fit = pf.fit(pf.read_lifetimes(pd.DataFrame({"flow": values}), minima=True), "weibull")
+        (figures,) = (found.figures for found in fit.facts if found.topic == "curve_misses")
+        return figures["failed"], figures["expected"]
+
+    assert misfit(np.r_[np.zeros(15), flows]) == pytest.approx(misfit(flows), rel=1e-3)
