@@ -13,7 +13,7 @@ from pymc_frechet.errors import DataError, counted, in_words
 from pymc_frechet.reading import dates, evidence, names
 from pymc_frechet.reading.advice import question, quoted, say
 from pymc_frechet.reading.columns import Column, find_column
-from pymc_frechet.reading.formats.rates_of_peaks import notes_on_the_rate
+from pymc_frechet.reading.formats.series_notes import notes_on_the_rate
 from pymc_frechet.reading.table import Table
 
 _NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?|99\.9+|-32768|-?1e\+\d\d")
