@@ -13,7 +13,7 @@ from pymc_frechet.errors import DataError, counted, in_words
 from pymc_frechet.reading import dates, evidence, names
 from pymc_frechet.reading.advice import question, quoted, say
 from pymc_frechet.reading.columns import Column, find_column
-from pymc_frechet.reading.formats.series_notes import notes_on_the_rate
+from pymc_frechet.reading.formats.series_notes import notes_on_the_rate, notes_on_yearly_extremes
 from pymc_frechet.reading.table import Table
 
 _NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?|99\.9+|-32768|-?1e\+\d\d")
@@ -210,8 +210,10 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
         raise DataError(
             f"No value is over {threshold:g}: the highest is {series['value'].max():g}."
         )
-    years = years_of_record(series, step, series.iloc[rows])
-    table.notes += notes_on_the_rate(series, step, series.iloc[rows])
+    # A file of the days over the threshold says nothing of which others were observed.
+    watch = step if (series["value"] <= threshold).any() else None
+    years = years_of_record(series, watch, series.iloc[rows])
+    table.notes += notes_on_the_rate(series, watch, series.iloc[rows])
     for station in years.index.difference(series["station"].iloc[rows]):
         table.notes.append(
             f"{by} {station} has no value over {threshold:g} in {years[station]:.3g} years, and is "
@@ -254,6 +256,8 @@ def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wan
     if short := sorted({int(year) for _, year in complete.index[~complete]}):
         table.notes.append(f"Left out, with many days missing: {in_words(short)}.")
     rows = seen["value"].idxmax()[complete].to_numpy()
+    is_kept = pd.MultiIndex.from_frame(frame[["station", "year"]]).isin(complete.index[complete])
+    table.notes += notes_on_yearly_extremes(series[is_kept], step, series.loc[rows])
     month = pd.Timestamp(2000, first_month, 1).month_name()
     what = "minima" if minima else "maxima"
     table.remarks.append(f"yearly {what} of {len(frame):,} values, in years that begin in {month}")

@@ -248,3 +248,21 @@ def test_dry_years_change_no_count_in_a_caution_of_misfit():
         return figures["failed"], figures["expected"]
 
     assert misfit(np.r_[np.zeros(15), flows]) == pytest.approx(misfit(flows), rel=1e-3)
+
+
+def test_a_file_of_the_days_over_the_threshold_spans_its_years():
+    whole = winter_floods(1)
+    assert pf.read_lifetimes(whole[whole["flow"] > 100], over=100).years == pytest.approx(30)
+    (note,) = pf.read_lifetimes(whole[whole["flow"] > 29], over=120).notes
+    assert "of the days have none" in note
+
+
+@pytest.mark.parametrize(
+    ("months", "until", "words"),
+    [([1, 2], 2020, "no values in January"), ([1, 2], 2005, "lack the month"), ([6, 7], 2005, "")],
+)
+def test_gaps_in_the_season_of_the_maxima_are_noted(months, until, words):
+    whole = winter_floods(1)
+    is_missing = whole["date"].dt.month.isin(months) & (whole["date"].dt.year < until)
+    notes = pf.read_lifetimes(whole[~is_missing], maxima=True).notes
+    assert [words in note for note in notes] == [True] * bool(words)

@@ -1,4 +1,4 @@
-"""What speaks against one yearly rate of peaks over a threshold, as notes of the reader."""
+"""Notes on a dated series: gaps that move its extremes, and a changing rate of peaks."""
 
 import calendar
 from collections.abc import Iterator
@@ -12,15 +12,29 @@ _FALSE_ALARMS = 0.01
 _SURELY_MISSED = 12
 """So many expected peaks are hardly ever all absent, though dry years come in runs."""
 _SHORTEST_MONTH = 28
+_MANY_DAYS = 0.1
+_MANY_YEARS = 0.05
 
 
 def _on_seasons(series: pd.DataFrame, step: float) -> Iterator[str]:
+    if step >= _SHORTEST_MONTH:
+        return
     years = months_observed(series, step).groupby(["station", "month"]).sum()
     by_station = years.unstack().reindex(columns=range(1, 13))
     if unseen := [calendar.month_name[m] for m in by_station if by_station[m].isna().any()]:
         yield (
-            f"A series has no values in {in_words(unseen)}. The levels take it that no peak comes "
-            "then; if some do, they are too low."
+            f"A series has no values in {in_words(unseen)}. The levels take it that no extreme "
+            "comes then; if some do, the true ones are worse."
+        )
+
+
+def _on_scattered_days(series: pd.DataFrame, step: float) -> Iterator[str]:
+    missing = 1 - months_observed(series, step).clip(upper=1).mean()
+    if step <= 1 and missing > _MANY_DAYS:
+        yield (
+            f"Within the months that have values, {missing:.0%} of the days have none. They count "
+            "as not observed, which shortens the record. If they hid no peak, as dry days do not, "
+            "the levels are too high: give every day, or only the peaks."
         )
 
 
@@ -38,12 +52,13 @@ def _on_gaps(years: pd.DataFrame) -> Iterator[str]:
 def notes_on_the_rate(
     series: pd.DataFrame, step: float | None, peaks: pd.DataFrame
 ) -> Iterator[str]:
-    """On months with no values, on a gap in a list of peaks, and on a trend."""
+    """On days and months with no values, on a gap in a list of peaks, and on a trend."""
     years = peaks_by_year(series, step, peaks)
     if not step:
         yield from _on_gaps(years)
-    elif step < _SHORTEST_MONTH:
+    else:
         yield from _on_seasons(series, step)
+        yield from _on_scattered_days(series, step)
 
     rises, p_value = trend_in_the_rate(years)
     if p_value < _FALSE_ALARMS:
@@ -52,4 +67,23 @@ def notes_on_the_rate(
             f"{max(p_value, 1e-99):.1g} for a trend). The levels rest on one rate for the whole "
             f"record, which no formula changes, so today's are {'higher' if rises else 'lower'}. "
             "For those, take yearly maxima, with the year in the formula."
+        )
+
+
+def notes_on_yearly_extremes(
+    series: pd.DataFrame, step: float, extremes: pd.DataFrame
+) -> Iterator[str]:
+    """On gaps in the season of the extremes. `series` has only the years that are kept."""
+    yield from _on_seasons(series, step)
+
+    # Of the years that saw a month, the share whose extreme came then.
+    saw = (months_observed(series, step) > 0.5).groupby(["station", "month"]).sum()
+    came = extremes.groupby([extremes["station"], extremes["moment"].dt.month.rename("month")])
+    chance = came.size().reindex(saw.index, fill_value=0) / saw.clip(lower=1)
+    years_without = saw.rsub(extremes.groupby("station").size(), level="station").clip(lower=0)
+    missed = (chance * years_without).sum()
+    if step < _SHORTEST_MONTH and missed > max(_MANY_YEARS * len(extremes), 1):
+        yield (
+            f"About {missed:.0f} of the {len(extremes)} years lack the month of their extreme, so "
+            "the true levels are worse. Leave out the years with gaps in that season."
         )
