@@ -127,8 +127,10 @@ def test_the_formula_that_the_caution_gives_mends_it(rng):
     assert ratio == pytest.approx(1.7, rel=0.1)
 
 
-def test_stretches_with_no_labels_leave_the_limits_of_few_failures_as_they_were():
+@pytest.mark.parametrize("label", ["none", "serial"])
+def test_stretches_leave_the_limits_of_few_failures_as_they_were(label):
     whole = life_test(10, [400, 850])
-    cut = whole.but(rows=in_stretches(whole.rows, 300.0), kind="unlabelled")
+    rows = in_stretches(whole.rows.assign(serial=range(10)), 300.0)
+    cut = whole.but(rows=rows, reading={"id": label})
     before, after = (each.solve().quantile(0.1) for each in (whole, cut))
     np.testing.assert_allclose(after, before, rtol=1e-4)
