@@ -23,7 +23,7 @@ test-contract: $(VENV)/.test
 test-all: $(VENV)/.test
 	$(PYTEST)
 
-# Some of the slow tests, chosen by the commit, so that over time all are run.
+# Some of the slow tests, chosen by the commit.
 test-turn: $(VENV)/.test
 	$(PYTEST) -m slow --seconds 45 --turn "$$(git rev-parse HEAD || date)"
 
