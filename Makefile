@@ -7,7 +7,7 @@ INSTALL := UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --compile-bytecode --py
 # Two workers fill two cores, so further threads of BLAS would only wait for each other.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-contract test-all test-turn test-no-jit lint docs bench clean
+.PHONY: demo test test-contract test-all test-no-jit lint docs bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/pymc-frechet compare repair_times
@@ -22,10 +22,6 @@ test-contract: $(VENV)/.test
 
 test-all: $(VENV)/.test
 	$(PYTEST)
-
-# Some of the slow tests, chosen by the commit.
-test-turn: $(VENV)/.test
-	$(PYTEST) -m slow --seconds 45 --turn "$$(git rev-parse HEAD || date)"
 
 test-no-jit: $(VENV)/.test
 	PYMC_FRECHET_JIT=0 $(PYTEST) tests/classical/test_fit.py tests/comparison/test_maxima.py \

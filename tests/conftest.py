@@ -1,6 +1,4 @@
-import hashlib
 import os
-import time
 from pathlib import Path
 
 import matplotlib
@@ -9,7 +7,6 @@ from hypothesis import HealthCheck, settings
 
 import pymc_frechet as pf
 
-STARTED = time.monotonic()
 os.environ.setdefault("PYMC_FRECHET_CACHE", str(Path(__file__).parents[1] / ".kernel_cache"))
 matplotlib.use("Agg")
 settings.register_profile(
@@ -21,22 +18,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-def pytest_addoption(parser):
-    parser.addoption("--turn", help="shuffle the tests by this text, such as a commit's hash")
-    parser.addoption("--seconds", type=float, help="start no further test after so long")
-
-
-def pytest_collection_modifyitems(config, items):
-    if turn := config.getoption("--turn"):
-        items.sort(key=lambda item: hashlib.sha256(f"{turn} {item.nodeid}".encode()).digest())
-
-
-def pytest_runtest_setup(item):
-    seconds = item.config.getoption("--seconds")
-    if seconds and time.monotonic() - STARTED > seconds:
-        pytest.skip("its turn comes with another commit")
 
 
 @pytest.fixture(scope="session")
