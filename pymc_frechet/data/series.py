@@ -1,7 +1,7 @@
 """From a dated series: means over some days, and the independent peaks over a threshold.
 
 Each function takes a frame with the columns "station", "moment" and "value", and most take its
-`even_step`. `peaks` has the same columns.
+`even_step`. `peaks` has the same columns. `months` is `months_observed`, or None for a list.
 """
 
 import numpy as np
@@ -62,27 +62,31 @@ def months_observed(series: pd.DataFrame, step: float) -> pd.Series:
     return shares.groupby(keys).sum()
 
 
-def years_of_record(series: pd.DataFrame, step: float | None, peaks: pd.DataFrame) -> pd.Series:
+def years_of_record(
+    series: pd.DataFrame, months: pd.Series | None, peaks: pd.DataFrame
+) -> pd.Series:
     """For each station, its peaks over their yearly rate; for a list, the years that it spans.
 
     Floods have seasons, and so may a gauge's gaps. So the rate is the sum of the months' own.
     """
-    if not step:
+    if months is None:
         moments = series.dropna().groupby("station")["moment"]
         return np.floor((moments.max() - moments.min()) / _DAY / _DAYS_OF_A_YEAR) + 1
 
-    years_of_month = months_observed(series, step).groupby(["station", "month"]).sum()
+    years_of_month = months.groupby(["station", "month"]).sum()
     counts = peaks.groupby([peaks["station"], peaks["moment"].dt.month.rename("month")]).size()
     rates = (counts / years_of_month.clip(lower=1)).groupby("station").sum()
     of_no_peak = years_of_month.groupby("station").mean()
     return (counts.groupby("station").sum() / rates).fillna(of_no_peak)
 
 
-def peaks_by_year(series: pd.DataFrame, step: float | None, peaks: pd.DataFrame) -> pd.DataFrame:
+def peaks_by_year(
+    series: pd.DataFrame, months: pd.Series | None, peaks: pd.DataFrame
+) -> pd.DataFrame:
     """The peaks that each year has `seen`, and those `expected` at the stations' steady rates."""
     calendar = peaks["moment"].dt
-    if step:
-        watched = months_observed(series, step)
+    if months is not None:
+        watched = months
         keys = [peaks["station"], calendar.year, calendar.month]
     else:
         spans = series.dropna()["moment"].dt.year.groupby(series["station"]).agg(["min", "max"])

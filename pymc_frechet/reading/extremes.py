@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_frechet.data.checking import refuse_rows
-from pymc_frechet.data.series import even_step, peaks_over, running_means, years_of_record
+from pymc_frechet.data.series import (
+    even_step,
+    months_observed,
+    peaks_over,
+    running_means,
+    years_of_record,
+)
 from pymc_frechet.errors import DataError, counted, in_words
 from pymc_frechet.reading import dates, evidence, names
 from pymc_frechet.reading.advice import question, quoted, say
@@ -211,9 +217,10 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
             f"No value is over {threshold:g}: the highest is {series['value'].max():g}."
         )
     # A file of the days over the threshold says nothing of which others were observed.
-    watch = step if (series["value"] <= threshold).any() else None
-    years = years_of_record(series, watch, series.iloc[rows])
-    table.notes += notes_on_the_rate(series, watch, series.iloc[rows])
+    has_other_days = (series["value"] <= threshold).any()
+    months = months_observed(series, step) if step and has_other_days else None
+    years = years_of_record(series, months, series.iloc[rows])
+    table.notes += notes_on_the_rate(series, step, months, series.iloc[rows])
     for station in years.index.difference(series["station"].iloc[rows]):
         table.notes.append(
             f"{by} {station} has no value over {threshold:g} in {years[station]:.3g} years, and is "

@@ -16,10 +16,10 @@ _MANY_DAYS = 0.1
 _MANY_YEARS = 0.05
 
 
-def _on_seasons(series: pd.DataFrame, step: float) -> Iterator[str]:
+def _on_seasons(months: pd.Series, step: float) -> Iterator[str]:
     if step >= _SHORTEST_MONTH:
         return
-    years = months_observed(series, step).groupby(["station", "month"]).sum()
+    years = months.groupby(["station", "month"]).sum()
     by_station = years.unstack().reindex(columns=range(1, 13))
     if unseen := [calendar.month_name[m] for m in by_station if by_station[m].isna().any()]:
         yield (
@@ -28,8 +28,8 @@ def _on_seasons(series: pd.DataFrame, step: float) -> Iterator[str]:
         )
 
 
-def _on_scattered_days(series: pd.DataFrame, step: float) -> Iterator[str]:
-    missing = 1 - months_observed(series, step).clip(upper=1).mean()
+def _on_scattered_days(months: pd.Series, step: float) -> Iterator[str]:
+    missing = 1 - months.clip(upper=1).mean()
     if step <= 1 and missing > _MANY_DAYS:
         yield (
             f"Within the months that have values, {missing:.0%} of the days have none. They count "
@@ -50,15 +50,15 @@ def _on_gaps(years: pd.DataFrame) -> Iterator[str]:
 
 
 def notes_on_the_rate(
-    series: pd.DataFrame, step: float | None, peaks: pd.DataFrame
+    series: pd.DataFrame, step: float | None, months: pd.Series | None, peaks: pd.DataFrame
 ) -> Iterator[str]:
     """On days and months with no values, on a gap in a list of peaks, and on a trend."""
-    years = peaks_by_year(series, step, peaks)
-    if not step:
+    years = peaks_by_year(series, months, peaks)
+    if not step or months is None:
         yield from _on_gaps(years)
     else:
-        yield from _on_seasons(series, step)
-        yield from _on_scattered_days(series, step)
+        yield from _on_seasons(months, step)
+        yield from _on_scattered_days(months, step)
 
     rises, p_value = trend_in_the_rate(years)
     if p_value < _FALSE_ALARMS:
@@ -74,10 +74,11 @@ def notes_on_yearly_extremes(
     series: pd.DataFrame, step: float, extremes: pd.DataFrame
 ) -> Iterator[str]:
     """On gaps in the season of the extremes. `series` has only the years that are kept."""
-    yield from _on_seasons(series, step)
+    months = months_observed(series, step)
+    yield from _on_seasons(months, step)
 
     # Of the years that saw a month, the share whose extreme came then.
-    saw = (months_observed(series, step) > 0.5).groupby(["station", "month"]).sum()
+    saw = (months > 0.5).groupby(["station", "month"]).sum()
     came = extremes.groupby([extremes["station"], extremes["moment"].dt.month.rename("month")])
     chance = came.size().reindex(saw.index, fill_value=0) / saw.clip(lower=1)
     years_without = saw.rsub(extremes.groupby("station").size(), level="station").clip(lower=0)
