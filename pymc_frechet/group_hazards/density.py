@@ -116,22 +116,23 @@ def _add_effects(
     g: int,
     free: np.ndarray,
     left: np.ndarray,
-    scales: tuple[float, float, float, float],
+    scales: tuple[float, float, float, float, float],
     log_ages: np.ndarray,
     effects: np.ndarray,
     curve: np.ndarray,
 ) -> float:
     """Fill in a curve's tilt, level and walk, each given those before, and add them to it.
 
-    This gives their log prior density, with the Jacobian.
+    This gives their log prior density, with the Jacobian. `of_gain` is the slope that the gain has
+    added to the curve.
     """
-    level_sd, tilt_sd, pace, shape = scales
+    level_sd, tilt_sd, pace, shape, of_gain = scales
     aa, ab, bb, ac, bc = _products(guide, g, left, pace)
     taken = ab / (1 / level_sd**2 + aa)
     tilt, standard, volume = _normal(free[TILT], tilt_sd, bb - taken * ab, bc - taken * ac)
     squares = standard**2
-    if tilt < 0 and shape < np.inf:
-        tilt = shape * np.expm1(tilt / shape)
+    if tilt + of_gain < 0 and shape < np.inf:
+        tilt = shape * np.expm1((tilt + of_gain) / shape) - of_gain
 
     level, standard, share = _normal(free[LEVEL], level_sd, aa, ac - tilt * ab)
     squares += standard**2
@@ -160,18 +161,18 @@ def _d_effects(
     g: int,
     free: np.ndarray,
     left: np.ndarray,
-    scales: tuple[float, float, float, float],
+    scales: tuple[float, float, float, float, float],
     log_ages: np.ndarray,
     effects: np.ndarray,
     d_curve: np.ndarray,
     d_free: np.ndarray,
     d_left: np.ndarray,
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float, float, float, float]:
     """Go back through `_add_effects`: fill in the last two, and give the scales' derivatives."""
-    level_sd, tilt_sd, pace, shape = scales
+    level_sd, tilt_sd, pace, shape, of_gain = scales
     tilt = effects[TILT]
     level = effects[LEVEL]
-    d_tilt = d_level = d_pace = d_shape = 0.0
+    d_tilt = d_level = d_pace = d_shape = d_of_gain = 0.0
     for m in range(len(left)):
         d_left[m] = 0.0  # Until the next loop, it holds the derivatives by the walk's variables.
     for step in range(len(d_curve)):
@@ -199,10 +200,12 @@ def _d_effects(
 
     precision = 1 / level_sd**2 + aa
     taken = ab / precision
-    if tilt < 0 and shape < np.inf:
-        move = _normal(free[TILT], tilt_sd, bb - taken * ab, bc - taken * ac)[0]
-        d_shape = d_tilt * (tilt - move * (1 + tilt / shape)) / shape
-        d_tilt *= 1 + tilt / shape
+    fall = tilt + of_gain
+    if fall < 0 and shape < np.inf:
+        move = of_gain + _normal(free[TILT], tilt_sd, bb - taken * ab, bc - taken * ac)[0]
+        d_shape = d_tilt * (fall - move * (1 + fall / shape)) / shape
+        d_of_gain = d_tilt * fall / shape
+        d_tilt += d_of_gain
     found = _d_normal(free[TILT], tilt_sd, bb - taken * ab, bc - taken * ac, d_tilt)
     d_free[TILT], d_tilt_sd, d_bb, d_bc = found
     d_taken = -d_bb * ab - d_bc * ac
@@ -220,7 +223,7 @@ def _d_effects(
         d_weight = d_aa * a * a + d_ab * a * b + d_bb * b * b + by_left * left[m]
         d_left[m] += weight * by_left
         d_pace -= 2 * d_weight * pace * (load * weight) ** 2
-    return d_level_sd, d_tilt_sd, d_pace, d_shape
+    return d_level_sd, d_tilt_sd, d_pace, d_shape, d_of_gain
 
 
 class _Hazards(NamedTuple):
@@ -406,7 +409,7 @@ def given_the_fleet(
                 expected += guide.measure[g, m, step] * own[g, step]
             left[g, m] = guide.measured[g, m] - expected
 
-        own_scales = (level_sd, tilt_sd, pace, shape)
+        own_scales = (level_sd, tilt_sd, pace, shape, gain * (shape - 1))
         logp[g] = _add_effects(
             guide, g, free[g], left[g], own_scales, constants.log_ages, effects[g], own[g]
         )
@@ -443,7 +446,7 @@ def evaluate(point: np.ndarray, data: Tally, guides: Guides, constants: Constant
     # The fleet's curve is made as a group's is, with a tilt that is not softened.
     fleet_free = point[SCALES:first_slope]
     fleet_left = guides.fleet.measured[0]
-    fleet_scales = (constants.mean_sd, constants.slope_sd, shared_pace, np.inf)
+    fleet_scales = (constants.mean_sd, constants.slope_sd, shared_pace, np.inf, 0.0)
     fleet_effects = np.empty(WALK + size)
     shared = np.zeros(size)
     only = np.int64(0)
@@ -476,16 +479,18 @@ def evaluate(point: np.ndarray, data: Tally, guides: Guides, constants: Constant
     d_shape = 0.0
     for g in range(groups):
         pace = effects[g, PACE]
-        scales = (level_sd, tilt_sd, pace, shape)
+        gain = effects[g, GAIN]
+        scales = (level_sd, tilt_sd, pace, shape, gain * (shape - 1))
         d_scales = _d_effects(
             guide, g, free[g], left[g], scales, log_ages, effects[g], d_own[g], d_free[g], d_left
         )
         gradient[0] += d_scales[0] * level_sd
         gradient[1] += d_scales[1] * tilt_sd
         gradient[2] += d_scales[2] * pace
-        d_shape += d_scales[3]
+        d_shape += d_scales[3] + d_scales[4] * gain
 
-        d_of_covariates = d_gain = 0.0
+        d_gain = d_scales[4] * (shape - 1)
+        d_of_covariates = 0.0
         for m in range(size):
             d_expected = -d_left[m]
             d_of_covariates += d_expected * guide.of_level[g, m]
@@ -495,7 +500,7 @@ def evaluate(point: np.ndarray, data: Tally, guides: Guides, constants: Constant
             d_slopes[k] += d_of_covariates * guides.mean_columns[g, k]
         for step in range(size):
             d_shared[step] += d_own[g, step]
-            d_centred[step] += d_own[g, step] * effects[g, GAIN]
+            d_centred[step] += d_own[g, step] * gain
             d_gain += d_own[g, step] * centred[step]
         d_free[g, GAIN] = d_gain * constants.gain_sd - free[g, GAIN]
         d_free[g, PACE] = d_scales[2] * pace * constants.pace_sd - free[g, PACE]

@@ -80,8 +80,8 @@ def pymc_model(
         # Each group adds its own effects.
         level = level_sd * pm.Normal("level_offset", dims="group")[:, None]
         move = tilt_sd * pm.Normal("tilt_offset", dims="group")[:, None]
-        tilt = softened(pt, move, shared @ steps.overall[:size])
         gain = GAIN_SD * pm.Normal("gain_offset", dims="group")[:, None]
+        tilt = softened(pt, move, gain, shared @ steps.overall[:size])
         own_pace = pace * pt.exp(PACE_SD * pm.Normal("pace_offset", dims="group")[:, None])
         walk = own_pace * (pm.Normal("walk_offset", dims=("group", "step")) @ walk_of_each_stride)
         own = group_curves(steps, size, shared, level, tilt, gain, walk)

@@ -96,13 +96,16 @@ class Steps(NamedTuple):
         return xp.maximum(1 + slopes, LEAST_POWER)
 
 
-def softened(xp: Any, moves: Array, usual_slope: Array) -> Array:
-    """Shorten the falls of a slope, so that a Weibull shape, which is 1 more, stays positive.
+def softened(xp: Any, tilt: Array, gain: Array, usual_slope: Array) -> Array:
+    """Shorten a tilt, so that the group's Weibull shape, 1 more than its slope, is positive.
 
-    With a negative shape, a group would fail at once.
+    With a negative shape, a group would fail at once. A gain moves the slope too, so it is the fall
+    by both that is shortened.
     """
     shape = xp.maximum(1 + usual_slope, LEAST_SHAPE)
-    return xp.maximum(moves, 0) + shape * xp.expm1(xp.minimum(moves, 0) / shape)
+    of_gain = gain * (shape - 1)
+    move = tilt + of_gain
+    return xp.maximum(move, 0) + shape * xp.expm1(xp.minimum(move, 0) / shape) - of_gain
 
 
 def group_curves(
@@ -301,10 +304,12 @@ class SteppedDraws(Piece):
             return values[:, None, None]
 
         usual_slope = self.shared @ steps.overall + self.mean_tilt
-        tilt = each(self.mean_tilt) + softened(np, each(self.tilt_sd) * tilt, each(usual_slope))
+        gain = GAIN_SD * gain
+        tilt = softened(np, each(self.tilt_sd) * tilt, gain, each(usual_slope))
+        tilt += each(self.mean_tilt)
         walk = each(self.pace) * np.exp(PACE_SD * log_pace) * steps.walks(strides)
         level = each(self.level_sd) * level
-        return group_curves(steps, length, self.shared[:, None], level, tilt, GAIN_SD * gain, walk)
+        return group_curves(steps, length, self.shared[:, None], level, tilt, gain, walk)
 
     def _law(self, log_hazards: np.ndarray, groups: np.ndarray, rows: Rows) -> GroupLaw:
         log_stretch, log_factor = covariate_effects(self.spec, self.weibull_slopes, rows)

@@ -74,8 +74,9 @@ def variables_of_the_model(compiled, point):
     level_sd, tilt_sd, pace, shared_pace = np.exp(point[:4])
     to_strides = np.linalg.pinv(steps.walks(np.eye(steps.size)))
     shape = max(1 + found.shared @ steps.overall[: steps.size], 0.3)
-    tilt = found.effects[:, density.TILT]
-    move = np.where(tilt < 0, shape * np.log1p(tilt / shape), tilt)
+    of_gain = found.effects[:, density.GAIN] * (shape - 1)
+    both = found.effects[:, density.TILT] + of_gain
+    move = np.where(both < 0, shape * np.log1p(both / shape), both) - of_gain
     own_pace = found.effects[:, density.PACE, None]
 
     def strides(effects, guide, pace):
