@@ -32,6 +32,17 @@ def balanced(uniforms: np.ndarray) -> np.ndarray:
     return np.vstack([half, -half])
 
 
+def stratified(count: int, size: int) -> np.ndarray:
+    """Normal vectors of equal weight, with one in the middle of each stratum along every axis.
+
+    They suit a function that is huge in a far corner, where a chance point would outweigh the rest.
+    """
+    from scipy.stats.qmc import Sobol
+
+    strata = np.floor(count * Sobol(size, seed=0).random(count))
+    return ndtri((strata + 0.5) / count)
+
+
 def normal_rule(
     counts: Sequence[int], along_an_axis: Callable[[int], Rule] = trapezoid, pairs: int = 128
 ) -> Rule:

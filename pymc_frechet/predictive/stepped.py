@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, xlogy
+from scipy.special import xlogy
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -27,6 +27,7 @@ from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.numerics.normal import stratified
 from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.population import Population
 from pymc_frechet.predictive.sources import OwnEffect, Piece
@@ -45,7 +46,7 @@ BEYOND = np.r_[np.linspace(1, 2, 9), 2.5, 3, 4, 6]
 """Where the steps beyond the data begin, as multiples of the oldest age."""
 _PERIOD_SD = 0.25
 """Of the log of a group's hazard in the coming period, as a multiple of its pace."""
-_NEW_GROUPS = 64
+_NEW_GROUPS = 128
 _OF_A_GROUP = 4
 """Its level, tilt, gain and pace."""
 _MOST_LOG_HAZARD = 300.0
@@ -330,15 +331,12 @@ class SteppedDraws(Piece):
         return self._law(log_hazards, which, rows)
 
     def population_law(self, rows: Rows, seed: int = 0) -> Law:
-        """The same for a unit from any group. Every draw averages the same balanced sample."""
+        """The same for a unit from any group. Every draw averages the same even sample."""
         codes, which = np.unique(rows.group_codes[:, 0], return_inverse=True)
         if codes[0] >= 0:
             return self.law(rows)
-        shape = (_NEW_GROUPS // 2, _OF_A_GROUP + len(self.steps.ages))
-        half = np.random.default_rng(0).standard_normal(shape)
-        half[:, 0] = ndtri((np.arange(len(half)) + 0.5) / _NEW_GROUPS)
-        half /= np.sqrt((half**2).mean(axis=0))
-        new = self._new(np.vstack([half, -half])[None])
+        normals = stratified(_NEW_GROUPS, _OF_A_GROUP + len(self.steps.ages))
+        new = self._new(normals[None])
         table = np.concatenate([new, self.own[:, np.maximum(codes, 0)]], axis=1)
         each_new = np.arange(_NEW_GROUPS)[:, None, None]
         groups = np.where(codes[which] < 0, each_new, _NEW_GROUPS + which)

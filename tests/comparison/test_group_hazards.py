@@ -219,3 +219,24 @@ def test_an_erratic_group_gets_a_wider_forecast_than_a_steady_one():
     widths = np.log(found["upper"] / found["lower"]).to_numpy()
     assert widths[0] > 2 * widths[1:].max()
     assert (widths[1:] < 1.5 * 4 / np.sqrt(found["estimate"].iloc[1:])).all()  # Nearly Poisson's.
+
+
+def test_the_fleet_of_very_unlike_lots_is_the_mean_of_many_new_lots():
+    rng = np.random.default_rng(0)
+    lot = np.arange(900) % 10
+    shapes = 2 * np.exp(0.5 * stats.norm.ppf(np.linspace(0.05, 0.95, 10)))
+    life = 1000 * rng.lognormal(0, 0.4, 10)[lot] * rng.weibull(shapes[lot])
+    post = sampled(life, rng.uniform(300, 1500, 900), lot)
+    found = post.population().quantile(0.01).iloc[0]
+    of_all_lots = (
+        1000 * rng.lognormal(0, 0.4, 10**6) * rng.weibull(2 * rng.lognormal(0, 0.5, 10**6))
+    )
+    assert found["estimate"] == pytest.approx(np.quantile(of_all_lots, 0.01), rel=0.6)
+
+    # Each of 4,000 copies of one draw has a new lot of its own.
+    rows = post.design.rows_at(pd.DataFrame(index=[0]))
+    ages = np.array([30.0, 300, 1000])[:, None, None]
+    for draw in (0, 200, 400):
+        one_by_one = post.draws.take(np.full(4000, draw)).law(rows).cdf(ages).mean(axis=1)
+        fleet = post.draws.take([draw]).population_law(rows).cdf(ages)
+        np.testing.assert_allclose(fleet[:, 0], one_by_one, rtol=0.1, atol=0.003)
