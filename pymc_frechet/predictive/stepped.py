@@ -194,7 +194,7 @@ class GroupLaw(Stepped):
         super().__init__(like, steps.ages, np.minimum(log_hazards, highest), groups)
         self.stretch = stretch
         self.log_factor = log_factor
-        self._powers = steps.powers(np, log_hazards).ravel()
+        self._powers = steps.powers(np, log_hazards).repeat(len(steps.ages))
 
     def columns(self, which: Array, length: int) -> "GroupLaw":
         """Select rows."""
@@ -204,7 +204,7 @@ class GroupLaw(Stepped):
         return other
 
     def _power(self) -> np.ndarray:
-        return self._powers[self.firsts // len(self.ages)]
+        return self._powers.take(self.firsts)
 
     @quietly
     def logsf(self, x: ArrayLike) -> Array:
@@ -213,7 +213,8 @@ class GroupLaw(Stepped):
         first_end = self.ages[1]
         log_survival = super().logsf(np.maximum(age, first_end))
         if (age < first_end).any():
-            log_survival *= np.minimum(age / first_end, 1) ** self._power()
+            log_share = np.log(np.minimum(age / first_end, 1))
+            log_survival *= np.exp(log_share * self._power())
         return log_survival * np.exp(self.log_factor)
 
     @quietly

@@ -37,6 +37,8 @@ from pymc_frechet.predictive.standardised.mixture import Populations
 
 _LEAST_SLOPE = 0.5
 """As a share of the fitted one, where there are hardly more failures than coefficients."""
+_SLIGHT_FACTOR = 1.001
+"""On the hazard, with a thousand failures. It would move a limit by under 1% of its interval."""
 _MOST_ROWS = 500
 """So many failures place the pivot well enough, and with so many it hardly matters."""
 
@@ -163,8 +165,10 @@ def _with_one_more_failure(
     rows = question.rows
     if is_posterior and not predictive.arrival and not isinstance(rows, Populations):
         factors = factor_of(rows.matrix)
-        if question.about == "age" or (factors == 1).all():  # No draw need be asked again.
+        if question.about == "age":  # No draw need be asked again.
             return plain**factors
+        if (factors < _SLIGHT_FACTOR).all():
+            return plain
 
     shapes: list[Callable[[Law], Law]] = [_unchanged]
     if not is_posterior and not predictive.source.known_shapes():
