@@ -15,6 +15,9 @@ from scipy.integrate import quad
 
 import pymc_frechet as pf
 from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.group_hazards.member import GROUP_HAZARDS, GroupHazards
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.specification import Specification
 from tests.repairs.machines import log_of
 
 UNITS = 240
@@ -127,6 +130,11 @@ def _own(data, key, formula):
     return pf.from_pymc(post.model, post.idata)
 
 
+def _group_hazards(data, key, formula):
+    spec = Specification(data, GROUP_HAZARDS, Design(data, formula))
+    return GroupHazards.sampled(spec, 1, tune=200, **QUICK)
+
+
 def rows_with(traits):
     rng = np.random.default_rng(5)
     load, lot = rng.choice([1.0, 1.0, 2.0], UNITS), rng.integers(6, size=UNITS)
@@ -142,10 +150,12 @@ def rows_with(traits):
 
 def made(source, traits, rows):
     options = {name: v for trait in traits for name, v in TRAITS[trait][1].items()}
-    formula = " + ".join(filter(None, (TRAITS[trait][2] for trait in traits))) or None
+    terms = [TRAITS[trait][2] for trait in traits if TRAITS[trait][2]]
+    formula = terms if "hazard" in traits else " + ".join(terms) or None
     rows = rows if "late" in traits else rows.drop(columns="entry")
     data = pf.read_lifetimes(rows, **options)
-    result = SOURCES[source](data, "gumbel" if data.maxima else "weibull", formula)
+    estimate = _group_hazards if source == "group_hazards" else SOURCES[source]
+    result = estimate(data, "gumbel" if data.maxima else "weibull", formula)
     return result.population() if "fleet" in traits else result
 
 
@@ -163,6 +173,12 @@ def cases():
             is_quick = not traits or (source == "fit" and len(traits) == 1)
             marks = () if is_quick else pytest.mark.slow
             yield pytest.param(source, traits, marks=marks, id="-".join([source, *traits]))
+
+    # This member of a comparison needs lives in groups.
+    others = [(name,) for name in TRAITS if name not in ("group", "fleet", "maxima", "minima")]
+    for traits in [("group",), ("fleet",), *((*each, "group") for each in others)]:
+        name = "-".join(["group_hazards", *traits])
+        yield pytest.param("group_hazards", traits, marks=pytest.mark.slow, id=name)
 
 
 def refusal(source, traits):
@@ -183,7 +199,7 @@ def check_the_curves(result, at):
     assert drawn.dims[0] == "sample"
     assert np.median(drawn) == pytest.approx(life["estimate"].iloc[1], rel=0.02)
     if not result.data.minima:
-        t = life["estimate"].iloc[1] * np.array([0.999, 1.001])
+        t = life["estimate"].iloc[1] * np.array([1 - 1e-5, 1 + 1e-5])
         slope = -np.diff(np.log(draws(result.survival, t, at))).ravel() / np.diff(t)
         np.testing.assert_allclose(draws(result.hazard, t.mean(), at), slope, rtol=2e-3)
     if result.data.maxima:
