@@ -163,6 +163,17 @@ class Table:
         """Which rows hold units that may yet fail."""
         return (self.upper == np.inf) & (self.end == RUNS_ON)
 
+    def turnover(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ages at which units enter or leave unfailed, and how many more enter than leave.
+
+        A unit that leaves at the age at which another enters is, for all that a likelihood can
+        tell, one unit that goes on. So cutting a life into stretches changes nothing here.
+        """
+        leaves = self.upper == np.inf
+        ages, which = np.unique(np.append(self.entry, self.lower[leaves]), return_inverse=True)
+        changes = np.append(self.count, -self.count[leaves])
+        return ages, np.bincount(which, changes, len(ages)).astype(np.int64)
+
     def by_unit(self, values: np.ndarray) -> np.ndarray:
         """Values by [..., row], with those of a unit's stretches summed into its last."""
         if self.ids is None:

@@ -55,9 +55,8 @@ def _lives(data: Lifetimes) -> int:
     """The number of units, where a row that begins just as another runs out goes on with it."""
     if not data.late.any():
         return data.n
-    ages, which = np.unique(np.r_[data.entry, data.lower[~data.event]], return_inverse=True)
-    changes = np.bincount(which, np.r_[data.count, -data.count[~data.event]], len(ages))
-    return max(int(changes.clip(min=0).sum()), 1)
+    _, arrivals = data.table.turnover()
+    return max(int(arrivals.clip(min=0).sum()), 1)
 
 
 def _logits_of_the_failures(data: Lifetimes) -> np.ndarray:

@@ -29,8 +29,7 @@ SAME_AGE = 1e-9
 class Survivors(NamedTuple):
     """The ages at which units left observation unfailed, in rising order, and how many did.
 
-    A unit that leaves at the age at which another enters is, for all that a likelihood can tell,
-    one unit that goes on. So the two cancel, and cutting a life into stretches changes nothing.
+    One that leaves just as another enters is taken to go on.
     """
 
     ages: np.ndarray
@@ -41,12 +40,10 @@ class Survivors(NamedTuple):
     @classmethod
     def of(cls, units: Lifetimes) -> "Survivors":
         """Those of some data."""
-        leaving = ~units.event & (units.lower > units.entry)
-        every = np.append(units.lower[leaving], units.entry[units.late])
-        ages, which = np.unique(every, return_inverse=True)
-        changes = np.append(units.count[leaving], -units.count[units.late])
-        net = np.bincount(which, changes, len(ages)).astype(np.int64)
-        return cls(ages[net > 0], net[net > 0], -int(net[net < 0].sum()))
+        ages, arrivals = units.table.turnover()
+        leave = arrivals < 0
+        enter_late = (arrivals > 0) & (ages > units.origin)
+        return cls(ages[leave], -arrivals[leave], int(arrivals[enter_late].sum()))
 
     def from_new(self) -> "Survivors":
         """The fewest and youngest that can have been followed from new."""
