@@ -61,3 +61,12 @@ def test_failures_at_one_stress_say_nothing_of_a_harsher_one():
     data = pf.Lifetimes([0.5, 1, 1], [1, 0, 0], [4, 6, 10], covariates={"load": load})
     found = pf.compare(data, ["exponential", "ir"], "load", False).survival(0.1, {"load": 4})
     assert found[["lower", "upper"]].values.tolist() == [[0, 1]]
+
+
+def test_a_unit_that_enters_at_once_counts_as_one_from_new():
+    def limit(entry):
+        data = pf.Lifetimes([1000, 1000], [0, 0], [7, 1], [0, entry])
+        return pf.compare(data, "weibull", bayes=False).survival(1000, level=0.8)["lower"].item()
+
+    assert limit(1e-3) == pytest.approx(0.1 ** (1 / 8), rel=1e-3)
+    assert limit(1e-3) > limit(0.05) > limit(0.1) == pytest.approx(0.1 ** (1 / 7))

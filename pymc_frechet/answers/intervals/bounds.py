@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from pymc_frechet.answers.intervals.exact import Binomial, weibayes
+from pymc_frechet.answers.intervals.exact import Binomial, Survivors, weibayes
 from pymc_frechet.answers.intervals.methods import Limits
 from pymc_frechet.answers.offsets import differs_only_in_time, stretched_to
 from pymc_frechet.answers.question import Question, central_limits
@@ -96,6 +96,8 @@ def has_no_bound_from_new(predictive: Predictive) -> bool:
     """Whether only a binomial limit can be given, and no unit counts toward it."""
     data = predictive.data
     if predictive.is_informed or not data.late[data.count > 0].all():
+        return False
+    if Survivors.of(data).from_new().counts.size:
         return False
     return distinct_failures(data, 2) < 2 and not predictive.source.known_shapes()
 

@@ -24,6 +24,8 @@ from pymc_frechet.predictive.derived import DerivedLaw
 
 SAME_AGE = 1e-9
 """Ages that differ by a smaller share of themselves differ only by rounding."""
+_HARDLY_LATE = 1e-4
+"""Of the oldest age. A unit that enters before that counts in part as one from new."""
 
 
 class Survivors(NamedTuple):
@@ -34,7 +36,7 @@ class Survivors(NamedTuple):
 
     ages: np.ndarray
     counts: np.ndarray
-    entrants: int
+    entrants: float
     """The units that entered late, and took no other's place."""
 
     @classmethod
@@ -42,8 +44,9 @@ class Survivors(NamedTuple):
         """Those of some data."""
         ages, arrivals = units.table.turnover()
         leave = arrivals < 0
-        enter_late = (arrivals > 0) & (ages > units.origin)
-        return cls(ages[leave], -arrivals[leave], int(arrivals[enter_late].sum()))
+        enter_late = (arrivals > 0) & (ages > 0)
+        lateness = np.minimum(ages[enter_late] / (_HARDLY_LATE * units.time.max()), 1)
+        return cls(ages[leave], -arrivals[leave], float(lateness @ arrivals[enter_late]))
 
     def from_new(self) -> "Survivors":
         """The fewest and youngest that can have been followed from new."""
@@ -52,7 +55,7 @@ class Survivors(NamedTuple):
         return Survivors(self.ages[counts > 0], counts[counts > 0], 0)
 
 
-def clopper_pearson(survivors: int, failures: int, risk: float) -> float:
+def clopper_pearson(survivors: float, failures: int, risk: float) -> float:
     """The lower limit of the share that survives a test."""
     return float(betaincinv(survivors, failures + 1, risk)) if survivors > 0 else 0.0
 
