@@ -175,5 +175,4 @@ OF_NO_WEIGHT = [
     an_entry_at_a_millionth,
     a_failure_known_to_a_thousandth,
     the_last_failure_a_moment_earlier,
-    a_covariate_of_no_effect,
 ]

@@ -1,6 +1,9 @@
 """The referee's rules. None needs to know a right answer, and each yields its complaints.
 
 Moves are measured as a share of the interval: lives on the log scale, and all else as it is.
+
+With few failures, one more tells much of the slope, and a coefficient costs much. Exact limits then
+move by more than a fifth. So for those two changes, a complaint is of the move beyond theirs.
 """
 
 import numpy as np
@@ -8,7 +11,7 @@ import pandas as pd
 
 import pymc_frechet as pf
 from pymc_frechet.answers.facts import any_of
-from tests.referee import changes
+from tests.referee import changes, exact
 
 A_FIFTH = 0.2
 # What "nothing" allows: the error of 2,000 evenly spread points, or of 4,000 draws by NUTS.
@@ -27,17 +30,23 @@ COLUMNS = ["estimate", "lower", "upper"]
 
 def _on_the_log_scale(lives):
     """Lives with their limits, of which one that is as good as open counts as just that."""
-    estimate = lives["estimate"].where((lives["estimate"] > 0) & (lives["estimate"] < np.inf))
+    is_determined = (
+        lives.notna().all(axis=1) & (lives["estimate"] > 0) & (lives["estimate"] < np.inf)
+    )
+    estimate = lives["estimate"].where(is_determined)
     with np.errstate(divide="ignore"):
         return np.log(lives.clip(estimate / _AS_GOOD_AS_OPEN, estimate * _AS_GOOD_AS_OPEN, axis=0))
+
+
+def _shares(problem):
+    """Where a share is about that of the dead, a life of zero is as likely as any."""
+    return [0.4, 0.6] if problem.kind == "dead" else SHARES
 
 
 def answers(problem, result, oldest_age):
     """A row for each question, in the unit of time that the problem began with."""
     at, level, unit = problem.case or None, problem.level, problem.time_unit
-    # Where a share is about that of the dead, a life of zero is as likely as any.
-    shares = [0.4, 0.6] if problem.kind == "dead" else SHARES
-    lives = result.quantile(shares, at, level) / unit
+    lives = result.quantile(_shares(problem), at, level) / unit
     tables = {"life": _on_the_log_scale(lives) if problem.has_lives else lives}
     ages = np.multiply(AGES, oldest_age * unit)
     tables["reliability"] = result.survival(ages, at, level).set_axis(AGES)
@@ -66,6 +75,27 @@ def _moves(before, after):
     moves = (after - before).div(widths, axis=0)
     moves = moves.mask(before.isna() != after.isna(), np.inf)
     return moves.mask(before == after, 0.0).fillna(0.0)
+
+
+def _beyond_the_exact(moves, first, second, before, after):
+    """The limits' moves, less the furthest that any family's exact limits move the same way."""
+    if moves.abs().max(axis=None) <= A_FIFTH or first.formula:
+        return moves
+    families = {"fit": first.families[:1], "posterior": first.families[:1]}.get(first.engine)
+    shares, ages = _shares(first), np.multiply(AGES, first.oldest_age)
+    rises = [
+        exact.limits(second, family, shares, ages) - exact.limits(first, family, shares, ages)
+        for family in families or first.families
+    ]
+    questions = before.drop("forecast", errors="ignore").index
+    widths = np.maximum(_widths(before), _widths(after))
+
+    def as_moves(rise):
+        table = pd.DataFrame(rise, questions, ["lower", "upper"]).div(widths, axis=0)
+        return table.reindex_like(moves).fillna(0.0)
+
+    down, up = (as_moves(each([*rises, 0 * rises[0]], axis=0)) for each in (np.min, np.max))
+    return moves - moves.clip(down, up)
 
 
 def _worst(moves, most, before, after):
@@ -123,6 +153,15 @@ class Referee:
         before, after = self._before_and_after(first, second)
         yield from _worst(_moves(before, after)[["lower", "upper"]].abs(), A_FIFTH, before, after)
 
+    def costs_only_a_coefficient(self, first, second):
+        """Where a caution says that only the prior gives a slope, the plain model has a bound."""
+        if any_of(self.solved(second).facts, "only_the_prior", "families_undetermined"):
+            return
+        before, after = self._before_and_after(first, second)
+        moves = _moves(before, after)[["lower", "upper"]]
+        moves = _beyond_the_exact(moves, first, second, before, after)
+        yield from _worst(moves.abs(), A_FIFTH, before, after)
+
     def raises_no_lower_limit(self, first, second):
         """Beyond the ages of the failures, one more may rightly tell of another slope."""
         before, after = self._before_and_after(first, second)
@@ -135,7 +174,9 @@ class Referee:
             }
         )
         within = (ages >= times.min()) & (ages <= first.oldest_age)
-        yield from _worst(moves.loc[within, ["lower"]], A_FIFTH, before, after)
+        rises = moves.loc[within, ["lower"]].clip(lower=0)
+        rises = _beyond_the_exact(rises, first, second, before, after)
+        yield from _worst(rises, A_FIFTH, before, after)
 
     def holds_its_estimates(self, problem):
         table = self.answers(problem, problem.oldest_age)
@@ -209,6 +250,7 @@ class Referee:
         yield "predicts_by_one_curve", self.predicts_by_one_curve, [problem]
         rules = dict.fromkeys(changes.OF_NOTHING, self.changes_nothing)
         rules |= dict.fromkeys(changes.OF_NO_WEIGHT, self.changes_little)
+        rules[changes.a_covariate_of_no_effect] = self.costs_only_a_coefficient
         rules[changes.a_further_failure] = self.raises_no_lower_limit
         for change, rule in rules.items():
             if pair := change(problem, rng):

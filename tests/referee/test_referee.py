@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_frechet as pf
-from tests.referee import changes, repairs
+from tests.referee import changes, exact, repairs
 from tests.referee.problems import Problem, generated, in_stretches, rows_of
 from tests.referee.rules import Referee, complaints
 from tests.support import slow_but
@@ -38,7 +38,27 @@ def test_the_referee_sees_a_change_that_does_matter():
     after = life_test(30, np.linspace(100, 900, 15))
     referee = Referee()
     assert list(referee.changes_little(before, after))
-    assert list(referee.raises_no_lower_limit(after, before))
+
+    class WithSwappedAnswers(Referee):
+        def solved(self, problem):
+            return referee.solved(before if problem is after else after)
+
+    assert list(WithSwappedAnswers().raises_no_lower_limit(before, after))
+
+
+def test_the_exact_limits_of_a_lognormal_are_those_of_the_noncentral_t(rng):
+    logs = rng.normal(size=6)
+    found = exact.limits(Problem(rows_of(np.exp(logs)), level=0.8), "lognormal", [0.1], [1.0])
+    t = stats.nct(5, stats.norm.ppf(0.1) * 6**0.5).ppf([0.1, 0.9])
+    expected = logs.mean() + t * logs.std(ddof=1) / 6**0.5
+    np.testing.assert_allclose(found[0], expected, atol=0.04 * np.ptp(expected))
+
+
+def test_a_further_failure_can_raise_an_exact_lower_limit_by_more_than_a_fifth():
+    """Both tests end at a failure, so both limits keep their risk exactly."""
+    tests = (life_test(11, lives, level=0.8) for lives in ([700, 1000], [700, 850, 1000]))
+    before, after = (exact.limits(each, "weibull", [0.1], [1000.0])[0] for each in tests)
+    assert after[0] - before[0] > 0.25 * np.ptp(before)
 
 
 @pytest.mark.parametrize("engine", ["fit", "posterior"])
