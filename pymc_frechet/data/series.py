@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pymc_frechet.errors import DataError
+from pymc_frechet.numerics.trend import trend_score
 
 _DAY = pd.Timedelta(days=1)
 _DAYS_OF_A_YEAR = 365.25
@@ -110,10 +111,8 @@ def trend_in_the_rate(years: pd.DataFrame) -> tuple[bool, float]:
     if len(years) < _FEWEST_YEARS:
         return False, 1.0
     expected = years["expected"].to_numpy()
-    excess = years["seen"].to_numpy() - expected
-    centred = years.index.to_numpy() - np.average(years.index, weights=expected)
-    information = centred**2 @ expected
-    score = centred @ excess
-    scatter = np.sum(excess**2 / expected) - score**2 / information
+    seen = years["seen"].to_numpy()
+    z = trend_score(years.index.to_numpy(), seen, expected)
+    scatter = np.sum((seen - expected) ** 2 / expected) - z**2
     dispersion = max(scatter / (len(years) - 2), 1)
-    return bool(score > 0), float(2 * ndtr(-abs(score) / np.sqrt(information * dispersion)))
+    return z > 0, float(2 * ndtr(-abs(z) / np.sqrt(dispersion)))

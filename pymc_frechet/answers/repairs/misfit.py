@@ -15,6 +15,7 @@ from pymc_frechet.answers.repairs.replicates import hazard_spent
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.parsing import HAZARD, TIME, with_term
+from pymc_frechet.numerics.trend import trend_score
 from pymc_frechet.predictive.draws import row_chunks
 from pymc_frechet.predictive.predictive import TYPICAL_DRAWS, Predictive
 
@@ -77,11 +78,10 @@ def _unlike_machines(predictive: Predictive, expected: np.ndarray) -> Iterator[F
 def _trend(topic: str, ages: np.ndarray, seen: np.ndarray, expected: np.ndarray) -> Iterator[Fact]:
     """The score test for a rate that changes with age beyond the model's, as Laplace's."""
     expected = expected * seen.sum() / expected.sum()
-    centred = ages - np.average(ages, weights=expected)
-    z = centred @ seen / np.sqrt(centred**2 @ expected)
+    z = trend_score(ages, seen, expected)
     p_value = float(2 * ndtr(-abs(z)))
     if p_value < _FALSE_ALARMS and abs(z) > _LEAST_TREND * np.sqrt(seen.sum()):
-        yield fact(topic, rises=bool(z > 0), p_value=p_value)
+        yield fact(topic, rises=z > 0, p_value=p_value)
 
 
 def _trend_of_the_rate(predictive: Predictive) -> Iterator[Fact]:

@@ -344,6 +344,18 @@ def weibull_of(mode: Any, case: pd.DataFrame) -> dict[str, str]:
     return {"β": f"{np.median(1 / np.log(eta / early)):.3g}", "η": life(np.median(eta))}
 
 
+def _name(cell: Any) -> Any:
+    """A mode as it is shown: a whole number with no decimals, and a word with no spaces around."""
+    if isinstance(cell, float) and cell.is_integer():
+        return int(cell)
+    return cell.strip() if isinstance(cell, str) else cell
+
+
+def _spelling(cell: Any) -> str:
+    """Cells with the same spelling name one mode."""
+    return str(_name(cell)).casefold()
+
+
 def _labels_of(data: Lifetimes, column: str) -> np.ndarray:
     """Each failure's mode, and None for a unit that is still running."""
     cells = data.covariates[column].astype(object)
@@ -351,8 +363,7 @@ def _labels_of(data: Lifetimes, column: str) -> np.ndarray:
     labels = np.full(len(data), None, object)
     spellings: dict[Any, Any] = {}
     for cell in cells[failed].dropna().unique():
-        name = int(cell) if isinstance(cell, float) and cell.is_integer() else cell
-        name = name.strip() if isinstance(name, str) else name
+        name = _name(cell)
         rows = failed & (cells == cell).to_numpy()
         if isinstance(name, str) and means_running(name):
             raise DataError(
@@ -360,7 +371,7 @@ def _labels_of(data: Lifetimes, column: str) -> np.ndarray:
                 f"{name!r}. Say which units are still running, in a column of statuses."
             )
         if name != "":
-            labels[rows] = spellings.setdefault(str(name).casefold(), name)
+            labels[rows] = spellings.setdefault(_spelling(cell), name)
     if not spellings:
         raise DataError(f"No failure has a mode in the column {column!r}.")
     if len(spellings) > _MOST_MODES:
@@ -381,12 +392,8 @@ def _seen_for(data: Lifetimes, own: np.ndarray) -> Lifetimes:
 
 def _dead_of(data: Lifetimes, column: str, modes: Iterable[Any]) -> np.ndarray:
     """Which rows were dead on arrival, and name one of these modes."""
-
-    def plain(cell: Any) -> str:
-        return str(cell).strip().casefold().removesuffix(".0")
-
-    names = data.covariates[column].astype(object).map(plain)
-    return data.dead & names.isin([*map(plain, modes)]).to_numpy()
+    spellings = data.covariates[column].astype(object).map(_spelling)
+    return data.dead & spellings.isin([*map(_spelling, modes)]).to_numpy()
 
 
 def _without(data: Lifetimes, column: str, removed: Sequence[Any]) -> Lifetimes:
