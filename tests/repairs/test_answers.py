@@ -262,3 +262,14 @@ def test_a_history_is_replicated_whole():
     np.testing.assert_allclose(beyond, np.exp([-0.3, -3.3]), atol=0.04)
     with pytest.raises(ValueError, match="several rows"):
         pf.fit(data, "weibull").gof()
+
+
+@pytest.mark.parametrize("factor", [0.15, 1, 2.5])
+def test_a_rate_that_turns_late_in_the_record_is_told(factor):
+    """Until then it follows a power law, which the earlier repairs hold the model to."""
+    log = log_of(np.full(10, 1000.0), power=1.5, frailty=3, seed=4)
+    kept = np.where(log["hours"] > 880, factor, 1) / 3
+    is_kept = np.random.default_rng(0).uniform(size=len(log)) < kept
+    fit = pf.fit(read(log[is_kept | (log["status"] == "end")]), "weibull")
+    told = [each.figures["rises"] for each in fit.facts if each.topic == "trend_missed"]
+    assert told == ([] if factor == 1 else [factor > 1])

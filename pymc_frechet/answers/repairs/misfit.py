@@ -26,10 +26,11 @@ _LEAST_SCATTER = 1.1
 _LEAST_TREND = 0.1
 """The change of the log rate over one standard deviation of the ages."""
 _SPANS = 8
+_LATE_SPANS = 3
 _SOON = 0.25
 """After a repair, in mean times between failures."""
 _LEAST_RATIO = 1.3
-"""Of the failures that come so soon to those expected, or the reverse."""
+"""Of the failures that come so soon, or so late, to those expected, or the reverse."""
 
 
 def _expected(predictive: Predictive, by: float = np.inf) -> np.ndarray:
@@ -84,12 +85,25 @@ def _trend(topic: str, ages: np.ndarray, seen: np.ndarray, expected: np.ndarray)
         yield fact(topic, rises=z > 0, p_value=p_value)
 
 
+def _late_turn(seen: np.ndarray, expected: np.ndarray) -> Iterator[Fact]:
+    """That the last spans, which give the rate now, have too few repairs or too many."""
+    expected = expected * seen.sum() / expected.sum()
+    came = np.cumsum(seen[::-1])[:_LATE_SPANS]
+    due = np.cumsum(expected[::-1])[:_LATE_SPANS]
+    too_few = np.where(came * _LEAST_RATIO < due, pdtr(came, due), 1.0).min()
+    too_many = np.where(came > _LEAST_RATIO * due, pdtrc(came - 1, due), 1.0).min()
+    p_value = float(2 * min(too_few, too_many))
+    if p_value < _FALSE_ALARMS:
+        yield fact("trend_missed", rises=bool(too_many < too_few), p_value=p_value)
+
+
 def _trend_of_the_rate(predictive: Predictive) -> Iterator[Fact]:
     data = predictive.data
     ends = np.linspace(data.entry.min(), data.time.max(), _SPANS + 1)[1:]
     expected = np.diff([data.count @ _expected(predictive, age) for age in ends], prepend=0)
     seen = np.bincount(np.searchsorted(ends, data.time), data.event, _SPANS)
-    yield from _trend("trend_missed", ends, seen, expected)
+    overall = list(_trend("trend_missed", ends, seen, expected))
+    yield from overall or _late_turn(seen, expected)
 
 
 def _trend_of_the_runs(data: Lifetimes, expected: np.ndarray) -> Iterator[Fact]:
