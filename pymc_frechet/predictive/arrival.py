@@ -13,6 +13,8 @@ _MOST_VALUES = 8
 _SURELY_APART = 0.01
 _AS_BY_CHANCE = 0.1
 """Between these two p-values, each cell's share goes over from its own to that of all the units."""
+_MAY_BE_NONE = 0.25
+"""The share of the draws with no dead units, in a cell that had none."""
 _ALL = -1
 
 
@@ -91,7 +93,9 @@ class Arrival(NamedTuple):
     def drawn(self, count: int, rng: np.random.Generator, of_all: bool) -> np.ndarray:
         """Draws under Jeffreys's prior. Unless `of_all`, a case in no cell may be like any."""
         shares = rng.beta(self.failed + 0.5, self.alive + 0.5, (count, len(self.failed)))
-        shares = self._pooled(shares)
+        # Where none was dead, none may be: Brown, Cai and DasGupta's modified Jeffreys interval.
+        is_none = (self.failed == 0) & (shares < betaincinv(0.5, self.alive + 0.5, _MAY_BE_NONE))
+        shares = self._pooled(np.where(is_none, 0.0, shares))
         if self.cells and not of_all:
             shares[:, _ALL] = shares[np.arange(count), rng.integers(len(self.cells), size=count)]
         return shares

@@ -70,3 +70,12 @@ def test_a_unit_that_enters_at_once_counts_as_one_from_new():
 
     assert limit(1e-3) == pytest.approx(0.1 ** (1 / 8), rel=1e-3)
     assert limit(1e-3) > limit(0.05) > limit(0.1) == pytest.approx(0.1 ** (1 / 7))
+
+
+def test_a_lot_with_no_dead_units_has_its_estimate_within_its_interval():
+    life = 100 * np.random.default_rng(0).weibull(3, 200)
+    life[:20] = 0
+    data = pf.Lifetimes(life, covariates={"lot": np.repeat(["a", "b"], 100)})
+    result = pf.compare(data, "weibull", "lot", bayes=False)
+    found = result.survival(0.01, {"lot": "b"}).iloc[0]
+    assert found["lower"] < found["estimate"] <= found["upper"]
