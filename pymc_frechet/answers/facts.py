@@ -145,6 +145,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "exact_limit": (None, LIMITS),
     "replaced_beyond": (EXTRAPOLATION, LIMITS),
     "may_not_pay": (UNDETERMINED, LIMITS),
+    "unanswered": (UNDETERMINED, LIMITS),
     "skewed_forecast": (None, NOTE),
     "no_failures": (UNDETERMINED, UNDERMINES),
     "no_repairs": (UNDETERMINED, UNDERMINES),

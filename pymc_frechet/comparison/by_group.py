@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pymc_frechet.answers.facts import DOUBT, Fact, about, by_weight
+from pymc_frechet.answers.facts import DOUBT, Fact, about, by_weight, fact
 from pymc_frechet.answers.headline import Asked, Headline, headline
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
@@ -40,6 +40,17 @@ class Outline(NamedTuple):
     """The recommended family as a reader knows it. Failure modes have no single one."""
 
 
+def _as_far_as_it_goes(result: Comparison | Modes, asked: Asked) -> Headline:
+    """A group that can give no forecast, or no age for replacement, keeps its other answers."""
+    try:
+        return headline(result, asked)
+    except ValueError as error:
+        found = headline(result, asked._replace(forecast=None, replace=None))
+        return found._replace(
+            facts=by_weight([*found.facts, fact("unanswered", reason=str(error))])
+        )
+
+
 def _outline(
     run: Callable[..., Comparison | Modes], asked: Asked, data: Lifetimes
 ) -> Outline | str:
@@ -47,8 +58,7 @@ def _outline(
         if not data.n:
             raise DataError("It has no units.")
         result = run(data)
-        none_running = asked.ship is None and not data.count[data.in_service].any()
-        found = headline(result, asked._replace(forecast=None) if none_running else asked)
+        found = _as_far_as_it_goes(result, asked)
         table = result.table.reset_index()
         if isinstance(result, Modes):
             chosen = table["mode"].map({name: m.recommended for name, m in result.modes.items()})
@@ -293,10 +303,10 @@ class Fleet(Printable):
     def _each_caution_once(self) -> Iterator[str]:
         """With the groups that it concerns. Where their figures differ, those of the first."""
         said: dict[str, dict[Any, str]] = {}
-        own = ((fact, group) for group, o in self.outlines.items() for fact in o.found.facts)
-        for fact, group in sorted(own, key=lambda pair: pair[0].weight):
-            if fact.weight <= DOUBT:
-                said.setdefault(fact.topic, {}).setdefault(group, sentence(fact))
+        own = ((each, group) for group, o in self.outlines.items() for each in o.found.facts)
+        for each, group in sorted(own, key=lambda pair: pair[0].weight):
+            if each.weight <= DOUBT:
+                said.setdefault(each.topic, {}).setdefault(group, sentence(each))
         for texts in said.values():
             (first, text), *_ = texts.items()
             lead = "" if len(set(texts.values())) == 1 else f"For {first}, as an example: "

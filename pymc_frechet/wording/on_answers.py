@@ -167,6 +167,10 @@ def may_not_pay(chance: float) -> str:
     )
 
 
+def unanswered(reason: str) -> str:
+    return f"Part of what was asked has no answer. {reason}"
+
+
 def skewed_forecast(mean: float) -> str:
     return f"The forecast is skewed. Its mean, which a reserve may need, is {mean:,.0f} failures."
 

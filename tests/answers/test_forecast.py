@@ -42,3 +42,15 @@ def test_a_draw_is_one_future_in_which_no_failure_is_undone(memoryless):
     assert (drawn.diff("horizon") >= 0).all()
     whole = memoryless.expected_failures([10, 11, 80], summary=False)
     np.testing.assert_array_equal(drawn.sum("depot"), whole)
+
+
+def test_a_group_that_can_give_no_forecast_keeps_its_other_answers():
+    columns = {"site": [*"aaaaa", "b"]}
+    data = pf.Lifetimes(
+        [2, 4, 5, 7, 9, 9], [1, 1, 1, 1, 0, 0], [1, 1, 1, 1, 20, 30], covariates=columns
+    )
+    asked = {"forecast": [3], "times": [9], "level": 0.8}
+    fleet = pf.compare(data, "weibull", bayes=False, by="site", asked=asked)
+    assert fleet.answers["survival"].loc["b", "lower"].item() == pytest.approx(0.1 ** (1 / 30))
+    assert fleet.answers["forecast"].index.unique("site").tolist() == ["a"]
+    assert "site b: Part of what was asked has no answer. With no failures" in str(fleet)
