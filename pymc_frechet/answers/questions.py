@@ -690,7 +690,6 @@ class Questions:
         DataFrame or DataArray
             As for `quantile`, by `p`.
         """
-        self._require_lifetimes("life_ratio")
         self._require_one_life("life_ratio")
         how = _How(at, level, method, summary)
         other = self._cases.versus(at, versus)

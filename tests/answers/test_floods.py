@@ -142,3 +142,15 @@ def test_shared_storms_are_noticed_and_averaged_over():
     passed = data.time > data.covariates["station"].map(levels)
     assert passed.mean() == pytest.approx(0.1, abs=0.04)
     assert "The record has 50 years" in " ".join(c.text for c in post.cautions(periods=200))
+
+
+@pytest.mark.parametrize("family", ["weibull", "gev"])
+def test_the_low_flows_of_two_rivers_have_a_ratio(family):
+    river = np.repeat(["a", "b"], 60)
+    flows = np.where(river == "a", 10, 20) * np.random.default_rng(0).weibull(4, 120)
+    data = pf.read_lifetimes(pd.DataFrame({"flow": flows, "river": river}), minima=True)
+    fit = pf.fit(data, family, formula="index ~ river" if family == "gev" else "river")
+    lows = fit.return_level(10, {"river": ["a", "b"]})["estimate"].to_numpy()
+    ratio = fit.life_ratio(0.1, {"river": "a"}, {"river": "b"}).iloc[0]
+    assert ratio["estimate"] == pytest.approx(lows[0] / lows[1])
+    assert ratio["lower"] < 0.5 < ratio["upper"]
