@@ -400,7 +400,7 @@ def _one_side(name: str, table: pd.DataFrame, data: Lifetimes) -> pd.DataFrame:
 def _contrasts(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str, pd.DataFrame]:
     """The ratio of the lives or levels; and the differences, where the data give both sides."""
     data = result.data
-    versus = asked.versus or {}
+    versus = result.design.other_side(asked.at, asked.versus)
     if data.over is not None and data.years_repeat_by in versus:
         raise ValueError("Stations have their own rates of peaks: ask for each one's levels.")
     if data.recurrent:

@@ -806,7 +806,10 @@ class Questions:
             return labelled_draws(drawn.reshape(len(drawn), -1), cases.index)
         table = ask().set_axis(cases.index)
         most = max(_CELLS_AT_ONCE // len(cases), _DRAWS_FOR_A_MEAN)
-        laws = self._predictive.laws(self.design.rows_at(cases), min(most, MOST_DRAWS))
+        rows = self.design.rows_at(cases)
+        if self.design.groups:  # Plants are ranked with one and the same new line in each.
+            rows = rows._replace(group_codes=np.maximum(rows.group_codes, -1))
+        laws = self._predictive.laws(rows, min(most, MOST_DRAWS))
         badness = self.data.kind.worse_side * np.concatenate([life_of(law) for law in laws])
         is_worst = badness == badness.max(axis=1, keepdims=True)
         table["chance_worst"] = (is_worst / is_worst.sum(axis=1, keepdims=True)).mean(axis=0)

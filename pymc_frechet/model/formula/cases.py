@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pymc_frechet.advice import AT
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, unknown
 from pymc_frechet.model.formula.design import At, Design
+from pymc_frechet.model.formula.traits import Traits, traits_in
 
 _NO_GROUPING = (
     "This model has no grouping: give its random effects a dimension, with dims=, that has the "
@@ -101,13 +103,18 @@ class OpenDesign(Design):
         """A value of each covariate that cannot be left open."""
         return dict(self._typical)
 
-    def table(self, at: At) -> pd.DataFrame:
-        """The values that a prediction is asked for, a row for each case."""
+    @cached_property
+    def _traits(self) -> list[Traits]:
+        factors = [tuple(name.split(":")) for name in self._factors]
+        of_columns = [factor for factor in factors if set(factor) <= set(self._seen)]
+        return traits_in(self._seen, of_columns, self.covariates)
+
+    def _as_named(self, at: At) -> pd.DataFrame:
         # Any column here changes the answer, so a frame may hold no stranger either.
         for column in at.columns if isinstance(at, pd.DataFrame) else ():
             if column not in self.askable:
                 raise DataError(f"In {AT}: {unknown('covariate', column, self.askable)}")
-        return super().table(at)
+        return super()._as_named(at)
 
     def rows_at(self, table: pd.DataFrame) -> Any:
         """The cases of a `table`."""

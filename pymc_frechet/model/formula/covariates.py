@@ -66,6 +66,15 @@ def _spellings(label: Any) -> list[Any]:
     return [label, str(label), f"{label} 00:00:00", str(label).capitalize()]
 
 
+def level_of(asked: pd.Series, levels: pd.Index) -> pd.Series:
+    """The level that each label stands for; None where it is missing, or stands for none."""
+    known = {key: level for level in levels for key in (level, str(level))}
+    matched = {}
+    for label in asked.dropna().astype(object).unique().tolist():
+        matched[label] = next((known[key] for key in _spellings(label) if key in known), None)
+    return pd.Series([matched.get(label) for label in asked], asked.index, dtype=object)
+
+
 def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Series:
     """Values that are asked about, in the form of a `prepared` column."""
     name = original.name
@@ -77,14 +86,12 @@ def like_data(asked: pd.Series, original: pd.Series, may_be_new: bool) -> pd.Ser
         return numbers.astype(float)
     levels = original.cat.categories
     asked = asked.astype(object).mask(missing_in(asked))
-    known = {key: level for level in levels for key in (level, str(level))}
-    matched = {}
-    for label in asked.dropna().astype(object).unique().tolist():
-        matches = [known[key] for key in _spellings(label) if key in known]
-        matched[label] = matches[0] if matches else label
-        if not matches and not may_be_new:
+    labels = level_of(asked, levels)
+    is_new = labels.isna() & asked.notna()
+    for label in asked[is_new].unique().tolist():
+        if not may_be_new:
             raise DataError(f"In {AT}: {unknown(f'level of {name}', label, map(str, levels))}")
-        if not matches:
-            warnings.warn(NewGroupWarning(name, label), stacklevel=6)
-    labels = pd.Series([matched.get(label) for label in asked], asked.index, dtype=object)
-    return labels if may_be_new else labels.astype(original.dtype)
+        warnings.warn(NewGroupWarning(name, label), stacklevel=6)
+    if not may_be_new:
+        return labels.astype(original.dtype)
+    return pd.Series(np.where(is_new, asked, labels), asked.index, dtype=object)

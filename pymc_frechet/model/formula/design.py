@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,6 +27,7 @@ from pymc_frechet.model.formula.parsing import (
     by_correlation,
     right_sides,
 )
+from pymc_frechet.model.formula.traits import Traits, traits_in
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
 Reader: TypeAlias = Callable[[str, bool], pd.Series]
@@ -171,6 +173,11 @@ class Rows(NamedTuple):
     def of(self, group: GroupTerm) -> tuple[np.ndarray, np.ndarray]:
         """One group term's values and levels."""
         return self.group_values[:, group.column], self.group_codes[:, group.column]
+
+
+def names_in(at: At) -> set[str]:
+    """The columns that some cases name."""
+    return set() if at is None else set(at.keys())
 
 
 def _mean_and_deviation(matrix: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -470,8 +477,21 @@ class Design:
                     "the data cannot tell their effects apart. Take one out of the formula."
                 )
 
-    def table(self, at: At) -> pd.DataFrame:
-        """The values that a prediction is asked for, a row for each case."""
+    @cached_property
+    def _traits(self) -> list[Traits]:
+        return traits_in(self.seen, (group.factor for group in self.groups), self.columns)
+
+    def with_traits(self, cases: pd.DataFrame) -> pd.DataFrame:
+        """The same cases, with what they leave out as their known groups have it."""
+        for traits in self._traits:
+            for name, values in traits.of(cases).items():
+                if name in cases:
+                    values = cases[name].astype(object).where(cases[name].notna(), values)
+                cases = cases.assign(**{str(name): values.infer_objects()})
+        return cases
+
+    def _as_named(self, at: At) -> pd.DataFrame:
+        """A row for each case, with the values that `at` gives or its groups imply."""
         if at is None:
             frame = pd.DataFrame(index=range(1))
         elif isinstance(at, pd.DataFrame):
@@ -482,6 +502,24 @@ class Design:
             frame = pd.DataFrame(dict(at), index=None if several else range(1))
             if strangers := [column for column in frame if column not in self.askable]:
                 raise DataError(f"In {AT}: {unknown('covariate', strangers[0], self.askable)}")
+        return self.with_traits(frame)
+
+    def _require_whole_factors(self, frame: pd.DataFrame) -> None:
+        """A line that several plants have is no group, and must not pass for a new one."""
+        whole = {c for g in self.groups if set(g.factor) <= set(frame) for c in g.factor}
+        for group in self.groups:
+            stray = [c for c in group.factor if c in frame and c not in {*whole, *self.covariates}]
+            if stray and frame[stray[0]].notna().any():
+                lacking = in_words(repr(c) for c in group.factor if c not in frame)
+                raise DataError(
+                    f"In {AT}: {stray[0]!r} alone names no group of {group.factor_name}. Give "
+                    f"{lacking} too."
+                )
+
+    def table(self, at: At) -> pd.DataFrame:
+        """The values that a prediction is asked for, a row for each case."""
+        frame = self._as_named(at)
+        self._require_whole_factors(frame)
         if missing := [c for c in self.covariates if c not in frame or frame[c].isna().any()]:
             example = ", ".join(f"{c!r}: {self.typical()[c]!r}" for c in self.covariates)
             raise DataError(f"A value of {in_words(missing)} is missing: pass at={{{example}}}.")
@@ -496,15 +534,18 @@ class Design:
 
     def case(self, at: At) -> pd.DataFrame:
         """A `table` of one case, with typical values for the covariates that are not given."""
-        if isinstance(at, pd.DataFrame):
-            table = self.table(
-                at.assign(**{k: v for k, v in self.typical().items() if k not in at})
-            )
-        else:
-            table = self.table(self.typical() | dict({} if at is None else at))
+        named = self._as_named(at)
+        table = self.table(
+            named.assign(**{k: v for k, v in self.typical().items() if k not in named})
+        )
         if len(table) != 1:
             raise ValueError("at= must give one case of the covariates here, not several.")
         return table
+
+    def other_side(self, at: At, versus: At) -> pd.DataFrame:
+        """What `versus` gives or implies. A covariate that only `at` names holds for both sides."""
+        held = (names_in(at) - names_in(versus)) & set(self.covariates)
+        return self._as_named(versus).drop(columns=list(held), errors="ignore")
 
     def versus(self, at: At, versus: At) -> pd.DataFrame:
         """The `table` of the other side of a contrast, which is as `at` in what it leaves out.
@@ -515,13 +556,9 @@ class Design:
             raise ValueError("A ratio needs a formula, and the case to hold against at=: versus=.")
 
         cases = self.table(at)
-        if isinstance(versus, pd.DataFrame):
-            given = versus.reset_index(drop=True)
-            left_out = cases.columns.difference(given.columns)
-            other = self.table(given.assign(**{name: cases[name][0] for name in left_out}))
-        else:
-            left_out = cases.columns.difference(list(dict(versus)))
-            other = self.table({name: cases[name][0] for name in left_out} | dict(versus))
+        given = self.other_side(at, versus)
+        left_out = cases.columns.difference(given.columns)
+        other = self.table(given.assign(**{name: cases[name][0] for name in left_out}))
         if len(other) != 1:
             raise ValueError("versus= must give one case of the covariates, not several.")
 
@@ -636,6 +673,8 @@ class Design:
         """Evaluate the formulas on a `table`. A group that is left out is a new one."""
         if not self.formula:
             return self.rows.take(np.zeros(len(table), int))
+
+        table = self.with_traits(table)
 
         def read(column: str, is_label: bool) -> pd.Series:
             return like_data(table[column], self._prepared[column, is_label], may_be_new=False)

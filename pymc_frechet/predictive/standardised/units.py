@@ -11,7 +11,7 @@ from pymc_frechet.data.given import as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes, missing_in
 from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.model.formula.covariates import as_labels
-from pymc_frechet.model.formula.design import At, Design, Rows
+from pymc_frechet.model.formula.design import At, Design, Rows, names_in
 from pymc_frechet.predictive.standardised.mixture import Members, Populations
 from pymc_frechet.reading.names import role_of
 
@@ -99,10 +99,6 @@ def _filled(at: At, values: dict[str, Any]) -> At:
     return values | dict({} if at is None else at)
 
 
-def _named(at: At) -> set[str]:
-    return set() if at is None else set(at.keys())
-
-
 @dataclass(frozen=True, eq=False)
 class Units:
     """A population. It reads cases as its `Design` does, but they may leave its columns out."""
@@ -146,16 +142,16 @@ class Units:
 
     def table(self, at: At) -> pd.DataFrame:
         """The values that a prediction is asked for, a row for each case."""
-        return self._less_stand_ins(self.design.table(_filled(at, self._stand_ins())), _named(at))
+        return self._less_stand_ins(self.design.table(_filled(at, self._stand_ins())), names_in(at))
 
     def case(self, at: At) -> pd.DataFrame:
         """A `table` of one case. A covariate that the units lack too is typical."""
-        return self._less_stand_ins(self.design.case(at), _named(at))
+        return self._less_stand_ins(self.design.case(at), names_in(at))
 
     def versus(self, at: At, versus: At) -> pd.DataFrame:
         """The `table` of the other side of a contrast, which is as `at` in what it leaves out."""
         table = self.design.versus(_filled(at, self._stand_ins()), versus)
-        return self._less_stand_ins(table, _named(at) | _named(versus))
+        return self._less_stand_ins(table, names_in(at) | names_in(versus))
 
     def left_out(self, table: pd.DataFrame) -> list[str]:
         """The columns that some case of a `table` leaves to the units."""
@@ -180,7 +176,8 @@ class Units:
 
     def _distinct_units(self, case: dict[str, Any]) -> tuple[pd.DataFrame, np.ndarray]:
         """The units with a case's values set, with those that are then alike as one; and counts."""
-        case = self._traits_of_its_groups(case) | case
+        if self.are_the_datas:  # A river that a case names keeps its own area.
+            case = self.design.with_traits(pd.DataFrame([case])).astype(object).iloc[0].to_dict()
         is_present = self.counts > 0
         others = self.frame.loc[is_present, [name for name in self.frame if name not in case]]
         distinct, which = distinct_cases(others)
@@ -190,17 +187,3 @@ class Units:
     def _members(self, case: dict[str, Any]) -> Members:
         units, counts = self._distinct_units(case)
         return Members(*self.design.members_at(units, counts / counts.sum()))
-
-    def _traits_of_its_groups(self, case: dict[str, Any]) -> dict[str, Any]:
-        """The covariates that belong to a group which a case names, such as a river's area."""
-        design = self.design
-        traits: dict[str, Any] = {}
-        for group in design.groups if self.are_the_datas else ():
-            if not set(group.factor) <= set(case):
-                continue
-            whole_case = pd.DataFrame([design.typical() | case])
-            (level,) = design.rows_at(whole_case).of(group)[1]
-            by_level = design.seen[design.covariates].groupby(design.rows.of(group)[1])
-            if level >= 0:
-                traits |= by_level.first().loc[level][by_level.nunique().max() == 1].to_dict()
-        return traits

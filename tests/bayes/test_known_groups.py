@@ -1,0 +1,61 @@
+"""A case that names a known group is that group, with all that the data say of it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_frechet as pf
+from pymc_frechet.answers.headline import Asked, headline
+
+LINE = np.arange(12).repeat(40)
+PLANT = LINE // 3
+QUICK = {"draws": 300, "chains": 2}
+
+
+def lines(**columns):
+    """Each plant's lives are twice as long as the last one's."""
+    scale = 100 * 2.0**PLANT * np.exp(0.3 * (LINE % 3 - 1))
+    life = scale * np.random.default_rng(0).weibull(4, len(LINE))
+    return pf.Lifetimes(life, covariates={"line": LINE, "plant": PLANT} | columns)
+
+
+def median_of(line):
+    return 100 * 2.0 ** (line // 3) * np.exp(0.3 * (line % 3 - 1)) * np.log(2) ** 0.25
+
+
+@pytest.fixture(
+    scope="module",
+    params=["plant + (1 | line)", "maker + (1 | line)", "(1 | plant / line)", "(1|plant)+(1|line)"],
+)
+def post(request):
+    data = lines(maker=np.array([*"abcd"])[PLANT])
+    return pf.sample(data, "weibull", request.param, **QUICK)
+
+
+def test_a_line_brings_its_own_plant(post):
+    expected = median_of(np.array([11, 0]))
+    found = post.quantile(0.5, {"line": [11, 0]})
+    np.testing.assert_allclose(found["estimate"], expected, rtol=0.12)
+    assert (found["upper"] < 1.3 * found["lower"]).all()
+
+    shown = headline(post, Asked({"line": "11"}, versus={"line": "0"}), brief=True).tables
+    assert shown["quantile"].loc[0.5, "estimate"] == pytest.approx(expected[0], rel=0.12)
+    assert shown["ratio"].loc[0.5, "estimate"] == pytest.approx(expected[0] / expected[1], rel=0.15)
+
+    for result in (post.population(), pf.average({"one": post})):
+        shown = headline(result, Asked({"line": 11}), brief=True).tables
+        assert shown["quantile"].loc[0.5, "estimate"] == pytest.approx(expected[0], rel=0.12)
+
+
+def test_a_covariate_that_is_named_holds_for_both_sides():
+    post = pf.sample(lines(), "weibull", "plant + (1 | line)", **QUICK)
+    found = post.life_ratio(0.5, {"line": 11, "plant": 3}, {"line": 0})
+    assert found["estimate"].item() == pytest.approx(np.exp(0.6), rel=0.4)
+
+
+def test_lines_that_are_numbered_within_each_plant_need_their_plant():
+    post = pf.sample(lines(line=LINE % 3), "weibull", "(1 | plant / line)", **QUICK)
+    with pytest.raises(pf.DataError, match="Give 'plant' too"):
+        post.quantile(0.5, {"line": 2})
+    found = post.quantile(0.5, pd.DataFrame({"line": [2], "plant": [3]}))
+    assert found["estimate"].item() == pytest.approx(median_of(11), rel=0.12)
