@@ -47,6 +47,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "unlike_station": (MISFIT, UNDERMINES),
     "stations_differ": (MISFIT, LIMITS),
     "unused_columns": (MISFIT, LIMITS),
+    "slope_about_zero": (MISFIT, LIMITS),
+    "selected_groups": (UNDETERMINED, LIMITS),
     "machines_differ": (MISFIT, UNDERMINES),
     "trend_missed": (MISFIT, UNDERMINES),
     "runs_change": (MISFIT, UNDERMINES),

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.special import chdtrc, xlogy
 
 from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.of_groups import facts_on_groups
 from pymc_frechet.answers.repairs.misfit import facts_on_repairs
 from pymc_frechet.data.curves import survival_curve
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -310,5 +311,6 @@ def facts_against(predictive: Predictive) -> Iterator[Fact]:
     ages = _cuts(units)
     tally = _tally(predictive.typical(own), units, ages)
     yield from facts_on_repairs(predictive) if data.repairs else ()
+    yield from facts_on_groups(predictive)
     yield from _worst_span(predictive, rows, weights, ages, tally)
     yield from _unused_columns(_unused(data, design), units, weights, tally)

@@ -85,6 +85,22 @@ def selected_units(columns: Sequence[str]) -> str:
     )
 
 
+def selected_groups(factor: str, share: float) -> str:
+    return (
+        f"About {share:.0%} of such units fail before their entry or after their cutoff, unseen. "
+        f"So the levels of {factor} that were seen are not a fair sample, and each has too few "
+        "failures to make up for that. The shape and the fleet's answer may be off by more than "
+        "their intervals: with late entry, wear-out is understated."
+    )
+
+
+def slope_about_zero(term: str, factor: str) -> str:
+    return (
+        f"The formula has {term} only as a slope by {factor}, so it is taken to have no effect on "
+        f"average. To estimate that effect, add {term} as a term of its own."
+    )
+
+
 def some_never_fail() -> str:
     return (
         '"Never" means that fewer units than that share seem able to fail at all. A wear-out that '

@@ -59,3 +59,22 @@ def test_lines_that_are_numbered_within_each_plant_need_their_plant():
         post.quantile(0.5, {"line": 2})
     found = post.quantile(0.5, pd.DataFrame({"line": [2], "plant": [3]}))
     assert found["estimate"].item() == pytest.approx(median_of(11), rel=0.12)
+
+
+@pytest.mark.parametrize(("latest", "is_told"), [(100, False), (1500, True)])
+def test_small_lots_that_late_entry_has_selected_are_told(latest, is_told):
+    rng = np.random.default_rng(0)
+    lot = np.arange(100).repeat(3)
+    life = 1000 * rng.lognormal(0, 0.6, 100)[lot] * rng.weibull(2, 300)
+    entry = rng.uniform(0, latest, 100)[lot]
+    seen = life > entry
+    data = pf.Lifetimes(life[seen], entry=entry[seen], covariates={"lot": lot[seen]})
+    post = pf.sample(data, "weibull", "(1 | lot)", **QUICK)
+    assert any("not a fair sample" in caution.text for caution in post.cautions()) == is_told
+
+
+@pytest.mark.parametrize("fixed", ["", "load + "])
+def test_a_slope_by_group_with_no_mean_is_told(fixed):
+    data = lines(load=np.resize([1.0, 2.0], len(LINE)))
+    post = pf.sample(data, "weibull", f"{fixed}(load | line)", draws=50, chains=2, tune=100)
+    assert any("add load as a term" in caution.text for caution in post.cautions()) == (not fixed)
