@@ -12,6 +12,8 @@ from pymc_frechet.model.formula.calls import arrhenius
 from pymc_frechet.model.formula.design import Design, Rows
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 
+NO_SLOPE = np.inf
+"""In place of a Weibull slope that is not known: no offset of the hazard then stretches time."""
 _SIGN_ON_LIFE = {TIME: 1, INDEX: 1, HAZARD: -1}
 _HIGHEST_ENERGY = 3.0
 """In eV. Those of known mechanisms lie below about 2, and one in kJ/mol is 96 times as large."""
@@ -22,16 +24,22 @@ def free_columns(design: Design) -> int:
     return design.rows.matrix.shape[1] - len(design.offsets)
 
 
-def _stretching(design: Design) -> np.ndarray:
-    """The columns that are offsets of log time."""
-    is_of_time = [offset.target in (TIME, INDEX) for offset in design.offsets]
-    return free_columns(design) + np.flatnonzero(is_of_time)
+def _on_log_time(design: Design, weibull_slope: float) -> np.ndarray:
+    """What each column is known to add to log time. An offset of the hazard needs the slope."""
+    effects = {TIME: 1.0, INDEX: 1.0, HAZARD: -1 / weibull_slope}
+    of_offsets = [effects.get(offset.target, 0.0) for offset in design.offsets]
+    return np.append(np.zeros(free_columns(design)), of_offsets)
 
 
-def differs_only_in_time(design: Design, case: Rows) -> np.ndarray:
+def _stretching(design: Design, weibull_slope: float = NO_SLOPE) -> np.ndarray:
+    """The columns that are offsets of log time, or as good as those."""
+    return np.flatnonzero(_on_log_time(design, weibull_slope))
+
+
+def differs_only_in_time(design: Design, case: Rows, weibull_slope: float) -> np.ndarray:
     """Which rows of the data have all a case's offsets, but for those of log time."""
     offsets = np.arange(free_columns(design), design.rows.matrix.shape[1])
-    others = np.setdiff1d(offsets, _stretching(design))
+    others = np.setdiff1d(offsets, _stretching(design, weibull_slope))
     return np.isclose(design.rows.matrix[:, others], case.matrix[:1, others]).all(axis=1)
 
 
@@ -43,13 +51,13 @@ def is_one_sample(design: Design) -> bool:
 
 
 def stretched_to(
-    case: Rows, design: Design, units: Lifetimes, rows: Rows
+    case: Rows, design: Design, units: Lifetimes, rows: Rows, weibull_slope: float = NO_SLOPE
 ) -> tuple[Lifetimes, Rows]:
     """The same units and rows, with the case's offsets of time, and ages that are worth as much."""
-    columns = _stretching(design)
+    columns = _stretching(design, weibull_slope)
     if not len(columns):
         return units, rows
-    factor = np.exp((case.matrix[0, columns] - rows.matrix[:, columns]).sum(axis=1))
+    factor = np.exp((case.matrix[0] - rows.matrix) @ _on_log_time(design, weibull_slope))
     ages = {name: getattr(units, name) * factor for name in ("lower", "upper", "entry", "cutoff")}
     matrix = rows.matrix.copy()
     matrix[:, columns] = case.matrix[0, columns]

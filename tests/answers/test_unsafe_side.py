@@ -79,3 +79,14 @@ def test_a_lot_with_no_dead_units_has_its_estimate_within_its_interval():
     result = pf.compare(data, "weibull", "lot", bayes=False)
     found = result.survival(0.01, {"lot": "b"}).iloc[0]
     assert found["lower"] < found["estimate"] <= found["upper"]
+
+
+def test_an_offset_of_the_hazard_bounds_a_life_where_the_slope_is_known():
+    data = pf.Lifetimes([1000, 500], [0, 0], [200, 70], covariates={"log_rate": [3.0, 4.0]})
+    asked = {"t": 1000, "at": {"log_rate": 0}, "level": 0.8}
+    result = pf.compare(data, None, "hazard ~ offset(log_rate)", False, fixed={"power": 2})
+    tested = 200 * np.exp(3) + 70 * np.exp(4) / 4
+    assert result.survival(**asked)["lower"].item() == pytest.approx(0.1 ** (1 / tested), abs=1e-8)
+
+    without_a_slope = pf.compare(data, "weibull", "hazard ~ offset(log_rate)", False)
+    assert without_a_slope.survival(**asked)["lower"].item() == 0

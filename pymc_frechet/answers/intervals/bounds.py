@@ -12,14 +12,15 @@ from scipy.special import logsumexp, softmax
 
 from pymc_frechet.answers.intervals.exact import Binomial, Survivors, weibayes
 from pymc_frechet.answers.intervals.methods import Limits
-from pymc_frechet.answers.offsets import differs_only_in_time, stretched_to
+from pymc_frechet.answers.offsets import NO_SLOPE, differs_only_in_time, stretched_to
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.predictors import takes_up_a_hazard
 from pymc_frechet.model.search.status import SAME, distinct_failures, open_directions
-from pymc_frechet.predictive.derived import Scaled
+from pymc_frechet.predictive.derived import Scaled, log_cumulative
 from pymc_frechet.predictive.draws import merged
 from pymc_frechet.predictive.predictive import Predictive
 
@@ -45,6 +46,14 @@ class Unfailed(NamedTuple):
     def of_its_kind(self) -> int:
         """How many of the units lie just as far from the failures as the case does."""
         return int(self.units.units[np.abs(self.steps - 1) < SAME].sum())
+
+
+def _known_slope(predictive: Predictive) -> float:
+    """That of a Weibull which answers alone, and whose slope is held."""
+    shapes = predictive.source.known_shapes()
+    if len(shapes) != 1 or not takes_up_a_hazard(shapes[0].family):  # type: ignore[arg-type]
+        return NO_SLOPE
+    return float(np.ravel(log_cumulative(shapes[0], np.e) - log_cumulative(shapes[0], 1.0))[0])
 
 
 def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
@@ -77,12 +86,14 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     steps = steps_of(design.rows)
     aside = position(design.rows) - np.outer(steps, own)
     bounds_it = (data.count > 0) & (steps > SAME) & (np.abs(aside).max(axis=1, initial=0) < SAME)
+    slope = NO_SLOPE
     if not data.failures:
-        bounds_it &= differs_only_in_time(design, case)
+        slope = _known_slope(predictive)
+        bounds_it &= differs_only_in_time(design, case, slope)
 
     dead = int(data.count[bounds_it & data.dead].sum())
     chosen = np.flatnonzero(bounds_it & ~data.dead)
-    units, rows = stretched_to(case, design, data.take(chosen), design.rows.take(chosen))
+    units, rows = stretched_to(case, design, data.take(chosen), design.rows.take(chosen), slope)
     if len(chosen):
         units, rows = merged(units, rows)
 

@@ -45,7 +45,8 @@ class Survivors(NamedTuple):
         ages, arrivals = units.table.turnover()
         leave = arrivals < 0
         enter_late = (arrivals > 0) & (ages > 0)
-        lateness = np.minimum(ages[enter_late] / (_HARDLY_LATE * units.time.max()), 1)
+        oldest = units.time.max(initial=0)
+        lateness = np.minimum(ages[enter_late] / (_HARDLY_LATE * oldest), 1)
         return cls(ages[leave], -arrivals[leave], float(lateness @ arrivals[enter_late]))
 
     def from_new(self) -> "Survivors":
