@@ -90,3 +90,10 @@ def test_an_offset_of_the_hazard_bounds_a_life_where_the_slope_is_known():
 
     without_a_slope = pf.compare(data, "weibull", "hazard ~ offset(log_rate)", False)
     assert without_a_slope.survival(**asked)["lower"].item() == 0
+
+
+def test_a_known_slope_does_not_lower_the_limit_of_a_test_with_a_dead_unit():
+    data = pf.Lifetimes([0, 1000], [1, 0], [1, 37])
+    result = pf.compare(data, bayes=False, fixed={"power": 2})
+    found = result.survival(1000, level=0.8)["lower"].item()
+    assert found == pytest.approx(stats.beta.ppf(0.1, 37, 2))

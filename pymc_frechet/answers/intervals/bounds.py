@@ -174,6 +174,11 @@ def _bound(
     drawn = np.concatenate([np.atleast_2d(question.asked_of(law)) for law in laws])
     _, lower, upper = central_limits(drawn, level)
     unsafe = lower if question.if_none_fail > 0 else upper
+    if question.about and unfailed.dead and not predictive.data.failures:
+        # The dead and the living have each taken all the doubt. Their count together takes it once.
+        unsafe = np.maximum(
+            unsafe, np.ravel(question.asked_of(Binomial(units, doubt, unfailed.dead)))
+        )
     return np.array(np.broadcast_arrays(np.nan, unsafe, question.if_none_fail))
 
 
