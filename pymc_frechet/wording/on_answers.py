@@ -166,6 +166,8 @@ def none_from_new() -> str:
 
 
 def exact_limit(kind: str, failures: int) -> str:
+    if kind == "chi-square":
+        return f"With {counted(failures, 'failure')}, the limits are the exact chi-square ones."
     side = "upper" if kind == "Poisson" else "lower"
     return f"With {counted(failures, 'failure')}, the {side} limit is the exact {kind} one."
 

@@ -97,3 +97,12 @@ def test_a_known_slope_does_not_lower_the_limit_of_a_test_with_a_dead_unit():
     result = pf.compare(data, bayes=False, fixed={"power": 2})
     found = result.survival(1000, level=0.8)["lower"].item()
     assert found == pytest.approx(stats.beta.ppf(0.1, 37, 2))
+
+
+@pytest.mark.parametrize("failures", [1, 12])
+def test_both_limits_of_a_mean_time_to_failure_are_chi_square(failures):
+    data = pf.Lifetimes([620, 1000], [1, 0], [failures, 37])
+    found = pf.compare(data, bayes=False, fixed={"power": 1}).mean_life()
+    quantiles = stats.chi2.ppf([0.975, 0.025], [2 * failures + 2, 2 * failures])
+    expected = 2 * (620 * failures + 37_000) / quantiles
+    np.testing.assert_allclose(found[["lower", "upper"]].iloc[0], expected, rtol=1e-4)

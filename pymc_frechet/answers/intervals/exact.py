@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv, gammainccinv
+from scipy.special import betaincinv, gammainccinv, gammaincinv
 
 from pymc_frechet.data.curves import at_risk_at
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -155,10 +155,19 @@ def exposure(law: Law, units: Lifetimes) -> np.ndarray:
     return (law.logsf(units.entry) - law.logsf(units.lower)) @ units.count
 
 
-@quietly
 def weibayes(law: Law, units: Lifetimes, risk: float) -> Law:
-    """A law whose shape is known, moved along the axis to the chi-square limit."""
-    allowed = gammainccinv(units.failures + further_failures(units), risk)
+    """A law whose shape is known, moved to the chi-square limit on the side of short lives."""
+    return _with_exposure(law, units, gammainccinv(units.failures + further_failures(units), risk))
+
+
+def weibayes_at_best(law: Law, units: Lifetimes, risk: float) -> Law:
+    """The same on the side of long lives, which has no further failure."""
+    return _with_exposure(law, units, gammaincinv(units.failures, risk))
+
+
+@quietly
+def _with_exposure(law: Law, units: Lifetimes, allowed: float) -> Law:
+    """The law moved along the axis, until the units' sum of H is as allowed."""
     low = -700.0
     high = 700.0
     for _ in range(60):

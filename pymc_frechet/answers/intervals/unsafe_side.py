@@ -244,16 +244,17 @@ def _without_the_prior(question: Question, data: Lifetimes, risk: float) -> np.n
 
 
 def _chi_square(question: Question, predictive: Predictive, risk: float) -> np.ndarray | None:
-    """The limit with a known slope and exact times; None for any other model or data."""
+    """Both limits with a known slope and exact times; None for any other model or data."""
     data = predictive.data
     shapes = predictive.source.known_shapes()
     if not shapes or not all(takes_up_a_hazard(law.family) for law in shapes):  # type: ignore[arg-type]
         return None
     if (data.event != data.exact).any() or predictive.arrival:
         return None
-    laws = [exact.weibayes(law, data, risk) for law in shapes]
+    sides = (exact.weibayes, exact.weibayes_at_best)
+    laws = [side(law, data, risk) for law in shapes for side in sides]
     ends = np.array([_limit_of(law, question, predictive, risk) for law in laws])
-    return _unsafe_end(ends, question)
+    return np.array([ends.min(axis=0), ends.max(axis=0)])
 
 
 def _has_one_sample(question: Question, predictive: Predictive) -> bool:
@@ -275,6 +276,10 @@ def _samples(question: Question, predictive: Predictive) -> Iterator[tuple[np.nd
         yield own, units
 
 
+def _has_closed_forms(question: Question, predictive: Predictive) -> bool:
+    return _has_one_sample(question, predictive) and not predictive.data.truncated.any()
+
+
 def _safe_limit(
     plain: np.ndarray,
     question: Question,
@@ -288,11 +293,7 @@ def _safe_limit(
     The model takes its own data. The closed forms take `data`, which any offsets have stretched.
     """
     of_the_model = partial(_with_one_more_failure, plain, question, predictive, limits, risk)
-    sample = predictive.but(data=data)
-    has_closed_forms = _has_one_sample(question, predictive) and not data.truncated.any()
-    if has_closed_forms and (found := _chi_square(question, sample, risk)) is not None:
-        return found, "chi-square"
-
+    has_closed_forms = _has_closed_forms(question, predictive)
     is_determined = not np.isnan(plain).all()
     if has_closed_forms and data.recurrent and question.of_survival and not is_determined:
         return exact.most_repairs(data, question.arguments, risk), "Poisson"
@@ -326,14 +327,20 @@ def with_safe_limit(
         return found, ""
 
     side, no_bolder = (1, np.minimum) if question.if_none_fail > 0 else (2, np.maximum)
-    plain = found[side, has_estimate]
-    asked = question.take(has_estimate)
-    limit = np.empty(len(plain))
+    found = found.copy()
     name = ""
     risk = (1 - level) / 2
-    for own, units in _samples(asked, predictive):
-        limit[own], form = _safe_limit(plain[own], asked.take(own), predictive, units, limits, risk)
+    for own, units in _samples(question.take(has_estimate), predictive):
+        cases = np.flatnonzero(has_estimate)[own]
+        asked = question.take(cases)
+        has_closed_forms = _has_closed_forms(asked, predictive)
+        both = _chi_square(asked, predictive.but(data=units), risk) if has_closed_forms else None
+        if both is not None:
+            found[1:, cases] = both
+            form = "chi-square"
+        else:
+            plain = found[side, cases]
+            found[side, cases], form = _safe_limit(plain, asked, predictive, units, limits, risk)
         name = name or form
-    found = found.copy()
-    found[side, has_estimate] = no_bolder(limit, found[0, has_estimate])
+    found[side, has_estimate] = no_bolder(found[side], found[0])[has_estimate]
     return found, name
