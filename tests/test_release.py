@@ -131,7 +131,8 @@ def test_a_saved_result_answers_as_it_did_and_saves_all_that_it_held(then, inter
     for question, released in answers.items():
         # Up to version 1.3, a forecast from draws was the sum of the units' medians.
         is_redefined = question == "forecast" and not isinstance(result, pf.Fit)
-        tolerance = 0.05 if is_redefined else 2e-3
+        # And a new group's gain could make its shape negative.
+        tolerance = 0.05 if is_redefined else 0.01 if name == "group_hazards" else 2e-3
         assert found[question] == pytest.approx(released, rel=tolerance, nan_ok=True), question
     result.save(tmp_path)
     for path in then.rglob("*.*"):
