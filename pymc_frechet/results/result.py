@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pymc_frechet.answers.facts import DOUBT, MEANING, any_of
+from pymc_frechet.answers.facts import DOUBT, MEANING, any_of, by_weight
 from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.questions import Questions
 from pymc_frechet.answers.scoring.held_out import HeldOut
@@ -54,7 +54,12 @@ class Result(Questions, ReleasedHooks, Printable):
         """
         if any_of(self.facts, "fit_failed"):
             return cautions_among(self.facts)
-        return cautions_among(headline(self, Asked(at, times, periods, lives), brief=True).facts)
+        facts = headline(self, Asked(at, times, periods, lives), brief=True).facts
+        # A headline shows only the bounds of so few failures, but a question gives an estimate too.
+        too_few = any_of(self.facts, "too_few_failures", "families_undetermined")
+        if self.data.failures:
+            facts = by_weight([*facts, *(each for each in too_few if each not in facts)])
+        return cautions_among(facts)
 
     def score(self, new: Data, t: float | None = None, level: float = 0.95) -> Summary:
         """Score the posterior predictive distribution on data that it has not seen.

@@ -114,7 +114,7 @@ def too_few_failures(family: str, failures: int, distinct: int, exact: bool) -> 
     return (
         f"The data do not determine {family}: {why_thin(failures, distinct, exact)}. The values "
         f"shown are only one of many; hold a parameter with {argument('fixed')}, or "
-        f"{Advice('add prior knowledge with pf.sample', 'use `compare`, which has weak priors')}."
+        f"{Advice('add prior knowledge with pf.sample', 'use `compare` without --no-bayes')}."
     )
 
 

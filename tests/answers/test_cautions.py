@@ -48,3 +48,10 @@ def test_what_undermines_the_headline_stands_under_it():
     first, shown = result.cautions()[0], " ".join(str(result).split())
     assert first.kind == "misfit"
     assert shown.index("B10") < shown.index(first.text) < shown.index(result.basis)
+
+
+@pytest.mark.parametrize("failures", [1, 5])
+def test_estimates_from_failures_at_one_age_come_with_a_caution(failures):
+    data = pf.Lifetimes([620, 1000], [1, 0], [failures, 37])
+    for result in (pf.fit(data, "weibull"), pf.compare(data, bayes=False)):
+        assert "undetermined" in [caution.kind for caution in result.cautions()]
