@@ -235,9 +235,7 @@ def compare(
     plan = Plan(families, formula, bayes, root_seed(random_seed), options, drift, fixed)
     if by is None:
         plan = plan._replace(executor=executor)
-    answering = runner(plan, mode)
-    if by is None:
-        return answering(lifetimes)
+        return run_comparison(lifetimes, plan) if mode is None else run_modes(lifetimes, plan, mode)
     # A fault of the formula or of the question is not one of each group.
     question = Asked(**(asked or {}))
     if question.forecast_by is not None:
@@ -249,7 +247,7 @@ def compare(
             "With by= (--by), ship does not say whose the new units are: leave it out."
         )
     question.check(lifetimes, _design(lifetimes, formula, bayes))
-    return Fleet(lifetimes, by, answering, question, executor)
+    return Fleet(lifetimes, by, runner(plan, mode), question, executor)
 
 
 def _whose_parameters(families: Families, data: Lifetimes, names: Collection[str]) -> list[Family]:
@@ -390,10 +388,15 @@ class Plan(NamedTuple):
 
 
 def runner(plan: Plan, mode: str | None) -> Callable[..., Any]:
-    """What carries out a plan on some data."""
-    if mode is None:
-        return partial(run_comparison, plan=plan)
-    return partial(run_modes, plan=plan, mode=mode)
+    """What carries out a plan on each group of a fleet."""
+    return partial(_run_a_group, plan=plan, mode=mode)
+
+
+def _run_a_group(data: Lifetimes, plan: Plan, mode: str | None) -> Comparison | Modes:
+    """A group with no failures has no modes, and still has its bounds."""
+    if mode is None or not data.failures:
+        return run_comparison(data, plan)
+    return run_modes(data, plan, mode)
 
 
 def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:

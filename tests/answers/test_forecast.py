@@ -54,3 +54,15 @@ def test_a_group_that_can_give_no_forecast_keeps_its_other_answers():
     assert fleet.answers["survival"].loc["b", "lower"].item() == pytest.approx(0.1 ** (1 / 30))
     assert fleet.answers["forecast"].index.unique("site").tolist() == ["a"]
     assert "site b: Part of what was asked has no answer. With no failures" in str(fleet)
+
+
+def test_a_group_with_no_failures_keeps_its_bound_among_groups_with_modes(tmp_path):
+    columns = {"site": [*"aaaaa", "b"], "cause": [*"xyxy", None, None]}
+    counts = [1, 1, 1, 1, 20, 30]
+    data = pf.Lifetimes([2, 4, 5, 7, 9, 9], [1, 1, 1, 1, 0, 0], counts, covariates=columns)
+    asked = {"times": [9], "level": 0.8}
+    fleet = pf.compare(data, "weibull", bayes=False, by="site", mode="cause", asked=asked)
+    fleet.save(tmp_path)
+    for each in (fleet, pf.load(tmp_path)):
+        assert each.answers["survival"].loc["b", "lower"].item() == pytest.approx(0.1 ** (1 / 30))
+        assert "at least" in str(each) and "at least" in each.to_html()
