@@ -332,6 +332,28 @@ class _Finder:
         if possible := self._possible_counts():
             raise self._ask_about_count(possible[0])
 
+    def ask_about_lots(self) -> None:
+        """A 1 beside a lot's size may be one failure, and not the status of all its units."""
+        event, count, time = (self.chosen.get(role) for role in ("event", "count", "time"))
+        if not (event and count and time) or "event" in self.told:
+            return
+        if names.list_of(event) != "failures" or self.columns[event].words != {"0", "1"}:
+            return
+        is_failed = self.columns[event].values == 1
+        sizes = self.columns[count].values
+        if is_failed.all() or not is_failed.any():
+            return
+        is_as_large = sizes[is_failed].min() >= max(np.median(sizes[~is_failed]) / 2, 2)
+        is_plural = bool({"failures", "fails", "deaths"} & set(names.plain(event).split()))
+        has_labels = any(self.columns[name].head.is_unique for name in self.unused())
+        if is_as_large and (is_plural or has_labels):
+            finding = f"A 1 in {event!r} may be one failure among the {count!r} of its row."
+            last = (
+                "If it is one failure, give that unit a row of its own; or, for units that were "
+                "seen only at the end, head the columns 'inspected' and 'failed'."
+            )
+            raise question(finding, {"all the units of that row failed": {"event": event}}, last)
+
     def _begins(self, start: str, end: str) -> bool:
         """Whether a start is an entry. An interval of failure would not be given for a survivor."""
         begun = self.columns[start]
@@ -409,6 +431,7 @@ def assign_roles(
             finder.ask_about_truncation()
             finder.ask_about_other_layouts()
         finder.find_count()
+        finder.ask_about_lots()
         finder.find_earlier_times()
     return {
         role: finder.chosen[role]

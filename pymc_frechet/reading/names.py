@@ -152,7 +152,7 @@ def _role_in_counting(name: object, words: set[str]) -> str | None:
     plural = {word for word in words & _THINGS if word.endswith("s") and word != "obs"}
     if is_whole and counting and (plural or "state" in words):
         return "count"
-    if words & _COUNT and not has_unit:
+    if (words & _COUNT or words == {"sample", "size"}) and not has_unit:
         return "count?"
     first = _words_of(name)[0]
     is_weak = words <= _WEAK_COUNT | _NUMBER | plural - {"events"} and words != {"no"}

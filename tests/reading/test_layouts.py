@@ -213,3 +213,21 @@ def test_a_row_of_formats_is_no_flood_under_any_heading(heading):
     data = read("\n".join(rows))
     assert list(data.time) == [30500, 38400, 27100]
     assert data.maxima == (heading != "discharge")
+
+
+@pytest.mark.parametrize("size", ["Qty", "N", "Units", "Sample size"])
+@pytest.mark.parametrize("status", ["Failures", "Failed"])
+def test_one_failure_in_a_lot_is_not_taken_for_the_whole_lot(size, status):
+    lots = pd.DataFrame({"Lot": [*"ABC"], "Hours": 1000, size: 77, status: [0, 1, 0]})
+    with pytest.raises(pf.DataError, match=r"one failure among|number of units"):
+        pf.read_lifetimes(lots)
+    with pytest.raises(pf.DataError, match="one failure among"):
+        pf.read_lifetimes(lots, count=size)
+    assert pf.read_lifetimes(lots, count=size, event=status).failures == 77
+    as_advised = lots.rename(columns={size: "inspected", status: "failed"})
+    assert pf.read_lifetimes(as_advised).failures == 1
+
+
+def test_counted_failures_beside_counted_survivors_are_read():
+    rows = pd.DataFrame({"Hours": [400, 1000, 1000], "Failed": [1, 1, 0], "Qty": [20, 25, 30]})
+    assert pf.read_lifetimes(rows).failures == 45
