@@ -18,7 +18,6 @@ from pymc_frechet.model.condense import condensed
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.posterior_density import posterior_problem
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.wording.answer import answer
 from pymc_frechet.wording.cautions import sentence
 
 POWERS, UNITS = np.array([0.6, 1.0, 1.5, 2.5, 4.0, 1.2]), 3000
@@ -78,8 +77,8 @@ def test_a_fleet_of_few_groups_that_wear_out_is_not_made_of_groups_that_fail_at_
     post = GroupHazards.sampled(spec, seed=0, draws=200, chains=2)
     b10 = post.population().quantile(0.1)["estimate"].item()
     assert 0.07 < lots.cdf(b10).mean() < 0.13
-    mean = answer(post, headline(post, Asked())).lines[2]
-    assert mean.startswith(("Mean life: at least", "Mean life: not determined"))
+    mean = post.population().mean_life().iloc[0]
+    assert mean["lower"] < lots.mean().mean() < mean["upper"]
 
 
 def test_the_effects_of_small_groups_raise_no_wall_in_a_flexible_hazard():
