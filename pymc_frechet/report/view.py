@@ -28,6 +28,8 @@ AVERAGE = "average"
 _MOST_CURVES = 3
 _MOST_POINTS = 400
 _DRAWS = 200
+_DRAWS_OF_A_FLEET = 50
+"""Each is a sum over hundreds of groups."""
 _MOST_QUANTILES = 60
 
 
@@ -41,11 +43,12 @@ def posterior_of(result: Result) -> Any:
 def _curves_of(result: Result, rows: Rows) -> dict[str, list[Law]]:
     """The models that have the most support; and first, if there are several, their average."""
     parts = parts_of(result)
+    draws = _DRAWS_OF_A_FLEET if parts.predictive.over_groups else _DRAWS
     curves = {}
     if len(parts.supported) != 1:
-        curves[AVERAGE] = parts.predictive.laws(rows, 4 * _DRAWS, seed=1)
+        curves[AVERAGE] = parts.predictive.laws(rows, 4 * draws, seed=1)
     for label, source in list(parts.supported.items())[:_MOST_CURVES]:
-        curves[label] = parts.predictive.but(seed=1, source=source).typical(rows, _DRAWS)
+        curves[label] = parts.predictive.but(seed=1, source=source).typical(rows, draws)
     return curves
 
 
