@@ -11,6 +11,7 @@ import pandas as pd
 
 import pymc_frechet as pf
 from pymc_frechet.answers.facts import any_of
+from pymc_frechet.answers.headline import Asked, headline
 from tests.referee import changes, exact
 
 A_FIFTH = 0.2
@@ -186,6 +187,9 @@ class Referee:
         )
         for question, row in table[outside].iterrows():
             yield f"{question} lies outside its interval: {row.tolist()}"
+        lacks_a_limit = table["estimate"].notna() & table[COLUMNS[1:]].isna().any(axis=1)
+        if lacks_a_limit.any() and not self.solved(problem).cautions(problem.case or None):
+            yield f"{lacks_a_limit.idxmax()} has an estimate, but no limit and no caution"
 
     def has_one_interval(self, problem):
         result, at, level = self.solved(problem), problem.case or None, problem.level
@@ -221,6 +225,15 @@ class Referee:
             if abs(surviving - 0.9) > 1e-6:
                 yield f"the predictive B10 is {age:.4g}, where the reliability is {surviving:.6f}"
 
+    def knows_its_groups(self, problem):
+        """A lot that is named is that lot, with the maker that only it has."""
+        rows = problem.rows.assign(maker=np.where(problem.rows["lot"] == "b", "rare", "common"))
+        result = self.solved(problem.but(rows=rows, formula="maker + (1 | lot)"))
+        named = headline(result, Asked({"lot": "b"}), brief=True).tables["quantile"].loc[0.1]
+        listed = result.groups("lot", 0.1).loc["b"]
+        if not np.isclose(named["lower"], listed["lower"], rtol=0.01):
+            yield f"lot b has a B10 of {named.values}, but among the groups {listed.values}"
+
     def answers_by_group_as_alone(self, problem):
         """With `by=`, a group has its own units' answers, and each unit is forecast once."""
         asked = {"forecast": [0.2 * problem.oldest_age]}
@@ -228,8 +241,10 @@ class Referee:
         site = rows["visit"] if "visit" in rows else rows.index % 2
         if "gone" in rows:  # All the survivors of one site have been retired.
             site = np.where(problem.failed, site, rows["gone"])
+        # And at a third site nothing has failed.
+        site = np.where(rows.index == (~problem.failed).idxmax(), 3, site)
         data = problem.but(rows=rows.assign(site=site)).data()
-        fleet = pf.compare(data, "exponential", bayes=False, by="site", asked=asked)
+        fleet = pf.compare(data, "weibull", bayes=False, by="site", asked=asked)
         yield from fleet.notes
         in_service = sum(fleet[group].data.in_service.sum() for group in fleet.outlines)
         if not fleet.notes and in_service != data.in_service.sum():
@@ -255,6 +270,8 @@ class Referee:
         for change, rule in rules.items():
             if pair := change(problem, rng):
                 yield change.__name__, rule, pair
+        if problem.formula == "(1 | lot)":
+            yield "knows_its_groups", self.knows_its_groups, [problem]
         if problem.kind in ("retired", "histories") and problem.failed.sum() >= 5:
             yield "by_group", self.answers_by_group_as_alone, [problem]
         is_marked = problem.kind == "warranty" or problem.rows.get("gone", np.zeros(1)).any()

@@ -119,6 +119,16 @@ def test_a_group_whose_survivors_are_all_retired(rng):
     assert not list(Referee().answers_by_group_as_alone(with_retired_units(rng)))
 
 
+def test_a_lot_with_a_maker_of_its_own(rng):
+    lot = np.resize([*"abcdef"], 90)
+    rows = rows_of(rng.weibull(2, 90) * np.where(lot == "b", 0.2, 1), lot=lot)
+    assert not list(Referee().knows_its_groups(Problem(rows, engine="posterior", draws=300)))
+
+
+def test_one_failure_gives_no_estimate_without_a_caution():
+    assert not list(Referee().holds_its_estimates(life_test(38, [620], engine="default")))
+
+
 def test_an_average_of_results_that_were_told_other_things(rng):
     retired = with_retired_units(rng, engine="posterior")
     warranty = retired.but(rows=retired.rows.drop(columns="gone"), reading={"warranty": 9})
