@@ -1,7 +1,7 @@
 """Wald and profile-likelihood limits for any smooth function of a fit's coordinates."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,6 +17,10 @@ OfPoints: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """Maps points along the first axis to values along the first axis."""
 _SETBACK = 10.0
 """In standard errors. A step to where a function has no slope counts as such a loss."""
+_FIRST_RADIUS = 1.0
+_MOST_SEARCHES = 14
+_ASTRAY = 0.01
+"""A search that ends so far outside the region has not found its edge."""
 
 
 @quietly
@@ -63,48 +67,66 @@ class LikelihoodRegion:
             return -700.0, np.zeros(len(point))
         return np.arcsinh(self.drop) - np.arcsinh(excess), -out[1:] / np.hypot(1, excess)
 
-    def _push(self, function: OfPoints, start: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        """From a point of the region, go as far up the function as the region allows."""
+    def _search(self, function: OfPoints, origin: np.ndarray, size: float, box: np.ndarray) -> Any:
+        """One run of SLSQP up the function, in standard errors from a point and within a box."""
         from scipy.optimize import minimize
 
+        floor = function(origin[None])[0] / size
+
+        def point_at(z: np.ndarray) -> np.ndarray:
+            return origin + self.scales * z
+
+        def lowered(z: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slopes = value_and_slopes(function, point_at(z))
+            if not np.isfinite(slopes).all():  # As where a mean ceases to exist.
+                if value == np.inf and self._room(point_at(z))[0] > 0:
+                    raise _Unbounded
+                return _SETBACK - floor, np.zeros(len(z))
+            return np.nan_to_num(-value / size), np.nan_to_num(-slopes * self.scales / size)
+
+        constraint = {
+            "type": "ineq",
+            "fun": lambda z: self._room(point_at(z))[0],
+            "jac": lambda z: self._room(point_at(z))[1] * self.scales,
+        }
+        with warnings_as("ignore"):
+            return minimize(
+                lowered,
+                np.zeros(len(origin)),
+                jac=True,
+                method="SLSQP",
+                bounds=box.T,
+                constraints=constraint,
+                options={"maxiter": 60, "ftol": 1e-9},
+            )
+
+    def _push(self, function: OfPoints, start: np.ndarray) -> np.ndarray:
+        """From a point of the region, go as far up the function as the region allows.
+
+        A steep function, such as a heavy tail's quantile, can draw a search far out of the region.
+        The next is then kept within a radius, which grows again while it is what stops a search.
+        """
         best = start
         height = function(start[None])[0]
-        for attempt in range(6):
-            origin = best
-            scales = self.scales / 3**attempt if best is start else self.scales
-            size = np.linalg.norm(value_and_slopes(function, origin)[1] * scales)
+        radius = np.inf
+        for _ in range(_MOST_SEARCHES):
+            size = float(np.linalg.norm(value_and_slopes(function, best)[1] * self.scales))
             if not 0 < size < np.inf:
                 break
-
-            def lowered(z: np.ndarray, o=origin, s=scales, size=size, floor=height / size):  # type: ignore[no-untyped-def]
-                value, slopes = value_and_slopes(function, o + s * z)
-                if not np.isfinite(slopes).all():  # As where a mean ceases to exist.
-                    if value == np.inf and self._room(o + s * z)[0] > 0:
-                        raise _Unbounded
-                    return _SETBACK - floor, np.zeros(len(z))
-                return np.nan_to_num(-value / size), np.nan_to_num(-slopes * s / size)
-
-            constraint = {
-                "type": "ineq",
-                "fun": lambda z, o=origin, s=scales: self._room(o + s * z)[0],
-                "jac": lambda z, o=origin, s=scales: self._room(o + s * z)[1] * s,
-            }
-            with warnings_as("ignore"):
-                found = minimize(
-                    lowered,
-                    np.zeros(len(start)),
-                    jac=True,
-                    method="SLSQP",
-                    bounds=((reach - origin) / scales).T,
-                    constraints=constraint,
-                    options={"maxiter": 60, "ftol": 1e-9},
-                )
-            end = self._last_inside(origin, origin + scales * found.x)
+            box = np.clip((self.spec.reach - best) / self.scales, -radius, radius)
+            found = self._search(function, best, size, box)
+            reached = best + self.scales * found.x
+            end = self._last_inside(best, reached)
             gain = function(end[None])[0] - height
             if gain > 0:
                 best = end
                 height = height + gain
-            if (found.success and gain >= 0) or (best is not start and not gain > 1e-4 * size):
+
+            if self._room(reached)[0] < -_ASTRAY or not gain >= -1e-4 * size:
+                radius = min(radius / 3, _FIRST_RADIUS)
+            elif np.abs(found.x).max() > 0.999 * radius:
+                radius *= 2
+            elif found.success or gain < 1e-4 * size:
                 break
         return best
 
@@ -119,7 +141,7 @@ class LikelihoodRegion:
     def _greatest(self, function: OfPoints, is_parameter: bool) -> float:
         reach = self.spec.reach
         try:
-            ends = np.array([self._push(function, start, reach) for start in self.starts])
+            ends = np.array([self._push(function, start) for start in self.starts])
         except _Unbounded:
             return np.inf
         heights = np.nan_to_num(function(ends), nan=-np.inf, posinf=np.inf, neginf=-np.inf)

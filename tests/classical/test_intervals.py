@@ -139,3 +139,23 @@ def test_the_profile_follows_a_mean_toward_where_it_ceases_to_exist():
     assert fit.loglik - loglik < CUT
     at_least = mpmath.quad(lambda u: survival(mpmath.exp(u)) * mpmath.exp(u), range(-5, 200, 10))
     assert 5000 < at_least < fit.mean_life(method="profile")["upper"].item()
+
+
+@pytest.mark.parametrize("seed", [1, 10])
+def test_the_profile_limit_of_a_heavy_tails_level_is_where_the_test_rejects(seed):
+    is_small = np.arange(60) < 30
+    flows = stats.genextreme.rvs(-0.35, 100, 40, 60, random_state=np.random.default_rng(seed))
+    flows *= np.where(is_small, 1, 2.3)
+    data = pf.Lifetimes(flows, covariates={"small": 1.0 * is_small}, maxima=True)
+    fit = pf.fit(data, "gev", formula="index ~ small")
+    upper = fit.return_level(100, {"small": 0}, method="profile")["upper"].item()
+
+    def depth(point):
+        """SciPy's GEV, with its shape solved so that the level is the limit."""
+        loc, scale, factor = point[0], np.exp(point[1]), np.exp(point[2] * is_small)
+        shape = optimize.brentq(lambda c: stats.genextreme.isf(0.01, c, loc, scale) - upper, -5, 1)
+        return -stats.genextreme.logpdf(flows, shape, loc * factor, scale * factor).sum()
+
+    start = [fit.params["loc"], np.log(fit.params["scale"]), *fit.coef.values()]
+    least = optimize.minimize(depth, start, method="Nelder-Mead", options={"xatol": 0.01}).fun
+    assert 2 * (least + fit.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)
