@@ -42,6 +42,8 @@ def test_a_matrixs_columns_are_found_by_their_values(wrap):
     assert result.survival(30, {"coated": 0}).attrs["averaged_over"] == ["load"]
     units = pd.DataFrame({"coated": [0, 1], "load": [1.5, 4]})
     assert_draws(result.population(units).survival, 30, survival(b, units.to_numpy()))
+    counted = result.population(units.assign(count=[1, 3]))
+    assert_draws(counted.survival, 30, survival(b, units.to_numpy()[[0, 1, 1, 1]]))
 
 
 def test_they_are_found_by_their_labels():

@@ -496,7 +496,7 @@ class Design:
             frame = pd.DataFrame(index=range(1))
         elif isinstance(at, pd.DataFrame):
             frame = at.reset_index(drop=True)
-            self._require_no_misspelling(frame)
+            self.require_no_misspelling(frame)
         else:
             several = any(np.ndim(value) for value in dict(at).values())
             frame = pd.DataFrame(dict(at), index=None if several else range(1))
@@ -525,7 +525,7 @@ class Design:
             raise DataError(f"A value of {in_words(missing)} is missing: pass at={{{example}}}.")
         return frame[[column for column in self.askable if column in frame]]
 
-    def _require_no_misspelling(self, frame: pd.DataFrame) -> None:
+    def require_no_misspelling(self, frame: pd.DataFrame) -> None:
         """A frame may hold other columns too, but one of them must not pass for a group's."""
         absent = {column.lower(): column for column in self.columns if column not in frame}
         for column in frame.columns.difference(self._in_data):

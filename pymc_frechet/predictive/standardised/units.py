@@ -32,8 +32,7 @@ def columns_in_use(design: Design, frame: pd.DataFrame, whose: str) -> pd.DataFr
         if (is_missing := missing_in(frame[name]).to_numpy()).any():
             row = int(is_missing.argmax())
             raise DataError(f"In {whose}, {name!r} is missing at row {row + 1} (index {row}).")
-    # The plain table refuses a column whose name is nearly that of an absent grouping.
-    Design.table(design, _filled(frame.iloc[:1], design.typical()))
+    design.require_no_misspelling(frame.iloc[:1].assign(**design.typical()))
     return frame[[name for name in design.columns if name in frame]].reset_index(drop=True)
 
 
