@@ -108,6 +108,8 @@ class _Store:
         self, table: pd.DataFrame, shares: np.ndarray, seed: int, over_groups: bool
     ) -> _Known:
         cases = [self.reader.case(asked) for _, asked in table.iterrows()]
+        if over_groups:
+            self.reader.warn_of_own_covariates(cases[0])
         units = [CaseUnits(self.reader, case, seed, over_groups) for case in cases]
         if any(len(each.rows) > 1 for each in units):
             refuse(self.refusals.of_the_units)

@@ -18,7 +18,7 @@ from pymc_frechet.model.formula.design import At
 from pymc_frechet.own.cases.columns import Columns, Input
 from pymc_frechet.own.cases.effects import Effects
 from pymc_frechet.own.cases.probes import OfDraws, kinds_on, positions_to_probe, with_switches_on
-from pymc_frechet.own.cases.relations import is_function_of, is_one_to_one
+from pymc_frechet.own.cases.relations import formula_of, is_function_of, is_numeric, is_one_to_one
 from pymc_frechet.own.graphs.graph import Draws, count_of, differing, taken
 from pymc_frechet.own.graphs.laws import Laws
 from pymc_frechet.own.graphs.plain import PlainModel
@@ -76,6 +76,7 @@ class Reader:
         self.effects = Effects(model, graph, self.probes, data.covariates, groups, tied)
         self.columns = Columns(model, graph, self.effects, self.probes, data.covariates)
         self.data = data.with_covariates(self.columns.frame) if self.columns.frame.size else data
+        self._in_priors = list(model.arrays_in(list(model.priors.values())).values())
         rows = np.arange(len(data))
         self.kinds = self.kinds_of(lambda which: graph(taken(draws, which), rows), len(rows))
 
@@ -146,15 +147,28 @@ class Reader:
     def _groupings_named_by(self, name: str) -> list[str]:
         """The random groupings in which a value of a column means one known group."""
         column = self.columns.frame[name]
-        # A batch's own measurement may be unique to it, and yet stands for any batch like it.
-        if (
-            name not in self.columns.of_groupings
-            and column.dtype.kind == "f"
-            and (column % 1).any()
-        ):
-            return []
         groupings = self.effects.groupings
-        return [g for g in self.effects.random if is_function_of(groupings[g].codes, column)]
+        named = [g for g in self.effects.random if is_function_of(groupings[g].codes, column)]
+        if name in self.columns.of_groupings or not is_numeric(column) or not named:
+            return named
+
+        # A batch's own measurement may be unique to it, and yet stands for any batch like it.
+        is_fractional = column.dtype.kind == "f" and (column % 1).any()
+        if not is_fractional and not self._is_in_a_prior(column, groupings[named[-1]].codes):
+            return named
+        warnings.warn(
+            f"{name!r} cannot be set, and picks a single {named[-1]}. That one's own effect is in "
+            "any answer that is not asked of population().",
+            stacklevel=2,
+        )
+        return []
+
+    def _is_in_a_prior(self, column: pd.Series, codes: np.ndarray) -> bool:
+        """Whether a prior reads a column of the groups, in any usual form."""
+        x = column.to_numpy(float)
+        of_groups = [a for a in self._in_priors if a.ndim in (1, 2) and len(a) == codes.max() + 1]
+        traits = [own for array in of_groups for own in 1.0 * array.reshape(len(array), -1).T]
+        return any(np.ptp(own) and formula_of(x, own[codes]) for own in traits)
 
     def _settings(
         self, case: Case, name: str, value: Any, matches: np.ndarray, own: dict[Input, str]
@@ -218,6 +232,19 @@ class Reader:
                 "Every covariate is given, and yet an array of the model that has no name keeps "
                 "each row's value, and is averaged over. If it is made from the covariates, the "
                 "answer is wrong: put it in the data as a column, and give its value too.",
+                stacklevel=2,
+            )
+
+    def warn_of_own_covariates(self, case: Case) -> None:
+        """Where the units of a group stand in for all units, and are unlike them."""
+        every = np.flatnonzero(self.data.count)
+        inputs = [e for e in self._open_inputs(case) if not e.is_index and e not in case.inputs]
+        unlike = [each for each in inputs if self._is_unlike(each, case.rows, every)]
+        if names := sorted({self.columns.name_of(each) or "" for each in unlike} - {""}):
+            warnings.warn(
+                f"Each {in_words(case.picked_by)} is averaged over its own units, and they differ "
+                f"in {in_words(map(repr, names))}. To put them on one footing, give a value in "
+                f"{AT}, or give population() the units.",
                 stacklevel=2,
             )
 
@@ -341,6 +368,12 @@ class OwnDesign(OpenDesign):
                 f"{error} The observed variable has only some of the units, so an array of all of "
                 f"them cannot be set. {DECLARE}"
             ) from None
+
+    def by_level(self, data: Lifetimes, column: str | None, at: At) -> pd.DataFrame:
+        """A `table` with a case for each level of a column."""
+        cases = super().by_level(data, column, at)
+        self._reader.warn_of_own_covariates(self._reader.case(cases.astype(object).iloc[0]))
+        return cases
 
     def members_at(self, table: pd.DataFrame, shares: np.ndarray) -> tuple[Any, np.ndarray]:
         """All the units of a population as one case, so that similar ones can be merged."""

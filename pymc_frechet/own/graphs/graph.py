@@ -63,7 +63,8 @@ def lookup(variable: TensorVariable) -> tuple[TensorVariable, TensorVariable] | 
     return (table, index) if is_vector and not isinstance(first, slice) else None
 
 
-def _keeps_the_first_axis(op: Any) -> bool:
+def keeps_the_first_axis(op: Any) -> bool:
+    """Whether an operation only picks or reorders the other axes of its first input."""
     if isinstance(op, DimShuffle):
         return op.new_order[0] == 0
     return isinstance(op, Subtensor) and op.idx_list[0] == slice(None)
@@ -82,7 +83,7 @@ def _of_rows(variable: TensorVariable, rows: TensorVariable, done: dict[Any, Any
         found = op.make_node(*inputs).outputs[variable.index]
     elif isinstance(op, ViewOp | SpecifyShape):
         found = _of_rows(node.inputs[0], rows, done)
-    elif _keeps_the_first_axis(op):
+    elif keeps_the_first_axis(op):
         found = op(_of_rows(node.inputs[0], rows, done), *node.inputs[1:])
     elif lookup(variable) and len(node.inputs) == 2:
         found = node.inputs[0][_of_rows(node.inputs[1], rows, done)]

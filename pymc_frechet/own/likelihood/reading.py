@@ -13,6 +13,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.own.cases.reader import OwnDesign, Reader
 from pymc_frechet.own.draws import OwnDraws, OwnSpec, Refusals
 from pymc_frechet.own.family import OwnFamily
+from pymc_frechet.own.graphs.by_row import with_covariates_by_row
 from pymc_frechet.own.graphs.graph import Draws, Graph, count_of, taken
 from pymc_frechet.own.graphs.laws import (
     Laws,
@@ -125,7 +126,7 @@ class Reading:
         """A distribution's kind, its parameters, and whether it has negative values."""
         whose = "life=" if self._declared.life is not None else f"The distribution of {self.name!r}"
         form, params = form_and_params(life, length, whose)
-        graph = Graph(self._plain, params, length)
+        graph = Graph(self._plain, with_covariates_by_row(self._plain, params), length)
         some = taken(self._draws, np.linspace(0, count_of(self._draws) - 1, 4).astype(int))
         values = graph(some, np.arange(length))
         try:
