@@ -85,3 +85,20 @@ def test_batches_that_ran_at_other_loads_are_not_ranked_in_silence():
         result.groups("batch")
     with pytest.warns(UserWarning, match="differ in 'load'"):
         result.population().survival(30, {"batch": 2})
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This average over rows")
+def test_horseshoe_effects_that_overflow_leave_the_fleet_its_survival():
+    with pm.Model(coords={"batch": range(8)}) as model:
+        effects = pm.HalfCauchy("own", 1, dims="batch") * pm.Normal("z", dims="batch")
+        scale = 50 * pt.exp(pm.HalfNormal("sd") * effects[BATCH])
+        pf.observe_lifetimes("t", pf.Weibull.dist(2, scale), DATA)
+    result = pf.from_pymc(model, made_up(model, 5, sd=0.3, own=np.ones(8), z=np.ones(8)))
+
+    rng = np.random.default_rng(0)
+    new = rng.standard_cauchy(10**5) * rng.normal(size=10**5)
+    scales = 50 * np.exp(np.clip(columns_of(result.idata)["sd"] * new, -50, 50))
+    assert_draws(
+        result.population().survival, 30, weibull_sf(30, 2, scales).mean(axis=1), rtol=0.01
+    )

@@ -16,6 +16,8 @@ FEW_PARTS = 8
 """So few are not worth merging."""
 _MOST_PARTS = 4096
 _MOST_BINNED_PARAMETERS = 3
+_OVERFLOWING_LOG = 700.0
+_HUGE = 1e90
 
 Bins: TypeAlias = dict[int, int]
 """The number of bins along some parameters. The two points of a bin lie along the first."""
@@ -78,6 +80,9 @@ def merged(parts: Parts, bins: Bins, may_take_logs: bool) -> Parts:
     for j, natural in enumerate(parts.values):
         logged = (natural > 0).all(axis=1, keepdims=True) & may_take_logs
         on_its_scale = np.where(logged, np.log(natural), natural) if logged.any() else natural
+        # A heavy-tailed effect can overflow at a far node, which would leave its bin no moments.
+        far = np.where(logged | (not may_take_logs), _OVERFLOWING_LOG, _HUGE)
+        on_its_scale = np.where(np.isinf(on_its_scale), far * np.sign(on_its_scale), on_its_scale)
         is_logged.append(logged)
         values.append(on_its_scale + np.zeros(parts.count) if j in bins else on_its_scale)
 
