@@ -29,12 +29,11 @@ _TO_CONFIRM = 10_000
 COLUMNS = ["estimate", "lower", "upper"]
 
 
-def _on_the_log_scale(lives):
+def _on_the_log_scale(lives, oldest_age):
     """Lives with their limits, of which one that is as good as open counts as just that."""
-    is_determined = (
-        lives.notna().all(axis=1) & (lives["estimate"] > 0) & (lives["estimate"] < np.inf)
-    )
-    estimate = lives["estimate"].where(is_determined)
+    estimate = lives["estimate"].where((lives["estimate"] > 0) & (lives["estimate"] < np.inf))
+    # Without its limits, an estimate is one of many, and is no measure of what is far.
+    estimate = estimate.mask(estimate.notna() & lives["upper"].isna(), oldest_age)
     with np.errstate(divide="ignore"):
         return np.log(lives.clip(estimate / _AS_GOOD_AS_OPEN, estimate * _AS_GOOD_AS_OPEN, axis=0))
 
@@ -48,7 +47,7 @@ def answers(problem, result, oldest_age):
     """A row for each question, in the unit of time that the problem began with."""
     at, level, unit = problem.case or None, problem.level, problem.time_unit
     lives = result.quantile(_shares(problem), at, level) / unit
-    tables = {"life": _on_the_log_scale(lives) if problem.has_lives else lives}
+    tables = {"life": _on_the_log_scale(lives, oldest_age) if problem.has_lives else lives}
     ages = np.multiply(AGES, oldest_age * unit)
     tables["reliability"] = result.survival(ages, at, level).set_axis(AGES)
     has_forecast = problem.kind in ("staggered", "warranty", "retired", "histories")
