@@ -35,6 +35,16 @@ def _stations(data: Lifetimes, design: Design) -> tuple[str, np.ndarray, pd.Inde
     return names[0], codes, levels
 
 
+def _centred_ranks(ends: pd.DataFrame) -> pd.Series:
+    """Half the share of the values that are surely lower, less that of the surely higher.
+
+    For exact values that is their rank, from -1/2 to 1/2. Censored ones are scored as by Gehan.
+    """
+    below = np.searchsorted(np.sort(ends["upper"]), ends["lower"])
+    above = len(ends) - np.searchsorted(np.sort(ends["lower"]), ends["upper"], side="right")
+    return pd.Series((below - above) / (2 * len(ends)), ends.index)
+
+
 def _on_years(data: Lifetimes, design: Design, stations: np.ndarray) -> Iterator[Fact]:
     """Test for a trend, and for storms that the stations share.
 
@@ -44,8 +54,10 @@ def _on_years(data: Lifetimes, design: Design, stations: np.ndarray) -> Iterator
     column = _year_column(data)
     if column is None:
         return
-    values = pd.Series(data.time).where(data.count == 1).groupby(stations)
-    centred_ranks = ((values.rank() - 0.5) / values.transform("count") - 0.5).dropna()
+    ends = pd.DataFrame({"lower": data.lower, "upper": data.upper})[data.count == 1]
+    if ends.empty:
+        return
+    centred_ranks = pd.concat(_centred_ranks(own) for _, own in ends.groupby(stations[ends.index]))
     by_year = centred_ranks.groupby(data.covariates[column])
     means = by_year.mean()
     if len(means) < _FEWEST_YEARS or not means.var():

@@ -154,3 +154,13 @@ def test_the_low_flows_of_two_rivers_have_a_ratio(family):
     ratio = fit.life_ratio(0.1, {"river": "a"}, {"river": "b"}).iloc[0]
     assert ratio["estimate"] == pytest.approx(lows[0] / lows[1])
     assert ratio["lower"] < 0.5 < ratio["upper"]
+
+
+@pytest.mark.parametrize("rise", [0, 0.6])
+def test_years_below_a_historical_mark_are_no_trend(rise):
+    year = np.arange(1870, 2020)
+    flows = np.random.default_rng(0).gumbel(100 + rise * (year - 1870), 30)
+    cells = np.where((year < 1970) & (flows < 210), "<210", flows.round(1).astype(str))
+    data = pf.read_lifetimes(pd.DataFrame({"year": year, "flow": cells}), maxima=True)
+    trends = [each.figures["rises"] for each in pf.fit(data, "gev").facts if each.topic == "trend"]
+    assert trends == ([True] if rise else [])
