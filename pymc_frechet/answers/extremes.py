@@ -54,7 +54,8 @@ def _on_years(data: Lifetimes, design: Design, stations: np.ndarray) -> Iterator
     column = _year_column(data)
     if column is None:
         return
-    ends = pd.DataFrame({"lower": data.lower, "upper": data.upper})[data.count == 1]
+    upper = np.where(data.dead, data.lower, data.upper)  # A dry year's flow is known.
+    ends = pd.DataFrame({"lower": data.lower, "upper": upper})[data.count == 1]
     if ends.empty:
         return
     centred_ranks = pd.concat(_centred_ranks(own) for _, own in ends.groupby(stations[ends.index]))
@@ -128,6 +129,15 @@ def _on_homogeneity(
         )
 
 
+def _on_the_rate(data: Lifetimes, design: Design) -> Iterator[Fact]:
+    """The covariates that move within a record of peaks, which has one rate all the same."""
+    column = data.years_repeat_by
+    record = data.covariates[column].to_numpy() if column else np.zeros(len(data))
+    seen = design.seen
+    if names := [c for c in design.covariates if seen[c].groupby(record).nunique().max() > 1]:
+        yield fact("one_rate_of_peaks", columns=names)
+
+
 def facts_on_extremes(spec: Specification) -> Iterator[Fact]:
     """What a record of extremes shows that this model does not allow for."""
     data = spec.data.as_recorded()
@@ -135,6 +145,8 @@ def facts_on_extremes(spec: Specification) -> Iterator[Fact]:
     if not data.maxima:
         return
 
+    if data.over is not None:
+        yield from _on_the_rate(data, design)
     stations = _stations(data, design)
     codes = stations[1] if stations else np.zeros(len(data), int)
     yield from _on_years(data, design, codes)

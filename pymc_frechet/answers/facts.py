@@ -43,6 +43,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "curved": (MISFIT, UNDERMINES),
     "scales_differ": (MISFIT, UNDERMINES),
     "trend": (MISFIT, LIMITS),
+    "one_rate_of_peaks": (MISFIT, LIMITS),
     "shared_storms": (None, LIMITS),
     "unlike_station": (MISFIT, UNDERMINES),
     "stations_differ": (MISFIT, LIMITS),
@@ -210,6 +211,7 @@ def facts_on_arrival(predictive: Predictive) -> list[Fact]:
     if predictive.arrival is None:
         return []
     figures = {"count": int(predictive.arrival.failed[-1]), "units": predictive.data.n}
+    figures["differs"] = bool(predictive.arrival.cells)
     if predictive.data.maxima:
         return [fact("dry_years", **figures)]
-    return [fact("dead_on_arrival", differs=bool(predictive.arrival.cells), **figures)]
+    return [fact("dead_on_arrival", **figures)]

@@ -259,7 +259,9 @@ def _beyond_the_record(result: Questions, periods: np.ndarray) -> Iterator[Fact]
     data = result.data
     design = result.design
     stations = [len(levels) for name, levels in design.factors.items() if name not in design.yearly]
-    if not stations and (alike := design.stations) is not None:
+    if data.over is not None:  # Several peaks of a year may share their covariates.
+        stations = [data.covariates[data.years_repeat_by].nunique()] if data.years_repeat_by else []
+    elif not stations and (alike := design.stations) is not None:
         stations = [alike.max() + 1]
     years = round(data.n / data.kind.rate / max(stations, default=1))
     if (far := periods[periods > _FAR_BEYOND * years]).size:

@@ -27,6 +27,7 @@ _TWO_YEARS = re.compile(r"^\s*(\d{4})\s*[-/\u2013]\s*(\d{4}|\d\d)\s*$")
 _LEAST_COMPLETE = 0.8
 """Of a series' values in a year. With more missing, the year's extreme may well be among them."""
 _MOST_UNDATED = 400
+_MOST_NUMBERED_RECORDS = 12
 _YEARS = (1000, 2200)
 
 
@@ -259,7 +260,8 @@ def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wan
     days += (wanted.days or 1) - 1  # The first days of a year end no mean.
     complete = days * max(step, 1) >= _LEAST_COMPLETE * 365
     if not complete.any():
-        raise DataError(f"No year of the series has values for {_LEAST_COMPLETE:.0%} of its days.")
+        what = f"a mean over {wanted.days} whole days" if wanted.days else "values"
+        raise DataError(f"No year of the series has {what} for {_LEAST_COMPLETE:.0%} of its days.")
     if short := sorted({int(year) for _, year in complete.index[~complete]}):
         table.notes.append(f"Left out, with many days missing: {in_words(short)}.")
     rows = seen["value"].idxmax()[complete].to_numpy()
@@ -358,7 +360,10 @@ def yearly_record(
     by = ""
     if when.duplicated().any() or set(covariates) & set(frame):
         by = _station_column(frame[~is_gap], when[~is_gap], [value, *table.calendar])
-    by = by if when.duplicated().any() or by in covariates else ""
+    if by and not when.duplicated().any():
+        # A season has a record of its own, but not each value of a climate index.
+        is_measured = columns[by].is_numeric and frame[by].nunique() > _MOST_NUMBERED_RECORDS
+        by = by if by in covariates and not is_measured else ""
     station = frame[by].astype(object) if by else pd.Series(0, frame.index)
     if moments is not None:
         series = pd.DataFrame({"station": station, "moment": moments, "value": values})

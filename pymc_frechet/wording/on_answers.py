@@ -101,6 +101,14 @@ def slope_about_zero(term: str, factor: str) -> str:
     )
 
 
+def one_rate_of_peaks(columns: Sequence[str]) -> str:
+    return (
+        f"The formula moves only the size of a peak with {in_words(columns)}, and not how often "
+        "peaks come. If that moves too, as it mostly does, the levels miss much of the effect, or "
+        "all. For that, take yearly maxima with the same formula."
+    )
+
+
 def some_never_fail() -> str:
     return (
         '"Never" means that fewer units than that share seem able to fail at all. A wear-out that '

@@ -37,12 +37,14 @@ def said_by_the_file(text: str) -> str:
     return text
 
 
+def _whose_share(differs: bool) -> str:
+    if differs:
+        return "its own level's share, as those differ (a number is cut at its quartiles),"
+    return "that share"
+
+
 def dead_on_arrival(count: int, units: int, differs: bool = False) -> str:
-    share = (
-        "its own level's share, as those differ (a number is cut at its quartiles),"
-        if differs
-        else "that share"
-    )
+    share = _whose_share(differs)
     return (
         f"{count:,} of {units:,} units failed at age 0. Every answer counts {share} as dead on "
         "arrival, and the parameters are those of the rest. If 0 means unknown, give "
@@ -50,10 +52,10 @@ def dead_on_arrival(count: int, units: int, differs: bool = False) -> str:
     )
 
 
-def dry_years(count: int, units: int) -> str:
+def dry_years(count: int, units: int, differs: bool = False) -> str:
     return (
-        f"{count:,} of {units:,} years were dry. Every answer counts that share as zero, and the "
-        "parameters are those of the other years."
+        f"{count:,} of {units:,} years were dry. Every answer counts {_whose_share(differs)} as "
+        "zero, and the parameters are those of the other years."
     )
 
 

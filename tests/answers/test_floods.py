@@ -164,3 +164,14 @@ def test_years_below_a_historical_mark_are_no_trend(rise):
     data = pf.read_lifetimes(pd.DataFrame({"year": year, "flow": cells}), maxima=True)
     trends = [each.figures["rises"] for each in pf.fit(data, "gev").facts if each.topic == "trend"]
     assert trends == ([True] if rise else [])
+
+
+def test_a_covariate_that_moves_the_rate_of_peaks_is_told():
+    rng = np.random.default_rng(0)
+    days = pd.date_range("1980-01-01", "2019-12-31")
+    index = rng.uniform(-1.5, 1.5, 40).round(2)[days.year - 1980]
+    rows = pd.DataFrame({"date": days, "level": rng.exponential(10, len(days)) + 8 * index})
+    data = pf.read_lifetimes(rows.assign(nao=index), over=35, apart=1, covariates=["nao"])
+    texts = " ".join(caution.text for caution in pf.fit(data, "gpd", formula="nao").cautions())
+    assert "not how often peaks come" in texts and "The record has 40 years" in texts
+    assert "record of its own" not in data.describe()
