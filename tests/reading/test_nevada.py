@@ -113,3 +113,22 @@ def test_running_totals_under_calendar_periods_are_noted(before_shipment):
         chart = pd.concat([pd.DataFrame({"Month": months[:-1], "Shipped": 900}), chart], axis=1)
         notes = pf.read_lifetimes(chart).notes
         assert any("running totals" in note for note in notes) == is_noted
+
+
+QUARTERS = "Jan 2024,800,2,3,6,4,1,2\nApr 2024,750,1,3,2,,,\n"
+
+
+@pytest.mark.parametrize("heading", ["Month {}", "{} MIS", "{} months"])
+def test_lots_may_be_further_apart_than_the_ages(tmp_path, heading):
+    header = ",".join(["Built", "Shipped", *(heading.format(j) for j in range(1, 7))])
+    data = read(tmp_path, f"{header}\n{QUARTERS}")
+    assert data.unit == "months"
+    assert rows_of(data.take(data.running)) == [[6, np.inf, 782], [3, np.inf, 744]]
+
+
+def test_ages_with_no_unit_that_outrun_the_lots_are_refused(tmp_path):
+    rows = "Oct 2023,700,1,2,2,3,1,4,2,2,1\n" + QUARTERS
+    with pytest.raises(pf.DataError, match="ends 3 columns before"):
+        read(tmp_path, f"Built,Shipped,1,2,3,4,5,6,7,8,9\n{rows}")
+    with pytest.raises(pf.DataError, match="not whole weeks apart"):
+        read(tmp_path, "Built,Shipped," + ",".join(f"Week {j + 1}" for j in range(9)) + "\n" + rows)

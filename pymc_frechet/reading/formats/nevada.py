@@ -30,6 +30,8 @@ _TOTAL = re.compile(r"\W*(grand |all )?(totals?|sum)\b.*", re.I)
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _UNITS = {("month", 1): "months", ("month", 3): "quarters", ("month", 12): "years"}
 _UNITS |= {("day", 1): "days", ("day", 7): "weeks"}
+_SPELLINGS = {name: {name, name.removesuffix("s")} for name in _UNITS.values()}
+_SPELLINGS["months"] |= {"mis", "mo", "mth"}
 
 
 def _period(cell: Any, order: str) -> tuple[str, int] | None:
@@ -66,10 +68,8 @@ def _period(cell: Any, order: str) -> tuple[str, int] | None:
     return ("number", int(numbers[0])) if len(numbers) == 1 else None
 
 
-def _in_steps(
-    shipped: Sequence[Any], returned: Sequence[Any]
-) -> tuple[np.ndarray, np.ndarray, str]:
-    """Both sets of labels as whole periods on one scale, and the periods' name."""
+def _on_one_scale(shipped: Sequence[Any], returned: Sequence[Any]) -> tuple[str, np.ndarray]:
+    """Whether all the labels are counts of months, of days or plain numbers; and those counts."""
     labels = [*shipped, *returned]
     readings = []
     for order in dates.ORDERS:
@@ -102,6 +102,14 @@ def _in_steps(
             "such as 2025-02, or the columns by ages in service: 1, 2, 3 and so on."
         )
     _, kind, values = min(readings, key=lambda reading: reading[0])
+    return kind, values
+
+
+def _in_steps(
+    shipped: Sequence[Any], returned: Sequence[Any]
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """Both sets of labels as whole periods on one scale, and the periods' name."""
+    kind, values = _on_one_scale(shipped, returned)
     step = int(np.gcd.reduce(values - values[0])) or 1
     first, second = np.split((values - values[0]) // step, [len(shipped)])
     return first, second, _UNITS.get((kind, step), "periods")
@@ -150,6 +158,41 @@ def _never_fall(returns: np.ndarray) -> bool:
     return bool(is_long and not (steps < 0).any() and (steps > 0).any())
 
 
+def _starts_in_ages(
+    labels: list[Any], headings: list[Any], returns: np.ndarray
+) -> tuple[np.ndarray, str]:
+    """When each row was shipped, in the unit of the ages. Lots may be further apart than those."""
+    start, _, unit = _in_steps(labels, labels)
+    words = set(names.plain(re.sub(r"\d", " ", str(headings[-1]))).split())
+    of_ages = next((name for name, spellings in _SPELLINGS.items() if words & spellings), "")
+    periods = [_period(label, "dmy") or _period(label, "mdy") for label in labels]
+    if not of_ages or not all(period and period[0] != "number" for period in periods):
+        _require_one_age_for_a_row(start, returns)
+        return start, of_ages or unit
+
+    kind, length = next(key for key, name in _UNITS.items() if name == of_ages)
+    own_kind, moments = _on_one_scale(labels, labels)
+    start, left_over = np.divmod(moments[: len(labels)] - moments[0], length)
+    if len(labels) > 1 and (own_kind != kind or left_over.any()):
+        raise DataError(
+            f"The columns of this chart are ages in {of_ages}, but its shipments are not whole "
+            f"{of_ages} apart. Give each row a lower and an upper age, and a count."
+        )
+    return start, of_ages
+
+
+def _require_one_age_for_a_row(start: np.ndarray, returns: np.ndarray) -> None:
+    """Stop where each later row ends several columns earlier, as quarters by month do."""
+    written = np.isfinite(returns).sum(axis=1)
+    steps = np.unique(-np.diff(written) / np.where(np.diff(start), np.diff(start), 1))
+    if len(start) > 2 and len(steps) == 1 and steps[0] > 1:
+        raise DataError(
+            f"Each row of this chart ends {steps[0]:g} columns before the one above, so its ages "
+            "seem to be in a shorter unit than its shipments. Label the rows by the calendar, and "
+            "name that unit in the headings, as in 'Month 1'."
+        )
+
+
 def _ages_in_service(
     labels: list[Any], headings: list[Any], returns: np.ndarray
 ) -> tuple[np.ndarray, str] | None:
@@ -163,7 +206,7 @@ def _ages_in_service(
         return None
     if _never_fall(returns):
         raise DataError(f"{_RUNNING_TOTALS} Give each period's own.")
-    start, _, unit = _in_steps(labels, labels)
+    start, unit = _starts_in_ages(labels, headings, returns)
     ages = np.arange(1, len(periods) + 1) + np.zeros((len(labels), 1), int)
     # The chart ends with the last period in which anything is written; zeros may fill the rest.
     written = np.isfinite(returns) if np.isnan(returns).any() else returns > 0
