@@ -132,3 +132,16 @@ def test_ages_with_no_unit_that_outrun_the_lots_are_refused(tmp_path):
         read(tmp_path, f"Built,Shipped,1,2,3,4,5,6,7,8,9\n{rows}")
     with pytest.raises(pf.DataError, match="not whole weeks apart"):
         read(tmp_path, "Built,Shipped," + ",".join(f"Week {j + 1}" for j in range(9)) + "\n" + rows)
+
+
+def test_returns_that_are_not_known_are_not_taken_for_none(tmp_path):
+    with pytest.raises(pf.DataError, match="Line 2: 'n/a' stands for"):
+        read(tmp_path, PATH.read_text().replace("779,2", "779,n/a"))
+    not_yet_shipped = CHART.replace("", "n/a").to_csv(index=False)
+    assert rows_of(read(tmp_path, not_yet_shipped)) == rows_of(pf.read_lifetimes(PATH))
+
+
+def test_planned_shipments_are_not_in_service(tmp_path):
+    data = read(tmp_path, PATH.read_text() + "2025-10,900\n2025-11,900\n")
+    assert rows_of(data) == rows_of(pf.read_lifetimes(PATH))
+    assert "1,800 units are shipped after" in data.notes[0]

@@ -22,7 +22,8 @@ _SHIPPED = set("shipped shipments shipment ship shipping sold sales delivered pr
 _MAY_BE_SHIPPED = set("quantity quantities qty units volume installed service".split())
 _SURELY_MISSED = 7
 """So many expected returns are all absent once in a thousand times."""
-_FEWEST_STEPS = 15
+_STEPS_TO_NOTE, _STEPS_TO_STOP = 9, 15
+"""From one period to the next, in none of which the returns fall."""
 _RUNNING_TOTALS = (
     "The returns of this chart never fall along a row, so they seem to be running totals."
 )
@@ -152,9 +153,9 @@ def _counts(body: list[list[Any]], lines: list[int]) -> np.ndarray:
     return found
 
 
-def _never_fall(returns: np.ndarray) -> bool:
+def _never_fall(returns: np.ndarray, fewest_steps: int) -> bool:
     steps = np.diff(returns, axis=1)
-    is_long = np.isfinite(steps).sum() >= _FEWEST_STEPS
+    is_long = np.isfinite(steps).sum() >= fewest_steps
     return bool(is_long and not (steps < 0).any() and (steps > 0).any())
 
 
@@ -204,7 +205,7 @@ def _ages_in_service(
     are_numbered = (_period(labels[0], "dmy") or ["number"])[0] == "number"
     if are_numbered and not (np.isnan(returns[-1, -1]) and np.isfinite(returns[-1, 0])):
         return None
-    if _never_fall(returns):
+    if _never_fall(returns, _STEPS_TO_STOP):
         raise DataError(f"{_RUNNING_TOTALS} Give each period's own.")
     start, unit = _starts_in_ages(labels, headings, returns)
     ages = np.arange(1, len(periods) + 1) + np.zeros((len(labels), 1), int)
@@ -212,6 +213,20 @@ def _ages_in_service(
     written = np.isfinite(returns) if np.isnan(returns).any() else returns > 0
     end = (start[:, None] + ages)[written].max(initial=start.max())
     return np.minimum(ages, (end - start)[:, None]), unit
+
+
+def _require_no_unknown_returns(
+    body: list[list[Any]], counts: np.ndarray, ages: np.ndarray, lines: list[int]
+) -> None:
+    """An empty cell or a dash is no return, but "n/a" before later returns may hide some."""
+    for row, returns, own_ages, line in zip(body, counts[:, 1:], ages, lines, strict=False):
+        last = np.flatnonzero(np.isfinite(returns)).max(initial=0)
+        for cell in np.array(row[1 : 1 + last], object)[own_ages[:last] > 0]:
+            if isinstance(cell, str) and cell.strip().lower() in ("na", "n/a"):
+                raise DataError(
+                    f"Line {line}: {cell!r} stands for the returns of a period. If there were "
+                    "none, write 0. If they are not known, end the chart before that period."
+                )
 
 
 def _rows_of_units(
@@ -222,6 +237,7 @@ def _rows_of_units(
     returns = np.nan_to_num(counts[:, 1:])
     ages = ages + int((returns[ages == 0] > 0).any())
     rows = []
+    is_to_come = ages[:, -1] < 0
     for i, label in enumerate(labels):
         if np.isnan(shipped[i]):
             raise DataError(f"Line {lines[i]} does not say how many units were shipped.")
@@ -239,10 +255,18 @@ def _rows_of_units(
             for age, n in zip(ages[i], returns[i], strict=True)
             if n
         ]
-        rows.append((max(ages[i, -1], 0), np.inf, shipped[i] - returns[i].sum(), label, lines[i]))
+        if not is_to_come[i]:
+            rows.append((ages[i, -1], np.inf, shipped[i] - returns[i].sum(), label, lines[i]))
+    if not rows:
+        raise DataError("Every shipment of the chart is later than its last column of returns.")
     frame = pd.DataFrame(rows, columns=["lower", "upper", "count", "shipment", "line"])
     roles = {role: role for role in ("lower", "upper", "count")}
     table = Table(frame.drop(columns="line"), frame["line"].to_numpy(), roles=roles)
+    if is_to_come.any():
+        table.notes.append(
+            f"{shipped[is_to_come].sum():,.0f} units are shipped after the chart's last period, "
+            "and are left out. For a forecast, give them as ship= (--ship)."
+        )
     table.returns_end_at = _last_age_of_returns(counts[:, 1:], ages)
     return table
 
@@ -329,10 +353,11 @@ def read_chart(rows: Sequence[Sequence[Any]], lines: np.ndarray) -> Table:
             after = headings[int(np.argmax(np.diff(end) != 1))]
             raise DataError(f"The chart's returns skip or repeat a period after {str(after)!r}.")
         ages = end - start[:, None]
+    _require_no_unknown_returns(body, counts, ages, kept)
     table = _rows_of_units(list(map(str, labels)), counts, ages, kept)
     table.unit = unit
     # No stop, since a large fleet that wears out has such a chart too.
-    if _never_fall(np.where(ages > 0, counts[:, 1:], np.nan)):
+    if _never_fall(np.where(ages > 0, counts[:, 1:], np.nan), _STEPS_TO_NOTE):
         table.notes.append(
             f"{_RUNNING_TOTALS} They were read as each period's own: if they are totals, every "
             "answer is wrong, so give their differences."
