@@ -15,6 +15,7 @@ from pymc_frechet.reading.advice import question, say
 from pymc_frechet.reading.columns import LAST_INSPECTED, Column, assign_roles, find_column
 from pymc_frechet.reading.extremes import without_missing
 from pymc_frechet.reading.formats.repairs import Log, with_repairs
+from pymc_frechet.reading.formats.sheet_notes import notes_on_a_sheet
 from pymc_frechet.reading.statuses import (
     BEFORE,
     BETWEEN,
@@ -414,6 +415,8 @@ def lifetimes_of(
             f"{time!r} was read as the lives of units. For floods or low flows, give maxima=True "
             "(--maxima) or minima=True (--minima)."
         )
+    if not data.maxima and not table.roles:
+        table.notes += notes_on_a_sheet(table, roles, data)
     is_list = "list" in table.frame and table.remarks
     remarks = table.remarks if is_list else said + table.remarks
     data.reading = ", ".join(filter(None, [*remarks, data.reading]))

@@ -25,10 +25,13 @@ _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d+:\d\d(:\d\d.*)?"
     r"|\d{1,2}[- ][^\W\d]{3,9}[- ]\d{2,4}|[^\W\d]{3,9} \d{1,2}, \d{4}"
 )
-UNIT_WORDS = frozenset(
-    "h hr hrs hour hours d day days s sec seconds min minutes wk weeks months y yr years cycles "
-    "kilocycles kcycles megacycles km kilometres kilometers mi miles".split()
+_SPELLINGS = (
+    *("hours h hr hrs hour", "days d day", "seconds s sec", "minutes min", "weeks wk", "months"),
+    *("years y yr", "cycles", "kilocycles kcycles", "megacycles"),
+    *("km kilometres kilometers", "miles mi"),
 )
+UNITS = {word: words.split()[0] for words in _SPELLINGS for word in words.split()}
+"""The unit that each word stands for."""
 _FULL_WIDTH = {0xFEE0 + ord(c): c for c in "0123456789.,+-<>"}
 _MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "\u2013", "\u2014", ".", "*"])
 _INFINITE = frozenset(["inf", "+inf", "infinity", "∞"])
@@ -49,7 +52,7 @@ def is_number(cell: Any) -> bool:
     """Whether a cell is a number in any notation, with or without a censoring mark."""
     if isinstance(cell, str):
         found = _match(cell)
-        has_known_unit = found and (found["unit"] or "h").lower() in UNIT_WORDS
+        has_known_unit = found and (found["unit"] or "h").lower() in UNITS
         return bool(has_known_unit) and not is_date(cell)
     is_real = isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
     return is_real and cell == cell

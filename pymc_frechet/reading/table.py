@@ -17,7 +17,11 @@ MOST_ROWS = 10_000_000
 HEAD_ROWS = 200
 _HEDGED = re.compile(r"\s*(about|approx\w*|around|circa|ca|over|under|[~≈])\.?\s*\d", re.I)
 _FORMAT = re.compile(r"\d+[sdn]", re.I)
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|std ?dev|min|max)\W*", re.I)
+_SUMMARY = re.compile(
+    r"((grand|fleet|overall) |sub)?"
+    r"(totals?|sum|mean|average|avg|median|std ?dev|min|max|mt[bt]f)\W*",
+    re.I,
+)
 
 
 @dataclass
@@ -149,7 +153,7 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple
 
 def _is_units_row(row: Sequence[Any], header: int | None) -> bool:
     texts = [str(cell).strip().lower() for cell in filled(row)]
-    units = [t in cells.UNIT_WORDS or not names.without_unit(t) or t == "-" for t in texts]
+    units = [t in cells.UNITS or not names.without_unit(t) or t == "-" for t in texts]
     return header is not None and bool(texts) and all(units)
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
-from pymc_frechet.reading.cells import UNIT_WORDS
+from pymc_frechet.reading.cells import UNITS
 from pymc_frechet.text import printable
 
 # Okabe and Ito's colours. Each has its own dashes too, for a page printed in grey.
@@ -33,7 +33,7 @@ def time_label(unit: str, maxima: bool = False) -> str:
     """The label of an axis of lifetimes, which may be strengths or flows."""
     if maxima:
         return f"Level ({unit})" if unit else "Level"
-    if not unit or unit.lower().rpartition(" ")[2] in UNIT_WORDS:
+    if not unit or unit.lower().rpartition(" ")[2] in UNITS:
         return f"Time ({unit})" if unit else "Time"
     return f"Value ({unit})"
 

@@ -231,3 +231,28 @@ def test_one_failure_in_a_lot_is_not_taken_for_the_whole_lot(size, status):
 def test_counted_failures_beside_counted_survivors_are_read():
     rows = pd.DataFrame({"Hours": [400, 1000, 1000], "Failed": [1, 1, 0], "Qty": [20, 25, 30]})
     assert pf.read_lifetimes(rows).failures == 45
+
+
+HOURS = [410, 780, 1150, 1600, 2070, 3100]
+
+
+@pytest.mark.parametrize(
+    ("columns", "note"),
+    [
+        ({"Hours": [*HOURS, sum(HOURS)]}, "sum of all the others"),
+        ({"Hours": [*HOURS, sum(HOURS) + 10]}, None),
+        ({"Life": HOURS, "UOM": ["hrs", "days"] * 3}, "read in one unit"),
+        ({"Life": HOURS, "UOM": ["hrs", "hours"] * 3}, None),
+        ({"Life": HOURS, "Grade": ["d", "h"] * 3}, None),
+        ({"Hours": HOURS, "Reason": ["Breakdown", "PM"] * 3}, "counts as a failure"),
+        ({"Hours": HOURS, "Shift": ["AM", "PM"] * 3}, None),
+    ],
+)
+def test_a_sheet_that_may_mean_something_else_gets_a_note(columns, note):
+    notes = pf.read_lifetimes(pd.DataFrame(columns)).notes
+    assert [note in each for each in notes] == ([True] if note else [])
+
+
+def test_times_between_repairs_that_are_read_as_ages_get_a_note():
+    log = pd.DataFrame({"Hours since last failure": HOURS, "Status": ["repair"] * 5 + ["end"]})
+    assert "add those times up" in pf.read_lifetimes(log, repairs="minimal").notes[0]

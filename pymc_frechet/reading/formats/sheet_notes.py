@@ -1,0 +1,73 @@
+"""Notes on a sheet of lives that was read as it stands, and may well mean something else."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.reading import cells, names
+from pymc_frechet.reading.advice import quoted, say
+from pymc_frechet.reading.table import Table
+
+_FEWEST_TO_SUM = 5
+_MOST_WORDS = 12
+_PLANNED = {"pm", "planned", "preventive", "preventative", "scheduled", "overhaul", "sold"}
+
+
+def _words_in(table: Table, name: str) -> set[str]:
+    """The values of a column of words, if they are few."""
+    column = table.frame[name]
+    if column.dtype.kind in "biuf" or column.iloc[:200].nunique() > _MOST_WORDS:
+        return set()
+    return {names.plain(cell) for cell in column.dropna().unique()[:50]} - {""}
+
+
+def _on_a_total(data: Lifetimes) -> Iterator[str]:
+    above = data.time[:-1]
+    is_the_sum = len(above) >= _FEWEST_TO_SUM and np.isclose(data.time[-1], above.sum(), rtol=1e-4)
+    if is_the_sum and data.time[-1] > above.max():
+        yield "The last time is the sum of all the others. If its row is a total, take it out."
+
+
+def _on_units(name: str, words: set[str]) -> Iterator[str]:
+    are_units = words <= set(cells.UNITS) and any(len(word) > 1 for word in words)
+    if are_units and len({cells.UNITS[word] for word in words}) > 1:
+        yield (
+            f"{name!r} holds {quoted(sorted(words))}, but all the times were read in one unit. If "
+            "it gives their units, convert them first."
+        )
+
+
+def _on_planned_work(name: str, words: set[str]) -> Iterator[str]:
+    planned = sorted(word for word in words if _PLANNED & set(word.split()[:1]))
+    if planned and len(planned) < len(words) and "am" not in words:
+        yield (
+            f"Every row counts as a failure, though some have {quoted(planned)} in {name!r}. If "
+            f"those are none, give {say(event=name)} and the statuses that mean a failure; or, "
+            "from a log of repairs, take them out."
+        )
+
+
+def _on_times_between(time: str) -> Iterator[str]:
+    words = set(names.plain(time).split())
+    is_since_a_repair = "since" in words and words & {"failure", "repair", "breakdown", "fault"}
+    if is_since_a_repair or words & {"between", "tbf"}:
+        yield (
+            f"{time!r} was read as the machine's age. If it is the time since the repair before, "
+            "every answer is wrong: add those times up."
+        )
+
+
+def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) -> Iterator[str]:
+    """On a total, on mixed units, on planned work, and on times between repairs."""
+    time = roles.get("time")
+    if time and data.repairs:
+        yield from _on_times_between(time)
+    elif time:
+        yield from _on_a_total(data)
+
+    has_no_status = "event" not in roles and "lower" not in roles
+    for name in table.frame.columns.difference(list(roles.values())):
+        words = _words_in(table, name)
+        yield from () if "installed" in roles else _on_units(name, words)
+        yield from _on_planned_work(name, words) if has_no_status else ()
