@@ -122,6 +122,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "remark": (None, NOTE),
     "constant_rate": (UNDETERMINED, NOTE),
     "unknown_mode": (READING, NOTE),
+    "modes_alike": (READING, DOUBT),
     "fitted_together": (None, NOTE),
     "mode_unseen": (UNDETERMINED, LIMITS),
     # What was asked

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias, overload
 
 from pymc_frechet.advice import (
@@ -39,6 +40,7 @@ from pymc_frechet.model.specification import (
     with_weibull_names,
 )
 from pymc_frechet.parallel import Seed, root_seed, run_tasks
+from pymc_frechet.reading.statuses import is_a_near_miss
 
 _PLAIN_FAMILIES = (
     *("frechet", "altf", "xgfr", "eofie", "ipfr", "ewird"),
@@ -414,6 +416,9 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
             facts.append(fact("constant_rate", mode=name))
         elif is_joint and plan.families is None and not plan.fixed:
             plans[name] = plan._replace(families=inspected.FAMILIES)
+    for one, other in combinations(map(str, parts), 2):
+        if is_a_near_miss(one.casefold(), other.casefold()):
+            facts.append(fact("modes_alike", one=one, other=other))
     if UNKNOWN in parts:
         facts.append(fact("unknown_mode", label=UNKNOWN, failures=parts[UNKNOWN].failures))
     if not is_joint:

@@ -125,8 +125,8 @@ def _as_told(words: set[str], failures: set[str], others: set[str]) -> dict[str,
     return kinds | dict.fromkeys(others, RUNNING)
 
 
-def _is_a_near_miss(word: str, listed: str) -> bool:
-    """Whether a status looks like a slip for another, and not like its opposite or its sibling."""
+def is_a_near_miss(word: str, listed: str) -> bool:
+    """Whether a word looks like a slip for another, and not like its opposite or its sibling."""
     own, other = (re.findall(r"[^\W_]+", each) for each in (word, listed))
     if own == other:
         return bool(own)
@@ -148,7 +148,7 @@ def _on_the_unlisted(
     for word in sorted(set(kinds) - listed):
         is_failure = kinds[word] == FAILED
         opposite = [each for each in sorted(listed) if (kinds[each] == FAILED) != is_failure]
-        for near in (each for each in opposite if _is_a_near_miss(word, each)):
+        for near in (each for each in opposite if is_a_near_miss(word, each)):
             raise RowError(
                 int(np.argmax(words == word)),
                 f"{column.name!r} is {word!r}, which is nearly {near!r} but would count as its "

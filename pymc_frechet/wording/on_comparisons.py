@@ -234,6 +234,10 @@ def unknown_mode(label: str, failures: int) -> str:
     )
 
 
+def modes_alike(one: str, other: str) -> str:
+    return f"{one!r} and {other!r} count as two modes. If they are one, spell them alike."
+
+
 def fitted_together(with_priors: bool) -> str:
     how = (
         "their joint likelihood and weak priors, not by NUTS"

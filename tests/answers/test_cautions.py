@@ -55,3 +55,10 @@ def test_estimates_from_failures_at_one_age_come_with_a_caution(failures):
     data = pf.Lifetimes([620, 1000], [1, 0], [failures, 37])
     for result in (pf.fit(data, "weibull"), pf.compare(data, bayes=False)):
         assert "undetermined" in [caution.kind for caution in result.cautions()]
+
+
+@pytest.mark.parametrize(("other", "is_told"), [("Seals", True), ("Shaft", False)])
+def test_modes_that_are_nearly_spelt_alike_are_told(other, is_told):
+    data = pf.Lifetimes(range(1, 9), covariates={"cause": ["Seal", other] * 4})
+    cautions = pf.compare(data, "weibull", bayes=False, mode="cause").cautions()
+    assert any("count as two modes" in caution.text for caution in cautions) == is_told

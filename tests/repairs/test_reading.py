@@ -164,3 +164,15 @@ def test_what_cannot_be_a_log_stops(rows, options, words):
 def test_records_that_overlap_stop():
     with pytest.raises(pf.DataError, match="overlap"):
         from_text("machine,start,stop,failed A,0,50,1 A,30,90,0", id="machine", repairs="minimal")
+
+
+@pytest.mark.parametrize(
+    ("labels", "are_one"), [(["P-100", "P100"], True), (["1-11", "11-1"], False)]
+)
+def test_a_machine_that_is_spelt_in_two_ways_is_refused(labels, are_one):
+    log = pd.DataFrame({"machine": labels * 2, "hours": [3, 5, 8, 9], "status": "repair"})
+    if are_one:
+        with pytest.raises(pf.DataError, match="punctuation"):
+            pf.read_lifetimes(log, id="machine", repairs="minimal")
+    else:
+        assert pf.read_lifetimes(log, id="machine", repairs="minimal").n == 2

@@ -4,6 +4,7 @@ A row of the log is a machine's age at a repair, or at the start or the end of i
 becomes the stretch that ends there, and that began at the row before it.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -176,12 +177,13 @@ def _machines_of(labels: pd.Series) -> np.ndarray:
     """A number for each row's machine."""
     refuse_rows(missing_in(labels).to_numpy(), lambda _: f"{labels.name!r} is empty.")
     machine, distinct = pd.factorize(labels)
-    is_respelled = pd.Series([str(each).strip().casefold() for each in distinct]).duplicated()
+    parts = [re.findall(r"[^\W\d_]+|\d+|^-|[-+]$", str(each).casefold()) for each in distinct]
+    is_respelled = pd.Series(map(tuple, parts)).duplicated()
     refuse_rows(
         is_respelled.to_numpy()[machine],
         lambda i: (
-            f"{labels.name!r} is {labels.iloc[i]!r}, which differs from another label only in case "
-            "or spacing. Spell them alike, or tell them apart."
+            f"{labels.name!r} is {labels.iloc[i]!r}, which differs from another label only in "
+            "case, spacing or punctuation. Spell them alike, or tell them apart."
         ),
     )
     return machine
