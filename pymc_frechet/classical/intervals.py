@@ -1,6 +1,7 @@
 """Wald and profile-likelihood limits for any smooth function of a fit's coordinates."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,6 +37,10 @@ def wald_limits(function: OfPoints, optimum: Optimum, level: float) -> np.ndarra
     error = np.sqrt(np.sum(slopes * np.linalg.solve(optimum.hessian, slopes), axis=0))
     error = np.where(np.isinf(value), 0.0, error)
     return value + ndtri((1 + level) / 2) * np.array([-error, error])
+
+
+def _along(axis: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ axis
 
 
 class _Unbounded(Exception):
@@ -138,10 +143,16 @@ class LikelihoodRegion:
             inside, outside = (middle, outside) if self._room(middle)[0] > 0 else (inside, middle)
         return inside
 
-    def _greatest(self, function: OfPoints, is_parameter: bool) -> float:
+    @cached_property
+    def _extremes(self) -> np.ndarray:
+        """The points of the region with the least and the greatest of each coordinate."""
+        axes = np.vstack([np.eye(self.spec.k), -np.eye(self.spec.k)])
+        return np.array([self._push(partial(_along, axis), self.optimum.point) for axis in axes])
+
+    def _greatest(self, function: OfPoints, starts: np.ndarray, is_parameter: bool) -> float:
         reach = self.spec.reach
         try:
-            ends = np.array([self._push(function, start) for start in self.starts])
+            ends = np.array([self._push(function, start) for start in starts])
         except _Unbounded:
             return np.inf
         heights = np.nan_to_num(function(ends), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
@@ -159,7 +170,15 @@ class LikelihoodRegion:
     def limits(self, function: OfPoints, is_parameter: bool) -> tuple[float, float]:
         """The profile limits of a scalar function; infinite where the region does not close."""
         value = function(self.optimum.point[None])[0]
-        if not np.isfinite(value) or not self.spec.k:
+        if np.isnan(value) or not self.spec.k:
             return value, value
-        lower = -self._greatest(lambda points: -function(points), is_parameter)
-        return lower, self._greatest(function, is_parameter)
+
+        # No slope leads back from a life that never ends, or from a risk of nothing.
+        starts = self.starts if np.isfinite(value) else self._extremes
+        starts = starts[np.isfinite(function(starts)) | np.isfinite(value)]
+        lower = upper = value
+        if len(starts) and value > -np.inf:
+            lower = -self._greatest(lambda points: -function(points), starts, is_parameter)
+        if len(starts) and value < np.inf:
+            upper = self._greatest(function, starts, is_parameter)
+        return lower, upper

@@ -82,9 +82,17 @@ class AboutTheEstimate:
         """The estimate and the two limits, on the question's own scale."""
         estimate = self._asked(question, predictive, None)(self.optimum.point[None])
         ends = self.ends(question, predictive, level)
-        if self.draws and (estimate == np.inf).any():
-            # No slope leads back from an infinite estimate, such as a heavy tail's mean.
-            ends = np.where(estimate == np.inf, self._drawn_ends(question, predictive, level), ends)
+
+        def stuck_cases() -> np.ndarray:
+            return np.flatnonzero(np.isinf(estimate[0]) & (ends == estimate).all(axis=0))
+
+        # No slope leads back from an infinite estimate, such as a heavy tail's mean. Draws do.
+        if self.draws and self.name == "wald" and len(stuck := stuck_cases()):
+            ends[:, stuck] = self._drawn_ends(question.take(stuck), predictive, level)
+        # They lie along rays, and miss a curved ridge, such as that toward all units failing.
+        if self.draws and self.name in ("wald", "likelihood") and len(stuck := stuck_cases()):
+            profile = Profile("profile", self.spec, self.optimum)
+            ends[:, stuck] = profile.ends(question.take(stuck), predictive, level)
         return np.vstack([estimate, ends])
 
     def __call__(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:

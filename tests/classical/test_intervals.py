@@ -1,7 +1,7 @@
 import mpmath
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import pymc_frechet as pf
 from tests.families import oracle
@@ -159,3 +159,39 @@ def test_the_profile_limit_of_a_heavy_tails_level_is_where_the_test_rejects(seed
     start = [fit.params["loc"], np.log(fit.params["scale"]), *fit.coef.values()]
     least = optimize.minimize(depth, start, method="Nelder-Mead", options={"xatol": 0.01}).fun
     assert 2 * (least + fit.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)
+
+
+def least_depth(depth, start):
+    return optimize.minimize(depth, start, method="Nelder-Mead").fun
+
+
+def test_a_life_that_may_never_end_has_the_lower_limit_that_the_likelihood_allows():
+    rng = np.random.default_rng(3)
+    life = np.where(rng.random(80) < 0.4, 10 * rng.weibull(1.5, 80), np.inf)
+    end = rng.uniform(4, 20, 80)
+    time, failed = np.minimum(life, end), life < end
+    fit = pf.fit(pf.Lifetimes(time, failed), "defective(weibull)")
+    most = fit.confint(method="profile").loc["fraction", "upper"]
+    share = 0.9 * most
+    found = fit.quantile(share, method="profile").iloc[0]
+    assert found["estimate"] == np.inf
+
+    def depth(point):
+        """SciPy's Weibull, with its scale solved so that the life is the limit."""
+        fraction, power = share + (1 - share) * special.expit(point[0]), np.exp(point[1])
+        scale = found["lower"] / stats.weibull_min.ppf(share / fraction, power)
+        law = stats.weibull_min(power, scale=scale)
+        return -np.log(
+            np.where(failed, fraction * law.pdf(time), 1 - fraction * law.cdf(time))
+        ).sum()
+
+    assert least_depth(depth, [-1, 0.4]) + fit.loglik == pytest.approx(CUT, abs=0.01)
+    assert fit.quantile(0.98 * most)["lower"].item() < np.inf
+
+
+def test_survival_just_below_a_fitted_threshold_is_not_certain():
+    fit = pf.fit(100 + 10 * np.random.default_rng(1).weibull(2.2, 40), "threshold(weibull)")
+    ages = fit.params["threshold"] + np.array([-0.01, 0.01])
+    below, above = fit.survival(ages, method="profile")["lower"]
+    assert 1 - below == pytest.approx(1 - above, rel=0.05)
+    assert fit.survival(ages[0], method="wald")["lower"].item() < 0.99
