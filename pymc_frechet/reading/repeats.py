@@ -53,7 +53,7 @@ def _is_a_schedule(times: pd.Series) -> bool:
     if rows.max() == 1:
         steps = np.diff(rows.index.to_numpy(float))
         is_long = len(rows) >= _FEWEST_OF_ONE_UNIT
-        return is_long and bool(np.isclose(steps, np.median(steps)).mean() >= _MOSTLY)
+        return is_long and bool(np.isclose(steps, np.median(steps), atol=0).mean() >= _MOSTLY)
     return len(rows) >= _FEWEST_READINGS and rows.min() >= max(2, rows.max() / 2)
 
 

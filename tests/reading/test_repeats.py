@@ -91,3 +91,11 @@ def test_lives_with_labels_and_measurements_are_read():
     ]
     for columns in lookalikes:
         assert pf.read_lifetimes(pd.DataFrame(columns)).failures == 24
+
+
+def test_lives_in_a_tiny_unit_are_no_schedule():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        load = rng.uniform(0, 4, 120)
+        rows = pd.DataFrame({"time": 1e-9 * rng.lognormal(1 - 0.3 * load, 0.5), "x": load})
+        assert pf.read_lifetimes(rows).failures == 120

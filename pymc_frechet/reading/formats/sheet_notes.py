@@ -24,7 +24,7 @@ def _words_in(table: Table, name: str) -> set[str]:
 
 def _on_a_total(data: Lifetimes) -> Iterator[str]:
     above = data.time[:-1]
-    is_the_sum = len(above) >= _FEWEST_TO_SUM and np.isclose(data.time[-1], above.sum(), rtol=1e-4)
+    is_the_sum = len(above) >= _FEWEST_TO_SUM and np.isclose(data.time[-1], above.sum(), 1e-4, 0)
     if is_the_sum and data.time[-1] > above.max():
         yield "The last time is the sum of all the others. If its row is a total, take it out."
 
