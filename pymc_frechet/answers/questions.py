@@ -659,10 +659,18 @@ class Questions:
         def mean(law: Law, asked: np.ndarray) -> np.ndarray:
             return np.exp(log_mean(law, asked))
 
-        if versus is None:
-            return self._answer(log_mean, index, how, **traits)
-        other = self._cases.versus(at, versus)
-        return self._answer(mean, index, how, other, back=_as_it_is, is_difference=True, **traits)
+        if versus is not None:
+            other = self._cases.versus(at, versus)
+            traits |= {"back": _as_it_is, "is_difference": True}
+            return self._answer(mean, index, how, other, **traits)
+
+        found = self._answer(log_mean, index, how, **traits)
+        is_by_wald = summary and method is None and found.attrs["method"] == "wald"
+        if is_by_wald and self._parts.best_method:
+            # Wald's limit cannot tell that the data allow a tail too heavy to have a mean.
+            of_draws = self._answer(log_mean, index, how._replace(method="likelihood"), **traits)
+            found.loc[of_draws["upper"].to_numpy() == np.inf, "upper"] = np.inf
+        return found
 
     def life_ratio(
         self,

@@ -195,3 +195,10 @@ def test_survival_just_below_a_fitted_threshold_is_not_certain():
     below, above = fit.survival(ages, method="profile")["lower"]
     assert 1 - below == pytest.approx(1 - above, rel=0.05)
     assert fit.survival(ages[0], method="wald")["lower"].item() < 0.99
+
+
+@pytest.mark.parametrize("power", [1.25, 4])
+def test_a_mean_has_no_upper_limit_where_the_power_may_be_one(power):
+    fit = pf.fit(1 / np.random.default_rng(1).weibull(power, 25), "frechet")
+    least_power = fit.confint(method="profile").loc["power", "lower"]
+    assert (fit.mean_life()["upper"].item() == np.inf) == (least_power < 1) == (power < 2)
