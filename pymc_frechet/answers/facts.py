@@ -34,6 +34,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "negated": (None, NOTE),
     "too_few_failures": (UNDETERMINED, UNDERMINES),
     "far_baseline": (EXTRAPOLATION, UNDERMINES),
+    "collinear": (COMPUTATION, UNDERMINES),
     "open_cutoff": (UNDETERMINED, UNDERMINES),
     "outside_the_support": (MISFIT, UNDERMINES),
     "on_tied_values": (COMPUTATION, UNDERMINES),

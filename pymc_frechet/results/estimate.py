@@ -23,6 +23,8 @@ from pymc_frechet.text import Part, Summary
 
 _FAR_BASELINE = 2.0
 """Zero is far from a covariate's values if it lies more than so many of their ranges away."""
+_MOST_INFLATION = 2500.0
+"""Of a coefficient's variance, by the other columns."""
 _OPEN_FACTOR = 3.0
 """A share that is known no better than to this factor is not determined."""
 
@@ -89,14 +91,36 @@ class Estimate(Result):
         facts += [fact("held", name=name, mimics=others) for name, others in self.spec.held.items()]
         facts += facts_on_arrival(self._predictive)
         facts += [fact("low_floods", **figures) for figures in self.data.censored_low]
-        facts += self.facts_on_the_baseline()
+        facts += self.facts_on_the_origin()
         if self._predictive.is_reflected:
             facts.append(fact("negated"))
         if not self.family.has_scale:
             facts.append(fact("no_scale", families=[self.family.key]))
         return facts
 
-    def facts_on_the_baseline(self) -> list[Fact]:
+    def facts_on_the_origin(self) -> list[Fact]:
+        """Whether the model suffers from covariates that lie far from zero."""
+        return [*self._facts_on_the_baseline(), *self._facts_on_collinearity()]
+
+    def _facts_on_collinearity(self) -> list[Fact]:
+        """A square or a product of a far covariate, such as the year, is nearly a line in it.
+
+        The coefficients are then huge and opposite, beyond both the search and the default priors.
+        """
+        design = self.design
+        for target in design.targets:
+            columns = design.columns_of(target)
+            if len(columns) < 2:
+                continue
+            seen = design.rows.matrix[:, design.sources][:, columns]
+            inflation = np.diag(np.linalg.pinv(np.corrcoef(seen.T), 1e-15, hermitian=True))
+            if len(alike := columns[inflation > _MOST_INFLATION]):
+                read = sorted({name for j in alike for name in design.origins[j].reads})
+                numbers = [name for name in read if design.seen[name].dtype.kind == "f"]
+                return [fact("collinear", terms=[design.names[j] for j in alike], columns=numbers)]
+        return []
+
+    def _facts_on_the_baseline(self) -> list[Fact]:
         """Whether `hazard ~` gives the family to a unit that is nothing like those in the data.
 
         A multiple of a Weibull's hazard is a Weibull's, so its baseline can lie anywhere. Other

@@ -128,6 +128,14 @@ def open_cutoff(cutoff: float, least: float, most: float) -> str:
     )
 
 
+def collinear(terms: list[str], columns: list[str]) -> str:
+    centred = in_words(f"center({name})" for name in columns) or "center()"
+    return (
+        f"The terms {in_words(terms)} are nearly collinear, so the estimates and their limits can "
+        f"be far off. In a square or an interaction, write {centred}; or take a term out."
+    )
+
+
 def far_baseline(terms: list[str]) -> str:
     centred = in_words(f"center({term})" for term in terms if ":" not in term)
     return (

@@ -2,6 +2,7 @@
 
 import inspect
 
+import numpy as np
 import pytest
 
 import pymc_frechet as pf
@@ -62,3 +63,14 @@ def test_modes_that_are_nearly_spelt_alike_are_told(other, is_told):
     data = pf.Lifetimes(range(1, 9), covariates={"cause": ["Seal", other] * 4})
     cautions = pf.compare(data, "weibull", bayes=False, mode="cause").cautions()
     assert any("count as two modes" in caution.text for caution in cautions) == is_told
+
+
+@pytest.mark.parametrize("formula", ["{0} * site", "{0} + I({0} ** 2)"])
+def test_a_square_or_an_interaction_of_the_year_is_told_to_be_centred(formula):
+    rng = np.random.default_rng(0)
+    columns = {"year": rng.integers(2015, 2021, 120), "site": rng.choice(["a", "b"], 120)}
+    data = pf.Lifetimes(rng.lognormal(size=120), covariates=columns)
+    for term in ("year", "center(year)"):
+        result = pf.compare(data, "lognormal", formula.format(term), bayes=False)
+        is_told = any("write center(year)" in caution.text for caution in result.cautions())
+        assert is_told == (term == "year")
