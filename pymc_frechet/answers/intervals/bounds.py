@@ -53,7 +53,8 @@ def _known_slope(predictive: Predictive) -> float:
     shapes = predictive.source.known_shapes()
     if len(shapes) != 1 or not takes_up_a_hazard(shapes[0].family):  # type: ignore[arg-type]
         return NO_SLOPE
-    return float(np.ravel(log_cumulative(shapes[0], np.e) - log_cumulative(shapes[0], 1.0))[0])
+    rise = log_cumulative(shapes[0], 2.0) - log_cumulative(shapes[0], 1.0)
+    return float(np.ravel(rise)[0] / np.log(2))
 
 
 def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
