@@ -526,6 +526,9 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         facts += _open_lives(result, tables["quantile"], at)
     if names := parts.predictive.cases.outside(at):
         facts.append(fact("outside_the_covariates", names=names))
+    sides = [at, *([design.other_side(asked.at, asked.versus)] if asked.versus else [])]
+    for factor, column in design.misplaced(pd.concat(sides, ignore_index=True)):
+        facts.append(fact("misplaced_group", factor=factor, column=column))
     units = parts.predictive.units
     if units and units.are_the_datas and units.left_out(at) and are_selected_by_life(data):
         facts.append(fact("selected_units", columns=units.left_out(at)))

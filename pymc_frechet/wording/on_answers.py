@@ -44,6 +44,13 @@ def beyond_the_record(years: int, periods: Sequence[float]) -> str:
     )
 
 
+def misplaced_group(factor: str, column: str) -> str:
+    return (
+        f"In the data, that {factor} has another {column}. The answer is for one that does not "
+        f"exist: leave out {column} for the {factor} as it is."
+    )
+
+
 def outside_the_covariates(names: Sequence[str]) -> str:
     return f"This case lies outside the data in {in_words(names)}, and rests on the model."
 

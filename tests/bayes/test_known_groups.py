@@ -34,7 +34,7 @@ def post(request):
 
 def test_a_line_brings_its_own_plant(post):
     expected = median_of(np.array([11, 0]))
-    found = post.quantile(0.5, {"line": [11, 0]})
+    found = post.quantile(0.5, {"line": [11.0, 0.0]})
     np.testing.assert_allclose(found["estimate"], expected, rtol=0.12)
     assert (found["upper"] < 1.3 * found["lower"]).all()
 
@@ -47,7 +47,50 @@ def test_a_line_brings_its_own_plant(post):
         assert shown["quantile"].loc[0.5, "estimate"] == pytest.approx(expected[0], rel=0.12)
 
 
-def test_a_covariate_that_is_named_holds_for_both_sides():
+@pytest.fixture(
+    scope="module",
+    params=["C(plant) + (1 | line)", "(1 | plant / line)", "(1 | plant) + (1 | line)"],
+)
+def nested(request):
+    return pf.sample(lines(), "weibull", request.param, **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("at", "versus", "ratio"),
+    [
+        ({"line": 11}, {"plant": 0}, 8 * np.exp(0.3)),
+        ({"line": 11}, {"plant": 3}, np.exp(0.3)),
+        ({"line": 11, "plant": 3}, {"line": 0}, 8 * np.exp(0.6)),
+        ({"plant": 0}, {"line": 11}, np.exp(-0.3) / 8),
+    ],
+)
+def test_a_line_stays_in_its_plant_on_either_side(nested, at, versus, ratio):
+    shown = headline(nested, Asked(at, versus=versus), brief=True)
+    for table in (nested.life_ratio([0.5], at, versus), shown.tables["ratio"]):
+        assert table.loc[0.5, "estimate"] == pytest.approx(ratio, rel=0.2)
+    assert not any(each.topic == "misplaced_group" for each in shown.facts)
+
+
+def test_two_plants_are_held_against_each_other_with_like_lines(nested):
+    found = nested.life_ratio(0.5, {"plant": 3}, {"plant": 0}).iloc[0]
+    # Twelve lines with a spread of 0.3 give this width, and two new lines would double it.
+    assert found["lower"] < 8 < found["upper"] < 3.5 * found["lower"]
+
+
+def test_a_line_in_another_plant_is_told(nested):
+    for asked in (Asked({"line": 11, "plant": 0}), Asked(versus={"line": 11, "plant": 0})):
+        assert any(each.topic == "misplaced_group" for each in headline(nested, asked).facts)
+
+
+def test_the_same_number_in_another_plant_is_not_the_same_line():
+    post = pf.sample(lines(line=LINE % 3), "weibull", "(1 | plant / line)", **QUICK)
+    at = {"line": 2, "plant": 3}
+    across, within = (post.life_ratio(0.5, at, other) for other in ({"plant": 0}, {"line": 0}))
+    assert across["estimate"].item() == pytest.approx(8 * np.exp(0.3), rel=0.2)
+    assert within["estimate"].item() == pytest.approx(np.exp(0.6), rel=0.15)
+
+
+def test_a_number_that_is_named_holds_for_both_sides():
     post = pf.sample(lines(), "weibull", "plant + (1 | line)", **QUICK)
     found = post.life_ratio(0.5, {"line": 11, "plant": 3}, {"line": 0})
     assert found["estimate"].item() == pytest.approx(np.exp(0.6), rel=0.4)

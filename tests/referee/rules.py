@@ -233,6 +233,13 @@ class Referee:
         if not np.isclose(named["lower"], listed["lower"], rtol=0.01):
             yield f"lot b has a B10 of {named.values}, but among the groups {listed.values}"
 
+        # Nor does it lend its maker to another lot, or move to another maker.
+        for versus in ({"lot": "a"}, {"maker": "common"}):
+            ratio = result.life_ratio(0.1, {"lot": "b", "maker": "rare"}, versus, summary=False)
+            of_b, other = (result.quantile(0.1, at, summary=False) for at in ({"lot": "b"}, versus))
+            if not np.isclose(np.median(ratio), np.median(of_b.values / other.values), rtol=0.02):
+                yield f"the ratio of lot b to {versus} is not that of their own lives"
+
     def answers_by_group_as_alone(self, problem):
         """With `by=`, a group has its own units' answers, and each unit is forecast once."""
         asked = {"forecast": [0.2 * problem.oldest_age]}

@@ -27,7 +27,7 @@ from pymc_frechet.model.formula.parsing import (
     by_correlation,
     right_sides,
 )
-from pymc_frechet.model.formula.traits import Traits, traits_in
+from pymc_frechet.model.formula.traits import Traits, labels_in, traits_in
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
 Reader: TypeAlias = Callable[[str, bool], pd.Series]
@@ -115,18 +115,18 @@ class _Factor:
         self.columns = tuple(dict.fromkeys(c for _, inputs in self._parts for c, _ in inputs))
 
     def labels(self, read: Reader) -> pd.Series:
-        """Each row's group. One that lacks a value has "" in its place, which no level has."""
+        """Each row's group. All those that lack a value are in one new group, whose label is ""."""
         parts = []
+        inputs_read = []
         for call, inputs in self._parts:
             values = [read(*source) for source in inputs]
             labels = values[0] if call is None else as_labels(pd.Series(call(*values)))
-            parts.append(
-                labels.astype(object).mask(pd.concat(values, axis=1).isna().any(axis=1), "")
-            )
-        first, *others = parts
+            parts.append(labels.astype(object))
+            inputs_read += values
+        joined, *others = parts
         for other in others:
-            first = first.astype(str) + ":" + other.astype(str)
-        return first
+            joined = joined.astype(str) + ":" + other.astype(str)
+        return joined.mask(pd.concat(inputs_read, axis=1).isna().any(axis=1), "")
 
 
 @dataclass(frozen=True)
@@ -543,13 +543,27 @@ class Design:
         return table
 
     def other_side(self, at: At, versus: At) -> pd.DataFrame:
-        """What `versus` gives or implies. A covariate that only `at` names holds for both sides."""
-        held = (names_in(at) - names_in(versus)) & set(self.covariates)
+        """What `versus` gives or implies. A number that only `at` names holds for both sides."""
+        held = (names_in(at) - names_in(versus)) & (set(self.covariates) - labels_in(self.seen))
         return self._as_named(versus).drop(columns=list(held), errors="ignore")
+
+    def _groups_within(self, named: set[str]) -> set[str]:
+        """The columns that pick a group within the levels of some labels: a supplier's lots."""
+        outer = named & labels_in(self.seen)
+        factors = [set(group.factor) for group in self.groups]
+        groupings = [set(traits.labels) for traits in self._traits if outer & set(traits.values)]
+        stand_alone = set(self.covariates).union(*(each for each in factors if len(each) == 1))
+        groupings += [factor for factor in factors if outer & stand_alone & factor]
+
+        within = set[str]()
+        for columns in groupings:
+            within |= columns if len(columns) == 1 else columns - stand_alone
+        return within - set(self.covariates)
 
     def versus(self, at: At, versus: At) -> pd.DataFrame:
         """The `table` of the other side of a contrast, which is as `at` in what it leaves out.
 
+        But a group of `at` does not move to a level that `versus` names: there it is a new one.
         It has one row, or one for each case of `at` if those differ in what it leaves out.
         """
         if versus is None or not self.varies:
@@ -557,7 +571,7 @@ class Design:
 
         cases = self.table(at)
         given = self.other_side(at, versus)
-        left_out = cases.columns.difference(given.columns)
+        left_out = cases.columns.difference([*given, *self._groups_within(set(given))])
         other = self.table(given.assign(**{name: cases[name][0] for name in left_out}))
         if len(other) != 1:
             raise ValueError("versus= must give one case of the covariates, not several.")
@@ -646,6 +660,16 @@ class Design:
         seen, asked = (rows.matrix[:, self.sources] for rows in (self.rows, self.rows_at(case)))
         is_outside = ((asked < seen.min(axis=0)) | (asked > seen.max(axis=0))).any(axis=0)
         return [name for (name, _), is_out in zip(self.labels, is_outside, strict=True) if is_out]
+
+    def misplaced(self, cases: pd.DataFrame) -> list[tuple[str, str]]:
+        """Each grouping and label for which some case puts a known group where it is not."""
+        labels = labels_in(self.seen)
+        return [
+            (":".join(traits.labels), name)
+            for traits in self._traits
+            for name in traits.contradicted_by(cases)
+            if name in labels
+        ]
 
     def by_level(self, data: Lifetimes, column: str | None, at: At) -> pd.DataFrame:
         """A `table` with a case for each level of a column, or of a factor such as "a:b"."""

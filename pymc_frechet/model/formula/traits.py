@@ -24,6 +24,26 @@ class Traits(NamedTuple):
         positions = known.get_indexer(pd.MultiIndex.from_arrays(asked))
         return self.values.reindex(positions).set_axis(cases.index).dropna(axis=1, how="all")
 
+    def contradicted_by(self, cases: pd.DataFrame) -> list[str]:
+        """The columns in which some case has another value than its known group has."""
+        own = self.of(cases)
+        names = []
+        for name in own.columns.intersection(cases.columns):
+            given = level_of(cases[name], pd.Index(self.values[name].unique()))
+            if (cases[name].notna() & own[name].notna() & (given != own[name])).any():
+                names.append(name)
+        return names
+
+
+def labels_in(seen: pd.DataFrame) -> set[str]:
+    """The columns that say what a group is, as its supplier. A number, as its load, can be set."""
+    return {name for name in seen if not pd.api.types.is_numeric_dtype(seen[name])}
+
+
+def _levels_of(column: pd.Series) -> pd.Series:
+    """Numbered groups keep their numbers, so that 11.0 names the group 11."""
+    return column if isinstance(column.dtype, pd.CategoricalDtype) else as_labels(column)
+
 
 def traits_in(
     seen: pd.DataFrame, factors: Iterable[tuple[str, ...]], columns: Collection[str]
@@ -35,7 +55,7 @@ def traits_in(
         others = [name for name in columns if name not in key]
         if not others:
             continue
-        labels = pd.DataFrame({name: as_labels(seen[name]) for name in key})
+        labels = pd.DataFrame({name: _levels_of(seen[name]) for name in key})
         group = labels.groupby(list(key), observed=True).ngroup()
         is_own = seen[others].groupby(group).nunique().max() == 1
         if is_own.any():
