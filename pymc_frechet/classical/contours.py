@@ -18,6 +18,7 @@ from pymc_frechet.model.search.status import open_directions
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.numerics.normal import balanced
 
+Depth = Callable[[np.ndarray], np.ndarray]
 _PAIRS = 1000
 _FLAT = 0.01
 _FURTHEST = 12.0
@@ -45,32 +46,49 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
         return batch(points, np.zeros(len(points)), order=0)[:, 0]
 
     open_lives = open_directions(spec.data, spec.design)[2].shape[1]
-    return spec.ordered(points_around(depth, optimum, spec.reach, open_lives))
+    coefficients = len(spec.design.names)
+    return spec.ordered(points_around(depth, optimum, spec.reach, open_lives, coefficients))
 
 
 @quietly
 def points_around(
-    depth: Callable[[np.ndarray], np.ndarray],
-    optimum: Optimum,
-    reach: np.ndarray,
-    most_flat: int = 0,
+    depth: Depth, optimum: Optimum, reach: np.ndarray, most_flat: int = 0, coefficients: int = 0
 ) -> np.ndarray:
     """The same for any function that gives minus a log-likelihood at each of some points.
+
+    The coefficients, which are the last coordinates, make their own move after the family's. In
+    one move they would take a share of a long tail's stretch, and each would shorten that tail.
 
     A coefficient that no failure bounds has a flat direction. It is held, as it would take no
     share of a point's size, and leave too much to the others. Bounds answer for its units.
     """
     curvature, axes = np.linalg.eigh(optimum.hessian)
     flat = min(most_flat, int(np.sum(curvature < _FLAT)), len(curvature) - 1)
-    curvature = curvature[flat:]
-    axes = axes[:, flat:]
-    normals = _even_normals(len(curvature))
-    steps = normals @ (axes / np.sqrt(np.maximum(curvature, 0.25))).T
-    wanted = np.linalg.norm(normals, axis=1)
-    least = depth(optimum.point[None])[0]
+    axes = axes[:, flat:] / np.sqrt(np.maximum(curvature[flat:], 0.25))
+    of_family = len(axes) - coefficients
+    if coefficients:
+        # Turned so that only the first axes move the family's coordinates.
+        axes = axes @ np.linalg.svd(axes[:of_family])[2].T
+
+    normals = _even_normals(axes.shape[1])
+    points = np.tile(optimum.point, (len(normals), 1))
+    for part in (slice(of_family), slice(of_family, None)):
+        if normals[:, part].size:
+            steps = normals[:, part] @ axes[:, part].T
+            sizes = np.linalg.norm(normals[:, part], axis=1)
+            points = _moved(depth, points, steps, sizes, reach)
+    return points
+
+
+def _moved(
+    depth: Depth, starts: np.ndarray, steps: np.ndarray, sizes: np.ndarray, reach: np.ndarray
+) -> np.ndarray:
+    """Each start, moved along its step until the root of twice the depth's rise is its size."""
+    distinct, which = np.unique(starts, axis=0, return_inverse=True)
+    at_start = depth(distinct)[which.ravel()]
 
     def points_at(stretch: np.ndarray, which: np.ndarray) -> np.ndarray:
-        return np.clip(optimum.point + stretch[:, None] * steps[which], *reach)
+        return np.clip(starts[which] + stretch[:, None] * steps[which], *reach)
 
     stretch = np.ones(len(steps))
     open_ = np.arange(len(steps))
@@ -79,8 +97,8 @@ def points_around(
     for _ in range(10):
         here = stretch[open_]
         values = depth(points_at(here, open_))
-        rise = np.nan_to_num(values - least, nan=np.inf, posinf=np.inf, neginf=np.inf)
-        ratio = np.sqrt(2 * np.maximum(rise, 0)) / wanted[open_]
+        rise = np.nan_to_num(values - at_start[open_], nan=np.inf, posinf=np.inf, neginf=np.inf)
+        ratio = np.sqrt(2 * np.maximum(rise, 0)) / sizes[open_]
         short[open_] = np.where(ratio < 1, here, short[open_])
         long[open_] = np.where(ratio < 1, long[open_], here)
         # The root is nearly linear in the distance; where it is not, halve the bracket.
