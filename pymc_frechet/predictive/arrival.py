@@ -1,8 +1,10 @@
 """The share of the units that is dead on arrival, for each kind of unit where they differ."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import betaincinv, chdtrc, expit, logit, xlog1py, xlogy
 
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -16,6 +18,8 @@ _AS_BY_CHANCE = 0.1
 _MAY_BE_NONE = 0.25
 """The share of the draws with no dead units, in a cell that had none."""
 _ALL = -1
+_ANY = -1
+"""In a key, the place of a new group or of covariates that are left open."""
 
 
 def _loglik(failed: np.ndarray, alive: np.ndarray, share: np.ndarray) -> np.ndarray:
@@ -31,14 +35,44 @@ def _cuts(column: np.ndarray) -> np.ndarray:
 
 def _keys(rows: Rows, cuts: list[np.ndarray]) -> np.ndarray:
     bands = (np.searchsorted(own, column) for own, column in zip(cuts, rows.matrix.T, strict=True))
-    return np.column_stack([*bands, rows.group_codes, np.zeros(len(rows.matrix))]).astype(int)
+    codes = np.maximum(rows.group_codes, _ANY)
+    return np.column_stack([*bands, codes, np.zeros(len(rows.matrix))]).astype(int)
+
+
+def _coarser_keys(keys: np.ndarray, bands: int) -> list[np.ndarray]:
+    """The cells' keys, for each way to leave some groupings or all the covariates open."""
+    by_grouping: dict[bytes, list[int]] = {}
+    for j in range(bands, keys.shape[1] - 1):
+        by_grouping.setdefault(keys[:, j].tobytes(), []).append(j)
+    blocks = [list(range(bands)), *by_grouping.values()]
+
+    coarser = []
+    for count in range(len(blocks) + 1):
+        for chosen in combinations(blocks, count):
+            left_open = np.isin(np.arange(keys.shape[1]), [j for block in chosen for j in block])
+            coarser.append(np.where(left_open, _ANY, keys))
+    return coarser
+
+
+def _chance_if_alike(failed: np.ndarray, alive: np.ndarray, partitions: list[np.ndarray]) -> float:
+    """The least p-value of some ways to pool the cells, with Bonferroni's allowance for them."""
+    as_one = _loglik(failed.sum(), alive.sum(), failed.sum() / (failed + alive).sum())
+    p_values = {}
+    for keys in partitions:
+        part, _ = pd.factorize(np.unique(keys, axis=0, return_inverse=True)[1].ravel())
+        dead, working = np.bincount(part, failed), np.bincount(part, alive)
+        if len(dead) > 1:
+            apart = _loglik(dead, working, dead / np.maximum(dead + working, 1)).sum()
+            p_values[part.tobytes()] = chdtrc(len(dead) - 1, max(2 * (apart - as_one), 0))
+    return len(p_values) * min(p_values.values()) if p_values else 1.0
 
 
 class Arrival(NamedTuple):
     """The units that were dead at age 0, and alive. Those that entered late say nothing of this.
 
     The counts are those of each cell of the formula's terms, unless the cells differ only as by
-    chance. The last is that of all the units, and serves a case that is in no cell.
+    chance. Then come those of sets of cells, such as all the lots of a supplier, for a case that
+    names only some of its groups. The last is that of all the units.
     """
 
     failed: np.ndarray
@@ -47,6 +81,8 @@ class Arrival(NamedTuple):
     cells: dict[tuple[int, ...], int]
     pooling: float = 0.0
     """The weight of all the units' share in that of each cell."""
+    sets: tuple[tuple[int, ...], ...] = ()
+    """The cells in each set."""
 
     @classmethod
     def of(cls, data: Lifetimes, rows: Rows) -> "Arrival | None":
@@ -56,20 +92,31 @@ class Arrival(NamedTuple):
         cuts = [_cuts(column) for column in rows.matrix.T]
         keys, cell = np.unique(_keys(rows, cuts), axis=0, return_inverse=True)
 
-        def tally(chosen: np.ndarray) -> np.ndarray:
-            by_cell = np.bincount(cell.ravel(), data.count * chosen)
-            return np.append(by_cell, by_cell.sum())
-
-        failed = tally(data.dead)
-        alive = tally(~data.dead & ~data.late)
-        best = _loglik(failed, alive, failed / np.maximum(failed + alive, 1))
-        p_value = chdtrc(max(len(keys) - 1, 1), max(2 * (best[:_ALL].sum() - best[_ALL]), 0))
+        failed = np.bincount(cell.ravel(), data.count * data.dead)
+        alive = np.bincount(cell.ravel(), data.count * (~data.dead & ~data.late))
+        coarser = _coarser_keys(keys, len(cuts))
+        p_value = _chance_if_alike(failed, alive, coarser)
         if p_value >= _AS_BY_CHANCE:
-            return cls(failed[_ALL:], alive[_ALL:], cuts, {})
+            return cls(failed.sum(keepdims=True), alive.sum(keepdims=True), cuts, {})
 
-        cells = {tuple(key): j for j, key in enumerate(keys.tolist())}
-        pooling = np.log(max(p_value / _SURELY_APART, 1)) / np.log(_AS_BY_CHANCE / _SURELY_APART)
-        return cls(failed, alive, cuts, cells, float(pooling))
+        members: dict[tuple[int, ...], set[int]] = {}
+        for own_keys in coarser:
+            for j, key in enumerate(own_keys.tolist()):
+                members.setdefault(tuple(key), set()).add(j)
+        cells_of = {key: tuple(sorted(own)) for key, own in members.items()}
+        several = (own for own in cells_of.values() if len(own) > 1)
+        sets = tuple(sorted(dict.fromkeys(several), key=len))
+        counted = [*((j,) for j in range(len(keys))), *sets]
+        position = {own: j for j, own in enumerate(counted)}
+
+        return cls(
+            np.array([failed[list(own)].sum() for own in counted]),
+            np.array([alive[list(own)].sum() for own in counted]),
+            cuts,
+            {key: position[own] for key, own in cells_of.items()},
+            float(np.log(max(p_value / _SURELY_APART, 1)) / np.log(_AS_BY_CHANCE / _SURELY_APART)),
+            sets,
+        )
 
     def _pooled(self, shares: np.ndarray) -> np.ndarray:
         return shares + self.pooling * (shares[..., _ALL:] - shares)
@@ -78,8 +125,12 @@ class Arrival(NamedTuple):
         """From shares by [..., cell], those by [..., row]."""
         if not self.cells:
             return shares
-        keys = _keys(rows, self.cuts).tolist()
-        return shares[..., [self.cells.get(tuple(key), _ALL) for key in keys]]
+        return shares[..., [self._cell_of(key) for key in _keys(rows, self.cuts).tolist()]]
+
+    def _cell_of(self, key: list[int]) -> int:
+        """A case's own cell, or else all those of its groups."""
+        of_groups = [_ANY] * len(self.cuts) + key[len(self.cuts) :]
+        return self.cells.get(tuple(key), self.cells.get(tuple(of_groups), _ALL))
 
     @property
     def _seen(self) -> np.ndarray:
@@ -91,13 +142,14 @@ class Arrival(NamedTuple):
         return self._pooled(self._seen)
 
     def drawn(self, count: int, rng: np.random.Generator, of_all: bool) -> np.ndarray:
-        """Draws under Jeffreys's prior. Unless `of_all`, a case in no cell may be like any."""
+        """Draws under Jeffreys's prior. Unless `of_all`, a set may be like any of its cells."""
         shares = rng.beta(self.failed + 0.5, self.alive + 0.5, (count, len(self.failed)))
         # Where none was dead, none may be: Brown, Cai and DasGupta's modified Jeffreys interval.
         is_none = (self.failed == 0) & (shares < betaincinv(0.5, self.alive + 0.5, _MAY_BE_NONE))
         shares = self._pooled(np.where(is_none, 0.0, shares))
-        if self.cells and not of_all:
-            shares[:, _ALL] = shares[np.arange(count), rng.integers(len(self.cells), size=count)]
+        if not of_all:
+            for j, cells in enumerate(self.sets, len(self.failed) - len(self.sets)):
+                shares[:, j] = shares[np.arange(count), rng.choice(cells, count)]
         return shares
 
     def with_one_more(self) -> "Arrival":

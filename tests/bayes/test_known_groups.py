@@ -121,3 +121,18 @@ def test_a_slope_by_group_with_no_mean_is_told(fixed):
     data = lines(load=np.resize([1.0, 2.0], len(LINE)))
     post = pf.sample(data, "weibull", f"{fixed}(load | line)", draws=50, chains=2, tune=100)
     assert any("add load as a term" in caution.text for caution in post.cautions()) == (not fixed)
+
+
+@pytest.mark.parametrize("formula", ["C(plant) + (1 | line)", "(1 | plant / line)"])
+@pytest.mark.parametrize("size", [40, 4])
+def test_a_new_line_has_the_dead_share_of_its_plant(formula, size):
+    rng = np.random.default_rng(0)
+    is_dead = (PLANT == 3) & (rng.random(len(LINE)) < 0.2)
+    life = np.where(is_dead, 0, 100 * rng.weibull(4, len(LINE)))
+    data = pf.Lifetimes(life, covariates={"line": np.arange(len(LINE)) // size, "plant": PLANT})
+    post = pf.sample(data, "weibull", formula, draws=100, tune=200, chains=2)
+    counted = [1, 1 - is_dead[PLANT == 3].mean()]
+    found = post.population().survival(1, {"plant": [0, 3]})
+    np.testing.assert_allclose(found["estimate"], counted, atol=0.02)
+    new_line = post.survival(1, {"plant": [0, 3]})
+    assert ((new_line["lower"] <= counted) & (counted <= new_line["upper"] + 1e-6)).all()
