@@ -6,6 +6,7 @@ import pytest
 
 import pymc_frechet as pf
 from pymc_frechet.answers.headline import Asked, headline
+from pymc_frechet.model.formula.design import Design
 
 LINE = np.arange(12).repeat(40)
 PLANT = LINE // 3
@@ -136,3 +137,32 @@ def test_a_new_line_has_the_dead_share_of_its_plant(formula, size):
     np.testing.assert_allclose(found["estimate"], counted, atol=0.02)
     new_line = post.survival(1, {"plant": [0, 3]})
     assert ((new_line["lower"] <= counted) & (counted <= new_line["upper"] + 1e-6)).all()
+
+
+@pytest.mark.parametrize("formula", ["C(plant) + (1 | line)", "(1 | plant) + (1 | line)"])
+def test_one_mixed_line_takes_no_plant_from_any(formula):
+    plant = PLANT.copy()
+    plant[-1] = 1
+    post = pf.sample(lines(plant=plant), "weibull", formula, **QUICK)
+    # The stray unit lives four times too long for its plant, which makes all the lives less sure.
+    listed = post.groups("line", 0.5)["estimate"]
+    np.testing.assert_allclose(listed, median_of(np.arange(12)), rtol=0.2)
+    assert post.design.case({"line": 11})["plant"].item() == 3
+    ratio = post.life_ratio(0.5, {"line": 10}, {"line": 1})
+    assert ratio["estimate"].item() == pytest.approx(8, rel=0.2)
+    shown = headline(post, Asked({"line": 10, "plant": 0}), brief=True)
+    assert any(each.topic == "misplaced_group" for each in shown.facts)
+
+
+def test_a_line_that_ran_at_one_load_brings_it_and_the_others_need_one():
+    load = np.where(LINE == 0, 3.0, np.resize([1.0, 1.0, 2.0], len(LINE)))
+    post = pf.sample(lines(load=load), "weibull", "load + (1 | line)", draws=50, tune=100, chains=2)
+    assert post.quantile(0.5, {"line": 0}).equals(post.quantile(0.5, {"line": 0, "load": 3}))
+    with pytest.raises(pf.DataError, match=r"at=\{'load': 1.0, 'line': 5\}"):
+        post.quantile(0.5, {"line": 5})
+
+
+def test_a_plant_with_one_line_may_have_another():
+    design = Design(lines(line=np.where(PLANT == 0, LINE, 3 * PLANT)), "(1 | plant) + (1 | line)")
+    assert list(design.table({"plant": 3})) == ["plant"]
+    assert design.table({"line": 9})["plant"].item() == 3

@@ -27,7 +27,7 @@ from pymc_frechet.model.formula.parsing import (
     by_correlation,
     right_sides,
 )
-from pymc_frechet.model.formula.traits import Traits, labels_in, traits_in
+from pymc_frechet.model.formula.traits import Traits, filled_with, labels_in, traits_in
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
 Reader: TypeAlias = Callable[[str, bool], pd.Series]
@@ -484,11 +484,16 @@ class Design:
     def with_traits(self, cases: pd.DataFrame) -> pd.DataFrame:
         """The same cases, with what they leave out as their known groups have it."""
         for traits in self._traits:
-            for name, values in traits.of(cases).items():
-                if name in cases:
-                    values = cases[name].astype(object).where(cases[name].notna(), values)
-                cases = cases.assign(**{str(name): values.infer_objects()})
+            cases = filled_with(cases, traits.of(cases))
+            outer_groups = traits.usual_for(cases).drop(columns=self.covariates, errors="ignore")
+            cases = filled_with(cases, outer_groups)
         return cases
+
+    def with_typical(self, cases: pd.DataFrame) -> pd.DataFrame:
+        """The same cases, with what they leave out as it mostly is in their groups, or in all."""
+        for traits in self._traits:
+            cases = filled_with(cases, traits.usual_for(cases))
+        return filled_with(cases, pd.DataFrame(self.typical(), index=cases.index))
 
     def _as_named(self, at: At) -> pd.DataFrame:
         """A row for each case, with the values that `at` gives or its groups imply."""
@@ -521,8 +526,9 @@ class Design:
         frame = self._as_named(at)
         self._require_whole_factors(frame)
         if missing := [c for c in self.covariates if c not in frame or frame[c].isna().any()]:
-            example = ", ".join(f"{c!r}: {self.typical()[c]!r}" for c in self.covariates)
-            raise DataError(f"A value of {in_words(missing)} is missing: pass at={{{example}}}.")
+            first = self.with_typical(frame.iloc[:1]).to_dict("records")
+            example = {c: row[c] for row in first for c in self.askable if c in row}
+            raise DataError(f"A value of {in_words(missing)} is missing: pass at={example}.")
         return frame[[column for column in self.askable if column in frame]]
 
     def require_no_misspelling(self, frame: pd.DataFrame) -> None:
@@ -535,9 +541,7 @@ class Design:
     def case(self, at: At) -> pd.DataFrame:
         """A `table` of one case, with typical values for the covariates that are not given."""
         named = self._as_named(at)
-        table = self.table(
-            named.assign(**{k: v for k, v in self.typical().items() if k not in named})
-        )
+        table = self.table(self.with_typical(named).assign(**named))
         if len(table) != 1:
             raise ValueError("at= must give one case of the covariates here, not several.")
         return table
@@ -551,7 +555,7 @@ class Design:
         """The columns that pick a group within the levels of some labels: a supplier's lots."""
         outer = named & labels_in(self.seen)
         factors = [set(group.factor) for group in self.groups]
-        groupings = [set(traits.labels) for traits in self._traits if outer & set(traits.values)]
+        groupings = [set(traits.labels) for traits in self._traits if outer & set(traits.usual)]
         stand_alone = set(self.covariates).union(*(each for each in factors if len(each) == 1))
         groupings += [factor for factor in factors if outer & stand_alone & factor]
 
@@ -682,12 +686,12 @@ class Design:
         codes, levels = self.grouping(data, column)
         by_level = self.seen.groupby(codes)
         is_own = (by_level.nunique().max() == 1) | self.seen.columns.isin(choices[column])
-        cases = by_level.first().loc[:, is_own]
-        values = {name: value for name, value in self.typical().items() if name not in cases}
+        cases = self.with_typical(self.with_traits(by_level.first().loc[:, is_own]))
         if at is not None:
             given = self.case(at).iloc[0].items()
-            values |= {name: v for name, v in given if name in at and name not in choices[column]}
-        return self.table(cases.assign(**values)).set_axis(levels)
+            values = {name: v for name, v in given if name in at and name not in choices[column]}
+            cases = cases.assign(**values)
+        return self.table(cases).set_axis(levels)
 
     def members_at(self, table: pd.DataFrame, shares: np.ndarray) -> tuple[Rows, np.ndarray]:
         """The rows that stand for the units of a population, and their shares of it."""
