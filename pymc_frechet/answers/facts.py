@@ -135,6 +135,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "beyond_the_record": (EXTRAPOLATION, LIMITS),
     "averaged_over_rows": (None, LIMITS),
     "selected_units": (UNDETERMINED, LIMITS),
+    "beyond_the_group": (EXTRAPOLATION, LIMITS),
     "misplaced_group": (EXTRAPOLATION, LIMITS),
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),
     "assumed_offsets": (None, MEANING),

@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from pymc_frechet.answers.facts import LIMITS, Fact, by_weight, fact
 from pymc_frechet.answers.intervals.bounds import has_no_bound_from_new, unfailed_like
+from pymc_frechet.answers.of_groups import beyond_the_group
 from pymc_frechet.answers.offsets import as_at_case, facts_on_offsets, is_one_sample
 from pymc_frechet.answers.parts import parts_of, predictive_of, with_best_limits
 from pymc_frechet.answers.question import checked_cost_ratios, checked_shipments
@@ -523,6 +524,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
         facts += _unequal_ages(result, case, lives)
     else:
         facts += _outside_the_watch(watched, lives["estimate"], _distinct(asked.times))
+        facts += beyond_the_group(watched, design, case, lives["estimate"], _distinct(asked.times))
         facts += _open_lives(result, tables["quantile"], at)
     if names := parts.predictive.cases.outside(at):
         facts.append(fact("outside_the_covariates", names=names))

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.predictive.predictive import Predictive
@@ -62,3 +64,18 @@ def facts_on_groups(predictive: Predictive) -> Iterator[Fact]:
     """That a slope by group has no mean, or that the groups were selected by their lives."""
     yield from _slopes_about_zero(predictive.design)
     yield from _selected_groups(predictive)
+
+
+def beyond_the_group(
+    data: Lifetimes, design: Design, case: pd.DataFrame, lives: pd.Series, times: np.ndarray
+) -> Iterator[Fact]:
+    """That answers for a known group lie at ages which only other groups have reached."""
+    if not design.groups:
+        return
+    ages = data.time * (data.count > 0)
+    last = float(design.greatest_in_group(ages, design.rows_at(case))[0])
+    shares = [float(p) for p, life in lives.items() if last < life <= ages.max()]
+    later = [float(time) for time in times if last < time <= ages.max()]
+    if shares or later:
+        figures = {"factor": design.groups[0].factor_name, "last": last, "unit": data.unit}
+        yield fact("beyond_the_group", shares=shares, times=later, **figures)

@@ -187,7 +187,10 @@ class Comparison(Result):
         if not self.drift or not self.data.failures:
             return []
         ages = np.maximum(self.data.time, as_at_case(self.data, self.design, case).time)
-        return [fact("drift", last=float(ages[self.data.count > 0].max()), unit=self.data.unit)]
+        last = self.design.greatest_in_group(
+            ages * (self.data.count > 0), self.design.rows_at(case)
+        )
+        return [fact("drift", last=float(last[0]), unit=self.data.unit)]
 
     @cached_property
     def _facts_for_any_case(self) -> list[Fact]:

@@ -28,6 +28,17 @@ def beyond_the_watch(
     return f"{lead} beyond {with_unit(number(last), unit)}: {in_words(beyond)} {verb}."
 
 
+def beyond_the_group(
+    factor: str, last: float, unit: str, shares: Sequence[float], times: Sequence[float]
+) -> str:
+    beyond = _asked(shares, times)
+    verb = "rests" if len(beyond) == 1 else "rest"
+    return (
+        f"No unit of this {factor} was observed beyond {with_unit(number(last), unit)}: "
+        f"{in_words(beyond)} {verb} on its being like the others."
+    )
+
+
 def before_the_watch(
     first: float, unit: str, shares: Sequence[float], times: Sequence[float]
 ) -> str:

@@ -166,3 +166,13 @@ def test_a_plant_with_one_line_may_have_another():
     design = Design(lines(line=np.where(PLANT == 0, LINE, 3 * PLANT)), "(1 | plant) + (1 | line)")
     assert list(design.table({"plant": 3})) == ["plant"]
     assert design.table({"line": 9})["plant"].item() == 3
+
+
+def test_a_young_line_is_told_where_its_answers_rest_on_the_others():
+    life = 100 * np.random.default_rng(0).weibull(4, len(LINE))
+    end = np.where(LINE == 0, 50, 200)
+    data = pf.Lifetimes(np.minimum(life, end), life < end, covariates={"line": LINE})
+    post = pf.sample(data, "weibull", "(1 | line)", draws=100, tune=200, chains=2)
+    for line, is_told in ((0, True), (1, False)):
+        facts = headline(post, Asked({"line": line}), brief=True).facts
+        assert any(each.topic == "beyond_the_group" for each in facts) == is_told
