@@ -3,6 +3,9 @@
 A normal vector gives a direction from the optimum and a size. Its point is where, that way,
 the root of the likelihood-ratio statistic reaches that size. So the points follow a skewed or an
 open likelihood as a profile interval does, and they serve every question at once.
+
+Straight rays miss a ridge that is curved or lopsided. There the points first follow the ridge, as
+in Sweeting, "Approximate Bayesian computation based on signed roots of log-density ratios".
 """
 
 from collections.abc import Callable
@@ -10,6 +13,7 @@ from functools import cache
 
 import numpy as np
 
+from pymc_frechet.classical.ridge import Ridge
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
@@ -46,38 +50,65 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
         return batch(points, np.zeros(len(points)), order=0)[:, 0]
 
     open_lives = open_directions(spec.data, spec.design)[2].shape[1]
+    axes = _axes(optimum, open_lives)
+    normals = _even_normals(axes.shape[1])
     coefficients = len(spec.design.names)
-    return spec.ordered(points_around(depth, optimum, spec.reach, open_lives, coefficients))
+    points = _along_rays(depth, optimum.point, normals, axes, spec.reach, coefficients)
+
+    # Along a shape's ridge a law of lives tends to a limit, which the rays come near enough.
+    if len(axes.T) > 1 and (spec.family.real or not spec.coordinates.shapes):
+        ridge = Ridge(spec, optimum, batch, axes[:, 0])
+        if ridge.is_missed_by(points):
+            starts = ridge.at(normals[:, 0])
+            points = _along_rays(
+                depth, starts, normals[:, 1:], axes[:, 1:], spec.reach, coefficients
+            )
+    return spec.ordered(points)
 
 
-@quietly
-def points_around(
-    depth: Depth, optimum: Optimum, reach: np.ndarray, most_flat: int = 0, coefficients: int = 0
-) -> np.ndarray:
-    """The same for any function that gives minus a log-likelihood at each of some points.
+def points_around(depth: Depth, optimum: Optimum, reach: np.ndarray) -> np.ndarray:
+    """The points along rays, for any function that gives minus a log-likelihood at some points."""
+    axes = _axes(optimum, 0)
+    return _along_rays(depth, optimum.point, _even_normals(axes.shape[1]), axes, reach, 0)
 
-    The coefficients, which are the last coordinates, make their own move after the family's. In
-    one move they would take a share of a long tail's stretch, and each would shorten that tail.
+
+def _axes(optimum: Optimum, most_flat: int) -> np.ndarray:
+    """A column for each principal axis, as long as its standard error; the longest first.
 
     A coefficient that no failure bounds has a flat direction. It is held, as it would take no
     share of a point's size, and leave too much to the others. Bounds answer for its units.
     """
     curvature, axes = np.linalg.eigh(optimum.hessian)
     flat = min(most_flat, int(np.sum(curvature < _FLAT)), len(curvature) - 1)
-    axes = axes[:, flat:] / np.sqrt(np.maximum(curvature[flat:], 0.25))
+    return axes[:, flat:] / np.sqrt(np.maximum(curvature[flat:], 0.25))
+
+
+@quietly
+def _along_rays(
+    depth: Depth,
+    starts: np.ndarray,
+    normals: np.ndarray,
+    axes: np.ndarray,
+    reach: np.ndarray,
+    coefficients: int,
+) -> np.ndarray:
+    """A point for each normal vector, from one start or from one for each.
+
+    The coefficients, which are the last coordinates, make their own move after the family's. In
+    one move they would take a share of a long tail's stretch, and each would shorten that tail.
+    """
     of_family = len(axes) - coefficients
     if coefficients:
         # Turned so that only the first axes move the family's coordinates.
         axes = axes @ np.linalg.svd(axes[:of_family])[2].T
 
-    normals = _even_normals(axes.shape[1])
-    points = np.tile(optimum.point, (len(normals), 1))
+    points = np.broadcast_to(starts, (len(normals), len(axes)))
     for part in (slice(of_family), slice(of_family, None)):
         if normals[:, part].size:
             steps = normals[:, part] @ axes[:, part].T
             sizes = np.linalg.norm(normals[:, part], axis=1)
             points = _moved(depth, points, steps, sizes, reach)
-    return points
+    return np.array(points)
 
 
 def _moved(

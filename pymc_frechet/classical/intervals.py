@@ -53,10 +53,12 @@ class LikelihoodRegion:
     A function's least and greatest value on this region are its profile-likelihood limits.
     """
 
-    def __init__(self, spec: Specification, optimum: Optimum, level: float) -> None:
+    def __init__(
+        self, spec: Specification, optimum: Optimum, level: float, batch: Batch | None = None
+    ) -> None:
         self.spec = spec
         self.optimum = optimum
-        self.batch = Batch(spec.coordinates, [spec.likelihood()])
+        self.batch = batch or Batch(spec.coordinates, [spec.likelihood()])
         self.drop = ndtri((1 + level) / 2) ** 2 / 2
         # The region may have parts around other optima, and toward the edges.
         others = optimum.ends[optimum.end_values < optimum.value + self.drop][:4]
@@ -143,11 +145,16 @@ class LikelihoodRegion:
             inside, outside = (middle, outside) if self._room(middle)[0] > 0 else (inside, middle)
         return inside
 
+    @quietly
+    def furthest(self, axis: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """From a point of the region, the one that lies furthest in a direction."""
+        return self._push(partial(_along, axis), start)
+
     @cached_property
     def _extremes(self) -> np.ndarray:
         """The points of the region with the least and the greatest of each coordinate."""
         axes = np.vstack([np.eye(self.spec.k), -np.eye(self.spec.k)])
-        return np.array([self._push(partial(_along, axis), self.optimum.point) for axis in axes])
+        return np.array([self.furthest(axis, self.optimum.point) for axis in axes])
 
     def _greatest(self, function: OfPoints, starts: np.ndarray, is_parameter: bool) -> float:
         reach = self.spec.reach

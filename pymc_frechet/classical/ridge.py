@@ -1,0 +1,65 @@
+"""The profile of a likelihood along its least determined axis."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import erf, ndtr
+
+from pymc_frechet.classical.intervals import LikelihoodRegion
+from pymc_frechet.kernels.sums import Batch
+from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.specification import Specification
+
+_ROOTS = np.linspace(0, 3.2, 17)
+"""Of the likelihood-ratio statistic: where the ridge is found, on each side."""
+_TESTED_ROOT = 2.0
+_SLACK = 0.3
+"""Points that fall short by no more than this miss a limit by under a tenth of its interval."""
+
+
+class Ridge:
+    """For each signed root of the likelihood ratio, the point that lies furthest along an axis."""
+
+    def __init__(
+        self, spec: Specification, optimum: Optimum, batch: Batch, axis: np.ndarray
+    ) -> None:
+        self.spec = spec
+        self.batch = batch
+        self.axis = axis
+        self.optimum = replace(optimum, value=self._depth(optimum.point[None])[0])
+
+    def _depth(self, points: np.ndarray) -> np.ndarray:
+        return self.batch(points, np.zeros(len(points)), order=0)[:, 0]
+
+    def _furthest(self, side: int, root: float, start: np.ndarray) -> np.ndarray:
+        region = LikelihoodRegion(self.spec, self.optimum, erf(root / np.sqrt(2)), self.batch)
+        return region.furthest(side * self.axis, start)
+
+    def is_missed_by(self, points: np.ndarray) -> bool:
+        """Whether the tails of some points fall short of it, on either side."""
+        for side in (-1, 1):
+            reached = np.quantile(points @ (side * self.axis), ndtr(_TESTED_ROOT + _SLACK))
+            end = self._furthest(side, _TESTED_ROOT, self.optimum.point)
+            if reached < end @ (side * self.axis):
+                return True
+        return False
+
+    def _traced(self, side: int) -> np.ndarray:
+        trace = [self.optimum.point]
+        for root in _ROOTS[1:]:
+            trace.append(self._furthest(side, root, trace[-1]))
+        return np.array(trace)
+
+    def at(self, roots: np.ndarray) -> np.ndarray:
+        """Its points at some signed roots."""
+        sides = np.array([self._traced(-1), self._traced(1)])
+        side = (roots > 0).astype(int)
+        steps = np.minimum(np.abs(roots) / _ROOTS[1], len(_ROOTS) - 1)
+        outer = np.ceil(steps).astype(int)
+        far = sides[side, outer]
+        near = sides[side, np.maximum(outer - 1, 0)]
+        between = far + (outer - steps)[:, None] * (near - far)
+
+        # At a sharp bend, the straight line between two of its points leaves the ridge.
+        is_on_it = self._depth(between) <= self.optimum.value + _ROOTS[outer] ** 2 / 2
+        return np.where(is_on_it[:, None], between, far)
