@@ -60,7 +60,8 @@ def _hazard_so_far(law: Law, units: Lifetimes, age: Any) -> np.ndarray:
     if units.truncated.any():
         unseen = np.where(units.truncated, np.exp(law.logsf(units.cutoff) - entered), 0.0)
         log_sf = np.log(np.maximum(np.exp(log_sf) - unseen, 0) / (1 - unseen))
-    return np.nan_to_num(np.minimum(-log_sf, _MOST_HAZARD), nan=_MOST_HAZARD)
+    hazard = np.nan_to_num(np.minimum(-log_sf, _MOST_HAZARD), nan=_MOST_HAZARD)
+    return np.where(age > units.origin, hazard, 0.0)  # Also where all of a kind were dead.
 
 
 @quietly

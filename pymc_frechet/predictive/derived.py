@@ -122,6 +122,7 @@ class Scaled(DerivedLaw):
 class WithDead(DerivedLaw):
     """A share of the units is dead on arrival, and the rest follow a law."""
 
+    @quietly
     def __init__(self, law: Law, share: Array) -> None:
         super().__init__(law, np.shape(share))
         self.law = law

@@ -106,3 +106,19 @@ def test_both_limits_of_a_mean_time_to_failure_are_chi_square(failures):
     quantiles = stats.chi2.ppf([0.975, 0.025], [2 * failures + 2, 2 * failures])
     expected = 2 * (620 * failures + 37_000) / quantiles
     np.testing.assert_allclose(found[["lower", "upper"]].iloc[0], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("entry", [0.02, 0.2, 20])
+def test_units_that_enter_alive_say_nothing_of_the_dead_share(entry):
+    times, failed = [0, 400, 700, 900, 1000, 1000], [1, 1, 1, 1, 0, 0]
+    data = pf.Lifetimes(times, failed, [3, 1, 1, 1, 57, 500], [0, 0, 0, 0, 0, entry])
+    lower = pf.fit(data, "weibull").survival(100, level=0.8)["lower"].item()
+    assert lower == pytest.approx(stats.beta.ppf(0.1, 60, 4), abs=0.005)
+
+
+def test_a_supplier_whose_one_unit_was_dead_brings_no_misfit():
+    times = np.r_[np.linspace(200, 950, 9), 1000, 1000, 0]
+    count, supplier = [1] * 9 + [21, 22, 1], [*"A" * 10, "B", "C"]
+    data = pf.Lifetimes(times, times < 1000, count, covariates={"supplier": supplier})
+    cautions = pf.fit(data, "weibull", formula="supplier").cautions({"supplier": "B"})
+    assert "misfit" not in [each.kind for each in cautions]

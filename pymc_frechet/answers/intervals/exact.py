@@ -47,6 +47,8 @@ class Survivors(NamedTuple):
         enter_late = (arrivals > 0) & (ages > 0)
         oldest = units.time.max(initial=0)
         lateness = np.minimum(ages[enter_late] / (_HARDLY_LATE * oldest), 1)
+        if units.dead.any():  # However early a unit entered, it was picked as a living one.
+            lateness = np.ones_like(lateness)
         return cls(ages[leave], -arrivals[leave], float(lateness @ arrivals[enter_late]))
 
     def from_new(self) -> "Survivors":
