@@ -13,6 +13,7 @@ from pymc_frechet.answers.facts import DOUBT, Fact, about, by_weight, fact
 from pymc_frechet.answers.headline import Asked, Headline, headline
 from pymc_frechet.comparison.by_mode.modes import Modes
 from pymc_frechet.comparison.comparison import Comparison
+from pymc_frechet.data.checking import require_some_age
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import DataError, in_words, unknown
 from pymc_frechet.parallel import run_tasks
@@ -57,6 +58,7 @@ def _outline(
     try:
         if not data.n:
             raise DataError("It has no units.")
+        require_some_age(data.lower, data.upper, data.origin)
         result = run(data)
         found = _as_far_as_it_goes(result, asked)
         table = result.table.reset_index()

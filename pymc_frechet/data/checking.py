@@ -179,6 +179,12 @@ def _entries(given: ArrayLike, origin: float, rows: int) -> np.ndarray:
     return entries
 
 
+def require_some_age(lower: np.ndarray, upper: np.ndarray, origin: float) -> None:
+    """Stop where every unit has only just been installed."""
+    if ((lower == origin) & (upper == np.inf)).all():
+        raise DataError("Every unit is still running at age 0, so the data say nothing.")
+
+
 def checked_table(
     lower: np.ndarray,
     upper: np.ndarray,
@@ -208,13 +214,12 @@ def checked_table(
         )
         ends[dead] = DEAD_ON_ARRIVAL
         upper = np.where(dead, np.inf, upper)
-    just_installed = (lower == origin) & (upper == np.inf)
-    if just_installed[counts > 0].all():
-        raise DataError("Every unit is still running at age 0, so the data say nothing.")
+    require_some_age(lower[counts > 0], upper[counts > 0], origin)
 
     entries = np.full(rows, origin)
     if entry is not None:
         entries = _entries(entry, origin, rows)
+        just_installed = (lower == origin) & (upper == np.inf)
         # A unit found failed at its first inspection had failed since it entered.
         lower = np.where((lower == origin) & ~just_installed, entries, lower)
         may_be_equal = ((lower < upper) & (upper < np.inf)) | just_installed
