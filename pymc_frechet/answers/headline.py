@@ -210,7 +210,7 @@ def _distinct(values: ArrayLike | None, usual: ArrayLike = ()) -> np.ndarray:
 def _outside_the_watch(data: Lifetimes, lives: pd.Series, times: np.ndarray) -> Iterator[Fact]:
     present = data.count > 0
     last = float(data.time[present].max())
-    first = float(data.entry[present].min())
+    first = float(data.entry[data.table.is_watched()].min(initial=last))
 
     def between(low: float, high: float) -> dict[str, list[float]]:
         return {

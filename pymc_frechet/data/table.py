@@ -22,6 +22,8 @@ DEAD_ON_ARRIVAL = 3
 
 _NUMBERS = ("lower", "upper", "entry", "cutoff", "count", "end")
 _WHERE_KNOWN = ("ids", "lines", "years")
+_A_GLIMPSE = 0.01
+"""As a share of the time for which the middle row was watched."""
 
 
 class Source(NamedTuple):
@@ -162,6 +164,13 @@ class Table:
     def in_service(self) -> np.ndarray:
         """Which rows hold units that may yet fail."""
         return (self.upper == np.inf) & (self.end == RUNS_ON)
+
+    def is_watched(self) -> np.ndarray:
+        """Which rows tell of their ages and conditions: not one that has hardly begun to run."""
+        is_present = self.count > 0
+        watch = np.where(self.upper < np.inf, np.inf, self.lower - self.entry)
+        usual = np.median((self.time - self.entry)[is_present])
+        return is_present & (watch >= _A_GLIMPSE * usual) & (watch > 0)
 
     def turnover(self) -> tuple[np.ndarray, np.ndarray]:
         """The ages at which units enter or leave unfailed, and how many more enter than leave.

@@ -122,3 +122,26 @@ def test_a_supplier_whose_one_unit_was_dead_brings_no_misfit():
     data = pf.Lifetimes(times, times < 1000, count, covariates={"supplier": supplier})
     cautions = pf.fit(data, "weibull", formula="supplier").cautions({"supplier": "B"})
     assert "misfit" not in [each.kind for each in cautions]
+
+
+@pytest.mark.parametrize("age", [0, 1])
+def test_a_unit_that_has_hardly_run_takes_no_caution_away(age):
+    rng = np.random.default_rng(1)
+    entry = rng.uniform(800, 1200, 60)
+    life = np.sqrt(entry**2 + 1e6 * rng.exponential(size=60))
+    data = pf.Lifetimes(
+        np.r_[np.minimum(life, entry + 200), age],
+        np.r_[life < entry + 200, False],
+        entry=np.r_[entry, 0],
+        covariates={"load": np.r_[np.resize([2.0, 3.0], 60), 0]},
+    )
+    early = pf.fit(data, "weibull").cautions(times=[100])
+    assert any("No unit was observed before 81" in each.text for each in early)
+    mild = pf.fit(data, "weibull", formula="load").cautions({"load": 1.0})
+    assert any("outside the data in load" in each.text for each in mild)
+
+
+def test_a_site_whose_units_are_all_new_is_told_so():
+    data = pf.Lifetimes([1000, 500, 0], [0, 1, 0], [22, 1, 5], covariates={"site": [*"AAF"]})
+    (note,) = pf.compare(data, "weibull", bayes=False, by="site").notes
+    assert "still running at age 0" in note

@@ -248,6 +248,7 @@ class Design:
         self._in_data = list(data.covariates) if formula else []
         self._as_written = self
         self._of_extremes = data.maxima
+        self._table = data.table
         nothing = np.empty((len(data), 0))
         self.rows = Rows(nothing, nothing, nothing.astype(np.int64))
         if formula:
@@ -661,7 +662,8 @@ class Design:
 
     def outside(self, case: pd.DataFrame) -> list[str]:
         """The terms in which some row of a `table` lies outside the data."""
-        seen, asked = (rows.matrix[:, self.sources] for rows in (self.rows, self.rows_at(case)))
+        watched = self.rows.take(self._table.is_watched())
+        seen, asked = (rows.matrix[:, self.sources] for rows in (watched, self.rows_at(case)))
         is_outside = ((asked < seen.min(axis=0)) | (asked > seen.max(axis=0))).any(axis=0)
         return [name for (name, _), is_out in zip(self.labels, is_outside, strict=True) if is_out]
 
