@@ -14,8 +14,8 @@ from pymc_frechet.advice import (
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.question import central_limits
-from pymc_frechet.classical.contours import contour_points
 from pymc_frechet.classical.doubts import facts_on_optimum
+from pymc_frechet.classical.draws.contours import contour_points
 from pymc_frechet.classical.goodness import goodness_of_fit
 from pymc_frechet.classical.intervals import (
     value_and_slopes,

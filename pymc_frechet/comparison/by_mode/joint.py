@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_frechet.classical.contours import points_around
+from pymc_frechet.classical.draws.contours import points_around
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.ops import NUMPY
