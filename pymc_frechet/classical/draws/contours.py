@@ -58,11 +58,10 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
     # Along a shape's ridge a law of lives tends to a limit, which the rays come near enough.
     if len(axes.T) > 1 and (spec.family.real or not spec.coordinates.shapes):
         ridge = Ridge(spec, optimum, batch, axes[:, 0])
-        if ridge.is_missed_by(points):
-            starts = ridge.at(normals[:, 0])
-            points = _along_rays(
-                depth, starts, normals[:, 1:], axes[:, 1:], spec.reach, coefficients
-            )
+        if count := round(ridge.needed_share(points) * len(points)):
+            starts = ridge.at(normals[:count, 0])
+            across = normals[:count, 1:], axes[:, 1:]
+            points[:count] = _along_rays(depth, starts, *across, spec.reach, coefficients)
     return spec.ordered(points)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import erf, ndtr
+from scipy.special import erf, ndtri
 
 from pymc_frechet.classical.intervals import LikelihoodRegion
 from pymc_frechet.kernels.sums import Batch
@@ -13,8 +13,8 @@ from pymc_frechet.model.specification import Specification
 _ROOTS = np.linspace(0, 3.2, 17)
 """Of the likelihood-ratio statistic: where the ridge is found, on each side."""
 _TESTED_ROOT = 2.0
-_SLACK = 0.3
-"""Points that fall short by no more than this miss a limit by under a tenth of its interval."""
+_SLACK = (0.2, 0.6)
+"""By how much points may fall short of that root: with no need of the ridge, and with full need."""
 
 
 class Ridge:
@@ -35,14 +35,14 @@ class Ridge:
         region = LikelihoodRegion(self.spec, self.optimum, erf(root / np.sqrt(2)), self.batch)
         return region.furthest(side * self.axis, start)
 
-    def is_missed_by(self, points: np.ndarray) -> bool:
-        """Whether the tails of some points fall short of it, on either side."""
+    def needed_share(self, points: np.ndarray) -> float:
+        """From 0 to 1, as the tails of some points fall short of it on either side."""
+        shares_beyond = []
         for side in (-1, 1):
-            reached = np.quantile(points @ (side * self.axis), ndtr(_TESTED_ROOT + _SLACK))
             end = self._furthest(side, _TESTED_ROOT, self.optimum.point)
-            if reached < end @ (side * self.axis):
-                return True
-        return False
+            shares_beyond.append(np.mean((points - end) @ (side * self.axis) >= 0))
+        short = -ndtri(min(shares_beyond)) - _TESTED_ROOT
+        return float(np.interp(short, _SLACK, [0, 1]))
 
     def _traced(self, side: int) -> np.ndarray:
         trace = [self.optimum.point]
