@@ -145,3 +145,15 @@ def test_a_site_whose_units_are_all_new_is_told_so():
     data = pf.Lifetimes([1000, 500, 0], [0, 1, 0], [22, 1, 5], covariates={"site": [*"AAF"]})
     (note,) = pf.compare(data, "weibull", bayes=False, by="site").notes
     assert "still running at age 0" in note
+
+
+def test_the_chi_square_limits_fade_as_a_failures_age_grows_vague():
+    def limits(vagueness):
+        lower, upper = [300, 700 * (1 - vagueness), 1000], [300, 700, np.inf]
+        data = pf.Lifetimes.from_intervals(lower, upper, count=[1, 1, 18])
+        return pf.fit(data, "exponential").mean_life()[["lower", "upper"]].to_numpy()[0]
+
+    exact = 2 * 19_000 / stats.chi2.ppf([0.975, 0.025], [6, 4])
+    np.testing.assert_allclose(limits(0.001), exact, rtol=0.01)
+    steps = np.diff(np.log([limits(each) for each in np.linspace(0.001, 0.3, 16)]), axis=0)
+    assert np.abs(steps).max() < 0.15

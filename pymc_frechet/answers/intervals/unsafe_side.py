@@ -39,6 +39,7 @@ _LEAST_SLOPE = 0.5
 """As a share of the fitted one, where there are hardly more failures than coefficients."""
 _SLIGHT_FACTOR = 1.001
 """On the hazard, with a thousand failures. It would move a limit by under 1% of its interval."""
+_HIDDEN_BY_INSPECTIONS = 0.1
 _MOST_ROWS = 500
 """So many failures place the pivot well enough, and with so many it hardly matters."""
 
@@ -243,13 +244,20 @@ def _without_the_prior(question: Question, data: Lifetimes, risk: float) -> np.n
     return np.where(lives < last * (1 - exact.SAME_AGE), lives, np.inf)
 
 
+def _exactness(data: Lifetimes) -> float:
+    """1 where the failures' ages are exact, and 0 once inspections hide a tenth of them."""
+    ages = data.upper[data.event]
+    hidden = np.average(1 - data.lower[data.event] / ages, weights=data.count[data.event])
+    return max(1 - hidden / _HIDDEN_BY_INSPECTIONS, 0.0)
+
+
 def _chi_square(question: Question, predictive: Predictive, risk: float) -> np.ndarray | None:
-    """Both limits with a known slope and exact times; None for any other model or data."""
+    """Both limits with a known slope and about exact times; None for any other model or data."""
     data = predictive.data
     shapes = predictive.source.known_shapes()
     if not shapes or not all(takes_up_a_hazard(law.family) for law in shapes):  # type: ignore[arg-type]
         return None
-    if (data.event != data.exact).any() or predictive.arrival:
+    if not _exactness(data) or predictive.arrival:
         return None
     sides = (exact.weibayes, exact.weibayes_at_best)
     laws = [side(law, data, risk) for law in shapes for side in sides]
@@ -310,6 +318,11 @@ def _safe_limit(
     return found, "" if np.array_equal(found, own, equal_nan=True) else "binomial"
 
 
+def _part_way(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
+    between = (1 - share) * start + share * end
+    return np.where(np.isfinite(between), between, end)
+
+
 @quietly
 def with_safe_limit(
     found: np.ndarray, question: Question, predictive: Predictive, limits: Limits, level: float
@@ -335,12 +348,13 @@ def with_safe_limit(
         asked = question.take(cases)
         has_closed_forms = _has_closed_forms(asked, predictive)
         both = _chi_square(asked, predictive.but(data=units), risk) if has_closed_forms else None
-        if both is not None:
-            found[1:, cases] = both
-            form = "chi-square"
-        else:
+        exactness = 0.0 if both is None else _exactness(units)
+        form = "chi-square"
+        if exactness < 1:
             plain = found[side, cases]
             found[side, cases], form = _safe_limit(plain, asked, predictive, units, limits, risk)
+        if both is not None:
+            found[1:, cases] = _part_way(found[1:, cases], both, exactness)
         name = name or form
     found[side, has_estimate] = no_bolder(found[side], found[0])[has_estimate]
     return found, name
