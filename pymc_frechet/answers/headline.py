@@ -256,15 +256,29 @@ def _unequal_groups(
         yield fact("unequal_groups", factor=factor, unit=data.unit, **figures)
 
 
-def _beyond_the_record(result: Questions, periods: np.ndarray) -> Iterator[Fact]:
-    data = result.data
-    design = result.design
-    stations = [len(levels) for name, levels in design.factors.items() if name not in design.yearly]
+def _years_of_record(data: Lifetimes, design: Design, case: pd.DataFrame) -> float:
+    """At a case's own station, or else at the mean one."""
     if data.over is not None:  # Several peaks of a year may share their covariates.
-        stations = [data.covariates[data.years_repeat_by].nunique()] if data.years_repeat_by else []
-    elif not stations and (alike := design.stations) is not None:
+        column = data.years_repeat_by
+        peaks, years = data.record_at(case)
+        return years / (data.covariates[column].nunique() if column and peaks == data.n else 1)
+
+    own = design.in_groups_of(case)
+    if design.labels and design.stations is not None:
+        own = own & (design.rows.matrix == design.rows_at(case).matrix).all(axis=1)
+    if own.any() and not own.all():
+        return float(data.units[own].sum())
+
+    stations = [len(levels) for name, levels in design.factors.items() if name not in design.yearly]
+    if not stations and (alike := design.stations) is not None:
         stations = [alike.max() + 1]
-    years = round(data.n / data.kind.rate / max(stations, default=1))
+    return data.n / max(stations, default=1)
+
+
+def _beyond_the_record(
+    result: Questions, case: pd.DataFrame, periods: np.ndarray
+) -> Iterator[Fact]:
+    years = round(_years_of_record(result.data, result.design, case))
     if (far := periods[periods > _FAR_BEYOND * years]).size:
         yield fact("beyond_the_record", years=years, periods=far.tolist())
 
@@ -515,7 +529,7 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     facts += [fact("few_groups", factor=name, levels=count) for name, count in few.items()]
 
     if data.maxima:
-        facts += _beyond_the_record(result, tables["return_level"].index.to_numpy())
+        facts += _beyond_the_record(result, case, tables["return_level"].index.to_numpy())
         lowest = tables["return_level"]["estimate"].min()
         if lowest < 0 <= parts.predictive.data.time.min():
             facts.append(fact("negative_level"))

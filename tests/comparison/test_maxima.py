@@ -100,3 +100,12 @@ def test_floods_keep_their_families_and_gain_return_levels():
     found = json.loads(CliRunner().invoke(app, "compare floods --no-bayes --json".split()).stdout)
     assert {*FIRST_SIX, "lognormal", "gev", "gumbel"} <= {row["family"] for row in found["table"]}
     assert [row["period"] for row in found["return_level"]] == [2, 10, 50, 100]
+
+
+@pytest.mark.parametrize(("station", "years"), [("A", 100), ("B", 8)])
+def test_a_station_is_told_the_length_of_its_own_record(station, years):
+    flows = stats.gumbel_r(100, 20).rvs(116, random_state=0)
+    stations = np.repeat([*"ABC"], [100, 8, 8])
+    data = pf.read_lifetimes(pd.DataFrame({"flow": flows, "station": stations}), maxima=True)
+    cautions = pf.fit(data, "gumbel", formula="station").cautions({"station": station}, periods=500)
+    assert any(f"The record has {years} years" in each.text for each in cautions)
