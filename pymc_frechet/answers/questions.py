@@ -1,5 +1,6 @@
 """The questions that an engineer asks of a fit, a posterior or a comparison."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -880,6 +881,13 @@ class Questions:
             raise ValueError(
                 "A forecast is for the data's units in service, and for any of ship=. It cannot "
                 "take those of population(units): for the share of them that fails, ask survival."
+            )
+        if self.data.counted_modes and not self._parts.modes and not self.data.recurrent:
+            warnings.warn(
+                "This forecast is of one mode as if no other could end a life first, so it is too "
+                "high for spares. The whole unit's forecast is the total, and its incidence() "
+                "gives each mode's part.",
+                stacklevel=3,
             )
         index = checked_times("horizon", horizon)
         seed = root_seed(random_seed)

@@ -1,5 +1,7 @@
 """A forecast's estimate, and its draws by horizon and by label."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -66,3 +68,18 @@ def test_a_group_with_no_failures_keeps_its_bound_among_groups_with_modes(tmp_pa
     for each in (fleet, pf.load(tmp_path)):
         assert each.answers["survival"].loc["b", "lower"].item() == pytest.approx(0.1 ** (1 / 30))
         assert "at least" in str(each) and "at least" in each.to_html()
+
+
+def test_a_forecast_by_mode_is_not_passed_off_as_one_of_spares():
+    rng = np.random.default_rng(0)
+    lives = np.array([[3000], [1500]]) * rng.weibull([[1], [4]], (2, 100))
+    failed = lives.min(axis=0) < 1200
+    cause = np.where(failed, np.array(["seal", "wear"])[lives.argmin(axis=0)], None)
+    data = pf.Lifetimes(np.minimum(lives.min(axis=0), 1200), failed, covariates={"cause": cause})
+    unit = pf.compare(data, "weibull", bayes=False, mode="cause")
+    with pytest.warns(UserWarning, match="no other could end a life first"):
+        unit.modes["seal"].expected_failures(3000)
+    with warnings.catch_warnings(action="error"):
+        unit.without("wear").expected_failures(3000)
+    with pytest.raises(pf.DataError, match="known only for units that have failed"):
+        unit.expected_failures(3000, by="cause")

@@ -28,7 +28,15 @@ def prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
     column = data.covariates[name]
     if isinstance(column, pd.DataFrame):
         raise DataError(f"There are two columns named {name!r}.")
-    if (missing := missing_in(column).to_numpy()).any():
+    missing = missing_in(column).to_numpy()
+    several_run = data.count[~data.event].sum() > 2
+    if several_run and missing[~data.event].all() and not missing.all():
+        raise DataError(
+            f"{name!r} is known only for units that have failed, so it can be no covariate, and "
+            "cannot group those that still run. If it is the failure mode, give it as mode= "
+            "(--mode) alone: the answer has each mode's part."
+        )
+    if missing.any():
         raise DataError(
             f"The covariate {name!r} is missing at {data.locate(missing.argmax())}. To leave out "
             f"such rows, use data.dropna([{name!r}]) (--drop-missing on the command line)."
