@@ -224,6 +224,17 @@ class Referee:
             if abs(surviving - 0.9) > 1e-6:
                 yield f"the predictive B10 is {age:.4g}, where the reliability is {surviving:.6f}"
 
+    def draws_reach_the_profile(self, problem):
+        """A fit's default lower limit starts from its draws, and must be no bolder."""
+        fit, at, level = self.solved(problem), problem.case or None, problem.level
+        profile, drawn = (
+            pd.concat({"life": _on_the_log_scale(lives, problem.oldest_age)})
+            for lives in (fit.quantile(SHARES, at, level, method) for method in ("profile", None))
+        )
+        has_a_profile = profile["lower"].notna()  # With one failure, the default is binomial.
+        rises = _moves(profile, drawn).loc[has_a_profile, ["lower"]]
+        yield from _worst(rises, A_FIFTH, profile, drawn)
+
     def knows_its_groups(self, problem):
         """A lot that is named is that lot, with the maker that only it has."""
         rows = problem.rows.assign(maker=np.where(problem.rows["lot"] == "b", "rare", "common"))
@@ -276,6 +287,9 @@ class Referee:
         for change, rule in rules.items():
             if pair := change(problem, rng):
                 yield change.__name__, rule, pair
+        is_a_plain_fit = problem.engine == "fit" and isinstance(self.solved(problem), pf.Fit)
+        if is_a_plain_fit and problem.has_lives and problem.kind != "dead":
+            yield "draws_reach_the_profile", self.draws_reach_the_profile, [problem]
         if problem.formula == "(1 | lot)":
             yield "knows_its_groups", self.knows_its_groups, [problem]
         if problem.kind in ("retired", "histories") and problem.failed.sum() >= 5:

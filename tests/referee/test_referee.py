@@ -125,6 +125,12 @@ def test_a_lot_with_a_maker_of_its_own(rng):
     assert not list(Referee().knows_its_groups(Problem(rows, engine="posterior", draws=300)))
 
 
+def test_two_close_inspections():
+    ages = {"lower": [0, 1000, 0, 1008], "upper": [1000, np.inf, 1008, np.inf]}
+    rows = pd.DataFrame(ages | {"entry": 0.0, "count": [1, 19, 3, 17]})
+    assert not list(Referee().draws_reach_the_profile(Problem(rows, "inspected")))
+
+
 def test_one_failure_gives_no_estimate_without_a_caution():
     assert not list(Referee().holds_its_estimates(life_test(38, [620], engine="default")))
 
