@@ -245,6 +245,8 @@ class Referee:
             yield f"lot b has a B10 of {named.values}, but among the groups {listed.values}"
 
         # Nor does it lend its maker to another lot, or move to another maker.
+        if rows["maker"][problem.failed].nunique() < 2:  # A bound has no draws to divide.
+            return
         for versus in ({"lot": "a"}, {"maker": "common"}):
             ratio = result.life_ratio(0.1, {"lot": "b", "maker": "rare"}, versus, summary=False)
             of_b, other = (result.quantile(0.1, at, summary=False) for at in ({"lot": "b"}, versus))
