@@ -168,9 +168,9 @@ class Table:
     def is_watched(self) -> np.ndarray:
         """Which rows tell of their ages and conditions: not one that has hardly begun to run."""
         is_present = self.count > 0
-        watch = np.where(self.upper < np.inf, np.inf, self.lower - self.entry)
-        usual = np.median((self.time - self.entry)[is_present])
-        return is_present & (watch >= _A_GLIMPSE * usual) & (watch > 0)
+        watch = self.time - self.entry
+        is_long = (watch > 0) & (watch >= _A_GLIMPSE * np.median(watch[is_present]))
+        return is_present & (is_long | (self.upper < np.inf))
 
     def turnover(self) -> tuple[np.ndarray, np.ndarray]:
         """The ages at which units enter or leave unfailed, and how many more enter than leave.
