@@ -38,7 +38,9 @@ def test_an_acceleration_factor_is_the_ratio_of_lives_whatever_the_terms(formula
     expected = np.exp(parabola(np.log(250)) - parabola(np.log(400)))
     assert table["estimate"].item() == pytest.approx(expected, rel=1e-5)
     versus = fit.life_ratio(0.5, {"mpa": 250}, {"mpa": 400})
-    assert table.values == pytest.approx(versus.values, rel=0.02)
+    # The table's limits are from 2,000 points, and may be off by a tenth of the interval.
+    width = np.log(versus["upper"] / versus["lower"]).item()
+    assert np.log(table.values) == pytest.approx(np.log(versus.values), abs=width / 10)
 
 
 def test_a_power_is_given_only_where_there_is_one():
