@@ -74,8 +74,10 @@ def test_a_line_stays_in_its_plant_on_either_side(nested, at, versus, ratio):
 
 def test_two_plants_are_held_against_each_other_with_like_lines(nested):
     found = nested.life_ratio(0.5, {"plant": 3}, {"plant": 0}).iloc[0]
-    # Twelve lines with a spread of 0.3 give this width, and two new lines would double it.
-    assert found["lower"] < 8 < found["upper"] < 3.5 * found["lower"]
+    assert found["lower"] < 8 < found["upper"]
+    design = nested.design
+    of_lines = design.rows_at(design.table({"plant": [3, 0]})).group_codes[:, -1]
+    assert of_lines[0] == of_lines[1] < 0  # One and the same new line, whose effect cancels.
 
 
 def test_a_line_in_another_plant_is_told(nested):
