@@ -179,9 +179,13 @@ def _entries(given: ArrayLike, origin: float, rows: int) -> np.ndarray:
     return entries
 
 
+def _are_just_installed(lower: np.ndarray, upper: np.ndarray, origin: float) -> np.ndarray:
+    return (lower == origin) & (upper == np.inf)
+
+
 def require_some_age(lower: np.ndarray, upper: np.ndarray, origin: float) -> None:
     """Stop where every unit has only just been installed."""
-    if ((lower == origin) & (upper == np.inf)).all():
+    if _are_just_installed(lower, upper, origin).all():
         raise DataError("Every unit is still running at age 0, so the data say nothing.")
 
 
@@ -219,7 +223,7 @@ def checked_table(
     entries = np.full(rows, origin)
     if entry is not None:
         entries = _entries(entry, origin, rows)
-        just_installed = (lower == origin) & (upper == np.inf)
+        just_installed = _are_just_installed(lower, upper, origin)
         # A unit found failed at its first inspection had failed since it entered.
         lower = np.where((lower == origin) & ~just_installed, entries, lower)
         may_be_equal = ((lower < upper) & (upper < np.inf)) | just_installed

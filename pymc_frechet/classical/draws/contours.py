@@ -9,11 +9,11 @@ in Sweeting, "Approximate Bayesian computation based on signed roots of log-dens
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from pymc_frechet.classical.draws.ridge import Ridge
+from pymc_frechet.classical.draws.ridge import Ridge, depths
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
@@ -45,9 +45,7 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
     problem = spec.likelihood()
     problem = problem._replace(blocks=[without_ties(block) for block in problem.blocks])
     batch = Batch(spec.coordinates, [condensed(problem, subsample=False) or problem])
-
-    def depth(points: np.ndarray) -> np.ndarray:
-        return batch(points, np.zeros(len(points)), order=0)[:, 0]
+    depth = partial(depths, batch)
 
     open_lives = open_directions(spec.data, spec.design)[2].shape[1]
     axes = _axes(optimum, open_lives)

@@ -17,6 +17,11 @@ _SLACK = (0.2, 0.6)
 """By how much points may fall short of that root: with no need of the ridge, and with full need."""
 
 
+def depths(batch: Batch, points: np.ndarray) -> np.ndarray:
+    """Minus the log-likelihood of a batch's one problem, at each point."""
+    return batch(points, np.zeros(len(points)), order=0)[:, 0]
+
+
 class Ridge:
     """For each signed root of the likelihood ratio, the point that lies furthest along an axis."""
 
@@ -26,10 +31,7 @@ class Ridge:
         self.spec = spec
         self.batch = batch
         self.axis = axis
-        self.optimum = replace(optimum, value=self._depth(optimum.point[None])[0])
-
-    def _depth(self, points: np.ndarray) -> np.ndarray:
-        return self.batch(points, np.zeros(len(points)), order=0)[:, 0]
+        self.optimum = replace(optimum, value=depths(batch, optimum.point[None])[0])
 
     def _furthest(self, side: int, root: float, start: np.ndarray) -> np.ndarray:
         region = LikelihoodRegion(self.spec, self.optimum, erf(root / np.sqrt(2)), self.batch)
@@ -61,5 +63,5 @@ class Ridge:
         between = far + (outer - steps)[:, None] * (near - far)
 
         # At a sharp bend, the straight line between two of its points leaves the ridge.
-        is_on_it = self._depth(between) <= self.optimum.value + _ROOTS[outer] ** 2 / 2
+        is_on_it = depths(self.batch, between) <= self.optimum.value + _ROOTS[outer] ** 2 / 2
         return np.where(is_on_it[:, None], between, far)
