@@ -30,7 +30,7 @@ class Traits(NamedTuple):
         return self._looked_up(self.usual, cases)
 
     def _looked_up(self, by_group: pd.DataFrame, cases: pd.DataFrame) -> pd.DataFrame:
-        if not set(self.labels) <= set(cases):
+        if by_group.empty or not set(self.labels) <= set(cases):
             return pd.DataFrame(index=cases.index)
         asked = [level_of(cases[name], self.labels[name].cat.categories) for name in self.labels]
         known = pd.MultiIndex.from_frame(self.labels.astype(object))
