@@ -1,5 +1,6 @@
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
@@ -202,3 +203,22 @@ def test_a_mean_has_no_upper_limit_where_the_power_may_be_one(power):
     fit = pf.fit(1 / np.random.default_rng(1).weibull(power, 25), "frechet")
     least_power = fit.confint(method="profile").loc["power", "lower"]
     assert (fit.mean_life()["upper"].item() == np.inf) == (least_power < 1) == (power < 2)
+
+
+@pytest.mark.parametrize("side", ["maxima", "minima"])
+def test_the_rare_side_of_a_return_level_is_where_the_test_rejects(side):
+    sign = 1 if side == "maxima" else -1
+    values = stats.gumbel_r(100, 20).rvs(12, random_state=3)
+    data = pf.read_lifetimes(pd.DataFrame({"level": sign * values}), **{side: True})
+    fit = pf.fit(data, "gumbel")
+    end = "upper" if side == "maxima" else "lower"
+
+    def drop(level):
+        def deviance(log_scale):
+            loc = level - np.exp(log_scale) * stats.gumbel_r.ppf(0.99)
+            return -stats.gumbel_r.logpdf(values, loc, np.exp(log_scale)).sum()
+
+        return fit.loglik + optimize.minimize_scalar(deviance, (2, 4)).fun
+
+    assert drop(sign * fit.return_level(100)[end].item()) == pytest.approx(CUT, rel=0.15)
+    assert drop(sign * fit.return_level(100, method="wald")[end].item()) < 0.7 * CUT
