@@ -29,6 +29,18 @@ _NOTABLE = 2.0
 _MOST_JOINING = 3
 
 
+def _has_failures_to_spare(spec: Specification) -> bool:
+    """Whether a model cannot simply pass through every failure.
+
+    The family's parameters need failures at different ages. A coefficient needs only another row.
+    """
+    data = spec.data
+    own = spec.coordinates.size
+    kind_of_row = data.table.alike_rows(spec.design.rows.matrix).which
+    rows = len(set(kind_of_row[data.event & (data.count > 0)]))
+    return distinct_failures(data, own + 1) > own and rows > spec.k
+
+
 def _candidates(findings: Findings, with_structures: bool) -> list[Fit]:
     data = findings.data
     design = findings.design
@@ -44,7 +56,7 @@ def _candidates(findings: Findings, with_structures: bool) -> list[Fit]:
     for key in keys:
         try:
             spec = Specification(data, family(key), design)
-            if distinct_failures(data, spec.k + 1) > spec.k:
+            if _has_failures_to_spare(spec):
                 fits.append(fit_specification(spec))
         except DataError:
             continue

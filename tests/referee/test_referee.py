@@ -170,3 +170,11 @@ def test_stretches_leave_the_limits_of_few_failures_as_they_were(label):
     cut = whole.but(rows=rows, reading={"id": label})
     before, after = (each.solve().quantile(0.1) for each in (whole, cut))
     np.testing.assert_allclose(after, before, rtol=1e-4)
+
+
+def test_a_coefficient_keeps_no_structure_out_where_inspections_are_few(rng):
+    ages = {"lower": [0, 10, 20, 30, 200], "upper": [10, 20, 30, 40, np.inf]}
+    rows = pd.DataFrame(ages | {"entry": 0.0, "count": 1})
+    problem = Problem(rows.loc[rows.index.repeat([3, 8, 6, 1, 200])], "inspected", "default")
+    for each in changes.a_covariate_of_no_effect(problem, rng):
+        assert each.solve().recommended.startswith("defective")
