@@ -30,7 +30,9 @@ class _Tails(NamedTuple):
 def kind_of_tails(family: Family) -> _Tails:
     """Families of one kind are near-copies beyond the data."""
     if family.real:
-        return _Tails(False, _LIGHT if "shape" in family.parameters else "exponential", family.key)
+        upper = _LIGHT if "shape" in family.parameters else "exponential"
+        # Whether a formula shifts it or multiplies it, a family has the same tails.
+        return _Tails(False, upper, family.key if family.parts or family.groups_on else "real")
     if family.parts or family.knots or family.groups_on:
         return _Tails(False, "", family.key)
     # Shapes above the usual ones, since at 1 many families are the exponential.

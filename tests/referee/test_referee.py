@@ -178,3 +178,11 @@ def test_a_coefficient_keeps_no_structure_out_where_inspections_are_few(rng):
     problem = Problem(rows.loc[rows.index.repeat([3, 8, 6, 1, 200])], "inspected", "default")
     for each in changes.a_covariate_of_no_effect(problem, rng):
         assert each.solve().recommended.startswith("defective")
+
+
+def test_a_covariate_of_no_effect_gives_the_gev_no_more_support(rng):
+    rows = rows_of(50 + 10 * rng.gumbel(size=12))
+    problem = Problem(rows, "maxima", "default", reading={"maxima": True})
+    tables = [each.solve().table for each in changes.a_covariate_of_no_effect(problem, rng)]
+    before, after = (table["support"].filter(like="gev").sum() for table in tables)
+    assert after == pytest.approx(before, abs=0.03)
