@@ -36,9 +36,8 @@ from pymc_frechet.model.search.optima import search
 from pymc_frechet.model.search.optimiser import derivatives
 from pymc_frechet.model.search.starts import candidates
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.numerics.normal import whitening
 
-_LEAST_CURVATURE = 0.1
-"""A flat direction is taken as three units wide, which is about the default priors' width."""
 _LEAST_MASS = 0.025
 """A lighter mode cannot carry an end of a 95% interval."""
 _FURTHEST_RIVAL = 12.0
@@ -89,12 +88,6 @@ class Layout(NamedTuple):
         """A random vector within that box."""
         offsets = np.random.default_rng(seed).uniform(-1, 1, len(self.width))
         return self.middle + self.width * offsets
-
-
-def whitening(curvature: np.ndarray, least: float = _LEAST_CURVATURE) -> np.ndarray:
-    """A matrix that turns unit normals into draws with this curvature, or at least a mild one."""
-    values, axes = np.linalg.eigh(curvature)
-    return axes / np.sqrt(np.maximum(np.abs(values), least))
 
 
 def _is_a_bowl(hessian: np.ndarray) -> bool:

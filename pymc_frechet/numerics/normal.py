@@ -11,6 +11,8 @@ Rule = tuple[np.ndarray, np.ndarray]
 REACH = 5.5
 """In standard deviations: how far the trapezoid rule goes."""
 _MOST_AXES_OF_A_GRID = 2
+_LEAST_CURVATURE = 0.1
+"""A flat direction is taken as three units wide, which is about the default priors' width."""
 
 
 def trapezoid(count: int) -> Rule:
@@ -23,6 +25,12 @@ def gauss_hermite(count: int) -> Rule:
     """For a function that is nearly a polynomial."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     return nodes, weights / weights.sum()
+
+
+def whitening(curvature: np.ndarray, least: float = _LEAST_CURVATURE) -> np.ndarray:
+    """A matrix that turns unit normals into draws with this curvature, or at least a mild one."""
+    values, axes = np.linalg.eigh(curvature)
+    return axes / np.sqrt(np.maximum(np.abs(values), least))
 
 
 def balanced(uniforms: np.ndarray) -> np.ndarray:

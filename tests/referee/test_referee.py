@@ -186,3 +186,8 @@ def test_a_covariate_of_no_effect_gives_the_gev_no_more_support(rng):
     tables = [each.solve().table for each in changes.a_covariate_of_no_effect(problem, rng)]
     before, after = (table["support"].filter(like="gev").sum() for table in tables)
     assert after == pytest.approx(before, abs=0.03)
+
+
+def test_the_draws_of_a_factor_do_not_depend_on_its_first_level(rng):
+    problem = generated(3030)  # Six lots, of which three have one failure.
+    assert not list(Referee().changes_nothing(*changes.other_labels(problem, rng)))

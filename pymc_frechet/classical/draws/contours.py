@@ -20,11 +20,12 @@ from pymc_frechet.model.condense import condensed, without_ties
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.search.status import open_directions
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.numerics.normal import balanced
+from pymc_frechet.numerics.normal import balanced, whitening
 
 Depth = Callable[[np.ndarray], np.ndarray]
 _PAIRS = 1000
 _FLAT = 0.01
+_LEAST_VARIANCE = 1e-12
 _FURTHEST = 12.0
 """How many times further than a normal law's a point may lie."""
 
@@ -48,14 +49,17 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
     depth = partial(depths, batch)
 
     open_lives = open_directions(spec.data, spec.design)[2].shape[1]
-    axes = _axes(optimum, open_lives)
+    unit_moves = _unit_moves(spec)
+    axes = _axes(optimum, open_lives, unit_moves)
     normals = _even_normals(axes.shape[1])
     coefficients = len(spec.design.names)
     points = _along_rays(depth, optimum.point, normals, axes, spec.reach, coefficients)
 
     # Along a shape's ridge a law of lives tends to a limit, which the rays come near enough.
     if len(axes.T) > 1 and (spec.family.real or not spec.coordinates.shapes):
-        ridge = Ridge(spec, optimum, batch, axes[:, 0])
+        # Its product with a move is how far that goes along the first axis, and along no other.
+        along_the_first = np.linalg.solve(unit_moves @ unit_moves.T, axes[:, 0])
+        ridge = Ridge(spec, optimum, batch, along_the_first)
         if count := round(ridge.needed_share(points) * len(points)):
             starts = ridge.at(normals[:count, 0])
             across = normals[:count, 1:], axes[:, 1:]
@@ -65,19 +69,37 @@ def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
 
 def points_around(depth: Depth, optimum: Optimum, reach: np.ndarray) -> np.ndarray:
     """The points along rays, for any function that gives minus a log-likelihood at some points."""
-    axes = _axes(optimum, 0)
+    axes = _axes(optimum, 0, np.eye(len(optimum.point)))
     return _along_rays(depth, optimum.point, _even_normals(axes.shape[1]), axes, reach, 0)
 
 
-def _axes(optimum: Optimum, most_flat: int) -> np.ndarray:
+def _unit_moves(spec: Specification) -> np.ndarray:
+    """Moves of the coordinates, as columns, that count as unrelated and equally long.
+
+    Those of the coefficients change their predictor by unrelated amounts over the data. The
+    principal axes are then the same whichever level of a factor comes first.
+    """
+    design = spec.design
+    standard = spec.standardised(design.rows.matrix)
+    moves = np.eye(spec.k)
+    for target in design.targets:
+        columns = design.columns_of(target)
+        if len(columns) > 1:
+            correlation = np.cov(standard[:, columns].T, aweights=spec.data.count, bias=True)
+            own = spec.coordinates.size + columns
+            moves[np.ix_(own, own)] = whitening(correlation, _LEAST_VARIANCE)
+    return moves
+
+
+def _axes(optimum: Optimum, most_flat: int, unit_moves: np.ndarray) -> np.ndarray:
     """A column for each principal axis, as long as its standard error; the longest first.
 
     A coefficient that no failure bounds has a flat direction. It is held, as it would take no
     share of a point's size, and leave too much to the others. Bounds answer for its units.
     """
-    curvature, axes = np.linalg.eigh(optimum.hessian)
+    curvature, axes = np.linalg.eigh(unit_moves.T @ optimum.hessian @ unit_moves)
     flat = min(most_flat, int(np.sum(curvature < _FLAT)), len(curvature) - 1)
-    return axes[:, flat:] / np.sqrt(np.maximum(curvature[flat:], 0.25))
+    return unit_moves @ axes[:, flat:] / np.sqrt(np.maximum(curvature[flat:], 0.25))
 
 
 @quietly
