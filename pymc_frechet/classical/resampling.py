@@ -27,10 +27,8 @@ def loosened(spec: Specification, optimum: Optimum) -> tuple[Specification, Opti
     if loose.frame == spec.frame:
         return spec, optimum
 
-    def moved(points: np.ndarray) -> np.ndarray:
-        return loose.point_of(spec.log_params(points), spec.coefficients(points))
-
-    return loose, replace(optimum, point=moved(optimum.point), ends=moved(optimum.ends))
+    point, ends = (loose.from_frame_of(spec, each) for each in (optimum.point, optimum.ends))
+    return loose, replace(optimum, point=point, ends=ends)
 
 
 def refit(

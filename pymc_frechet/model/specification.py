@@ -15,6 +15,7 @@ from pymc_frechet.families import catalogue
 from pymc_frechet.families.family import Family
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
+from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import NUMPY, Array, Ops
 from pymc_frechet.families.standard import LogParams
 from pymc_frechet.kernels.rows import Block, Linear, Problem, Term
@@ -378,6 +379,30 @@ class Specification:
         other = copy.copy(self)
         other.frame = self.frame._replace(least=self.frame.centre, most=self.frame.centre)
         return other
+
+    @quietly
+    def anchored_at(self, point: np.ndarray) -> "Specification":
+        """The same, in coordinates whose supports hold all the extremes, less a point's effects.
+
+        Each value is taken to the one that is as rare at the centre of the covariates.
+        """
+        present = np.flatnonzero(self.data.count > 0)
+        of_rows = self.law(point, self.design.rows.take(present))
+        central = self.family.law(self.central_log_params(point))
+
+        def at_the_centre(values: np.ndarray) -> np.ndarray:
+            return central.log_quantile(Tails(of_rows.logcdf(values), of_rows.logsf(values)))
+
+        least = np.nanmin(at_the_centre(self.data.upper[present]), initial=self.frame.centre)
+        most = np.nanmax(at_the_centre(self.data.lower[present]), initial=self.frame.centre)
+        other = copy.copy(self)
+        other.frame = self.frame._replace(least=least, most=most)
+        return other
+
+    def from_frame_of(self, other: "Specification", points: np.ndarray) -> np.ndarray:
+        """Points of the same model in another frame, as points of this one."""
+        own = self.coordinates.point(other.central_log_params(points), self.frame)
+        return np.concatenate([own, points[..., self.coordinates.size :]], axis=-1)
 
     def confined(self, below_one: Collection[str]) -> "Specification":
         """The same, in coordinates that keep some shapes below 1."""

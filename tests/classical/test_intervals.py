@@ -222,3 +222,13 @@ def test_the_rare_side_of_a_return_level_is_where_the_test_rejects(side):
 
     assert drop(sign * fit.return_level(100)[end].item()) == pytest.approx(CUT, rel=0.15)
     assert drop(sign * fit.return_level(100, method="wald")[end].item()) < 0.7 * CUT
+
+
+def test_a_trend_of_no_effect_leaves_the_likelihoods_limit_of_a_heavy_flood():
+    floods = np.tile(stats.genextreme(-0.6, 100, 20).rvs(10, random_state=4), 2)
+    data = pf.read_lifetimes(
+        pd.DataFrame({"flow": floods, "wet": [-1] * 10 + [1] * 10}), maxima=True
+    )
+    plain = pf.fit(data, "gev").return_level(20, method="profile")
+    with_trend = pf.fit(data, "gev", formula="wet").return_level(20, {"wet": 0})
+    assert with_trend["upper"].item() == pytest.approx(plain["upper"].item(), rel=0.15)

@@ -17,7 +17,7 @@ from pymc_frechet.classical.draws.ridge import Ridge, depths
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties
-from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.search.status import open_directions
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.numerics.normal import balanced, whitening
@@ -43,6 +43,18 @@ def _even_normals(size: int) -> np.ndarray:
 
 def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
     """The points of one model's likelihood, along the first axis."""
+    if spec.family.real and spec.design.formula and optimum.interior:
+        # The end of the support is a wall that stops the rays. A search must be free to move it,
+        # but now that the covariates' effects are known, the coordinates can keep clear of it.
+        anchored = spec.anchored_at(optimum.point)
+        start = anchored.from_frame_of(spec, optimum.point[None])
+        (found,) = search([anchored], [anchored.likelihood()], start)
+        if found.interior:
+            return spec.from_frame_of(anchored, _points_of(anchored, found))
+    return _points_of(spec, optimum)
+
+
+def _points_of(spec: Specification, optimum: Optimum) -> np.ndarray:
     problem = spec.likelihood()
     problem = problem._replace(blocks=[without_ties(block) for block in problem.blocks])
     batch = Batch(spec.coordinates, [condensed(problem, subsample=False) or problem])
