@@ -25,6 +25,8 @@ from pymc_frechet.numerics.normal import balanced, whitening
 Depth = Callable[[np.ndarray], np.ndarray]
 _PAIRS = 1000
 _FLAT = 0.01
+_SAME_OPTIMUM = 0.2
+"""In log-likelihood. On a boundary, two searches stop a little apart."""
 _LEAST_VARIANCE = 1e-12
 _FURTHEST = 12.0
 """How many times further than a normal law's a point may lie."""
@@ -43,13 +45,12 @@ def _even_normals(size: int) -> np.ndarray:
 
 def contour_points(spec: Specification, optimum: Optimum) -> np.ndarray:
     """The points of one model's likelihood, along the first axis."""
-    if spec.family.real and spec.design.formula and optimum.interior:
+    if spec.family.real and spec.design.formula:
         # The end of the support is a wall that stops the rays. A search must be free to move it,
         # but now that the covariates' effects are known, the coordinates can keep clear of it.
         anchored = spec.anchored_at(optimum.point)
-        start = anchored.from_frame_of(spec, optimum.point[None])
-        (found,) = search([anchored], [anchored.likelihood()], start)
-        if found.interior:
+        (found,) = search([anchored], [anchored.likelihood()])
+        if abs(found.value - optimum.value) < _SAME_OPTIMUM:
             return spec.from_frame_of(anchored, _points_of(anchored, found))
     return _points_of(spec, optimum)
 
@@ -60,29 +61,40 @@ def _points_of(spec: Specification, optimum: Optimum) -> np.ndarray:
     batch = Batch(spec.coordinates, [condensed(problem, subsample=False) or problem])
     depth = partial(depths, batch)
 
-    open_lives = open_directions(spec.data, spec.design)[2].shape[1]
     unit_moves = _unit_moves(spec)
-    axes = _axes(optimum, open_lives, unit_moves)
+    open_lives = open_directions(spec.data, spec.design)[2].shape[1]
+    axes = _family_first(_axes(optimum, open_lives, unit_moves), spec.coordinates.size)
     normals = _even_normals(axes.shape[1])
-    coefficients = len(spec.design.names)
-    points = _along_rays(depth, optimum.point, normals, axes, spec.reach, coefficients)
+
+    # The coefficients make their own move after the family's. In one move they would take a share
+    # of a long tail's stretch, and each would shorten that tail.
+    of_family = slice(spec.coordinates.size)
+    of_coefficients = slice(spec.coordinates.size, None)
+
+    def moved(starts: np.ndarray, normals: np.ndarray, parts: list[slice]) -> np.ndarray:
+        for part in parts:
+            starts = _along_rays(depth, starts, normals[:, part], axes[:, part], spec.reach)
+        return starts
+
+    points = moved(optimum.point, normals, [of_family, of_coefficients])
 
     # Along a shape's ridge a law of lives tends to a limit, which the rays come near enough.
-    if len(axes.T) > 1 and (spec.family.real or not spec.coordinates.shapes):
+    if spec.coordinates.size > 1 and (spec.family.real or not spec.coordinates.shapes):
         # Its product with a move is how far that goes along the first axis, and along no other.
-        along_the_first = np.linalg.solve(unit_moves @ unit_moves.T, axes[:, 0])
+        to_units = np.linalg.inv(unit_moves)
+        along_the_first = np.linalg.pinv(to_units @ axes)[0] @ to_units
         ridge = Ridge(spec, optimum, batch, along_the_first)
         if count := round(ridge.needed_share(points) * len(points)):
+            across = slice(1, spec.coordinates.size)
             starts = ridge.at(normals[:count, 0])
-            across = normals[:count, 1:], axes[:, 1:]
-            points[:count] = _along_rays(depth, starts, *across, spec.reach, coefficients)
+            points[:count] = moved(starts, normals[:count], [across, of_coefficients])
     return spec.ordered(points)
 
 
 def points_around(depth: Depth, optimum: Optimum, reach: np.ndarray) -> np.ndarray:
     """The points along rays, for any function that gives minus a log-likelihood at some points."""
     axes = _axes(optimum, 0, np.eye(len(optimum.point)))
-    return _along_rays(depth, optimum.point, _even_normals(axes.shape[1]), axes, reach, 0)
+    return _along_rays(depth, optimum.point, _even_normals(axes.shape[1]), axes, reach)
 
 
 def _unit_moves(spec: Specification) -> np.ndarray:
@@ -114,38 +126,26 @@ def _axes(optimum: Optimum, most_flat: int, unit_moves: np.ndarray) -> np.ndarra
     return unit_moves @ axes[:, flat:] / np.sqrt(np.maximum(curvature[flat:], 0.25))
 
 
+def _family_first(axes: np.ndarray, of_family: int) -> np.ndarray:
+    """The axes, turned so that only the first ones move the family's coordinates."""
+    if not 0 < of_family < len(axes):
+        return axes
+    return axes @ np.linalg.svd(axes[:of_family])[2].T
+
+
 @quietly
 def _along_rays(
-    depth: Depth,
-    starts: np.ndarray,
-    normals: np.ndarray,
-    axes: np.ndarray,
-    reach: np.ndarray,
-    coefficients: int,
+    depth: Depth, starts: np.ndarray, normals: np.ndarray, axes: np.ndarray, reach: np.ndarray
 ) -> np.ndarray:
     """A point for each normal vector, from one start or from one for each.
 
-    The coefficients, which are the last coordinates, make their own move after the family's. In
-    one move they would take a share of a long tail's stretch, and each would shorten that tail.
+    It lies where, in that vector's direction, the root of twice the depth's rise is its size.
     """
-    of_family = len(axes) - coefficients
-    if coefficients:
-        # Turned so that only the first axes move the family's coordinates.
-        axes = axes @ np.linalg.svd(axes[:of_family])[2].T
-
-    points = np.broadcast_to(starts, (len(normals), len(axes)))
-    for part in (slice(of_family), slice(of_family, None)):
-        if normals[:, part].size:
-            steps = normals[:, part] @ axes[:, part].T
-            sizes = np.linalg.norm(normals[:, part], axis=1)
-            points = _moved(depth, points, steps, sizes, reach)
-    return np.array(points)
-
-
-def _moved(
-    depth: Depth, starts: np.ndarray, steps: np.ndarray, sizes: np.ndarray, reach: np.ndarray
-) -> np.ndarray:
-    """Each start, moved along its step until the root of twice the depth's rise is its size."""
+    starts = np.broadcast_to(starts, (len(normals), len(axes)))
+    if not normals.size:
+        return np.array(starts)
+    steps = normals @ axes.T
+    sizes = np.linalg.norm(normals, axis=1)
     distinct, which = np.unique(starts, axis=0, return_inverse=True)
     at_start = depth(distinct)[which.ravel()]
 
