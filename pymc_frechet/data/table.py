@@ -183,6 +183,17 @@ class Table:
         changes = np.append(self.count, -self.count[leaves])
         return ages, np.bincount(which, changes, len(ages)).astype(np.int64)
 
+    def lives_ending(self) -> np.ndarray:
+        """How many lives end in each row, by the same reckoning. It need not be a whole number."""
+        leaves = self.upper == np.inf
+        ages, arrivals = self.turnover()
+        at_age = np.searchsorted(ages, self.lower[leaves])
+        leaving = np.bincount(at_age, self.count[leaves], len(ages))
+        share_gone = np.maximum(-arrivals, 0) / np.maximum(leaving, 1)
+        ending = self.count.astype(float)
+        ending[leaves] *= share_gone[at_age]
+        return ending
+
     def by_unit(self, values: np.ndarray) -> np.ndarray:
         """Values by [..., row], with those of a unit's stretches summed into its last."""
         if self.ids is None:

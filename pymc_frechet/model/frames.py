@@ -45,25 +45,22 @@ def frame_of(data: Lifetimes, positions: np.ndarray, scaled: bool) -> Frame:
     low, centre, high = weighted_quantiles(values, weights, _QUARTILES)
     unit = max((high - low) / NORMAL_IQR, weighted_deviation(values, weights) / 2)
     if high == low:
-        unit = max(unit, weighted_deviation(positions, data.count))
+        unit = max(unit, weighted_deviation(positions, _lives_ending(data)))
     if not scaled or unit <= 1e-12 * abs(centre) or unit == 0:
         unit = 1.0
     return Frame(centre, unit, centre, centre, *_logits_of_the_failures(data))
 
 
-def _lives(data: Lifetimes) -> int:
-    """The number of units, where a row that begins just as another runs out goes on with it."""
-    if not data.late.any():
-        return data.n
-    _, arrivals = data.table.turnover()
-    return max(int(arrivals.clip(min=0).sum()), 1)
+def _lives_ending(data: Lifetimes) -> np.ndarray:
+    """The units of each row, less those that go on in a row which begins just as theirs ends."""
+    return data.table.lives_ending() if data.late.any() else data.count
 
 
 def _logits_of_the_failures(data: Lifetimes) -> np.ndarray:
     """Roughly log(F / S) at the quartiles of the failures."""
     failures = max(data.failures, 1)
     if not data.recurrent:
-        shares = failures / _lives(data) * _QUARTILES
+        shares = failures / max(_lives_ending(data).sum(), 1) * _QUARTILES
         return np.log(shares / (1 - shares))
     # The repairs of a machine are its cumulative hazard. Some fell where it was not watched.
     watched_share = data.count @ (data.time - data.entry) / (data.units @ data.time)

@@ -191,3 +191,9 @@ def test_a_covariate_of_no_effect_gives_the_gev_no_more_support(rng):
 def test_the_draws_of_a_factor_do_not_depend_on_its_first_level(rng):
     problem = generated(3030)  # Six lots, of which three have one failure.
     assert not list(Referee().changes_nothing(*changes.other_labels(problem, rng)))
+
+
+def test_stretches_leave_the_limits_of_one_failure_as_they_were():
+    whole = generated(4968).but(kind="unlabelled")
+    cut = whole.but(rows=in_stretches(whole.rows, whole.rows["lower"] / 4))
+    assert not list(Referee().changes_nothing(whole, cut))
