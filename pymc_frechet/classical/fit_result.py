@@ -44,6 +44,8 @@ from pymc_frechet.wording.cautions import plain_cautions, sentences
 
 _INTERVALS = ("wald", "profile", "bootstrap")
 _RESAMPLES = 999
+_MOST_CHECKED_ROWS = 5000
+"""With more, the draws that check a profile's search would take far longer than the search."""
 _BOOTSTRAP = Advice("method='bootstrap'", "--interval bootstrap")
 
 
@@ -173,7 +175,11 @@ class Fit(Estimate):
         """Values of the parameters that are spread as the likelihood is."""
         if self.method != "mle":
             return self._resampled_draws(1)
-        return Draws.at_points(self.spec, contour_points(self.spec, self.optimum))
+        return Draws.at_points(self.spec, self._points)
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        return contour_points(self.spec, self.optimum)
 
     @cached_property
     def effective_k(self) -> float:
@@ -300,7 +306,8 @@ class Fit(Estimate):
         if is_of_draws or (method is None and not self._is_smooth(self._predictive)):
             return Drawn("likelihood" if self.method == "mle" else "bootstrap", *at, draws)
         if name == "profile":
-            return Profile(name, *at, draws)
+            is_checked = self.k > 0 and len(self.data) <= _MOST_CHECKED_ROWS
+            return Profile(name, *at, draws, self._points if is_checked else None)
         kind = Wald if self._has_information else AboutTheEstimate
         return kind(name, *at, draws if self.method == "mle" else None)
 

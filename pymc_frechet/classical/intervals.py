@@ -24,6 +24,11 @@ _ASTRAY = 0.01
 """A search that ends so far outside the region has not found its edge."""
 
 
+def depths(batch: Batch, points: np.ndarray) -> np.ndarray:
+    """Minus the log-likelihood of a batch's one problem, at each point."""
+    return batch(points, np.zeros(len(points)), order=0)[:, 0]
+
+
 @quietly
 def value_and_slopes(function: OfPoints, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A function's value, and its derivatives with the coordinates on the first axis."""
@@ -43,6 +48,12 @@ def _along(axis: np.ndarray, points: np.ndarray) -> np.ndarray:
     return points @ axis
 
 
+def _highest(function: OfPoints, points: np.ndarray) -> tuple[np.ndarray, float]:
+    """The point at which a function is greatest, and its value there."""
+    heights = np.nan_to_num(function(points), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+    return points[heights.argmax()], heights.max()
+
+
 class _Unbounded(Exception):
     """The function is infinite somewhere in the region."""
 
@@ -54,8 +65,14 @@ class LikelihoodRegion:
     """
 
     def __init__(
-        self, spec: Specification, optimum: Optimum, level: float, batch: Batch | None = None
+        self,
+        spec: Specification,
+        optimum: Optimum,
+        level: float,
+        batch: Batch | None = None,
+        draws: np.ndarray | None = None,
     ) -> None:
+        """`draws` are points that are spread as the likelihood is. No limit falls short of them."""
         self.spec = spec
         self.optimum = optimum
         self.batch = batch or Batch(spec.coordinates, [spec.likelihood()])
@@ -65,6 +82,7 @@ class LikelihoodRegion:
         self.starts = np.unique(np.vstack([optimum.point, *others]), axis=0)
         curvature, axes = np.linalg.eigh(optimum.hessian)
         self.scales = np.sqrt(axes**2 @ (1 / np.clip(curvature, 0.25, 1e8)))
+        self.draws = self.starts if draws is None else draws
 
     def _room(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """How far inside the region a point is, on a scale that tames the likelihood's walls."""
@@ -156,15 +174,24 @@ class LikelihoodRegion:
         axes = np.vstack([np.eye(self.spec.k), -np.eye(self.spec.k)])
         return np.array([self.furthest(axis, self.optimum.point) for axis in axes])
 
+    def _draws_above(self, function: OfPoints, height: float) -> np.ndarray:
+        """The draws that are in the region, and at which a function passes some height."""
+        higher = self.draws[function(self.draws) > height]
+        if not len(higher):
+            return higher
+        return higher[depths(self.batch, higher) < self.optimum.value + self.drop]
+
     def _greatest(self, function: OfPoints, starts: np.ndarray, is_parameter: bool) -> float:
         reach = self.spec.reach
         try:
             ends = np.array([self._push(function, start) for start in starts])
+            end, height = _highest(function, ends)
+            # A search can stall at a wall, or miss a part of the region.
+            if len(higher := self._draws_above(function, height)):
+                end = self._push(function, _highest(function, higher)[0])
+                height = function(end[None])[0]
         except _Unbounded:
             return np.inf
-        heights = np.nan_to_num(function(ends), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
-        end = ends[heights.argmax()]
-        height = heights.max()
         at_bound = (end < reach[0] + 1e-3) | (end > reach[1] - 1e-3)
         # Along a shape's ridge the law tends to a limit, though its parameters may not.
         is_shape = np.isin(self.spec.names, self.spec.coordinates.shapes)

@@ -119,12 +119,16 @@ class Wald(AboutTheEstimate):
         return wald_limits(function, self.optimum, level)
 
 
+@dataclass
 class Profile(AboutTheEstimate):
     """The least and the greatest value that the likelihood-ratio test does not reject."""
 
+    points: np.ndarray | None = None
+    """Those of the likelihood's draws, against which each search is checked."""
+
     def of_points(self, function: OfPoints, level: float, are_parameters: bool) -> np.ndarray:
         """The two limits of each value that a function of the coordinates gives."""
-        region = LikelihoodRegion(self.spec, self.optimum, level)
+        region = LikelihoodRegion(self.spec, self.optimum, level, draws=self.points)
         limits = [
             region.limits(lambda points, j=j: function(points)[:, j], are_parameters)  # type: ignore[misc]
             for j in range(function(self.optimum.point[None]).shape[1])

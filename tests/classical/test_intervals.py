@@ -6,6 +6,7 @@ from scipy import optimize, special, stats
 
 import pymc_frechet as pf
 from tests.families import oracle
+from tests.referee import changes, problems
 from tests.support import load
 
 CUT = stats.chi2.ppf(0.95, 1) / 2
@@ -232,3 +233,14 @@ def test_a_trend_of_no_effect_leaves_the_likelihoods_limit_of_a_heavy_flood():
     plain = pf.fit(data, "gev").return_level(20, method="profile")
     with_trend = pf.fit(data, "gev", formula="wet").return_level(20, {"wet": 0})
     assert with_trend["upper"].item() == pytest.approx(plain["upper"].item(), rel=0.15)
+
+
+def test_a_profile_with_a_formula_does_not_stall_at_the_end_of_the_support():
+    """Each flood has a twin, so the profile is at least that of the model with no formula."""
+    problem = problems.generated(3638)
+    pair = changes.a_covariate_of_no_effect(problem, None)
+    plain, wider = (
+        pf.fit(each.data(), "gev", formula=each.formula).quantile(0.1, each.case, method="profile")
+        for each in pair
+    )
+    assert wider["lower"].item() < 1.1 * plain["lower"].item()

@@ -13,7 +13,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from pymc_frechet.classical.draws.ridge import Ridge, depths
+from pymc_frechet.classical.draws.ridge import Ridge
+from pymc_frechet.classical.intervals import depths
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed, without_ties

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import erf, ndtri
 
-from pymc_frechet.classical.intervals import LikelihoodRegion
+from pymc_frechet.classical.intervals import LikelihoodRegion, depths
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.specification import Specification
@@ -15,11 +15,6 @@ _ROOTS = np.linspace(0, 3.2, 17)
 _TESTED_ROOT = 2.0
 _SLACK = (0.2, 0.6)
 """By how much points may fall short of that root: with no need of the ridge, and with full need."""
-
-
-def depths(batch: Batch, points: np.ndarray) -> np.ndarray:
-    """Minus the log-likelihood of a batch's one problem, at each point."""
-    return batch(points, np.zeros(len(points)), order=0)[:, 0]
 
 
 class Ridge:
