@@ -266,7 +266,7 @@ def with_own_effects_integrated(scores: Scores, draws: Any, efficiency: float) -
     """Score again each unit that sways the draws, with its own group's effect integrated out."""
     swaying = (scores.pareto_k > _SWAYING_K) | (scores.variance > _SWAYING_VARIANCE)
     swaying &= np.isfinite(scores.lppd) & (scores.count > 0)
-    if not swaying.any() or (effect := draws.own_effect()) is None:
+    if not swaying.any() or (effect := draws.thinned(1).own_effect()) is None:
         return scores
     data = draws.spec.data.independent
     traits = draws.spec.design.rows
@@ -291,9 +291,10 @@ def with_own_effects_integrated(scores: Scores, draws: Any, efficiency: float) -
     is_within = effect.codes[own_rows] == effect.codes[units][unit_of_row]
     in_unit = sparse.csr_array((1.0 * is_within, (positions, unit_of_row)), shape)
 
-    used = draws.thinned(min(len(draws), max(_MOST_CELLS_OF_A_NODE // len(rows), _FEWEST_DRAWS)))
+    width = max(in_group.shape)  # A draw's arrays are by row, or by group.
+    used = draws.thinned(min(len(draws), max(_MOST_CELLS_OF_A_NODE // width, _FEWEST_DRAWS)))
     loglik = []
-    for chunk in row_chunks(np.arange(len(used)), len(rows)):
+    for chunk in row_chunks(np.arange(len(used)), width):
         some = used.take(chunk)
         rise = _rise_by_integrating(some, rows, in_group, in_unit)
         loglik.append(some.loglik(rows) @ whole_unit + rise)
