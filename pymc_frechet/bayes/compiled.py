@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pymc_frechet.bayes.geometry import Layout, Mode, layout_at, posterior_modes
+from pymc_frechet.bayes.geometry import Layout, Mode, layout_at, posterior_modes, straightened
 from pymc_frechet.kernels.density import Density, copy_draw
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.kernels.sums import Batch
@@ -129,6 +129,7 @@ def sample_compiled(priors: Priors, settings: Settings) -> Chains:
 
     A rule is tried where chains would start, and again where they have been.
     """
+    priors = straightened(priors)
     modes = posterior_modes(priors)
     problem = posterior_problem(priors, groups=True)
     counts = _chains_for(modes, settings.chains)

@@ -14,12 +14,14 @@ makes the effects follow the coordinates, since a higher intercept lowers every 
 effect.
 """
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
+from pymc_frechet.families.formulas.flexible import MIDDLE
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.kernels.density import Geometry
 from pymc_frechet.kernels.rows import Problem
@@ -322,6 +324,28 @@ def posterior_modes(priors: Priors) -> list[Mode]:
     least = min(_LEAST_MASS, masses.max())
     heavy = [j for j in np.argsort(-masses) if masses[j] >= least]
     return [modes[j]._replace(mass=float(masses[j] / masses[heavy].sum())) for j in heavy]
+
+
+@quietly
+def straightened(priors: Priors) -> Priors:
+    """The same model. A spline with groups is now placed by the age at its middle knot.
+
+    Its Weibull's slope is that of the middle stretch alone, which the data hardly fix. Placed at
+    any other age, the location swings with that slope along a curved ridge. NUTS follows such a
+    ridge among a few variables, but not among hundreds of effects, which cut its paths short.
+    """
+    spec = priors.spec
+    if not spec.design.groups or not spec.family.knots or spec.family.parts:
+        return priors
+    law = spec.family.law(spec.central_log_params(posterior_modes(priors)[0].point))
+    age = np.exp(spec.frame.knots[MIDDLE])
+    logit = float(law.logcdf(age) - law.logsf(age))
+    if not np.isfinite(logit):
+        return priors
+    other = copy.copy(priors)
+    other.spec = copy.copy(spec)
+    other.spec.frame = spec.frame._replace(middle_logit=logit)
+    return other
 
 
 def whole_point(mode: Mode) -> np.ndarray:

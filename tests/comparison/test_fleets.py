@@ -144,3 +144,16 @@ def test_the_headline_says_when_a_large_group_is_unlike_the_fleet(large):
     truth = stats.weibull_min(3, scale=scales[lot]).cdf(found.figures["life"]).mean()
     assert found.figures["by_unit"] == pytest.approx(truth, rel=0.25)
     assert ("fail sooner" in sentence(found)) == (large == 0)
+
+
+def small_lots(count):
+    rng, lot = np.random.default_rng(0), np.arange(count).repeat(20)
+    life = 1000 * rng.lognormal(0, 0.4, count)[lot] * rng.weibull(2, len(lot))
+    end = rng.uniform(200, 500, count)[lot]
+    return pf.Lifetimes(np.minimum(life, end), life < end, covariates={"lot": lot})
+
+
+def test_a_spline_mixes_among_many_groups():
+    """Naming `tune` rules out a second try. Placed by the failures' median, the ESS is 37."""
+    posterior = pf.sample(small_lots(200), "flexible", "(1 | lot)", tune=500)
+    assert posterior.diagnostics.ess_bulk > 100

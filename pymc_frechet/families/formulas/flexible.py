@@ -16,7 +16,8 @@ from pymc_frechet.families.ops import Array, Ops
 from pymc_frechet.families.standard import Rule
 
 BENDS = 8
-_MIDDLE = BENDS // 2
+MIDDLE = BENDS // 2
+"""The knot at which the curve touches the line of its Weibull."""
 _HALVINGS = 26
 """They bring a root so near that one step of Newton's gives all its digits."""
 
@@ -44,7 +45,7 @@ def _stretches(xp: Ops, shapes: tuple[Array, ...]) -> tuple[list[_Stretch], Arra
     start = shapes[BENDS]
     widths = list(map(xp.exp, shapes[BENDS + 1 :]))
     controls = [
-        xp.exp(sum(bends[_MIDDLE:i], 0.0) - sum(bends[i:_MIDDLE], 0.0)) for i in range(BENDS + 1)
+        xp.exp(sum(bends[MIDDLE:i], 0.0) - sum(bends[i:MIDDLE], 0.0)) for i in range(BENDS + 1)
     ]
     at_knots = [controls[0]]
     for i in range(BENDS):
@@ -56,7 +57,7 @@ def _stretches(xp: Ops, shapes: tuple[Array, ...]) -> tuple[list[_Stretch], Arra
         stretches.append(_Stretch(start, width, at_knots[i], controls[i], at_knots[i + 1]))
         start = start + width
     # The curve meets the Weibull's line, log H = w, where the middle stretch begins.
-    height = stretches[_MIDDLE].start - sum(each.rise(1.0) for each in stretches[:_MIDDLE])
+    height = stretches[MIDDLE].start - sum(each.rise(1.0) for each in stretches[:MIDDLE])
     return stretches, height
 
 
