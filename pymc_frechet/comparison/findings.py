@@ -37,7 +37,7 @@ class Findings:
     posteriors: dict[str, "Posterior"] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
     behind: dict[str, float] = field(default_factory=dict)
-    """The families that were not sampled, each with a score that it cannot exceed."""
+    """The families that were not sampled, each with a rough score that errs in its favour."""
 
     @property
     def members(self) -> Mapping[str, Estimate]:

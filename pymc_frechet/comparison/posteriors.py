@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_frechet.answers.facts import fact
 from pymc_frechet.comparison.findings import Findings
@@ -18,7 +19,9 @@ from pymc_frechet.parallel import run_tasks
 _MANY_ROWS = 2000
 """Below this, every family is sampled in a few seconds."""
 _HOPELESS = 30.0
-"""In log-likelihood, between a family's best and another's LOO score."""
+"""Between a family's rough score and another's LOO score."""
+_SHORT_CHAIN = {"chains": 1, "tune": 100, "draws": 150}
+"""Its score errs by up to about ten with 2,000 groups, mostly by being too high."""
 
 
 def attempt(function: Callable[[Specification], Any], spec: Specification) -> Any:
@@ -69,6 +72,10 @@ def _best_loglik(spec: Specification) -> float:
     return loglik_at_the_mode(Priors(spec))
 
 
+def _score_of_a_short_chain(spec: Specification, seed: int) -> float:
+    return _score(_sample(spec, seed, _SHORT_CHAIN))
+
+
 class Posteriors(dict[str, Any]):
     """By key. A family that was too far behind is sampled when it is first asked for."""
 
@@ -109,45 +116,81 @@ def add_shapes_by_group(findings: Findings) -> None:
         findings.specs[each.key] = Specification(data, each, design)
 
 
+def _for_each(
+    function: Callable[[Specification], Any],
+    keys: list[str],
+    findings: Findings,
+    executor: Executor | None,
+    label: str,
+) -> dict[str, Any]:
+    """Each family's result, or the error that stopped it."""
+    specs = [findings.specs[key] for key in keys]
+    results = run_tasks(partial(attempt, function), specs, executor, label)
+    return dict(zip(keys, results, strict=True))
+
+
+def _best_score(sampled: Mapping[str, Any]) -> float:
+    scores = [_score(each) for each in sampled.values() if not isinstance(each, Exception)]
+    return max(scores, default=-np.inf)
+
+
+def _sample_leaders(
+    findings: Findings, keys: list[str], executor: Executor | None
+) -> dict[str, Any]:
+    """Sample the likely winners, and mark the families that are far behind them.
+
+    The likelihood at the mode costs little, but flatters a family by about the number of its
+    groups. A short chain then sorts out those that it let through.
+    """
+    each = partial(_for_each, findings=findings, executor=executor)
+    sample = partial(_sample, seed=findings.seed, options=findings.options)
+    sampled: dict[str, Any] = {}
+
+    def rough_scores(score: Callable[[Specification], float], keys: list[str]) -> pd.Series:
+        """Of the families that are still waiting, the best first."""
+        waiting = [key for key in keys if key not in sampled and key not in findings.behind]
+        found = each(score, waiting, label="Screening")
+        scores = {key: value for key, value in found.items() if isinstance(value, float)}
+        return pd.Series(scores, dtype=float).sort_values(ascending=False)
+
+    def leave_behind(scores: pd.Series) -> None:
+        is_hopeless = scores < _best_score(sampled) - _HOPELESS
+        findings.behind |= scores[is_hopeless & ~scores.index.isin(list(sampled))].to_dict()
+
+    # `group_hazards` has no mode to go by, and it leads wherever the groups are unlike.
+    stepped = [key for key in keys if findings.specs[key].family.groups_on == TIME]
+    others = [key for key in keys if key not in stepped]
+    at_the_mode = rough_scores(_best_loglik, others)
+    sampled |= each(sample, stepped or list(at_the_mode.index[:1]), label="Sampling")
+    leave_behind(at_the_mode)
+
+    of_short_chains = rough_scores(partial(_score_of_a_short_chain, seed=findings.seed), others)
+    ahead = of_short_chains[of_short_chains > _best_score(sampled)]
+    sampled |= each(sample, list(ahead.index[:1]), label="Sampling")
+    leave_behind(of_short_chains)
+    return sampled
+
+
 def sample_all(findings: Findings, executor: Executor | None) -> None:
     """Fill in the posteriors."""
-    specs = findings.specs
     twins = findings.twins
-    sample = partial(_sample, seed=findings.seed, options=findings.options)
-
-    def each(function: Callable[..., Any], keys: list[str], label: str) -> dict[str, Any]:
-        results = run_tasks(partial(attempt, function), [specs[k] for k in keys], executor, label)
-        return dict(zip(keys, results, strict=True))
-
-    keys = [key for key in specs if key not in twins and key not in findings.errors]
-    sampled: dict[str, Any] = {}
+    keys = [key for key in findings.specs if key not in twins and key not in findings.errors]
     is_large = findings.design.groups and len(findings.data) > _MANY_ROWS
-    if is_large and findings.asked is None and not findings.options.get("priors"):
-        stepped = [key for key in keys if specs[key].family.groups_on == TIME]
-        bounds = each(_best_loglik, [key for key in keys if key not in stepped], "Screening")
-        bounds = {key: bound for key, bound in bounds.items() if isinstance(bound, float)}
-        sampled = each(
-            sample, stepped or sorted(bounds, key=lambda key: -bounds[key])[:1], "Sampling"
-        )
-        scores = [
-            _score(result) for result in sampled.values() if not isinstance(result, Exception)
-        ]
-        best = max(scores, default=-np.inf)
-        # Among so many rows a second try takes long, so it is only for a family that may be tied.
-        sample = partial(sample, bar=best - TOO_LARGE)
-        bar = best - _HOPELESS
-        findings.behind = {
-            key: bound for key, bound in bounds.items() if bound < bar and key not in sampled
-        }
-        findings.behind |= {
-            k: findings.behind[first] for k, first in twins.items() if first in findings.behind
-        }
-        if findings.behind:
-            findings.facts.append(fact("not_sampled", families=list(findings.behind)))
-    sampled |= each(
-        sample, [k for k in keys if k not in sampled and k not in findings.behind], "NUTS"
-    )
+    is_screened = is_large and findings.asked is None and not findings.options.get("priors")
+    sampled = _sample_leaders(findings, keys, executor) if is_screened else {}
+
+    behind = findings.behind
+    behind |= {key: behind[first] for key, first in twins.items() if first in behind}
+    if behind:
+        findings.facts.append(fact("not_sampled", families=list(behind)))
+
+    # Among so many rows a second try takes long, so it is only for a family that may be tied.
+    bar = _best_score(sampled) - TOO_LARGE
+    sample = partial(_sample, seed=findings.seed, options=findings.options, bar=bar)
+    waiting = [key for key in keys if key not in sampled and key not in behind]
+    sampled |= _for_each(sample, waiting, findings, executor, "NUTS")
+
     gather(findings, {key: sampled[key] for key in keys if key in sampled}, findings.posteriors)
-    for key, first_key in twins.items():
-        if first_key in findings.posteriors:
-            findings.posteriors[key] = findings.posteriors[first_key].as_twin(specs[key])
+    for key, first in twins.items():
+        if first in findings.posteriors:
+            findings.posteriors[key] = findings.posteriors[first].as_twin(findings.specs[key])

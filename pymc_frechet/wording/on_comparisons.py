@@ -102,7 +102,7 @@ def slope_refuted(held: float, fitted: float, p_value: float) -> str:
 def not_sampled(families: Sequence[str]) -> str:
     return (
         f"{len(families)} of the families lay too far behind to be sampled, so their scores are "
-        "upper bounds. In Python, asking `posteriors` for one samples it."
+        "rough, and mostly too kind. In Python, asking `posteriors` for one samples it."
     )
 
 

@@ -157,3 +157,14 @@ def test_a_spline_mixes_among_many_groups():
     """Naming `tune` rules out a second try. Placed by the failures' median, the ESS is 37."""
     posterior = pf.sample(small_lots(200), "flexible", "(1 | lot)", tune=500)
     assert posterior.diagnostics.ess_bulk > 100
+
+
+@pytest.mark.slow
+def test_a_short_chain_screens_the_families_of_small_lots():
+    """At its mode, each of these families is far ahead of every LOO score."""
+    result = pf.compare(small_lots(200), formula="(1 | lot)", draws=300, chains=2)
+    assert result.table.loc["ipfr", "support"] > 0.3
+    for key in ("frechet", "altf"):
+        assert result.table.loc[key, "status"] == "not sampled"
+        score = result.posteriors[key].loo().elpd
+        assert result.table.loc[key, "elpd_loo"] == pytest.approx(score, abs=10)
