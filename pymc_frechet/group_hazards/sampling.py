@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 import xarray as xr
 
@@ -121,8 +122,12 @@ class Density:
         compat.nutpie()
         from nutpie.compiled_pyfunc import from_pyfunc
 
+        # Numba would take a sixth of a call to work out the same types again.
+        types = tuple(map(numba.typeof, (self.start(0), *self._arguments)))
+        evaluate = density.evaluate.compile(types)
+
         def logp_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
-            return self(point)[:2]
+            return evaluate(np.ascontiguousarray(point, float), *self._arguments)[:2]
 
         def giving(function: Callable[..., Any]) -> Callable[..., Any]:
             return lambda *_: function
