@@ -49,6 +49,8 @@ _SWAYING_K = 0.5
 """Above this Pareto k, a unit's weights have no finite variance."""
 _SWAYING_VARIANCE = 0.4
 """Of a unit's log-likelihood. With more, its k may be low only by chance."""
+_PINNING_FAILURES = 100
+"""They fix a group's hazard to a tenth, so it is something else that one of its units sways."""
 _MOST_CELLS_OF_A_NODE = 1_000_000
 _NODES = np.linspace(-1, 1, 25)
 _REACH = 7.0
@@ -270,6 +272,10 @@ def with_own_effects_integrated(scores: Scores, draws: Any, efficiency: float) -
         return scores
     data = draws.spec.data.independent
     traits = draws.spec.design.rows
+    failures = np.bincount(effect.codes, data.count * data.event)
+    swaying &= failures[effect.codes] < _PINNING_FAILURES
+    if not swaying.any():
+        return scores
 
     # One unit stands for all that are alike. A unit with a history is known by its last row.
     kinds = data.table.alike_units(*traits).which
