@@ -8,7 +8,8 @@ from scipy.special import chdtrc, ndtr
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.model.formula.design import Design, is_yearly
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.terms import is_yearly
 from pymc_frechet.model.specification import Specification
 
 _FALSE_ALARMS = 0.02

@@ -18,7 +18,7 @@ from pymc_frechet.answers.intervals import bounds
 from pymc_frechet.answers.question import Question
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.derived import log_cumulative
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import Source, in_chunks

@@ -22,7 +22,8 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.rounding import coarse_step
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.frames import weighted_quantiles
 from pymc_frechet.predictive.draws import merged
 from pymc_frechet.predictive.predictive import Predictive

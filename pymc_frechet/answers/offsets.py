@@ -9,8 +9,9 @@ import pandas as pd
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.calls import arrhenius
-from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
+from pymc_frechet.model.formula.terms import Rows
 
 NO_SLOPE = np.inf
 """In place of a Weibull slope that is not known: no offset of the hazard then stretches time."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.mean_curve import MeanCurve
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import MOST_DRAWS, in_chunks

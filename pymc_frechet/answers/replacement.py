@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.derived import log_mean_life
 from pymc_frechet.predictive.predictive import Predictive
 

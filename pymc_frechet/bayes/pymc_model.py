@@ -17,8 +17,9 @@ from pytensor.raise_op import Assert
 from pymc_frechet.bayes.given_priors import specify
 from pymc_frechet.data.given import Data
 from pymc_frechet.families.family import Family
-from pymc_frechet.model.formula.design import Design, GroupTerm, Rows
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import Formula
+from pymc_frechet.model.formula.terms import GroupTerm, Rows
 from pymc_frechet.model.predictors import reshaped
 from pymc_frechet.model.priors import Priors, Variable, variable_name
 from pymc_frechet.plugin.distribution_base import dist_of_logs

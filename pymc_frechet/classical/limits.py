@@ -8,7 +8,7 @@ from scipy.special import erf, ndtri
 from pymc_frechet.answers.question import Question
 from pymc_frechet.classical.intervals import LikelihoodRegion, OfPoints, wald_limits
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.search.optima import Optimum
 from pymc_frechet.model.search.status import too_thin
 from pymc_frechet.model.specification import Specification

@@ -30,8 +30,8 @@ from pymc_frechet.families.standard import LogParams
 from pymc_frechet.model.coordinates import LOCATION, SHAPE, SPREAD, Coordinates, Frame
 from pymc_frechet.model.correlation import cholesky, concentration, pairs
 from pymc_frechet.model.densities import LOG_DENSITIES, OF_SHARES
-from pymc_frechet.model.formula.design import GroupTerm
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
+from pymc_frechet.model.formula.terms import GroupTerm
 from pymc_frechet.model.frames import weighted_deviation
 from pymc_frechet.model.predictors import MEDIAN, PARAMETER, targets_of
 from pymc_frechet.model.specification import Specification

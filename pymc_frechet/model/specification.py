@@ -21,8 +21,9 @@ from pymc_frechet.families.standard import LogParams
 from pymc_frechet.kernels.rows import Block, Linear, Problem, Term
 from pymc_frechet.model.bends import BendPrior
 from pymc_frechet.model.coordinates import LOCATION, SPREAD, TracedLaw
-from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.frames import anchored, frame_of, with_knots
 from pymc_frechet.model.observations import observed_terms
 from pymc_frechet.model.predictors import (

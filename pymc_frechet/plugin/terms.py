@@ -12,7 +12,7 @@ import pandas as pd
 import pytensor.tensor as pt
 
 from pymc_frechet.model.formula.calls import ARITHMETIC, CATEGORICAL, Call, per_kt
-from pymc_frechet.model.formula.design import Columns
+from pymc_frechet.model.formula.terms import Columns
 from pymc_frechet.plugin import compat
 
 _COMPARISONS: dict[type, Any] = {

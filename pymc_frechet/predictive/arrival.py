@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import betaincinv, chdtrc, expit, logit, xlog1py, xlogy
 
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 
 _MOST_VALUES = 8
 """A column with more is cut at its quartiles."""

@@ -9,8 +9,8 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.formula.parsing import INDEX, TIME
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.predictors import law_with
 from pymc_frechet.model.priors import Priors

@@ -10,7 +10,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.numerics.normal import REACH, normal_rule
 from pymc_frechet.predictive.derived import Mixture, OfLaw, log_weighted_sum
 

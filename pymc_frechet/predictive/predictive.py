@@ -17,7 +17,8 @@ from pymc_frechet.data.histories import Path, beyond_the_failures
 from pymc_frechet.data.kinds import Kind
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Design, Rows
+from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.arrival import Arrival
 from pymc_frechet.predictive.derived import (
     MeanRate,

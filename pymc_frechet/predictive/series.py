@@ -10,7 +10,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails, log_cumulative_hazard
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.derived import DerivedLaw
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import Piece, Source

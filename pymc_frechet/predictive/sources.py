@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 
 MOST_DRAWS = 8000
 

@@ -23,8 +23,8 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
-from pymc_frechet.model.formula.design import Rows
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.numerics.normal import stratified

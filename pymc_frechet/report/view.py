@@ -14,8 +14,9 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.ops import NUMPY
-from pymc_frechet.model.formula.design import At, Rows
+from pymc_frechet.model.formula.design import At
 from pymc_frechet.model.formula.parsing import TIME
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.standardised.mixture import Populations
 from pymc_frechet.report.style import legend, prepared, time_label

@@ -17,7 +17,7 @@ from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.predictors import takes_up_a_hazard
 from pymc_frechet.model.search.status import SAME, distinct_failures, open_directions
 from pymc_frechet.predictive.derived import Scaled, log_cumulative

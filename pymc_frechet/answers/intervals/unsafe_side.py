@@ -31,7 +31,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.predictors import takes_up_a_hazard
 from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.predictive.derived import DerivedLaw, Scaled, log_cumulative

@@ -1,12 +1,11 @@
 """A formula evaluated on data: columns of fixed effects, and terms that vary by group."""
 
 import copy
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,8 @@ from pymc_frechet.advice import (
     AT,
 )
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.data.series import are_years
 from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
-from pymc_frechet.model.formula.calls import Call
-from pymc_frechet.model.formula.covariates import as_labels, like_data, prepared
+from pymc_frechet.model.formula.covariates import like_data, prepared
 from pymc_frechet.model.formula.parsing import (
     INDEX,
     TIME,
@@ -27,201 +24,30 @@ from pymc_frechet.model.formula.parsing import (
     by_correlation,
     right_sides,
 )
+from pymc_frechet.model.formula.terms import (
+    Columns,
+    GroupTerm,
+    Offset,
+    Origin,
+    Reader,
+    Rows,
+    group_terms,
+    is_yearly,
+    mean_and_deviation,
+    prefixed,
+)
 from pymc_frechet.model.formula.traits import Traits, filled_with, labels_in, traits_in
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
-Reader: TypeAlias = Callable[[str, bool], pd.Series]
-"""Gives a column, as labels if so asked."""
 
 _ROWS_OF_A_STATION = 5
 _UNITS_OF_A_GROUP = 10
 """Among fewer, the oldest unit is young by chance as often as by the group's age."""
 
 
-class Origin(NamedTuple):
-    """The term that a column of the design comes from."""
-
-    term: str
-    """As a formula spells it."""
-    reads: frozenset[str]
-    """The data's columns in it."""
-    is_interaction: bool
-
-
-class Offset(NamedTuple):
-    """A column whose coefficient is 1."""
-
-    name: str
-    target: str
-    mean: float = 0.0
-
-
-class Columns:
-    """The columns of some common terms, less the intercept, on this or on new data."""
-
-    def __init__(self, side: RightSide, terms: list[Any], read: Reader, intercept: bool) -> None:
-        from formulae.environment import Environment
-        from formulae.matrices import DesignMatrices
-        from formulae.terms import Intercept, Model
-
-        self.inputs = {
-            name: side.inputs[name]
-            for t in terms
-            for name in sorted(t.var_names)
-            if name in side.inputs
-        }
-        self.names: list[str] = []
-        self.origins: list[Origin] = []
-        self.calls = side.calls
-        self.terms = list[Any]()
-        if terms:
-            # The library lets terms share their parts, and then codes each part in only one way.
-            model = Model(*([Intercept()] if intercept else []), *map(copy.deepcopy, terms))
-            self._common = DesignMatrices(
-                model, self._frame(read), Environment([side.calls])
-            ).common
-            self.terms = list(self._common.terms.values())[int(intercept) :]
-            names = self._common.as_dataframe().columns[int(intercept) :]
-            self.names = list(map(side.label, names))
-        for term in self.terms:
-            reads = frozenset(side.inputs[name][0] for name in term.var_names & set(side.inputs))
-            origin = Origin(side.source(term.name), reads, len(term.components) > 1)
-            self.origins += [origin] * len(term.labels)
-
-    def _frame(self, read: Reader) -> pd.DataFrame:
-        return pd.DataFrame({name: read(*source) for name, source in self.inputs.items()})
-
-    def on(self, read: Reader, length: int) -> np.ndarray:
-        """The columns of some rows."""
-        if not self.names:
-            return np.empty((length, 0))
-        matrix = np.asarray(self._common.evaluate_new_data(self._frame(read)).design_matrix, float)
-        return matrix.reshape(length, -1)[:, -len(self.names) :]
-
-
-class _Factor:
-    """What puts each row in a group: columns, or calls on them, joined by colons."""
-
-    def __init__(self, side: RightSide, term: Any) -> None:
-        self._parts: list[tuple[Call | None, list[tuple[str, bool]]]] = []
-        names = []
-        for part in term.components:
-            call = side.calls.get(part.name.partition("(")[0])
-            inputs = call.inputs if call else [side.inputs[part.name]]
-            is_plain = call is None or call.only_labels
-            self._parts.append((None, [(inputs[0][0], True)]) if is_plain else (call, inputs))
-            names.append(inputs[0][0] if is_plain else side.label(part.name))
-        self.name = ":".join(names)
-        self.columns = tuple(dict.fromkeys(c for _, inputs in self._parts for c, _ in inputs))
-
-    def labels(self, read: Reader) -> pd.Series:
-        """Each row's group. All those that lack a value are in one new group, whose label is ""."""
-        parts = []
-        inputs_read = []
-        for call, inputs in self._parts:
-            values = [read(*source) for source in inputs]
-            labels = values[0] if call is None else as_labels(pd.Series(call(*values)))
-            parts.append(labels.astype(object))
-            inputs_read += values
-        joined, *others = parts
-        for other in others:
-            joined = joined.astype(str) + ":" + other.astype(str)
-        return joined.mask(pd.concat(inputs_read, axis=1).isna().any(axis=1), "")
-
-
-@dataclass(frozen=True)
-class GroupTerm:
-    """An intercept or a slope that varies by the levels of a factor."""
-
-    name: str
-    by: _Factor
-    levels: pd.Index
-    target: str
-    slope: tuple[Columns, int] | None = None
-    centre: float = 0.0
-    size: float = 1.0
-    label: str = ""
-    """Terms of one factor that have the same label are correlated."""
-    column: int = 0
-    """Its place in `Rows`."""
-
-    @property
-    def factor(self) -> tuple[str, ...]:
-        """The columns that make the groups."""
-        return self.by.columns
-
-    @property
-    def factor_name(self) -> str:
-        """The grouping column, or several joined by colons."""
-        return self.by.name
-
-
-class Rows(NamedTuple):
-    """What a design needs to know of some rows."""
-
-    matrix: np.ndarray
-    """The fixed effects' columns in the user's units, and after them any offsets."""
-    group_values: np.ndarray
-    """What each group term's effect is multiplied by: one, or a standardised covariate."""
-    group_codes: np.ndarray
-    """Each group term's level. Negative numbers tell new groups apart."""
-
-    def take(self, rows: Any) -> "Rows":
-        """Select rows."""
-        return Rows(*(array[rows] for array in self))
-
-    def of(self, group: GroupTerm) -> tuple[np.ndarray, np.ndarray]:
-        """One group term's values and levels."""
-        return self.group_values[:, group.column], self.group_codes[:, group.column]
-
-
 def names_in(at: At) -> set[str]:
     """The columns that some cases name."""
     return set() if at is None else set(at.keys())
-
-
-def _mean_and_deviation(matrix: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean = count @ matrix / count.sum()
-    return mean, np.sqrt(count @ (matrix - mean) ** 2 / count.sum())
-
-
-def is_yearly(name: str, levels: pd.Index) -> bool:
-    """Whether a grouping of extremes is by year or by storm, and so has a new level each year."""
-    if re.search(r"(?i)year|storm|jahr|(^|[\W_])(yr|wy|date|event)($|[\W_])", name):
-        return True
-    return len(levels) > 9 and are_years(levels)
-
-
-def _prefixed(target: str, name: str) -> str:
-    return name if target == TIME else f"{target}:{name}"
-
-
-def _group_terms(
-    target: str, side: RightSide, term: Any, read: Reader, count: np.ndarray
-) -> list[GroupTerm]:
-    factor = _Factor(side, term.factor)
-    name = factor.name
-    levels = pd.Index(factor.labels(read).unique().tolist()).sort_values()
-    if len(levels) < 2:
-        raise DataError(f"The grouping column {name!r} has only one level.")
-    if term.expr.name == "Intercept":
-        return [GroupTerm(_prefixed(target, f"1|{name}"), factor, levels, target)]
-    beside_intercept = any(
-        other.expr.name == "Intercept" and other.factor.name == term.factor.name
-        for other in side.model.group_terms
-    )
-    columns = Columns(side, [term.expr], read, beside_intercept)
-    terms = []
-    for j, values in enumerate(columns.on(read, len(count)).T):
-        mean, deviation = _mean_and_deviation(values, count)
-        centre = float(mean) if beside_intercept else 0.0
-        size = float(np.hypot(deviation, mean - centre))
-        label = columns.names[j]
-        if size == 0:
-            raise DataError(f"{label!r} does not vary, so it can have no slope by {name!r}.")
-        term_name = _prefixed(target, f"{label}|{name}")
-        terms.append(GroupTerm(term_name, factor, levels, target, (columns, j), centre, size))
-    return terms
 
 
 class Design:
@@ -317,7 +143,7 @@ class Design:
         others = [
             (j, t, written.names[j]) for j, t in enumerate(written.column_targets) if t != TIME
         ]
-        columns = [(j, t, _prefixed(t, written.names[j])) for t in targets for j in plain] + others
+        columns = [(j, t, prefixed(t, written.names[j])) for t in targets for j in plain] + others
         design = copy.copy(written)
         design.targets = [*targets, *(target for target in written.targets if target != TIME)]
         design.sources = np.array([source for source, _, _ in columns], int)
@@ -334,7 +160,7 @@ class Design:
             for offset in written.offsets
         ]
         design.groups = [
-            replace(g, name=_prefixed(targets[0], g.name), target=targets[0])
+            replace(g, name=prefixed(targets[0], g.name), target=targets[0])
             if g.target == TIME
             else g
             for g in written.groups
@@ -377,7 +203,7 @@ class Design:
         )
         self.covariates = [column for column in self.columns if column in self._needed]
         self._require_finite(self.rows, data.locate)
-        mean, deviation = _mean_and_deviation(self.rows.matrix, data.count)
+        mean, deviation = mean_and_deviation(self.rows.matrix, data.count)
         self.mean = mean[: len(self.names)]
         self.deviation = deviation[: len(self.names)]
         pairs = zip(self.offsets, mean[len(self.names) :], strict=True)
@@ -395,7 +221,7 @@ class Design:
         columns = Columns(side, free, read, intercept=True)
         self.fixed.append(columns)
         self.targets.append(target)
-        self.names += [_prefixed(target, name) for name in columns.names]
+        self.names += [prefixed(target, name) for name in columns.names]
         self.column_targets += [target] * len(columns.names)
 
     def _add_offsets(self, target: str, side: RightSide, read: Reader) -> None:
@@ -404,11 +230,11 @@ class Design:
             if len(columns.names) != 1:
                 raise DataError(f"{side.label(term.name)} must be one number for each row.")
             self.fixed.append(columns)
-            self.offsets.append(Offset(_prefixed(target, columns.names[0]), target))
+            self.offsets.append(Offset(prefixed(target, columns.names[0]), target))
 
     def _add_groups(self, target: str, label: str, side: RightSide, read: Reader) -> None:
         for term in side.model.group_terms:
-            for group in _group_terms(target, side, term, read, self._count):
+            for group in group_terms(target, side, term, read, self._count):
                 if any(other.name == group.name for other in self.groups):
                     raise DataError(f"The formula has the group term ({group.name}) twice.")
                 if any(label == g.label != "" and g.factor != group.factor for g in self.groups):
@@ -428,7 +254,7 @@ class Design:
         whole = [g for g in self.groups if g.target in (TIME, INDEX) and not g.slope]
         more = {
             g.factor: replace(
-                g, name=_prefixed(target, f"1|{g.factor_name}"), target=target, label=""
+                g, name=prefixed(target, f"1|{g.factor_name}"), target=target, label=""
             )
             for g in whole[:1]
             if g.factor not in taken

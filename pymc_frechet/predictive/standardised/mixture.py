@@ -16,7 +16,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails
 from pymc_frechet.families.ops import Array
-from pymc_frechet.model.formula.design import Rows
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.derived import Mixture, OfLaw, log_weighted_sum
 from pymc_frechet.predictive.sources import in_chunks
 

@@ -11,7 +11,8 @@ from pymc_frechet.data.given import as_lifetimes
 from pymc_frechet.data.lifetimes import Lifetimes, missing_in
 from pymc_frechet.errors import DataError, in_words
 from pymc_frechet.model.formula.covariates import as_labels
-from pymc_frechet.model.formula.design import At, Design, Rows, names_in
+from pymc_frechet.model.formula.design import At, Design, names_in
+from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.predictive.standardised.mixture import Members, Populations
 from pymc_frechet.reading.names import role_of
 
