@@ -26,6 +26,7 @@ from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import require_level
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.model.formula.design import At, Design
+from pymc_frechet.model.formula.terms import GroupTerm
 from pymc_frechet.model.frames import weighted_quantiles
 from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.predictive.standardised.units import are_selected_by_life
@@ -486,8 +487,101 @@ def _cases_in_words(ats: Sequence[Mapping[str, Any]], own: Fact) -> str:
     return ", ".join(filter(None, [f"At {'; '.join(each)}", own.about]))
 
 
+def _on_the_model(result: Questions, case: pd.DataFrame) -> list[Fact]:
+    """The result's own facts, as they concern one case."""
+    design = result.design
+    facts = list(parts_of(result).facts_at(case))
+    if design.formula and np.allclose(design.rows_at(case).matrix, 0, atol=1e-3):
+        return _without(facts, ["prior_at_zero"])  # That prior is for just this case.
+    return facts
+
+
+def _without(facts: list[Fact], topics: Sequence[str]) -> list[Fact]:
+    return [each for each in facts if each.topic not in topics]
+
+
+def _main_answers(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return _determined(next(iter(tables.values())))
+
+
+def _on_new_groups(
+    result: Questions, new: list[GroupTerm], asked: Asked, fleet: Mapping[str, pd.DataFrame]
+) -> Iterator[Fact]:
+    """The facts on the groupings of which the case names no level."""
+    levels = {group.factor_name: len(group.levels) for group in new}
+    if "quantile" in fleet:
+        for name in levels:
+            yield from _unequal_groups(result, name, asked, fleet["quantile"]["estimate"])
+    for name, count in levels.items():
+        if count < _FEW_GROUPS:
+            yield fact("few_groups", factor=name, levels=count)
+
+
+def _on_the_reach(
+    result: Questions,
+    asked: Asked,
+    case: pd.DataFrame,
+    at: pd.DataFrame,
+    tables: Mapping[str, pd.DataFrame],
+) -> Iterator[Fact]:
+    """Whether the lives, rates or levels lie beyond what the data cover."""
+    data = result.data
+    if data.maxima:
+        levels = tables["return_level"]
+        yield from _beyond_the_record(result, case, levels.index.to_numpy())
+        if levels["estimate"].min() < 0 <= predictive_of(result).data.time.min():
+            yield fact("negative_level")
+    elif data.recurrent:
+        yield from _beyond_the_records(data, asked)
+        yield from _unequal_ages(result, case, _main_answers(tables))
+    else:
+        watched = as_at_case(data, result.design, case)
+        lives = _main_answers(tables)["estimate"]
+        times = _distinct(asked.times)
+        yield from _outside_the_watch(watched, lives, times)
+        yield from beyond_the_group(watched, result.design, case, lives, times)
+        yield from _open_lives(result, tables["quantile"], at)
+
+
+def _on_the_case(
+    result: Questions, asked: Asked, case: pd.DataFrame, at: pd.DataFrame
+) -> Iterator[Fact]:
+    """Whether the case is unlike the data's units, or is an average over some of them."""
+    design = result.design
+    predictive = predictive_of(result)
+    if names := predictive.cases.outside(at):
+        yield fact("outside_the_covariates", names=names)
+
+    sides = [at]
+    if asked.versus:
+        sides.append(design.other_side(asked.at, asked.versus))
+    for factor, column in design.misplaced(pd.concat(sides, ignore_index=True)):
+        yield fact("misplaced_group", factor=factor, column=column)
+
+    units = predictive.units
+    if units and units.are_the_datas and units.left_out(at) and are_selected_by_life(result.data):
+        yield fact("selected_units", columns=units.left_out(at))
+
+    left_open = design.averaged(case)
+    if left_open is not None and not predictive.over_groups:
+        yield fact("averaged_over_rows", columns=left_open)
+
+
+def _as_shown(
+    tables: Mapping[str, pd.DataFrame], asked: Asked, data: Lifetimes
+) -> dict[str, pd.DataFrame]:
+    shown = {name: _determined(table) for name, table in tables.items()}
+    if asked.one_sided:
+        return {name: _one_side(name, table, data) for name, table in shown.items()}
+    return shown
+
+
 def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
-    """Lives, rates of repair, or return levels. Unless `brief`, the mean and all else too."""
+    """Gather the answers for one case, and the facts that bear on them.
+
+    The answers are lives, rates of repair, or return levels. Unless `brief`, the mean life, the
+    whole fleet's answers and those on stress are added.
+    """
     if asked.cases:
         return _of_several_cases(result, asked, brief)
     data = result.data
@@ -496,83 +590,68 @@ def headline(result: Questions, asked: Asked, brief: bool = False) -> Headline:
     asked.check(data, design)
     if asked.population and predictive_of(result).units is None:
         result = result.population()
-    parts = parts_of(result)
+    predictive = predictive_of(result)
+
+    # The facts speak of `case`, whose covariates are typical where they are not given. The answers
+    # are for `at`, which for a population leaves those open.
     case = design.case(asked.at)
-    # A population's answers leave open the covariates that the facts take as typical.
-    at = parts.predictive.cases.case(asked.at)
-    facts = list(parts.facts_at(case))
-    watched = as_at_case(data, design, case)
-    if design.formula and np.allclose(design.rows_at(case).matrix, 0, atol=1e-3):
-        facts = [each for each in facts if each.topic != "prior_at_zero"]
+    at = predictive.cases.case(asked.at)
+    facts = _on_the_model(result, case)
     as_given = result
-    result = as_given if brief else with_best_limits(as_given)
-    if unseen := list(_without_failures(result, case, asked)):
-        facts = [*unseen, *(each for each in facts if each.topic not in _OUTDONE_BY_A_BOUND)]
+    if not brief:
+        result = with_best_limits(as_given)
+
+    # The main answers, and whether they are only bounds.
+    unseen = list(_without_failures(result, case, asked))
+    if unseen:
+        facts = [*unseen, *_without(facts, _OUTDONE_BY_A_BOUND)]
     tables = _lives_or_levels(result, at, asked)
-    lives = _determined(next(iter(tables.values())))
+    lives = _main_answers(tables)
     if lives["estimate"].isna().all() and "exact_limit" in lives.attrs:
-        facts = [each for each in facts if each.topic not in (*_OUTDONE_BY_A_BOUND, "drift")]
-
-    if has_no_bound_from_new(parts.predictive):
+        facts = _without(facts, [*_OUTDONE_BY_A_BOUND, "drift"])
+    if has_no_bound_from_new(predictive):
         facts.append(fact("none_from_new"))
+    is_determined = not unseen and lives[["lower", "upper"]].notna().all(axis=None)
 
+    # The same for the whole fleet. One river's floods are asked about, and never all rivers'.
     new = [group for group in design.groups if not set(group.factor) <= set(case)]
-    # One river's floods are asked about, and never those of all rivers together.
-    of_fleet = new and not data.maxima and not parts.predictive.over_groups and not brief
-    fleet = _lives_or_levels(result.population(), case, asked) if of_fleet else {}
+    fleet = {}
+    if new and not data.maxima and not predictive.over_groups and not brief:
+        fleet = _lives_or_levels(result.population(), case, asked)
+
     if (asked.predictive or data.maxima) and not brief:
         tables = _with_predictive_column(as_given, at, tables)
-        fleet = fleet and _with_predictive_column(as_given.population(), case, fleet)
-    for name in dict.fromkeys(group.factor_name for group in new if "quantile" in fleet):
-        facts += _unequal_groups(result, name, asked, fleet["quantile"]["estimate"])
-    few = {g.factor_name: len(g.levels) for g in new if len(g.levels) < _FEW_GROUPS}
-    facts += [fact("few_groups", factor=name, levels=count) for name, count in few.items()]
+        if fleet:
+            fleet = _with_predictive_column(as_given.population(), case, fleet)
 
-    if data.maxima:
-        facts += _beyond_the_record(result, case, tables["return_level"].index.to_numpy())
-        lowest = tables["return_level"]["estimate"].min()
-        if lowest < 0 <= parts.predictive.data.time.min():
-            facts.append(fact("negative_level"))
-    elif data.recurrent:
-        facts += _beyond_the_records(data, asked)
-        facts += _unequal_ages(result, case, lives)
-    else:
-        facts += _outside_the_watch(watched, lives["estimate"], _distinct(asked.times))
-        facts += beyond_the_group(watched, design, case, lives["estimate"], _distinct(asked.times))
-        facts += _open_lives(result, tables["quantile"], at)
-    if names := parts.predictive.cases.outside(at):
-        facts.append(fact("outside_the_covariates", names=names))
-    sides = [at, *([design.other_side(asked.at, asked.versus)] if asked.versus else [])]
-    for factor, column in design.misplaced(pd.concat(sides, ignore_index=True)):
-        facts.append(fact("misplaced_group", factor=factor, column=column))
-    units = parts.predictive.units
-    if units and units.are_the_datas and units.left_out(at) and are_selected_by_life(data):
-        facts.append(fact("selected_units", columns=units.left_out(at)))
-    if (left_open := design.averaged(case)) is not None and not parts.predictive.over_groups:
-        facts.append(fact("averaged_over_rows", columns=left_open))
+    facts += _on_new_groups(result, new, asked, fleet)
+    facts += _on_the_reach(result, asked, case, at, tables)
+    facts += _on_the_case(result, asked, case, at)
 
-    is_determined = not unseen and lives[["lower", "upper"]].notna().all(axis=None)
-    if not brief and data.kind == LIFETIMES and data.origin == 0 and (is_determined or asked.until):
+    # The further answers.
+    has_a_mean = data.kind == LIFETIMES and data.origin == 0 and (is_determined or asked.until)
+    if has_a_mean and not brief:
         tables["mean_life"] = result.mean_life(at, asked.until, level)
         if fleet:
             fleet["mean_life"] = result.population().mean_life(case, asked.until, level)
         if (fleet or tables)["mean_life"]["upper"].item() == np.inf and is_determined:
             facts += _families_with_no_mean(result, case)
+
     if not brief and data.origin == 0 and (is_determined or is_one_sample(design)):
-        stress = stress_answers(parts.predictive, case, asked.level)
-        tables |= {} if stress is None else {"stress": stress}
-    facts += [*facts_on_offsets(data, design, case), *facts_on_steps(data, design)]
+        stress = stress_answers(predictive, case, asked.level)
+        if stress is not None:
+            tables["stress"] = stress
+    facts += facts_on_offsets(data, design, case)
+    facts += facts_on_steps(data, design)
+
     if asked.versus:
         tables |= _contrasts(result, at, asked)
     tables |= _decisions(result, at, asked)
-    facts += _on_decisions(tables, watched)
+    facts += _on_decisions(tables, as_at_case(data, design, case))
 
-    for each in (tables, fleet):
-        for name, table in each.items():
-            table = _determined(table)
-            each[name] = _one_side(name, table, data) if asked.one_sided else table
-
-    averaged = parts.predictive.units.left_out(at) if parts.predictive.units else ()
+    tables = _as_shown(tables, asked, data)
+    fleet = _as_shown(fleet, asked, data)
+    averaged = predictive.units.left_out(at) if predictive.units else ()
     found = Headline(asked, case, tables, fleet, by_weight(facts), averaged)
     if asked.score is None:
         return found
