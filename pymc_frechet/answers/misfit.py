@@ -166,6 +166,58 @@ def _at_risk(
     return float(weights[is_watched][distinct].sum())
 
 
+def _within_spans(by_age: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """From a running total at each age, what accrues in each span. Position 0 is the origin."""
+    totals = np.append(0, by_age)
+    return totals[spans[:, 1]] - totals[spans[:, 0]]
+
+
+class _Miss(NamedTuple):
+    """The failures of some rows in one span of ages, and those that the model expects."""
+
+    deviance: float
+    span: np.ndarray
+    failed: float
+    expected: float
+
+    @classmethod
+    def worst(
+        cls, deviance: np.ndarray, spans: np.ndarray, failed: np.ndarray, expected: np.ndarray
+    ) -> "_Miss":
+        j = deviance.argmax()
+        return cls(deviance[j], spans[j], failed[j], expected[j])
+
+
+def _miss_in_hazard(
+    tally: _Tally, own: np.ndarray, weights: np.ndarray, spans: np.ndarray
+) -> _Miss:
+    """The worst span of the `own` rows, among those that miss by a ratio that matters."""
+    failed, expected = (_within_spans(each[:, own] @ weights[own], spans) for each in tally)
+    matters = np.maximum(failed, expected) > _LEAST_RATIO * np.minimum(failed, expected)
+    deviance = np.where(matters, _deviance(failed, expected), 0.0)
+    return _Miss.worst(deviance, spans, failed, expected)
+
+
+def _miss_in_values(
+    predictive: Predictive,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    ages: np.ndarray,
+    seen_below: np.ndarray,
+    spans: np.ndarray,
+) -> _Miss:
+    """The same for extremes, whose readers count values, and not the hazard that those spent."""
+    design = predictive.design
+    wet = predictive.but(arrival=None)  # The tally has no dry years among its values.
+    laws = wet.typical(design.rows.take(rows if design.varies else [0]))
+    due_below = np.concatenate([law.cdf(ages[:, None, None]) for law in laws], axis=1).mean(axis=1)
+
+    of_wet = weights * ~predictive.data.dead[rows]
+    seen = _within_spans((seen_below * of_wet).sum(axis=1), spans)
+    due = _within_spans((due_below * of_wet).sum(axis=1), spans)
+    return _Miss.worst(_deviance(seen, due), spans, seen, due)
+
+
 def _worst_span(
     predictive: Predictive,
     rows: np.ndarray,
@@ -173,52 +225,45 @@ def _worst_span(
     ages: np.ndarray,
     tally: _Tally,
 ) -> Iterator[Fact]:
+    """Find the subset and the span of ages that the model misses most, if chance cannot excuse it.
+
+    Every pair of a subset and a span is tested, with Bonferroni's allowance for their number.
+    """
     data = predictive.data
     design = predictive.design
     subsets = list(_subsets(data, design, rows))
     spans = np.array(list(combinations(range(len(ages) + 1), 2)))
-    worst = 0.0
-    found = None
-    for where, own in subsets:
-        totals = (np.append(0, each[:, own] @ weights[own]) for each in tally)
-        failed, expected = (total[spans[:, 1]] - total[spans[:, 0]] for total in totals)
-        matters = np.maximum(failed, expected) > _LEAST_RATIO * np.minimum(failed, expected)
-        deviance = np.where(matters, _deviance(failed, expected), 0.0)
-        if deviance[j := deviance.argmax()] > worst:
-            worst = deviance[j]
-            found = (where, own, spans[j], failed[j], expected[j])
-    if found is None or chdtrc(1, worst) * len(spans) * len(subsets) > _FALSE_ALARMS:
+    misses = [_miss_in_hazard(tally, own, weights, spans) for _, own in subsets]
+    worst = int(np.argmax(np.nan_to_num([miss.deviance for miss in misses])))
+    miss = misses[worst]
+    where, own = subsets[worst]
+    if not chdtrc(1, miss.deviance) * len(spans) * len(subsets) <= _FALSE_ALARMS:
         return
-    where, own, span, failed, expected = found
-    if data.maxima:  # Their readers count values, and not the hazard that those spent.
-        wet = predictive.but(arrival=None)  # The tally has no dry years among its values.
-        laws = wet.typical(design.rows.take(rows[own] if design.varies else [0]))
-        below = np.concatenate([law.cdf(ages[:, None, None]) for law in laws], axis=1).mean(axis=1)
-        of_wet = weights[own] * ~data.dead[rows[own]]
-        totals = (np.append(0, (v * of_wet).sum(axis=1)) for v in (tally.failed[:, own], below))
-        seen, due = (total[spans[:, 1]] - total[spans[:, 0]] for total in totals)
-        j = _deviance(seen, due).argmax()
-        span = spans[j]
-        failed = seen[j]
-        expected = due[j]
-    start, end = np.r_[data.origin, ages][span].tolist()
+
+    if data.maxima:
+        seen_below = tally.failed[:, own]
+        miss = _miss_in_values(predictive, rows[own], weights[own], ages, seen_below, spans)
+    start, end = np.append(data.origin, ages)[miss.span].tolist()
+
+    # The tally may have had only a sample of the rows. The figures are for all of them.
     to_all = data.failures / (tally.failed[-1] @ weights)
-    # All the rows of the level, where the tally had only a sample of them.
-    every = rows[own] if where else np.flatnonzero(data.count > 0)
-    ends = np.minimum([age for age in (start, end) if age > data.origin], data.time[every].max())
-    is_whole = not where or len(rows) == np.count_nonzero(data.count)
-    curves = (
-        _curves_at(predictive, data.take(every), design.rows.take(every), ends) if is_whole else {}
-    )
-    at_risk = (
-        None if data.recurrent else _at_risk(data, rows[own], weights[own] * to_all, start, end)
-    )
+    at_risk = None
+    if not data.recurrent:
+        at_risk = _at_risk(data, rows[own], weights[own] * to_all, start, end)
+
+    curves = {}
+    if not where or len(rows) == np.count_nonzero(data.count):
+        every = rows[own] if where else np.flatnonzero(data.count > 0)
+        ends = [age for age in (start, end) if age > data.origin]
+        ends_seen = np.minimum(ends, data.time[every].max())
+        curves = _curves_at(predictive, data.take(every), design.rows.take(every), ends_seen)
+
     yield fact(
         "curve_misses",
         where=where,
         span=[None if start == data.origin else start, None if end == np.inf else end],
-        failed=float(failed * to_all),
-        expected=float(expected * to_all),
+        failed=float(miss.failed * to_all),
+        expected=float(miss.expected * to_all),
         at_risk=at_risk,
         curves=curves,
         unit=data.unit,
