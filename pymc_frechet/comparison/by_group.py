@@ -1,12 +1,13 @@
 """A comparison for each part number or station in one file."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pymc_frechet.answers.facts import DOUBT, Fact, about, by_weight, fact
@@ -27,6 +28,11 @@ from pymc_frechet.wording.cautions import (
     sentence,
 )
 from pymc_frechet.wording.ranking import marked_as_weibulls
+
+_COLUMNS_OF_ANSWERS = (
+    *("p", "t", "period", "until", "horizon", "term", "cost_ratio"),
+    *("estimate", "lower", "upper", "mean", "predictive"),
+)
 
 
 class Outline(NamedTuple):
@@ -86,6 +92,18 @@ def _outline(
         return str(error) or type(error).__name__
 
 
+def _rows_by_group(data: Lifetimes, column: str) -> dict[Any, np.ndarray]:
+    """The positions of each group's rows, by its label as a plain Python value."""
+    labels = data.covariates[column]
+    if labels.isna().any():
+        raise DataError(f"{column!r} is empty at {data.locate(int(labels.isna().argmax()))}.")
+    positions = labels.groupby(labels, observed=True).indices
+    return {
+        group.item() if isinstance(group, np.generic) else group: rows
+        for group, rows in positions.items()
+    }
+
+
 class Fleet(Printable):
     """The ranking of the families in each group. `pf.compare(..., by=)` makes one.
 
@@ -130,58 +148,59 @@ class Fleet(Printable):
         self.data = data
         self.by = find_column(data.covariates, by, "by")
         self.run = run
-        self.asked, labels = asked, data.covariates[self.by]
-        if labels.isna().any():
-            raise DataError(f"{self.by!r} is empty at {data.locate(int(labels.isna().argmax()))}.")
-        self._rows = {
-            getattr(group, "item", lambda g=group: g)(): rows
-            for group, rows in labels.groupby(labels, observed=True).indices.items()
-        }
+        self.asked = asked
+        self._rows = _rows_by_group(data, self.by)
+
         parts = [data.take(rows) for rows in self._rows.values()]
-        self.outcomes = outcomes or run_tasks(
-            partial(_outline, run, asked), parts, executor, "Groups"
-        )
+        outline = partial(_outline, run, asked)
+        self.outcomes = outcomes or run_tasks(outline, parts, executor, "Groups")
+
+        # A group's outcome is its outline, or the message of the error that stopped it.
         self.outlines: dict[Any, Outline] = {}
         self.verdicts: dict[Any, str] = {}
         self.notes: list[str] = []
-        groups = []
-        records = []
-        for group, part, outline in zip(self._rows, parts, self.outcomes, strict=True):
-            if isinstance(outline, str):
-                self.verdicts[group] = f"No family could be fitted. {outline}"
+        for group, outcome in zip(self._rows, self.outcomes, strict=True):
+            if isinstance(outcome, str):
+                self.verdicts[group] = f"No family could be fitted. {outcome}"
                 self.notes.append(f"{self.by} {group}: {self.verdicts[group]}")
-                rows = [{"family": None, "n": part.n, "status": "failed", "recommended": False}]
             else:
-                self.outlines[group] = outline
-                self.verdicts[group] = outline.verdict
-                rows = outline.table.to_dict("records")
-            groups += [group] * len(rows)
-            records += rows
-        self.table = pd.DataFrame(records, columns=[*max(records, key=len)])
-        self.table = self.table.astype({c: "Int64" for c in ("rank", "k") if c in self.table})
-        self.table.insert(0, f"{self.by}_group" if self.by in self.table else self.by, groups)
+                self.outlines[group] = outcome
+                self.verdicts[group] = outcome.verdict
+
+        self.table = self._rankings(parts)
         self.answers = self._gathered()
         self.lives = self.answers.get(data.kind.first_answer, pd.DataFrame())
 
+    def _label_beside(self, columns: Collection[str]) -> str:
+        """The heading of the groups' column, in a table that has these others."""
+        return f"{self.by}_group" if self.by in columns else self.by
+
+    def _rankings(self, parts: list[Lifetimes]) -> pd.DataFrame:
+        """Each group's table of families, one below the other."""
+        groups = []
+        records = []
+        for group, part in zip(self._rows, parts, strict=True):
+            if group in self.outlines:
+                rows = self.outlines[group].table.to_dict("records")
+            else:
+                rows = [{"family": None, "n": part.n, "status": "failed", "recommended": False}]
+            groups += [group] * len(rows)
+            records += rows
+
+        fullest = max(records, key=len)
+        table = pd.DataFrame(records, columns=list(fullest))
+        table = table.astype({name: "Int64" for name in ("rank", "k") if name in table})
+        table.insert(0, self._label_beside(table.columns), groups)
+        return table
+
     def _gathered(self) -> dict[str, pd.DataFrame]:
+        """Each kind of answer, with the groups one below the other."""
         tables: dict[str, dict[Any, pd.DataFrame]] = {}
         for group, outline in self.outlines.items():
             for name, table in outline.found.tables.items():
                 tables.setdefault(name, {})[group] = table
-        taken: tuple[str, ...] = (
-            "p",
-            "t",
-            "period",
-            "until",
-            "horizon",
-            "term",
-            "estimate",
-            "lower",
-            "upper",
-        )
-        taken += ("mean", "cost_ratio", "predictive")
-        column = f"{self.by}_group" if self.by in taken else self.by
-        return {name: pd.concat(each, names=[column]) for name, each in tables.items()}
+        label = self._label_beside(_COLUMNS_OF_ANSWERS)
+        return {name: pd.concat(each, names=[label]) for name, each in tables.items()}
 
     def __getitem__(self, group: Any) -> Any:
         if group not in self._rows:
