@@ -54,6 +54,15 @@ def _coarser_keys(keys: np.ndarray, bands: int) -> list[np.ndarray]:
     return coarser
 
 
+def _cells_of_each_key(coarser: list[np.ndarray]) -> dict[tuple[int, ...], tuple[int, ...]]:
+    """For each key, whole or partly open, the positions of the cells that it covers."""
+    members: dict[tuple[int, ...], set[int]] = {}
+    for keys in coarser:
+        for cell, key in enumerate(keys.tolist()):
+            members.setdefault(tuple(key), set()).add(cell)
+    return {key: tuple(sorted(cells)) for key, cells in members.items()}
+
+
 def _chance_if_alike(failed: np.ndarray, alive: np.ndarray, partitions: list[np.ndarray]) -> float:
     """The least p-value of some ways to pool the cells, with Bonferroni's allowance for them."""
     as_one = _loglik(failed.sum(), alive.sum(), failed.sum() / (failed + alive).sum())
@@ -99,23 +108,22 @@ class Arrival(NamedTuple):
         if p_value >= _AS_BY_CHANCE:
             return cls(failed.sum(keepdims=True), alive.sum(keepdims=True), cuts, {})
 
-        members: dict[tuple[int, ...], set[int]] = {}
-        for own_keys in coarser:
-            for j, key in enumerate(own_keys.tolist()):
-                members.setdefault(tuple(key), set()).add(j)
-        cells_of = {key: tuple(sorted(own)) for key, own in members.items()}
-        several = (own for own in cells_of.values() if len(own) > 1)
+        cells_of = _cells_of_each_key(coarser)
+        several = [own for own in cells_of.values() if len(own) > 1]
         sets = tuple(sorted(dict.fromkeys(several), key=len))
-        counted = [*((j,) for j in range(len(keys))), *sets]
+        single = [(j,) for j in range(len(keys))]
+        counted = [*single, *sets]
         position = {own: j for j, own in enumerate(counted)}
 
+        # The weight of the common share rises from 0 to 1, in step with the log of the p-value.
+        pooling = np.log(max(p_value / _SURELY_APART, 1)) / np.log(_AS_BY_CHANCE / _SURELY_APART)
         return cls(
-            np.array([failed[list(own)].sum() for own in counted]),
-            np.array([alive[list(own)].sum() for own in counted]),
-            cuts,
-            {key: position[own] for key, own in cells_of.items()},
-            float(np.log(max(p_value / _SURELY_APART, 1)) / np.log(_AS_BY_CHANCE / _SURELY_APART)),
-            sets,
+            failed=np.array([failed[list(own)].sum() for own in counted]),
+            alive=np.array([alive[list(own)].sum() for own in counted]),
+            cuts=cuts,
+            cells={key: position[own] for key, own in cells_of.items()},
+            pooling=float(pooling),
+            sets=sets,
         )
 
     def _pooled(self, shares: np.ndarray) -> np.ndarray:

@@ -430,15 +430,16 @@ class Columns:
         named = [each.name for each in self.inputs if each.name and not each.is_index]
         indices = [each.name for each in self.inputs if each.name and each.is_index]
         measures = [name for name in self.frame if self.is_a_measure(name)]
-        labels = [
-            name
-            for name, column in self.frame.items()
-            if any(is_one_to_one(column, e.values) for e in self.inputs if e.is_index)
-            or (column.nunique() <= FEW_VALUES and self._functions_of(str(name)))
-        ]
-        return list(
-            dict.fromkeys([*named, *self.of_groupings, *measures, *map(str, labels), *indices])
-        )
+        labels = [str(name) for name in self.frame if self._is_read_as_a_label(name)]
+        return list(dict.fromkeys([*named, *self.of_groupings, *measures, *labels, *indices]))
+
+    def _is_read_as_a_label(self, name: Any) -> bool:
+        """Whether an index follows a column, or the column has few values that set some input."""
+        column = self.frame[name]
+        indices = (each.values for each in self.inputs if each.is_index)
+        if any(is_one_to_one(column, index) for index in indices):
+            return True
+        return column.nunique() <= FEW_VALUES and bool(self._functions_of(str(name)))
 
     def arrays_with(self, values: Mapping[Input, Any]) -> dict[Any, np.ndarray]:
         """The graph's arrays in which some inputs have other values."""
