@@ -92,25 +92,23 @@ class _Store:
         ]
 
     def of_units(
-        self, table: pd.DataFrame, shares: np.ndarray, seed: int, over_groups: bool
+        self, table: pd.DataFrame, shares: np.ndarray, seed: int, over: tuple[str, ...]
     ) -> Parts:
         """For every draw, the law of a unit that is one of some cases, by their shares."""
-        key = (repr(table.to_dict("list")), shares.tobytes(), over_groups)
+        key = (repr(table.to_dict("list")), shares.tobytes(), over)
         found = self.known.get(key)
         if found is None or (found.new and found.seed != seed):
-            found = self._worked_out(table, shares, seed, over_groups)
+            found = self._worked_out(table, shares, seed, over)
             self._keep(key, found)
         for grouping, label in found.new:
             warnings.warn(NewGroupWarning(grouping, label), stacklevel=2)
         return found.parts
 
     def _worked_out(
-        self, table: pd.DataFrame, shares: np.ndarray, seed: int, over_groups: bool
+        self, table: pd.DataFrame, shares: np.ndarray, seed: int, over: tuple[str, ...]
     ) -> _Known:
         cases = [self.reader.case(asked) for _, asked in table.iterrows()]
-        if over_groups:
-            self.reader.warn_of_own_covariates(cases[0])
-        units = [CaseUnits(self.reader, case, seed, over_groups) for case in cases]
+        units = [CaseUnits(self.reader, case, seed, over) for case in cases]
         if any(len(each.rows) > 1 for each in units):
             refuse(self.refusals.of_the_units)
         new = dict.fromkeys(pair for case in cases for pair in case.new.items())
@@ -150,8 +148,8 @@ class OwnDraws(Piece):
         return replace(self, which=self.which[steps])
 
     @quietly
-    def law(self, rows: Cases, seed: int = 0, over_groups: bool = False) -> Law:
-        """The laws of these rows or cases, [draw, row]."""
+    def law(self, rows: Cases, seed: int = 0, over: tuple[str, ...] = ()) -> Law:
+        """The laws of these rows or cases, [draw, row], averaged `over` some random groupings."""
         store = self.store
         laws = store.reader.laws
         refuse(store.refusals.of_the_law)
@@ -162,9 +160,9 @@ class OwnDraws(Piece):
         table = rows.table.astype(object)
         asked, cases = np.unique(rows.positions, return_inverse=True)
         if isinstance(rows, Pooled):
-            found = [store.of_units(table, rows.shares, seed, over_groups)]
+            found = [store.of_units(table, rows.shares, seed, over)]
         else:
-            found = [store.of_units(table.iloc[[j]], np.ones(1), seed, over_groups) for j in asked]
+            found = [store.of_units(table.iloc[[j]], np.ones(1), seed, over) for j in asked]
         found = [parts.of_draws(self.which) for parts in found]
 
         if len(found) == 1:
@@ -175,7 +173,16 @@ class OwnDraws(Piece):
 
     def population_law(self, rows: Cases, seed: int = 0) -> Law:
         """The laws of these cases, each averaged over all the groups that it leaves out."""
-        return self.law(rows, seed, over_groups=True)
+        reader = self.store.reader
+        law = self.law(rows, seed, tuple(reader.effects.random))
+        if rows.table is not None:
+            first = rows.table.astype(object).iloc[rows.positions.min()]
+            reader.warn_of_own_covariates(reader.case(first))
+        return law
+
+    def yearly_law(self, rows: Cases, seed: int = 0) -> Law:
+        """The laws of these cases in any year. A new station is still one station."""
+        return self.law(rows, seed, self.store.reader.yearly)
 
     def loglik(self, rows: np.ndarray) -> np.ndarray:
         """The log-likelihood of one unit of each of these rows of the data: [draw, row]."""

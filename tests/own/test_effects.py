@@ -258,3 +258,53 @@ def test_a_potential_on_the_effects_leaves_no_new_level_unless_it_reads_their_su
     with pytest.raises(ValueError, match="bears on the others too"):
         result.population().survival(50)
     assert "Potentials taken as priors" in str(result)
+
+
+YEAR = 2000 + BATCH
+STATION = np.tile(np.arange(10), 12)
+
+
+@pytest.fixture(scope="module")
+def region():
+    columns = {"station": STATION, "year": YEAR}
+    floods = pf.Lifetimes(100 + LIFE / 4, covariates=columns, maxima=True)
+    with pm.Model(coords={"station": range(10), "year": range(2000, 2012)}) as model:
+        of_station = pm.HalfNormal("between") * pm.Normal("u", dims="station")
+        of_year = pm.HalfNormal("sd") * pm.Normal("z", dims="year")
+        trend = pm.Normal("slope") * (YEAR - 2005.5)
+        loc = 110 + trend + of_station[STATION] + of_year[BATCH]
+        pf.observe_lifetimes("flow", pm.Gumbel.dist(loc, 10), floods)
+    idata = made_up(model, 200, 0.03, between=30, u=X[:10], sd=8, z=Z, slope=2)
+    return pf.from_pymc(model, idata), columns_of(idata)
+
+
+def exceeded_in_any_year(level, loc, sd):
+    return stats.gumbel_r.sf(level, loc + sd * NORMAL, 10) @ WEIGHTS
+
+
+@pytest.mark.parametrize("year", [2003, 2040])
+def test_a_year_sets_its_trend_and_brings_no_storms_of_its_own(region, year):
+    result, d = region
+    loc = 110 + d["slope"] * (year - 2005.5) + d["between"] * d["u"][:, [3]]
+    case = {"station": 3, "year": year}
+    assert_draws(result.survival, 190, exceeded_in_any_year(190, loc, d["sd"]), case)
+    texts = " ".join(each.text for each in result.cautions(case))
+    assert "record has 12 years" in texts
+    assert ("outside the data" in texts) == (year == 2040)
+
+
+def test_a_new_station_is_one_station_though_the_years_are_averaged(region):
+    with pytest.warns(NewGroupWarning):
+        found = region[0].return_level(2, {"station": 99, "year": 2005})
+    assert np.ptp(found[["lower", "upper"]].values) == pytest.approx(2 * 1.96 * 30, rel=0.15)
+
+
+def test_a_new_batch_goes_on_with_a_trend_in_the_batches_numbers():
+    def log_scale():
+        effect = pm.HalfNormal("sd") * pm.Normal("z", dims="batch")
+        return 4 + pm.Normal("growth") * (BATCH / 10) + effect[BATCH]
+
+    result, _ = result_of(log_scale, growth=0.5, sd=0.01, z=Z)
+    with pytest.warns(NewGroupWarning):
+        median = result.quantile(0.5, {"batch": 20})["estimate"].item()
+    assert median == pytest.approx(np.exp(5) * np.log(2) ** 0.5, rel=0.03)

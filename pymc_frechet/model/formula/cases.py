@@ -94,6 +94,11 @@ class OpenDesign(Design):
         """The columns that `at` may name."""
         return list(self._seen)
 
+    @property
+    def _lasting(self) -> list[str]:
+        """The groupings whose levels are not years, which may stand for a trend."""
+        return [name for name in self._factors if name not in self.yearly]
+
     def require_population(self) -> None:
         """Refuse to speak of all groups, where some may exist and go unnoticed."""
         if not self._factors:
@@ -123,7 +128,7 @@ class OpenDesign(Design):
 
     def in_groups_of(self, case: pd.DataFrame) -> np.ndarray:
         """Which rows of the data are in the groups that a case names."""
-        named = [name for name in self._factors if name in case]
+        named = [name for name in self._lasting if name in case]
         return (
             (self._seen[named].astype(str) == case[named].astype(str).iloc[0])
             .all(axis=1)
@@ -140,7 +145,7 @@ class OpenDesign(Design):
 
     def outside(self, case: pd.DataFrame) -> list[str]:
         """The columns in which some row of a `table` lies outside the data."""
-        numeric = self._seen.select_dtypes("number").columns.difference(list(self._factors))
+        numeric = self._seen.select_dtypes("number").columns.difference(self._lasting)
         asked = case.reindex(columns=numeric).apply(pd.to_numeric, errors="coerce")
         is_outside = (asked < self._seen[numeric].min()) | (asked > self._seen[numeric].max())
         return list(numeric[is_outside.any().to_numpy(bool)])

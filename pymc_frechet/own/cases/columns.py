@@ -269,8 +269,18 @@ class Columns:
             return False
         if own:
             return not all(each.is_index for each in own)
-        x = column.to_numpy(float)
+        return self._has_a_curve_in(name)
+
+    def _has_a_curve_in(self, name: str) -> bool:
+        x = self.frame[name].to_numpy(float)
         return any(not e.is_index and is_a_curve(x, e.values) for e in self._functions_of(name))
+
+    def trend_rules(self, name: str) -> dict[Input, Rule]:
+        """The `rules` of a grouping whose labels the model also reads as a quantity; else none."""
+        if not is_numeric(self.frame[name]) or not self._has_a_curve_in(name):
+            return {}
+        found = {e: rule for e, rule in self._of_a_measure(name).items() if not e.is_index}
+        return found | dict.fromkeys(self._made_of(name, found), _unknown)
 
     def rules(self, name: str) -> dict[Input, Rule]:
         """The inputs that cannot stay as they are when a column is set, and how each follows."""

@@ -1,7 +1,7 @@
 """What a case means to a modeller's model: which rows it stands for, and what it sets in them."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +15,8 @@ from pymc_frechet.errors import DataError, NewGroupWarning, in_words, unknown
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.model.formula.covariates import as_labels, like_data
 from pymc_frechet.model.formula.design import At
-from pymc_frechet.own.cases.columns import Columns, Input
+from pymc_frechet.model.formula.terms import is_yearly
+from pymc_frechet.own.cases.columns import Columns, Input, Rule
 from pymc_frechet.own.cases.effects import Effects
 from pymc_frechet.own.cases.probes import OfDraws, kinds_on, positions_to_probe, with_switches_on
 from pymc_frechet.own.cases.relations import formula_of, is_function_of, is_numeric, is_one_to_one
@@ -29,6 +30,10 @@ _NEEDS_DATA = (
     "To ask about any value, the model needs a pm.Data named {name!r}, of which each row reads its "
     "own element alone, and from which it computes what follows."
 )
+
+
+def _is_a_number(value: Any) -> bool:
+    return bool(np.isfinite(pd.to_numeric(value, errors="coerce")))
 
 
 class Case(NamedTuple):
@@ -54,6 +59,8 @@ class Reader:
         The lifetimes, with each name that `at=` may use among their covariates.
     kinds
         For each row, a number that is equal where the law is the same.
+    yearly
+        The random groupings of extremes that have a new level each year.
     probed, probes
         The positions and the values of a few draws, on which a reading or a shortcut is tried.
     """
@@ -76,9 +83,14 @@ class Reader:
         self.effects = Effects(model, graph, self.probes, data.covariates, groups, tied)
         self.columns = Columns(model, graph, self.effects, self.probes, data.covariates)
         self.data = data.with_covariates(self.columns.frame) if self.columns.frame.size else data
+        self.yearly = tuple(filter(self._is_yearly, self.effects.random)) if data.maxima else ()
         self._in_priors = list(model.arrays_in(list(model.priors.values())).values())
         rows = np.arange(len(data))
         self.kinds = self.kinds_of(lambda which: graph(taken(draws, which), rows), len(rows))
+
+    def _is_yearly(self, grouping: str) -> bool:
+        column = next(name for name, own in self.columns.of_groupings.items() if own == grouping)
+        return is_yearly(column, pd.Index(self.columns.frame[column].unique()))
 
     def __getstate__(self) -> bytes:
         return cloudpickle.dumps(vars(self))  # A model's graph holds functions that pickle refuses.
@@ -117,7 +129,13 @@ class Reader:
         matches = self._matching(name, value)
         grouping = self.columns.of_groupings.get(name)
         is_random = grouping in self.effects.random
+        has_a_trend = is_random and _is_a_number(value) and self.columns.trend_rules(name)
+        # A year that is given for a trend does not bring that year's own storms.
+        if has_a_trend and grouping in self.yearly:
+            return self._along_the_trend(case, name, value, matches, own)
         if grouping and is_random and not matches.any():
+            if has_a_trend:
+                case = self._along_the_trend(case, name, value, matches, own)
             return case._replace(new=case.new | {grouping: value})
 
         if grouping and not matches.any():
@@ -130,7 +148,7 @@ class Reader:
 
         values: dict[Input, Any] = {}
         if not is_random and not (is_label and self.columns.has_levels_within(name)):
-            values = self._settings(case, name, value, matches, own)
+            values = self._settings(case, name, value, matches, own, self.columns.rules(name))
         if values and all(map(self.columns.can_be_set, values)):
             if unsettled := [each for each, new in values.items() if new is None]:
                 raise DataError(f"In {AT}: {self._why_it_is_not_set(name, value, unsettled)}")
@@ -143,6 +161,19 @@ class Reader:
                 f"In {AT}: no row has {name} = {value} beside the other values.{advice}"
             )
         return case._replace(rows=rows, picked_by=[*case.picked_by, name])
+
+    def _along_the_trend(
+        self, case: Case, name: str, value: Any, matches: np.ndarray, own: dict[Input, str]
+    ) -> Case:
+        """Set what follows from the number of a random group, as a trend does from the year."""
+        rules = self.columns.trend_rules(name)
+        values = self._settings(case, name, float(value), matches, own, rules)
+        unsettled = [
+            e for e, new in values.items() if new is None or not self.columns.can_be_set(e)
+        ]
+        if unsettled:
+            raise DataError(f"In {AT}: {self._why_it_is_not_set(name, value, unsettled)}")
+        return case._replace(inputs=case.inputs | values)
 
     def _groupings_named_by(self, name: str) -> list[str]:
         """The random groupings in which a value of a column means one known group."""
@@ -171,7 +202,13 @@ class Reader:
         return any(np.ptp(own) and formula_of(x, own[codes]) for own in traits)
 
     def _settings(
-        self, case: Case, name: str, value: Any, matches: np.ndarray, own: dict[Input, str]
+        self,
+        case: Case,
+        name: str,
+        value: Any,
+        matches: np.ndarray,
+        own: dict[Input, str],
+        rules: Mapping[Input, Rule],
     ) -> dict[Input, Any]:
         """The new value of each input that follows from a column; None where it cannot be had."""
         row = int(matches.argmax()) if matches.any() else None
@@ -182,7 +219,7 @@ class Reader:
             value = float(number)
 
         found = {}
-        for each, rule in self.columns.rules(name).items():
+        for each, rule in rules.items():
             if own.get(each, name) != name and each not in self.columns.own_inputs(name):
                 continue  # The case gives it a value of its own.
             new = rule(value, row, lambda other: case.inputs.get(other, other.values))

@@ -4,7 +4,7 @@ A case stands for rows of the data, with some of their values set. A population 
 a list of such cases, each with its share. So one average serves both.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -26,20 +26,19 @@ class CaseUnits:
         The elements of random effects that the case leaves open, which are integrated over.
     """
 
-    def __init__(self, reader: Reader, case: Case, seed: int, over_groups: bool) -> None:
+    def __init__(self, reader: Reader, case: Case, seed: int, over: Collection[str]) -> None:
+        """`over` names the random groupings to average over, unless the case is a known group."""
         self._reader = reader
         self._case = case
-        new_groups = {} if over_groups else case.new
+        new_groups = {name: label for name, label in case.new.items() if name not in over}
         self._drawn: list[Element] = []
         self._drawn_values = np.empty((reader.size, 0))
         for grouping, label in new_groups.items():
             self._draw_a_group(grouping, label, seed)
 
         effects = reader.effects
-        if over_groups:
-            left_open = effects.random
-        else:  # A new plant has lines of its own, and the answer is for a unit from any of them.
-            left_open = [inner for outer in new_groups for inner in effects.within(outer)]
+        # A new plant has lines of its own, and the answer is for a unit from any of them.
+        left_open = [*over, *(inner for outer in new_groups for inner in effects.within(outer))]
         left_open = [name for name in left_open if name not in [*case.pinned, *new_groups]]
         self.integrated = [each for each in effects.elements(left_open) if each not in self._drawn]
 
