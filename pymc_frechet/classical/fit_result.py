@@ -303,7 +303,9 @@ class Fit(Estimate):
             return Drawn(name, *at, OneModel(partial(self._resampled_draws, 1)))
         if is_thin:
             return AboutTheEstimate(name, *at)
-        if is_of_draws or (method is None and not self._is_smooth(self._predictive)):
+        # The likelihood of a return level is so skewed that Wald's limits fail on both sides.
+        is_skewed = name == "wald" and self.method == "mle" and self.data.maxima
+        if is_of_draws or (method is None and (is_skewed or not self._is_smooth(self._predictive))):
             return Drawn("likelihood" if self.method == "mle" else "bootstrap", *at, draws)
         if name == "profile":
             is_checked = self.k > 0 and len(self.data) <= _MOST_CHECKED_ROWS

@@ -207,7 +207,7 @@ def test_a_mean_has_no_upper_limit_where_the_power_may_be_one(power):
 
 
 @pytest.mark.parametrize("side", ["maxima", "minima"])
-def test_the_rare_side_of_a_return_level_is_where_the_test_rejects(side):
+def test_the_default_limits_of_a_return_level_are_where_the_test_rejects(side):
     sign = 1 if side == "maxima" else -1
     values = stats.gumbel_r(100, 20).rvs(12, random_state=3)
     data = pf.read_lifetimes(pd.DataFrame({"level": sign * values}), **{side: True})
@@ -221,7 +221,8 @@ def test_the_rare_side_of_a_return_level_is_where_the_test_rejects(side):
 
         return fit.loglik + optimize.minimize_scalar(deviance, (2, 4)).fun
 
-    assert drop(sign * fit.return_level(100)[end].item()) == pytest.approx(CUT, rel=0.15)
+    for limit in fit.return_level(100)[["lower", "upper"]].values[0]:
+        assert drop(sign * limit) == pytest.approx(CUT, rel=0.25)
     assert drop(sign * fit.return_level(100, method="wald")[end].item()) < 0.7 * CUT
 
 

@@ -10,9 +10,6 @@ With few failures, a plain limit passes a bad product more often than it says, f
 
 Both fade as failures accumulate, and neither depends on the question, so a life and a reliability
 tell the same story. Where a closed form is exactly the question, that is given.
-
-Extremes have no count to correct. Their unsafe side is the rare one, which Wald's limit falls far
-short of, so there it reaches as far as the likelihood's draws do.
 """
 
 from collections.abc import Callable, Iterator
@@ -326,40 +323,20 @@ def _part_way(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
     return np.where(np.isfinite(between), between, end)
 
 
-def _with_the_rare_side(
-    found: np.ndarray, question: Question, predictive: Predictive, limits: Limits, level: float
-) -> np.ndarray:
-    """The limits of extremes: a flood's upper one, or a drought's lower one, moved outward."""
-    drawn = limits.for_the_unsafe_side
-    if drawn is limits:
-        return found
-    cases = np.flatnonzero(~np.isnan(found).any(axis=0))
-    if not len(cases):
-        return found
-
-    side, further = (2, np.fmax) if predictive.kind.rare_side > 0 else (1, np.fmin)
-    ends = drawn(question.take(cases), predictive, level)[1:]
-    found = found.copy()
-    found[side, cases] = further.reduce([found[side, cases], *ends])
-    return found
-
-
 @quietly
 def with_safe_limit(
     found: np.ndarray, question: Question, predictive: Predictive, limits: Limits, level: float
 ) -> tuple[np.ndarray, str]:
     """An estimate and its plain limits, as three rows, with the unsafe one made to keep its risk.
 
-    The name of any closed form that gave it comes second. Ratios and the posterior of a user's own
-    model or priors keep their plain limits, and so does a case with only a bound.
+    The name of any closed form that gave it comes second. Extremes, ratios and the posterior of a
+    user's own model or priors keep their plain limits, and so does a case with only a bound.
     """
     data = predictive.data
     has_estimate = ~np.isnan(found[0])
-    if predictive.is_informed or question.versus is not None or not question.has_an_unsafe_side:
+    if predictive.is_informed or data.maxima or data.origin < 0 or question.versus is not None:
         return found, ""
-    if data.maxima:
-        return _with_the_rare_side(found, question, predictive, limits, level), ""
-    if data.origin < 0 or not data.failures or not has_estimate.any():
+    if not data.failures or not has_estimate.any() or not question.has_an_unsafe_side:
         return found, ""
 
     side, no_bolder = (1, np.minimum) if question.if_none_fail > 0 else (2, np.maximum)
