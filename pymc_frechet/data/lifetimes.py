@@ -40,6 +40,15 @@ Value = TypeVar("Value")
 _OF_ANOTHER_KIND = Lives._field_defaults | Repairs._field_defaults | Extremes._field_defaults
 """What a trait is for data of a kind that does not have it."""
 
+_SEEN_BEYOND_THE_WARRANTY = (
+    "Inspections span the warranty's end, so the failures beyond it count in the fit too. If not "
+    "all of those were recorded, the lives are too long."
+)
+_TAKEN_AS_CLAIMS = (
+    "The warranty ends within the last period of {}, which are all taken as claims under it. If "
+    "some may have come later, the lives are too short: leave out the warranty."
+)
+
 
 class _View(Generic[Value]):
     """An attribute that lives in a part of some `Lifetimes`. Setting it replaces that part."""
@@ -546,6 +555,9 @@ class Lifetimes:
     def within_warranty(self, age: float) -> Self:
         """The same units, none of them observed beyond an age.
 
+        Where inspections span that age, and failures were found at later ones too, it cannot be
+        told which came before it. The rows then stay whole, and only forecasts end there.
+
         Parameters
         ----------
         age : float
@@ -564,11 +576,23 @@ class Lifetimes:
             )
         if (self.entry >= age).all():
             raise DataError(f"Every unit entered after the warranty's end ({age:g}).")
-        seen = self.take((self.entry < age) | (self.time <= age))
+        remark = f"a warranty to the age of {age:g}"
+        spans_it = self.event & (self.lower < age) & (self.upper > age) & (self.count > 0)
+        # A file of claims has no failure beyond the period in which the warranty ends.
+        last_periods = np.unique(self.upper[self.event & (self.upper > age) & (self.count > 0)])
+        if spans_it.any() and len(last_periods) > 1:
+            note = _SEEN_BEYOND_THE_WARRANTY
+            return self.but(warranty=age, notes=(*self.notes, note)).with_remark(remark)
+
+        is_seen = (self.entry < age) | (self.time <= age)
+        seen = self._with_table(self.table.cut_short(is_seen))
         is_later = (seen.lower >= age) & (seen.upper > age)
         upper = np.where(seen.event & ~is_later, np.minimum(seen.upper, age), np.inf)
         other = seen.but(lower=np.minimum(seen.lower, age), upper=upper, warranty=age)
-        other = other.with_remark(f"a warranty to the age of {age:g}")
+        other = other.with_remark(remark)
+        if spans_it.any():
+            note = _TAKEN_AS_CLAIMS.format(counted(int(self.count[spans_it].sum()), "failure"))
+            other = other.but(notes=(*other.notes, note))
         if later := self.failures - other.failures:
             other = other.with_remark(f"{counted(later, 'later failure')} not counted")
         return other

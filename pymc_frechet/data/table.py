@@ -102,6 +102,13 @@ class Table:
             taken["frame"] = self.frame.iloc[rows].reset_index(drop=True)
         return replace(self, **taken)
 
+    def cut_short(self, is_kept: np.ndarray) -> "Table":
+        """Select each unit's earlier rows. The last of those ends as the unit's last row did."""
+        kept = self.take(is_kept)
+        fates = self.end[self.last_rows][is_kept]
+        is_last = kept.last_rows == np.arange(len(kept))
+        return replace(kept, end=np.where(is_last, fates, kept.end))
+
     def marked(self, end: int, rows: np.ndarray | None) -> "Table":
         """The same, with this end for just these rows. A row that goes on keeps its own."""
         ends = np.where(self.end == end, RUNS_ON, self.end)

@@ -204,3 +204,24 @@ def test_a_modes_forecast_leaves_out_the_units_that_another_mode_has_ended():
     rate = 30 / (30 * 20 + 900 * 50 + 500 * 100)
     found = seal.expected_failures(200)["estimate"].item()
     assert found == pytest.approx(500 * stats.expon.cdf(200 * rate))
+
+
+def test_a_warranty_that_ends_between_inspections_moves_no_failure():
+    life = stats.weibull_min(2, scale=60)
+    ends = np.array([0, 12, 24, 36, np.inf])
+    rows = {"lower": ends[:-1], "upper": ends[1:], "count": np.diff(2000 * life.cdf(ends)).round()}
+    rows = pd.concat(
+        [pd.DataFrame(rows), pd.DataFrame({"lower": [1], "upper": np.inf, "count": 1000})]
+    )
+    fit = pf.fit(pf.read_lifetimes(rows, warranty=18), "weibull")
+    assert fit.survival(18)["estimate"].item() == pytest.approx(life.sf(18), abs=0.002)
+    claims = fit.expected_failures(100)["estimate"].item()
+    assert claims == pytest.approx(1000 * life.cdf(18), rel=0.03)
+    assert "reading" in [each.kind for each in fit.cautions()]
+
+
+def test_claims_of_the_period_in_which_the_warranty_ends_are_within_it():
+    rows = {"lower": [0, 2.5, 5.5, 20], "upper": [2.5, 5.5, 6.5, np.inf], "count": [4, 6, 3, 200]}
+    data = pf.read_lifetimes(pd.DataFrame(rows), warranty=6)
+    assert data.failures == 13 and data.time.max() == 6
+    assert "3 failures" in data.notes[0]

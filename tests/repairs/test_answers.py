@@ -273,3 +273,9 @@ def test_a_rate_that_turns_late_in_the_record_is_told(factor):
     fit = pf.fit(read(log[is_kept | (log["status"] == "end")]), "weibull")
     told = [each.figures["rises"] for each in fit.facts if each.topic == "trend_missed"]
     assert told == ([] if factor == 1 else [factor > 1])
+
+
+def test_a_repair_after_the_warranty_takes_no_machine_out_of_service():
+    data = read(log_of([200, 300, 900]), warranty=400)
+    assert data.in_service.sum() == 3
+    assert data.present_age == pytest.approx(np.mean([200, 300, 400]))
