@@ -33,6 +33,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "overflow": (None, NOTE),
     "negated": (None, NOTE),
     "too_few_failures": (UNDETERMINED, UNDERMINES),
+    "ages_follow_the_terms": (UNDETERMINED, UNDERMINES),
+    "no_rate_of_peaks": (READING, UNDERMINES),
     "far_baseline": (EXTRAPOLATION, UNDERMINES),
     "collinear": (COMPUTATION, UNDERMINES),
     "open_cutoff": (UNDETERMINED, UNDERMINES),
@@ -133,6 +135,8 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "beyond_the_repairs": (EXTRAPOLATION, LIMITS),
     "before_the_repairs": (EXTRAPOLATION, LIMITS),
     "beyond_the_record": (EXTRAPOLATION, LIMITS),
+    "under_the_threshold": (UNDETERMINED, LIMITS),
+    "shipped_as": (READING, LIMITS),
     "averaged_over_rows": (None, LIMITS),
     "selected_units": (UNDETERMINED, LIMITS),
     "beyond_the_group": (EXTRAPOLATION, LIMITS),
@@ -158,7 +162,15 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "no_repairs": (UNDETERMINED, UNDERMINES),
     "none_in_this_case": (UNDETERMINED, UNDERMINES),
 }
-OF_THE_DATA = ("said_by_the_file", "dead_on_arrival", "dry_years", "low_floods", "other_terms")
+OF_THE_DATA = (
+    "said_by_the_file",
+    "dead_on_arrival",
+    "dry_years",
+    "low_floods",
+    "other_terms",
+    "ages_follow_the_terms",
+    "no_rate_of_peaks",
+)
 """The topics that all the models of one data set share."""
 OF_GIVEN_PRIORS = (
     "prior_conflict",

@@ -441,7 +441,8 @@ def _decisions(result: Questions, case: pd.DataFrame, asked: Asked) -> dict[str,
     tables = {}
     horizons = _distinct(asked.forecast)
     level = asked.two_sided_level
-    forecast = partial(result.expected_failures, horizons, level, ship=asked.ship, at=case)
+    shipped = result.design.case(case)
+    forecast = partial(result.expected_failures, horizons, level, ship=asked.ship, at=shipped)
     if asked.forecast is not None:
         tables["forecast"] = forecast()
     if asked.forecast_by is not None:
@@ -529,6 +530,9 @@ def _on_the_reach(
     if data.maxima:
         levels = tables["return_level"]
         yield from _beyond_the_record(result, case, levels.index.to_numpy())
+        if data.over is not None and (is_open := levels["lower"] == -np.inf).any():
+            periods = levels.index[is_open].tolist()
+            yield fact("under_the_threshold", threshold=data.over, periods=periods)
         if levels["estimate"].min() < 0 <= predictive_of(result).data.time.min():
             yield fact("negative_level")
     elif data.recurrent:
@@ -561,6 +565,9 @@ def _on_the_case(
     units = predictive.units
     if units and units.are_the_datas and units.left_out(at) and are_selected_by_life(result.data):
         yield fact("selected_units", columns=units.left_out(at))
+
+    if asked.ship is not None and (assumed := design.assumed(asked.at)):
+        yield fact("shipped_as", case=assumed)
 
     left_open = design.averaged(case)
     if left_open is not None and not predictive.over_groups:

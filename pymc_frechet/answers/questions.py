@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit, ndtri
 
+from pymc_frechet.advice import AT
 from pymc_frechet.answers.forecast import Shipments, failures_to_come, has_only_a_bound
 from pymc_frechet.answers.intervals import bounds
 from pymc_frechet.answers.intervals.methods import NO_DRAWS
@@ -32,7 +33,7 @@ from pymc_frechet.answers.repairs.shipments import each_with_its_effect
 from pymc_frechet.answers.replacement import replacement_costs
 from pymc_frechet.data.kinds import MAXIMA
 from pymc_frechet.data.lifetimes import Lifetimes
-from pymc_frechet.errors import require_level
+from pymc_frechet.errors import in_words, require_level
 from pymc_frechet.families.definition import Definition
 from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
@@ -565,7 +566,12 @@ class Questions:
             found[end] = found["estimate"] + side * np.hypot(*gaps)
         if how.predictive:  # The expected count of peaks above a level is linear in the rate.
             found["estimate"] = answer(lambda law: 0.0, how)["estimate"]
-        return found.assign(lower=found["lower"].clip(lower=self.data.over))
+        found["lower"] = found["lower"].clip(lower=self.data.over)
+
+        # Where under one peak is due in a period, its level lies somewhere below the threshold.
+        found.loc[expected * np.exp(-z / np.sqrt(peaks)) < 1, "lower"] = -np.inf
+        found.loc[expected < 1, "estimate"] = np.nan
+        return found
 
     def remaining_life(
         self,
@@ -824,6 +830,14 @@ class Questions:
         table["chance_worst"] = (is_worst / is_worst.sum(axis=1, keepdims=True)).mean(axis=0)
         return table
 
+    def _shipped_case(self, at: At) -> pd.DataFrame:
+        """The covariates of the new units, with a warning of any that had to be assumed."""
+        if assumed := self.design.assumed(at):
+            values = in_words(f"{name} = {value}" for name, value in assumed.items())
+            message = f"All the new units are taken to have {values}. Say whose they are in {AT}."
+            warnings.warn(message, stacklevel=4)
+        return self.design.case(at)
+
     @quietly
     def expected_failures(
         self,
@@ -856,7 +870,8 @@ class Questions:
         ship : sequence or mapping, optional
             New units that enter service as each coming period ends, or `{time: units}`.
         at : mapping, optional
-            The covariates of those new units.
+            The covariates of those new units. A typical value is taken for any other, with a
+            warning.
         summary : bool
             If False, give the draws of the count.
 
@@ -901,7 +916,7 @@ class Questions:
             index = pd.MultiIndex.from_product([named, index], names=[levels.name, index.name])
         shipments = None
         if ship is not None:
-            case = self.design.rows_at(self.design.case(at))
+            case = self.design.rows_at(self._shipped_case(at))
             label = len(index) // len(horizons) - 1
             times, counts = checked_shipments(ship)
             rows = case.take(np.zeros(len(times), int))

@@ -25,6 +25,8 @@ def facts_on_optimum(
         yield fact("too_few_failures", family=spec.family.key, **status.thinness(spec.data))
     elif optimum.spike:
         yield fact("spike", method=method)
+    elif status.ages_follow_the_terms(spec):
+        return  # Nothing has run off, and the model's own facts say what is amiss.
     elif state == "boundary":
         yield fact("boundary", method=method, ends=status.runaways(spec, optimum.point))
     elif status.better_edge(optimum):

@@ -2,6 +2,7 @@
 
 from typing import Any, NoReturn
 
+from pymc_frechet.families.definition import Placement
 from pymc_frechet.families.family import Family
 from pymc_frechet.own.graphs.laws import Laws
 from pymc_frechet.plugin.forms import OfFamily
@@ -14,11 +15,13 @@ class OwnFamily(Family):
     def of(cls, key: str, laws: Laws) -> "OwnFamily":
         """Describe some laws, under the name of the variable that has them."""
         form = laws.form
+        is_of_peaks = isinstance(form, OfFamily) and form.family.placement.begins_at_loc
         return cls(
             key=key,
             name=f"{form.name} in a PyMC model",
             records=(),
             standard=None,  # type: ignore[arg-type]
+            placement=Placement(begins_at_loc=is_of_peaks),
             formula=form.family.formula if isinstance(form, OfFamily) else "",
             real=laws.like.real,
         )

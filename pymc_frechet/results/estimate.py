@@ -14,7 +14,7 @@ from pymc_frechet.answers.stress import facts_on_formula, facts_on_scales
 from pymc_frechet.model.formula.parsing import HAZARD
 from pymc_frechet.model.search.ridges import points_on_the_ridge
 from pymc_frechet.model.search.spikes import on_tied_values
-from pymc_frechet.model.search.status import too_thin
+from pymc_frechet.model.search.status import ages_follow_the_terms, too_thin
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.predictive.predictive import Predictive
@@ -92,6 +92,11 @@ class Estimate(Result):
         facts += facts_on_arrival(self._predictive)
         facts += [fact("low_floods", **figures) for figures in self.data.censored_low]
         facts += self.facts_on_the_origin()
+        needs_no_word = self._predictive.is_informed or too_thin(self.spec)
+        if not needs_no_word and ages_follow_the_terms(self.spec):
+            facts.append(fact("ages_follow_the_terms"))
+        if self.family.placement.begins_at_loc and self.data.over is None:
+            facts.append(fact("no_rate_of_peaks"))
         if self._predictive.is_reflected:
             facts.append(fact("negated"))
         if not self.family.has_scale:

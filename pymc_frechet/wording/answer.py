@@ -116,7 +116,8 @@ def stated(values: ArrayLike, name: str, unit: str, asked: Asked, brief: bool = 
         side, limit = ("lower", lower) if upper == "-" else ("upper", upper)
         limits = f"{100 * asked.level:g}% {side} limit {limit}"
     else:
-        limits = f"{'' if brief else f'{100 * asked.level:g}% interval '}{lower} to {upper}"
+        span = f"up to {upper}" if lower == "-inf" else f"{lower} to {upper}"
+        limits = span if brief else f"{100 * asked.level:g}% interval {span}"
     return f"{text} ({limits}){_predicted(values, name)}"
 
 

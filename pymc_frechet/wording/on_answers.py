@@ -95,6 +95,18 @@ def averaged_over_rows(columns: Sequence[str]) -> str:
     return f"The answer is averaged over the rows of the data{what}. For one case, give {AT}."
 
 
+def shipped_as(case: Mapping[str, Any]) -> str:
+    return f"All the units to be shipped are taken to have {case_in_words(case)}: {AT} sets that."
+
+
+def under_the_threshold(threshold: float, periods: Sequence[float]) -> str:
+    levels = in_words(f"{number(period)}-year" for period in periods)
+    return (
+        f"Peaks over {number(threshold)} are too rare to tell of the {levels} level, which may lie "
+        "below that. A lower threshold would give it."
+    )
+
+
 def selected_units(columns: Sequence[str]) -> str:
     return (
         f"The average is over the data's mix of {in_words(columns)}. Late entry hides early "

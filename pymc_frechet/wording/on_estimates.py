@@ -120,6 +120,21 @@ def too_few_failures(family: str, failures: int, distinct: int, exact: bool) -> 
     )
 
 
+def ages_follow_the_terms() -> str:
+    return (
+        "The data do not determine the slope: each unit was seen once, at an age that follows from "
+        "its covariates. Only a reliability at that age means much. Hold the slope with "
+        f"{argument('fixed')}, or take a term out."
+    )
+
+
+def no_rate_of_peaks() -> str:
+    return (
+        "These peaks have no yearly rate, so a return period counts peaks, and not years. For "
+        f"years, read them with their dates and {argument('over')}."
+    )
+
+
 def open_cutoff(cutoff: float, least: float, most: float) -> str:
     return (
         "The data do not determine the scale: they hold only the units that failed by a cutoff, "

@@ -8,6 +8,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import pymc_frechet as pf
+from pymc_frechet.answers.facts import any_of
+from pymc_frechet.answers.headline import Asked, headline
 from pymc_frechet.answers.question import central_limits
 from tests.support import FIXTURES
 
@@ -225,3 +227,34 @@ def test_claims_of_the_period_in_which_the_warranty_ends_are_within_it():
     data = pf.read_lifetimes(pd.DataFrame(rows), warranty=6)
     assert data.failures == 13 and data.time.max() == 6
     assert "3 failures" in data.notes[0]
+
+
+def test_new_units_of_no_named_supplier_are_said_to_be_the_commonest():
+    life = np.random.default_rng(0).weibull(2, 90) * np.repeat([10, 5], [60, 30])
+    supplier = np.repeat(["a", "b"], [60, 30])
+    data = pf.Lifetimes(np.minimum(life, 5), life < 5, covariates={"supplier": supplier})
+    result = pf.compare(data, "weibull", "supplier", bayes=False)
+    with pytest.warns(UserWarning, match="supplier = a"):
+        assumed = result.expected_failures(3, ship=[100])
+    assert assumed.equals(result.expected_failures(3, ship=[100], at={"supplier": "a"}))
+    asked = Asked(forecast=[3], ship=[100], population=True)
+    assert any_of(headline(result, asked).facts, "shipped_as")
+    assert not any_of(headline(result, asked._replace(at={"supplier": "b"})).facts, "shipped_as")
+
+
+@pytest.mark.parametrize(("formula", "is_open"), [("supplier + coat", True), ("coat", False)])
+def test_a_slope_is_open_where_each_supplier_was_inspected_at_its_own_age(formula, is_open):
+    ages = np.repeat([800, 500, 1300], 2)
+    failed = np.array([11, 7, 8, 6, 17, 13])
+    cells = pd.DataFrame({"supplier": [*"aabbcc"], "coat": [*"nynyny"]})
+    rows = [
+        cells.assign(lower=0, upper=ages, count=failed),
+        cells.assign(lower=ages, upper=np.inf, count=25 - failed),
+    ]
+    data = pf.read_lifetimes(pd.concat(rows))
+    held = [pf.fit(data, "weibull", formula=formula, fixed={"power": b}).loglik for b in (0.5, 3)]
+    assert (np.ptp(held) < 1e-4) == is_open
+    fit = pf.fit(data, "weibull", formula=formula)
+    assert (fit.status == "boundary") == is_open
+    for result in (fit, pf.compare(data, ["weibull", "lognormal"], formula, bayes=False)):
+        assert bool(any_of(result.facts, "ages_follow_the_terms")) == is_open

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import pymc_frechet as pf
+from pymc_frechet.answers.facts import any_of
 from tests.support import FIXTURES
 
 RECORDS = FIXTURES / "records"
@@ -175,3 +176,18 @@ def test_a_covariate_that_moves_the_rate_of_peaks_is_told():
     texts = " ".join(caution.text for caution in pf.fit(data, "gpd", formula="nao").cautions())
     assert "not how often peaks come" in texts and "The record has 40 years" in texts
     assert "record of its own" not in data.describe()
+
+
+def test_a_level_below_the_threshold_is_only_bounded():
+    rare = pf.read_lifetimes(DAYS, over=float(DAYS.iloc[:, 1].nlargest(12).min()), apart=7)
+    assert rare.n < rare.years[0] / 2
+    fit = pf.fit(rare, "gpd", fixed={"shape": 0})
+    found = fit.return_level([1.5, 100])
+    assert np.isnan(found.loc[1.5, "estimate"]) and found.loc[1.5, "lower"] == -np.inf
+    assert found.loc[100, "lower"] > rare.over
+    assert any("1.5-year" in each.text for each in fit.cautions(periods=[1.5, 100]))
+
+
+def test_peaks_without_dates_say_that_their_periods_are_not_years(peaks):
+    bare, dated = pf.fit(peaks.time, "gpd", fixed={"loc": 120}), pf.fit(peaks, "gpd")
+    assert any_of(bare.facts, "no_rate_of_peaks") and not any_of(dated.facts, "no_rate_of_peaks")

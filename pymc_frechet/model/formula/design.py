@@ -373,6 +373,12 @@ class Design:
             raise ValueError("at= must give one case of the covariates here, not several.")
         return table
 
+    def assumed(self, at: At) -> dict[str, Any]:
+        """The typical values that `case` fills in."""
+        named = self._as_named(at).dropna(axis="columns")
+        case = self.case(at).to_dict("records")
+        return {name: case[0][name] for name in self.covariates if name not in named}
+
     def other_side(self, at: At, versus: At) -> pd.DataFrame:
         """What `versus` gives or implies. A number that only `at` names holds for both sides."""
         held = (names_in(at) - names_in(versus)) & (set(self.covariates) - labels_in(self.seen))

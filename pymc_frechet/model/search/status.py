@@ -44,6 +44,30 @@ def thinness(data: Lifetimes) -> dict[str, Any]:
     return {"failures": data.failures, "distinct": distinct, "exact": bool(data.exact.any())}
 
 
+def ages_follow_the_terms(spec: Specification) -> bool:
+    """Whether each unit was seen at one age, whose log is a linear function of its columns.
+
+    The coefficients can then undo any change of the slope, as where each supplier's units were
+    inspected at an age of their own.
+    """
+    data = spec.data
+    design = spec.design
+    if not design.names or spec.family.real or spec.least_failures < 2:
+        return False
+    seen = (data.count > 0) & (data.time > 0)
+    is_seen_once = (data.upper == np.inf) | (data.lower == 0)
+    if not (is_seen_once & ~data.late & ~data.truncated)[seen].all():
+        return False
+
+    matrix = design.rows.matrix[seen]
+    columns = spec.standardised(matrix)[:, : len(design.names)]
+    offsets = spec.standardised(matrix)[:, design.offsets_of(TIME)].sum(axis=1)
+    log_ages = np.log(data.time[seen]) - offsets
+    with_ones = np.column_stack([columns, np.ones(len(columns))])
+    fitted = with_ones @ np.linalg.lstsq(with_ones, log_ages)[0]
+    return bool(np.abs(log_ages - fitted).max() < SAME)
+
+
 def unseen_directions(data: Lifetimes, matrix: np.ndarray) -> tuple[Array, Array, Array]:
     """The failures' centre, the columns' units, and the directions in which no failures differ."""
     failed = matrix[data.event & (data.count > 0)]
@@ -116,7 +140,7 @@ def status_of(spec: Specification, optimum: Optimum) -> str:
     """One of "converged", "boundary" and "failed"."""
     if optimum.value == np.inf:
         return "failed"
-    if too_thin(spec) or optimum.spike or _is_separated(spec):
+    if too_thin(spec) or optimum.spike or _is_separated(spec) or ages_follow_the_terms(spec):
         return "boundary"
     if optimum.interior:
         return "converged"
