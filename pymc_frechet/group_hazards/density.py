@@ -56,11 +56,29 @@ class Evaluation(NamedTuple):
     """By [group, position]: the tilt, the level, the walk's variables, the gain and the pace."""
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc"}}
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy"}
     with suppress(RuntimeError):  # There may be no folder that Numba can write to.
         return numba.njit(function, cache=not cache.is_declined(), **options)
     return numba.njit(function, **options)
+
+
+def _compiled_sums(function: Callable[..., Any]) -> Any:
+    """For a function that writes to no array. It may add its terms in any order, which is faster.
+
+    A loop that does write has two versions, chosen by where its arrays lie in memory. They would
+    round differently, and a seed would not repeat its draws.
+    """
+    return _compiled(function, fastmath={"reassoc"})
+
+
+@_compiled_sums
+def _row_times(matrices: np.ndarray, g: int, row: int, vector: np.ndarray) -> float:
+    """One row of a curve's matrix, times a vector."""
+    total = 0.0
+    for j in range(matrices.shape[2]):
+        total += matrices[g, row, j] * vector[j]
+    return total
 
 
 @_compiled
@@ -89,7 +107,7 @@ def _d_normal(
     return d_standard * share, d_sd, d_precision * sd * sd, d_product * sd
 
 
-@_compiled
+@_compiled_sums
 def _products(
     guide: Guide, g: int, left: np.ndarray, pace: float
 ) -> tuple[float, float, float, float, float]:
@@ -147,10 +165,9 @@ def _add_effects(
         squares += standard**2
         volume *= share
 
+    of_the_walk = effects[WALK:]
     for step in range(len(curve)):
-        walk = 0.0
-        for m in range(len(left)):
-            walk += guide.walks[g, step, m] * effects[WALK + m]
+        walk = _row_times(guide.walks, g, step, of_the_walk)
         curve[step] += level + tilt * log_ages[step] + walk
     return np.log(volume) - squares / 2
 
@@ -403,10 +420,9 @@ def given_the_fleet(
         of_covariates = 0.0
         for k in range(len(slopes)):
             of_covariates += guides.mean_columns[g, k] * slopes[k]
+        curve = own[g]
         for m in range(size):
-            expected = of_covariates * guide.of_level[g, m]
-            for step in range(size):
-                expected += guide.measure[g, m, step] * own[g, step]
+            expected = of_covariates * guide.of_level[g, m] + _row_times(guide.measure, g, m, curve)
             left[g, m] = guide.measured[g, m] - expected
 
         own_scales = (level_sd, tilt_sd, pace, shape, gain * (shape - 1))

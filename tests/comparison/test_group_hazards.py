@@ -59,6 +59,19 @@ def slopes_by_differences(function, point):
     return np.array([(function(point + move) - function(point - move)) / 2e-6 for move in moves])
 
 
+def test_the_density_does_not_depend_on_where_its_arrays_lie():
+    rng, lot = np.random.default_rng(0), np.arange(600) % 30
+    life = rng.weibull(2, 600)
+    data = pf.Lifetimes(np.minimum(life, 0.35), life < 0.35, covariates={"lot": lot})
+    compiled = density_of(posterior_of(data, "(1 | lot)", draws=10))
+    point, held, seen = compiled.start(0), {}, set()
+    for _ in range(20_000):
+        found = compiled(point.copy())
+        held[rng.integers(50)] = found[2:4][: rng.integers(3)]  # This stirs the heap.
+        seen.add((found.logp, found.gradient.tobytes()))
+    assert len(seen) == 1
+
+
 def test_the_gradient_is_that_of_the_density(mixed):
     compiled = density_of(mixed)
     for seed in range(3):
