@@ -1,5 +1,6 @@
 """NUTS on the compiled density, with no more draws in memory at once than are needed."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -27,7 +28,7 @@ from pymc_frechet.predictive.stepped import (
 )
 
 _MOST_CELLS = 40_000_000
-"""Of the groups' curves that are kept, and of those that nutpie holds at once."""
+"""Of the groups' curves that are kept."""
 _USUAL_SCALE = 0.3
 _SAMPLES_OF_A_GROUP = 256
 _DRAWS_OF_A_SAMPLE = 10
@@ -117,8 +118,8 @@ class Density:
         log_stretches = ages.counts * (ages.lower == ages.upper) * self._units.log_stretch
         return loglik - np.bincount(self._units.group, log_stretches, self.groups)
 
-    def for_nutpie(self) -> Any:
-        """The model that nutpie samples."""
+    def for_nutpie(self, new_recorder: Callable[[], "_Recorder"]) -> Any:
+        """The model that nutpie samples. Each chain hands its points to a recorder of its own."""
         compat.nutpie()
         from nutpie.compiled_pyfunc import from_pyfunc
 
@@ -129,45 +130,60 @@ class Density:
         def logp_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
             return evaluate(np.ascontiguousarray(point, float), *self._arguments)[:2]
 
-        def giving(function: Callable[..., Any]) -> Callable[..., Any]:
-            return lambda *_: function
-
-        example = self.variables(self.start(0))
         return from_pyfunc(
             self.size,
-            giving(logp_and_gradient),
-            giving(self.variables),
-            [values.dtype for values in example.values()],
-            [values.shape for values in example.values()],
-            list(example),
+            lambda: logp_and_gradient,
+            lambda *_: new_recorder(),
+            [np.dtype(np.int64)],
+            [()],
+            ["recorder"],
             make_initial_point_fn=self.start,
         )
+
+
+class _Recorder:
+    """Keeps one chain's draws as they are thinned. nutpie would hold them all until the end."""
+
+    def __init__(self, posterior: Density, settings: Settings) -> None:
+        self._posterior = posterior
+        self._thin = settings.thin
+        self._step = -settings.tune
+        self._kept: deque[dict[str, np.ndarray]] = deque(maxlen=settings.draws)
+
+    def __call__(self, point: np.ndarray) -> dict[str, np.ndarray]:
+        """nutpie keeps only the answer, which tells afterwards whose recorder this was."""
+        if self._step % self._thin == 0:
+            self._kept.append(self._posterior.variables(point))
+        self._step += 1
+        return {"recorder": np.array(id(self), np.int64)}
+
+    def taken(self) -> dict[str, np.ndarray]:
+        """Each variable by [draw, ...]. They are then let go."""
+        drawn = {name: np.stack([draw[name] for draw in self._kept]) for name in self._kept[0]}
+        self._kept.clear()
+        return drawn
 
 
 def draws_of(posterior: Density, settings: Settings) -> tuple[dict[str, np.ndarray], xr.Dataset]:
     """Each variable's draws, [chain, draw, ...], and the sampler's statistics.
 
-    Where the groups are very many, the chains are thinned further, and run a few at a time.
+    Where the groups are very many, the chains are thinned further.
     """
     steps = posterior.steps
-    of_a_chain = settings.draws * posterior.groups * len(steps.ages)
-    further = 1 + settings.chains * of_a_chain // _MOST_CELLS
-    at_once = max(_MOST_CELLS // (of_a_chain * settings.thin), 1)
+    cells = settings.chains * settings.draws * posterior.groups * len(steps.ages)
+    further = 1 + cells // _MOST_CELLS
     settings = settings._replace(draws=-(-settings.draws // further), thin=settings.thin * further)
 
-    model = posterior.for_nutpie()
-    rng = np.random.default_rng(settings.seed)
-    chains = []
-    stats = []
-    for first in range(0, settings.chains, at_once):
-        count = min(at_once, settings.chains - first)
-        values, found = run_nutpie(
-            model, settings._replace(chains=count, seed=settings.seed + first)
-        )
-        chains += [
-            continued({k: v[j] for k, v in values.items()}, steps, rng) for j in range(count)
-        ]
-        stats.append(found)
+    recorders = {}
 
+    def new_recorder() -> _Recorder:
+        recorder = _Recorder(posterior, settings)
+        recorders[id(recorder)] = recorder
+        return recorder
+
+    traced, stats = run_nutpie(posterior.for_nutpie(new_recorder), settings)
+
+    rng = np.random.default_rng(settings.seed)
+    chains = [continued(recorders[key].taken(), steps, rng) for key in traced["recorder"][:, 0]]
     drawn = {name: np.stack([chain.pop(name) for chain in chains]) for name in list(chains[0])}
-    return drawn, xr.concat(stats, "chain").assign_coords(chain=range(settings.chains))
+    return drawn, stats
