@@ -3,10 +3,9 @@
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_frechet.answers.facts import fact
 from pymc_frechet.comparison.findings import Findings
@@ -16,10 +15,16 @@ from pymc_frechet.model.formula.parsing import INDEX, TIME
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.parallel import run_tasks
 
+if TYPE_CHECKING:
+    from pymc_frechet.bayes.loo import Scores
+
 _MANY_ROWS = 2000
 """Below this, every family is sampled in a few seconds."""
 _HOPELESS = 30.0
 """Between a family's rough score and another's LOO score."""
+_ERRORS_OF_A_SAY = 2.0
+_ERRORS_OF_ANY_SUPPORT = 3.0
+"""So many standard errors behind the leader, a family has about 2.5% and 0.1% of the support."""
 _SHORT_CHAIN = {"chains": 1, "tune": 100, "draws": 150}
 """Its score errs by up to about ten with 2,000 groups, mostly by being too high."""
 
@@ -41,14 +46,26 @@ def gather(findings: Findings, results: Mapping[str, Any], into: dict[str, Any])
         raise next(iter(errors.values()))
 
 
-def _score(posterior: Any) -> float:
-    return posterior.scores.total(posterior.scores.elpd_loo)[0]
+def _total(scores: "Scores") -> float:
+    return scores.total(scores.elpd_loo)[0]
+
+
+def _is_behind(scores: "Scores", leader: "Scores | None", points: float, errors: float) -> bool:
+    """Whether a LOO score trails the leader's by so many points, and so many standard errors."""
+    if leader is None:
+        return False
+    gap, error = leader.total(leader.elpd_loo - scores.elpd_loo)
+    return gap > max(points, errors * error)
+
+
+def _could_have_a_say(posterior: Any, leader: "Scores | None") -> bool:
+    return leader is None or not _is_behind(posterior.scores, leader, TOO_LARGE, _ERRORS_OF_A_SAY)
 
 
 def _sample(
-    spec: Specification, seed: int, options: Mapping[str, Any], bar: float = -np.inf
+    spec: Specification, seed: int, options: Mapping[str, Any], leader: "Scores | None" = None
 ) -> Any:
-    """One family's posterior. With a score below `bar`, doubtful chains get no second try."""
+    """One family's posterior. Far behind a `leader`, doubtful chains get no second try."""
     from pymc_frechet.bayes.given_priors import priors_of
     from pymc_frechet.bayes.sampling import sample_priors
     from pymc_frechet.group_hazards.member import GROUP_HAZARDS, GroupHazards
@@ -58,9 +75,9 @@ def _sample(
         posterior: Any = GroupHazards.sampled(spec, seed, **options)
     else:
         priors = priors_of(spec, options.pop("priors", None))
-        options["could_matter"] = lambda first: bar == -np.inf or not _score(first) < bar
+        options["could_matter"] = partial(_could_have_a_say, leader=leader)
         posterior = sample_priors(priors, random_seed=seed, **options)
-    if not np.isfinite(_score(posterior)):
+    if not np.isfinite(_total(posterior.scores)):
         raise ValueError("Its LOO score is not finite.")
     return posterior
 
@@ -72,8 +89,8 @@ def _best_loglik(spec: Specification) -> float:
     return loglik_at_the_mode(Priors(spec))
 
 
-def _score_of_a_short_chain(spec: Specification, seed: int) -> float:
-    return _score(_sample(spec, seed, _SHORT_CHAIN))
+def _scores_of_a_short_chain(spec: Specification, seed: int) -> "Scores":
+    return _sample(spec, seed, _SHORT_CHAIN).scores
 
 
 class Posteriors(dict[str, Any]):
@@ -129,9 +146,13 @@ def _for_each(
     return dict(zip(keys, results, strict=True))
 
 
-def _best_score(sampled: Mapping[str, Any]) -> float:
-    scores = [_score(each) for each in sampled.values() if not isinstance(each, Exception)]
-    return max(scores, default=-np.inf)
+def _without_errors(results: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: each for key, each in results.items() if not isinstance(each, Exception)}
+
+
+def _best_scores(sampled: Mapping[str, Any]) -> "Scores | None":
+    scores = [posterior.scores for posterior in _without_errors(sampled).values()]
+    return max(scores, key=_total, default=None)
 
 
 def _sample_leaders(
@@ -144,30 +165,31 @@ def _sample_leaders(
     """
     each = partial(_for_each, findings=findings, executor=executor)
     sample = partial(_sample, seed=findings.seed, options=findings.options)
-    sampled: dict[str, Any] = {}
-
-    def rough_scores(score: Callable[[Specification], float], keys: list[str]) -> pd.Series:
-        """Of the families that are still waiting, the best first."""
-        waiting = [key for key in keys if key not in sampled and key not in findings.behind]
-        found = each(score, waiting, label="Screening")
-        scores = {key: value for key, value in found.items() if isinstance(value, float)}
-        return pd.Series(scores, dtype=float).sort_values(ascending=False)
-
-    def leave_behind(scores: pd.Series) -> None:
-        is_hopeless = scores < _best_score(sampled) - _HOPELESS
-        findings.behind |= scores[is_hopeless & ~scores.index.isin(list(sampled))].to_dict()
+    behind = findings.behind
 
     # `group_hazards` has no mode to go by, and it leads wherever the groups are unlike.
     stepped = [key for key in keys if findings.specs[key].family.groups_on == TIME]
     others = [key for key in keys if key not in stepped]
-    at_the_mode = rough_scores(_best_loglik, others)
-    sampled |= each(sample, stepped or list(at_the_mode.index[:1]), label="Sampling")
-    leave_behind(at_the_mode)
+    at_the_mode = _without_errors(each(_best_loglik, others, label="Screening"))
+    by_loglik = sorted(at_the_mode, key=lambda key: -at_the_mode[key])
+    sampled = each(sample, stepped or by_loglik[:1], label="Sampling")
+    leader = _best_scores(sampled)
+    if leader is None:
+        return sampled
+    for key, loglik in at_the_mode.items():
+        if key not in sampled and loglik < _total(leader) - _HOPELESS:
+            behind[key] = loglik
 
-    of_short_chains = rough_scores(partial(_score_of_a_short_chain, seed=findings.seed), others)
-    ahead = of_short_chains[of_short_chains > _best_score(sampled)]
-    sampled |= each(sample, list(ahead.index[:1]), label="Sampling")
-    leave_behind(of_short_chains)
+    waiting = [key for key in others if key not in sampled and key not in behind]
+    short_chain = partial(_scores_of_a_short_chain, seed=findings.seed)
+    rough = _without_errors(each(short_chain, waiting, label="Screening"))
+    by_score = sorted(rough, key=lambda key: -_total(rough[key]))
+    ahead = [key for key in by_score if _total(rough[key]) > _total(leader)]
+    sampled |= each(sample, ahead[:1], label="Sampling")
+    leader = _best_scores(sampled)
+    for key, scores in rough.items():
+        if key not in sampled and _is_behind(scores, leader, _HOPELESS, _ERRORS_OF_ANY_SUPPORT):
+            behind[key] = _total(scores)
     return sampled
 
 
@@ -184,9 +206,9 @@ def sample_all(findings: Findings, executor: Executor | None) -> None:
     if behind:
         findings.facts.append(fact("not_sampled", families=list(behind)))
 
-    # Among so many rows a second try takes long, so it is only for a family that may be tied.
-    bar = _best_score(sampled) - TOO_LARGE
-    sample = partial(_sample, seed=findings.seed, options=findings.options, bar=bar)
+    # Among so many rows a second try takes long, so it is only for a family that may have a say.
+    leader = _best_scores(sampled)
+    sample = partial(_sample, seed=findings.seed, options=findings.options, leader=leader)
     waiting = [key for key in keys if key not in sampled and key not in behind]
     sampled |= _for_each(sample, waiting, findings, executor, "NUTS")
 
