@@ -1,6 +1,5 @@
 """NUTS on the compiled density, with no more draws in memory at once than are needed."""
 
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -148,19 +147,31 @@ class _Recorder:
         self._posterior = posterior
         self._thin = settings.thin
         self._step = -settings.tune
-        self._kept: deque[dict[str, np.ndarray]] = deque(maxlen=settings.draws)
+        example = posterior.variables(posterior.start(0))
+        self._steps = settings.draws * settings.thin
+        self._drawn = {
+            name: np.empty((settings.draws, *value.shape), value.dtype)
+            for name, value in example.items()
+        }
 
     def __call__(self, point: np.ndarray) -> dict[str, np.ndarray]:
-        """nutpie keeps only the answer, which tells afterwards whose recorder this was."""
-        if self._step % self._thin == 0:
-            self._kept.append(self._posterior.variables(point))
+        """nutpie calls this at each step, those of tuning too, and keeps only the answer.
+
+        That tells afterwards whose recorder this was.
+        """
+        draw, since = divmod(self._step, self._thin)
+        if draw >= 0 and not since:
+            for name, value in self._posterior.variables(point).items():
+                self._drawn[name][draw] = value
         self._step += 1
         return {"recorder": np.array(id(self), np.int64)}
 
     def taken(self) -> dict[str, np.ndarray]:
         """Each variable by [draw, ...]. They are then let go."""
-        drawn = {name: np.stack([draw[name] for draw in self._kept]) for name in self._kept[0]}
-        self._kept.clear()
+        if self._step != self._steps:
+            raise RuntimeError("This version of nutpie does not show each step of a chain.")
+        drawn = self._drawn
+        self._drawn = {}
         return drawn
 
 
@@ -184,6 +195,6 @@ def draws_of(posterior: Density, settings: Settings) -> tuple[dict[str, np.ndarr
     traced, stats = run_nutpie(posterior.for_nutpie(new_recorder), settings)
 
     rng = np.random.default_rng(settings.seed)
-    chains = [continued(recorders[key].taken(), steps, rng) for key in traced["recorder"][:, 0]]
+    chains = [continued(recorders.pop(key).taken(), steps, rng) for key in traced["recorder"][:, 0]]
     drawn = {name: np.stack([chain.pop(name) for chain in chains]) for name in list(chains[0])}
     return drawn, stats
