@@ -70,17 +70,25 @@ class Posterior(Sampled):
         )
         limits = partial(FromDraws.alone, "posterior")
         self._parts = self._parts_with(predictive, limits, posterior=self)
-        with np.errstate(all="ignore"):
-            self.reported = priors.reported(NUMPY, chains.values)
-        shape = chains.stats.sizes["chain"], chains.stats.sizes["draw"]
-        self.reported["median"] = self.reported["median"] + np.zeros(shape)
-        self._values = self.reported | chains.values
         self.diagnostics = Diagnostics.of(chains.values | self.reported, chains.stats)
         self._facts_on_chains = [*self._facts_on_ties(), *self.diagnostics.facts()]
         disagree = any_of(self._facts_on_chains, "chains_disagree", "no_r_hat")
         if len(chains.modes) > 1 and (disagree or not chains.began_at_each):
             self._facts_on_chains.insert(0, fact("modes_disagree", masses=list(chains.modes)))
         self.status = "doubtful" if self._facts_on_chains else "converged"
+
+    @property
+    @quietly
+    def reported(self) -> dict[str, np.ndarray]:
+        """The draws of what users read. They are not kept, as the groups' effects may be large."""
+        sizes = self._chains.stats.sizes
+        found = self._priors.reported(NUMPY, self._chains.values)
+        found["median"] = found["median"] + np.zeros((sizes["chain"], sizes["draw"]))
+        return found
+
+    @property
+    def _values(self) -> dict[str, np.ndarray]:  # type: ignore[override]
+        return self.reported | self._chains.values
 
     @cached_property
     def own_facts(self) -> list[Fact]:
