@@ -25,6 +25,8 @@ from pymc_frechet.predictive.sources import Source, in_chunks
 
 _CELLS_AT_ONCE = 2_000_000
 _DRAWS = 4000
+_FEWEST_DRAWS = 1000
+"""With over 500 groups there are fewer than the usual draws, as each holds every group."""
 _NEVER_FAILING = 0.25
 _MOST_ROWS = 1000
 _BANDS_OF_AGE = 100
@@ -162,7 +164,10 @@ def failures_to_come(
     data = predictive.data
     predictive = predictive.but(seed=seed, over_groups=False)
     source = predictive.source.for_forecast(seed) if data.failures else predictive.source
-    drawing = predictive.but(source=_Kept(source))
+    groups = max(map(len, predictive.design.factors.values()), default=1)
+    affordable = max(_CELLS_AT_ONCE // groups, _FEWEST_DRAWS)
+    most_draws = min(affordable, predictive.most_draws)
+    drawing = predictive.but(source=_Kept(source), most_draws=most_draws)
 
     order = np.argsort(horizons)
     batches = list(_batches(predictive, horizons[order], labels, shipments))
