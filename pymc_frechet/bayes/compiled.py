@@ -13,12 +13,14 @@ from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.condense import condensed
 from pymc_frechet.model.posterior_density import posterior_problem, values_at
 from pymc_frechet.model.priors import Priors
+from pymc_frechet.parallel import chunks
 from pymc_frechet.plugin import compat
 
 _CONDENSING_TOLERANCE = 0.01
 """How far condensing the rows may move a variable, in its own standard deviations."""
 _FINENESSES = (1, 2, 3, 5, 8, 12)
 _TRIAL_POINTS = 16
+_MOST_CELLS_AT_ONCE = 10_000_000
 
 
 class Settings(NamedTuple):
@@ -113,10 +115,20 @@ def _stands_in(small: Batch, exact: Batch, points: np.ndarray) -> bool:
 def _run_each(
     batch: Batch, layouts: list[Layout], counts: list[int], settings: Settings
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Run each layout's count of chains, and join them."""
+    """Run each layout's count of chains, and join them.
+
+    nutpie holds a run's draws before they are thinned, so large chains run a few at a time.
+    """
+    of_a_chain = settings.draws * settings.thin * len(layouts[0].middle)
+    at_once = max(_MOST_CELLS_AT_ONCE // of_a_chain, 1)
+    parts = [
+        (layout, len(chains))
+        for layout, count in zip(layouts, counts, strict=True)
+        for chains in chunks(count, at_once)
+    ]
     runs = [
         _run(batch, layout, settings._replace(chains=count, seed=settings.seed + number))
-        for number, (layout, count) in enumerate(zip(layouts, counts, strict=True))
+        for number, (layout, count) in enumerate(parts)
     ]
     if len(runs) == 1:
         return runs[0]

@@ -1,5 +1,6 @@
 """`pf.sample`: NUTS, by the compiled density where it applies and by `pm.sample` otherwise."""
 
+import gc
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -116,9 +117,12 @@ def sample_priors(
     def with_a_second_try(sampler: Any, first: Settings) -> Posterior:
         posterior = run(partial(sampler, settings=first._replace(**chosen)))
         again = _second_try(posterior, first) if set(chosen) <= {"cores"} else None
-        if again and could_matter(posterior):
-            return run(partial(sampler, settings=again._replace(**chosen)))
-        return posterior
+        if not again or not could_matter(posterior):
+            return posterior
+        if priors.spec.design.groups:  # The draws may be large, and a result refers to itself.
+            del posterior
+            gc.collect()
+        return run(partial(sampler, settings=again._replace(**chosen)))
 
     if compiler_is_on() and all(variable.kind for variable in priors.scalars):
         with suppress(NotImplementedError):
