@@ -23,8 +23,7 @@ _MANY_ROWS = 2000
 _HOPELESS = 30.0
 """Between a family's rough score and another's LOO score."""
 _ERRORS_OF_A_SAY = 2.0
-_ERRORS_OF_ANY_SUPPORT = 3.0
-"""So many standard errors behind the leader, a family has about 2.5% and 0.1% of the support."""
+"""So many standard errors behind the leader, a family has about 2.5% of the support."""
 _SHORT_CHAIN = {"chains": 1, "tune": 100, "draws": 150}
 """Its score errs by up to about ten with 2,000 groups, mostly by being too high."""
 
@@ -50,16 +49,16 @@ def _total(scores: "Scores") -> float:
     return scores.total(scores.elpd_loo)[0]
 
 
-def _is_behind(scores: "Scores", leader: "Scores | None", points: float, errors: float) -> bool:
-    """Whether a LOO score trails the leader's by so many points, and so many standard errors."""
+def _is_behind(scores: "Scores", leader: "Scores | None", points: float) -> bool:
+    """Whether a LOO score trails the leader's by so many points, and too surely to have a say."""
     if leader is None:
         return False
     gap, error = leader.total(leader.elpd_loo - scores.elpd_loo)
-    return gap > max(points, errors * error)
+    return gap > max(points, _ERRORS_OF_A_SAY * error)
 
 
 def _could_have_a_say(posterior: Any, leader: "Scores | None") -> bool:
-    return leader is None or not _is_behind(posterior.scores, leader, TOO_LARGE, _ERRORS_OF_A_SAY)
+    return leader is None or not _is_behind(posterior.scores, leader, TOO_LARGE)
 
 
 def _sample(
@@ -188,7 +187,7 @@ def _sample_leaders(
     sampled |= each(sample, ahead[:1], label="Sampling")
     leader = _best_scores(sampled)
     for key, scores in rough.items():
-        if key not in sampled and _is_behind(scores, leader, _HOPELESS, _ERRORS_OF_ANY_SUPPORT):
+        if key not in sampled and _is_behind(scores, leader, _HOPELESS):
             behind[key] = _total(scores)
     return sampled
 
