@@ -133,6 +133,15 @@ def the_last_failure_a_moment_earlier(problem, rng):
     return _with_last(problem, rows, lower=earlier, upper=earlier)
 
 
+def a_warranty_that_ends_between_inspections(problem, rng):
+    """Failures were found later too, so none can be put before its end."""
+    failures = problem.rows[problem.failed]
+    if problem.kind != "inspected" or failures["upper"].nunique() < 2:
+        return None
+    first = failures.loc[failures["upper"].idxmin()]
+    return problem, problem.but(reading={"warranty": (first["lower"] + first["upper"]) / 2})
+
+
 def a_covariate_of_no_effect(problem, rng):
     """Each unit has a twin with the opposite value, and the case lies between them.
 
@@ -175,4 +184,5 @@ OF_NO_WEIGHT = [
     an_entry_at_a_millionth,
     a_failure_known_to_a_thousandth,
     the_last_failure_a_moment_earlier,
+    a_warranty_that_ends_between_inspections,
 ]

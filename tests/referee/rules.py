@@ -198,6 +198,8 @@ class Referee:
         else:
             period = 10 if problem.kind == "minima" else 1 / 0.9
             ways = {"return level": result.return_level(period, at, level)}
+            if problem.engine == "fit":  # By default, its level and its chance have one interval.
+                yield from self._has_the_chance_of_its_level(problem, life)
         if problem.kind == "dead":  # Those that were alive at age 0 are other units.
             ways = {}
         if problem.formula == "(1 | lot)":
@@ -212,6 +214,14 @@ class Referee:
             just_before, just_after = result.survival([0.99 * lower, 1.01 * lower], at, level).lower
             if not just_before + 0.002 >= 0.9 >= just_after - 0.002:
                 yield f"B10 exceeds {lower:.4g}, but not with {just_before:.3f} to {just_after:.3f}"
+
+    def _has_the_chance_of_its_level(self, problem, life):
+        fit = self.solved(problem)
+        chances = fit.survival(life[["lower", "upper"]].values[0], level=problem.level)
+        if fit.status == "converged" and not np.allclose(
+            np.diag(chances[["lower", "upper"]]), 0.9, atol=0.005
+        ):
+            yield f"the limits {life.values[0]} are passed with the chances {chances.values}"
 
     def predicts_by_one_curve(self, problem):
         """The predictive B10 is where the predictive reliability is 90%, and the limits stay."""
