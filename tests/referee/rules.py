@@ -260,7 +260,10 @@ class Referee:
         for versus in ({"lot": "a"}, {"maker": "common"}):
             ratio = result.life_ratio(0.1, {"lot": "b", "maker": "rare"}, versus, summary=False)
             of_b, other = (result.quantile(0.1, at, summary=False) for at in ({"lot": "b"}, versus))
-            if not np.isclose(np.median(ratio), np.median(of_b.values / other.values), rtol=0.02):
+            # A new lot has other draws in the ratio, and a life of zero over another gives none.
+            low, middle, high = np.log(np.nanquantile(ratio, [0.25, 0.5, 0.75], method="lower"))
+            of_lives = np.log(np.nanmedian(of_b.values / other.values))
+            if abs(of_lives - middle) > max(0.02, 0.1 * (high - low)):
                 yield f"the ratio of lot b to {versus} is not that of their own lives"
 
     def answers_by_group_as_alone(self, problem):
