@@ -42,6 +42,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "on_tied_values": (COMPUTATION, UNDERMINES),
     # The answer against the data
     "curve_misses": (MISFIT, UNDERMINES),
+    "groups_differ_early": (MISFIT, LIMITS),
     "formula_misses": (MISFIT, UNDERMINES),
     "curved": (MISFIT, UNDERMINES),
     "scales_differ": (MISFIT, UNDERMINES),

@@ -18,6 +18,7 @@ from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.of_groups import facts_on_groups
 from pymc_frechet.answers.repairs.misfit import facts_on_repairs
 from pymc_frechet.data.curves import survival_curve
+from pymc_frechet.data.kinds import LIFETIMES
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.data.rounding import coarse_step
 from pymc_frechet.families.functions import quietly
@@ -34,6 +35,8 @@ _LEAST_RATIO = 1.1
 """Of O to E, or the reverse: with very many units, a smaller gap is sure and does not matter."""
 _CUTS = np.array([0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 """Shares of the failures."""
+_EARLY = (0.03, 0.4)
+"""The shares of the failures between which a cut counts as early."""
 _MOST_LEVELS = 12
 _MOST_GROUPS = 60
 _FAILURES_OF_A_GROUP = 10
@@ -271,6 +274,43 @@ def _worst_span(
     )
 
 
+def _chance_of_the_scatter(failed: np.ndarray, expected: np.ndarray) -> float:
+    """The p-value of Pearson's test that counts are shared out as expected.
+
+    Small counts add to the statistic's variance, so the chi-square is scaled to have that too.
+    """
+    is_at_risk = expected > 0
+    failed = failed[is_at_risk]
+    due = expected[is_at_risk] * failed.sum() / expected.sum()
+    freedom = len(due) - 1
+    if freedom < 1 or not failed.any():
+        return 1.0
+    statistic = np.sum((failed - due) ** 2 / due)
+    scale = 1 + np.sum(1 / due) / (2 * freedom)
+    return float(chdtrc(freedom / scale, statistic / scale))
+
+
+def _early_scatter(
+    design: Design, rows: np.ndarray, weights: np.ndarray, ages: np.ndarray, tally: _Tally
+) -> Iterator[Fact]:
+    """Whether the groups differ in their early failures by more than their effects allow.
+
+    The many later failures set those effects. No one group need miss by much, so all are tested
+    together.
+    """
+    group = design.groups[0]
+    codes = design.rows.of(group)[1][rows]
+    shares = tally.failed @ weights / (tally.failed[-1] @ weights)
+    early = np.flatnonzero((shares > _EARLY[0]) & (shares < _EARLY[1]))
+    chances = []
+    for j in early:
+        failed, expected = (np.bincount(codes, each[j] * weights) for each in tally)
+        chances.append(_chance_of_the_scatter(failed, expected))
+    if chances and min(chances) * len(chances) < _FALSE_ALARMS:
+        age = float(ages[early[np.argmin(chances)]])
+        yield fact("groups_differ_early", factor=group.factor_name, age=age)
+
+
 def _could_be_a_cause(name: str, column: pd.Series, units: Lifetimes) -> bool:
     """Not a serial number, and not the outcome again under another heading."""
     if column.isna().any():
@@ -359,5 +399,8 @@ def facts_against(predictive: Predictive) -> Iterator[Fact]:
     tally = _tally(predictive.typical(own), units, ages)
     yield from facts_on_repairs(predictive) if data.repairs else ()
     yield from facts_on_groups(predictive)
-    yield from _worst_span(predictive, rows, weights, ages, tally)
+    misses = list(_worst_span(predictive, rows, weights, ages, tally))
+    yield from misses
+    if design.groups and data.kind == LIFETIMES and not misses:
+        yield from _early_scatter(design, rows, weights, ages, tally)
     yield from _unused_columns(_unused(data, design), units, weights, tally)

@@ -251,6 +251,14 @@ def case_in_words(case: Mapping[str, Any]) -> str:
     )
 
 
+def groups_differ_early(factor: str, age: float) -> str:
+    return (
+        f"Up to the age of {number(age)}, the levels of {factor} differ otherwise than the model "
+        "allows. Trust neither their own early lives nor their order by those: each has its early "
+        "hazard in the member group_hazards of a default comparison."
+    )
+
+
 def curve_misses(
     where: Mapping[str, str],
     span: Sequence[float | None],

@@ -168,3 +168,16 @@ def test_a_short_chain_screens_the_families_of_small_lots():
         assert result.table.loc[key, "status"] == "not sampled"
         score = result.posteriors[key].loo().elpd
         assert result.table.loc[key, "elpd_loo"] == pytest.approx(score, abs=10)
+
+
+@pytest.mark.parametrize("scatter", [0.0, 1.0])
+def test_lots_whose_early_failures_have_their_own_cause(scatter):
+    """Each lot is a Weibull with one shape, or has a share of its hazard that is its own."""
+    rng, lot = np.random.default_rng(0), np.arange(40).repeat(25)
+    early = 0.1 * rng.lognormal(0, scatter, 40)[lot]
+    hazard = rng.exponential(size=len(lot))
+    life = np.where(hazard < early, 0.1 * hazard / early, hazard - early + 0.1)
+    posterior = pf.sample(
+        pf.Lifetimes(life, covariates={"lot": lot}), "weibull", "(1 | lot)", draws=200
+    )
+    assert bool(any_of(posterior.facts, "groups_differ_early")) == bool(scatter)
