@@ -126,14 +126,18 @@ def _run_each(
         for layout, count in zip(layouts, counts, strict=True)
         for chains in chunks(count, at_once)
     ]
-    runs = [
-        _run(batch, layout, settings._replace(chains=count, seed=settings.seed + number))
-        for number, (layout, count) in enumerate(parts)
-    ]
-    if len(runs) == 1:
-        return runs[0]
-    points, stats = zip(*runs, strict=True)
-    return np.concatenate(points), xr.concat(stats, "chain").assign_coords(chain=range(sum(counts)))
+    if len(parts) == 1:
+        return _run(batch, layouts[0], settings)
+
+    points = np.empty((settings.chains, settings.draws, len(layouts[0].middle)))
+    stats = []
+    first = 0
+    for number, (layout, count) in enumerate(parts):
+        own = settings._replace(chains=count, seed=settings.seed + number)
+        points[first : first + count], found = _run(batch, layout, own)
+        stats.append(found)
+        first += count
+    return points, xr.concat(stats, "chain").assign_coords(chain=range(settings.chains))
 
 
 def sample_compiled(priors: Priors, settings: Settings) -> Chains:

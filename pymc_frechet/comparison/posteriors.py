@@ -209,6 +209,8 @@ def sample_all(findings: Findings, executor: Executor | None) -> None:
     leader = _best_scores(sampled)
     sample = partial(_sample, seed=findings.seed, options=findings.options, leader=leader)
     waiting = [key for key in keys if key not in sampled and key not in behind]
+    # The largest models go first, while the draws of the others take no memory yet.
+    waiting.sort(key=lambda key: -len(findings.specs[key].design.groups))
     sampled |= _for_each(sample, waiting, findings, executor, "NUTS")
 
     gather(findings, {key: sampled[key] for key in keys if key in sampled}, findings.posteriors)
