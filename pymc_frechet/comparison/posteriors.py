@@ -21,11 +21,12 @@ if TYPE_CHECKING:
 _MANY_ROWS = 2000
 """Below this, every family is sampled in a few seconds."""
 _HOPELESS = 30.0
-"""Between a family's rough score and another's LOO score."""
+"""Between a family's likelihood at its mode and another's LOO score."""
 _ERRORS_OF_A_SAY = 2.0
 """So many standard errors behind the leader, a family has about 2.5% of the support."""
 _SHORT_CHAIN = {"chains": 1, "tune": 100, "draws": 150}
-"""Its score errs by up to about ten with 2,000 groups, mostly by being too high."""
+_ERROR_OF_A_SHORT_CHAIN = 10.0
+"""Of its score, at most, with 2,000 groups. It is mostly too high."""
 
 
 def attempt(function: Callable[[Specification], Any], spec: Specification) -> Any:
@@ -187,7 +188,7 @@ def _sample_leaders(
     sampled |= each(sample, ahead[:1], label="Sampling")
     leader = _best_scores(sampled)
     for key, scores in rough.items():
-        if key not in sampled and _is_behind(scores, leader, _HOPELESS):
+        if key not in sampled and _is_behind(scores, leader, TOO_LARGE + _ERROR_OF_A_SHORT_CHAIN):
             behind[key] = _total(scores)
     return sampled
 
