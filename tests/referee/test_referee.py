@@ -197,3 +197,9 @@ def test_stretches_leave_the_limits_of_one_failure_as_they_were():
     whole = generated(4968).but(kind="unlabelled")
     cut = whole.but(rows=in_stretches(whole.rows, whole.rows["lower"] / 4))
     assert not list(Referee().changes_nothing(whole, cut))
+
+
+def test_a_lot_with_no_failures_borrows_from_no_lot_in_particular(rng):
+    """It is a lognormal, so the shape of its hazard depends on its median."""
+    problem = generated(8411).but(engine="fit", kind="unlabelled")
+    assert not list(Referee().changes_nothing(*changes.other_labels(problem, rng)))

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 
 from pymc_frechet.answers.intervals.exact import Binomial, Survivors, weibayes
 from pymc_frechet.answers.intervals.methods import Limits
-from pymc_frechet.answers.offsets import NO_SLOPE, differs_only_in_time, stretched_to
+from pymc_frechet.answers.offsets import NO_SLOPE, differs_only_in_time, free_columns, stretched_to
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
@@ -57,6 +57,13 @@ def _known_slope(predictive: Predictive) -> float:
     return float(np.ravel(rise)[0] / np.log(2))
 
 
+def _regression(columns: np.ndarray, on: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The slopes of some columns on others, over the units: [other, column]."""
+    root = np.sqrt(count)[:, None]
+    with_ones = np.column_stack([on, np.ones(len(on))])
+    return np.linalg.lstsq(with_ones * root, columns * root)[0][:-1]
+
+
 def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     """The units that only bound one case's life; None if failures or priors determine it.
 
@@ -98,8 +105,13 @@ def unfailed_like(predictive: Predictive, case: Rows) -> Unfailed | None:
     if len(chosen):
         units, rows = merged(units, rows)
 
+    # Along the regression of the columns on the position, a lot with no failures goes to the mean
+    # of the other lots, and not to whichever of them is the formula's first.
+    slopes = _regression(design.rows.matrix, position(design.rows), data.count)
+    slopes[:, free_columns(design) :] = 0.0
+
     def as_the_failures(rows: Rows) -> Rows:
-        return rows._replace(matrix=rows.matrix - position(rows) @ unseen.T * unit)
+        return rows._replace(matrix=rows.matrix - position(rows) @ slopes)
 
     return Unfailed(units, as_the_failures(rows), as_the_failures(case), dead, steps_of(rows))
 
