@@ -120,6 +120,8 @@ def answers_of(result):
     )
     # The plain limits of the default kind, which up to version 1.3 were the default ones.
     method = result.quantile(0.5, at).attrs["method"]
+    if isinstance(result, pf.Fit) and result.data.maxima and result.data.over is None:
+        method = result.interval_method()  # Up to version 1.3, extremes had Wald's limits too.
     lives = result.quantile([0.2, 0.5, 0.9], at, method=method)
     time = abs(np.median(result.data.time))
     tables = {"quantile": lives, "survival": result.survival(time, at, method=method)}
