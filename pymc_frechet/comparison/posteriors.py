@@ -40,7 +40,7 @@ def attempt(function: Callable[[Specification], Any], spec: Specification) -> An
 def gather(findings: Findings, results: Mapping[str, Any], into: dict[str, Any]) -> None:
     """Keep the results, and note the errors; if there is nothing else, raise the first."""
     errors = {key: result for key, result in results.items() if isinstance(result, Exception)}
-    into |= {key: result for key, result in results.items() if key not in errors}
+    into |= _without_errors(results)
     findings.errors |= {key: str(error) or type(error).__name__ for key, error in errors.items()}
     if errors and not into:
         raise next(iter(errors.values()))
@@ -133,7 +133,7 @@ def add_shapes_by_group(findings: Findings) -> None:
         findings.specs[each.key] = Specification(data, each, design)
 
 
-def _for_each(
+def for_each(
     function: Callable[[Specification], Any],
     keys: list[str],
     findings: Findings,
@@ -163,7 +163,7 @@ def _sample_leaders(
     The likelihood at the mode costs little, but flatters a family by about the number of its
     groups. A short chain then sorts out those that it let through.
     """
-    each = partial(_for_each, findings=findings, executor=executor)
+    each = partial(for_each, findings=findings, executor=executor)
     sample = partial(_sample, seed=findings.seed, options=findings.options)
     behind = findings.behind
 
@@ -212,7 +212,7 @@ def sample_all(findings: Findings, executor: Executor | None) -> None:
     waiting = [key for key in keys if key not in sampled and key not in behind]
     # The largest models go first, while the draws of the others take no memory yet.
     waiting.sort(key=lambda key: -len(findings.specs[key].design.groups))
-    sampled |= _for_each(sample, waiting, findings, executor, "NUTS")
+    sampled |= for_each(sample, waiting, findings, executor, "NUTS")
 
     gather(findings, {key: sampled[key] for key in keys if key in sampled}, findings.posteriors)
     for key, first in twins.items():

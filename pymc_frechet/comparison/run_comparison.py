@@ -19,7 +19,7 @@ from pymc_frechet.comparison.by_mode.modes import UNKNOWN, Modes, causes, split_
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
 from pymc_frechet.comparison.known_slope import facts_on_held_slope
-from pymc_frechet.comparison.posteriors import add_shapes_by_group, attempt, gather, sample_all
+from pymc_frechet.comparison.posteriors import add_shapes_by_group, for_each, gather, sample_all
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
 from pymc_frechet.data.kinds import LIFETIMES
@@ -39,7 +39,7 @@ from pymc_frechet.model.specification import (
     require_no_coefficient,
     with_weibull_names,
 )
-from pymc_frechet.parallel import Seed, root_seed, run_tasks
+from pymc_frechet.parallel import Seed, root_seed
 from pymc_frechet.reading.statuses import is_a_near_miss
 
 _PLAIN_FAMILIES = (
@@ -440,14 +440,11 @@ def run_modes(data: Lifetimes, plan: Plan, mode: str) -> Modes:
 def run_comparison(data: Lifetimes, plan: Plan) -> Comparison:
     """Compare on one data set."""
     findings = plan.specified(data)
-    specs = findings.specs
     design = findings.design
     may_add = plan.families is None and not (plan.priors or plan.fixed)
     if not design.groups:
-        fits = run_tasks(
-            partial(attempt, fit_specification), [*specs.values()], plan.executor, "Fitting"
-        )
-        gather(findings, dict(zip(specs, fits, strict=True)), findings.fits)
+        fits = for_each(fit_specification, list(findings.specs), findings, plan.executor, "Fitting")
+        gather(findings, fits, findings.fits)
         findings.facts += facts_on_held_slope(findings)
         if may_add and not data.maxima and "fraction" not in design.targets:
             screen(findings)
