@@ -1,5 +1,7 @@
 """A look for structure that no plain family can describe, in the lives or in the formula."""
 
+import numpy as np
+
 from pymc_frechet.answers.facts import fact
 from pymc_frechet.answers.stress import facts_on_curvature
 from pymc_frechet.classical.fit_result import Fit
@@ -29,16 +31,13 @@ _NOTABLE = 2.0
 _MOST_JOINING = 3
 
 
-def _has_failures_to_spare(spec: Specification) -> bool:
+def _has_failures_to_spare(spec: Specification, failed_rows: int) -> bool:
     """Whether a model cannot simply pass through every failure.
 
     The family's parameters need failures at different ages. A coefficient needs only another row.
     """
-    data = spec.data
     own = spec.coordinates.size
-    kind_of_row = data.table.alike_rows(spec.design.rows.matrix).which
-    rows = len(set(kind_of_row[data.event & (data.count > 0)]))
-    return distinct_failures(data, own + 1) > own and rows > spec.k
+    return distinct_failures(spec.data, own + 1) > own and failed_rows > spec.k
 
 
 def _candidates(findings: Findings, with_structures: bool) -> list[Fit]:
@@ -53,10 +52,12 @@ def _candidates(findings: Findings, with_structures: bool) -> list[Fit]:
         keys += _OF_REPAIRS if data.recurrent else _OTHERS
     if design.targets == [TIME] and design.names:
         keys += (*_SPREADS, *_FRACTIONS) if may_plateau else _SPREADS
+    kind_of_row = data.table.alike_rows(design.rows.matrix).which
+    failed_rows = len(np.unique(kind_of_row[data.event & (data.count > 0)]))
     for key in keys:
         try:
             spec = Specification(data, family(key), design)
-            if _has_failures_to_spare(spec):
+            if _has_failures_to_spare(spec, failed_rows):
                 fits.append(fit_specification(spec))
         except DataError:
             continue

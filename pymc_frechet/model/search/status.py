@@ -59,9 +59,9 @@ def ages_follow_the_terms(spec: Specification) -> bool:
     if not (is_seen_once & ~data.late & ~data.truncated)[seen].all():
         return False
 
-    matrix = design.rows.matrix[seen]
-    columns = spec.standardised(matrix)[:, : len(design.names)]
-    offsets = spec.standardised(matrix)[:, design.offsets_of(TIME)].sum(axis=1)
+    standard = spec.standardised(design.rows.matrix[seen])
+    columns = standard[:, : len(design.names)]
+    offsets = standard[:, design.offsets_of(TIME)].sum(axis=1)
     log_ages = np.log(data.time[seen]) - offsets
     with_ones = np.column_stack([columns, np.ones(len(columns))])
     fitted = with_ones @ np.linalg.lstsq(with_ones, log_ages)[0]
