@@ -189,3 +189,11 @@ def test_peaks_that_were_saved_with_an_uncentred_formula_load_and_save_again(tmp
     saved.save(tmp_path)
     for fit in (saved, pf.load(tmp_path)):
         assert fit.return_level(10, {"wet": 2.5})["estimate"].item() == pytest.approx(210.95167)
+
+
+def test_a_fit_that_was_centred_on_every_stretch_loads_and_saves_again(tmp_path):
+    """Version 1.3.0 saved the fit, and gave this life."""
+    saved = pf.load(FIXTURES / "centred_on_stretches")
+    saved.save(tmp_path)
+    for fit in (saved, pf.load(tmp_path)):
+        assert fit.quantile(0.1, {"load": 1.5})["estimate"].item() == pytest.approx(21.892987)

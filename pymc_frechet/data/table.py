@@ -59,6 +59,18 @@ class Alike(NamedTuple):
     """The sum of each set's counts."""
 
 
+def _equal_rows(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row of each set of equal rows of a matrix, and the set that each row is in."""
+    varies = (columns != columns[0]).any(axis=0)
+    varies[0] = True  # To leave a column to sort by.
+    columns = columns[:, varies]
+    order = np.lexsort(columns.T)
+    is_first = np.r_[True, (columns[order[1:]] != columns[order[:-1]]).any(axis=1)]
+    which = np.empty(len(order), np.int64)
+    which[order] = np.cumsum(is_first) - 1
+    return order[is_first], which
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Columns of equal length, which cannot be written to."""
@@ -190,16 +202,25 @@ class Table:
         changes = np.append(self.count, -self.count[leaves])
         return ages, np.bincount(which, changes, len(ages)).astype(np.int64)
 
-    def lives_ending(self) -> np.ndarray:
-        """How many lives end in each row, by the same reckoning. It need not be a whole number."""
+    def _junctions(self, *traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row, a number for its entry and one for its end: equal ages and traits."""
+        kinds = np.tile(np.column_stack([np.zeros(len(self)), *traits]), (2, 1))
+        ages = np.append(self.entry, self.lower)
+        return tuple(np.split(_equal_rows(np.column_stack([ages, kinds]))[1], 2))  # type: ignore[return-value]
+
+    def share_ending(self, *traits: np.ndarray) -> np.ndarray:
+        """Of each row's units, the share whose life ends in it, by the same reckoning.
+
+        A life goes on only in a row with the same traits.
+        """
         leaves = self.upper == np.inf
-        ages, arrivals = self.turnover()
-        at_age = np.searchsorted(ages, self.lower[leaves])
-        leaving = np.bincount(at_age, self.count[leaves], len(ages))
-        share_gone = np.maximum(-arrivals, 0) / np.maximum(leaving, 1)
-        ending = self.count.astype(float)
-        ending[leaves] *= share_gone[at_age]
-        return ending
+        if not np.isin(self.entry[self.entry > self.origin], self.lower[leaves]).any():
+            return np.ones(len(self))
+        starts, ends = self._junctions(*traits)
+        entering = np.bincount(starts, self.count * (self.entry > self.origin), 2 * len(self))
+        leaving = np.bincount(ends, self.count * leaves, 2 * len(self))
+        going_on = np.minimum(entering / np.maximum(leaving, 1), 1)
+        return 1 - leaves * going_on[ends]
 
     def by_unit(self, values: np.ndarray) -> np.ndarray:
         """Values by [..., row], with those of a unit's stretches summed into its last."""
@@ -212,14 +233,8 @@ class Table:
     def alike_rows(self, *traits: np.ndarray) -> Alike:
         """The sets of rows that have equal ages, and are equal in these further traits."""
         columns = np.column_stack([self.lower, self.upper, self.entry, self.cutoff, *traits])
-        varies = (columns != columns[0]).any(axis=0)
-        varies[0] = True  # To leave a column to sort by.
-        columns = columns[:, varies]
-        order = np.lexsort(columns.T)
-        is_first = np.r_[True, (columns[order[1:]] != columns[order[:-1]]).any(axis=1)]
-        which = np.empty(len(order), np.int64)
-        which[order] = np.cumsum(is_first) - 1
-        return Alike(order[is_first], which, np.bincount(which, self.count).astype(np.int64))
+        first, which = _equal_rows(columns)
+        return Alike(first, which, np.bincount(which, self.count).astype(np.int64))
 
     def alike_units(self, *traits: np.ndarray) -> Alike:
         """The sets of units whose whole histories are equal. `first` holds their last rows."""
@@ -234,6 +249,15 @@ class Table:
         which = np.array([numbers[keys[last]] for last in self.last_rows.tolist()])
         first = np.empty(len(numbers), np.int64)
         first[which] = self.last_rows
+        return Alike(first, which, np.bincount(which, self.units).astype(np.int64))
+
+    def alike_lives(self, values: np.ndarray) -> Alike:
+        """The sets of units that begin and end alike and have equal values, in the order of age.
+
+        Only a unit's last row counts, so how it is cut into stretches changes nothing.
+        """
+        ages = [self.lower, self.upper, self.first_entry, self.cutoff]
+        first, which = _equal_rows(np.column_stack([values, *ages, ~self.is_last]))
         return Alike(first, which, np.bincount(which, self.units).astype(np.int64))
 
     def in_order(self) -> np.ndarray:

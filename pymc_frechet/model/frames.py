@@ -53,7 +53,7 @@ def frame_of(data: Lifetimes, positions: np.ndarray, scaled: bool) -> Frame:
 
 def _lives_ending(data: Lifetimes) -> np.ndarray:
     """The units of each row, less those that go on in a row which begins just as theirs ends."""
-    return data.table.lives_ending() if data.late.any() else data.count
+    return data.count * data.table.share_ending()
 
 
 def _logits_of_the_failures(data: Lifetimes) -> np.ndarray:

@@ -274,7 +274,9 @@ class Specification:
         standard = self.standardised(design.rows.matrix)[:, columns]
         # Where many never fail, the ages of the survivors say nothing of the time to failure.
         failures_only = self.family.parts and self.data.failures > len(columns)
-        root = np.sqrt(self.data.count * (self.data.event if failures_only else 1))
+        root = np.sqrt(
+            self.data.count * (self.data.event if failures_only else design.share_ending)
+        )
         with_ones = np.column_stack([standard, np.ones(len(root))]) * root[:, None]
         self.rough_slopes[columns] = np.linalg.lstsq(with_ones, self.positions * root)[0][:-1]
         self.positions = self.positions - standard @ self.rough_slopes[columns]
@@ -362,8 +364,7 @@ class Specification:
         """The same model and coordinates, on some rows with other counts."""
         other = copy.copy(self)
         other.data = self.data.take(rows, count)
-        other.design = copy.copy(self.design)
-        other.design.rows = self.design.rows.take(rows)
+        other.design = self.design.on_rows(rows)
         other.positions = self.positions[rows]
         return other
 

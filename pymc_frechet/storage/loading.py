@@ -29,6 +29,7 @@ from pymc_frechet.families.family import Family
 from pymc_frechet.model.bends import BendPrior
 from pymc_frechet.model.coordinates import SPREAD, Frame
 from pymc_frechet.model.formula.design import Design
+from pymc_frechet.model.formula.terms import mean_and_deviation
 from pymc_frechet.model.priors import Priors
 from pymc_frechet.model.specification import Specification
 from pymc_frechet.plugin import compat
@@ -124,6 +125,9 @@ class _Reader:
         if "data" in record or record["kind"] != "Fleet":
             self.data = stored.lifetimes(record["data"], self.arrays(DATA))
             self.design = Design(self.data, record.get("formula"))
+            # Up to version 1.3, each stretch of a life counted in the centre of the columns.
+            by_rows = mean_and_deviation(self.design.rows.matrix, self.data.count)
+            self.design.standardise(*map(np.array, record.get("standard", by_rows)))
 
     def inside(self, name: str) -> Path:
         if Path(name).name != name or name == "..":

@@ -20,6 +20,7 @@ from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.run_comparison import chosen_families
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.families.functions import quietly
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.results.estimate import Estimate
 from pymc_frechet.storage.files import PathLike, inert
 from pymc_frechet.storage.folder import (
@@ -136,6 +137,10 @@ def _population(result: Any) -> dict[str, Any]:
     return entries
 
 
+def _formula(design: Design) -> dict[str, Any]:
+    return {"formula": design.formula, "standard": design.standard}
+
+
 def _model(spec: Any) -> dict[str, Any]:
     fixed = {name: value for name, value in spec.fixed.items() if name not in spec.held}
     family = {"family": spec.family.key, "parameters": spec.family.parameters}
@@ -172,7 +177,7 @@ def _comparison(result: Comparison, directory: _Directory, whole: Modes | None =
     options = _plain_options(findings.options)
     names = ("seed", "behind", "twins", "noticed", "facts", "drift", "fixed", "errors")
     entries = {name: getattr(findings, name) for name in names} | {"options": options}
-    entries |= {"formula": result.design.formula, **_population(result)}
+    entries |= _formula(result.design) | _population(result)
     entries["asked"] = None if findings.asked is None else list(findings.specs)
     entries["models"] = list(map(_model, findings.specs.values()))
     if isinstance(result, JointMode):
@@ -259,7 +264,7 @@ def _result(result: Any, directory: _Directory) -> None:
             result, directory, result.unit if isinstance(result, JointMode) else None
         )
     directory.table("parameters.csv", _parameters([result]))
-    entries = _member(result, directory) | {"formula": result.design.formula}
+    entries = _member(result, directory) | _formula(result.design)
     entries |= _population(result)
     return directory.record("Fit" if parts.fit else "Posterior", result.data, entries)
 

@@ -67,6 +67,10 @@ class Design:
         self.covariates: list[str] = []
         """The columns that a prediction needs values for."""
         self.mean = self.deviation = np.empty(0)
+        self.standard = (self.mean, self.deviation)
+        """The same two for the columns as written, and the offsets."""
+        self.share_ending = np.ones(len(data))
+        """So that a life counts once in those, however many stretches it is cut into."""
         self.sources: Any = slice(None)
         """The column of `rows.matrix` behind each of the `names`, and then each of the offsets."""
         self.fixed: list[Columns] = []
@@ -203,13 +207,25 @@ class Design:
         )
         self.covariates = [column for column in self.columns if column in self._needed]
         self._require_finite(self.rows, data.locate)
-        mean, deviation = mean_and_deviation(self.rows.matrix, data.count)
+        self.share_ending = data.table.share_ending(*self.rows)
+        self.standardise(*mean_and_deviation(self.rows.matrix, data.count * self.share_ending))
+        for target in self.targets:
+            self._require_full_rank(self.rows.matrix[data.count > 0], self.columns_of(target))
+
+    def standardise(self, mean: np.ndarray, deviation: np.ndarray) -> None:
+        """Set the centre and the unit of each column of `rows.matrix`."""
+        self.standard = (mean, deviation)
         self.mean = mean[: len(self.names)]
         self.deviation = deviation[: len(self.names)]
         pairs = zip(self.offsets, mean[len(self.names) :], strict=True)
         self.offsets = [offset._replace(mean=float(own)) for offset, own in pairs]
-        for target in self.targets:
-            self._require_full_rank(self.rows.matrix[data.count > 0], self.columns_of(target))
+
+    def on_rows(self, rows: np.ndarray) -> "Design":
+        """The same formulas, on some of the rows."""
+        design = copy.copy(self)
+        design.rows = self.rows.take(rows)
+        design.share_ending = self.share_ending[rows]
+        return design
 
     def _add_columns(self, target: str, side: RightSide, read: Reader) -> None:
         common = [term for term in side.model.common_terms if term.name != "Intercept"]
