@@ -64,7 +64,9 @@ def _points_of(spec: Specification, optimum: Optimum) -> np.ndarray:
 
     unit_moves = _unit_moves(spec)
     open_lives = open_directions(spec.data, spec.design)[2].shape[1]
-    axes = _family_first(_axes(optimum, open_lives, unit_moves), spec.coordinates.size)
+    axes = _axes(optimum, open_lives, unit_moves)
+    if 0 < spec.coordinates.size < spec.k:
+        axes = _family_first(spec, axes)
     normals = _even_normals(axes.shape[1])
 
     # The coefficients make their own move after the family's. In one move they would take a share
@@ -106,11 +108,12 @@ def _unit_moves(spec: Specification) -> np.ndarray:
     """
     design = spec.design
     standard = spec.standardised(design.rows.matrix)
+    lives = spec.data.count * design.share_ending
     moves = np.eye(spec.k)
     for target in design.targets:
         columns = design.columns_of(target)
         if len(columns) > 1:
-            correlation = np.cov(standard[:, columns].T, aweights=spec.data.count, bias=True)
+            correlation = np.cov(standard[:, columns].T, aweights=lives, bias=True)
             own = spec.coordinates.size + columns
             moves[np.ix_(own, own)] = whitening(correlation, _LEAST_VARIANCE)
     return moves
@@ -127,11 +130,33 @@ def _axes(optimum: Optimum, most_flat: int, unit_moves: np.ndarray) -> np.ndarra
     return unit_moves @ axes[:, flat:] / np.sqrt(np.maximum(curvature[flat:], 0.25))
 
 
-def _family_first(axes: np.ndarray, of_family: int) -> np.ndarray:
-    """The axes, turned so that only the first ones move the family's coordinates."""
-    if not 0 < of_family < len(axes):
-        return axes
-    return axes @ np.linalg.svd(axes[:of_family])[2].T
+def _family_first(spec: Specification, axes: np.ndarray) -> np.ndarray:
+    """The axes, turned so that only the first ones move the family's coordinates.
+
+    The model and the data settle each one's direction, and its sign too. So another spelling of the
+    same data gets the same points.
+    """
+    size = spec.coordinates.size
+    of_family, of_coefficients = np.split(axes @ np.linalg.svd(axes[:size])[2].T, [size], axis=1)
+    own = of_family[:size]
+    greatest = np.take_along_axis(own, np.abs(own).argmax(axis=0)[None], axis=0)
+
+    # The first of the others has all that goes with the first wave, the second all that is left of
+    # the next wave, and so on.
+    turn, triangle = np.linalg.qr(of_coefficients[size:].T @ _waves_over_ages(spec))
+    turn = np.where(np.diag(triangle) < 0, -turn, turn)
+    return np.hstack([np.sign(greatest) * of_family, of_coefficients @ turn])
+
+
+def _waves_over_ages(spec: Specification) -> np.ndarray:
+    """How each column goes with cosines of the failures' ages: [column, cosine]."""
+    data = spec.data
+    failed = data.event & (data.count > 0)
+    columns = len(spec.design.names)
+    standard = spec.standardised(spec.design.rows.matrix[failed])[:, :columns]
+    ages, ranks = np.unique(data.upper[failed], return_inverse=True)
+    cosines = np.cos(np.pi * np.outer((ranks + 0.5) / len(ages), np.arange(1, columns + 1)))
+    return (data.count[failed] * standard.T) @ cosines
 
 
 @quietly
