@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 NOT_SAMPLED = "not sampled"
 BAYES_COLUMNS = "elpd_loo elpd_se elpd_diff diff_se p_loo elpd_waic weight max_pareto_k".split()
 _CLEAR_LEAD_IN_AIC = 6.0
+_SAME_SCORE = 9
+"""Decimals. A life that is summed from stretches differs from a whole one in later ones."""
 _MOST_FOR_STRUCTURES = 0.85
 """A structure is chosen for its fit within the data, which says little for its tails. The rest of
 the support goes to the flexible hazard, which can follow the same data and then go another way."""
@@ -47,13 +49,10 @@ def classical_table(sizes: Mapping[str, int], fits: Mapping[str, Fit]) -> pd.Dat
 
 
 def _distinct_scores(members: Sequence[Estimate]) -> tuple[np.ndarray, np.ndarray]:
-    """Scores, [kind of unit, family], and counts, which neither order nor repeated rows change."""
-    data = members[0].data.independent
-    designs = {id(member.design): member.design for member in members}.values()
-    traits = [array for design in designs for array in design.rows]
-    first, _, count = data.table.alike_units(*traits)
-    scores = np.column_stack([member.unit_scores[first] for member in members])
-    return scores[count > 0], count[count > 0]
+    """Scores, [kind of unit, family], and counts, in one order however the data are spelt."""
+    scores = np.column_stack([member.unit_scores for member in members])
+    first, _, count = members[0].data.independent.table.alike_lives(scores.round(_SAME_SCORE))
+    return scores[first[count > 0]], count[count > 0]
 
 
 def _needless_limits(table: pd.DataFrame, members: Mapping[str, Estimate]) -> set[str]:

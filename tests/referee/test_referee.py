@@ -203,3 +203,16 @@ def test_a_lot_with_no_failures_borrows_from_no_lot_in_particular(rng):
     """It is a lognormal, so the shape of its hazard depends on its median."""
     problem = generated(8411).but(engine="fit", kind="unlabelled")
     assert not list(Referee().changes_nothing(*changes.other_labels(problem, rng)))
+
+
+@pytest.mark.parametrize("engine", ["fit", "fits"])
+def test_another_spelling_gets_the_very_same_draws_and_support(engine, rng):
+    """The lots are of equal size, so that the likelihood's axes could be turned at will."""
+    whole = generated(10049).but(engine=engine, kind="unlabelled")
+    ages = whole.rows["lower"] * rng.choice([0, 0.25, 0.5], len(whole.rows))
+    rows = in_stretches(whole.rows.assign(serial=whole.rows.index), ages)
+    cut = whole.but(rows=rows, reading={"id": "serial"})
+    referee = Referee()
+    expected = referee.answers(whole, whole.oldest_age)
+    for other in (cut, changes.other_labels(whole, rng)[1]):
+        np.testing.assert_allclose(referee.answers(other, whole.oldest_age), expected, atol=1e-3)
