@@ -13,6 +13,8 @@ from pymc_frechet.model.coordinates import Frame
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _AGES_BETWEEN_KNOTS = 3
 _LEAST_SPAN = 0.01
+_ALL_BUT_TIED = 1e-3
+"""In the frame's unit. Ages that lie closer count more and more as one."""
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: Array) -> np.ndarray:
@@ -91,7 +93,8 @@ def with_knots(frame: Frame, data: Lifetimes, positions: np.ndarray) -> Frame:
     """The same frame, with a spline's knots from the first failure to the oldest unit."""
     present = data.count > 0
     failed = data.event & present if data.failures else present
-    seen, which = np.unique(positions[failed], return_inverse=True)
+    _, first, which = np.unique(positions[failed].round(12), return_index=True, return_inverse=True)
+    seen = positions[failed][first]
     counts = np.bincount(which, data.count[failed])
     grid = np.append(seen, max(positions[present].max(), seen[-1]) + _LEAST_SPAN * frame.unit)
     so_far = np.append(np.cumsum(counts) - counts / 2, counts.sum())
@@ -101,7 +104,10 @@ def with_knots(frame: Frame, data: Lifetimes, positions: np.ndarray) -> Frame:
     # Close knots could raise a spike on one age, so each needs room: a few ages, or a wide gap.
     # Those that find none go beyond the data.
     of_an_age = 1 / _AGES_BETWEEN_KNOTS if data.exact.any() else 1.0
-    room = np.append(0, np.cumsum(np.maximum(np.diff(grid) / frame.unit, of_an_age)))
+    gaps = np.diff(grid) / frame.unit
+    room = np.append(
+        0, np.cumsum(np.maximum(gaps, of_an_age * np.minimum(gaps / _ALL_BUT_TIED, 1)))
+    )
     least = np.arange(BENDS + 2)
     places = np.maximum.accumulate(np.interp(wanted, grid, room) - least) + least
     further = np.maximum(places - room[-1], 0) * frame.unit

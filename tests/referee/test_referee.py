@@ -216,3 +216,15 @@ def test_another_spelling_gets_the_very_same_draws_and_support(engine, rng):
     expected = referee.answers(whole, whole.oldest_age)
     for other in (cut, changes.other_labels(whole, rng)[1]):
         np.testing.assert_allclose(referee.answers(other, whole.oldest_age), expected, atol=1e-3)
+
+
+def test_a_covariate_that_barely_parts_tied_ages_lets_no_knots_close_in(rng):
+    """They then raised a spike, which took the support of a defective model."""
+    problem = generated(8463)
+    is_seal = problem.rows["mode"] == "seal"
+    rows = problem.rows.assign(upper=problem.rows["upper"].where(is_seal, np.inf))
+    plain, twins = changes.a_covariate_of_no_effect(Problem(rows, families=("flexible",)), rng)
+    parted = twins.rows.copy()
+    parted.loc[parted["upper"].idxmin(), ["lower", "upper"]] *= 1 - 1e-5
+    for other, allowed in ((twins, 1e-6), (twins.but(rows=parted), 1)):
+        assert other.solve().loglik == pytest.approx(plain.solve().loglik, abs=allowed)
