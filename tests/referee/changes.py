@@ -155,13 +155,19 @@ def a_covariate_of_no_effect(problem, rng):
 
 
 def a_further_failure(problem, rng):
-    """A unit that was still running fails instead, at about the failures' middle age."""
+    """A unit that was still running fails instead, at about the failures' middle age.
+
+    A second age at failure turns a bound into an estimate, as the result says. So there must be two
+    already, and with modes two of that unit's own.
+    """
     rows = problem.rows
     running = rows["upper"] == np.inf
-    if not problem.has_lives or "id" in problem.reading or problem.failed.sum() < 2:
+    if not problem.has_lives or "id" in problem.reading:
         return None
+    mode = rows.get("mode", pd.Series("any", rows.index))
+    has_a_slope = rows["upper"].where(problem.failed).groupby(mode).transform("nunique") >= 2
     age = 0.99 * rows["upper"][problem.failed].median()
-    chosen = running & (rows["entry"] < age) & (age < rows["lower"])
+    chosen = running & has_a_slope & (rows["entry"] < age) & (age < rows["lower"])
     for name, value in problem.case.items():
         chosen &= rows[name] == value
     if (rows := _one_of(problem, chosen, rng)) is None:

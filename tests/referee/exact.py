@@ -1,6 +1,6 @@
 """Exact limits of one family, from SciPy's distributions alone.
 
-With flat priors on the location, the coefficient and the log of the spread, a posterior's limits
+With flat priors on the location, the coefficients and the log of the spread, a posterior's limits
 are the conditional confidence limits of Lawless, "Confidence interval estimation for the Weibull
 and extreme value distributions". Those keep their risk exactly in a complete test, or in one that
 ends at a failure. They show how far a change of the data must move a limit.
@@ -19,16 +19,28 @@ LAWS = {
 }
 _SD_OF_A_GEVS_SHAPE = 0.25
 _WIDEST_LOG_SPREAD = 5
+_WIDEST_COEFFICIENT = 100
 _WALKERS, _STEPS, _KEPT_STEPS = 500, 300, 100
 
 
-def _law(family, points, coat):
-    """From points by [draw, variable]: a location, a log spread, a coefficient and a shape."""
-    location, log_spread, coefficient, shape = points.T[..., None]
-    location = location + coefficient * coat
+def _law(family, points, columns):
+    """From points by [draw, variable]: a location, a log spread, a shape and the coefficients."""
+    location, log_spread, shape = points.T[:3, :, None]
+    location = location + points[:, 3:] @ columns.T
     if family == "gev":
         return stats.genextreme(shape, location, np.exp(log_spread))
     return LAWS[family](location, 1.0 if family == "exponential" else np.exp(log_spread))
+
+
+def _columns(rows, case):
+    """Those of the covariates that a case names, as [row, column]. They are zero at the case."""
+    columns = [np.empty((len(rows), 0))]
+    for name, value in case.items():
+        if isinstance(value, str):
+            columns += [rows[name] == other for other in sorted(set(rows[name]) - {value})]
+        else:
+            columns.append(rows[name] - value)
+    return np.column_stack(columns).astype(float)
 
 
 def _log_between(law, lower, upper):
@@ -53,29 +65,32 @@ def _sampled(log_density, start, rng):
     return np.vstack(kept[-2 * _KEPT_STEPS :])[::5]
 
 
-def posterior(family, rows, position, rng):
-    """The law at a `coat` of zero, for each draw. `position` takes a time to the law's scale."""
+def posterior(family, rows, case, position, rng):
+    """The law of a case, for each draw. `position` takes a time to the law's scale."""
     lower, upper, entry = (position(rows[name].to_numpy()) for name in ("lower", "upper", "entry"))
     entry = np.where(rows["entry"] > 0, entry, -np.inf)
     cutoff = position(np.asarray(rows.get("cutoff", np.inf)))
-    coat = np.asarray(rows.get("coat", 0.0))
+    columns = _columns(rows, case)
     seen = np.where(upper < np.inf, upper, lower)
     size = max(seen.std(), 0.1 * np.ptp(seen), 0.1)
 
     def log_density(points):
-        law = _law(family, points, coat)
+        law = _law(family, points, columns)
         terms = np.where(lower == upper, law.logpdf(upper), _log_between(law, lower, upper))
         loglik = (terms - _log_between(law, entry, cutoff)) @ rows["count"].to_numpy()
 
-        # A variable that the model lacks needs some prior.
-        _, log_spread, coefficient, shape = points.T
-        log_prior = -((shape / _SD_OF_A_GEVS_SHAPE) ** 2) / 2 - (not coat.any()) * coefficient**2
+        # A shape that the model lacks needs some prior, and a lot with no failures some end.
+        _, log_spread, shape, *coefficients = points.T
+        log_prior = -((shape / _SD_OF_A_GEVS_SHAPE) ** 2) / 2
         is_within = np.abs(log_spread - np.log(size)) < _WIDEST_LOG_SPREAD
+        is_within &= (np.abs(coefficients) < _WIDEST_COEFFICIENT * size).all(axis=0)
         return np.where(is_within & np.isfinite(loglik), loglik + log_prior, -1e300)
 
-    middle = [seen.max(), np.log(3 * size), 0, 0]
-    start = rng.normal(middle, [size, 0.3, 0.1 * size, 0.02], (2 * _WALKERS, 4))
-    return _law(family, _sampled(log_density, start, rng), 0.0)
+    count = columns.shape[1]
+    middle = [seen.max(), np.log(3 * size), 0, *[0] * count]
+    spread = [size, 0.3, 0.02, *[0.1 * size] * count]
+    start = rng.normal(middle, spread, (2 * _WALKERS, len(middle)))
+    return _law(family, _sampled(log_density, start, rng), 0 * columns[:1])
 
 
 def _by_mode(rows):
@@ -87,15 +102,16 @@ def _by_mode(rows):
 
 
 @np.errstate(all="ignore")
-def limits(problem, family, shares, ages):
-    """The lower and the upper limit of each life, and then of each reliability: [question, side].
+def answers(problem, family, shares, ages):
+    """Draws of each life, and then of each reliability: [draw, question].
 
     Lives are given as their logs, and maxima and minima as they are.
     """
     rng = np.random.default_rng(0)
     position = np.asarray if problem.kind == "maxima" else np.log
     is_dead = problem.rows["upper"] == 0
-    laws = [posterior(family, rows, position, rng) for rows in _by_mode(problem.rows[~is_dead])]
+    modes = _by_mode(problem.rows[~is_dead])
+    laws = [posterior(family, rows, problem.case, position, rng) for rows in modes]
 
     dead, alive = (problem.rows["count"][which].sum() for which in (is_dead, ~is_dead))
     draws = len(laws[0].median())
@@ -110,6 +126,16 @@ def limits(problem, family, shares, ages):
         is_early = survival(np.sinh(middle)) > 1 - np.array(shares)
         low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
     lives = np.exp(np.sinh(low)) if problem.kind == "minima" else np.sinh(low)
+    return np.hstack([lives, survival(position(ages))])
 
-    tails = [(1 - problem.level) / 2, (1 + problem.level) / 2]
-    return np.quantile(np.hstack([lives, survival(position(ages))]), tails, axis=0).T
+
+def pooled_limits(drawn, supports, level):
+    """The two limits of some families' `answers`, each with its support: [question, side]."""
+    weights = np.repeat(supports, len(drawn[0]))
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    return np.quantile(np.vstack(drawn), tails, 0, weights=weights, method="inverted_cdf").T
+
+
+def limits(problem, family, shares, ages):
+    """The same for one family."""
+    return pooled_limits([answers(problem, family, shares, ages)], [1.0], problem.level)

@@ -77,16 +77,23 @@ def _moves(before, after):
     return moves.mask(before == after, 0.0).fillna(0.0)
 
 
-def _beyond_the_exact(moves, first, second, before, after):
-    """The limits' moves, less the furthest that any family's exact limits move the same way."""
-    if moves.abs().max(axis=None) <= A_FIFTH or first.formula:
+def _exact_limits(problem, result, ages):
+    """Those of each family, and then of their average with the result's supports."""
+    is_one_family = problem.engine in ("fit", "posterior")
+    families = list(problem.families[: 1 if is_one_family else None])
+    drawn = [exact.answers(problem, family, _shares(problem), ages) for family in families]
+    supports = _supports(result).reindex(families, fill_value=0.0) + 1e-9
+    each = [*np.eye(len(families)), supports]
+    return np.array([exact.pooled_limits(drawn, own, problem.level) for own in each])
+
+
+def _beyond_the_exact(moves, solved, first, second, before, after):
+    """The limits' moves, less the furthest that any exact limits move the same way."""
+    if moves.abs().max(axis=None) <= A_FIFTH or first.formula == "(1 | lot)":
         return moves
-    families = {"fit": first.families[:1], "posterior": first.families[:1]}.get(first.engine)
-    shares, ages = _shares(first), np.multiply(AGES, first.oldest_age)
-    rises = [
-        exact.limits(second, family, shares, ages) - exact.limits(first, family, shares, ages)
-        for family in families or first.families
-    ]
+    ages = np.multiply(AGES, first.oldest_age)
+    then, now = (_exact_limits(each, solved(each), ages) for each in (first, second))
+    rises = now - then
     questions = before.drop("forecast", errors="ignore").index
     widths = np.maximum(_widths(before), _widths(after))
 
@@ -149,6 +156,11 @@ class Referee:
         if first.failed.any() and supports.abs().max() > most / 2:
             yield f"the support of {supports.abs().idxmax()} moved by {supports.abs().max():.2f}"
 
+    def changes_no_likelihood(self, first, second):
+        """Stretches with no labels count as more units, which a family's support rests on."""
+        is_scored_anew = first.engine not in ("fit", "posterior") and "id" not in second.reading
+        yield from (self.changes_little if is_scored_anew else self.changes_nothing)(first, second)
+
     def changes_little(self, first, second):
         before, after = self._before_and_after(first, second)
         yield from _worst(_moves(before, after)[["lower", "upper"]].abs(), A_FIFTH, before, after)
@@ -159,7 +171,7 @@ class Referee:
             return
         before, after = self._before_and_after(first, second)
         moves = _moves(before, after)[["lower", "upper"]]
-        moves = _beyond_the_exact(moves, first, second, before, after)
+        moves = _beyond_the_exact(moves, self.solved, first, second, before, after)
         yield from _worst(moves.abs(), A_FIFTH, before, after)
 
     def raises_no_lower_limit(self, first, second):
@@ -175,7 +187,7 @@ class Referee:
         )
         within = (ages >= times.min()) & (ages <= first.oldest_age)
         rises = moves.loc[within, ["lower"]].clip(lower=0)
-        rises = _beyond_the_exact(rises, first, second, before, after)
+        rises = _beyond_the_exact(rises, self.solved, first, second, before, after)
         yield from _worst(rises, A_FIFTH, before, after)
 
     def holds_its_estimates(self, problem):
@@ -297,6 +309,7 @@ class Referee:
         yield "predicts_by_one_curve", self.predicts_by_one_curve, [problem]
         rules = dict.fromkeys(changes.OF_NOTHING, self.changes_nothing)
         rules |= dict.fromkeys(changes.OF_NO_WEIGHT, self.changes_little)
+        rules[changes.lives_cut_into_stretches] = self.changes_no_likelihood
         rules[changes.a_covariate_of_no_effect] = self.costs_only_a_coefficient
         rules[changes.a_further_failure] = self.raises_no_lower_limit
         for change, rule in rules.items():
