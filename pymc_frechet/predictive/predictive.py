@@ -64,6 +64,8 @@ class Predictive:
     """The population that supplies the covariates which a case leaves out."""
     for_a_limit: Callable[[Law, Rows], Law] | None = None
     """What raises each row's hazard, in the search for a limit on the unsafe side."""
+    flattened: Callable[[Law], Law] | None = None
+    """What takes the bias out of a slope that was fitted, in the same search."""
 
     @classmethod
     def of(cls, data: Lifetimes, design: Design, source: Source, **traits: Any) -> "Predictive":
@@ -95,6 +97,8 @@ class Predictive:
 
     def recorded(self, law: Law, rows: Rows, dead_shares: np.ndarray | None = None) -> Law:
         """A model's own law as that of the records; by default with the estimated dead share."""
+        if self.flattened:
+            law = self.flattened(law)
         if self.for_a_limit:
             law = self.for_a_limit(law, rows)
         if self.arrival:
@@ -139,6 +143,8 @@ class Predictive:
         shares = None
         if self.arrival:
             shares = self.arrival.drawn(law.shape[0], for_share, self.over_groups)
+        if self.flattened and piece.known_shapes():
+            return self.but(flattened=None).recorded(law, rows, shares)
         return self.recorded(law, rows, shares)
 
     def estimate(self, rows: Rows) -> Law | None:

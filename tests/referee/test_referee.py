@@ -228,3 +228,13 @@ def test_a_covariate_that_barely_parts_tied_ages_lets_no_knots_close_in(rng):
     parted.loc[parted["upper"].idxmin(), ["lower", "upper"]] *= 1 - 1e-5
     for other, allowed in ((twins, 1e-6), (twins.but(rows=parted), 1)):
         assert other.solve().loglik == pytest.approx(plain.solve().loglik, abs=allowed)
+
+
+def test_a_family_with_no_slope_to_fit_is_not_flattened_in_an_average():
+    """Alone, the exponential has the chi-square limit."""
+    problem = generated(10177)
+    average, *alone = (
+        problem.but(families=keys).solve().quantile(0.05)["lower"].item()
+        for keys in (("exponential", "weibull"), ("exponential",), ("weibull",))
+    )
+    assert min(alone) < average < max(alone)

@@ -171,7 +171,7 @@ def _with_one_more_failure(
         if (factors < _SLIGHT_FACTOR).all():
             return plain
 
-    shapes: list[Callable[[Law], Law]] = [_unchanged]
+    shapes: list[Callable[[Law], Law] | None] = [None]
     if not is_posterior and not predictive.source.known_shapes():
         # A flatter slope lowers the survival at every age, but not the hazard.
         shapes = [_flattening(predictive), *([] if question.of_survival else shapes)]
@@ -179,11 +179,11 @@ def _with_one_more_failure(
         predictive = predictive.but(arrival=predictive.arrival.with_one_more())
 
     def asked(cases: Question, matrix: np.ndarray | None) -> np.ndarray:
-        def harsher(reshaped: Callable[[Law], Law], law: Law, own: Rows) -> Law:
+        def harsher(law: Law, own: Rows) -> Law:
             factors = factor_of(own.matrix if matrix is None else matrix)
-            return Scaled(reshaped(law), np.log(factors))
+            return Scaled(law, np.log(factors))
 
-        each = [predictive.but(for_a_limit=partial(harsher, shape)) for shape in shapes]
+        each = [predictive.but(flattened=shape, for_a_limit=harsher) for shape in shapes]
         ends = [limits.for_the_unsafe_side(cases, one, 1 - 2 * risk)[1:] for one in each]
         return _unsafe_end(np.vstack(ends), cases)
 
@@ -195,10 +195,6 @@ def _with_one_more_failure(
         is_own = rows.cases == case
         found[is_own] = asked(question.take(is_own), members.shares[None] @ members.rows.matrix)
     return found
-
-
-def _unchanged(law: Law) -> Law:
-    return law
 
 
 def _between_binomial_limits(
