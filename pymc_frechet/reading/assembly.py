@@ -436,7 +436,12 @@ def _covariate(table: Table, name: str, needed: bool) -> pd.Series:
     padded = any(
         isinstance(cell, str) and cell[:1] == "0" and cell[1:2].isdigit() for cell in present
     )
-    if not padded and 2 * sum(map(cells.is_number, present)) >= len(present):
+    twins = cells.labels_of_one_number(distinct)
+    is_measured = twins and "." in twins[0] and 2 * len(distinct) > len(column)
+    if twins and not is_measured:
+        said = f"{name!r} has both {twins[0]} and {twins[1]}, which are kept apart as labels"
+        table.remarks += [said] if needed else []
+    elif not padded and 2 * sum(map(cells.is_number, present)) >= len(present):
         try:
             values, marks = table.numbers(name)
         except RowError as error:

@@ -25,6 +25,7 @@ _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d+:\d\d(:\d\d.*)?"
     r"|\d{1,2}[- ][^\W\d]{3,9}[- ]\d{2,4}|[^\W\d]{3,9} \d{1,2}, \d{4}"
 )
+_MAY_BE_A_LABEL = re.compile(r"\d+\.[1-9]\d?|\d{16,}")
 _SPELLINGS = (
     *("hours h hr hrs hour", "days d day", "seconds s sec", "minutes min", "weeks wk", "months"),
     *("years y yr", "cycles", "kilocycles kcycles", "megacycles"),
@@ -56,6 +57,22 @@ def is_number(cell: Any) -> bool:
         return bool(has_known_unit) and not is_date(cell)
     is_real = isinstance(cell, int | float | np.number) and not isinstance(cell, bool)
     return is_real and cell == cell
+
+
+def labels_of_one_number(distinct: Iterable[Any]) -> tuple[str, str] | None:
+    """Two cells that a number cannot tell apart: versions 1.1 and 1.10, or very long serials."""
+    first_of: dict[float, str] = {}
+    for cell in distinct:
+        if isinstance(cell, str) and _MAY_BE_A_LABEL.fullmatch(text := cell.strip()):
+            first = first_of.setdefault(float(text), text)
+            if first != text:
+                return first, text
+    return None
+
+
+def may_be_a_version(cell: str) -> bool:
+    """Whether a cell is such as 1.1 or 1.10."""
+    return bool(re.fullmatch(r"\d+\.\d\d?", cell))
 
 
 def is_stand_in(cell: Any) -> bool:

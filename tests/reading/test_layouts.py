@@ -256,3 +256,31 @@ def test_a_sheet_that_may_mean_something_else_gets_a_note(columns, note):
 def test_times_between_repairs_that_are_read_as_ages_get_a_note():
     log = pd.DataFrame({"Hours since last failure": HOURS, "Status": ["repair"] * 5 + ["end"]})
     assert "add those times up" in pf.read_lifetimes(log, repairs="minimal").notes[0]
+
+
+@pytest.mark.parametrize("each", [5, 300])
+@pytest.mark.parametrize(
+    "labels", [("1.0", "1.1", "1.10"), ("89440000000000000001", "89440000000000000002", "7")]
+)
+def test_labels_that_are_one_number_stay_apart(labels, each, tmp_path):
+    """In the long file, the last label first comes far below the header."""
+    lives = np.random.default_rng(1).exponential(size=3 * each) * np.repeat([10, 20, 80], each)
+    frame = pd.DataFrame({"hours": lives, "firmware": np.repeat(labels, each)})
+    frame.to_csv(tmp_path / "lives.csv", index=False)
+    fit = pf.fit(tmp_path / "lives.csv", "exponential", formula="C(firmware)")
+    for label, mean in frame.groupby("firmware")["hours"].mean().items():
+        assert fit.mean_life({"firmware": label})["estimate"].item() == pytest.approx(mean)
+
+
+def test_a_load_that_is_spelt_in_two_ways_is_one_number(tmp_path):
+    loads = ["1.5", "1.50", "2.5"] * 4
+    frame = pd.DataFrame({"hours": np.arange(12.0) ** 2 + 3, "load": loads})
+    frame.to_csv(tmp_path / "lives.csv", index=False)
+    of_the_file, of_numbers = (
+        pf.compare(source, "weibull", "log(load)", bayes=False)
+        for source in (tmp_path / "lives.csv", frame.astype(float))
+    )
+    pd.testing.assert_frame_equal(
+        *(each.quantile(0.1, {"load": 2}) for each in (of_the_file, of_numbers))
+    )
+    assert "1.5 and 1.50" in of_the_file.data.describe()

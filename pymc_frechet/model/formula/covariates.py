@@ -23,6 +23,12 @@ def as_labels(column: pd.Series) -> pd.Series:
     return column.astype("category")
 
 
+def _were_kept_apart(column: pd.Series) -> bool:
+    """Whether text is plain numbers, of which some are spelt in two ways, as 1.5 and 1.50 are."""
+    numbers = pd.to_numeric(pd.Series(column.unique()), errors="coerce")
+    return bool(numbers.notna().all() and numbers.duplicated().any())
+
+
 def prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
     """A covariate as floats, or as a categorical."""
     column = data.covariates[name]
@@ -52,7 +58,7 @@ def prepared(data: Lifetimes, name: str, is_label: bool) -> pd.Series:
         return column.astype(float)
     text = ~column.map(str).str.fullmatch(r"[-+]?[\d.,' ]+([eE][-+]?\d+)?").to_numpy(bool)
     if not text.any():
-        if all(isinstance(value, int | float) for value in column):
+        if all(isinstance(value, int | float) for value in column) or _were_kept_apart(column):
             return column.astype(float)
         raise DataError(
             f"The covariate {name!r} holds numbers as text, such as {column[0]!r}. Convert it, "

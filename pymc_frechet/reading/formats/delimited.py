@@ -180,8 +180,9 @@ def _quick_body(
     width = max(map(len, head[max(start - 1, 0) :]), default=0)
     kinds: dict[Hashable, Any] = {}
     for j, column in enumerate(map(set, zip_longest(*head[start:], fillvalue=""))):
-        if any(re.match(r"0\d", cell) for cell in column):
-            kinds[j] = object  # Labels such as 007 must stay as they are written.
+        has_versions = len(column) < HEAD_ROWS / 2 and any(map(cells.may_be_a_version, column))
+        if has_versions or any(re.match(r"0\d|\d{16}", cell) for cell in column):
+            kinds[j] = object  # Labels such as 1.10, 007 and long serials must stay as written.
         elif len(column) < 10 and all(map(_is_words, column - {""})) and any(column):
             kinds[j] = "category"  # A few words, such as statuses, need not be made row by row.
     options: dict[str, Any] = {"sep": separator, "header": None}
