@@ -7,21 +7,45 @@ from pymc_frechet.errors import DataError
 
 WAYS = {"up": 1.0, "nearest": 0.5, "down": 0.0}
 """How much of a step lies below the age that was written down."""
+_SLACK = 0.7
+"""How far a time may lie from a coarser grid, in its last written digit."""
+_BY_CHANCE = 1e-4
+"""Times that lie so near a grid less often than this by chance are taken to be on it."""
 
 
-def step_of(times: np.ndarray) -> float:
-    """The largest step of which all the times are multiples; zero if they have none."""
-    times = np.unique(times[times > 0])[:10_000]
-    if not len(times):
-        return 0.0
+def _decimal_step(times: np.ndarray) -> float:
+    """The largest step with at most three decimals of which all are multiples; or else zero."""
     for digits in range(4):
         whole = np.round(times * 10**digits)
         if whole[-1] < 2**53 and np.allclose(whole, times * 10**digits, rtol=1e-12, atol=0):
             return float(np.gcd.reduce(whole.astype(np.int64))) / 10**digits
-    # Months written as years, say.
+    return 0.0
+
+
+def _nearest_grid(times: np.ndarray) -> tuple[float, float]:
+    """The step of a grid that parts the two closest times, and how far any time lies from it."""
     step = np.diff(times, prepend=0.0).min()
-    step = times[-1] / np.round(times[-1] / step)
-    return float(step) if np.abs(times / step - np.round(times / step)).max() < 0.02 else 0.0
+    for time in times:  # Each time gives the step more closely, for the next one.
+        step = time / max(round(time / step), 1)
+    multiples = np.round(times / step)
+    step = multiples @ times / (multiples @ multiples)
+    return float(step), float(np.abs(times - multiples * step).max())
+
+
+def step_of(times: np.ndarray) -> float:
+    """The largest step of which all the times are multiples, as they are written; or else zero.
+
+    Months that are written as years, 0.08, 0.17 and 0.25, have the step 1 / 12 and not 0.01.
+    """
+    times = np.unique(times[times > 0])[:10_000]
+    if not len(times):
+        return 0.0
+    written = _decimal_step(times)
+    step, miss = _nearest_grid(times)
+    if not written:
+        return step if miss < 0.02 * step else 0.0
+    log_chance = (len(times) - 1) * np.log(_SLACK * 2 * written / step)
+    return step if miss < _SLACK * written and log_chance < np.log(_BY_CHANCE) else written
 
 
 def coarse_step(data: Lifetimes) -> float:
@@ -59,8 +83,9 @@ def unrounded(data: Lifetimes, way: str) -> Lifetimes:
         raise DataError("rounded= was given, but the exact ages at failure share no common step.")
     # An age of 0 lies in the first step, unless ages were rounded up.
     rows = data.exact | (data.dead & (way != "up"))
-    lower = np.where(rows, np.maximum(data.lower - WAYS[way] * step, data.entry), data.lower)
-    upper = np.where(rows, np.minimum(data.lower + (1 - WAYS[way]) * step, data.cutoff), data.upper)
+    steps = np.round(data.lower / step)
+    lower = np.where(rows, np.maximum((steps - WAYS[way]) * step, data.entry), data.lower)
+    upper = np.where(rows, np.minimum((steps + 1 - WAYS[way]) * step, data.cutoff), data.upper)
     result = data.observed_as(lower, upper).with_dead(data.dead & ~rows)
     said = f"failures rounded {'to the nearest' if way == 'nearest' else f'{way} to'} {step:.4g}"
     return result.with_remark(said)

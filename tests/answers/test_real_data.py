@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import pymc_frechet as pf
+from pymc_frechet.data.rounding import step_of
 from pymc_frechet.predictive.drift import Drifting
 from tests.support import FIXTURES, load, mixed_sample
 
@@ -178,3 +179,19 @@ def test_the_flexible_hazard_turns_where_wear_out_ends_a_quiet_start():
         fit = pf.fit(pf.Lifetimes(np.minimum(life, 3), life < 3), "flexible")
         ratios.append(fit.law.cdf(1.5) / np.mean(life < 1.5))
     assert np.mean(ratios) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(("month", "decimals"), [(1 / 12, 2), (1 / 12, 3), (365.25 / 12, 0)])
+def test_whole_months_are_found_in_another_unit(month, decimals):
+    months = np.ceil(6 * np.random.default_rng(0).weibull(1.5, 100))
+    frame = pd.DataFrame({"time": np.round(months * month, decimals)})
+    assert any("rounded=" in each.text for each in pf.fit(frame, "weibull").cautions())
+    data = pf.read_lifetimes(frame, rounded="up")
+    np.testing.assert_allclose(data.lower / month, months - 1, rtol=0.01)
+
+
+def test_times_that_lie_on_no_coarser_grid_keep_their_own_step():
+    rng = np.random.default_rng(0)
+    for size in np.tile([2, 3, 5, 8, 20], 100):
+        times = np.ceil(10 ** rng.uniform(1, 4) * rng.weibull(2, size))
+        assert step_of(times) == np.gcd.reduce(times.astype(int))
