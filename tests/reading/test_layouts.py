@@ -246,6 +246,9 @@ HOURS = [410, 780, 1150, 1600, 2070, 3100]
         ({"Life": HOURS, "Grade": ["d", "h"] * 3}, None),
         ({"Hours": HOURS, "Reason": ["Breakdown", "PM"] * 3}, "counts as a failure"),
         ({"Hours": HOURS, "Shift": ["AM", "PM"] * 3}, None),
+        ({"Hours": HOURS, "Failure date": ["2024-03-01", None] * 3}, "empty in 3 rows"),
+        ({"Hours": HOURS, "Failure date": ["2024-03-01"] * 6}, None),
+        ({"Hours": HOURS, "Hours at install": np.multiply(HOURS, 0.73)}, "one meter"),
     ],
 )
 def test_a_sheet_that_may_mean_something_else_gets_a_note(columns, note):

@@ -5,13 +5,17 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pymc_frechet.data.lifetimes import Lifetimes
+from pymc_frechet.errors import counted
 from pymc_frechet.reading import cells, names
 from pymc_frechet.reading.advice import quoted, say
+from pymc_frechet.reading.evidence import Column
 from pymc_frechet.reading.table import Table
 
 _FEWEST_TO_SUM = 5
 _MOST_WORDS = 12
 _PLANNED = {"pm", "planned", "preventive", "preventative", "scheduled", "overhaul", "sold"}
+_OF_A_FAILURE = {"fail", "failed", "failure", "death", "died", "breakdown", "fault"}
+_PUT_IN = {"install", "installed", "installation", "fitted", "fitment", "fit", "mounted"}
 
 
 def _words_in(table: Table, name: str) -> set[str]:
@@ -58,8 +62,31 @@ def _on_times_between(time: str) -> Iterator[str]:
         )
 
 
+def _on_what_only_failures_have(table: Table, name: str) -> Iterator[str]:
+    """A date or a cause of failure that some rows lack."""
+    if not _OF_A_FAILURE & set(names.plain(name).split()):
+        return
+    blanks = int(table.frame[name].map(cells.is_blank).sum())
+    if 0 < blanks < len(table.frame):
+        yield (
+            f"Every row counts as a failure, though {name!r} is empty in {counted(blanks, 'row')}. "
+            "If those units are still running, add a column of statuses."
+        )
+
+
+def _on_a_meter(table: Table, name: str, time: str) -> Iterator[str]:
+    """A meter's reading when the unit was put in, below its reading at the end."""
+    is_a_start = _PUT_IN & set(names.plain(name).split()) and names.speaks_of_time(name)
+    start = Column(table, name)
+    if is_a_start and start.is_numeric and start.lies_below(Column(table, time)):
+        yield (
+            f"{time!r} was read as each unit's own age, and {name!r} always lies below it. If both "
+            "are readings of one meter, the age is their difference: give that a column."
+        )
+
+
 def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) -> Iterator[str]:
-    """On a total, on mixed units, on planned work, and on times between repairs."""
+    """On a total, mixed units, rows that may be no failures, and times that may be no ages."""
     time = roles.get("time")
     if time and data.repairs:
         yield from _on_times_between(time)
@@ -71,3 +98,7 @@ def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) ->
         words = _words_in(table, name)
         yield from () if "installed" in roles else _on_units(name, words)
         yield from _on_planned_work(name, words) if has_no_status else ()
+        if time and data.event.all():
+            yield from _on_what_only_failures_have(table, name) if has_no_status else ()
+        if time and not data.repairs:
+            yield from _on_a_meter(table, name, time)
