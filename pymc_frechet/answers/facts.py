@@ -35,6 +35,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "too_few_failures": (UNDETERMINED, UNDERMINES),
     "ages_follow_the_terms": (UNDETERMINED, UNDERMINES),
     "no_rate_of_peaks": (READING, UNDERMINES),
+    "idle_power": (READING, UNDERMINES),
     "far_baseline": (EXTRAPOLATION, UNDERMINES),
     "collinear": (COMPUTATION, UNDERMINES),
     "open_cutoff": (UNDETERMINED, UNDERMINES),

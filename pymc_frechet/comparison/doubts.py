@@ -97,7 +97,7 @@ def facts_on(findings: Findings, table: pd.DataFrame, standing: Standing) -> Ite
         yield fact("families_undetermined", families=thin, sampled=sampled, **figures)
     yield from findings.facts
     # A family may have lost its say for just this reason.
-    baselines = (each for member in members.values() for each in member.facts_on_the_origin())
+    baselines = (each for member in members.values() for each in member.facts_on_the_terms())
     yield from islice(baselines, 1)
     yield from _on_cutoff([each for key in keys for each in members[key].own_facts])
     for key in keys:

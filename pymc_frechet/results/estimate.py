@@ -91,7 +91,7 @@ class Estimate(Result):
         facts += [fact("held", name=name, mimics=others) for name, others in self.spec.held.items()]
         facts += facts_on_arrival(self._predictive)
         facts += [fact("low_floods", **figures) for figures in self.data.censored_low]
-        facts += self.facts_on_the_origin()
+        facts += self.facts_on_the_terms()
         needs_no_word = self._predictive.is_informed or too_thin(self.spec)
         if not needs_no_word and ages_follow_the_terms(self.spec):
             facts.append(fact("ages_follow_the_terms"))
@@ -103,9 +103,10 @@ class Estimate(Result):
             facts.append(fact("no_scale", families=[self.family.key]))
         return facts
 
-    def facts_on_the_origin(self) -> list[Fact]:
-        """Whether the model suffers from covariates that lie far from zero."""
-        return [*self._facts_on_the_baseline(), *self._facts_on_collinearity()]
+    def facts_on_the_terms(self) -> list[Fact]:
+        """Whether the model suffers from covariates that lie far from zero, or lacks a square."""
+        idle = [fact("idle_power", term=term) for term in self.design.idle_powers]
+        return [*idle, *self._facts_on_the_baseline(), *self._facts_on_collinearity()]
 
     def _facts_on_collinearity(self) -> list[Fact]:
         """A square or a product of a far covariate, such as the year, is nearly a line in it.

@@ -151,6 +151,13 @@ def collinear(terms: list[str], columns: list[str]) -> str:
     )
 
 
+def idle_power(term: str) -> str:
+    return (
+        f"The formula crosses {term} with itself, which is just {term}, so the model has no such "
+        f"power. For a square, write I({term}**2)."
+    )
+
+
 def far_baseline(terms: list[str]) -> str:
     centred = in_words(f"center({term})" for term in terms if ":" not in term)
     return (

@@ -201,3 +201,28 @@ def test_the_typical_case_is_that_of_the_units_and_not_of_the_rows():
     covariates = {"load": [1.0, 2.0, 3.0, 4.0], "lot": list("abbc")}
     data = pf.Lifetimes([4.0, 3, 2, 1], count=[9, 2, 3, 1], covariates=covariates)
     assert Design(data, "load + lot").typical() == {"load": 1.0, "lot": "a"}
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_idle"),
+    [
+        ("x + x**2", True),
+        ("log(x) * log(x)", True),
+        ("x + I(x**2)", False),
+        ("(x + z)**2", False),
+        ("1 + x:z", False),
+    ],
+)
+def test_a_square_that_the_formula_drops_gets_a_caution(formula, is_idle):
+    x, z, lives = np.random.default_rng(0).uniform(1, 2, (3, 30))
+    data = pf.Lifetimes(lives, covariates={"x": x, "z": z})
+    fit = pf.fit(data, "weibull", formula=formula)
+    for result in (fit, pf.compare(data, "weibull", formula, bayes=False)):
+        assert any(each.kind == "reading" for each in result.cautions()) == is_idle
+
+
+@pytest.mark.parametrize("formula", ["0.7 * log(x)", "x^2", "x + 1/x", "x / 10", "x**0.5"])
+def test_arithmetic_outside_a_call_says_where_it_goes(formula):
+    data = pf.Lifetimes([1, 2, 4], covariates={"x": [1, 3, 2]})
+    with pytest.raises(pf.DataError, match="Arithmetic goes within a call"):
+        pf.fit(data, "weibull", formula=formula)

@@ -74,6 +74,7 @@ class Design:
         self.sources: Any = slice(None)
         """The column of `rows.matrix` behind each of the `names`, and then each of the offsets."""
         self.fixed: list[Columns] = []
+        self.idle_powers: list[str] = []
         self._prepared: dict[tuple[str, bool], pd.Series] = {}
         self._in_data = list(data.covariates) if formula else []
         self._as_written = self
@@ -199,6 +200,7 @@ class Design:
             raise DataError(
                 f"The formula {formula!r} cannot be evaluated: {side.label(str(error))}"
             ) from None
+        self.idle_powers = [term for _, _, side in sides for term in side.idle_powers]
         named = (column for _, _, side in sides for column, _ in side.inputs.values())
         self.columns = list(dict.fromkeys(named))
         slopes = [group.slope[0] for group in self.groups if group.slope]

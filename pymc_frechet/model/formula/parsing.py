@@ -16,6 +16,12 @@ _FIRST = (TIME, "spread", "fraction", INDEX)
 _STRING = r"'[^']*'|\"[^\"]*\""
 _TOKEN = re.compile(rf"{_STRING}|\d[\w.]*|[^\W\d][\w.]*|\S")
 _STAND_IN = re.compile(r"zq\d+qz(?:\([^()]*\))?")
+_IDLE_POWER = re.compile(rf"({_STAND_IN.pattern}) (?:(\*\* \d+)|[*:] \1)(?![\w.(])")
+_ARITHMETIC = re.compile(r"\^|(?<![\w.])(?<!\*\* )(?![01](\.0*)?(?![\w.]))\d|(?<!\w)1 /|\*\* \d+\.")
+_ON_ARITHMETIC = (
+    "Arithmetic goes within a call, as in I(1 / load) or I(load**2); and a coefficient that is "
+    "known within offset(), as in offset(0.7 * arrhenius(celsius))."
+)
 _HINT = "Put a column's name in backticks if it has spaces or signs: `Load (kN)`."
 
 
@@ -97,6 +103,8 @@ class RightSide:
         For each stand-in name of a column: the column, and whether it is read as labels.
     calls
         The function behind each stand-in name of a call.
+    idle_powers
+        The terms that are crossed with themselves, as in `x**2`, which leaves them as they are.
     """
 
     def __init__(self, text: str, columns: Collection[str]) -> None:
@@ -111,6 +119,10 @@ class RightSide:
         self._call_texts: dict[str, str] = {}
         try:
             plain = self._with_stand_ins(text)
+            if _ARITHMETIC.search(plain):
+                raise DataError(f"The formula {text!r} cannot be read. {_ON_ARITHMETIC}")
+            self.idle_powers = [self.source(found[1]) for found in _IDLE_POWER.finditer(plain)]
+            plain = _IDLE_POWER.sub(lambda found: found[1] if found[2] else found[0], plain)
             parser = Parser(Scanner(plain).scan())
             parser.parse()
             if not parser.at_end():
