@@ -21,6 +21,9 @@ from pymc_frechet.wording.cautions import sentence
 MOST_CELLS = 40_000_000
 _MOST_PREDICTED = 500_000
 _PREDICTED_OF_MANY = 50_000
+_FEWEST_PREDICTED = 5
+"""Draws of each chain."""
+_DIMENSIONS = ("chain", "draw", "row")
 _CELLS_OF_A_CHUNK = 250_000
 TOO_LARGE = fact("idata_too_large", most=MOST_CELLS)
 
@@ -70,10 +73,39 @@ def _add_log_likelihood(image: BytesIO, draws: Draws, chains: int) -> None:
 
     with h5netcdf.File(image, "a") as file:
         layout = {"chunks": (1, step, int(count.sum())), "compression": "gzip"}
-        file["log_likelihood"].create_variable("time", ("chain", "draw", "row"), float, **layout)
+        file["log_likelihood"].create_variable("time", _DIMENSIONS, float, **layout)
     with h5py.File(image, "a") as file, ThreadPoolExecutor(4) as pool:
         for corner, chunk in zip(corners, pool.map(deflated, corners), strict=True):
             file["log_likelihood/time"].id.write_direct_chunk(corner, chunk)
+
+
+def _what_the_model_lacks(predictive: Predictive) -> dict[str, str]:
+    """An attribute that names what the answers allow for, and the draws alone do not hold."""
+    if predictive.is_reflected:
+        return {"model_lacks": "the sign of minima"}
+    if predictive.arrival:
+        return {"model_lacks": "the units that were dead on arrival"}
+    return {}
+
+
+def _step_between_predictions(units: int, posterior: xr.Dataset) -> int:
+    """In a file with very many units, only every so many draws get a prediction."""
+    per_chain = posterior.sizes["draw"]
+    cells = units * posterior.sizes["chain"] * per_chain
+    if cells <= _MOST_PREDICTED:
+        return 1
+    return min(cells // _PREDICTED_OF_MANY, max(per_chain // _FEWEST_PREDICTED, 1))
+
+
+def _by_draw(name: str, values: np.ndarray, coords: dict[str, Any]) -> xr.Dataset:
+    """Values by [draw, unit], with their draws set out by chain."""
+    shape = [len(coords[dimension]) for dimension in _DIMENSIONS]
+    return xr.Dataset({name: (_DIMENSIONS, values.reshape(shape))}, coords)
+
+
+def _observed_times(data: Lifetimes, rows: np.ndarray) -> xr.Dataset:
+    observed = xr.Dataset({"time": ("row", data.time[rows])}, {"row": np.arange(len(rows))})
+    return compat.marked_censored(observed) if data.running[rows].any() else observed
 
 
 def unit_groups(
@@ -84,55 +116,51 @@ def unit_groups(
     The compact form is for a file. It has fewer predictive draws where the units are many, and
     leaves the log-likelihood's values to `write_draws`.
     """
-    data = predictive.data
+    data = predictive.data.independent
     fixed = draws.spec.fixed
-    predictive = predictive.but(over_groups=False)
-    data = data.independent
-    lacking = {"model_lacks": "the units that were dead on arrival"} if predictive.arrival else {}
-    if predictive.is_reflected:
-        lacking = {"model_lacks": "the sign of minima"}
+    attributes = _what_the_model_lacks(predictive)
     if is_too_large(draws):
         rows = np.arange(len(data))
-        known = _constants(data, rows) | {"count": ("row", data.count)}
-        return {
-            "constant_data": xr.Dataset(
-                known | fixed, {"row": rows}, lacking | {"note": sentence(TOO_LARGE)}
-            )
-        }
+        constants = _constants(data, rows) | {"count": ("row", data.count)}
+        attributes["note"] = sentence(TOO_LARGE)
+        return {"constant_data": xr.Dataset(constants | fixed, {"row": rows}, attributes)}
 
+    # The data's row for each unit.
     rows = np.arange(len(data)).repeat(data.units)
-    rng = np.random.default_rng(predictive.seed)
     units = {"row": np.arange(len(rows))}
-    step = 1
-    if is_compact and len(rows) * len(draws) > _MOST_PREDICTED:
-        step = min(len(rows) * len(draws) // _PREDICTED_OF_MANY, posterior.sizes["draw"] // 5 or 1)
-    chains = posterior["chain"]
-    steps = posterior["draw"]
-    kept = np.arange(len(draws)).reshape(len(chains), -1)[:, ::step].ravel()
-    predictive = predictive.but(source=OneModel(lambda: draws.take(kept)))
+    constants = _constants(data, rows)
+    constants["count"] = ("row", np.ones(len(rows), np.int64))
+    constants["data_row"] = ("row", rows)
 
-    def by_draw(values: np.ndarray, step: int = 1, name: str = "time") -> xr.Dataset:
-        coords = {"chain": chains, "draw": steps[::step]} | units
-        shape = len(chains), -1, len(rows)
-        return xr.Dataset({name: (("chain", "draw", "row"), values.reshape(shape))}, coords)
-
-    known = _constants(data, rows)
-    known |= {"count": ("row", np.ones(len(rows), np.int64)), "data_row": ("row", rows)}
-    groups = {"log_likelihood": xr.Dataset(coords={"chain": chains, "draw": steps} | units)}
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"]} | units
+    groups = {"log_likelihood": xr.Dataset(coords=coords)}
     if not is_compact:
-        groups["log_likelihood"] = by_draw(_by_row(draws).repeat(data.units, axis=1))
+        loglik = _by_row(draws).repeat(data.units, axis=1)
+        groups["log_likelihood"] = _by_draw("time", loglik, coords)
+
+    # The draws that predict.
+    step = _step_between_predictions(len(rows), posterior) if is_compact else 1
+    by_chain = np.arange(len(draws)).reshape(posterior.sizes["chain"], -1)
+    kept = by_chain[:, ::step].ravel()
+    kept_coords = coords | {"draw": posterior["draw"][::step]}
+    predictive = predictive.but(over_groups=False, source=OneModel(lambda: draws.take(kept)))
+    rng = np.random.default_rng(predictive.seed)
+
     if data.recurrent:
         counts = drawn_counts(predictive.but(data=data), rows, len(kept), rng)
-        groups["posterior_predictive"] = by_draw(counts, step, "repairs")
         seen = data.by_unit(data.event)[rows].astype(np.int64)
+        groups["posterior_predictive"] = _by_draw("repairs", counts, kept_coords)
         groups["observed_data"] = xr.Dataset({"repairs": ("row", seen)}, units)
-        return groups | {"constant_data": xr.Dataset(known | fixed, units)}
+        groups["constant_data"] = xr.Dataset(constants | fixed, units)
+        return groups
+
     lives = [predictive.lifetimes(chunk, len(kept), rng) for chunk in row_chunks(rows, len(kept))]
-    groups["posterior_predictive"] = by_draw(np.hstack(lives), step)
+    groups["posterior_predictive"] = _by_draw("time", np.hstack(lives), kept_coords)
+
     # No tool of ArviZ's knows a failure between inspections, so then none gets times to compare.
-    if not (data.event & ~data.exact)[rows].any():
-        known["time"] = ("row", (~data.running[rows]).astype(np.int64))
-        observed = xr.Dataset({"time": ("row", data.time[rows])}, units)
-        is_censored = data.running[rows].any()
-        groups["observed_data"] = compat.marked_censored(observed) if is_censored else observed
-    return groups | {"constant_data": xr.Dataset(known | fixed, units, lacking)}
+    failed_between_inspections = data.event & ~data.exact
+    if not failed_between_inspections[rows].any():
+        constants["time"] = ("row", (~data.running[rows]).astype(np.int64))
+        groups["observed_data"] = _observed_times(data, rows)
+    groups["constant_data"] = xr.Dataset(constants | fixed, units, attributes)
+    return groups

@@ -107,28 +107,39 @@ class Scores:
         variance = count @ (values - total / n) ** 2 / max(n - compat.standard_error_ddof(), 1)
         return float(total), float(np.sqrt(n * variance))
 
+    def _for_each_unit(self, values: np.ndarray) -> xr.DataArray | None:
+        """Each row's value, repeated for its units; None if those are too many."""
+        if not self.has_pointwise:
+            return None
+        if (self.count == 1).all():
+            return xr.DataArray(values, {self.index.name: self.index})
+        return xr.DataArray(values.repeat(self.count), {"row": np.arange(self.count.sum())})
+
     def result(self, kind: str) -> Any:
         """ArviZ's `ELPDData`, for "loo" or "waic"."""
-        is_loo = kind == "loo"
-        pointwise = self.elpd_loo if is_loo else self.lppd - self.variance
+        if kind == "loo":
+            pointwise = self.elpd_loo
+            is_doubtful = self.doubtful
+            pareto_k = self._for_each_unit(self.pareto_k)
+            good_k = self.good_k
+        else:
+            pointwise = self.lppd - self.variance
+            is_doubtful = self.variance > _WAIC_VARIANCE
+            pareto_k = good_k = None
 
-        def for_each_unit(values: np.ndarray) -> xr.DataArray | None:
-            if not self.has_pointwise:
-                return None
-            if (self.count == 1).all():
-                return xr.DataArray(values, {self.index.name: self.index})
-            return xr.DataArray(values.repeat(self.count), {"row": np.arange(self.count.sum())})
-
+        total, standard_error = self.total(pointwise)
+        effective_parameters, _ = self.total(self.lppd - pointwise)
         elpd = compat.Elpd(
             kind,
-            *self.total(pointwise),
-            p=self.total(self.lppd - pointwise)[0],
+            total,
+            standard_error,
+            p=effective_parameters,
             n_samples=self.draws,
             n_data_points=int(self.count.sum()),
-            warning=bool((self.doubtful if is_loo else self.variance > _WAIC_VARIANCE).any()),
-            elpd_i=for_each_unit(pointwise),
-            pareto_k=for_each_unit(self.pareto_k) if is_loo else None,
-            good_k=self.good_k if is_loo else None,
+            warning=bool(is_doubtful.any()),
+            elpd_i=self._for_each_unit(pointwise),
+            pareto_k=pareto_k,
+            good_k=good_k,
         )
         return compat.elpd_data(elpd)
 
