@@ -117,31 +117,50 @@ class Comparison(Result):
         self.members: Mapping[str, Estimate] = findings.members
         self.data = findings.data
         self.design = findings.design
-        sizes = {key: each.k + len(each.design.groups) for key, each in findings.specs.items()}
-        sizes |= {key: member.parameter_count for key, member in self.members.items()}
-        self.table = ranking.classical_table(sizes, self.fits)
-        if self.posteriors:
-            self.table = ranking.bayesian_table(
-                self.table, self.posteriors, findings.twins, findings.behind
-            )
-        if not self.fits:
-            self.table["fit_status"] = "not fitted"
-        self.table = self._with_support(self.table)
+        self.table = self._with_support(self._ranked())
         self._standing = standing(self.table, findings.noticed)
-        self.tied, self.recommended = self._standing.tied, self._standing.recommended
-        is_informed = any(predictive_of(each).is_informed for each in self.members.values())
-        traits = {"seed": findings.seed, "is_informed": is_informed}
+        self.tied = self._standing.tied
+        self.recommended = self._standing.recommended
+        self._parts = self._assembled_parts()
+
+    def _ranked(self) -> pd.DataFrame:
+        """The families by LOO, or by AIC if none was sampled."""
+        findings = self.findings
+        sizes = {key: spec.k + len(spec.design.groups) for key, spec in findings.specs.items()}
+        sizes |= {key: member.parameter_count for key, member in self.members.items()}
+        table = ranking.classical_table(sizes, self.fits)
+        if self.posteriors:
+            table = ranking.bayesian_table(table, self.posteriors, findings.twins, findings.behind)
+        if not self.fits:
+            table["fit_status"] = "not fitted"
+        return table
+
+    def _assembled_parts(self) -> Parts:
+        """The average that answers the questions, and the results within it."""
+        is_informed = any(predictive_of(member).is_informed for member in self.members.values())
+        predictive = Predictive.of(
+            self.data,
+            self.design,
+            self._source(),
+            drifts=self.findings.drift,
+            seed=self.findings.seed,
+            is_informed=is_informed,
+        )
         by_support = sorted(self._shares, key=lambda key: -self._shares[key])
+        sources = {self.label(key): self._source_of(key) for key in by_support}
         leading = self.members[self.recommended]
-        self._parts = Parts(
-            Predictive.of(self.data, self.design, self._source(), drifts=findings.drift, **traits),
+        best_method = parts_of(leading).best_method if self._is_one_fit else None
+        fit = parts_of(self.fits.get(self.recommended, leading)).fit
+        posterior = parts_of(leading).posterior
+        return Parts(
+            predictive,
             self._limits,
             self._facts_at,
-            parts_of(leading).best_method if self._is_one_fit else None,
-            {self.label(key): self._source_of(key) for key in by_support},
+            best_method,
+            sources,
             leading,
-            parts_of(self.fits.get(self.recommended, leading)).fit,
-            parts_of(leading).posterior,
+            fit,
+            posterior,
             ranked=self,
         )
 
@@ -288,12 +307,19 @@ class Comparison(Result):
         if len(self.tied) < 2 or self.data.recurrent:
             return []
         tails = self._tails(at, self.tied)
-        telling = "B1" if self.data.minima else "B99"
-        ranges = {
-            name: [float(tails[name].min()), float(tails[name].max())]
-            for name in ([telling] if self.data.maxima else ["B1", "B99"])
-            if tails[name].max() > _NOTABLE_RATIO * tails[name].min() > 0
-        }
+        if self.data.minima:
+            telling = ["B1"]
+        elif self.data.maxima:
+            telling = ["B99"]
+        else:
+            telling = ["B1", "B99"]
+
+        ranges = {}
+        for name in telling:
+            least = float(tails[name].min())
+            most = float(tails[name].max())
+            if least > 0 and most > _NOTABLE_RATIO * least:
+                ranges[name] = [least, most]
         return [fact("tails_disagree", ranges=ranges, maxima=self.data.maxima)] if ranges else []
 
     @property

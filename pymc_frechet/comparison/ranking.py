@@ -131,14 +131,22 @@ def bayesian_table(
         first = twins.get(key, key)
         scores = posteriors[first].scores
         table.loc[key, "status"] = posterior.status
-        table.loc[key, BAYES_COLUMNS] = (
-            *scores.total(scores.elpd_loo),
-            *compared.loc[first, ["elpd_diff", "diff_se"]],
-            scores.total(scores.lppd - scores.elpd_loo)[0],
-            scores.total(scores.lppd - scores.variance)[0],
-            compared["weight"].get(key, 0.0),
-            scores.greatest_k,
-        )
+        elpd, standard_error = scores.total(scores.elpd_loo)
+        effective_parameters, _ = scores.total(scores.lppd - scores.elpd_loo)
+        elpd_by_waic, _ = scores.total(scores.lppd - scores.variance)
+        row = {
+            "elpd_loo": elpd,
+            "elpd_se": standard_error,
+            "elpd_diff": compared.loc[first, "elpd_diff"],
+            "diff_se": compared.loc[first, "diff_se"],
+            "p_loo": effective_parameters,
+            "elpd_waic": elpd_by_waic,
+            "weight": compared["weight"].get(key, 0.0),  # The first of two twins has it all.
+            "max_pareto_k": scores.greatest_k,
+        }
+        table.loc[key, list(row)] = list(row.values())
+
+    # Of a family that was too far behind to be sampled, only a bound is known.
     best = table["elpd_loo"].max()
     for key, bound in behind.items():
         table.loc[key, ["elpd_loo", "elpd_diff", "weight"]] = (bound, best - bound, 0)

@@ -272,6 +272,57 @@ def _design(data: Lifetimes, formula: Formula, bayes: bool) -> Design:
     return design
 
 
+def _default_families(data: Lifetimes, design: Design, named: Collection[str]) -> list[Family]:
+    """Those to compare if none is asked for, where `fixed` or `priors` have these names."""
+    if "fraction" in design.targets:
+        return [defective(key) for key in ("weibull", "lognormal", "loglogistic", "frechet")]
+    families = chosen_families(None, data)
+    if named:  # A spline's median and slope are not those that the user has in mind.
+        families = [family for family in families if not family.knots]
+    if "scale" in named:  # As ipfr, the Weibull has none.
+        weibull = catalogue.family("weibull")
+        families = [weibull if family.key == "ipfr" else family for family in families]
+    return list(dict.fromkeys(families))
+
+
+def _may_multiply(data: Lifetimes, design: Design) -> bool:
+    """Whether a plain formula on maxima could multiply them just as well as shift them."""
+    is_plain = design.targets == [TIME] and not design.offsets
+    is_one_signed = (data.time > 0).all() or (data.time < 0).all()
+    return bool(data.maxima and data.over is None and is_plain and is_one_signed)
+
+
+def _candidates(
+    data: Lifetimes, asked: Families, design: Design, named: Collection[str]
+) -> tuple[list[Family], list[Fact]]:
+    """The families that can take these data, and the facts on that choice."""
+    is_default = asked is None
+    if is_default:
+        families = _default_families(data, design, named)
+    else:
+        families = chosen_families(asked, data)
+
+    facts = []
+    if is_default and "eta" in named:
+        facts.append(fact("eta_of_the_gompertz"))
+
+    on_the_real_line = [family for family in families if family.real]
+    if data.origin < 0 and on_the_real_line:
+        needs_no_word = data.minima and is_default
+        if on_the_real_line != families and not needs_no_word:
+            facts.append(fact("not_positive"))
+        families = on_the_real_line
+    if is_default and _may_multiply(data, design):
+        families = [*families, *map(multiplied, on_the_real_line)]
+
+    if len(design.offsets_of(TIME)) and len({family.real for family in families}) > 1:
+        raise DataError(
+            "An offset in a plain formula would shift gev and gumbel, but multiply the other "
+            'families. To multiply them all, write "index ~ offset(...)"; or name the families.'
+        )
+    return families, facts
+
+
 def _specified(
     data: Lifetimes,
     asked: Families,
@@ -280,50 +331,24 @@ def _specified(
     priors: Collection[str],
 ) -> tuple[dict[str, Specification], list[Fact]]:
     """The models to compare, and which families cannot take these data or formulas."""
-    families = chosen_families(asked, data)
-    facts = []
-    if asked is None and (fixed or priors):
-        # A spline's median and slope are not those that the user has in mind.
-        families = [family for family in families if not family.knots]
-    if asked is None and "eta" in (*fixed, *priors):
-        facts.append(fact("eta_of_the_gompertz"))
-    if asked is None and "scale" in (*fixed, *priors):  # As ipfr, the Weibull has none.
-        weibull = catalogue.family("weibull")
-        families = list(dict.fromkeys(weibull if f.key == "ipfr" else f for f in families))
-    if "fraction" in design.targets and asked is None:
-        families = [defective(key) for key in ("weibull", "lognormal", "loglogistic", "frechet")]
-    if data.origin < 0 and any(family.real for family in families):
-        if not all(family.real for family in families) and not (data.minima and asked is None):
-            facts.append(fact("not_positive"))
-        families = [family for family in families if family.real]
-    is_one_signed = (data.time > 0).all() or (data.time < 0).all()
-    if (
-        asked is None
-        and data.maxima
-        and design.targets == [TIME]
-        and not design.offsets
-        and is_one_signed
-        and data.over is None
-    ):
-        families += [multiplied(family) for family in families if family.real]
-    if len(design.offsets_of(TIME)) and len({family.real for family in families}) > 1:
-        raise DataError(
-            "An offset in a plain formula would shift gev and gumbel, but multiply the other "
-            'families. To multiply them all, write "index ~ offset(...)"; or name the families.'
-        )
+    families, facts = _candidates(data, asked, design, [*fixed, *priors])
+
+    # A family leaves if it lacks a formula's left side, a held parameter or one with a prior.
     for target in design.targets:
         unfit = [family for family in families if obstacle(family, target)]
-        if unfit and len(unfit) < len(families):
+        if 0 < len(unfit) < len(families):
             facts.append(fact("no_target", families=[f.key for f in unfit], target=target))
             families = [family for family in families if family not in unfit]
+
     for name in fixed:
         lacking = [family for family in families if name not in family.parameters]
-        if len(lacking) == len(families):
+        if len(lacking) == len(families):  # One of these two stops, and says why.
             require_no_coefficient([name], design)
             families[0].record(name)
         if lacking:
             facts.append(fact("no_parameter", families=[f.key for f in lacking], name=name))
             families = [family for family in families if family not in lacking]
+
     specs = {family.key: Specification(data, family, design, fixed) for family in families}
     for name in priors:
         without = [key for key, spec in specs.items() if not _takes_a_prior(spec, name)]
