@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -211,6 +212,29 @@ def _most_promising(
     return [candidates[j] for j in np.argsort(-statistics)[:_MOST_CURVES_FITTED]]
 
 
+def _worst_gap(spec: Specification, gaps: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
+    """Where two models' medians differ most, and by how much, from their gaps at some rows."""
+    worst = np.abs(gaps).argmax()
+    design = spec.design
+    return {
+        "where": design.seen[design.covariates].iloc[rows[worst]].to_dict(),
+        "gap": float(gaps[worst] if spec.family.real else np.exp(gaps[worst])),
+        "is_shift": spec.family.real,
+    }
+
+
+def _with_a_power(
+    spec: Specification, straight: Optimum, formulas: list[str]
+) -> tuple[Specification, Optimum]:
+    """The model with a further term, fitted from where that term is zero."""
+    bent = Specification(spec.data, spec.family, Design(spec.data, formulas), spec.fixed)
+    known = dict(zip(spec.design.names, spec.coefficients(straight.point), strict=True))
+    coefficients = np.array([known.get(name, 0.0) for name in bent.design.names])
+    start = bent.point_of(spec.log_params(straight.point), coefficients)
+    (curved,) = search([bent], [bent.likelihood()], start[None])
+    return bent, curved
+
+
 def facts_on_curvature(spec: Specification, optimum: Optimum | None = None) -> list[Fact]:
     """Whether a continuous term needs its square, or if it has that, its cube.
 
@@ -219,48 +243,38 @@ def facts_on_curvature(spec: Specification, optimum: Optimum | None = None) -> l
     """
     design = spec.design
     data = spec.data
-    spare = data.failures - spec.k - 1
+    spare_failures = data.failures - spec.k - 1
     candidates = list(_next_powers(design))
-    if design.groups or spare < 1 or not candidates:
+    if design.groups or spare_failures < 1 or not candidates:
         return []
     straight = optimum or search([spec], [spec.likelihood()])[0]
     if not straight.interior:
         return []
-    log_params = spec.log_params(straight.point)
-    coefficients = dict(zip(design.names, spec.coefficients(straight.point), strict=True))
 
     found = []
     for column, power in _most_promising(spec, straight, candidates):
-        term = design.origins[column].term
         formulas = with_term(design.formula, _power_of(design, column, power))
         try:
-            wider = Design(data, formulas)
+            bent, curved = _with_a_power(spec, straight, formulas)
         except DataError:  # Other terms hold that power already.
             continue
-        bent = Specification(data, spec.family, wider, spec.fixed)
-        start = np.array([coefficients.get(name, 0.0) for name in bent.design.names])
-        (curved,) = search([bent], [bent.likelihood()], bent.point_of(log_params, start)[None])
+
         statistic = 2 * (straight.value - curved.value)
-        p_value = float(chdtrc(1, max(statistic, 0) * spare / data.failures))
+        p_value = float(chdtrc(1, max(statistic, 0) * spare_failures / data.failures))
         if not curved.interior or p_value > _FALSE_ALARMS_OF_CURVATURE / len(candidates):
             continue
 
+        # How far the bend moves the median of each unit that failed.
         before = spec.law(straight.point, design.rows).log_quantile_at_logit(0.0)
-        after = bent.law(curved.point, wider.rows).log_quantile_at_logit(0.0)
+        after = bent.law(curved.point, bent.design.rows).log_quantile_at_logit(0.0)
         gaps = np.nan_to_num(after - before) * (data.event & (data.count > 0))
-        worst = int(np.abs(gaps).argmax())
-        if abs(gaps[worst]) < _NOTABLE_BEND * float(spec.frame.unit):
+        if np.abs(gaps).max() < _NOTABLE_BEND * float(spec.frame.unit):
             continue
-        figures = {
-            "term": term,
-            "formula": formulas[0],
-            "gain": float(statistic - 2),
-            "where": design.seen[design.covariates].iloc[worst].to_dict(),
-            "gap": float(gaps[worst] if spec.family.real else np.exp(gaps[worst])),
-            "is_shift": spec.family.real,
-            "p_value": p_value,
-        }
-        found.append(fact("curved", **figures))
+
+        figures = {"term": design.origins[column].term, "formula": formulas[0]}
+        gain_in_aic = float(statistic - 2)
+        worst = _worst_gap(spec, gaps, np.arange(len(gaps)))
+        found.append(fact("curved", **figures, gain=gain_in_aic, **worst, p_value=p_value))
     return sorted(found, key=lambda each: -each.figures["gain"])[:1]
 
 
@@ -280,34 +294,34 @@ def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
         return
     if len(np.unique(design.rows.matrix[:, 0])) > _MOST_CELLS:
         return
-    conditions, cell = np.unique(design.rows.matrix, axis=0, return_inverse=True)
-    freedom = len(conditions) - 1 - len(design.names)
-    spare = data.failures - len(conditions) - 1
-    if freedom < 1 or len(conditions) > min(_MOST_CELLS, spare) or not data.count.all():
+    conditions, rows, cell = np.unique(
+        design.rows.matrix, axis=0, return_index=True, return_inverse=True
+    )
+    cell = cell.ravel()
+    degrees_of_freedom = len(conditions) - 1 - len(design.names)
+    spare_failures = data.failures - len(conditions) - 1
+    has_too_many_cells = len(conditions) > min(_MOST_CELLS, spare_failures)
+    if degrees_of_freedom < 1 or has_too_many_cells or not data.count.all():
         return
-    by_cell = data.with_covariates(pd.DataFrame({"cell": cell.ravel()}))
+
+    by_cell = data.with_covariates(pd.DataFrame({"cell": cell}))
     free = Specification(by_cell, spec.family, Design(by_cell, "C(cell)"), spec.fixed)
-    bound, loose = (search([each], [each.likelihood()])[0] for each in (spec, free))
-    if not len(bound.ends) or not len(loose.ends):
+    (of_formula,) = search([spec], [spec.likelihood()])
+    (of_cells,) = search([free], [free.likelihood()])
+    if not len(of_formula.ends) or not len(of_cells.ends):
         return
-    statistic = 2 * (bound.end_values[0] - loose.end_values[0]) * spare / data.failures
-    if (p_value := float(chdtrc(freedom, max(statistic, 0)))) > _FALSE_ALARMS:
+
+    statistic = 2 * (of_formula.end_values[0] - of_cells.end_values[0])
+    shrunk = max(statistic, 0) * spare_failures / data.failures
+    p_value = float(chdtrc(degrees_of_freedom, shrunk))
+    if p_value > _FALSE_ALARMS:
         return
-    rows = np.unique(cell.ravel(), return_index=True)[1]
-    by_formula, by_itself = (
-        each.law(optimum.ends[0], each.design.rows.take(rows)).log_quantile_at_logit(0.0)
-        for each, optimum in ((spec, bound), (free, loose))
-    )
-    has_failures = np.bincount(cell.ravel(), data.event) > 0
+
+    by_formula = spec.law(of_formula.ends[0], design.rows.take(rows)).log_quantile_at_logit(0.0)
+    by_itself = free.law(of_cells.ends[0], free.design.rows.take(rows)).log_quantile_at_logit(0.0)
+    has_failures = np.bincount(cell, data.event) > 0
     gaps = np.nan_to_num(by_itself - by_formula) * has_failures
-    worst = np.abs(gaps).argmax()
-    yield fact(
-        "formula_misses",
-        where=design.seen[design.covariates].iloc[rows[worst]].to_dict(),
-        gap=float(gaps[worst] if spec.family.real else np.exp(gaps[worst])),
-        is_shift=spec.family.real,
-        p_value=p_value,
-    )
+    yield fact("formula_misses", **_worst_gap(spec, gaps, rows), p_value=p_value)
 
 
 def facts_on_scales(spec: Specification) -> Iterator[Fact]:
