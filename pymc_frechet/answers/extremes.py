@@ -135,7 +135,8 @@ def _on_the_rate(data: Lifetimes, design: Design) -> Iterator[Fact]:
     column = data.years_repeat_by
     record = data.covariates[column].to_numpy() if column else np.zeros(len(data))
     seen = design.seen
-    if names := [c for c in design.covariates if seen[c].groupby(record).nunique().max() > 1]:
+    asked = [name for name in design.columns if name not in design.yearly]
+    if names := [c for c in asked if seen[c].groupby(record).nunique().max() > 1]:
         yield fact("one_rate_of_peaks", columns=names)
 
 

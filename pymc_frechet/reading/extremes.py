@@ -205,6 +205,24 @@ def _station_column(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]
     return min(options, key=lambda name: frame[name].nunique(), default="")
 
 
+def _stations_of_a_list(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]) -> str:
+    """The column of stations among listed peaks, which need share no date; "" if there is none.
+
+    It has such a name, or the list starts again in time just where its label changes.
+    """
+    starts_again = when.diff() < pd.Timedelta(0)
+    if starts_again.mean() > 0.5:  # The latest comes first.
+        starts_again = when.diff() > pd.Timedelta(0)
+    for name in frame.columns.difference(list(taken)):
+        codes, labels = pd.factorize(frame[name])
+        changes = np.diff(codes, prepend=codes[0]) != 0
+        is_in_blocks = changes.sum() == len(labels) - 1 and starts_again.any()
+        is_in_blocks &= not (starts_again & ~changes).any()
+        if 1 < len(labels) <= len(frame) / 3 and (names.names_a_station(name) or is_in_blocks):
+            return name
+    return ""
+
+
 def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Wanted) -> Record:
     """The row of each event's peak. Those of a list are taken as independent, unless told."""
     threshold = float(wanted.over or 0)
@@ -364,6 +382,8 @@ def yearly_record(
         # A season has a record of its own, but not each value of a climate index.
         is_measured = columns[by].is_numeric and frame[by].nunique() > _MOST_NUMBERED_RECORDS
         by = by if by in covariates and not is_measured else ""
+    if not by and wanted.over is not None:
+        by = _stations_of_a_list(frame[~is_gap], when[~is_gap], [value, *table.calendar])
     station = frame[by].astype(object) if by else pd.Series(0, frame.index)
     if moments is not None:
         series = pd.DataFrame({"station": station, "moment": moments, "value": values})

@@ -243,6 +243,13 @@ def names_a_machine(name: object) -> bool:
     return bool(words & labels) and words <= labels | _words("no nr number num name")
 
 
+def names_a_station(name: object) -> bool:
+    """Whether a whole name is such as "station", "gauge id" or "site_no"."""
+    words = set(_words_of(name))
+    stations = _words("station stn gauge gage site river catchment basin location pegel")
+    return bool(words & stations) and words <= stations | _words("id no nr number name code")
+
+
 def are_start_and_end(first: object, second: object) -> bool:
     """Whether the names are such as "start time" and "end time"."""
     ends = _words("end stop exit")

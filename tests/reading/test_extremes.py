@@ -266,3 +266,19 @@ def test_gaps_in_the_season_of_the_maxima_are_noted(months, until, words):
     is_missing = whole["date"].dt.month.isin(months) & (whole["date"].dt.year < until)
     notes = pf.read_lifetimes(whole[~is_missing], maxima=True).notes
     assert [words in note for note in notes] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(
+    ("heading", "order", "years"),
+    [("station", "date", 20), ("where", "where", 20), ("cause", "date", 10)],
+)
+def test_listed_peaks_of_stations_that_share_no_date_have_a_rate_each(heading, order, years):
+    dates = pd.date_range("1990-01-05", "1999-12-20", freq="D")
+    rng = np.random.default_rng(0)
+    peaks = {"date": rng.choice(dates, 80, replace=False), "flow": 100 + rng.exponential(30, 80)}
+    frame = pd.DataFrame(peaks | {heading: np.tile(["a", "b"], 40)}).sort_values([order, "date"])
+    data = pf.read_lifetimes(frame, over=100)
+    assert f"of {years} years" in data.describe()
+    if years == 10:  # A formula that takes the labels as groups leaves them one rate.
+        cautions = pf.sample(data, "gpd", f"(1 | {heading})", draws=100).cautions()
+        assert any("how often" in each.text for each in cautions)
