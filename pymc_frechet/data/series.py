@@ -14,12 +14,17 @@ from pymc_frechet.numerics.trend import trend_score
 _DAY = pd.Timedelta(days=1)
 _DAYS_OF_A_YEAR = 365.25
 _FEWEST_YEARS = 10
+_A_YEAR = r"(?i)([wh]y ?)?(1[7-9]|2[01])\d\d( ?[-/\u2013] ?\d{2,4}([-/]\d\d.*)?)?"
+"""One year, two, or a date."""
 
 
-def are_years(numbers: pd.Index) -> bool:
-    """Whether some labels, with no name to go by, look like years of the calendar."""
-    is_whole = numbers.dtype.kind in "iuf" and len(numbers) and not (numbers.to_numpy() % 1).any()
-    return bool(is_whole and numbers.min() > 1700 and numbers.max() < 2200)
+def are_years(labels: pd.Index) -> bool:
+    """Whether some labels, with no name to go by, look like years: 1990, "1990/91" or "WY1990"."""
+    if labels.dtype.kind not in "iuf":
+        texts = pd.Series(labels.map(str), dtype=object)
+        return bool(len(labels) and texts.str.fullmatch(_A_YEAR).all())
+    is_whole = len(labels) and not (labels.to_numpy() % 1).any()
+    return bool(is_whole and labels.min() > 1700 and labels.max() < 2200)
 
 
 def even_step(series: pd.DataFrame) -> float | None:

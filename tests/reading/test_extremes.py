@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import pymc_frechet as pf
 from pymc_frechet.data.low_floods import low_outliers, p_values
+from pymc_frechet.model.formula.design import Design
 from tests.support import FIXTURES
 
 CASES = FIXTURES / "cases"
@@ -282,3 +283,13 @@ def test_listed_peaks_of_stations_that_share_no_date_have_a_rate_each(heading, o
     if years == 10:  # A formula that takes the labels as groups leaves them one rate.
         cautions = pf.sample(data, "gpd", f"(1 | {heading})", draws=100).cautions()
         assert any("how often" in each.text for each in cautions)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "is_yearly"),
+    [("{0}/{2}", True), ("{0}-{1}", True), ("WY{0}", True), ("{0}-10-01", True), ("A{0}", False)],
+)
+def test_a_grouping_is_by_year_however_the_years_are_spelt(spelling, is_yearly):
+    labels = [spelling.format(y, y + 1, str(y + 1)[2:]) for y in range(1990, 2005)] * 2
+    data = pf.Lifetimes(np.arange(1.0, 31), covariates={"winter": labels}, maxima=True)
+    assert Design(data, "(1 | winter)").yearly == ["winter"] * is_yearly
