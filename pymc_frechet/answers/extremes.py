@@ -15,6 +15,7 @@ from pymc_frechet.model.specification import Specification
 _FALSE_ALARMS = 0.02
 _FEWEST_YEARS = 10
 _SHUFFLES = 500
+_MOST_CENSORED = 0.2
 _MOST_VALUES = 20_000
 """A region with more values than this is not shuffled."""
 
@@ -101,8 +102,11 @@ def _on_homogeneity(
     """
     samples = {}
     for code, level in enumerate(levels):
-        own = data.time[codes == code].repeat(data.count[codes == code])
-        if len(own) >= _FEWEST_YEARS and own.any():
+        rows = codes == code
+        own = data.time[rows].repeat(data.count[rows])
+        # A censored value stands at its bound, which takes from the station's scatter.
+        censored = data.count[rows & ~data.exact & ~data.dead].sum()
+        if len(own) >= _FEWEST_YEARS and own.any() and censored <= _MOST_CENSORED * len(own):
             samples[level] = own / own.mean()
     sizes = np.array([len(sample) for sample in samples.values()])
     if len(sizes) < 2 or sizes.sum() > _MOST_VALUES:

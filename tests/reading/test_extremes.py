@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import pymc_frechet as pf
+from pymc_frechet.answers.facts import any_of
 from pymc_frechet.data.low_floods import low_outliers, p_values
 from pymc_frechet.model.formula.design import Design
 from tests.support import FIXTURES
@@ -293,3 +294,15 @@ def test_a_grouping_is_by_year_however_the_years_are_spelt(spelling, is_yearly):
     labels = [spelling.format(y, y + 1, str(y + 1)[2:]) for y in range(1990, 2005)] * 2
     data = pf.Lifetimes(np.arange(1.0, 31), covariates={"winter": labels}, maxima=True)
     assert Design(data, "(1 | winter)").yearly == ["winter"] * is_yearly
+
+
+def test_a_station_with_many_censored_years_does_not_pass_for_unlike():
+    flows = np.random.default_rng(0).gumbel(100, 30, (3, 60))
+    lower, upper = flows.copy(), flows.copy()
+    level = np.quantile(flows[0], 0.7)
+    lower[0, flows[0] < level], upper[0, flows[0] < level] = np.nan, level
+    stations = {"station": np.repeat([*"abc"], 60)}
+    data = pf.Lifetimes.from_intervals(
+        lower.ravel(), upper.ravel(), covariates=stations, maxima=True
+    )
+    assert not any_of(pf.fit(data, "gumbel", formula="index ~ station").facts, "unlike_station")
