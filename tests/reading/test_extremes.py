@@ -306,3 +306,12 @@ def test_a_station_with_many_censored_years_does_not_pass_for_unlike():
         lower.ravel(), upper.ravel(), covariates=stations, maxima=True
     )
     assert not any_of(pf.fit(data, "gumbel", formula="index ~ station").facts, "unlike_station")
+
+
+def test_seasons_as_records_are_not_said_to_lack_every_month():
+    dates = pd.date_range("1990", "1999-12-31")
+    flows = np.random.default_rng(0).exponential(10, len(dates))
+    season = np.where(dates.month < 4, "winter", "other")
+    frame = pd.DataFrame({"date": dates, "flow": flows, "season": season})
+    notes = pf.read_lifetimes(frame, over=45, covariates=["season"]).notes
+    assert not any("has no values in" in note for note in notes)

@@ -21,6 +21,8 @@ def _on_seasons(months: pd.Series, step: float) -> Iterator[str]:
         return
     years = months.groupby(["station", "month"]).sum()
     by_station = years.unstack().reindex(columns=range(1, 13))
+    if (by_station.notna().sum() == 1).all():  # These records are the seasons of one.
+        return
     if unseen := [calendar.month_name[m] for m in by_station if by_station[m].isna().any()]:
         yield (
             f"A series has no values in {in_words(unseen)}. The levels take it that no extreme "
