@@ -1,14 +1,15 @@
 """Notes on a sheet of lives that was read as it stands, and may well mean something else."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
+from pymc_frechet.data.checking import RowError
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.errors import counted
 from pymc_frechet.reading import cells, names
 from pymc_frechet.reading.advice import quoted, say
-from pymc_frechet.reading.evidence import Column
 from pymc_frechet.reading.table import Table
 
 _FEWEST_TO_SUM = 5
@@ -76,13 +77,14 @@ def _on_what_only_failures_have(table: Table, name: str) -> Iterator[str]:
 
 def _on_a_meter(table: Table, name: str, time: str) -> Iterator[str]:
     """A meter's reading when the unit was put in, below its reading at the end."""
-    is_a_start = _PUT_IN & set(names.plain(name).split()) and names.speaks_of_time(name)
-    start = Column(table, name)
-    if is_a_start and start.is_numeric and start.lies_below(Column(table, time)):
-        yield (
-            f"{time!r} was read as each unit's own age, and {name!r} always lies below it. If both "
-            "are readings of one meter, the age is their difference: give that a column."
-        )
+    if not _PUT_IN & set(names.plain(name).split()) or not names.speaks_of_time(name):
+        return
+    with suppress(RowError):
+        if (table.numbers(name).values <= table.numbers(time).values).all():
+            yield (
+                f"{time!r} was read as each unit's own age, and {name!r} always lies below it. If "
+                "both are readings of one meter, the age is their difference: give that a column."
+            )
 
 
 def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) -> Iterator[str]:
