@@ -186,6 +186,17 @@ def _status(data: Lifetimes) -> np.ndarray:
 
 
 @alone
+def require_a_plain_law(data: Lifetimes, taker: str) -> None:
+    """Stop at data that need more than the modeller's law."""
+    if data.dead.any():
+        raise ValueError(f"{taker} takes no failures at age 0, which need a share of their own.")
+    if data.is_negated:
+        raise ValueError(
+            f"{taker} takes no minima. Observe the plain values, and ask quantile(1 / T) for the "
+            "T-year low: return_level is that of maxima."
+        )
+
+
 def observe_lifetimes(
     name: str, dist: TensorVariable, data: Data, *, dims: str | None = None
 ) -> TensorVariable:
@@ -225,11 +236,7 @@ def observe_lifetimes(
     data = as_lifetimes(data, maxima=isinstance(op, LifetimeRV) and op.formulas.family.real)
     if not isinstance(op, RandomVariable | SymbolicRandomVariable) or op.ndim_supp:
         raise TypeError("dist must be a univariate distribution made with .dist().")
-    if data.dead.any() or data.is_negated:
-        raise ValueError(
-            "observe_lifetimes takes neither failures at age 0, which need a share of their own, "
-            "nor minima, which are the maxima of the negated values."
-        )
+    require_a_plain_law(data, "observe_lifetimes")
     check_dist_not_registered(dist)
     if dist.type.shape not in ((), (None,), (1,), (len(data),)):
         raise ValueError(f"dist has shape {dist.type.shape}, but the data have {len(data)} rows.")

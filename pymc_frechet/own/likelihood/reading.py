@@ -27,6 +27,7 @@ from pymc_frechet.own.likelihood.observed import Observed, observed_variable
 from pymc_frechet.own.likelihood.priors import axes_that_it_ties
 from pymc_frechet.own.likelihood.verify import Verifier, with_statuses
 from pymc_frechet.plugin.forms import Form, OfFamily, is_random
+from pymc_frechet.plugin.observe import require_a_plain_law
 from pymc_frechet.threads import alone
 from pymc_frechet.wording.cautions import sentence, sentences
 from pymc_frechet.wording.on_own_models import left_over, not_the_likelihood
@@ -101,11 +102,7 @@ class Reading:
 
     def _given_data(self, data: Data) -> Lifetimes:
         lifetimes = as_lifetimes(data)
-        if lifetimes.dead.any() or lifetimes.is_negated:
-            raise ValueError(
-                "data= takes neither failures at age 0, which need a share of their own, nor "
-                "minima, which are the maxima of the negated values."
-            )
+        require_a_plain_law(lifetimes, "data=")
         return lifetimes
 
     def _life(self, observed: Observed | None) -> TensorVariable:
