@@ -1,7 +1,7 @@
 """A record of maxima or minima: which column holds them, and one value for each year."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -205,21 +205,28 @@ def _station_column(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]
     return min(options, key=lambda name: frame[name].nunique(), default="")
 
 
-def _stations_of_a_list(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]) -> str:
-    """The column of stations among listed peaks, which need share no date; "" if there is none.
-
-    It has such a name, or the list starts again in time just where its label changes.
-    """
-    starts_again = when.diff() < pd.Timedelta(0)
-    if starts_again.mean() > 0.5:  # The latest comes first.
-        starts_again = when.diff() > pd.Timedelta(0)
+def _side_by_side(frame: pd.DataFrame, when: pd.Series, taken: Collection[str]) -> Iterator[str]:
+    """The columns whose labels have periods that overlap, as those of stations do."""
     for name in frame.columns.difference(list(taken)):
-        codes, labels = pd.factorize(frame[name])
-        changes = np.diff(codes, prepend=codes[0]) != 0
-        is_in_blocks = changes.sum() == len(labels) - 1 and starts_again.any()
-        is_in_blocks &= not (starts_again & ~changes).any()
-        if 1 < len(labels) <= len(frame) / 3 and (names.names_a_station(name) or is_in_blocks):
-            return name
+        if 1 < frame[name].nunique() <= len(frame) / 3:
+            periods = when.groupby(frame[name]).agg(["min", "max"]).sort_values("min")
+            if (periods["min"] < periods["max"].cummax().shift()).any():
+                yield name
+
+
+def _stations_of_a_list(table: Table, when: pd.Series, taken: Collection[str]) -> str:
+    """The column of stations among listed peaks, which need share no date; "" if there is none."""
+    candidates = list(_side_by_side(table.frame, when, taken))
+    if named := [name for name in candidates if names.names_a_station(name)]:
+        return named[0]
+    for name in candidates:
+        codes = pd.factorize(table.frame[name])[0]
+        if (np.diff(codes) >= 0).all():
+            table.notes.append(
+                f"The peaks are listed by {name!r}, and were read as one record with one rate. If "
+                f'those are stations, the levels are too high: give by="{name}" (--by), or name '
+                "it in a formula and in covariates=."
+            )
     return ""
 
 
@@ -383,7 +390,7 @@ def yearly_record(
         is_measured = columns[by].is_numeric and frame[by].nunique() > _MOST_NUMBERED_RECORDS
         by = by if by in covariates and not is_measured else ""
     if not by and wanted.over is not None:
-        by = _stations_of_a_list(frame[~is_gap], when[~is_gap], [value, *table.calendar])
+        by = _stations_of_a_list(table, when, [value, *table.calendar])
     station = frame[by].astype(object) if by else pd.Series(0, frame.index)
     if moments is not None:
         series = pd.DataFrame({"station": station, "moment": moments, "value": values})

@@ -272,7 +272,7 @@ def test_gaps_in_the_season_of_the_maxima_are_noted(months, until, words):
 
 @pytest.mark.parametrize(
     ("heading", "order", "years"),
-    [("station", "date", 20), ("where", "where", 20), ("cause", "date", 10)],
+    [("station", "date", 20), ("where", "where", 10), ("cause", "date", 10)],
 )
 def test_listed_peaks_of_stations_that_share_no_date_have_a_rate_each(heading, order, years):
     dates = pd.date_range("1990-01-05", "1999-12-20", freq="D")
@@ -281,7 +281,8 @@ def test_listed_peaks_of_stations_that_share_no_date_have_a_rate_each(heading, o
     frame = pd.DataFrame(peaks | {heading: np.tile(["a", "b"], 40)}).sort_values([order, "date"])
     data = pf.read_lifetimes(frame, over=100)
     assert f"of {years} years" in data.describe()
-    if years == 10:  # A formula that takes the labels as groups leaves them one rate.
+    assert any("listed by" in note for note in data.notes) == (order == "where")
+    if heading == "cause":  # A formula that takes the labels as groups leaves them one rate.
         cautions = pf.sample(data, "gpd", f"(1 | {heading})", draws=100).cautions()
         assert any("how often" in each.text for each in cautions)
 
