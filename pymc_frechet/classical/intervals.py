@@ -20,6 +20,8 @@ _SETBACK = 10.0
 """In standard errors. A step to where a function has no slope counts as such a loss."""
 _FIRST_RADIUS = 1.0
 _MOST_SEARCHES = 14
+_STRAIGHT_OUT = 0.9999
+"""A cosine."""
 _ASTRAY = 0.01
 """A search that ends so far outside the region has not found its edge."""
 
@@ -151,9 +153,16 @@ class LikelihoodRegion:
                 radius = min(radius / 3, _FIRST_RADIUS)
             elif np.abs(found.x).max() > 0.999 * radius:
                 radius *= 2
-            elif found.success or gain < 1e-4 * size:
+            elif gain < 1e-4 * size or (found.success and self._is_a_summit(function, best)):
                 break
         return best
+
+    def _is_a_summit(self, function: OfPoints, point: np.ndarray) -> bool:
+        """Whether the function rises straight out of the region. SLSQP can claim that too soon."""
+        rising = value_and_slopes(function, point)[1] * self.scales
+        outward = -self._room(point)[1] * self.scales
+        lengths = np.linalg.norm(rising) * np.linalg.norm(outward)
+        return bool(rising @ outward > _STRAIGHT_OUT * lengths)
 
     def _last_inside(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
         if self._room(outside)[0] > -1e-5:
