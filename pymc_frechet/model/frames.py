@@ -13,6 +13,7 @@ from pymc_frechet.model.coordinates import Frame
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _AGES_BETWEEN_KNOTS = 3
 _LEAST_SPAN = 0.01
+_OF_THE_WAY_BEYOND = 0.2
 _ALL_BUT_TIED = 1e-3
 """In the frame's unit. Ages that lie closer count more and more as one."""
 
@@ -51,6 +52,17 @@ def frame_of(data: Lifetimes, positions: np.ndarray, scaled: bool) -> Frame:
     if not scaled or unit <= 1e-12 * abs(centre) or unit == 0:
         unit = 1.0
     return Frame(centre, unit, centre, centre, *_logits_of_the_failures(data))
+
+
+def widened(frame: Frame, data: Lifetimes, positions: np.ndarray) -> Frame:
+    """The same frame, with a unit that suits one law for the survivors too.
+
+    A few failures may lie close together by chance. If units ran far beyond them, the law is much
+    wider than they are, and a search or a profile in their own small unit would stall.
+    """
+    survivors = positions[data.running & (data.count > 0)]
+    beyond = survivors.max(initial=frame.centre) - frame.centre
+    return frame._replace(unit=max(frame.unit, _OF_THE_WAY_BEYOND * beyond))
 
 
 def _lives_ending(data: Lifetimes) -> np.ndarray:

@@ -24,7 +24,7 @@ from pymc_frechet.model.coordinates import LOCATION, SPREAD, TracedLaw
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.parsing import HAZARD, INDEX, TIME
 from pymc_frechet.model.formula.terms import Rows
-from pymc_frechet.model.frames import anchored, frame_of, with_knots
+from pymc_frechet.model.frames import anchored, frame_of, widened, with_knots
 from pymc_frechet.model.observations import observed_terms
 from pymc_frechet.model.predictors import (
     MEDIAN,
@@ -219,6 +219,8 @@ class Specification:
             self.frame = self.frame._replace(loc_follows=1.0)
         if family.knots:
             self.frame = with_knots(self.frame, data, self.positions)
+        if scaled and not family.parts:
+            self.frame = widened(self.frame, data, self.positions)
         self.bend_prior = BendPrior.for_failures(data.failures)
 
     def moved_by(self, name: str) -> list[str]:

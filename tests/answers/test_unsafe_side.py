@@ -157,3 +157,15 @@ def test_the_chi_square_limits_fade_as_a_failures_age_grows_vague():
     np.testing.assert_allclose(limits(0.001), exact, rtol=0.01)
     steps = np.diff(np.log([limits(each) for each in np.linspace(0.001, 0.3, 16)]), axis=0)
     assert np.abs(steps).max() < 0.15
+
+
+def test_failures_that_lie_close_together_move_no_limit():
+    """The likelihood hardly changes. Its profile, by SciPy, is from 258.3 to 20,691."""
+    defaults = []
+    for second in (505, 501, 500.5, 500.01):
+        fit = pf.fit(pf.Lifetimes([500, second, 1000], [1, 1, 0], [1, 1, 22]), "weibull")
+        assert fit.status == "converged"
+        limits = fit.quantile(0.1, method="profile")[["lower", "upper"]].values[0]
+        np.testing.assert_allclose(limits, [258.3, 20691], rtol=0.03)
+        defaults.append(fit.quantile(0.1)["lower"].item())
+    assert max(defaults) < 1.03 * min(defaults)
