@@ -64,7 +64,7 @@ class Predictive:
     """The population that supplies the covariates which a case leaves out."""
     for_a_limit: Callable[[Law, Rows], Law] | None = None
     """What raises each row's hazard, in the search for a limit on the unsafe side."""
-    flattened: Callable[[Law], Law] | None = None
+    flattened: Callable[[Law, Rows], Law] | None = None
     """What takes the bias out of a slope that was fitted, in the same search."""
 
     @classmethod
@@ -98,7 +98,7 @@ class Predictive:
     def recorded(self, law: Law, rows: Rows, dead_shares: np.ndarray | None = None) -> Law:
         """A model's own law as that of the records; by default with the estimated dead share."""
         if self.flattened:
-            law = self.flattened(law)
+            law = self.flattened(law, rows)
         if self.for_a_limit:
             law = self.for_a_limit(law, rows)
         if self.arrival:

@@ -169,3 +169,20 @@ def test_failures_that_lie_close_together_move_no_limit():
         np.testing.assert_allclose(limits, [258.3, 20691], rtol=0.03)
         defaults.append(fit.quantile(0.1)["lower"].item())
     assert max(defaults) < 1.03 * min(defaults)
+
+
+def test_a_small_group_with_a_slope_of_its_own_gets_about_its_limit_alone():
+    """Lawless's exact limit is 91. With the other group's failures behind the slope, it was 231."""
+    lives = np.append([600, 900, 1300], 1000 * np.random.default_rng(8).weibull(2, 20))
+    data = pf.Lifetimes(lives, covariates={"lot": np.repeat(["a", "b"], [3, 20])})
+    fit = pf.fit(data, "weibull", formula=["lot", "spread ~ lot"])
+    assert fit.quantile(0.1, {"lot": "a"}, 0.8)["lower"].item() == pytest.approx(91.3, rel=0.15)
+
+
+def test_many_small_lots_get_about_the_limit_of_students_t():
+    logs = np.random.default_rng(0).normal(size=(4, 3))
+    data = pf.Lifetimes(np.exp(logs.ravel()), covariates={"lot": np.repeat([*"abcd"], 3)})
+    fit = pf.fit(data, "lognormal", formula="lot")
+    lower = np.log(fit.quantile(0.5, {"lot": "a"}, 0.8)["lower"].item())
+    error = np.sqrt(logs.var(axis=1, ddof=1).mean() / 3)
+    assert logs[0].mean() - lower == pytest.approx(stats.t.ppf(0.9, 8) * error, rel=0.2)

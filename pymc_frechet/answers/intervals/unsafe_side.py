@@ -7,6 +7,7 @@ With few failures, a plain limit passes a bad product more often than it says, f
    a Poisson count to the one that the interval's own method gives for it.
 2. A likelihood's slope on Weibull paper is too steep, which a posterior's is not. So early in life
    it is flattened by that bias, about the point at which the count of failures fixes the hazard.
+   Its interval is also widened by the failures that a formula's coefficients use up.
 
 Both fade as failures accumulate, and neither depends on the question, so a life and a reliability
 tell the same story. Where a closed form is exactly the question, that is given.
@@ -17,7 +18,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammainccinv, lambertw, ndtri
+from scipy.special import gammainccinv, lambertw, ndtr, ndtri
 
 from pymc_frechet.answers.intervals import exact
 from pymc_frechet.answers.intervals.methods import Limits
@@ -28,6 +29,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails, log_cumulative_hazard, tails_of_hazard
 from pymc_frechet.families.ops import NUMPY, Array
+from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.terms import Rows
 from pymc_frechet.model.predictors import takes_up_a_hazard
 from pymc_frechet.model.search.status import distinct_failures
@@ -47,7 +49,7 @@ _MOST_ROWS = 500
 class Flattened(DerivedLaw):
     """A law whose log H rises more slowly up to a pivot, and so begins higher."""
 
-    def __init__(self, law: Law, log_pivot: float, slope: float) -> None:
+    def __init__(self, law: Law, log_pivot: np.ndarray, slope: np.ndarray) -> None:
         super().__init__(law)
         self.law = law
         self.log_pivot = log_pivot
@@ -76,34 +78,49 @@ class Flattened(DerivedLaw):
         return self.law.log_quantile(tails_of_hazard(NUMPY, own))
 
 
-def _with_intercept(matrix: np.ndarray, centre: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.ones(len(matrix)), (matrix - centre) / unit])
+class _AmongFailures:
+    """A regression on some columns of the formula, over the failures."""
+
+    def __init__(self, predictive: Predictive, columns: np.ndarray) -> None:
+        data = predictive.data
+        self.rows = np.flatnonzero(data.event & (data.count > 0))
+        self._count = data.count[self.rows]
+        self._columns = columns
+        matrix = predictive.design.rows.matrix[self.rows]
+        self._centre = matrix[:, columns].mean(axis=0)
+        spans = np.ptp(matrix[:, columns], axis=0)
+        self._unit = np.where(spans > 0, spans, 1.0)
+        self._seen = self._with_intercept(matrix)
+        information = self._seen.T @ (self._seen * self._count[:, None])
+        self._covariance = np.linalg.pinv(information, 1e-10, hermitian=True)
+        self._greatest_leverage = self._leverage(self._seen).max()
+
+    def _with_intercept(self, matrix: np.ndarray) -> np.ndarray:
+        standard = (matrix[:, self._columns] - self._centre) / self._unit
+        return np.column_stack([np.ones(len(matrix)), standard])
+
+    def _leverage(self, cases: np.ndarray) -> np.ndarray:
+        return np.sum(cases @ self._covariance * cases, axis=1)
+
+    def failures(self, matrix: np.ndarray) -> np.ndarray:
+        """How many failures each case rests on: one over its leverage, and so a lot's own count.
+
+        A case beyond the data rests on as many as the most isolated failure does.
+        """
+        leverage = self._leverage(self._with_intercept(matrix))
+        return 1 / np.minimum(leverage, self._greatest_leverage)
+
+    def fitted(self, values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        """The mean of some values of the failures, at each case; never beyond the failures' own."""
+        coefficients = self._covariance @ (self._seen.T @ (self._count * values))
+        at_failures = self._seen @ coefficients
+        at_cases = self._with_intercept(matrix) @ coefficients
+        return np.clip(at_cases, at_failures.min(), at_failures.max())
 
 
 def failures_behind(predictive: Predictive) -> Callable[[np.ndarray], np.ndarray]:
-    """A function of a formula's columns: how many failures each case's hazard rests on.
-
-    That is one over its leverage among the failures, which for a lot is the lot's own count. A case
-    beyond the data rests on as many as the most isolated failure does.
-    """
-    data = predictive.data
-    failed = data.event & (data.count > 0)
-    free = free_columns(predictive.design)
-    matrix = predictive.design.rows.matrix[failed, :free]
-    centre = matrix.mean(axis=0)
-    unit = np.where(np.ptp(matrix, axis=0) > 0, np.ptp(matrix, axis=0), 1.0)
-    seen = _with_intercept(matrix, centre, unit)
-    covariance = np.linalg.pinv(seen.T @ (seen * data.count[failed, None]), 1e-10, hermitian=True)
-
-    def leverage(rows: np.ndarray) -> np.ndarray:
-        return np.sum(rows @ covariance * rows, axis=1)
-
-    greatest = leverage(seen).max()
-
-    def failures(cases: np.ndarray) -> np.ndarray:
-        return 1 / np.minimum(leverage(_with_intercept(cases[:, :free], centre, unit)), greatest)
-
-    return failures
+    """A function of a formula's columns: how many failures each case's hazard rests on."""
+    return _AmongFailures(predictive, np.arange(free_columns(predictive.design))).failures
 
 
 def _likelihood_limit(count: np.ndarray, z: float) -> np.ndarray:
@@ -130,27 +147,60 @@ def _hazard_factor(
     return factor
 
 
-def _flattening(predictive: Predictive) -> Callable[[Law], Law]:
-    """What takes the bias out of a fitted slope.
+def _columns_of_the_slope(design: Design) -> np.ndarray:
+    """The positions of the columns that the slope on Weibull paper varies with."""
+    as_written = np.arange(design.rows.matrix.shape[1])[design.sources]
+    return as_written[np.append(design.columns_of("spread"), design.columns_of("power"))]
 
-    With r failures a Weibull's is about r / (r - 4 / 3) times the true one. In a complete sample
-    each coefficient costs half a failure more; where most units survive, it only fits the counts.
-    The estimates of the slope and of log H are uncorrelated where log H is 1 above its mean among
-    the failures: at the end of a test that most units survive.
+
+def _failures_spent(predictive: Predictive) -> float:
+    """The share of the failures that the coefficients of life use up.
+
+    In a complete sample each takes one. Where most units survive, it only fits the counts. A group
+    that has a slope of its own is like a sample by itself, and spends none on its life.
     """
     data = predictive.data
-    rows = predictive.design.rows
-    failed = np.flatnonzero(data.event & (data.count > 0))
-    failed = failed[np.argsort(data.upper[failed])][:: 1 + len(failed) // _MOST_ROWS]
-    living = predictive.but(arrival=None)
-    laws = living.typical(rows.take(failed))
-    log_h = np.concatenate([log_cumulative(law, data.typical_value[failed]) for law in laws])
-    log_pivot = 1 + np.average(np.median(log_h, axis=0), weights=data.count[failed])
-
+    of_the_slope = len(_columns_of_the_slope(predictive.design))
+    of_life = free_columns(predictive.design) - of_the_slope
     share_failed = data.failures / (data.failures + exact.Survivors.of(data).counts.sum())
-    lost = 4 / 3 + share_failed * free_columns(predictive.design) / 2
-    slope = max(1 - lost / data.failures, _LEAST_SLOPE)
-    return partial(Flattened, log_pivot=log_pivot, slope=slope)
+    return share_failed * max(of_life - of_the_slope, 0) / data.failures
+
+
+def _log_hazards_at_failure(predictive: Predictive, failed: np.ndarray) -> np.ndarray:
+    """Each one's log H. Among very many, a failure takes that of one of about its age."""
+    data = predictive.data
+    step = 1 + len(failed) // _MOST_ROWS
+    by_age = np.argsort(data.upper[failed])
+    some = failed[by_age[::step]]
+    laws = predictive.but(arrival=None).typical(predictive.design.rows.take(some))
+    log_h = np.concatenate([log_cumulative(law, data.typical_value[some]) for law in laws])
+    return np.median(log_h, axis=0)[np.argsort(by_age) // step]
+
+
+def _flattening(predictive: Predictive) -> Callable[[Law, Rows], Law]:
+    """What takes the bias out of a fitted slope.
+
+    With r failures behind it, a Weibull's is about r / (r - 4 / 3) times the true one, and each
+    failure that is spent on a coefficient costs half a failure more. The estimates of the slope and
+    of log H are uncorrelated where log H is 1 above its mean among those failures: at the end of a
+    test that most units survive.
+    """
+    behind = _AmongFailures(predictive, _columns_of_the_slope(predictive.design))
+    log_h = _log_hazards_at_failure(predictive, behind.rows)
+    spent = _failures_spent(predictive)
+
+    def flattened(law: Law, rows: Rows) -> Law:
+        log_pivot = 1 + behind.fitted(log_h, rows.matrix)
+        slope = 1 - 4 / 3 / behind.failures(rows.matrix) - spent / 2
+        return Flattened(law, log_pivot, np.maximum(slope, _LEAST_SLOPE))
+
+    return flattened
+
+
+def _risk_to_ask_for(predictive: Predictive, risk: float) -> float:
+    """A likelihood takes its scatter as if no failure were spent, and so its limits are short."""
+    spare = max(1 - _failures_spent(predictive), _LEAST_SLOPE)
+    return float(ndtr(ndtri(risk) / np.sqrt(spare)))
 
 
 def _unsafe_end(ends: np.ndarray, question: Question) -> np.ndarray:
@@ -171,10 +221,11 @@ def _with_one_more_failure(
         if (factors < _SLIGHT_FACTOR).all():
             return plain
 
-    shapes: list[Callable[[Law], Law] | None] = [None]
+    shapes: list[Callable[[Law, Rows], Law] | None] = [None]
     if not is_posterior and not predictive.source.known_shapes():
         # A flatter slope lowers the survival at every age, but not the hazard.
         shapes = [_flattening(predictive), *([] if question.of_survival else shapes)]
+        risk = _risk_to_ask_for(predictive, risk)
     if predictive.arrival:
         predictive = predictive.but(arrival=predictive.arrival.with_one_more())
 
