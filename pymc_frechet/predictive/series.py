@@ -11,12 +11,14 @@ from pymc_frechet.families.law import Law
 from pymc_frechet.families.logs import Tails, log_cumulative_hazard
 from pymc_frechet.families.ops import NUMPY, Array
 from pymc_frechet.model.formula.terms import Rows
-from pymc_frechet.predictive.derived import DerivedLaw
+from pymc_frechet.predictive.derived import DerivedLaw, log_cumulative
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import Piece, Source
 
 _SHARES_OF_THE_SPAN = np.linspace(0, 1, 32) ** 1.5
 """Where a table of cumulative hazards has its points. They are closest at its start."""
+_AGES = np.exp([-1.0, 0.0, 1.0, 2.0])
+"""Only a Weibull's log H rises equally from each to the next."""
 _LONGEST_SPAN = 15.0
 """Such a table spans at most this much log time. A life beyond it is taken as infinite."""
 
@@ -145,6 +147,17 @@ class InSeries(Source, Piece):
     def pieces(self, most: int) -> list["InSeries"]:
         """One piece of at most `most` draws."""
         return [replace(self, size=min(most, self.size))]
+
+    def known_shapes(self) -> list[Law]:
+        """Those of a single mode; or the Weibull's, if all the modes have one known slope."""
+        each = [mode.source.known_shapes() for mode in self.modes]
+        if len(each) == 1:
+            return each[0]
+        if not all(each) or any(mode.drifts for mode in self.modes):
+            return []
+        laws = [law for of_mode in each for law in of_mode]
+        rises = np.array([np.diff(np.ravel(log_cumulative(law, _AGES))) for law in laws])
+        return laws[:1] if np.allclose(rises, rises[0, 0], rtol=1e-9) else []
 
     def for_forecast(self, seed: int) -> Source:
         """The same modes, each with the draws that it would use for a forecast."""

@@ -186,3 +186,16 @@ def test_many_small_lots_get_about_the_limit_of_students_t():
     lower = np.log(fit.quantile(0.5, {"lot": "a"}, 0.8)["lower"].item())
     error = np.sqrt(logs.var(axis=1, ddof=1).mean() / 3)
     assert logs[0].mean() - lower == pytest.approx(stats.t.ppf(0.9, 8) * error, rel=0.2)
+
+
+@pytest.mark.parametrize("slope", [1, 2.5])
+def test_modes_with_one_known_slope_get_the_chi_square_limits(slope):
+    causes = {"cause": ["seal", "wear", None]}
+    data = pf.Lifetimes([300, 700, 1000], [1, 1, 0], [1, 1, 30], covariates=causes)
+    unit = pf.compare(data, mode="cause", fixed={"power": slope}, bayes=False)
+    exposure = data.count @ data.time**slope
+    for result, failures in ((unit, 2), (unit.without("wear"), 1), (unit.modes["seal"], 1)):
+        quantiles = stats.chi2.ppf([0.9, 0.1], [2 * failures + 2, 2 * failures])
+        expected = (-np.log(0.9) * 2 * exposure / quantiles) ** (1 / slope)
+        found = result.quantile(0.1, level=0.8)[["lower", "upper"]].values[0]
+        np.testing.assert_allclose(found, expected, rtol=1e-6)
