@@ -199,3 +199,13 @@ def test_modes_with_one_known_slope_get_the_chi_square_limits(slope):
         expected = (-np.log(0.9) * 2 * exposure / quantiles) ** (1 / slope)
         found = result.quantile(0.1, level=0.8)[["lower", "upper"]].values[0]
         np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_the_last_mode_left_has_the_limits_of_that_mode():
+    lives = 1000 * np.random.default_rng(2).weibull(2, 15)
+    data = pf.Lifetimes(lives, covariates={"cause": np.repeat(["seal", "wear"], [4, 11])})
+    unit = pf.compare(data, "weibull", mode="cause", bayes=False)
+    left, own = (
+        each.quantile(0.05)["lower"].item() for each in (unit.without("wear"), unit.modes["seal"])
+    )
+    assert left == pytest.approx(own, rel=0.02)

@@ -14,6 +14,7 @@ tell the same story. Where a closed form is exactly the question, that is given.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,6 +36,7 @@ from pymc_frechet.model.predictors import takes_up_a_hazard
 from pymc_frechet.model.search.status import distinct_failures
 from pymc_frechet.predictive.derived import DerivedLaw, Scaled, log_cumulative
 from pymc_frechet.predictive.predictive import Predictive
+from pymc_frechet.predictive.series import InSeries
 from pymc_frechet.predictive.standardised.mixture import Populations
 
 _LEAST_SLOPE = 0.5
@@ -197,6 +199,17 @@ def _flattening(predictive: Predictive) -> Callable[[Law, Rows], Law]:
     return flattened
 
 
+def _with_flatter_slopes(predictive: Predictive) -> Predictive:
+    """The same, with the bias taken out of each fitted slope. A failure mode has its own."""
+    source = predictive.source
+    if isinstance(source, InSeries):
+        modes = [_with_flatter_slopes(mode) for mode in source.modes]
+        return predictive.but(source=replace(source, modes=modes))
+    if not predictive.data.failures:
+        return predictive
+    return predictive.but(flattened=_flattening(predictive))
+
+
 def _risk_to_ask_for(predictive: Predictive, risk: float) -> float:
     """A likelihood takes its scatter as if no failure were spent, and so its limits are short."""
     spare = max(1 - _failures_spent(predictive), _LEAST_SLOPE)
@@ -221,20 +234,20 @@ def _with_one_more_failure(
         if (factors < _SLIGHT_FACTOR).all():
             return plain
 
-    shapes: list[Callable[[Law, Rows], Law] | None] = [None]
-    if not is_posterior and not predictive.source.known_shapes():
-        # A flatter slope lowers the survival at every age, but not the hazard.
-        shapes = [_flattening(predictive), *([] if question.of_survival else shapes)]
-        risk = _risk_to_ask_for(predictive, risk)
     if predictive.arrival:
         predictive = predictive.but(arrival=predictive.arrival.with_one_more())
+    shapes = [predictive]
+    if not is_posterior and not predictive.source.known_shapes():
+        # A flatter slope lowers the survival at every age, but not the hazard.
+        shapes = [_with_flatter_slopes(predictive), *([] if question.of_survival else shapes)]
+        risk = _risk_to_ask_for(predictive, risk)
 
     def asked(cases: Question, matrix: np.ndarray | None) -> np.ndarray:
         def harsher(law: Law, own: Rows) -> Law:
             factors = factor_of(own.matrix if matrix is None else matrix)
             return Scaled(law, np.log(factors))
 
-        each = [predictive.but(flattened=shape, for_a_limit=harsher) for shape in shapes]
+        each = [shape.but(for_a_limit=harsher) for shape in shapes]
         ends = [limits.for_the_unsafe_side(cases, one, 1 - 2 * risk)[1:] for one in each]
         return _unsafe_end(np.vstack(ends), cases)
 
