@@ -322,7 +322,10 @@ class Fit(Estimate):
         if method is None:
             return "profile" if self.method == "mle" else "bootstrap"
         if method not in _INTERVALS:
-            raise ValueError(unknown("kind of interval", method, _INTERVALS))
+            raise ValueError(
+                f"{unknown('kind of interval', method, _INTERVALS)} A question also takes "
+                "'likelihood'."
+            )
         valid_for = {"wald": ("mle", "mps"), "profile": ("mle",)}.get(method)
         if valid_for and self.method not in valid_for:
             raise ValueError(
