@@ -20,7 +20,7 @@ LAWS = {
 _SD_OF_A_GEVS_SHAPE = 0.25
 _WIDEST_LOG_SPREAD = 5
 _WIDEST_COEFFICIENT = 100
-_WALKERS, _STEPS, _KEPT_STEPS = 500, 300, 100
+_WALKERS, _STEPS, _KEPT_STEPS = 500, 800, 600
 
 
 def _law(family, points, columns):
@@ -62,7 +62,7 @@ def _sampled(log_density, start, rng):
         moves = log_odds > -rng.exponential(size=len(own))
         own[moves], height[moves] = trial[moves], trial_height[moves]
         kept.append(own.copy())
-    return np.vstack(kept[-2 * _KEPT_STEPS :])[::5]
+    return np.vstack(kept[-2 * _KEPT_STEPS :])[::29]
 
 
 def posterior(family, rows, case, position, rng):
