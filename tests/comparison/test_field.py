@@ -166,13 +166,16 @@ def test_censored_tests_of_fit_keep_their_level_and_have_power():
     assert np.mean([p_value(seed, "frechet") <= 0.05 for seed in range(10)]) >= 0.8
 
 
-def test_the_lives_without_each_of_many_modes_are_those_asked_one_by_one():
+@pytest.mark.parametrize("units", [30, 900])
+def test_the_lives_without_each_of_many_modes_are_those_asked_one_by_one(units):
     rng = np.random.default_rng(0)
-    lives = np.array([50, 90, 120, 150, 200]) * rng.weibull([3, 2, 1, 4, 1.5], (900, 5))
+    lives = np.array([50, 90, 120, 150, 200]) * rng.weibull([3, 2, 1, 4, 1.5], (units, 5))
     data = pf.Lifetimes(lives.min(axis=1), covariates={"mode": lives.argmin(axis=1)})
     unit = pf.compare(data, "weibull,lognormal", bayes=False, mode="mode")
     for name, lives in unit.lives_without().items():
-        np.testing.assert_allclose(lives, unit.without(name).quantile([0.1, 0.5]), rtol=0.015)
+        np.testing.assert_allclose(
+            lives, unit.without(name).quantile([0.1, 0.5]), rtol=0.015 if units > 30 else 0.1
+        )
 
 
 def test_a_mode_that_is_designed_out_takes_its_dead_and_its_failures_with_it():

@@ -15,7 +15,7 @@ tell the same story. Where a closed form is exactly the question, that is given.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -188,22 +188,22 @@ def _flattening(predictive: Predictive) -> Callable[[Law, Rows], Law]:
     test that most units survive.
     """
     behind = _AmongFailures(predictive, _columns_of_the_slope(predictive.design))
-    log_h = _log_hazards_at_failure(predictive, behind.rows)
+    log_hazards = cache(partial(_log_hazards_at_failure, predictive, behind.rows))
     spent = _failures_spent(predictive)
 
     def flattened(law: Law, rows: Rows) -> Law:
-        log_pivot = 1 + behind.fitted(log_h, rows.matrix)
+        log_pivot = 1 + behind.fitted(log_hazards(), rows.matrix)
         slope = 1 - 4 / 3 / behind.failures(rows.matrix) - spent / 2
         return Flattened(law, log_pivot, np.maximum(slope, _LEAST_SLOPE))
 
     return flattened
 
 
-def _with_flatter_slopes(predictive: Predictive) -> Predictive:
+def with_flatter_slopes(predictive: Predictive) -> Predictive:
     """The same, with the bias taken out of each fitted slope. A failure mode has its own."""
     source = predictive.source
     if isinstance(source, InSeries):
-        modes = [_with_flatter_slopes(mode) for mode in source.modes]
+        modes = [with_flatter_slopes(mode) for mode in source.modes]
         return predictive.but(source=replace(source, modes=modes))
     if not predictive.data.failures:
         return predictive
@@ -239,7 +239,7 @@ def _with_one_more_failure(
     shapes = [predictive]
     if not is_posterior and not predictive.source.known_shapes():
         # A flatter slope lowers the survival at every age, but not the hazard.
-        shapes = [_with_flatter_slopes(predictive), *([] if question.of_survival else shapes)]
+        shapes = [with_flatter_slopes(predictive), *([] if question.of_survival else shapes)]
         risk = _risk_to_ask_for(predictive, risk)
 
     def asked(cases: Question, matrix: np.ndarray | None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A unit with several ways to fail: `pf.compare(..., mode=)`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ from pymc_frechet.answers.question import (
     labelled_draws,
 )
 from pymc_frechet.comparison.by_mode.inspected import JointMode
+from pymc_frechet.comparison.by_mode.without import FromTables, Tables
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.data.curves import aalen_johansen
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -275,14 +277,18 @@ class Modes(Result):
         names = self.modes if len(self.modes) > 1 else {}
         if self.data.recurrent:
             return {name: self.without(name).mtbf(None, case, level) for name in names}
-        if len(self.modes) <= _FEW_MODES or predictive.arrival or unfailed_like(predictive, rows):
-            return {name: self.without(name).quantile(shares, case, level) for name in names}
-        series = self._series.law(rows, self.random_seed, predictive.over_groups)
-        found = {}
-        for name, law in zip(self.modes, series.without_each(*shares), strict=True):
-            limits = central_limits(np.hstack([law.ppf(share) for share in shares]), level)
-            found[name] = pd.DataFrame(limits.T, shares, ["estimate", "lower", "upper"])
-        return found
+
+        units = {name: self.without(name) for name in names}
+        is_plain = not (predictive.arrival or predictive.units or unfailed_like(predictive, rows))
+        if len(self.modes) > _FEW_MODES and is_plain:
+            tables = Tables(predictive, rows, shares.to_numpy())
+            for position, unit in enumerate(units.values()):
+                unit._read_from(tables, position)  # noqa: SLF001
+        return {name: unit.quantile(shares, case, level) for name, unit in units.items()}
+
+    def _read_from(self, tables: Tables, position: int) -> None:
+        limits = FromTables(self._parts.limits(None).name, tables, position)
+        self._parts = replace(self._parts, limits=lambda _: limits)
 
     def shown_table(self, at: At = None, level: float = 0.95) -> pd.DataFrame:
         """For each mode: its failures, best family, Weibull β and η, and B10 without it.
