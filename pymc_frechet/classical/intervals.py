@@ -205,9 +205,20 @@ class LikelihoodRegion:
         # Along a shape's ridge the law tends to a limit, though its parameters may not.
         is_shape = np.isin(self.spec.names, self.spec.coordinates.shapes)
         watched = at_bound & (~is_shape | is_parameter)
-        slopes = value_and_slopes(function, end)[1]
-        still_rising = (slopes * end)[watched].sum() > 0.05
+        still_rising = (self._slopes_within(function, end, at_bound) * end)[watched].sum() > 0.05
         return np.inf if still_rising else height
+
+    def _slopes_within(self, function: OfPoints, point: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """A function's slopes at the region's edge, as the other coordinates move to stay on it.
+
+        As a law grows flat, a life has no end, but a reliability has.
+        """
+        slopes = value_and_slopes(function, point)[1]
+        room, inward = self._room(point)
+        free = inward * ~held * self.scales**2
+        if room > _ASTRAY or not free.any():
+            return slopes
+        return slopes - inward * (slopes @ free) / (inward @ free)
 
     @quietly
     def limits(self, function: OfPoints, is_parameter: bool) -> tuple[float, float]:

@@ -245,3 +245,16 @@ def test_a_profile_with_a_formula_does_not_stall_at_the_end_of_the_support():
         for each in pair
     )
     assert wider["lower"].item() < 1.1 * plain["lower"].item()
+
+
+def test_a_reliability_has_limits_where_the_law_may_be_flat():
+    """Twenty units are seen once at each age. The limits are those of a profile by SciPy."""
+    ages = [100, 200, 400]
+    data = pf.Lifetimes.from_intervals(
+        [0, 0, 0, *ages], [*ages, np.inf, np.inf, np.inf], count=[1, 1, 2, 19, 19, 18]
+    )
+    fit = pf.fit(data, "weibull")
+    found = fit.survival([100, 400], method="profile")
+    assert found["lower"].iloc[0] == pytest.approx(0.857, abs=0.003)
+    assert found["upper"].iloc[1] == pytest.approx(0.977, abs=0.003)
+    assert fit.quantile(0.5, method="profile")["upper"].item() == np.inf
