@@ -20,7 +20,7 @@ from pymc_frechet.classical.goodness import goodness_of_fit
 from pymc_frechet.classical.intervals import (
     value_and_slopes,
 )
-from pymc_frechet.classical.limits import AboutTheEstimate, Drawn, Profile, Wald
+from pymc_frechet.classical.limits import AboutTheEstimate, Drawn, PartlyDrawn, Profile, Wald
 from pymc_frechet.classical.objectives import LIKELIHOOD_METHODS
 from pymc_frechet.classical.profile import profile_curve
 from pymc_frechet.classical.resampling import bootstrap, loosened
@@ -44,6 +44,8 @@ from pymc_frechet.wording.cautions import plain_cautions, sentences
 
 _INTERVALS = ("wald", "profile", "bootstrap")
 _RESAMPLES = 999
+_FAILURES_FOR_WALD = (10, 20)
+"""Its part in the default limits begins with the first, and is whole from the second."""
 _MOST_CHECKED_ROWS = 5000
 """With more, the draws that check a profile's search would take far longer than the search."""
 _BOOTSTRAP = Advice("method='bootstrap'", "--interval bootstrap")
@@ -293,6 +295,20 @@ class Fit(Estimate):
         """Slopes follow badly the gaps of a structure or of a dead share, and a Pareto's levels."""
         return not self.family.parts and not predictive.arrival and self.data.over is None
 
+    def _share_of_the_draws(self, name: str) -> float:
+        """How far the default limits go from this kind to the quantiles of the draws.
+
+        With few failures, and for any return level, the likelihood is so skewed that Wald's limits
+        fail on both sides.
+        """
+        if not self._is_smooth(self._predictive):
+            return 1.0
+        if name != "wald" or self.method != "mle":
+            return 0.0
+        if self.data.maxima:
+            return 1.0
+        return float(np.interp(self.data.failures, _FAILURES_FOR_WALD, [1, 0]))
+
     def _limits(self, method: str | None) -> AboutTheEstimate:
         is_of_draws = method == "likelihood" and self.method == "mle"
         name = self.interval_method(None if is_of_draws else method)
@@ -303,10 +319,11 @@ class Fit(Estimate):
             return Drawn(name, *at, OneModel(partial(self._resampled_draws, 1)))
         if is_thin:
             return AboutTheEstimate(name, *at)
-        # The likelihood of a return level is so skewed that Wald's limits fail on both sides.
-        is_skewed = name == "wald" and self.method == "mle" and self.data.maxima
-        if is_of_draws or (method is None and (is_skewed or not self._is_smooth(self._predictive))):
+        share = self._share_of_the_draws(name) if method is None else float(is_of_draws)
+        if share == 1:
             return Drawn("likelihood" if self.method == "mle" else "bootstrap", *at, draws)
+        if share:
+            return PartlyDrawn(name, *at, draws, share)
         if name == "profile":
             is_checked = self.k > 0 and len(self.data) <= _MOST_CHECKED_ROWS
             return Profile(name, *at, draws, self._points if is_checked else None)

@@ -154,3 +154,18 @@ class Drawn(AboutTheEstimate):
     def ends(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
         """The two limits, on the question's own scale."""
         return self._drawn_ends(question, predictive, level)
+
+
+@dataclass
+class PartlyDrawn(Wald):
+    """Part of the way from Wald's limits to those of the likelihood's draws."""
+
+    share: float = 0.0
+
+    def unbounded(self, question: Question, predictive: Predictive, level: float) -> np.ndarray:
+        """The estimate and the two limits, on the question's own scale."""
+        of_wald = super().unbounded(question, predictive, level)
+        drawn = self.for_the_unsafe_side.unbounded(question, predictive, level)
+        is_finite = np.isfinite(of_wald) & np.isfinite(drawn)
+        step = np.subtract(of_wald, drawn, out=np.zeros_like(drawn), where=is_finite)
+        return drawn + (1 - self.share) * step

@@ -209,3 +209,12 @@ def test_the_last_mode_left_has_the_limits_of_that_mode():
         each.quantile(0.05)["lower"].item() for each in (unit.without("wear"), unit.modes["seal"])
     )
     assert left == pytest.approx(own, rel=0.02)
+
+
+def test_with_few_failures_the_safe_side_tells_one_story_too():
+    """Wald's upper limit of B0.01 was above that of B10."""
+    fit = pf.fit(pf.Lifetimes([700, 900, 1000], [1, 1, 0], [1, 1, 28]), "weibull")
+    shares = np.array([1e-4, 1e-3, 0.01, 0.1])
+    upper = fit.quantile(shares)["upper"]
+    assert upper.is_monotonic_increasing
+    np.testing.assert_allclose(1 - fit.survival(upper.values)["upper"], shares, rtol=0.05)
