@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import chdtrc
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.model.search import status
-from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.specification import Specification
 
+_FALSE_ALARMS = 0.01
 _LEAST_REGULAR_SHAPE = -0.5
 """Of the GEV: Smith, "Maximum likelihood estimation in a class of nonregular cases"."""
 
@@ -37,3 +39,25 @@ def facts_on_optimum(
         shape = float(spec.central_log_params(optimum.point)["shape"])
         if shape < _LEAST_REGULAR_SHAPE:
             yield fact("irregular_shape", shape=shape, least=_LEAST_REGULAR_SHAPE)
+
+
+def facts_on_held_slope(spec: Specification, held: Optimum) -> Iterator[Fact]:
+    """Test a Weibull's held slope against the data, by the likelihood ratio to a free one."""
+    if spec.family.key != "weibull" or "power" not in spec.fixed or held.value == np.inf:
+        return
+    others = {name: value for name, value in spec.fixed.items() if name != "power"}
+    loose = Specification(spec.data, spec.family, spec.design, others)
+    if status.too_thin(loose):
+        return
+    (free,) = search([loose], [loose.likelihood()])
+    if status.status_of(loose, free) != "converged":
+        return
+
+    # With few failures the statistic is too large on average, so it is shrunk as an F test is.
+    failures = spec.data.failures
+    spare_failures = max(failures - loose.k + 1, 0)
+    statistic = 2 * max(held.value - free.value, 0) * spare_failures / failures
+    p_value = float(chdtrc(1, statistic))
+    if p_value < _FALSE_ALARMS:
+        fitted = float(np.exp(loose.log_params(free.point)["power"]))
+        yield fact("slope_refuted", held=spec.fixed["power"], fitted=fitted, p_value=p_value)

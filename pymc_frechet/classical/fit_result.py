@@ -14,7 +14,7 @@ from pymc_frechet.advice import (
 from pymc_frechet.answers.facts import Fact, by_weight, fact
 from pymc_frechet.answers.parts import Parts
 from pymc_frechet.answers.question import central_limits
-from pymc_frechet.classical.doubts import facts_on_optimum
+from pymc_frechet.classical.doubts import facts_on_held_slope, facts_on_optimum
 from pymc_frechet.classical.draws.contours import contour_points
 from pymc_frechet.classical.goodness import goodness_of_fit
 from pymc_frechet.classical.intervals import (
@@ -111,6 +111,7 @@ class Fit(Estimate):
         facts = [*self._found, *self._facts_of_the_model()]
         if self.method == "mle":
             facts += self._facts_on_cutoff()
+            facts += facts_on_held_slope(self.spec, self.optimum)
         if self.family.real and self.status != "failed" and self.loglik == -np.inf:
             facts.append(fact("outside_the_support"))
         for name, value in self._log_params.items():

@@ -11,6 +11,7 @@ from pymc_frechet.advice import (
 )
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.headline import Asked
+from pymc_frechet.classical.doubts import facts_on_held_slope
 from pymc_frechet.classical.fitting import fit_specification
 from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode import inspected
@@ -18,7 +19,6 @@ from pymc_frechet.comparison.by_mode.inspected import JointMode
 from pymc_frechet.comparison.by_mode.modes import UNKNOWN, Modes, causes, split_by_mode
 from pymc_frechet.comparison.comparison import Comparison
 from pymc_frechet.comparison.findings import Findings
-from pymc_frechet.comparison.known_slope import facts_on_held_slope
 from pymc_frechet.comparison.posteriors import add_shapes_by_group, for_each, gather, sample_all
 from pymc_frechet.comparison.screening import screen
 from pymc_frechet.data.given import Data, as_lifetimes, as_lives
@@ -470,7 +470,8 @@ def run_comparison(data: Lifetimes, plan: Plan) -> Comparison:
     if not design.groups:
         fits = for_each(fit_specification, list(findings.specs), findings, plan.executor, "Fitting")
         gather(findings, fits, findings.fits)
-        findings.facts += facts_on_held_slope(findings)
+        if weibull := findings.fits.get("weibull"):
+            findings.facts += facts_on_held_slope(weibull.spec, weibull.optimum)
         if may_add and not data.maxima and "fraction" not in design.targets:
             screen(findings)
     elif may_add:

@@ -218,3 +218,10 @@ def test_with_few_failures_the_safe_side_tells_one_story_too():
     upper = fit.quantile(shares)["upper"]
     assert upper.is_monotonic_increasing
     np.testing.assert_allclose(1 - fit.survival(upper.values)["upper"], shares, rtol=0.05)
+
+
+@pytest.mark.parametrize(("early", "is_refuted"), [(0.1, True), (300, False)])
+def test_a_fit_tests_its_held_slope(early, is_refuted):
+    data = pf.Lifetimes([early, 620, 800, 1000], [1, 1, 1, 0], [2, 1, 1, 46])
+    fit = pf.fit(data, "weibull", fixed={"power": 1})
+    assert any(each.topic == "slope_refuted" for each in fit.facts) == is_refuted
