@@ -16,7 +16,7 @@ from pymc_frechet.advice import AT
 from pymc_frechet.answers.forecast import Shipments, failures_to_come, has_only_a_bound
 from pymc_frechet.answers.intervals import bounds
 from pymc_frechet.answers.intervals.methods import NO_DRAWS
-from pymc_frechet.answers.intervals.unsafe_side import with_safe_limit
+from pymc_frechet.answers.intervals.unsafe_side import level_for_a_contrast, with_safe_limit
 from pymc_frechet.answers.parts import Parts, with_predictive
 from pymc_frechet.answers.question import (
     Question,
@@ -203,6 +203,11 @@ class Questions:
     def _limits_of(self, question: Question, how: _How) -> tuple[np.ndarray, str]:
         """The estimate and the limits, as three rows; and the kind of any exact limit in them."""
         limits = partial(self._parts.limits, how.method)
+        if question.versus is not None and how.method is None:
+            how = how._replace(
+                level=level_for_a_contrast(self._predictive, limits().name, how.level)
+            )
+
         # A bound speaks of one kind of unit, and of its life or a ratio of lives.
         if question.is_difference or isinstance(question.rows, Populations):
             what = "difference" if question.is_difference else "average over it"

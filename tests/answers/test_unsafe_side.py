@@ -225,3 +225,12 @@ def test_a_fit_tests_its_held_slope(early, is_refuted):
     data = pf.Lifetimes([early, 620, 800, 1000], [1, 1, 1, 0], [2, 1, 1, 46])
     fit = pf.fit(data, "weibull", fixed={"power": 1})
     assert any(each.topic == "slope_refuted" for each in fit.facts) == is_refuted
+
+
+def test_a_ratio_of_two_small_lots_has_about_the_interval_of_students_t():
+    logs = np.random.default_rng(0).normal(size=(2, 5))
+    data = pf.Lifetimes(np.exp(logs.ravel()), covariates={"lot": np.repeat(["a", "b"], 5)})
+    ratio = pf.fit(data, "lognormal", formula="lot").life_ratio(0.5, {"lot": "a"}, {"lot": "b"})
+    expected = stats.ttest_ind(*logs).confidence_interval()
+    found = np.log(ratio[["lower", "upper"]].values[0])
+    np.testing.assert_allclose(found, expected, atol=0.06 * np.ptp(expected))

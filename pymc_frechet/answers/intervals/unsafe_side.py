@@ -19,7 +19,7 @@ from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammainccinv, lambertw, ndtr, ndtri
+from scipy.special import gammainccinv, lambertw, ndtr, ndtri, stdtrit
 
 from pymc_frechet.answers.intervals import exact
 from pymc_frechet.answers.intervals.methods import Limits
@@ -41,6 +41,8 @@ from pymc_frechet.predictive.standardised.mixture import Populations
 
 _LEAST_SLOPE = 0.5
 """As a share of the fitted one, where there are hardly more failures than coefficients."""
+_LOST_BY_THE_FAMILY = 1.5
+"""Degrees of freedom: one for the location, and a half for a Weibull's skew."""
 _SLIGHT_FACTOR = 1.001
 """On the hazard, with a thousand failures. It would move a limit by under 1% of its interval."""
 _HIDDEN_BY_INSPECTIONS = 0.1
@@ -155,6 +157,10 @@ def _columns_of_the_slope(design: Design) -> np.ndarray:
     return as_written[np.append(design.columns_of("spread"), design.columns_of("power"))]
 
 
+def _share_failed(data: Lifetimes) -> float:
+    return data.failures / (data.failures + exact.Survivors.of(data).counts.sum())
+
+
 def _failures_spent(predictive: Predictive) -> float:
     """The share of the failures that the coefficients of life use up.
 
@@ -164,8 +170,7 @@ def _failures_spent(predictive: Predictive) -> float:
     data = predictive.data
     of_the_slope = len(_columns_of_the_slope(predictive.design))
     of_life = free_columns(predictive.design) - of_the_slope
-    share_failed = data.failures / (data.failures + exact.Survivors.of(data).counts.sum())
-    return share_failed * max(of_life - of_the_slope, 0) / data.failures
+    return _share_failed(data) * max(of_life - of_the_slope, 0) / data.failures
 
 
 def _log_hazards_at_failure(predictive: Predictive, failed: np.ndarray) -> np.ndarray:
@@ -214,6 +219,30 @@ def _risk_to_ask_for(predictive: Predictive, risk: float) -> float:
     """A likelihood takes its scatter as if no failure were spent, and so its limits are short."""
     spare = max(1 - _failures_spent(predictive), _LEAST_SLOPE)
     return float(ndtr(ndtri(risk) / np.sqrt(spare)))
+
+
+def level_for_a_contrast(predictive: Predictive, kind: str, level: float) -> float:
+    """The level to ask of a likelihood, so that its interval of a ratio has about this one.
+
+    In a complete normal sample the ratio has Student's t, of which Wald's statistic and the
+    likelihood ratio are known functions. Where most units survive, a ratio rests on two counts, and
+    needs no such allowance.
+    """
+    data = predictive.data
+    if kind not in ("wald", "likelihood", "profile") or not data.failures:
+        return level
+    if data.maxima or data.recurrent or predictive.source.known_shapes():
+        return level
+    failures = data.failures
+    freedom = max(failures - free_columns(predictive.design) - _LOST_BY_THE_FAMILY, 1)
+    t = stdtrit(freedom, (1 + level) / 2)
+    if kind == "wald":
+        if_complete = t * np.sqrt(failures / freedom)
+    else:
+        if_complete = np.sqrt(failures * np.log1p(t**2 / freedom))
+    z = ndtri((1 + level) / 2)
+    wider = z + _share_failed(data) * max(if_complete - z, 0)
+    return float(1 - 2 * ndtr(-wider))
 
 
 def _unsafe_end(ends: np.ndarray, question: Question) -> np.ndarray:
