@@ -15,8 +15,9 @@ from scipy.special import expit, ndtri
 from pymc_frechet.advice import AT
 from pymc_frechet.answers.forecast import Shipments, failures_to_come, has_only_a_bound
 from pymc_frechet.answers.intervals import bounds
+from pymc_frechet.answers.intervals.few_failures import level_for_a_contrast
 from pymc_frechet.answers.intervals.methods import NO_DRAWS
-from pymc_frechet.answers.intervals.unsafe_side import level_for_a_contrast, with_safe_limit
+from pymc_frechet.answers.intervals.unsafe_side import with_safe_limit
 from pymc_frechet.answers.parts import Parts, with_predictive
 from pymc_frechet.answers.question import (
     Question,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_frechet.answers.intervals.unsafe_side import with_flatter_slopes
+from pymc_frechet.answers.intervals.few_failures import with_flatter_slopes
 from pymc_frechet.answers.question import Question, central_limits
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.terms import Rows
