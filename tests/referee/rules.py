@@ -227,6 +227,17 @@ class Referee:
             if not just_before + 0.002 >= 0.9 >= just_after - 0.002:
                 yield f"B10 exceeds {lower:.4g}, but not with {just_before:.3f} to {just_after:.3f}"
 
+        # So on the safe side, wherever Wald's limits have no part.
+        upper = life["upper"].item()
+        if (
+            problem.has_lives
+            and life.attrs["method"] != "wald"
+            and 0 < upper < _AS_GOOD_AS_OPEN * problem.oldest_age
+        ):
+            before, after = result.survival([0.99 * upper, 1.01 * upper], at, level)["upper"]
+            if not before + 0.002 >= 0.9 >= after - 0.002:
+                yield f"B10 is under {upper:.4g}, but not with {before:.3f} to {after:.3f}"
+
     def _has_the_chance_of_its_level(self, problem, life):
         fit = self.solved(problem)
         chances = fit.survival(life[["lower", "upper"]].values[0], level=problem.level)
