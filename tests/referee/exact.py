@@ -139,3 +139,14 @@ def pooled_limits(drawn, supports, level):
 def limits(problem, family, shares, ages):
     """The same for one family."""
     return pooled_limits([answers(problem, family, shares, ages)], [1.0], problem.level)
+
+
+def binomial_limit(problem):
+    """Clopper and Pearson's lower limit at the end of a test of like units; for any other, None."""
+    rows = problem.rows
+    survivors = rows[rows["upper"] == np.inf]
+    is_one_test = len(survivors) and (survivors["lower"] == problem.oldest_age).all()
+    if problem.formula or rows["entry"].any() or not is_one_test:
+        return None
+    alive = survivors["count"].sum()
+    return stats.beta(alive, rows["count"].sum() - alive + 1).ppf((1 - problem.level) / 2)

@@ -84,7 +84,12 @@ def _exact_limits(problem, result, ages):
     drawn = [exact.answers(problem, family, _shares(problem), ages) for family in families]
     supports = _supports(result).reindex(families, fill_value=0.0) + 1e-9
     each = [*np.eye(len(families)), supports]
-    return np.array([exact.pooled_limits(drawn, own, problem.level) for own in each])
+    limits = np.array([exact.pooled_limits(drawn, own, problem.level) for own in each])
+
+    # At the end of a test the exact limit is the binomial one, unless there is a formula.
+    if (binomial := exact.binomial_limit(problem)) is not None:
+        limits[-1, len(_shares(problem)) + AGES.index(1.0), 0] = binomial
+    return limits
 
 
 def _beyond_the_exact(moves, solved, first, second, before, after):
