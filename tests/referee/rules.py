@@ -258,9 +258,11 @@ class Referee:
         if not life[COLUMNS[1:]].equals(result.quantile(0.1, at, level)[COLUMNS[1:]]):
             yield "predictive=True moved the limits of B10"
         if np.isfinite(age := life["estimate"].item()) and age != 0:
-            surviving = result.survival(age, at, level, predictive=True)["estimate"].item()
-            if abs(surviving - 0.9) > 1e-6:
-                yield f"the predictive B10 is {age:.4g}, where the reliability is {surviving:.6f}"
+            # With one failure the curve can be all but a step, which no age meets to six digits.
+            ages = age + np.array([-1e-9, 1e-9]) * abs(age)
+            before, after = result.survival(ages, at, level, predictive=True)["estimate"]
+            if not before + 1e-6 >= 0.9 >= after - 1e-6:
+                yield f"the predictive B10 is {age:.4g}, where the reliability is {after:.6f}"
 
     def draws_reach_the_profile(self, problem):
         """A fit's default lower limit starts from its draws, and must be no bolder."""
