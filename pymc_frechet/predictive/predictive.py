@@ -63,7 +63,7 @@ class Predictive:
     units: Units | None = None
     """The population that supplies the covariates which a case leaves out."""
     for_a_limit: Callable[[Law, Rows], Law] | None = None
-    """What raises each row's hazard, in the search for a limit on the unsafe side."""
+    """What scales each row's hazard: for a limit on the unsafe side, or to a fit's own limit."""
     flattened: Callable[[Law, Rows], Law] | None = None
     """What takes the bias out of a slope that was fitted, in the same search."""
 

@@ -238,3 +238,14 @@ def test_a_family_with_no_slope_to_fit_is_not_flattened_in_an_average():
         for keys in (("exponential", "weibull"), ("exponential",), ("weibull",))
     )
     assert min(alone) < average < max(alone)
+
+
+def test_a_mode_that_a_lot_has_never_had_adds_nothing_to_its_safe_limit():
+    """Its coefficient was wherever the search had stopped, which the order of the rows moved."""
+    problem = generated(20887)
+    for order in (0, 1):
+        unit = problem.but(rows=problem.rows.sample(frac=1, random_state=order)).solve()
+        whole, of_the_other = (
+            each.quantile(0.5, problem.case)["upper"].item() for each in (unit, unit.modes["seal"])
+        )
+        assert whole == pytest.approx(of_the_other, rel=0.01)

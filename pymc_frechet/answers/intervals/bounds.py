@@ -26,6 +26,8 @@ from pymc_frechet.predictive.predictive import Predictive
 
 _UNBOUNDED = np.array([[np.nan], [0.0], [np.inf]])
 _NEWTON_STEPS = 50
+_AS_GOOD_AS_NEVER = -200.0
+"""The log of a factor on the hazard."""
 
 
 class Unfailed(NamedTuple):
@@ -230,6 +232,28 @@ def open_cases(
         unfailed = [unfailed_like(predictive, rows.take(own[:1])) for rows in sides]
         if any(unfailed):
             yield own, unfailed
+
+
+def never_where_unfailed(predictive: Predictive) -> Predictive:
+    """The same, in which no unit fails whose kind has only survived.
+
+    That is the likelihood's optimum. A search stops anywhere on the way to it.
+    """
+    if (
+        not predictive.data.failures
+        or not open_directions(predictive.data, predictive.design)[2].size
+    ):
+        return predictive
+
+    def at_the_optimum(law: Law, rows: Rows) -> Law:
+        log_factor = np.zeros(len(rows.matrix))
+        cases = Question(log_cumulative, log_factor, rows)
+        for own, (unfailed,) in open_cases(cases, predictive):
+            if unfailed and unfailed.units.n:
+                log_factor[own] = _AS_GOOD_AS_NEVER
+        return Scaled(law, log_factor) if log_factor.any() else law
+
+    return predictive.but(for_a_limit=at_the_optimum)
 
 
 def limits_or_bounds(

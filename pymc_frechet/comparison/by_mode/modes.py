@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pymc_frechet.answers.facts import NOTE, Fact, about, by_weight, fact, facts_on_arrival
 from pymc_frechet.answers.headline import Asked, headline
-from pymc_frechet.answers.intervals.bounds import unfailed_like
+from pymc_frechet.answers.intervals.bounds import never_where_unfailed, unfailed_like
 from pymc_frechet.answers.intervals.methods import FromDraws
 from pymc_frechet.answers.misfit import facts_against
 from pymc_frechet.answers.parts import Parts, parts_of, predictive_of, with_predictive
@@ -83,7 +83,10 @@ class Modes(Result):
         for each in modes.values():
             if isinstance(each, JointMode):
                 each.unit = each.unit or self
-        self._series = InSeries([predictive_of(each) for each in modes.values()], self.is_joint)
+        of_modes = [predictive_of(each) for each in modes.values()]
+        if not first.posteriors and not self.is_joint:
+            of_modes = list(map(never_where_unfailed, of_modes))
+        self._series = InSeries(of_modes, self.is_joint)
         traits = {"seed": self.random_seed, "is_informed": predictive_of(first).is_informed}
         self._parts = Parts(
             Predictive.of(_without(data, column, removed), self.design, self._series, **traits),
