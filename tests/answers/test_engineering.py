@@ -74,7 +74,8 @@ def test_ratios_are_those_of_the_coefficient():
     fit = pf.fit("insulating_fluid", "weibull", formula="log(kilovolts)")
     cases = {"at": {"kilovolts": 26}, "versus": {"kilovolts": 38}}
     slope = fit.summary().loc["log(kilovolts)", ["estimate", "upper", "lower"]].to_numpy(float)
-    np.testing.assert_allclose(fit.life_ratio(0.1, **cases).iloc[0], (26 / 38) ** slope, rtol=1e-4)
+    ratio = fit.life_ratio(0.1, **cases, method="wald")
+    np.testing.assert_allclose(ratio.iloc[0], (26 / 38) ** slope, rtol=1e-4)
     expected = (38 / 26) ** (slope[0] * fit.params["power"])
     np.testing.assert_allclose(fit.hazard_ratio([1, 50], **cases)["estimate"], expected)
 

@@ -114,7 +114,7 @@ def test_a_fits_standardised_difference_has_the_delta_methods_limits(data):
     steps = [1e-6 * (point.index == name) for name in point.index]
     slopes = np.array([gain(**point + step) - gain(**point - step) for step in steps]) / 2e-6
     error = np.sqrt(slopes @ fit.cov.to_numpy() @ slopes)
-    found = fit.population().survival(90, COATED, versus=PLAIN)
+    found = fit.population().survival(90, COATED, method="wald", versus=PLAIN)
     expected = gain(**point) + stats.norm.ppf([0.5, 0.025, 0.975]) * error
     np.testing.assert_allclose(found.iloc[0], expected, rtol=1e-4)
     profile = fit.population().survival(90, COATED, method="profile", versus=PLAIN)
