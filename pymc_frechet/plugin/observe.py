@@ -185,7 +185,6 @@ def _status(data: Lifetimes) -> np.ndarray:
     return data.event.astype(np.int64) if is_plain else np.zeros(0, np.int64)
 
 
-@alone
 def require_a_plain_law(data: Lifetimes, taker: str) -> None:
     """Stop at data that need more than the modeller's law."""
     if data.dead.any():
@@ -197,6 +196,7 @@ def require_a_plain_law(data: Lifetimes, taker: str) -> None:
         )
 
 
+@alone
 def observe_lifetimes(
     name: str, dist: TensorVariable, data: Data, *, dims: str | None = None
 ) -> TensorVariable:
