@@ -1,5 +1,7 @@
 """A short run of the referee, and the problems on which it has found a fault before."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -249,3 +251,5 @@ def test_a_mode_that_a_lot_has_never_had_adds_nothing_to_its_safe_limit():
             each.quantile(0.5, problem.case)["upper"].item() for each in (unit, unit.modes["seal"])
         )
         assert whole == pytest.approx(of_the_other, rel=0.01)
+    copied = pickle.loads(pickle.dumps(unit))
+    assert copied.quantile(0.5, problem.case)["upper"].item() == whole

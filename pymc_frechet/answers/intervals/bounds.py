@@ -5,6 +5,7 @@ bound is the law for which it is just the doubt that the interval leaves on one 
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -234,26 +235,24 @@ def open_cases(
             yield own, unfailed
 
 
+def _at_the_optimum(predictive: Predictive, law: Law, rows: Rows) -> Law:
+    log_factor = np.zeros(len(rows.matrix))
+    cases = Question(log_cumulative, log_factor, rows)
+    for own, (unfailed,) in open_cases(cases, predictive):
+        if unfailed and unfailed.units.n:
+            log_factor[own] = _AS_GOOD_AS_NEVER
+    return Scaled(law, log_factor) if log_factor.any() else law
+
+
 def never_where_unfailed(predictive: Predictive) -> Predictive:
     """The same, in which no unit fails whose kind has only survived.
 
     That is the likelihood's optimum. A search stops anywhere on the way to it.
     """
-    if (
-        not predictive.data.failures
-        or not open_directions(predictive.data, predictive.design)[2].size
-    ):
+    data = predictive.data
+    if not data.failures or not open_directions(data, predictive.design)[2].size:
         return predictive
-
-    def at_the_optimum(law: Law, rows: Rows) -> Law:
-        log_factor = np.zeros(len(rows.matrix))
-        cases = Question(log_cumulative, log_factor, rows)
-        for own, (unfailed,) in open_cases(cases, predictive):
-            if unfailed and unfailed.units.n:
-                log_factor[own] = _AS_GOOD_AS_NEVER
-        return Scaled(law, log_factor) if log_factor.any() else law
-
-    return predictive.but(for_a_limit=at_the_optimum)
+    return predictive.but(for_a_limit=partial(_at_the_optimum, predictive))
 
 
 def limits_or_bounds(
