@@ -375,6 +375,12 @@ class Specification:
         rows = np.arange(len(self.data)).repeat(self.data.count)
         return self.with_rows(rows, np.ones(len(rows), np.int64))
 
+    def pinned(self, point: np.ndarray, held: np.ndarray) -> "Specification":
+        """The same, with a reach that keeps some coordinates where a point has them."""
+        other = copy.copy(self)
+        other.reach = np.where(held, point, self.reach)
+        return other
+
     def loosened(self) -> "Specification":
         """The same, in coordinates that let the support leave out an observation.
 

@@ -253,3 +253,8 @@ def test_a_mode_that_a_lot_has_never_had_adds_nothing_to_its_safe_limit():
         assert whole == pytest.approx(of_the_other, rel=0.01)
     copied = pickle.loads(pickle.dumps(unit))
     assert copied.quantile(0.5, problem.case)["upper"].item() == whole
+
+
+def test_other_labels_where_a_cutoff_leaves_some_lots_open(rng):
+    """The ridge leaves the coordinates' reach at a place that depends on the first label."""
+    assert not list(Referee().changes_nothing(*changes.other_labels(generated(40410), rng)))

@@ -8,10 +8,12 @@ from scipy.special import erf, ndtri
 from pymc_frechet.classical.intervals import LikelihoodRegion, depths
 from pymc_frechet.kernels.sums import Batch
 from pymc_frechet.model.search.optima import Optimum
+from pymc_frechet.model.search.optimiser import descend
 from pymc_frechet.model.specification import Specification
 
 _ROOTS = np.linspace(0, 3.2, 17)
 """Of the likelihood-ratio statistic: where the ridge is found, on each side."""
+_STEPS = 60
 _TESTED_ROOT = 2.0
 _SLACK = (0.2, 0.6)
 """By how much points may fall short of that root: with no need of the ridge, and with full need."""
@@ -41,11 +43,23 @@ class Ridge:
         short = -ndtri(min(shares_beyond)) - _TESTED_ROOT
         return float(np.interp(short, _SLACK, [0, 1]))
 
+    def _on_the_crest(self, point: np.ndarray) -> np.ndarray:
+        """An open ridge leaves the coordinates' reach before the likelihood has fallen by a root.
+
+        The search then spends what is left on the other coordinates, which is undone here.
+        """
+        lower, upper = self.spec.reach
+        at_the_end = np.isclose(point, lower) | np.isclose(point, upper)
+        if not at_the_end.any():
+            return point
+        reach = self.spec.pinned(point, at_the_end).reach
+        return descend(self.batch, point[None, None], reach, _STEPS).points[0]
+
     def _traced(self, side: int) -> np.ndarray:
         trace = [self.optimum.point]
         for root in _ROOTS[1:]:
             trace.append(self._furthest(side, root, trace[-1]))
-        return np.array(trace)
+        return np.array([self._on_the_crest(point) for point in trace])
 
     def at(self, roots: np.ndarray) -> np.ndarray:
         """Its points at some signed roots."""

@@ -1,7 +1,5 @@
 """A walk along the likelihood's ridge toward longer lives."""
 
-import copy
-
 import numpy as np
 from scipy.special import chdtri
 
@@ -24,7 +22,7 @@ def points_on_the_ridge(spec: Specification) -> np.ndarray:
     location = spec.coordinates.with_role(LOCATION)
     if len(location) != 1 or spec.family.parts or spec.family.knots or spec.design.groups:
         return np.empty((0, spec.k))
-    position = spec.names.index(location[0])
+    is_location = np.isin(spec.names, location)
     problem = spec.likelihood()
     (best,) = search([spec], [problem])
 
@@ -32,11 +30,8 @@ def points_on_the_ridge(spec: Specification) -> np.ndarray:
     values = []
     start = np.zeros(spec.k)
     for value in _LOCATIONS:
-        held = copy.copy(spec)
-        held.reach = spec.reach.copy()
-        held.reach[:, position] = value
-        start[position] = value
-        (optimum,) = search([held], [problem], start[None])
+        start[is_location] = value
+        (optimum,) = search([spec.pinned(start, is_location)], [problem], start[None])
         start = optimum.point.copy()
         points.append(optimum.point)
         values.append(optimum.value)
