@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
-from scipy.special import chdtrc, logit
+from scipy.special import logit
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.answers.intervals.bounds import unfailed_like
@@ -21,6 +21,7 @@ from pymc_frechet.model.formula.parsing import TIME, with_term
 from pymc_frechet.model.observations import pointwise_loglik
 from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.numerics.likelihood_ratio import small_sample_p_value
 from pymc_frechet.predictive.draws import Draws
 from pymc_frechet.predictive.predictive import Predictive
 from pymc_frechet.predictive.sources import MOST_DRAWS
@@ -260,7 +261,7 @@ def facts_on_curvature(spec: Specification, optimum: Optimum | None = None) -> l
             continue
 
         statistic = 2 * (straight.value - curved.value)
-        p_value = float(chdtrc(1, max(statistic, 0) * spare_failures / data.failures))
+        p_value = small_sample_p_value(statistic, 1, data.failures, spare_failures)
         if not curved.interior or p_value > _FALSE_ALARMS_OF_CURVATURE / len(candidates):
             continue
 
@@ -312,8 +313,7 @@ def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
         return
 
     statistic = 2 * (of_formula.end_values[0] - of_cells.end_values[0])
-    shrunk = max(statistic, 0) * spare_failures / data.failures
-    p_value = float(chdtrc(degrees_of_freedom, shrunk))
+    p_value = small_sample_p_value(statistic, degrees_of_freedom, data.failures, spare_failures)
     if p_value > _FALSE_ALARMS:
         return
 

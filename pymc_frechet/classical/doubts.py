@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtrc
 
 from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.kernels.rows import Problem
 from pymc_frechet.model.search import status
 from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.specification import Specification
+from pymc_frechet.numerics.likelihood_ratio import small_sample_p_value
 
 _FALSE_ALARMS = 0.01
 _LEAST_REGULAR_SHAPE = -0.5
@@ -53,11 +53,9 @@ def facts_on_held_slope(spec: Specification, held: Optimum) -> Iterator[Fact]:
     if status.status_of(loose, free) != "converged":
         return
 
-    # With few failures the statistic is too large on average, so it is shrunk as an F test is.
     failures = spec.data.failures
-    spare_failures = max(failures - loose.k + 1, 0)
-    statistic = 2 * max(held.value - free.value, 0) * spare_failures / failures
-    p_value = float(chdtrc(1, statistic))
+    statistic = 2 * (held.value - free.value)
+    p_value = small_sample_p_value(statistic, 1, failures, spare=failures - loose.k + 1)
     if p_value < _FALSE_ALARMS:
         fitted = float(np.exp(loose.log_params(free.point)["power"]))
         yield fact("slope_refuted", held=spec.fixed["power"], fitted=fitted, p_value=p_value)
