@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, TypeAlias, overload
 from pymc_frechet.advice import (
     Advice,
 )
-from pymc_frechet.answers.facts import Fact, fact
+from pymc_frechet.answers.facts import Fact, any_of, fact
 from pymc_frechet.answers.headline import Asked
-from pymc_frechet.classical.doubts import facts_on_held_slope
 from pymc_frechet.classical.fitting import fit_specification
 from pymc_frechet.comparison.by_group import Fleet
 from pymc_frechet.comparison.by_mode import inspected
@@ -471,7 +470,7 @@ def run_comparison(data: Lifetimes, plan: Plan) -> Comparison:
         fits = for_each(fit_specification, list(findings.specs), findings, plan.executor, "Fitting")
         gather(findings, fits, findings.fits)
         if weibull := findings.fits.get("weibull"):
-            findings.facts += facts_on_held_slope(weibull.spec, weibull.optimum)
+            findings.facts += any_of(weibull.own_facts, "slope_refuted")
         if may_add and not data.maxima and "fraction" not in design.targets:
             screen(findings)
     elif may_add:
