@@ -66,9 +66,8 @@ class Design:
         self.columns: list[str] = []
         self.covariates: list[str] = []
         """The columns that a prediction needs values for."""
-        self.mean = self.deviation = np.empty(0)
-        self.standard = (self.mean, self.deviation)
-        """The same two for the columns as written, and the offsets."""
+        self.standard = (np.empty(0), np.empty(0))
+        """The mean and the standard deviation of each column of `rows.matrix`."""
         self.share_ending = np.ones(len(data))
         """So that a life counts once in those, however many stretches it is cut into."""
         self.sources: Any = slice(None)
@@ -89,6 +88,16 @@ class Design:
     def varies(self) -> bool:
         """Whether the rows may differ in their law."""
         return bool(self.formula)
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The mean of the column behind each of the `names`."""
+        return self.standard[0][self.sources][: len(self.names)]
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """The standard deviation of the column behind each of the `names`."""
+        return self.standard[1][self.sources][: len(self.names)]
 
     @property
     def factors(self) -> dict[str, pd.Index]:
@@ -154,10 +163,6 @@ class Design:
         design.sources = np.array([source for source, _, _ in columns], int)
         design.column_targets = [target for _, target, _ in columns]
         design.names = [name for _, _, name in columns]
-        design.mean, design.deviation = (
-            written.mean[design.sources],
-            written.deviation[design.sources],
-        )
         of_offsets = len(written.names) + np.arange(len(written.offsets))
         design.sources = np.append(design.sources, of_offsets)
         design.offsets = [
@@ -217,8 +222,6 @@ class Design:
     def standardise(self, mean: np.ndarray, deviation: np.ndarray) -> None:
         """Set the centre and the unit of each column of `rows.matrix`."""
         self.standard = (mean, deviation)
-        self.mean = mean[: len(self.names)]
-        self.deviation = deviation[: len(self.names)]
         pairs = zip(self.offsets, mean[len(self.names) :], strict=True)
         self.offsets = [offset._replace(mean=float(own)) for offset, own in pairs]
 
