@@ -293,16 +293,18 @@ def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
     data = spec.data
     if design.targets != [TIME] or design.groups or not design.labels:
         return
-    if len(np.unique(design.rows.matrix[:, 0])) > _MOST_CELLS:
+    present = np.flatnonzero(data.count)
+    matrix = design.rows.matrix[present]
+    if len(np.unique(matrix[:, 0])) > _MOST_CELLS:
         return
-    conditions, rows, cell = np.unique(
-        design.rows.matrix, axis=0, return_index=True, return_inverse=True
-    )
-    cell = cell.ravel()
+    conditions, firsts, which = np.unique(matrix, axis=0, return_index=True, return_inverse=True)
+    rows = present[firsts]
+    cell = np.zeros(len(data), int)  # A row with no units adds nothing to the first cell.
+    cell[present] = which.ravel()
     degrees_of_freedom = len(conditions) - 1 - len(design.names)
     spare_failures = data.failures - len(conditions) - 1
     has_too_many_cells = len(conditions) > min(_MOST_CELLS, spare_failures)
-    if degrees_of_freedom < 1 or has_too_many_cells or not data.count.all():
+    if degrees_of_freedom < 1 or has_too_many_cells:
         return
 
     by_cell = data.with_covariates(pd.DataFrame({"cell": cell}))
@@ -319,7 +321,7 @@ def _facts_on_lack_of_fit(spec: Specification) -> Iterator[Fact]:
 
     by_formula = spec.law(of_formula.ends[0], design.rows.take(rows)).log_quantile_at_logit(0.0)
     by_itself = free.law(of_cells.ends[0], free.design.rows.take(rows)).log_quantile_at_logit(0.0)
-    has_failures = np.bincount(cell, data.event) > 0
+    has_failures = np.bincount(cell, data.event * data.count) > 0
     gaps = np.nan_to_num(by_itself - by_formula) * has_failures
     yield fact("formula_misses", **_worst_gap(spec, gaps, rows), p_value=p_value)
 

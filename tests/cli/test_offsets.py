@@ -111,6 +111,12 @@ def test_an_assumed_energy_is_held_against_several_temperatures(energy, misses):
     tested, _ = oven((105, 125, 150), energy, units=45)
     assert ("formula_misses" in topics(pf.fit(tested, "weibull", formula=ENERGY))) == misses
 
+    # A row with a count of zero, at a temperature of its own, changes nothing.
+    heat = {"celsius": np.append(tested.covariates["celsius"], 90)}
+    times, failed = np.append(tested.time, 100), np.append(tested.event, True)
+    padded = pf.Lifetimes(times, failed, count=[*tested.count, 0], covariates=heat)
+    assert ("formula_misses" in topics(pf.fit(padded, "weibull", formula=ENERGY))) == misses
+
 
 @pytest.mark.parametrize(
     ("formula", "message"),
