@@ -141,6 +141,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "shipped_as": (READING, LIMITS),
     "averaged_over_rows": (None, LIMITS),
     "selected_units": (UNDETERMINED, LIMITS),
+    "one_record_at_random": (UNDETERMINED, LIMITS),
     "beyond_the_group": (EXTRAPOLATION, LIMITS),
     "misplaced_group": (EXTRAPOLATION, LIMITS),
     "outside_the_covariates": (EXTRAPOLATION, LIMITS),

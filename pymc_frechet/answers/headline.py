@@ -565,6 +565,8 @@ def _on_the_case(
     units = predictive.units
     if units and units.are_the_datas and units.left_out(at) and are_selected_by_life(result.data):
         yield fact("selected_units", columns=units.left_out(at))
+    if units and result.data.years_repeat_by in units.left_out(at):
+        yield fact("one_record_at_random", column=result.data.years_repeat_by)
 
     if asked.ship is not None and (assumed := design.assumed(asked.at)):
         yield fact("shipped_as", case=assumed)

@@ -115,6 +115,14 @@ def selected_units(columns: Sequence[str]) -> str:
     )
 
 
+def one_record_at_random(column: str) -> str:
+    return (
+        f"A year has a value for each {column}, and the levels are those of one {column} taken at "
+        "random. A year's worst over all of them passes those levels more often. For that, fit the "
+        "worst value of each year."
+    )
+
+
 def selected_groups(factor: str, share: float) -> str:
     return (
         f"About {share:.0%} of such units fail before their entry or after their cutoff, unseen. "

@@ -262,3 +262,13 @@ def test_a_mix_that_truncation_has_selected_gets_a_caution(data, limit):
     )
     assert ("selected_units" in topics(fit.population())) == bool(limit)
     assert "selected_units" not in topics(fit.population({"load": [0.0, 1.0]})) | topics(fit)
+
+
+def test_a_population_of_seasons_says_that_it_is_not_of_whole_years():
+    flows = stats.gumbel_r(100, 20).rvs(60, random_state=0)
+    seasons = {"year": np.arange(1990, 2020).repeat(2), "season": ["spring", "autumn"] * 30}
+    data = pf.read_lifetimes(pd.DataFrame(seasons | {"flow": flows}), maxima=True)
+    everyone = pf.fit(data, "gumbel", formula="season").population()
+    assert "one_record_at_random" in topics(everyone)
+    named = headline(everyone, Asked({"season": "spring"}), brief=True)
+    assert "one_record_at_random" not in [each.topic for each in named.facts]
