@@ -62,7 +62,7 @@ def edges_are_better(families: Sequence[str]) -> str:
 def loo_unsure(families: Sequence[str], good_k: float) -> str:
     return (
         f"LOO is less sure for {in_words(families)}: one observation sways the fit (a Pareto k "
-        f"above {good_k:.1f})."
+        f"above {good_k:.1f}). The support may then change with the seed."
     )
 
 

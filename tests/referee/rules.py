@@ -31,7 +31,8 @@ COLUMNS = ["estimate", "lower", "upper"]
 
 def _on_the_log_scale(lives, oldest_age):
     """Lives with their limits, of which one that is as good as open counts as just that."""
-    estimate = lives["estimate"].where((lives["estimate"] > 0) & (lives["estimate"] < np.inf))
+    # Beyond a plateau an estimate can be of any size, which must not hide its lower limit.
+    estimate = lives["estimate"].where(lives["estimate"] > 0).clip(0, _AS_GOOD_AS_OPEN * oldest_age)
     # Without its limits, an estimate is one of many, and is no measure of what is far.
     estimate = estimate.mask(estimate.notna() & lives["upper"].isna(), oldest_age)
     with np.errstate(divide="ignore"):
@@ -158,7 +159,9 @@ class Referee:
         yield from _worst(moves[~is_forecast], most, before, after)
         yield from _worst(moves[is_forecast], OF_SAMPLING, before, after)
         supports = _supports(self.solved(first)).sub(_supports(self.solved(second)), fill_value=0)
-        if first.failed.any() and supports.abs().max() > most / 2:
+        # With a high Pareto k, a score's Monte Carlo error has no bound, and a caution says so.
+        is_unsure = all(any_of(self.solved(each).facts, "loo_unsure") for each in (first, second))
+        if first.failed.any() and not is_unsure and supports.abs().max() > most / 2:
             yield f"the support of {supports.abs().idxmax()} moved by {supports.abs().max():.2f}"
 
     def changes_no_likelihood(self, first, second):
