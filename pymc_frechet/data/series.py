@@ -4,6 +4,8 @@ Each function takes a frame with the columns "station", "moment" and "value", an
 `even_step`. `peaks` has the same columns. `months` is `months_observed`, or None for a list.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -14,6 +16,8 @@ from pymc_frechet.numerics.trend import trend_score
 _DAY = pd.Timedelta(days=1)
 _DAYS_OF_A_YEAR = 365.25
 _FEWEST_YEARS = 10
+_NO_DAY = 1e-6
+"""A share of the days in a mean. Running sums leave a trace of the days that have gone by."""
 _A_YEAR = r"(?i)([wh]y ?)?(1[7-9]|2[01])\d\d( ?[-/\u2013] ?\d{2,4}([-/]\d\d.*)?)?"
 """One year, two, or a date."""
 
@@ -44,6 +48,25 @@ def running_means(series: pd.DataFrame, step: float, days: int, within: pd.Serie
         window = own.rolling(f"{days}D", on="moment", min_periods=days)
         means[own.index] = window["value"].mean()
     return means
+
+
+def with_ends(series: pd.DataFrame, means_of: Callable[[pd.Series], pd.Series]) -> pd.DataFrame:
+    """Add the "lower" and the "upper" end of each value's mean, from a column "mark".
+
+    That is -1 for a value such as <0.5, which lies above 0 if all the others do, and 1 for >180.
+    """
+    values = series["value"]
+    is_under = series["mark"] < 0
+    is_over = series["mark"] > 0
+    means = means_of(values)
+    lower = upper = means
+    if is_under.any():
+        lower = means_of(values.mask(is_under, 0.0))
+        if values.min() < 0:
+            lower = lower.mask(means.notna() & (means_of(1.0 * is_under) > _NO_DAY), -np.inf)
+    if is_over.any():
+        upper = upper.mask(means.notna() & (means_of(1.0 * is_over) > _NO_DAY), np.inf)
+    return series.assign(value=means, lower=lower, upper=upper)
 
 
 def peaks_over(

@@ -13,6 +13,7 @@ from pymc_frechet.data.series import (
     months_observed,
     peaks_over,
     running_means,
+    with_ends,
     years_of_record,
 )
 from pymc_frechet.errors import DataError, counted, in_words
@@ -54,6 +55,8 @@ class Record(NamedTuple):
     repeats_by: str = ""
     years: np.ndarray | None = None
     """For peaks over a threshold, the length of the record that each is from."""
+    ends: np.ndarray | None = None
+    """For the extremes of a series, the least and the most that each can be, as two rows."""
 
 
 def _is_code(table: Table, name: str, codes: list[str]) -> np.ndarray:
@@ -233,6 +236,11 @@ def _stations_of_a_list(table: Table, when: pd.Series, taken: Collection[str]) -
 def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Wanted) -> Record:
     """The row of each event's peak. Those of a list are taken as independent, unless told."""
     threshold = float(wanted.over or 0)
+    may_be_over = (series["mark"] > 0) | ((series["mark"] < 0) & (series["value"] > threshold))
+    refuse_rows(
+        may_be_over.to_numpy(),
+        lambda _: "the value is censored, and may be a peak. over= (--over) takes exact peaks.",
+    )
     apart = wanted.apart
     step = even_step(series)
     if apart is None:
@@ -261,7 +269,9 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
     return Record(peaks, value, by, series["station"].map(years).to_numpy(float)[rows])
 
 
-def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wanted) -> Table:
+def _yearly_extremes(
+    table: Table, series: pd.DataFrame, value: str, by: str, wanted: Wanted
+) -> Record:
     """The row of each complete year's extreme, from a series at even steps."""
     first_month = wanted.first_month or 1
     minima = wanted.minima
@@ -272,14 +282,21 @@ def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wan
             f"{counted(frame['year'].nunique(), 'year')}). {_GIVE_OVER} Otherwise give one maximum "
             "for each year, or the whole daily series."
         )
+
+    def means_of(values: pd.Series) -> pd.Series:
+        if not wanted.days:
+            return values
+        return running_means(series.assign(value=values), step, wanted.days, frame["year"])
+
+    frame = with_ends(frame, means_of)
     if wanted.days:
-        frame["value"] = running_means(series, step, wanted.days, frame["year"])
         if frame["value"].isna().all():
             raise DataError(f"No year has values for {wanted.days} days in a row (days=, --days).")
         table = table.with_frame(table.frame.assign(**{value: frame["value"]}))
         table.remarks.append(f"means over {counted(wanted.days, 'day')}")
     frame["value"] *= -1 if minima else 1
-    seen = frame.dropna().groupby(["station", "year"])
+    exact_first = frame.dropna().sort_values("mark", key=abs, kind="stable")
+    seen = exact_first.groupby(["station", "year"])
     # Days are counted, and not values: the steps of a gauge's own readings change over the years.
     days = seen["moment"].agg(lambda own: own.dt.normalize().nunique())
     days += (wanted.days or 1) - 1  # The first days of a year end no mean.
@@ -297,7 +314,8 @@ def _yearly_extremes(table: Table, series: pd.DataFrame, value: str, wanted: Wan
     table.remarks.append(f"yearly {what} of {len(frame):,} values, in years that begin in {month}")
     yearly = table.rows(rows)
     yearly.frame["year"] = frame["year"].to_numpy()[rows].astype(int)
-    return yearly
+    ends = seen[["lower", "upper"]].agg("min" if minima else "max")[complete]
+    return Record(yearly, value, by, ends=ends.to_numpy().T)
 
 
 def _is_yearly(moments: pd.Series, station: pd.Series, first_month: int | None) -> bool:
@@ -355,7 +373,7 @@ def yearly_record(
         table = table.with_frame(
             frame.assign(**{value: frame[value].astype(object).mask(_is_code(table, value, codes))})
         )
-    values = table.numbers(value).values
+    values, marks = table.numbers(value)
     if codes is None:
         _require_no_code(value, values)
     is_gap = np.isnan(values)
@@ -394,11 +412,12 @@ def yearly_record(
     station = frame[by].astype(object) if by else pd.Series(0, frame.index)
     if moments is not None:
         series = pd.DataFrame({"station": station, "moment": moments, "value": values})
+        series["mark"] = marks
         table.calendar = [*table.calendar, "year"]
         if wanted.over is not None:
             return _peaks(table, series, value, by, wanted)
         if wanted.days or not _is_yearly(moments[~is_gap], station[~is_gap], first_month):
-            return Record(_yearly_extremes(table, series, value, wanted), value, by)
+            return _yearly_extremes(table, series, value, by, wanted)
         if years is None and "year" not in frame:
             table = table.with_frame(frame.assign(year=moments.dt.year))
     refuse_rows(

@@ -53,6 +53,15 @@ def _bytes_of(source: Any) -> bytes:
     return raw.encode() if isinstance(raw, str) else raw
 
 
+def _with_ends(data: Lifetimes, lower: np.ndarray, upper: np.ndarray) -> Lifetimes:
+    """The same extremes, as intervals where a censored day of the series leaves them in doubt."""
+    is_in_doubt = ~np.isclose(lower, upper, rtol=1e-9, atol=0)
+    lower = np.where(lower == 0, data.origin, np.maximum(lower, data.origin))
+    return data.observed_as(
+        np.where(is_in_doubt, lower, data.lower), np.where(is_in_doubt, upper, data.upper)
+    )
+
+
 def _extremes_of(
     table: Table,
     given: dict[str, Column],
@@ -66,6 +75,8 @@ def _extremes_of(
     except RowError as error:
         raise table.located(error) from None
     data = lifetimes_of(record.table, given | {"time": record.value}, told, codes or [])
+    if record.ends is not None:
+        data = _with_ends(data, *record.ends)
     data.years_repeat_by = record.repeats_by
     data.days = wanted.days
     data.flows = record.value is not None and (

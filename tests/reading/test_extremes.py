@@ -316,3 +316,44 @@ def test_seasons_as_records_are_not_said_to_lack_every_month():
     frame = pd.DataFrame({"date": dates, "flow": flows, "season": season})
     notes = pf.read_lifetimes(frame, over=45, covariates=["season"]).notes
     assert not any("has no values in" in note for note in notes)
+
+
+def gauge_with_limits(least, most):
+    """Twelve years of daily flows, and the same as a gauge with two limits would write them."""
+    days = pd.date_range("2001-01-01", "2012-12-31")
+    rng = np.random.default_rng(5)
+    level = rng.lognormal(0, 0.5, 12)[days.year - 2001]
+    seasons = np.exp(np.cos(2 * np.pi * (days.day_of_year - 60) / 365))
+    flows = pd.Series(level * seasons * rng.lognormal(0, 0.05, len(days)), days).round(2)
+    cells = flows.astype(str).mask(flows < least, f"<{least}").mask(flows > most, f">{most}")
+    return flows, pd.DataFrame({"date": days, "flow": cells.to_numpy()})
+
+
+@pytest.mark.parametrize("days", [None, 7])
+@pytest.mark.parametrize("extreme", ["min", "max"])
+def test_censored_days_leave_a_years_extreme_in_an_interval(extreme, days):
+    flows, frame = gauge_with_limits(0.3, 3.5)
+    assert (flows == 0.3).any()  # A day at the limit must not hide those beyond it.
+    data = pf.read_lifetimes(frame, days=days, **{f"{extreme}ima": True}).as_recorded()
+
+    def yearly(values):
+        windows = (
+            np.lib.stride_tricks.sliding_window_view(own.to_numpy(), days or 1)
+            for _, own in values.groupby(values.index.year)
+        )
+        return np.array([getattr(np, extreme)(each.mean(axis=1)) for each in windows])
+
+    lower = yearly(flows.mask(flows < 0.3, 0.0).clip(upper=3.5))
+    upper = yearly(flows.mask(flows > 3.5, np.inf).clip(lower=0.3))
+    assert 0 < np.sum(lower < upper) < 12
+    np.testing.assert_allclose(np.maximum(data.lower, 0), lower, atol=1e-9)
+    np.testing.assert_allclose(data.upper, upper)
+
+
+def test_a_censored_day_stops_peaks_only_if_it_may_be_one():
+    flows, frame = gauge_with_limits(0.3, 100)
+    plain = pf.read_lifetimes(flows.rename("flow"), over=2.5)
+    np.testing.assert_array_equal(pf.read_lifetimes(frame, over=2.5).time, plain.time)
+    frame.loc[flows.argmax() + 1, "flow"] = ">3"
+    with pytest.raises(pf.DataError, match="censored, and may be a peak"):
+        pf.read_lifetimes(frame, over=2.5)
