@@ -1,6 +1,7 @@
 """From a table whose columns have their roles, to `Lifetimes`."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +82,12 @@ def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndar
             kinds = np.where(kinds == RUNNING, CENSORED, kinds)
         return np.where(kinds == CENSORED, BEFORE, kinds)
     return kinds
+
+
+def marks_of_statuses(told: Meanings, table: Table, column: str) -> np.ndarray:
+    """A column of statuses as censoring marks: -1 for an upper bound, and 1 for a lower one."""
+    kinds = _statuses(replace(table, remarks=[]), {"event": column}, told)
+    return np.select([kinds == FAILED, kinds == BEFORE], [0, -1], 1)
 
 
 def _ask_about_a_limit(name: str, times: np.ndarray, kinds: np.ndarray) -> None:

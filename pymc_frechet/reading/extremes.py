@@ -1,7 +1,7 @@
 """A record of maxima or minima: which column holds them, and one value for each year."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -318,6 +318,16 @@ def _yearly_extremes(
     return Record(yearly, value, by, ends=ends.to_numpy().T)
 
 
+def _status_column(
+    frame: pd.DataFrame, given: Mapping[str, Column], told: Mapping[str, str]
+) -> str:
+    """The column that says which values are censored; "" if none does by its name."""
+    named = [name for name in frame if names.role_of(name) == "event"]
+    if given.get("event") is None and len(named) == 1:
+        return named[0]
+    return told.get("event", "")
+
+
 def _is_yearly(moments: pd.Series, station: pd.Series, first_month: int | None) -> bool:
     """Whether some beginning of the year, or the one that was given, leaves one value in each."""
     if len(moments) > 2 * station.nunique() * (moments.dt.year.max() - moments.dt.year.min() + 1):
@@ -346,8 +356,13 @@ def yearly_record(
     codes: list[str] | None,
     order: str | None,
     wanted: Wanted,
+    marks_of: Callable[[Table, str], np.ndarray],
 ) -> Record:
-    """One value for each year. `codes` are those of missing values; None if the user gave none."""
+    """One value for each year.
+
+    `codes` are those of missing values, or None if the user gave none. `marks_of` reads a column of
+    statuses as censoring marks.
+    """
     table, spans = _with_numbered_years(table)
     frame = table.frame
     first_month = wanted.first_month
@@ -413,6 +428,9 @@ def yearly_record(
     if moments is not None:
         series = pd.DataFrame({"station": station, "moment": moments, "value": values})
         series["mark"] = marks
+        if status := _status_column(frame, given, told):
+            of_statuses = marks_of(table.rows(~is_gap), status)
+            series.loc[~is_gap, "mark"] = np.sign(marks[~is_gap] + of_statuses).astype(np.int8)
         table.calendar = [*table.calendar, "year"]
         if wanted.over is not None:
             return _peaks(table, series, value, by, wanted)

@@ -4,6 +4,7 @@ import datetime
 import os
 import sys
 from collections.abc import Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -17,7 +18,7 @@ from pymc_frechet.data.rounding import unrounded
 from pymc_frechet.errors import DataError, require_count
 from pymc_frechet.reading import cells, names
 from pymc_frechet.reading.advice import question
-from pymc_frechet.reading.assembly import Meanings, lifetimes_of
+from pymc_frechet.reading.assembly import Meanings, lifetimes_of, marks_of_statuses
 from pymc_frechet.reading.columns import ROLES, Column
 from pymc_frechet.reading.extremes import Wanted, yearly_record
 from pymc_frechet.reading.formats.delimited import read_text
@@ -70,8 +71,9 @@ def _extremes_of(
     wanted: Wanted,
     below: float | None,
 ) -> Lifetimes:
+    marks_of = partial(marks_of_statuses, told)
     try:
-        record = yearly_record(table, given, told.covariates, codes, told.dates, wanted)
+        record = yearly_record(table, given, told.covariates, codes, told.dates, wanted, marks_of)
     except RowError as error:
         raise table.located(error) from None
     data = lifetimes_of(record.table, given | {"time": record.value}, told, codes or [])

@@ -357,3 +357,12 @@ def test_a_censored_day_stops_peaks_only_if_it_may_be_one():
     frame.loc[flows.argmax() + 1, "flow"] = ">3"
     with pytest.raises(pf.DataError, match="censored, and may be a peak"):
         pf.read_lifetimes(frame, over=2.5)
+
+
+@pytest.mark.parametrize("days", [None, 7])
+def test_a_series_may_have_its_censoring_in_a_column(days):
+    flows, frame = gauge_with_limits(0.3, 100)
+    marked = pf.read_lifetimes(frame, minima=True, days=days)
+    apart = frame.assign(flow=flows.clip(lower=0.3).values, censored=1 * (flows.values < 0.3))
+    found = pf.read_lifetimes(apart, minima=True, days=days, censored="left")
+    np.testing.assert_allclose([found.lower, found.upper], [marked.lower, marked.upper])
