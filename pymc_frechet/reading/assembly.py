@@ -279,9 +279,9 @@ def _ages_in_a_log(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's age on its own day, and on that of `as_of`. NaN stands for no such day."""
     installed, removed = (table.frame[roles[role]] for role in ("installed", "removed"))
-    order = dates.checked_order(told.dates, *installed.unique(), *removed.unique(), told.as_of)
-    dates.ages(installed, removed, told.as_of, None, None, order)  # It checks the dates.
-    start = dates.days_of(installed, order)
+    notation = dates.notation_of(told.dates, *installed.unique(), *removed.unique(), told.as_of)
+    dates.ages(installed, removed, told.as_of, None, None, notation.order)  # It checks the dates.
+    start = dates.days_of(installed, notation)
     machine = pd.factorize(table.frame[roles["id"]])[0] if "id" in roles else np.zeros(len(start))
     refuse_rows(
         start != pd.Series(start).groupby(machine).transform("first").to_numpy(),
@@ -293,8 +293,8 @@ def _ages_in_a_log(
     today = np.full(len(start), np.nan)
     if told.as_of is not None:
         never_removed = pd.Series(None, installed.index, object)
-        today = dates.ages(installed, never_removed, told.as_of, None, None, order).days
-    return dates.days_of(removed, order) - start, today
+        today = dates.ages(installed, never_removed, told.as_of, None, None, notation.order).days
+    return dates.days_of(removed, notation) - start, today
 
 
 def _log_of(table: Table, roles: Mapping[str, str], told: Meanings) -> Log:

@@ -102,6 +102,20 @@ def _with_numbered_years(table: Table) -> tuple[Table, list[str]]:
     return table, []
 
 
+def _with_years_in_full(table: Table) -> Table:
+    """Give their century to years such as 98, 99, 00 and 01. Others are in order as they stand."""
+    for name in (name for name in table.frame if names.part_of_calendar(name) == "year"):
+        years = pd.to_numeric(table.frame[name], errors="coerce")
+        if not years.isin(range(100)).all():
+            continue
+        first = dates.first_year_of(years.astype(int))
+        in_full = first + (years.astype(int) - first) % 100
+        if first // 100 < in_full.max() // 100:
+            table.remarks.append(f"{name!r} taken as {first} to {in_full.max()}")
+            table = table.with_frame(table.frame.assign(**{name: in_full}))
+    return table
+
+
 def _calendar_of(columns: Mapping[str, evidence.Column]) -> dict[str, str]:
     """The column of each part of the calendar that has one, "date" among them."""
     found: dict[str, str] = {}
@@ -175,7 +189,7 @@ def _moments(table: Table, calendar: Mapping[str, str], order: str | None) -> pd
             None
         )
         if column.dtype.kind in "iuf" or days.isna().any():
-            numbers = dates.days_of(column, dates.checked_order(order, *column.unique()))
+            numbers = dates.days_of(column, dates.notation_of(order, *column.unique()))
             days = pd.Series(dates.EXCEL_EPOCH + pd.to_timedelta(numbers, "D"))
         return days
     if "year" not in calendar or not {"month", "day"} & set(calendar):
@@ -363,7 +377,7 @@ def yearly_record(
     `codes` are those of missing values, or None if the user gave none. `marks_of` reads a column of
     statuses as censoring marks.
     """
-    table, spans = _with_numbered_years(table)
+    table, spans = _with_numbered_years(_with_years_in_full(table))
     frame = table.frame
     first_month = wanted.first_month
     needs_dates = wanted.over is not None or wanted.days

@@ -366,3 +366,32 @@ def test_a_series_may_have_its_censoring_in_a_column(days):
     apart = frame.assign(flow=flows.clip(lower=0.3).values, censored=1 * (flows.values < 0.3))
     found = pf.read_lifetimes(apart, minima=True, days=days, censored="left")
     np.testing.assert_allclose([found.lower, found.upper], [marked.lower, marked.upper])
+
+
+@pytest.mark.parametrize(
+    ("first", "last"), [(1955, 2023), (1921, 1990), (1938, 1962), (1999, 2020)]
+)
+@pytest.mark.parametrize("style", ["%d-%b-%y", "%m/%d/%y", "%d.%m.%y", "%b %d, %y"])
+def test_years_of_two_digits_keep_their_order(style, first, last):
+    years = np.arange(first, last + 1)
+    days = pd.to_datetime([f"{year}-07-{13 + year % 9}" for year in years])
+    frame = pd.DataFrame({"Date": days.strftime(style), "Flow": np.sqrt(years)})
+    assert list(pf.read_lifetimes(frame, maxima=True).covariates["year"]) == list(years)
+
+
+def test_a_column_of_two_digit_years_is_not_cut_at_the_century():
+    years = np.arange(1971, 2011)
+    frame = pd.DataFrame({"Year": years % 100, "Flow": np.sqrt(years)})
+    assert list(pf.read_lifetimes(frame, maxima=True).covariates["Year"]) == list(years)
+    numbered = frame.assign(Year=years - 1970)
+    assert list(pf.read_lifetimes(numbered, maxima=True).covariates["Year"]) == list(years - 1970)
+
+
+@pytest.mark.parametrize("style", ["%d-%b-%y", "%d/%m/%y"])
+def test_ages_from_dates_with_two_digit_years(style):
+    start = pd.to_datetime(["1958-03-20", "1964-10-17", "1966-01-30"])
+    end = pd.to_datetime(["1967-05-21", "2020-10-26", "2022-12-19"])
+    frame = pd.DataFrame({"In": start.strftime(style), "Out": end.strftime(style)})
+    assert list(pf.read_lifetimes(frame, installed="In", removed="Out").time) == list(
+        (end - start).days
+    )

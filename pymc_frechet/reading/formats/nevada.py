@@ -65,7 +65,7 @@ def _period(cell: Any, order: str) -> tuple[str, int] | None:
         part = 3 * part if words == ["q"] else part
         return ("month", 12 * year + part - 1) if 1 <= part <= 12 else None
     with suppress(ValueError, OverflowError):
-        return "day", int(dates.day_number(cell, order))
+        return "day", int(dates.day_number(cell, dates.Notation(order)))
     return ("number", int(numbers[0])) if len(numbers) == 1 else None
 
 

@@ -167,9 +167,11 @@ def _am_text(text: str) -> Table:
     rows = []
     lines = []
     left_out = 0
-    for line, (date, *values) in sections.get("am values", []):
+    peaks = sections.get("am values", [])
+    notation = dates.notation_of("dmy", *(row[0] for _, row in peaks))
+    for line, (date, *values) in peaks:
         try:
-            day = dates.EXCEL_EPOCH + pd.Timedelta(days=dates.day_number(date))
+            day = dates.EXCEL_EPOCH + pd.Timedelta(days=dates.day_number(date, notation))
         except ValueError:
             raise DataError(f"Line {line}: {date!r} is not a date.") from None
         if clock := re.search(r"[ T](\d\d?):\d\d", date):  # A water day begins at 09:00.
