@@ -245,5 +245,6 @@ def read_status(
         )
 
     found = np.array([kinds.get(word, -1) for word in words], np.int8)[codes]
-    refuse_rows(found < 0, complaint)
+    first_unknown = codes[np.argmax(found < 0)]
+    refuse_rows((found < 0) & (codes == first_unknown), complaint)
     return found, remark
