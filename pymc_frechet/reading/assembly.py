@@ -52,6 +52,7 @@ class Meanings(NamedTuple):
     """A cutoff that is a date."""
     id: Column = None
     repairs: str | None = None
+    rounded: str | None = None
 
 
 def _about_the_statuses(table: Table, roles: Mapping[str, str]) -> DataError:
@@ -271,6 +272,11 @@ def _assembled(
             'censored="left" was given, but no column says which values are censored: name it '
             "with event= (--event)."
         )
+    if "entry" in roles and told.rounded in ("down", "nearest"):
+        # A failure that is written at the age of entry came within the step after it.
+        has_failed = numbers["time"].marks == 0 if kinds is None else kinds == FAILED
+        is_at_once = has_failed & (rest["entry"] == numbers["time"].values)
+        rest["entry"] = np.where(is_at_once, np.nextafter(rest["entry"], 0), rest["entry"])
     return _from_times(numbers["time"], kinds, rest)
 
 

@@ -297,7 +297,7 @@ def read_lifetimes(
         raise ValueError("id= and repairs= are for the histories of units, and not for extremes.")
     meanings = Meanings(
         failed, running, retired, censored, as_of, dates, covariates, is_extremes, last_day, id
-    )._replace(repairs=repairs)
+    )._replace(repairs=repairs, rounded=rounded)
     if is_extremes:
         data = _extremes_of(
             table, given, meanings, codes, Wanted(minima, year_starts, days, over, apart), below

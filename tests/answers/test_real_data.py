@@ -195,3 +195,12 @@ def test_times_that_lie_on_no_coarser_grid_keep_their_own_step():
     for size in np.tile([2, 3, 5, 8, 20], 100):
         times = np.ceil(10 ** rng.uniform(1, 4) * rng.weibull(2, size))
         assert step_of(times) == np.gcd.reduce(times.astype(int))
+
+
+@pytest.mark.parametrize(("rounded", "end"), [("down", 8), ("nearest", 7.5)])
+def test_a_rounded_failure_may_come_in_the_month_of_entry(rounded, end):
+    frame = pd.DataFrame({"months": [7, 9, 12, 24], "failed": [1, 1, 1, 0], "entry": [7, 2, 0, 1]})
+    data = pf.read_lifetimes(frame, rounded=rounded)
+    assert (data.entry[0], data.lower[0], data.upper[0]) == pytest.approx((7, 7, end))
+    with pytest.raises(pf.DataError, match="not before the time"):
+        pf.read_lifetimes(frame, rounded="up")
