@@ -16,6 +16,7 @@ from pymc_frechet.families.functions import quietly
 from pymc_frechet.families.law import Law
 from pymc_frechet.model.formula.cases import Cases, OpenDesign
 from pymc_frechet.own.cases.parts import Parts, law_of_mixtures, side_by_side
+from pymc_frechet.own.cases.rare_groups import OverEffects
 from pymc_frechet.own.cases.reader import Pooled, Reader
 from pymc_frechet.own.cases.units import CaseUnits, mean_law
 from pymc_frechet.own.graphs.graph import taken
@@ -59,6 +60,7 @@ class _Known(NamedTuple):
     new: list[tuple[str, Any]]
     """Each new group in it: its grouping and its label."""
     seed: int
+    has_open_effects: bool
 
 
 @dataclass
@@ -93,7 +95,7 @@ class _Store:
 
     def of_units(
         self, table: pd.DataFrame, shares: np.ndarray, seed: int, over: tuple[str, ...]
-    ) -> Parts:
+    ) -> _Known:
         """For every draw, the law of a unit that is one of some cases, by their shares."""
         key = (repr(table.to_dict("list")), shares.tobytes(), over)
         found = self.known.get(key)
@@ -102,7 +104,7 @@ class _Store:
             self._keep(key, found)
         for grouping, label in found.new:
             warnings.warn(NewGroupWarning(grouping, label), stacklevel=2)
-        return found.parts
+        return found
 
     def _worked_out(
         self, table: pd.DataFrame, shares: np.ndarray, seed: int, over: tuple[str, ...]
@@ -112,7 +114,8 @@ class _Store:
         if any(len(each.rows) > 1 for each in units):
             refuse(self.refusals.of_the_units)
         new = dict.fromkeys(pair for case in cases for pair in case.new.items())
-        return _Known(mean_law(self.reader, units, shares), list(new), seed)
+        has_open_effects = any(each.integrated for each in units)
+        return _Known(mean_law(self.reader, units, shares), list(new), seed, has_open_effects)
 
     def _keep(self, key: Any, found: _Known) -> None:
         if self.cells_kept > _MOST_CELLS_KEPT:
@@ -160,13 +163,15 @@ class OwnDraws(Piece):
         table = rows.table.astype(object)
         asked, cases = np.unique(rows.positions, return_inverse=True)
         if isinstance(rows, Pooled):
-            found = [store.of_units(table, rows.shares, seed, over)]
+            known = [store.of_units(table, rows.shares, seed, over)]
         else:
-            found = [store.of_units(table.iloc[[j]], np.ones(1), seed, over) for j in asked]
-        found = [parts.of_draws(self.which) for parts in found]
+            known = [store.of_units(table.iloc[[j]], np.ones(1), seed, over) for j in asked]
+        found = [each.parts.of_draws(self.which) for each in known]
 
         if len(found) == 1:
             cases = cases[:1]  # One column serves all.
+        if any(each.has_open_effects for each in known):
+            return OverEffects(law_of_mixtures(laws, found, cases))
         if any(parts.count > 1 for parts in found):
             return law_of_mixtures(laws, found, cases)
         return laws.of(of_columns(side_by_side(found).values, cases))

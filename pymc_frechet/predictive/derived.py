@@ -201,6 +201,10 @@ class Mixture(DerivedLaw):
         """The log density."""
         return self.log_mean(lambda law, x: law.logpdf(x), x)
 
+    def log_mean_life(self, until: np.ndarray) -> Array:
+        """The log of the integral of S from 0 to `until`."""
+        return self.log_mean(log_mean_life, until)
+
 
 class Mixed(Mixture):
     """A mixture of laws, each with its weight."""
@@ -327,7 +331,7 @@ def log_mean_life(law: Law, until: np.ndarray) -> Array:
     if isinstance(law, WithDead):
         return law.log_alive + log_mean_life(law.law, until)
     if isinstance(law, Mixture):
-        return law.log_mean(log_mean_life, until)
+        return law.log_mean_life(until)
 
     edges = _panel_edges(law, until)
     widths = np.diff(edges, axis=0)
@@ -337,7 +341,10 @@ def log_mean_life(law: Law, until: np.ndarray) -> Array:
         terms = log_time + law.logsf(np.exp(log_time)) + np.log(widths * weight / 2)
         total = np.logaddexp(total, np.logaddexp.reduce(terms, axis=0))
 
-    unrestricted = np.logaddexp(total, _log_area_beyond(law, edges[-1]))
+    unrestricted = np.logaddexp(total, log_area_beyond(law, edges[-1]))
+    if isinstance(law, Remaining) and isinstance(law.law, Mixture) and (until == np.inf).any():
+        # Only the mixture knows whether groups beyond its parts leave it no mean.
+        unrestricted = np.where(law.law.log_mean_life(until) == np.inf, np.inf, unrestricted)
     restricted = np.where(until > 0, total, -np.inf)
     return np.where(until == np.inf, unrestricted, restricted)
 
@@ -360,11 +367,15 @@ def _panel_edges(law: Law, until: np.ndarray) -> np.ndarray:
     return np.sort(np.concatenate([quantiles, even_steps]), axis=0)
 
 
-def _log_area_beyond(law: Law, log_age: np.ndarray) -> np.ndarray:
+def log_area_beyond(law: Law, log_age: np.ndarray) -> np.ndarray:
     """The log of the integral of S beyond an age t, if S goes on falling as a power of time.
 
-    That power is t h(t). The integral is t S(t) / (power - 1), or infinite for a power up to 1.
+    The integral is t S(t) / (power - 1), or infinite for a power up to 1.
     """
-    age = np.exp(log_age)
-    power = np.exp(law.log_hazard(age) + log_age)
-    return np.where(power > 1, log_age + law.logsf(age) - np.log(power - 1), np.inf)
+    power = falling_power(law, log_age)
+    return np.where(power > 1, log_age + law.logsf(np.exp(log_age)) - np.log(power - 1), np.inf)
+
+
+def falling_power(law: Law, log_age: np.ndarray) -> np.ndarray:
+    """The power of time as which S falls at an age t. It is t h(t)."""
+    return np.exp(law.log_hazard(np.exp(log_age)) + log_age)

@@ -308,3 +308,40 @@ def test_a_new_batch_goes_on_with_a_trend_in_the_batches_numbers():
     with pytest.warns(NewGroupWarning):
         median = result.quantile(0.5, {"batch": 20})["estimate"].item()
     assert median == pytest.approx(np.exp(5) * np.log(2) ** 0.5, rel=0.03)
+
+
+def fleet_of(lives_of, spread=0.0, **centres):
+    """The population of a model whose lives a function gives, and its draws."""
+    with pm.Model(coords={"batch": range(12)}) as model:
+        lives_of()
+    idata = made_up(model, 40, spread, **centres)
+    return pf.from_pymc(model, idata).population(), columns_of(idata)
+
+
+def test_a_gamma_frailty_leaves_the_fleet_the_mean_of_a_lomax_law():
+    def lives():
+        k = pm.HalfNormal("k")
+        pm.Exponential("t", pm.Gamma("u", k, k, dims="batch")[BATCH] / 100, observed=LIFE)
+
+    fleet, d = fleet_of(lives, 0.5, k=1.3, u=np.exp(Z / 2))
+    k = d["k"].ravel()
+    is_clear = np.abs(k - 1) > 0.03
+    assert (k < 0.97).any() and (k > 2).any()
+    right = np.where(k > 1, 100 * k / (k - 1), np.inf)
+    found = np.ravel(fleet.mean_life(summary=False))
+    np.testing.assert_allclose(found[is_clear], right[is_clear], rtol=0.02)
+    further = np.ravel(fleet.mean_life(age=50, summary=False))
+    np.testing.assert_array_equal(np.isinf(further[is_clear]), k[is_clear] < 1)
+
+
+@pytest.mark.parametrize(("nu", "sd"), [(4, 0.3), (np.inf, 0.3), (np.inf, 1.5)])
+def test_a_fleet_has_a_mean_with_normal_effects_and_none_with_students(nu, sd):
+    def lives():
+        law = (pm.Normal, 0) if nu == np.inf else (pm.StudentT, nu)
+        u = law[0]("u", law[1], sigma=pm.HalfNormal("sd"), dims="batch")
+        pm.Weibull("t", 2, 100 * pt.exp(u[BATCH]), observed=LIFE)
+
+    fleet, d = fleet_of(lives, 0.05, sd=sd, u=sd * Z)
+    right = stats.weibull_min(2, scale=100).mean() * np.exp(d["sd"].ravel() ** 2 / 2)
+    found = np.ravel(fleet.mean_life(summary=False))
+    np.testing.assert_allclose(found, right if nu == np.inf else np.inf, rtol=0.005)

@@ -8,13 +8,14 @@ import numpy as np
 
 from pymc_frechet.families.law import Law
 from pymc_frechet.own.graphs.laws import Laws, of_columns
-from pymc_frechet.predictive.standardised.mixture import Members, Populations, law_of_rows
+from pymc_frechet.predictive.standardised.mixture import Members, Populations, Standardised
 
 ACCURACY = 0.005
 """The relative error that is promised, from a share of 1 in 10,000 failed to as many surviving."""
 ACCURACY_OF_A_STEP = ACCURACY / 4
 """There are up to three shortcuts, and other draws may be harder than those that are tested."""
-_LOGITS = np.array([-9.2, -7, -4.6, -2.2, -0.8, 0.8, 2.2, 4.6, 7, 9.2])[:, None, None]
+LOGITS = np.array([-9.2, -7, -4.6, -2.2, -0.8, 0.8, 2.2, 4.6, 7, 9.2])[:, None, None]
+"""Of the share failed, at the ages where the accuracy is measured."""
 
 
 class Parts(NamedTuple):
@@ -68,14 +69,14 @@ def one_below_another(mixtures: Sequence[Parts]) -> Parts:
     return Parts(values, np.vstack([each.weights for each in mixtures]))
 
 
-def law_of_mixtures(laws: Laws, mixtures: Sequence[Parts], cases: np.ndarray) -> Law:
+def law_of_mixtures(laws: Laws, mixtures: Sequence[Parts], cases: np.ndarray) -> Standardised:
     """The law of each case, [draw, case], as a population whose members are its parts."""
 
     def law_of(block: Any) -> Law:
         return laws.of(block.values)
 
     members = [Members(each, each.weights) for each in mixtures]  # type: ignore[arg-type]
-    return law_of_rows(Populations(members, cases), law_of)
+    return Standardised(Populations(members, cases), law_of, cost=1)
 
 
 class Yardstick:
@@ -85,7 +86,7 @@ class Yardstick:
         """The ages are quantiles of a `rough` form of the mixture."""
         self._laws = laws
         law = self._law(rough)
-        positions = law.log_quantile_at_logit(_LOGITS)
+        positions = law.log_quantile_at_logit(LOGITS)
         self._ages = positions if law.real else np.exp(positions)
 
     def _law(self, parts: Parts) -> Law:
