@@ -24,6 +24,8 @@ _AS_GOOD_AS_OPEN = 100
 """The ratio of a life's limit to its estimate."""
 _HARDLY_ANY = 0.05
 """Where hardly a unit survives, a narrower interval of the reliability counts as this wide."""
+_NARROWEST_LIFE = 0.01
+"""A limit that lies at a failure moves with it, and some changes move one by 0.1%."""
 _TO_CONFIRM = 10_000
 """Draws of each chain. A limit in a thin tail can move by chance, and then does not with these."""
 COLUMNS = ["estimate", "lower", "upper"]
@@ -66,6 +68,7 @@ def _widths(table):
     widths = widths.where(np.isfinite(widths), one_side)
     is_reliability = table.index.get_level_values(0) == "reliability"
     least = (_HARDLY_ANY * (1 - table["estimate"])).where(is_reliability).fillna(0)
+    least = least.mask(table.index.get_level_values(0) == "life", _NARROWEST_LIFE)
     return widths.fillna(np.log(_AS_GOOD_AS_OPEN)).clip(lower=least.clip(lower=1e-3))
 
 
