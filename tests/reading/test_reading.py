@@ -301,3 +301,13 @@ def test_a_status_that_was_not_listed_is_named_with_its_number(listed, other):
 def test_a_heading_with_signs_keeps_them_in_any_usual_encoding(heading, encoding):
     text = f"hours;{heading}\r\n5,5;20,5\r\n7,25;31,5\r\n"
     assert list(read(text.encode(encoding)).covariates) == [heading]
+
+
+@pytest.mark.parametrize(
+    ("remark", "is_noted"),
+    [("No failure - stopped", True), ("did not break", True), ("DNF", True), ("at notch", False)],
+)
+def test_a_remark_that_a_unit_did_not_fail_is_noted(remark, is_noted):
+    remarks = [f"crack at weld {j}" for j in range(20)] + [remark] * 3
+    frame = pd.DataFrame({"Cycles": np.geomspace(100, 3000, 23), "Remarks": remarks})
+    assert any("in 3 rows" in note for note in pf.read_lifetimes(frame).notes) == is_noted

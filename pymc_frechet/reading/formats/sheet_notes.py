@@ -1,5 +1,6 @@
 """Notes on a sheet of lives that was read as it stands, and may well mean something else."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
@@ -14,9 +15,16 @@ from pymc_frechet.reading.table import Table
 
 _FEWEST_TO_SUM = 5
 _MOST_WORDS = 12
+_MOST_REMARKS = 5000
 _PLANNED = {"pm", "planned", "preventive", "preventative", "scheduled", "overhaul", "sold"}
 _OF_A_FAILURE = {"fail", "failed", "failure", "death", "died", "breakdown", "fault"}
 _PUT_IN = {"install", "installed", "installation", "fitted", "fitment", "fit", "mounted"}
+_UNFAILED = re.compile(
+    r"\b(?:(?:no|not|never|without)\W+(?:fail|break|broke|crack|fractur|ruptur)|dnf\b|"
+    r"un(?:failed|broken)|run\W?out|surviv|suspended|still (?:running|working|in )|left in place|"
+    r"test (?:stopped|ended|terminated))",
+    re.I,
+)
 
 
 def _words_in(table: Table, name: str) -> set[str]:
@@ -50,6 +58,20 @@ def _on_planned_work(name: str, words: set[str]) -> Iterator[str]:
             f"Every row counts as a failure, though some have {quoted(planned)} in {name!r}. If "
             f"those are none, give {say(event=name)} and the statuses that mean a failure; or, "
             "from a log of repairs, take them out."
+        )
+
+
+def _on_remarks(table: Table, name: str) -> Iterator[str]:
+    """Free text that says of some units that they did not fail."""
+    column = table.frame[name]
+    if column.dtype.kind in "biuf":
+        return
+    remarks = [cell for cell in column.unique()[:_MOST_REMARKS] if _UNFAILED.search(str(cell))]
+    if remarks:
+        rows = counted(int(column.isin(remarks).sum()), "row")
+        yield (
+            f"Every row counts as a failure, though {name!r} says such as {str(remarks[0])!r} in "
+            f"{rows}. If those units did not fail, add a column of statuses."
         )
 
 
@@ -100,7 +122,8 @@ def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) ->
         words = _words_in(table, name)
         yield from () if "installed" in roles else _on_units(name, words)
         yield from _on_planned_work(name, words) if has_no_status else ()
-        if time and data.event.all():
-            yield from _on_what_only_failures_have(table, name) if has_no_status else ()
+        if time and has_no_status and data.event.all():
+            yield from _on_what_only_failures_have(table, name)
+            yield from _on_remarks(table, name)
         if time and not data.repairs:
             yield from _on_a_meter(table, name, time)
