@@ -114,7 +114,8 @@ class Result(Questions, ReleasedHooks, Printable):
             The most failures with which the test is passed.
         at : mapping or DataFrame, optional
             The covariates of the test. If a grouping column is left out, all the units are of one
-            new group; for units from many groups, ask `population()`.
+            new group; for units from many groups, ask `population()`. A model of your own draws
+            them from the data's units instead: give it a new label for one new group.
 
         Returns
         -------
