@@ -38,7 +38,9 @@ from pymc_frechet.model.predictors import (
 )
 from pymc_frechet.model.redundancy import hold_redundant
 from pymc_frechet.model.structured import coordinates_of
+from pymc_frechet.numerics.normal import whitening
 
+_LEAST_VARIANCE = 1e-12
 _WEIBULL_NAMES = {"beta": "power", "shape": "power", "eta": "scale"}
 
 
@@ -350,6 +352,25 @@ class Specification:
     def slope_units(self) -> np.ndarray:
         """What a coordinate of 1 is, as the coefficient of a standardised column."""
         return np.array([self.units_of_predictors[t] for t in self.design.column_targets])
+
+    @property
+    def unit_moves(self) -> np.ndarray:
+        """Moves of the coordinates, as columns, that count as unrelated and equally long.
+
+        Those of the coefficients change their predictor by unrelated amounts over the data.
+        Principal axes are then the same whichever level of a factor comes first.
+        """
+        design = self.design
+        moves = np.eye(self.k)
+        for target in design.targets:
+            columns = design.columns_of(target)
+            if len(columns) > 1:
+                standard = self.standardised(design.rows.matrix)[:, columns]
+                lives = self.data.count * design.share_ending
+                correlation = np.cov(standard.T, aweights=lives, bias=True)
+                own = self.coordinates.size + columns
+                moves[np.ix_(own, own)] = whitening(correlation, _LEAST_VARIANCE)
+        return moves
 
     @property
     def units_of_predictors(self) -> dict[str, float]:

@@ -21,14 +21,13 @@ from pymc_frechet.model.condense import condensed, without_ties
 from pymc_frechet.model.search.optima import Optimum, search
 from pymc_frechet.model.search.status import open_directions
 from pymc_frechet.model.specification import Specification
-from pymc_frechet.numerics.normal import balanced, whitening
+from pymc_frechet.numerics.normal import balanced
 
 Depth = Callable[[np.ndarray], np.ndarray]
 _PAIRS = 1000
 _FLAT = 0.01
 _SAME_OPTIMUM = 0.2
 """In log-likelihood. On a boundary, two searches stop a little apart."""
-_LEAST_VARIANCE = 1e-12
 _FURTHEST = 12.0
 """How many times further than a normal law's a point may lie."""
 
@@ -62,7 +61,7 @@ def _points_of(spec: Specification, optimum: Optimum) -> np.ndarray:
     batch = Batch(spec.coordinates, [condensed(problem, subsample=False) or problem])
     depth = partial(depths, batch)
 
-    unit_moves = _unit_moves(spec)
+    unit_moves = spec.unit_moves
     open_lives = open_directions(spec.data, spec.design)[2].shape[1]
     axes = _axes(optimum, open_lives, unit_moves)
     if 0 < spec.coordinates.size < spec.k:
@@ -98,25 +97,6 @@ def points_around(depth: Depth, optimum: Optimum, reach: np.ndarray) -> np.ndarr
     """The points along rays, for any function that gives minus a log-likelihood at some points."""
     axes = _axes(optimum, 0, np.eye(len(optimum.point)))
     return _along_rays(depth, optimum.point, _even_normals(axes.shape[1]), axes, reach)
-
-
-def _unit_moves(spec: Specification) -> np.ndarray:
-    """Moves of the coordinates, as columns, that count as unrelated and equally long.
-
-    Those of the coefficients change their predictor by unrelated amounts over the data. The
-    principal axes are then the same whichever level of a factor comes first.
-    """
-    design = spec.design
-    standard = spec.standardised(design.rows.matrix)
-    lives = spec.data.count * design.share_ending
-    moves = np.eye(spec.k)
-    for target in design.targets:
-        columns = design.columns_of(target)
-        if len(columns) > 1:
-            correlation = np.cov(standard[:, columns].T, aweights=lives, bias=True)
-            own = spec.coordinates.size + columns
-            moves[np.ix_(own, own)] = whitening(correlation, _LEAST_VARIANCE)
-    return moves
 
 
 def _axes(optimum: Optimum, most_flat: int, unit_moves: np.ndarray) -> np.ndarray:
