@@ -88,12 +88,18 @@ def _is_divisible(block: Block) -> bool:
     return block.arguments == 1 and len(block.table) > _BINS
 
 
+def _in_order(block: Block) -> Block:
+    """The rows by their first argument. Where that is tied, equal rows stand together."""
+    others = block.table[:, 2:]
+    fingerprints = others @ np.sqrt(np.arange(others.shape[1]) + np.pi)
+    return block._replace(table=block.table[np.lexsort([fingerprints, block.table[:, 1]])])
+
+
 def _subsample(block: Block) -> Block:
-    """Take rows at even steps of weight along the first argument."""
-    order = np.argsort(block.table[:, 1], kind="stable")
-    cumulative = np.cumsum(block.table[order, 0])
+    """Take rows at even steps of weight."""
+    cumulative = np.cumsum(block.table[:, 0])
     share = cumulative[-1] / LARGE
-    table = block.table[order[np.searchsorted(cumulative, (np.arange(LARGE) + 0.5) * share)]]
+    table = block.table[np.searchsorted(cumulative, (np.arange(LARGE) + 0.5) * share)]
     table[:, 0] = share
     return block._replace(table=table)
 
@@ -138,7 +144,7 @@ def condensed(problem: Problem, subsample: bool, fineness: float = 0) -> Problem
             return _with_ends_kept(
                 block, partial(_gauss_rule, bins=fineness * _COARSEST_BINS or _BINS)
             )
-        return _with_ends_kept(block, _subsample) if subsample else block
+        return _with_ends_kept(_in_order(block), _subsample) if subsample else block
 
     blocks = [condense(block) for block in problem.blocks]
     changed = any(new is not old for new, old in zip(blocks, problem.blocks, strict=True))

@@ -258,3 +258,11 @@ def test_a_mode_that_a_lot_has_never_had_adds_nothing_to_its_safe_limit():
 def test_other_labels_where_a_cutoff_leaves_some_lots_open(rng):
     """The ridge leaves the coordinates' reach at a place that depends on the first label."""
     assert not list(Referee().changes_nothing(*changes.other_labels(generated(40410), rng)))
+
+
+@pytest.mark.parametrize("change", [changes.other_labels, changes.another_order])
+def test_the_spelling_does_not_choose_between_two_optima(change):
+    """The flexible hazard has two here, whose likelihoods differ by 0.9."""
+    pair = change(generated(52304), np.random.default_rng(52304))
+    before, after = (pf.fit(each.data(), "flexible", formula="lot").loglik for each in pair)
+    assert after == pytest.approx(before, abs=1e-3)

@@ -124,6 +124,7 @@ def search(
     """Minimise objectives that share their coordinates, from `starts` or from a global grid."""
     coordinates = specs[0].coordinates
     reach = specs[0].reach
+    unit_moves = specs[0].unit_moves  # So that the labels do not choose among local optima.
     iterations = 60 if len(coordinates.shapes) < 2 else 250
 
     def minimise(
@@ -139,7 +140,7 @@ def search(
             first = _best_placed(batch, specs)
         else:
             first = np.broadcast_to(starts, (len(problems), *starts.shape))
-        return _optima(batch, descend(batch, first, reach, iterations), specs)
+        return _optima(batch, descend(batch, first, reach, iterations, unit_moves), specs)
 
     # A large sample is searched in miniature, and only the last steps see all its rows.
     small = [condensed(problem, subsample=True) for problem in problems]

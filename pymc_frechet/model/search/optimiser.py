@@ -86,9 +86,20 @@ def _beaten_nearby(runs: Runs, per_problem: int) -> np.ndarray:
 
 
 @quietly
-def descend(batch: Batch, starts: np.ndarray, reach: np.ndarray, iterations: int) -> Runs:
-    """Minimise from `starts[problem, run]`, within the bounds `reach`."""
+def descend(
+    batch: Batch,
+    starts: np.ndarray,
+    reach: np.ndarray,
+    iterations: int,
+    unit_moves: np.ndarray | None = None,
+) -> Runs:
+    """Minimise from `starts[problem, run]`, within the bounds `reach`.
+
+    Steps are measured in the columns of `unit_moves`, which by default are the coordinates.
+    """
     _, per_problem, length = starts.shape
+    if unit_moves is None:
+        unit_moves = np.eye(length)
     problems = np.arange(len(starts)).repeat(per_problem)
     lower, upper = reach
     first = np.clip(starts.reshape(len(problems), length), lower, upper)
@@ -110,7 +121,8 @@ def descend(batch: Batch, starts: np.ndarray, reach: np.ndarray, iterations: int
         if pinned.any():
             gradient = np.where(pinned, 0.0, gradient)
             hessian = np.where(pinned[:, None] | pinned[:, :, None], np.eye(length), hessian)
-        curvature, axes = np.linalg.eigh(hessian)
+        curvature, axes = np.linalg.eigh(unit_moves.T @ hessian @ unit_moves)
+        axes = unit_moves @ axes
         slope = (gradient[:, None] @ axes)[:, 0]
         # Each principal direction takes its own Newton step, as far as the radius allows.
         move = -slope / np.maximum(curvature, np.abs(slope) / limit + 1e-300)
