@@ -10,8 +10,11 @@ from pymc_frechet.answers.facts import Fact, fact
 from pymc_frechet.data.lifetimes import Lifetimes
 from pymc_frechet.model.formula.design import Design
 from pymc_frechet.model.formula.terms import is_yearly
+from pymc_frechet.model.frames import weighted_deviation
 from pymc_frechet.model.specification import Specification
 
+_LEAST_SCATTER = 0.15
+"""Of minima, as a share of their mean. With less, zero is too far off to be their floor."""
 _FALSE_ALARMS = 0.02
 _FEWEST_YEARS = 10
 _SHUFFLES = 500
@@ -144,6 +147,16 @@ def _on_the_rate(data: Lifetimes, design: Design) -> Iterator[Fact]:
         yield fact("one_rate_of_peaks", columns=names)
 
 
+def _on_the_datum(data: Lifetimes, codes: np.ndarray) -> Iterator[Fact]:
+    """Far from zero, every positive family has a light lower tail, whatever the record shows."""
+    years = np.bincount(codes, data.count)
+    means = np.bincount(codes, data.count * data.time) / np.maximum(years, 1)
+    if (means[codes] > 0).all() and data.n > np.count_nonzero(years):
+        scatter = weighted_deviation(data.time / means[codes], data.count)
+        if scatter < _LEAST_SCATTER:
+            yield fact("far_from_zero", scatter=scatter)
+
+
 def facts_on_extremes(spec: Specification) -> Iterator[Fact]:
     """What a record of extremes shows that this model does not allow for."""
     data = spec.data.as_recorded()
@@ -156,6 +169,8 @@ def facts_on_extremes(spec: Specification) -> Iterator[Fact]:
     stations = _stations(data, design)
     codes = stations[1] if stations else np.zeros(len(data), int)
     yield from _on_years(data, design, codes)
+    if spec.data.minima and not spec.family.real:
+        yield from _on_the_datum(data, codes)
 
     # Only a model that multiplies one law takes all the stations to have one L-CV.
     is_multiplied = "index" in design.targets or not spec.family.real

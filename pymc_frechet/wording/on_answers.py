@@ -184,6 +184,14 @@ def unequal_groups(factor: str, share: float, life: float, by_unit: float, unit:
     )
 
 
+def far_from_zero(scatter: float) -> str:
+    return (
+        f"The lows scatter by only {100 * scatter:.2g}% of their size, as levels above a datum do. "
+        "Families of positive values then allow no heavy lower tail, and a rare low may be lower "
+        f"than they say. The answer of {argument('families', 'gev,gumbel')} needs no zero."
+    )
+
+
 def negative_level() -> str:
     return "A level lies below zero, though no value did. If these are flows, read it as dry."
 

@@ -395,3 +395,13 @@ def test_ages_from_dates_with_two_digit_years(style):
     assert list(pf.read_lifetimes(frame, installed="In", removed="Out").time) == list(
         (end - start).days
     )
+
+
+@pytest.mark.parametrize(
+    ("datum", "families", "is_said"),
+    [(400, "weibull,lognormal", True), (8, "weibull,lognormal", False), (400, "gev,gumbel", False)],
+)
+def test_lows_far_above_zero_are_sent_to_the_gev(datum, families, is_said):
+    lows = datum - stats.gumbel_r(0, 1.2).ppf((np.random.default_rng(1).permutation(40) + 0.5) / 40)
+    result = pf.compare(pf.Lifetimes(lows, minima=True), families, bayes=False)
+    assert bool(any_of(result.facts, "far_from_zero")) == is_said
