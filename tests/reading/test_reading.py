@@ -311,3 +311,21 @@ def test_a_remark_that_a_unit_did_not_fail_is_noted(remark, is_noted):
     remarks = [f"crack at weld {j}" for j in range(20)] + [remark] * 3
     frame = pd.DataFrame({"Cycles": np.geomspace(100, 3000, 23), "Remarks": remarks})
     assert any("in 3 rows" in note for note in pf.read_lifetimes(frame).notes) == is_noted
+
+
+def test_reasons_for_removal_are_noted_where_all_count_as_failures():
+    frame = pd.DataFrame({"Hours": np.geomspace(100, 3000, 12)})
+    reasons = frame.assign(**{"Reason for removal": ["leak", "convenience", "seized"] * 4})
+    assert "'convenience'" in " ".join(pf.read_lifetimes(reasons).notes)
+    assert not pf.read_lifetimes(frame.assign(Site=["north", "south", "east"] * 4)).notes
+
+
+@pytest.mark.parametrize("last", ["2025-06-30", "2099-12-31"])
+def test_an_end_date_that_many_rows_share_is_noted(last):
+    start = pd.date_range("2020-01-01", periods=30, freq="11D")
+    end = pd.Series(start + pd.to_timedelta(300 + 17 * np.arange(30), "D"))
+    frame = pd.DataFrame({"In": start, "Out": end})
+    assert not pf.read_lifetimes(frame, installed="In", removed="Out").notes
+    filled = frame.assign(Out=end.mask(end.index >= 18, pd.Timestamp(last)))
+    (note,) = pf.read_lifetimes(filled, installed="In", removed="Out").notes
+    assert f"12 rows have the removal date {last}" in note

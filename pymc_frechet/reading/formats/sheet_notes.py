@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import chain, islice
 
 import numpy as np
+import pandas as pd
 
 from pymc_frechet.data.checking import RowError
 from pymc_frechet.data.lifetimes import Lifetimes
@@ -18,11 +20,14 @@ _MOST_WORDS = 12
 _MOST_REMARKS = 5000
 _PLANNED = {"pm", "planned", "preventive", "preventative", "scheduled", "overhaul", "sold"}
 _OF_A_FAILURE = {"fail", "failed", "failure", "death", "died", "breakdown", "fault"}
+_OF_A_REMOVAL = {"removal", "removed", "disposition", "outcome", "action"}
+_FEWEST_ON_ONE_DATE = 5
 _PUT_IN = {"install", "installed", "installation", "fitted", "fitment", "fit", "mounted"}
 _UNFAILED = re.compile(
     r"\b(?:(?:no|not|never|without)\W+(?:fail|break|broke|crack|fractur|ruptur)|dnf\b|"
     r"un(?:failed|broken)|run\W?out|surviv|suspended|still (?:running|working|in )|left in place|"
-    r"test (?:stopped|ended|terminated))",
+    r"test (?:stopped|ended|terminated)|end of (?:test|lease)|no fault|nff\b|time\W?(?:expired|ex\b)|"
+    r"life\W?limit|upgrade)",
     re.I,
 )
 
@@ -75,6 +80,27 @@ def _on_remarks(table: Table, name: str) -> Iterator[str]:
         )
 
 
+def _on_reasons(name: str, words: set[str]) -> Iterator[str]:
+    """A column that is headed as why a unit came out."""
+    is_in_words = len(words) > 1 and not any(word[0].isdigit() for word in words)
+    if is_in_words and _OF_A_REMOVAL & set(names.plain(name).split()):
+        yield (
+            f"Every row counts as a failure, whether {name!r} is {quoted(sorted(words)[:6])}. If "
+            f"some of those are none, give {say(event=name)} and the statuses that mean a failure."
+        )
+
+
+def _on_one_date(removed: pd.Series, as_failed: np.ndarray) -> Iterator[str]:
+    """An export may give its own date as the end of each unit that is still in service."""
+    counts = removed[as_failed].value_counts()
+    if len(counts) > 1 and counts.iloc[0] >= max(_FEWEST_ON_ONE_DATE, 3 * counts.iloc[1]):
+        day = str(counts.index[0]).removesuffix(" 00:00:00")
+        yield (
+            f"{counted(counts.iloc[0], 'row')} have the removal date {day}, and count as failures. "
+            "If that is the day of the export, or stands for no date, empty those cells."
+        )
+
+
 def _on_times_between(time: str) -> Iterator[str]:
     words = set(names.plain(time).split())
     is_since_a_repair = "since" in words and words & {"failure", "repair", "breakdown", "fault"}
@@ -118,12 +144,17 @@ def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) ->
         yield from _on_a_total(data)
 
     has_no_status = "event" not in roles and "lower" not in roles
+    if has_no_status and "removed" in roles and len(data) == len(table.frame):
+        yield from _on_one_date(table.frame[roles["removed"]], data.event)
     for name in table.frame.columns.difference(list(roles.values())):
         words = _words_in(table, name)
         yield from () if "installed" in roles else _on_units(name, words)
-        yield from _on_planned_work(name, words) if has_no_status else ()
-        if time and has_no_status and data.event.all():
-            yield from _on_what_only_failures_have(table, name)
-            yield from _on_remarks(table, name)
+        if has_no_status:
+            doubts = [_on_planned_work(name, words)]
+            if time and data.event.all():
+                doubts.append(_on_what_only_failures_have(table, name))
+            if not data.repairs and ("removed" in roles or data.event.all()):
+                doubts += [_on_remarks(table, name), _on_reasons(name, words)]
+            yield from islice(chain(*doubts), 1)
         if time and not data.repairs:
             yield from _on_a_meter(table, name, time)
