@@ -75,7 +75,8 @@ def peaks_over(
     """The rows of each event's highest value. A new one begins after `apart` days not over."""
     over = series[series["value"] > threshold].sort_values(["station", "moment"])
     under = over.groupby("station")["moment"].diff() / _DAY - (step or 1.0)
-    if not step:  # Two listed peaks of one day have no days between them, and not fewer.
+    # Two listed peaks of one day, or a short month and the next, have no fewer days between them.
+    if not step or step > 1:
         under = under.clip(lower=0)
     is_new = ~(under < apart - 1e-9)
     return np.sort(over.groupby(is_new.cumsum())["value"].idxmax().to_numpy())

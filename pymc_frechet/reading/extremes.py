@@ -176,8 +176,32 @@ def _require_no_code(name: str, values: np.ndarray) -> None:
             raise question(f"{name!r} is {value:.10g} in {counted(counts[end], 'row')}.", ways)
 
 
-def _moments(table: Table, calendar: Mapping[str, str], order: str | None) -> pd.Series | None:
-    """When each value was seen, if the file says more than the year."""
+def _months(column: pd.Series) -> pd.Series:
+    """From numbers, or from the months' names."""
+    numbers = pd.to_numeric(column, errors="coerce")
+    if numbers.notna().any():
+        return numbers
+    spelt = column.astype(str).str.strip().str[:3]
+    return pd.to_datetime(spelt, format="%b", errors="coerce").dt.month
+
+
+def _start_of_its_years(frame: pd.DataFrame, calendar: Mapping[str, str], asked: int | None) -> int:
+    """The month in which a column of years moves on. Water years do not in January."""
+    if "date" in calendar or not {"year", "month"} <= set(calendar):
+        return 1
+    years = pd.to_numeric(frame[calendar["year"]], errors="coerce")
+    months = _months(frame[calendar["month"]])
+    starts = months[(years.diff() == 1) & (months.diff() == 1)]
+    runs_through_new_year = (years.diff() == 0) & (months.diff() == -11)
+    if starts.nunique() == 1 and 2 * runs_through_new_year.sum() > len(starts):
+        return int(starts.iloc[0])
+    return (asked or 1) if names.names_a_water_year(calendar["year"]) else 1
+
+
+def _moments(
+    table: Table, calendar: Mapping[str, str], order: str | None, start: int
+) -> pd.Series | None:
+    """When each value was seen, if the file says more than the year, which begins in `start`."""
     frame = table.frame
     if "date" in calendar:
         column = frame[calendar["date"]]
@@ -197,9 +221,10 @@ def _moments(table: Table, calendar: Mapping[str, str], order: str | None) -> pd
     parts = {
         p: pd.to_numeric(frame[c], errors="coerce") for p, c in calendar.items() if p != "date"
     }
-    if "month" in parts and parts["month"].isna().all():
-        spelt = frame[calendar["month"]].astype(str).str.strip().str[:3]
-        parts["month"] = pd.to_datetime(spelt, format="%b", errors="coerce").dt.month
+    if "month" in parts:
+        parts["month"] = _months(frame[calendar["month"]])
+    if start > 1:
+        parts["year"] = parts["year"] - (parts["month"] >= start)
     firsts = pd.DataFrame({"year": parts["year"], "month": parts.get("month", 1), "day": 1})
     hours = 24 * (parts.get("day", 1) - 1) + parts.get("hour", 0)
     return pd.to_datetime(firsts, errors="coerce") + pd.to_timedelta(hours, "h")
@@ -273,6 +298,11 @@ def _peaks(table: Table, series: pd.DataFrame, value: str, by: str, wanted: Want
         table.notes.append(
             f"{by} {station} has no value over {threshold:g} in {years[station]:.3g} years, and is "
             "left out: no answer speaks for it. A lower threshold would bring it in."
+        )
+    if apart and step and step > max(apart, 1):
+        table.notes.append(
+            f"The values are {step:g} days apart, so neighbours over {threshold:g} count as one "
+            "event. If each is an event of its own, give apart=0 (--apart 0)."
         )
     spacing = f", with {apart:g} {'day' if apart == 1 else 'days'} between events" if apart else ""
     table.remarks.append(f"the peaks over {threshold:g} of {years.sum():.4g} years{spacing}")
@@ -412,7 +442,11 @@ def yearly_record(
 
     years = pd.to_numeric(frame[calendar["year"]], errors="coerce") if "year" in calendar else None
     is_annual = years is not None and years.is_unique and not needs_dates
-    moments = None if is_annual else _moments(table, calendar, order)
+    start = 1 if is_annual else _start_of_its_years(frame, calendar, first_month)
+    if start > 1 and first_month is None:
+        first_month = start
+        wanted = wanted._replace(first_month=start)
+    moments = None if is_annual else _moments(table, calendar, order, start)
     if needs_dates and (moments is None or moments.isna().all()):
         raise DataError(
             "over= and days= (--over, --days) need a column of dates, and none was found."

@@ -198,6 +198,11 @@ def part_of_calendar(name: object) -> str | None:
     return None
 
 
+def names_a_water_year(name: object) -> bool:
+    """Whether a column of years is headed as one of water years."""
+    return bool(set(_words_of(name)) & _words("water hydrological hydrologic wy"))
+
+
 def quantity_in(name: object) -> str | None:
     """What a column of extremes holds, if its name says: "flow", "level", "rain" or "wind"."""
     words = set(_words_of(name))

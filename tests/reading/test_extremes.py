@@ -405,3 +405,22 @@ def test_lows_far_above_zero_are_sent_to_the_gev(datum, families, is_said):
     lows = datum - stats.gumbel_r(0, 1.2).ppf((np.random.default_rng(1).permutation(40) + 0.5) / 40)
     result = pf.compare(pf.Lifetimes(lows, minima=True), families, bayes=False)
     assert bool(any_of(result.facts, "far_from_zero")) == is_said
+
+
+@pytest.mark.parametrize(("year_starts", "shuffled"), [(None, 0), (10, 0), (4, 0), (10, 1)])
+def test_water_years_beside_months_and_days(year_starts, shuffled):
+    flows, _ = gauge_with_limits(0, 100)
+    days = flows.index
+    parts = {"water year": days.year + (days.month >= 10), "month": days.month, "day": days.day}
+    frame = pd.DataFrame(parts | {"flow": flows.to_numpy()})
+    frame = frame.sample(frac=1, random_state=0) if shuffled else frame
+    found = pf.read_lifetimes(frame, maxima=True, year_starts=year_starts)
+    right = pf.read_lifetimes(flows.rename("flow"), maxima=True, year_starts=year_starts or 10)
+    np.testing.assert_array_equal(found.time, right.time)
+
+
+def test_monthly_maxima_over_a_threshold_are_merged_only_with_a_word():
+    flows, _ = gauge_with_limits(0, 100)
+    monthly = flows.resample("MS").max().rename("flow")
+    assert any("apart=0" in note for note in pf.read_lifetimes(monthly, over=2).notes)
+    assert pf.read_lifetimes(monthly, over=2, apart=0).n == (monthly > 2).sum()

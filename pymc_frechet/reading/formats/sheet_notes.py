@@ -26,8 +26,8 @@ _PUT_IN = {"install", "installed", "installation", "fitted", "fitment", "fit", "
 _UNFAILED = re.compile(
     r"\b(?:(?:no|not|never|without)\W+(?:fail|break|broke|crack|fractur|ruptur)|dnf\b|"
     r"un(?:failed|broken)|run\W?out|surviv|suspended|still (?:running|working|in )|left in place|"
-    r"test (?:stopped|ended|terminated)|end of (?:test|lease)|no fault|nff\b|time\W?(?:expired|ex\b)|"
-    r"life\W?limit|upgrade)",
+    r"test (?:stopped|ended|terminated)|end of (?:test|lease)|no fault|nff\b|"
+    r"time\W?(?:expired|ex\b)|life\W?limit|upgrade)",
     re.I,
 )
 
