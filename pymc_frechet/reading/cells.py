@@ -133,6 +133,11 @@ def _settle_decimal(cells: list[Any], continental: bool) -> str | None:
 
 def _read_cell(cell: Any, decimal: str | None, units: set[str]) -> tuple[float, int]:
     """One cell's value and mark. A ValueError says what is wrong with it."""
+    if isinstance(cell, datetime.timedelta):
+        raise ValueError(
+            f"is {str(cell)!r}, in hours and minutes. Give it as a plain number: in a spreadsheet, "
+            "multiply it by 24 for hours"
+        )
     if is_date(cell):
         raise ValueError(
             f"is the date or clock time {str(cell)!r}, not a duration. Work out each unit's age, "
