@@ -228,7 +228,10 @@ class Fleet(Printable):
         counts = self.table.loc[self.table["recommended"], "family"].value_counts()
         tally = ", ".join(f"{family} in {count}" for family, count in counts.items()) or "none"
         failed = f" {len(self.notes)} could not be fitted." if self.notes else ""
-        return f"Of {len(self._rows)} groups, the simplest adequate family is: {tally}.{failed}"
+        groups = f"{len(self._rows)} groups"
+        if any(outline.family is None for outline in self.outlines.values()):
+            groups = f"the {counts.sum()} failure modes of {groups}"
+        return f"Of {groups}, the simplest adequate family is: {tally}.{failed}"
 
     def to_dict(self) -> dict[str, Any]:
         """The table, the answers, the verdicts and the notes as plain values.
