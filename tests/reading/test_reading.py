@@ -326,6 +326,10 @@ def test_an_end_date_that_many_rows_share_is_noted(last):
     end = pd.Series(start + pd.to_timedelta(300 + 17 * np.arange(30), "D"))
     frame = pd.DataFrame({"In": start, "Out": end})
     assert not pf.read_lifetimes(frame, installed="In", removed="Out").notes
+    running = frame.assign(
+        Out=end.mask(end.index >= 18), Note=["worn"] * 18 + ["still in use"] * 12
+    )
+    assert not pf.read_lifetimes(running, installed="In", removed="Out", as_of="2025-06-30").notes
     filled = frame.assign(Out=end.mask(end.index >= 18, pd.Timestamp(last)))
     (note,) = pf.read_lifetimes(filled, installed="In", removed="Out").notes
     assert f"12 rows have the removal date {last}" in note

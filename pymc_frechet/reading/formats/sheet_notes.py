@@ -90,9 +90,9 @@ def _on_reasons(name: str, words: set[str]) -> Iterator[str]:
         )
 
 
-def _on_one_date(removed: pd.Series, as_failed: np.ndarray) -> Iterator[str]:
+def _on_one_date(removed: pd.Series) -> Iterator[str]:
     """An export may give its own date as the end of each unit that is still in service."""
-    counts = removed[as_failed].value_counts()
+    counts = removed.value_counts()
     if len(counts) > 1 and counts.iloc[0] >= max(_FEWEST_ON_ONE_DATE, 3 * counts.iloc[1]):
         day = str(counts.index[0]).removesuffix(" 00:00:00")
         yield (
@@ -144,17 +144,20 @@ def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) ->
         yield from _on_a_total(data)
 
     has_no_status = "event" not in roles and "lower" not in roles
-    if has_no_status and "removed" in roles and len(data) == len(table.frame):
-        yield from _on_one_date(table.frame[roles["removed"]], data.event)
+    # Without a status, a row is a failure unless it lacks a date of removal.
+    is_presumed = has_no_status and not data.repairs and ("removed" in roles or data.event.all())
+    failures = table.rows(data.event) if len(data) == len(table.frame) else table
+    if is_presumed and "removed" in roles:
+        yield from _on_one_date(failures.frame[roles["removed"]])
+
     for name in table.frame.columns.difference(list(roles.values())):
         words = _words_in(table, name)
         yield from () if "installed" in roles else _on_units(name, words)
-        if has_no_status:
-            doubts = [_on_planned_work(name, words)]
-            if time and data.event.all():
-                doubts.append(_on_what_only_failures_have(table, name))
-            if not data.repairs and ("removed" in roles or data.event.all()):
-                doubts += [_on_remarks(table, name), _on_reasons(name, words)]
-            yield from islice(chain(*doubts), 1)
+        doubts = [_on_planned_work(name, words)] if has_no_status else []
+        if has_no_status and time and data.event.all():
+            doubts.append(_on_what_only_failures_have(table, name))
+        if is_presumed:
+            doubts += [_on_remarks(failures, name), _on_reasons(name, _words_in(failures, name))]
+        yield from islice(chain(*doubts), 1)
         if time and not data.repairs:
             yield from _on_a_meter(table, name, time)
