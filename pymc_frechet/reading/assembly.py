@@ -78,6 +78,11 @@ def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndar
     kinds, remark = read_status(column, told.failed, told.running, told.retired, is_left, is_a_log)
     if remark:
         table.remarks.append(remark)
+    if not is_listed and names.has_an_unknown_key(column.name):
+        table.notes.append(
+            f"In {column.name!r}, 1 was taken as a failure. If the heading says otherwise, give "
+            f"{say(failed='0')}."
+        )
     if is_left and not (kinds == BEFORE).any():
         if not (kinds == CENSORED).any() and (kinds == RUNNING).any():
             kinds = np.where(kinds == RUNNING, CENSORED, kinds)
@@ -87,7 +92,7 @@ def _statuses(table: Table, roles: Mapping[str, str], told: Meanings) -> np.ndar
 
 def marks_of_statuses(told: Meanings, table: Table, column: str) -> np.ndarray:
     """A column of statuses as censoring marks: -1 for an upper bound, and 1 for a lower one."""
-    kinds = _statuses(replace(table, remarks=[]), {"event": column}, told)
+    kinds = _statuses(replace(table, remarks=[], notes=[]), {"event": column}, told)
     return np.select([kinds == FAILED, kinds == BEFORE], [0, -1], 1)
 
 

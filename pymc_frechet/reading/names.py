@@ -26,6 +26,8 @@ _WEAK_TIME = _words("t age survival end stop")
 _STATUS = _words("status event events state category outcome result delta indicator")
 _FAILED = _words("failed failure failures fail dead death died observed broken uncensored")
 _RUNNING = _words("censored suspended suspension suspensions running survived alive runout")
+_SOUND = _words("ok okay pass passed good working intact operational serviceable healthy")
+_UNSOUND = _words("event bad down defective faulty cracked")
 _LISTS = {
     "failures": _FAILED - {"observed"} | _words("deaths fails"),
     "running": _RUNNING | _words("survivors runouts unfailed"),
@@ -271,12 +273,39 @@ def list_of(name: object) -> str | None:
     return None
 
 
+def _key_in(name: object) -> dict[str, set[str]]:
+    """The words that a heading such as "status (1=pass, 0=fail)" gives for each digit."""
+    found = re.findall(r"\b([01])\s*[=:]\s*([a-z][a-z ]*)", str(name).lower())
+    return {digit: set(words.split()) for digit, words in found}
+
+
+def _failed_by_the_key(name: object) -> bool | None:
+    """Whether a heading's key says that 1 is a failure; None if it has no word that is known."""
+    for digit, words in _key_in(name).items():
+        has_failed = bool(words & (_FAILED | _UNSOUND))
+        is_sound = bool(words & (_RUNNING | _SOUND | {"up", "service"})) and not has_failed
+        if has_failed or is_sound:
+            is_negated = bool(words & {"not", "no", "non", "out"})
+            return (has_failed != is_negated) == (digit == "1")
+    return None
+
+
+def has_an_unknown_key(name: object) -> bool:
+    """Whether only a key with no known word says what the 1 of a status column means."""
+    words = set().union(*_key_in(name).values()) - _words("yes no true false")
+    is_settled = set(_words_of(name)) & (_FAILED | _RUNNING | _SOUND)
+    return bool(words) and not is_settled and _failed_by_the_key(name) is None
+
+
 def true_means_failed(name: object) -> bool | None:
     """What 1, yes or true means in a status column of this name; None if it could be either."""
-    key = re.search(r"\b([01])\s*[=:]\s*([a-z]+)", str(name).lower())
-    if key and key[2] in _FAILED | _RUNNING | {"event"}:
-        return (key[1] == "1") != (key[2] in _RUNNING)
+    if (by_the_key := _failed_by_the_key(name)) is not None:
+        return by_the_key
     words = set(plain(name).split())
-    if words & _EITHER_WAY or (words & _RUNNING and words & _FAILED):
+    is_in_service = (
+        re.search(r"\bin (service|use|operation)\b", plain(name)) and not words & _FAILED
+    )
+    is_sound = bool(words & (_RUNNING | _SOUND) or is_in_service)
+    if words & _EITHER_WAY or (is_sound and words & _FAILED):
         return None
-    return bool(words & _RUNNING) == ("not" in words)
+    return is_sound == ("not" in words)

@@ -333,3 +333,26 @@ def test_an_end_date_that_many_rows_share_is_noted(last):
     filled = frame.assign(Out=end.mask(end.index >= 18, pd.Timestamp(last)))
     (note,) = pf.read_lifetimes(filled, installed="In", removed="Out").notes
     assert f"12 rows have the removal date {last}" in note
+
+
+@pytest.mark.parametrize(
+    ("heading", "of_a_failure"),
+    [
+        *((f"Status (1={word})", 0) for word in ("OK", "working", "in service", "not failed")),
+        *((f"Status ({key})", 0) for key in ("1=pass, 0=fail", "1=up, 0=down", "1=x, 0=bad")),
+        *((f"Status ({key})", 1) for key in ("0=OK", "1=out of service", "0=no failure")),
+        *((name, 0) for name in ("In service", "OK", "Passed")),
+        *((name, 1) for name in ("Failed in service", "Failed (1=yes, 0=no)", "Not working")),
+    ],
+)
+def test_a_heading_says_what_its_1_means(heading, of_a_failure):
+    codes = np.where(np.arange(10) < 3, of_a_failure, 1 - of_a_failure)
+    data = pf.read_lifetimes(pd.DataFrame({"Hours": np.arange(1.5, 11), heading: codes}), event=2)
+    assert data.failures == 3
+    assert not data.notes
+
+
+def test_a_key_in_unknown_words_is_noted():
+    frame = pd.DataFrame({"Hours": np.arange(1.5, 7), "Status (1=heil)": [0, 0, 1, 1, 1, 1]})
+    assert "1 was taken as a failure" in pf.read_lifetimes(frame).notes[0]
+    assert not pf.read_lifetimes(frame, failed="0").notes
