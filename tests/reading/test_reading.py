@@ -356,3 +356,16 @@ def test_a_key_in_unknown_words_is_noted():
     frame = pd.DataFrame({"Hours": np.arange(1.5, 7), "Status (1=heil)": [0, 0, 1, 1, 1, 1]})
     assert "1 was taken as a failure" in pf.read_lifetimes(frame).notes[0]
     assert not pf.read_lifetimes(frame, failed="0").notes
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [("Odometer at install", "Miles"), ("Meter at install", "Hours"), ("Start hours", "End hours")],
+)
+def test_readings_of_a_meter_are_noted(headings):
+    start = np.linspace(5000, 90_000, 8)
+    frame = pd.DataFrame(
+        dict(zip(headings, [start, start + np.arange(1000, 9000, 1000)], strict=True))
+    )
+    (note,) = pf.read_lifetimes(frame.assign(Status=["F", "S"] * 4)).notes
+    assert "difference" in note

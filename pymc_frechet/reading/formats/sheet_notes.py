@@ -22,6 +22,7 @@ _PLANNED = {"pm", "planned", "preventive", "preventative", "scheduled", "overhau
 _OF_A_FAILURE = {"fail", "failed", "failure", "death", "died", "breakdown", "fault"}
 _OF_A_REMOVAL = {"removal", "removed", "disposition", "outcome", "action"}
 _FEWEST_ON_ONE_DATE = 5
+_METERS = {"odometer", "odo", "meter", "hourmeter", "counter", "reading"}
 _PUT_IN = {"install", "installed", "installation", "fitted", "fitment", "fit", "mounted"}
 _UNFAILED = re.compile(
     r"\b(?:(?:no|not|never|without)\W+(?:fail|break|broke|crack|fractur|ruptur)|dnf\b|"
@@ -125,7 +126,8 @@ def _on_what_only_failures_have(table: Table, name: str) -> Iterator[str]:
 
 def _on_a_meter(table: Table, name: str, time: str) -> Iterator[str]:
     """A meter's reading when the unit was put in, below its reading at the end."""
-    if not _PUT_IN & set(names.plain(name).split()) or not names.speaks_of_time(name):
+    words = set(names.plain(name).split())
+    if not words & _PUT_IN or not (words & _METERS or names.speaks_of_time(name)):
         return
     with suppress(RowError):
         if (table.numbers(name).values <= table.numbers(time).values).all():
@@ -135,6 +137,15 @@ def _on_a_meter(table: Table, name: str, time: str) -> Iterator[str]:
             )
 
 
+def _on_start_and_end(entry: str, time: str, data: Lifetimes) -> Iterator[str]:
+    """Ages at which no unit was watched from new may well be readings of a meter."""
+    if names.are_start_and_end(entry, time) and data.late.all():
+        yield (
+            f"{entry!r} was read as each unit's age when observation began, and none began at 0. "
+            "If the units were new then, the age is the difference: give that a column."
+        )
+
+
 def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) -> Iterator[str]:
     """On a total, mixed units, rows that may be no failures, and times that may be no ages."""
     time = roles.get("time")
@@ -142,6 +153,7 @@ def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) ->
         yield from _on_times_between(time)
     elif time:
         yield from _on_a_total(data)
+        yield from _on_start_and_end(roles["entry"], time, data) if "entry" in roles else ()
 
     has_no_status = "event" not in roles and "lower" not in roles
     # Without a status, a row is a failure unless it lacks a date of removal.
