@@ -345,3 +345,14 @@ def test_a_fleet_has_a_mean_with_normal_effects_and_none_with_students(nu, sd):
     right = stats.weibull_min(2, scale=100).mean() * np.exp(d["sd"].ravel() ** 2 / 2)
     found = np.ravel(fleet.mean_life(summary=False))
     np.testing.assert_allclose(found, right if nu == np.inf else np.inf, rtol=0.005)
+
+
+def test_a_trend_within_the_prior_of_the_effects_is_not_passed_over():
+    def log_scale():
+        means = 4 + pm.Normal("growth") * np.arange(12) / 10
+        return pm.Normal("u", means, pm.HalfNormal("sd"), dims="batch")[BATCH]
+
+    result, d = result_of(log_scale, growth=0.5, sd=0.01, u=4 + np.arange(12) / 20)
+    assert_draws(result.survival, 60, weibull_sf(60, 2, np.exp(d["u"][:, 7])), {"batch": 7})
+    with pytest.raises(pf.DataError, match="add the trend to them"):
+        result.quantile(0.5, {"batch": 20})

@@ -130,6 +130,8 @@ class Reader:
         grouping = self.columns.of_groupings.get(name)
         is_random = grouping in self.effects.random
         has_a_trend = is_random and _is_a_number(value) and self.columns.trend_rules(name)
+        if grouping and is_random and (grouping in self.yearly or not matches.any()):
+            self._require_no_trend_in_the_prior(name, grouping, value)
         # A year that is given for a trend does not bring that year's own storms.
         if has_a_trend and grouping in self.yearly:
             return self._along_the_trend(case, name, value, matches, own)
@@ -161,6 +163,16 @@ class Reader:
                 f"In {AT}: no row has {name} = {value} beside the other values.{advice}"
             )
         return case._replace(rows=rows, picked_by=[*case.picked_by, name])
+
+    def _require_no_trend_in_the_prior(self, name: str, grouping: str, value: Any) -> None:
+        """A fresh effect is drawn about the means of the known groups, which a case cannot set."""
+        column = self.columns.frame[name]
+        codes = self.effects.groupings[grouping].codes
+        if _is_a_number(value) and is_numeric(column) and self._is_in_a_prior(column, codes):
+            raise DataError(
+                f"In {AT}: {name} = {value} cannot be set, as the trend in {name!r} lies within "
+                "the prior of its effects. Give them a mean of zero, and add the trend to them."
+            )
 
     def _along_the_trend(
         self, case: Case, name: str, value: Any, matches: np.ndarray, own: dict[Input, str]
