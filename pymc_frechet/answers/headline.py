@@ -279,7 +279,9 @@ def _years_of_record(data: Lifetimes, design: Design, case: pd.DataFrame) -> flo
 def _beyond_the_record(
     result: Questions, case: pd.DataFrame, periods: np.ndarray
 ) -> Iterator[Fact]:
-    years = round(_years_of_record(result.data, result.design, case))
+    design = result.design
+    years = round(_years_of_record(result.data, design, case))
+    years = min([years, *(len(design.factors[name]) for name in design.yearly)])
     if (far := periods[periods > _FAR_BEYOND * years]).size:
         yield fact("beyond_the_record", years=years, periods=far.tolist())
 

@@ -191,3 +191,15 @@ def test_a_level_below_the_threshold_is_only_bounded():
 def test_peaks_without_dates_say_that_their_periods_are_not_years(peaks):
     bare, dated = pf.fit(peaks.time, "gpd", fixed={"loc": 120}), pf.fit(peaks, "gpd")
     assert any_of(bare.facts, "no_rate_of_peaks") and not any_of(dated.facts, "no_rate_of_peaks")
+
+
+@pytest.mark.parametrize("name", ["year", "winter"])
+def test_the_record_is_as_long_as_its_years_however_they_are_named(name):
+    year = np.tile(np.arange(20), 3)
+    labels = 1990 + year if name == "year" else [f"W{j}" for j in year]
+    flows = np.random.default_rng(0).gumbel(100, 20, 60)
+    columns = {"station": np.repeat(list("abc"), 20), name: labels, "time": year}
+    data = pf.Lifetimes(flows, covariates=columns, maxima=True)
+    post = pf.sample(data, "gumbel", f"index ~ station + time + (1 | {name})", draws=100, chains=2)
+    texts = [each.text for each in post.cautions({"station": "a", "time": 5})]
+    assert any("The record has 20 years" in text for text in texts)

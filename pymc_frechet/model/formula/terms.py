@@ -169,6 +169,8 @@ def is_yearly(name: str, levels: pd.Index) -> bool:
     """Whether a grouping of extremes is by year or by storm, and so has a new level each year."""
     if re.search(r"(?i)year|storm|jahr|(^|[\W_])(yr|wy|date|event)($|[\W_])", name):
         return True
+    if re.search(r"(?i)season|winter|summer|monsoon", name) and len(levels) > 12:
+        return True
     return len(levels) > 9 and are_years(levels)
 
 
