@@ -293,8 +293,8 @@ def test_listed_peaks_of_stations_that_share_no_date_have_a_rate_each(heading, o
 )
 def test_a_grouping_is_by_year_however_the_years_are_spelt(spelling, is_yearly):
     labels = [spelling.format(y, y + 1, str(y + 1)[2:]) for y in range(1990, 2005)] * 2
-    data = pf.Lifetimes(np.arange(1.0, 31), covariates={"winter": labels}, maxima=True)
-    assert Design(data, "(1 | winter)").yearly == ["winter"] * is_yearly
+    data = pf.Lifetimes(np.arange(1.0, 31), covariates={"spell": labels}, maxima=True)
+    assert Design(data, "(1 | spell)").yearly == ["spell"] * is_yearly
 
 
 def test_a_station_with_many_censored_years_does_not_pass_for_unlike():
