@@ -135,7 +135,9 @@ def _calendar_of(columns: Mapping[str, evidence.Column]) -> dict[str, str]:
     return found
 
 
-def _value_column(columns: Mapping[str, evidence.Column], taken: Collection[str]) -> str | None:
+def _value_column(
+    columns: Mapping[str, evidence.Column], taken: Collection[str], minima: bool
+) -> str | None:
     roles = {name: names.role_of(name) for name in columns if name not in taken}
     if {"lower", "upper"} <= set(roles.values()):
         return None
@@ -145,6 +147,8 @@ def _value_column(columns: Mapping[str, evidence.Column], taken: Collection[str]
     if {names.quantity_in(name) for name in named} == {"flow", "level"}:
         named = [name for name in named if names.quantity_in(name) == "flow"]
     varying = [name for name in numeric if len(np.unique(columns[name].present)) > 2]
+    if named:  # A heading such as "Qmax" names no quantity, and yet has as good a claim.
+        named += [name for name in varying if names.names_an_extreme(name, minima)]
     others = [name for name in varying if roles[name] not in ("label", "count", "event", "entry")]
     candidates = named or [name for name in others if not columns[name].counts_rows] or numeric
     if len(candidates) > 1:
@@ -423,10 +427,9 @@ def yearly_record(
         raise DataError("over= and days= (--over, --days) take a dated series of single values.")
     if "lower" in told or "upper" in told:
         return Record(table, None)
-    value = told.get("time") or table.peaks
-    if not (
-        value := value or _value_column(columns, [*table.calendar, *covariates, *told.values()])
-    ):
+    taken = [*table.calendar, *covariates, *told.values()]
+    value = told.get("time") or table.peaks or _value_column(columns, taken, wanted.minima)
+    if not value:
         return Record(table, None)
     if codes:
         table = table.with_frame(

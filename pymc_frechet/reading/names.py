@@ -73,6 +73,7 @@ _CALENDAR = {
     "day": _words("day dd doy tag jour dia"),
     "hour": _words("hour hr minute"),
 }
+_HIGHEST = "max maximum maxima peak highest qmax amax"
 _OF_CALENDAR = _words("water hydrological hydrologic calendar of the peak max maximum julian")
 # A later one wins: "wind flow" is no flow.
 _QUANTITIES = {
@@ -203,6 +204,13 @@ def part_of_calendar(name: object) -> str | None:
 def names_a_water_year(name: object) -> bool:
     """Whether a column of years is headed as one of water years."""
     return bool(set(_words_of(name)) & _words("water hydrological hydrologic wy"))
+
+
+def names_an_extreme(name: object, minima: bool) -> bool:
+    """Whether a whole name is such as "annual maximum" or "Qmax"; or for minima, "Qmin"."""
+    words = set(_words_of(name))
+    extremes = _words("min minimum minima low lowest qmin amin" if minima else _HIGHEST)
+    return bool(words & extremes) and words <= extremes | _words("annual yearly of the year value")
 
 
 def quantity_in(name: object) -> str | None:

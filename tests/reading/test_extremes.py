@@ -424,3 +424,18 @@ def test_monthly_maxima_over_a_threshold_are_merged_only_with_a_word():
     monthly = flows.resample("MS").max().rename("flow")
     assert any("apart=0" in note for note in pf.read_lifetimes(monthly, over=2).notes)
     assert pf.read_lifetimes(monthly, over=2, apart=0).n == (monthly > 2).sum()
+
+
+@pytest.mark.parametrize(
+    ("other", "extreme", "side"),
+    [
+        ("Mean flow", "Annual maximum", "maxima"),
+        ("Stage (m)", "Qmax", "maxima"),
+        ("Flow", "Min", "minima"),
+    ],
+)
+def test_a_column_that_is_named_as_the_extreme_is_not_passed_over(other, extreme, side):
+    values = np.random.default_rng(0).gumbel(100, 20, 20)
+    frame = pd.DataFrame({"Year": range(1990, 2010), other: values / 3, extreme: values})
+    with pytest.raises(pf.DataError, match=f'time="{extreme}"'):
+        pf.read_lifetimes(frame, **{side: True})
