@@ -40,6 +40,13 @@ def _plain_numbers(table: Table, name: str) -> np.ndarray:
     return values
 
 
+def _may_be_running_totals(ages: np.ndarray, total: np.ndarray, found: np.ndarray) -> bool:
+    """Whether, as the age rises from row to row, the units stay as many and the failures grow."""
+    is_later = np.diff(ages) > 0
+    could_go_on = (np.diff(total) == 0) & (np.diff(found) >= 0)
+    return bool(is_later.sum() > 1 and found.any() and could_go_on[is_later].all())
+
+
 def _inspected_once(table: Table, time: str, inspected: str, failed: str) -> Rearranged:
     ages, total, found = (_plain_numbers(table, name) for name in (time, inspected, failed))
     refuse_rows(found > total, lambda _: f"{failed!r} is more than {inspected!r}.")
@@ -48,6 +55,12 @@ def _inspected_once(table: Table, time: str, inspected: str, failed: str) -> Rea
             f"Each row of {inspected!r} is the survivors of the row above, so the same units were "
             "inspected again. Give each row a lower and an upper end and a count, with a last row "
             "for the survivors."
+        )
+    if _may_be_running_totals(ages, total, found):
+        table.notes.append(
+            f"Each row was read as other units, seen once. If the same {total[0]:g} were inspected "
+            f"each time, and {failed!r} is their total so far, the intervals are far too short: "
+            "give each row a lower and an upper end and a count, with a last row for the survivors."
         )
     rows = np.arange(len(ages))
     parts = [

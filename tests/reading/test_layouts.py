@@ -287,3 +287,9 @@ def test_a_load_that_is_spelt_in_two_ways_is_one_number(tmp_path):
         *(each.quantile(0.1, {"load": 2}) for each in (of_the_file, of_numbers))
     )
     assert "1.5 and 1.50" in of_the_file.data.describe()
+
+
+@pytest.mark.parametrize(("failed", "is_noted"), [([1, 4, 7, 12], True), ([1, 4, 3, 12], False)])
+def test_failures_that_may_be_running_totals_are_noted(failed, is_noted):
+    frame = pd.DataFrame({"Hours": [168, 500, 1000, 2000], "Inspected": 40, "Failed": failed})
+    assert bool(pf.read_lifetimes(frame).notes) == is_noted
