@@ -221,3 +221,11 @@ def test_a_curve_that_rounded_values_lie_on_by_chance_is_not_followed(levels, te
     assert_draws(result.survival, 30, right, {"stress": levels[1], "load": 2})
     with pytest.raises(pf.DataError, match="cannot be set"):
         result.survival(30, {"stress": 25, "load": 2})
+
+
+def test_an_arrhenius_term_may_round_the_freezing_point():
+    celsius = np.resize([85.0, 105, 125], 150)
+    frame = pd.DataFrame({"celsius": celsius, "load": LOAD})
+    result, b = result_of(np.c_[11605 / (celsius + 273) - 30, LOAD], frame)
+    right = survival(b, [11605 / 368 - 30, 2])
+    assert_draws(result.survival, 30, right, {"celsius": 95, "load": 2})

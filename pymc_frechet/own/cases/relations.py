@@ -47,8 +47,8 @@ def are_equal(one: Any, other: Any) -> bool:
     return np.allclose(np.asarray(one, float), other, rtol=0, atol=_EXACT * np.abs(other).max())
 
 
-def _inverse_kelvin(celsius: Any) -> Any:
-    return 1 / (celsius + 273.15)
+def _inverse_kelvin(freezing: float, celsius: Any) -> Any:
+    return 1 / (celsius + freezing)
 
 
 def _of_a_transform(polynomial: Polynomial, transform: Callable[[Any], Any], x: Any) -> Any:
@@ -76,7 +76,9 @@ def formula_of(x: np.ndarray, y: np.ndarray) -> Callable[[Any], Any] | None:
     if are_equal(x, y):
         return float
     candidates: list[tuple[Callable[[Any], Any], int, float]] = [(np.positive, 1, _EXACT)]
-    for curve in (np.log, np.log1p, np.sqrt, np.reciprocal, _inverse_kelvin):
+    curves: list[Callable[[Any], Any]] = [np.log, np.log1p, np.sqrt, np.reciprocal]
+    curves += [partial(_inverse_kelvin, freezing) for freezing in (273.15, 273)]
+    for curve in curves:
         candidates.append((curve, 1, _EXACT_CURVE))
     candidates += [(np.positive, 2, _EXACT_CURVE), (np.positive, 3, _EXACT_CURVE)]
 
