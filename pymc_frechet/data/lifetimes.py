@@ -104,7 +104,8 @@ class Lifetimes:
     maxima : bool
         Whether the values are maxima and not lifetimes. They may then be zero or negative.
     minima : bool
-        Whether they are minima, such as low flows.
+        Whether they are minima, such as low flows. `time`, `lower` and `upper` then hold their
+        negatives; answers and plots have the values' own sign.
     retired : array_like, optional
         1 if the unit left service at that time without having failed. It is censored like a unit
         that is still running, but no forecast counts it.
