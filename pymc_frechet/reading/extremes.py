@@ -17,14 +17,19 @@ from pymc_frechet.data.series import (
     years_of_record,
 )
 from pymc_frechet.errors import DataError, counted, in_words
-from pymc_frechet.reading import dates, evidence, names
+from pymc_frechet.reading import evidence, names
 from pymc_frechet.reading.advice import question, quoted, say
 from pymc_frechet.reading.columns import Column, find_column
+from pymc_frechet.reading.formats.calendars import (
+    moments_of,
+    start_of_its_years,
+    with_numbered_years,
+    with_years_in_full,
+)
 from pymc_frechet.reading.formats.series_notes import notes_on_the_rate, notes_on_yearly_extremes
 from pymc_frechet.reading.table import Table
 
 _NINES = re.compile(r"-9+(\.9+)?|9{3,}(\.9+)?|99\.9+|-32768|-?1e\+\d\d")
-_TWO_YEARS = re.compile(r"^\s*(\d{4})\s*[-/\u2013]\s*(\d{4}|\d\d)\s*$")
 _LEAST_COMPLETE = 0.8
 """Of a series' values in a year. With more missing, the year's extreme may well be among them."""
 _MOST_UNDATED = 400
@@ -89,33 +94,6 @@ def without_missing(table: Table, values: list[str], codes: list[str]) -> Table:
     return table.with_frame(table.frame.assign(**emptied).infer_objects()).rows(~lacking)
 
 
-def _with_numbered_years(table: Table) -> tuple[Table, list[str]]:
-    """Number years such as 1960/61 in a further column. Their own column is named second."""
-    frame = table.frame
-    for name in frame.select_dtypes(exclude=["number", "datetime", "datetimetz"]):
-        if not _TWO_YEARS.fullmatch(str(frame[name].iloc[0])):
-            continue
-        first, second = frame[name].astype(str).str.extract(_TWO_YEARS).astype(float).T.to_numpy()
-        if ((second - first) % 100 == 1).all():
-            numbered = "end_year" if "year" in frame else "year"
-            return table.with_frame(frame.assign(**{numbered: (first + 1).astype(int)})), [name]
-    return table, []
-
-
-def _with_years_in_full(table: Table) -> Table:
-    """Give their century to years such as 98, 99, 00 and 01. Others are in order as they stand."""
-    for name in (name for name in table.frame if names.part_of_calendar(name) == "year"):
-        years = pd.to_numeric(table.frame[name], errors="coerce")
-        if not years.isin(range(100)).all():
-            continue
-        first = dates.first_year_of(years.astype(int))
-        in_full = first + (years.astype(int) - first) % 100
-        if first // 100 < in_full.max() // 100:
-            table.remarks.append(f"{name!r} taken as {first} to {in_full.max()}")
-            table = table.with_frame(table.frame.assign(**{name: in_full}))
-    return table
-
-
 def _calendar_of(columns: Mapping[str, evidence.Column]) -> dict[str, str]:
     """The column of each part of the calendar that has one, "date" among them."""
     found: dict[str, str] = {}
@@ -178,60 +156,6 @@ def _require_no_code(name: str, values: np.ndarray) -> None:
             ways = {"it stands for no data": {"missing": f"{value:.10g}"}}
             ways["it is a true value"] = {"missing": "none"}
             raise question(f"{name!r} is {value:.10g} in {counted(counts[end], 'row')}.", ways)
-
-
-def _months(column: pd.Series) -> pd.Series:
-    """From numbers, or from the months' names."""
-    numbers = pd.to_numeric(column, errors="coerce")
-    if numbers.notna().any():
-        return numbers
-    spelt = column.astype(str).str.strip().str[:3]
-    return pd.to_datetime(spelt, format="%b", errors="coerce").dt.month
-
-
-def _start_of_its_years(frame: pd.DataFrame, calendar: Mapping[str, str], asked: int | None) -> int:
-    """The month in which a column of years moves on. Water years do not in January."""
-    if "date" in calendar or not {"year", "month"} <= set(calendar):
-        return 1
-    years = pd.to_numeric(frame[calendar["year"]], errors="coerce")
-    months = _months(frame[calendar["month"]])
-    starts = months[(years.diff() == 1) & (months.diff() == 1)]
-    runs_through_new_year = (years.diff() == 0) & (months.diff() == -11)
-    if starts.nunique() == 1 and 2 * runs_through_new_year.sum() > len(starts):
-        return int(starts.iloc[0])
-    return (asked or 1) if names.names_a_water_year(calendar["year"]) else 1
-
-
-def _moments(
-    table: Table, calendar: Mapping[str, str], order: str | None, start: int
-) -> pd.Series | None:
-    """When each value was seen, if the file says more than the year, which begins in `start`."""
-    frame = table.frame
-    if "date" in calendar:
-        column = frame[calendar["date"]]
-        if column.astype(str).str.fullmatch(r"\s*\d{4}-\d\d\s*").all():
-            column = column.astype(str).str.strip() + "-01"
-        if column.dtype.kind == "O":  # A gauge's years go by its own clock.
-            column = column.replace(r"(:\d\d)(Z|[-+]\d\d:?\d\d)$", r"\1", regex=True)
-        days = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(
-            None
-        )
-        if column.dtype.kind in "iuf" or days.isna().any():
-            numbers = dates.days_of(column, dates.notation_of(order, *column.unique()))
-            days = pd.Series(dates.EXCEL_EPOCH + pd.to_timedelta(numbers, "D"))
-        return days
-    if "year" not in calendar or not {"month", "day"} & set(calendar):
-        return None
-    parts = {
-        p: pd.to_numeric(frame[c], errors="coerce") for p, c in calendar.items() if p != "date"
-    }
-    if "month" in parts:
-        parts["month"] = _months(frame[calendar["month"]])
-    if start > 1:
-        parts["year"] = parts["year"] - (parts["month"] >= start)
-    firsts = pd.DataFrame({"year": parts["year"], "month": parts.get("month", 1), "day": 1})
-    hours = 24 * (parts.get("day", 1) - 1) + parts.get("hour", 0)
-    return pd.to_datetime(firsts, errors="coerce") + pd.to_timedelta(hours, "h")
 
 
 def _years(moments: pd.Series, first_month: int) -> pd.Series:
@@ -411,7 +335,7 @@ def yearly_record(
     `codes` are those of missing values, or None if the user gave none. `marks_of` reads a column of
     statuses as censoring marks.
     """
-    table, spans = _with_numbered_years(_with_years_in_full(table))
+    table, spans = with_numbered_years(with_years_in_full(table))
     frame = table.frame
     first_month = wanted.first_month
     needs_dates = wanted.over is not None or wanted.days
@@ -445,11 +369,11 @@ def yearly_record(
 
     years = pd.to_numeric(frame[calendar["year"]], errors="coerce") if "year" in calendar else None
     is_annual = years is not None and years.is_unique and not needs_dates
-    start = 1 if is_annual else _start_of_its_years(frame, calendar, first_month)
+    start = 1 if is_annual else start_of_its_years(frame, calendar, first_month)
     if start > 1 and first_month is None:
         first_month = start
         wanted = wanted._replace(first_month=start)
-    moments = None if is_annual else _moments(table, calendar, order, start)
+    moments = None if is_annual else moments_of(table, calendar, order, start)
     if needs_dates and (moments is None or moments.isna().all()):
         raise DataError(
             "over= and days= (--over, --days) need a column of dates, and none was found."
