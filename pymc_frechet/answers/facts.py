@@ -155,6 +155,7 @@ TOPICS: dict[str, tuple[str | None, int]] = {
     "unequal_groups": (None, LIMITS),
     "few_groups": (PRIOR, LIMITS),
     "negative_level": (EXTRAPOLATION, UNDERMINES),
+    "resampled_extremes": (COMPUTATION, LIMITS),
     "far_from_zero": (EXTRAPOLATION, LIMITS),
     "none_from_new": (UNDETERMINED, UNDERMINES),
     "exact_limit": (None, LIMITS),

@@ -112,6 +112,8 @@ class Fit(Estimate):
         if self.method == "mle":
             facts += self._facts_on_cutoff()
             facts += facts_on_held_slope(self.spec, self.optimum)
+        if self.data.maxima and self.interval_method() == "bootstrap":
+            facts.append(fact("resampled_extremes"))
         if self.family.real and self.status != "failed" and self.loglik == -np.inf:
             facts.append(fact("outside_the_support"))
         for name, value in self._log_params.items():

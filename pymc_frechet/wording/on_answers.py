@@ -192,6 +192,14 @@ def far_from_zero(scatter: float) -> str:
     )
 
 
+def resampled_extremes() -> str:
+    return (
+        "The intervals come from resamples, which hold nothing worse than the record does. So a "
+        "rare level's is much too short on the unsafe side. For limits, use "
+        f"{argument('method', 'mle')}."
+    )
+
+
 def negative_level() -> str:
     return "A level lies below zero, though no value did. If these are flows, read it as dry."
 

@@ -203,3 +203,10 @@ def test_the_record_is_as_long_as_its_years_however_they_are_named(name):
     post = pf.sample(data, "gumbel", f"index ~ station + time + (1 | {name})", draws=100, chains=2)
     texts = [each.text for each in post.cautions({"station": "a", "time": 5})]
     assert any("The record has 20 years" in text for text in texts)
+
+
+@pytest.mark.parametrize(("method", "is_said"), [("lmom", True), ("mle", False), ("mps", False)])
+def test_a_bootstrap_of_extremes_says_that_it_is_too_short(method, is_said):
+    record = pf.Lifetimes(np.random.default_rng(0).gumbel(100, 30, 30), maxima=True)
+    topics = {each.topic for each in pf.fit(record, "gev", method=method).facts}
+    assert ("resampled_extremes" in topics) == is_said
