@@ -40,11 +40,14 @@ def _plain_numbers(table: Table, name: str) -> np.ndarray:
     return values
 
 
-def _may_be_running_totals(ages: np.ndarray, total: np.ndarray, found: np.ndarray) -> bool:
-    """Whether, as the age rises from row to row, the units stay as many and the failures grow."""
+def _may_be_one_sample(ages: np.ndarray, total: np.ndarray, found: np.ndarray) -> bool:
+    """Whether the rows may be readouts of the same units, with the new failures or those so far."""
     is_later = np.diff(ages) > 0
-    could_go_on = (np.diff(total) == 0) & (np.diff(found) >= 0)
-    return bool(is_later.sum() > 1 and found.any() and could_go_on[is_later].all())
+    if is_later.sum() < 2 or not found.any() or np.diff(total)[is_later].any():
+        return False
+    sample = np.append(0, np.cumsum(~is_later))
+    may_be_new = (np.bincount(sample, found)[sample] <= total).all()
+    return bool(may_be_new or (np.diff(found)[is_later] >= 0).all())
 
 
 def _inspected_once(table: Table, time: str, inspected: str, failed: str) -> Rearranged:
@@ -56,11 +59,11 @@ def _inspected_once(table: Table, time: str, inspected: str, failed: str) -> Rea
             "inspected again. Give each row a lower and an upper end and a count, with a last row "
             "for the survivors."
         )
-    if _may_be_running_totals(ages, total, found):
+    if _may_be_one_sample(ages, total, found):
         table.notes.append(
             f"Each row was read as other units, seen once. If the same {total[0]:g} were inspected "
-            f"each time, and {failed!r} is their total so far, the intervals are far too short: "
-            "give each row a lower and an upper end and a count, with a last row for the survivors."
+            "each time, the answers are wrong: give each row a lower and an upper end and its new "
+            "failures as a count, with a last row for the survivors."
         )
     rows = np.arange(len(ages))
     parts = [

@@ -289,7 +289,10 @@ def test_a_load_that_is_spelt_in_two_ways_is_one_number(tmp_path):
     assert "1.5 and 1.50" in of_the_file.data.describe()
 
 
-@pytest.mark.parametrize(("failed", "is_noted"), [([1, 4, 7, 12], True), ([1, 4, 3, 12], False)])
-def test_failures_that_may_be_running_totals_are_noted(failed, is_noted):
+@pytest.mark.parametrize(
+    ("failed", "is_noted"),
+    [([1, 14, 27, 32], True), ([1, 4, 3, 12], True), ([1, 24, 13, 32], False)],
+)
+def test_rows_that_may_be_readouts_of_one_sample_are_noted(failed, is_noted):
     frame = pd.DataFrame({"Hours": [168, 500, 1000, 2000], "Inspected": 40, "Failed": failed})
     assert bool(pf.read_lifetimes(frame).notes) == is_noted
