@@ -369,3 +369,11 @@ def test_readings_of_a_meter_are_noted(headings):
     )
     (note,) = pf.read_lifetimes(frame.assign(Status=["F", "S"] * 4)).notes
     assert "difference" in note
+
+
+@pytest.mark.parametrize(("heading", "words"), [("P/F", ["P", "F"]), ("Ausfall", ["ja", "nein"])])
+def test_a_verdict_that_is_not_read_as_a_status_is_noted(heading, words):
+    frame = pd.DataFrame({"Hours": np.geomspace(100, 3000, 12), heading: words * 6})
+    (note,) = pf.read_lifetimes(frame).notes
+    assert f'event="{heading}"' in note
+    assert pf.read_lifetimes(frame, event=heading, failed=words[1]).failures == 6

@@ -20,7 +20,15 @@ _MOST_WORDS = 12
 _MOST_REMARKS = 5000
 _PLANNED = {"pm", "planned", "preventive", "preventative", "scheduled", "overhaul", "sold"}
 _OF_A_FAILURE = {"fail", "failed", "failure", "death", "died", "breakdown", "fault"}
-_OF_A_REMOVAL = {"removal", "removed", "disposition", "outcome", "action"}
+_OF_A_REMOVAL = {"removal", "removed", "disposition", "outcome", "action", "pass"}
+_VERDICTS = [
+    {"p", "f"},
+    {"go", "no go"},
+    {"ja", "nein"},
+    {"ja", "nee"},
+    {"oui", "non"},
+    {"si", "no"},
+]
 _FEWEST_ON_ONE_DATE = 5
 _METERS = {"odometer", "odo", "meter", "hourmeter", "counter", "reading"}
 _PUT_IN = {"install", "installed", "installation", "fitted", "fitment", "fit", "mounted"}
@@ -82,9 +90,10 @@ def _on_remarks(table: Table, name: str) -> Iterator[str]:
 
 
 def _on_reasons(name: str, words: set[str]) -> Iterator[str]:
-    """A column that is headed as why a unit came out."""
+    """A column that is headed as why a unit came out, or that holds a verdict on each."""
     is_in_words = len(words) > 1 and not any(word[0].isdigit() for word in words)
-    if is_in_words and _OF_A_REMOVAL & set(names.plain(name).split()):
+    is_headed_so = _OF_A_REMOVAL & set(names.plain(name).split())
+    if words in _VERDICTS or (is_in_words and is_headed_so):
         yield (
             f"Every row counts as a failure, whether {name!r} is {quoted(sorted(words)[:6])}. If "
             f"some of those are none, give {say(event=name)} and the statuses that mean a failure."
