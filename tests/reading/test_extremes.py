@@ -439,3 +439,14 @@ def test_a_column_that_is_named_as_the_extreme_is_not_passed_over(other, extreme
     frame = pd.DataFrame({"Year": range(1990, 2010), other: values / 3, extreme: values})
     with pytest.raises(pf.DataError, match=f'time="{extreme}"'):
         pf.read_lifetimes(frame, **{side: True})
+
+
+def test_years_of_zeros_in_a_river_that_never_dries_are_noted():
+    flows = gauge_with_limits(0, 100)[0].rename("flow")
+    is_out = flows.index.year.isin([2004, 2005])
+    filled = flows.mask(is_out, 0.0)
+    assert any("0 in 2004 and 2005" in note for note in pf.read_lifetimes(filled, over=2).notes)
+    told = pf.read_lifetimes(filled, over=2, missing=0)
+    np.testing.assert_allclose(told.years, pf.read_lifetimes(flows[~is_out], over=2).years)
+    dries = filled.mask(flows.index.month == 9, 0.0)
+    assert not any("Every value" in note for note in pf.read_lifetimes(dries, over=2).notes)

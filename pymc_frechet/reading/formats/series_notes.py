@@ -40,6 +40,19 @@ def _on_scattered_days(months: pd.Series, step: float) -> Iterator[str]:
         )
 
 
+def _on_zeros(series: pd.DataFrame) -> Iterator[str]:
+    """Whole years of zeros, where the other years hardly have one."""
+    seen = series.dropna()
+    by_year = (seen["value"] == 0).groupby([seen["station"], seen["moment"].dt.year.rename("year")])
+    shares = by_year.mean()
+    others = shares.where(shares < 1).groupby("station").transform("median")
+    if years := sorted({year for _, year in shares.index[(shares == 1) & (others == 0)]}):
+        yield (
+            f"Every value is 0 in {in_words(years)}, which count as years with no peak. If the "
+            "gauge was out then, the levels are too low: give missing=0 (--missing 0)."
+        )
+
+
 def _on_gaps(years: pd.DataFrame) -> Iterator[str]:
     is_empty = years["seen"] == 0
     for _, run in years[is_empty].groupby((~is_empty).cumsum()):
@@ -61,6 +74,7 @@ def notes_on_the_rate(
     else:
         yield from _on_seasons(months, step)
         yield from _on_scattered_days(months, step)
+        yield from _on_zeros(series)
 
     rises, p_value = trend_in_the_rate(years)
     if p_value < _FALSE_ALARMS:
