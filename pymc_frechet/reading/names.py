@@ -281,28 +281,29 @@ def list_of(name: object) -> str | None:
     return None
 
 
-def _key_in(name: object) -> dict[str, set[str]]:
+def _key_in(name: object) -> dict[str, str]:
     """The words that a heading such as "status (1=pass, 0=fail)" gives for each digit."""
-    found = re.findall(r"\b([01])\s*[=:]\s*([a-z][a-z ]*)", str(name).lower())
-    return {digit: set(words.split()) for digit, words in found}
+    return dict(re.findall(r"\b([01])\s*[=:]\s*([a-z]+(?: [a-z]+)*)", str(name).lower()))
 
 
 def _failed_by_the_key(name: object) -> bool | None:
     """Whether a heading's key says that 1 is a failure; None if it has no word that is known."""
-    for digit, words in _key_in(name).items():
-        has_failed = bool(words & (_FAILED | _UNSOUND))
-        is_sound = bool(words & (_RUNNING | _SOUND | {"up", "service"})) and not has_failed
-        if has_failed or is_sound:
-            is_negated = bool(words & {"not", "no", "non", "out"})
+    for digit, written in _key_in(name).items():
+        said = re.sub(r"^(not|no|non) ", "", written)
+        words = set(said.split())
+        has_failed = bool(words & (_FAILED | _UNSOUND)) or said == "out of service"
+        is_sound = bool(words & (_RUNNING | _SOUND)) or said in ("up", "in service", "in use")
+        if has_failed != is_sound:
+            is_negated = said != written
             return (has_failed != is_negated) == (digit == "1")
     return None
 
 
 def has_an_unknown_key(name: object) -> bool:
     """Whether only a key with no known word says what the 1 of a status column means."""
-    words = set().union(*_key_in(name).values()) - _words("yes no true false")
+    said = set(_key_in(name).values()) - _words("yes no true false")
     is_settled = set(_words_of(name)) & (_FAILED | _RUNNING | _SOUND)
-    return bool(words) and not is_settled and _failed_by_the_key(name) is None
+    return bool(said) and not is_settled and _failed_by_the_key(name) is None
 
 
 def true_means_failed(name: object) -> bool | None:

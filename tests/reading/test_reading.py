@@ -341,6 +341,10 @@ def test_an_end_date_that_many_rows_share_is_noted(last):
         *((f"Status (1={word})", 0) for word in ("OK", "working", "in service", "not failed")),
         *((f"Status ({key})", 0) for key in ("1=pass, 0=fail", "1=up, 0=down", "1=x, 0=bad")),
         *((f"Status ({key})", 1) for key in ("0=OK", "1=out of service", "0=no failure")),
+        *(
+            (f"Failed (1={words})", 1)
+            for words in ("removed from service", "burnt up", "failed out of box")
+        ),
         *((name, 0) for name in ("In service", "OK", "Passed")),
         *((name, 1) for name in ("Failed in service", "Failed (1=yes, 0=no)", "Not working")),
     ],
