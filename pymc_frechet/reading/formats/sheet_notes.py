@@ -81,8 +81,9 @@ def _on_remarks(table: Table, name: str) -> Iterator[str]:
     if column.dtype.kind in "biuf":
         return
     remarks = [cell for cell in column.unique()[:_MOST_REMARKS] if _UNFAILED.search(str(cell))]
-    if remarks:
-        rows = counted(int(column.isin(remarks).sum()), "row")
+    is_remarked = column.isin(remarks)
+    if remarks and not is_remarked.all():
+        rows = counted(int(is_remarked.sum()), "row")
         yield (
             f"Every row counts as a failure, though {name!r} says such as {str(remarks[0])!r} in "
             f"{rows}. If those units did not fail, add a column of statuses."
@@ -167,8 +168,9 @@ def notes_on_a_sheet(table: Table, roles: Mapping[str, str], data: Lifetimes) ->
     has_no_status = "event" not in roles and "lower" not in roles
     # Without a status, a row is a failure unless it lacks a date of removal.
     is_presumed = has_no_status and not data.repairs and ("removed" in roles or data.event.all())
-    failures = table.rows(data.event) if len(data) == len(table.frame) else table
-    if is_presumed and "removed" in roles:
+    failures = table
+    if is_presumed and "removed" in roles and len(data) == len(table.frame):
+        failures = table.rows(data.event)
         yield from _on_one_date(failures.frame[roles["removed"]])
 
     for name in table.frame.columns.difference(list(roles.values())):
