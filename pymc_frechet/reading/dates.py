@@ -46,7 +46,12 @@ class Notation(NamedTuple):
         """The year that some digits stand for."""
         if len(written) > 2:
             return int(written)
-        return self.first_year + (int(written) - self.first_year) % 100
+        return with_century(int(written), self.first_year)
+
+
+def with_century(two_digits: Any, first_year: int) -> Any:
+    """Years of two digits in full, as `first_year` or one of the 99 that follow."""
+    return first_year + (two_digits - first_year) % 100
 
 
 def first_year_of(two_digits: Iterable[int]) -> int:

@@ -31,7 +31,7 @@ def with_years_in_full(table: Table) -> Table:
         if not years.isin(range(100)).all():
             continue
         first = dates.first_year_of(years.astype(int))
-        in_full = first + (years.astype(int) - first) % 100
+        in_full = dates.with_century(years.astype(int), first)
         if first // 100 < in_full.max() // 100:
             table.remarks.append(f"{name!r} taken as {first} to {in_full.max()}")
             table = table.with_frame(table.frame.assign(**{name: in_full}))
