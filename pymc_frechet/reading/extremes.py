@@ -337,7 +337,6 @@ def yearly_record(
     """
     table, spans = with_numbered_years(with_years_in_full(table))
     frame = table.frame
-    first_month = wanted.first_month
     needs_dates = wanted.over is not None or wanted.days
     columns = {name: evidence.Column(table, name) for name in frame if name not in spans}
     told = {
@@ -369,9 +368,8 @@ def yearly_record(
 
     years = pd.to_numeric(frame[calendar["year"]], errors="coerce") if "year" in calendar else None
     is_annual = years is not None and years.is_unique and not needs_dates
-    start = 1 if is_annual else start_of_its_years(frame, calendar, first_month)
-    if start > 1 and first_month is None:
-        first_month = start
+    start = 1 if is_annual else start_of_its_years(frame, calendar, wanted.first_month)
+    if start > 1 and wanted.first_month is None:
         wanted = wanted._replace(first_month=start)
     moments = None if is_annual else moments_of(table, calendar, order, start)
     if needs_dates and (moments is None or moments.isna().all()):
@@ -380,7 +378,7 @@ def yearly_record(
         )
     when = years if moments is None else moments
     if when is None or when.isna().all():
-        if first_month is not None:
+        if wanted.first_month is not None:
             raise DataError(
                 "year_starts= (--year-starts) needs a column of dates, and none was found."
             )
@@ -409,7 +407,7 @@ def yearly_record(
         table.calendar = [*table.calendar, "year"]
         if wanted.over is not None:
             return _peaks(table, series, value, by, wanted)
-        if wanted.days or not _is_yearly(moments[~is_gap], station[~is_gap], first_month):
+        if wanted.days or not _is_yearly(moments[~is_gap], station[~is_gap], wanted.first_month):
             return _yearly_extremes(table, series, value, by, wanted)
         if years is None and "year" not in frame:
             table = table.with_frame(frame.assign(year=moments.dt.year))
