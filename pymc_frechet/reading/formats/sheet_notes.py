@@ -81,8 +81,10 @@ def _on_remarks(table: Table, name: str) -> Iterator[str]:
     if column.dtype.kind in "biuf":
         return
     remarks = [cell for cell in column.unique()[:_MOST_REMARKS] if _UNFAILED.search(str(cell))]
+    if not remarks:
+        return
     is_remarked = column.isin(remarks)
-    if remarks and not is_remarked.all():
+    if not is_remarked.all():
         rows = counted(int(is_remarked.sum()), "row")
         yield (
             f"Every row counts as a failure, though {name!r} says such as {str(remarks[0])!r} in "
