@@ -565,9 +565,10 @@ def _on_the_case(
         yield fact("misplaced_group", factor=factor, column=column)
 
     units = predictive.units
-    if units and units.are_the_datas and units.left_out(at) and are_selected_by_life(result.data):
-        yield fact("selected_units", columns=units.left_out(at))
-    if units and result.data.years_repeat_by in units.left_out(at):
+    left_out = units.left_out(at) if units else []
+    if units and units.are_the_datas and left_out and are_selected_by_life(result.data):
+        yield fact("selected_units", columns=left_out)
+    if result.data.years_repeat_by in left_out:
         yield fact("one_record_at_random", column=result.data.years_repeat_by)
 
     if asked.ship is not None and (assumed := design.assumed(asked.at)):
